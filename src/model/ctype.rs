@@ -1,0 +1,160 @@
+//! C types, as far as inputs and tests need them.
+
+use serde::{Deserialize, Serialize};
+
+/// A position in a source's [`Types`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct TypeId(pub u32);
+
+/// The types of one source file. They refer to each other by id, so they may be recursive.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Types(pub Vec<CType>);
+
+impl std::ops::Index<TypeId> for Types {
+    type Output = CType;
+
+    fn index(&self, id: TypeId) -> &CType {
+        &self.0[id.0 as usize]
+    }
+}
+
+impl Types {
+    /// The type that `id` points to, or holds if it is an array.
+    pub fn element(&self, id: TypeId) -> Option<TypeId> {
+        match self[id].kind {
+            Kind::Pointer { to, .. } => Some(to),
+            Kind::Array { of, .. } => Some(of),
+            _ => None,
+        }
+    }
+
+    /// The members of a record, with those of its anonymous members in their place. Offsets count
+    /// from the start of the record.
+    pub fn members(&self, id: TypeId) -> Vec<Field> {
+        let Kind::Record { fields, .. } = &self[id].kind else {
+            return Vec::new();
+        };
+        let mut members = Vec::new();
+        for field in fields {
+            if field.name.is_empty() {
+                members.extend(self.members(field.ty).into_iter().map(|inner| Field {
+                    bit_offset: field.bit_offset + inner.bit_offset,
+                    ..inner
+                }));
+            } else {
+                members.push(field.clone());
+            }
+        }
+        members
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CType {
+    /// A type name that is valid after the source is included, without top-level qualifiers.
+    pub spelling: String,
+    /// In bytes; 0 where it is not known at compile time.
+    pub size: u64,
+    #[serde(flatten)]
+    pub kind: Kind,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+pub enum Kind {
+    Void,
+    Bool,
+    /// Plain `char`, which is signed on the supported platform.
+    Char,
+    Int {
+        signed: bool,
+    },
+    Enum {
+        signed: bool,
+        enumerators: Vec<(String, i64)>,
+    },
+    /// `float`, `double` or `long double`, told apart by size.
+    Float,
+    Complex {
+        of: TypeId,
+    },
+    Pointer {
+        to: TypeId,
+        to_const: bool,
+    },
+    /// `len` is missing where the length is variable or not declared.
+    Array {
+        of: TypeId,
+        len: Option<u64>,
+    },
+    Record {
+        union: bool,
+        fields: Vec<Field>,
+    },
+    /// `params` hold the full spellings, qualifiers of pointees included.
+    Function {
+        returns: TypeId,
+        params: Vec<TypeId>,
+        variadic: bool,
+    },
+    /// `FILE`.
+    Stream,
+    /// A record that is declared and not defined.
+    Opaque,
+    Unsupported,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Field {
+    /// Empty for an anonymous struct or union. Unnamed bit-fields are left out.
+    pub name: String,
+    #[serde(rename = "type")]
+    pub ty: TypeId,
+    pub bit_offset: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bit_width: Option<u32>,
+}
+
+impl CType {
+    /// Declares `name` with this type. `name` may carry array bounds, as in `a[3]`.
+    pub fn declare(&self, name: &str) -> String {
+        let spelling = &self.spelling;
+        if spelling.contains(['(', '[']) {
+            format!("__typeof__({spelling}) {name}")
+        } else if spelling.ends_with('*') {
+            format!("{spelling}{name}")
+        } else {
+            format!("{spelling} {name}")
+        }
+    }
+
+    pub fn is_integer(&self) -> bool {
+        matches!(self.kind, Kind::Bool | Kind::Char | Kind::Int { .. } | Kind::Enum { .. })
+    }
+
+    pub fn is_number(&self) -> bool {
+        self.is_integer() || self.kind == Kind::Float
+    }
+
+    pub fn is_pointer(&self) -> bool {
+        matches!(self.kind, Kind::Pointer { .. })
+    }
+
+    pub fn is_signed(&self) -> bool {
+        matches!(
+            self.kind,
+            Kind::Char | Kind::Int { signed: true } | Kind::Enum { signed: true, .. }
+        )
+    }
+}
+
+/// A named thing with a type: a parameter or a global.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Variable {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub ty: TypeId,
+    /// For a parameter written as an array of fixed length, that length; `ty` is then a pointer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub declared_len: Option<u64>,
+}

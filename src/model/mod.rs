@@ -1,0 +1,9 @@
+//! The nouns that every other module shares: C types, values, conditions, paths and the report.
+
+pub mod ctype;
+pub mod path;
+pub mod report;
+pub mod routine;
+pub mod settings;
+pub mod source;
+pub mod value;

@@ -1,0 +1,267 @@
+//! The result of `kpath gen`, as `report.json` stores it.
+
+use serde::{Deserialize, Serialize};
+
+use super::ctype::{TypeId, Variable};
+use super::path::Alphabet;
+use super::routine::Routine;
+use super::settings::Settings;
+use super::source::{Listing, Source};
+use super::value::Values;
+
+/// The version of the layout of `report.json`.
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    pub format: u32,
+    /// The version of kpath that wrote it.
+    pub version: String,
+    /// Ctrl-C ended the job early.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub interrupted: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
+    pub functions: Vec<FunctionReport>,
+    pub sources: Vec<Source>,
+    /// The absolute paths given with `--link`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub libraries: Vec<String>,
+    pub routines: Vec<Routine>,
+    pub listings: Vec<Listing>,
+}
+
+/// Share `index`, from 1, of `count`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FunctionReport {
+    pub name: String,
+    /// The `file` of its source.
+    pub file: String,
+    pub line: u32,
+    pub stop: Stop,
+    /// Why it was skipped.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    pub runs: u64,
+    pub path_count: u64,
+    pub longest_path: usize,
+    /// The branches that its paths take, its callees' included.
+    pub branches: Coverage,
+    /// The same for its own conditions alone.
+    pub own_branches: Coverage,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimate: Option<Estimate>,
+    pub contract: ContractReport,
+    /// Warnings, and limits that were reached.
+    pub notes: Vec<String>,
+    pub tests: Vec<Test>,
+    pub findings: Vec<Finding>,
+    /// Every branch that no path takes.
+    pub uncovered: Vec<Uncovered>,
+    /// `(runs, paths found by then)`, thinned out. The last entry is the last new path.
+    pub progress: Vec<(u64, u64)>,
+    pub timing: Timing,
+    /// An index into the report's sources.
+    pub source: usize,
+    /// Indexes into the report's routines: the function, then its callees, as they are lettered.
+    pub routines: Vec<usize>,
+    pub signature: Option<Signature>,
+    pub settings: Settings,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Stop {
+    /// Proved: every input was run, or no direction is left untried in the tree of paths.
+    Complete,
+    /// Statistical: new paths stopped coming.
+    Saturated,
+    LongestPath,
+    Budget,
+    #[default]
+    Skipped,
+}
+
+impl Stop {
+    pub fn name(self) -> &'static str {
+        match self {
+            Stop::Complete => "complete",
+            Stop::Saturated => "saturated",
+            Stop::LongestPath => "longest-path",
+            Stop::Budget => "budget",
+            Stop::Skipped => "skipped",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Coverage {
+    pub covered: usize,
+    pub total: usize,
+}
+
+/// The Good-Turing estimate, from uniform draws only.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The chance that one more uniform draw takes a path that no uniform draw has taken.
+    pub new_path_chance: f64,
+    pub uniform_runs: u64,
+    /// Paths that exactly one uniform draw took.
+    pub seen_once: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ContractReport {
+    pub stated: Vec<String>,
+    /// Each is valid as a `--require`.
+    pub guessed: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Signature {
+    pub returns: TypeId,
+    /// For a variadic function, the further arguments that kpath passes come last.
+    pub params: Vec<Variable>,
+    /// The globals that can be inputs.
+    pub globals: Vec<Variable>,
+}
+
+/// One call, and what it did.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Test {
+    #[serde(flatten)]
+    pub call: Call,
+    pub path: String,
+    /// By C lvalue, as seen after the call: `return`, `a`, `m[1]`, `s->count`, `return->next`.
+    /// A value is a number, a list of numbers, text, or a pointer (null, at a place, or opaque).
+    pub outputs: Values,
+}
+
+/// All that it takes to repeat a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Call {
+    /// Parameters, globals, stubs (see `Stub`) and the surroundings (see `value`).
+    pub inputs: Values,
+    /// The function frees or reallocates part of its input, which must then be on the heap.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub heap_inputs: bool,
+    /// The keys of the `__VERIFIER_nondet_*` stubs that were called, in the order of the calls.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub nondet_order: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub kind: FindingKind,
+    /// Where it happens, which may be in a callee. `file` is that of a listing.
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    pub message: String,
+    #[serde(flatten)]
+    pub call: Call,
+    /// The steps up to the fault; only the first ones, where it never ends.
+    pub path: String,
+    /// It rests on something that kpath guessed, so callers may never do this.
+    pub guessed: bool,
+    /// A `--require` that would rule this input out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub suggestion: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FindingKind {
+    OutOfBounds,
+    NullDereference,
+    UseAfterFree,
+    DoubleFree,
+    DivisionByZero,
+    SignedOverflow,
+    InvalidShift,
+    Assertion,
+    StackOverflow,
+    Timeout,
+    Crash,
+    Oracle,
+    /// The sandbox stopped a system call. A reproducer of it would make that call for real.
+    Sandbox,
+}
+
+impl FindingKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            FindingKind::OutOfBounds => "out-of-bounds",
+            FindingKind::NullDereference => "null-dereference",
+            FindingKind::UseAfterFree => "use-after-free",
+            FindingKind::DoubleFree => "double-free",
+            FindingKind::DivisionByZero => "division-by-zero",
+            FindingKind::SignedOverflow => "signed-overflow",
+            FindingKind::InvalidShift => "invalid-shift",
+            FindingKind::Assertion => "assertion",
+            FindingKind::StackOverflow => "stack-overflow",
+            FindingKind::Timeout => "timeout",
+            FindingKind::Crash => "crash",
+            FindingKind::Oracle => "oracle",
+            FindingKind::Sandbox => "sandbox",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Uncovered {
+    /// As it would stand in a path.
+    pub step: String,
+    pub file: String,
+    pub line: u32,
+    pub condition: String,
+    pub outcome: String,
+    /// Only runs that end in a finding take it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub faults: bool,
+    /// Missing where no run reached the condition.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nearest: Option<NearestMiss>,
+}
+
+/// The run that came closest to taking a branch.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NearestMiss {
+    /// The comparison that had to hold, with that run's operands: `41 == 42`.
+    pub needed: String,
+    pub inputs: Values,
+}
+
+/// The only part of a report that may differ between two runs with one seed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Timing {
+    pub search_seconds: f64,
+}
+
+impl Report {
+    /// The function's own routine, then its callees. Empty if it was skipped before it was compiled.
+    pub fn routines_of(&self, function: &FunctionReport) -> Vec<&Routine> {
+        function.routines.iter().map(|&index| &self.routines[index]).collect()
+    }
+
+    pub fn alphabet(&self, function: &FunctionReport) -> Alphabet {
+        Alphabet::new(&self.routines_of(function), function.settings.notation)
+    }
+
+    pub fn listing(&self, file: &str) -> Option<&Listing> {
+        self.listings.iter().find(|listing| listing.file == file)
+    }
+
+    pub fn has_findings(&self) -> bool {
+        self.functions.iter().any(|function| !function.findings.is_empty())
+    }
+}

@@ -1,0 +1,159 @@
+//! What the user can set for the search of one function.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// Everything that decides a function's result, apart from its source. `--jobs` is not among them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub require: Vec<String>,
+    pub values: Option<ValueRange>,
+    /// Missing means [`DEFAULT_MAX_LEN`], or [`DEFAULT_MAX_TEXT_LEN`] for text and bytes.
+    pub max_len: Option<u64>,
+    pub k: Option<u64>,
+    pub strategy: Strategy,
+    pub seed: u64,
+    pub runs: Option<u64>,
+    pub time: Option<f64>,
+    pub stop: Option<StopRule>,
+    /// Missing means all.
+    pub max_tests: Option<usize>,
+    pub notation: Notation,
+    pub oracle: Option<String>,
+    pub limits: Limits,
+}
+
+pub const DEFAULT_MAX_LEN: u64 = 8;
+pub const DEFAULT_MAX_TEXT_LEN: u64 = 32;
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings {
+            require: Vec::new(),
+            values: None,
+            max_len: None,
+            k: None,
+            strategy: Strategy::Guided,
+            seed: 1,
+            runs: None,
+            time: None,
+            stop: None,
+            max_tests: Some(100),
+            notation: Notation::Letters,
+            oracle: None,
+            limits: Limits::default(),
+        }
+    }
+}
+
+/// Each limit has a flag of the same name.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Limits {
+    /// Steps in one run. A longer run is set aside, unless it turns out not to end at all.
+    pub max_steps: u64,
+    /// Nested recursive calls. A deeper run is set aside, unless it overflows the stack.
+    pub max_recursion: u64,
+    /// Pointers followed from a parameter; pointers further away are null.
+    pub max_depth: u64,
+    /// Numbers in one input. A function that needs more is skipped.
+    pub max_input: u64,
+    /// MiB that one run may allocate. A run that wants more is set aside.
+    pub max_heap: u64,
+    /// MiB for the set of paths. The search ends when it is full.
+    pub max_memory: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Limits {
+            max_steps: 100_000,
+            max_recursion: 2_000,
+            max_depth: 6,
+            max_input: 1_000_000,
+            max_heap: 64,
+            max_memory: 4_096,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Strategy {
+    /// Uniform draws from the domain
+    Random,
+    /// Spends runs on the directions not yet taken
+    Guided,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum StopRule {
+    /// When new paths have stopped coming
+    Saturation,
+    /// When the longest path is covered
+    Longest,
+    /// Only when the budget is spent
+    Budget,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Notation {
+    /// a b -c
+    Letters,
+    /// +6a +6b -8, as PathCrawler prints paths
+    Lines,
+}
+
+/// An inclusive range, written `LO..HI`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub enum ValueRange {
+    Whole(i128, i128),
+    Real(f64, f64),
+}
+
+impl FromStr for ValueRange {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let malformed = || format!("`{text}` is not a range; write LO..HI, as in 0..999");
+        let (lo, hi) = text.split_once("..").ok_or_else(malformed)?;
+        let (lo, hi) = (lo.trim(), hi.trim());
+        let range = match (lo.parse(), hi.parse(), lo.parse::<f64>(), hi.parse::<f64>()) {
+            (Ok(lo), Ok(hi), ..) => (lo <= hi).then_some(ValueRange::Whole(lo, hi)),
+            (.., Ok(lo), Ok(hi)) if lo.is_finite() && hi.is_finite() => {
+                (lo <= hi).then_some(ValueRange::Real(lo, hi))
+            }
+            _ => return Err(malformed()),
+        };
+        range.ok_or_else(|| format!("the range `{text}` is empty; put the smaller number first"))
+    }
+}
+
+impl fmt::Display for ValueRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            ValueRange::Whole(lo, hi) => write!(f, "{lo}..{hi}"),
+            ValueRange::Real(lo, hi) => write!(f, "{lo:?}..{hi:?}"),
+        }
+    }
+}
+
+impl From<ValueRange> for String {
+    fn from(range: ValueRange) -> String {
+        range.to_string()
+    }
+}
+
+impl TryFrom<String> for ValueRange {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}

@@ -1,0 +1,86 @@
+//! What it takes to compile tests against one source file.
+
+use serde::{Deserialize, Serialize};
+
+use super::ctype::{TypeId, Types, Variable};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Source {
+    /// As the user named it.
+    pub file: String,
+    /// Absolute.
+    pub path: String,
+    /// Where compilers cannot read the file as it is, the name that `iconv` has for its encoding.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<String>,
+    /// Compiler flags that the file needs, with absolute paths. Both gcc and clang take them.
+    pub flags: Vec<String>,
+    /// Macros to define before the file is included, such as a header's implementation macro.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub defines: Vec<String>,
+    /// Standard headers that the file relies on without including them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub prelude: Vec<String>,
+    /// The other sources whose definitions it needs, directly or not, by index.
+    pub links: Vec<usize>,
+    pub has_main: bool,
+    /// C99 `inline` definitions, which have no body in the object file until declared `extern`.
+    pub inline_functions: Vec<String>,
+    pub stubs: Vec<Stub>,
+    /// Data that is declared here and defined nowhere. An array of unknown length is given one.
+    pub undefined_data: Vec<Variable>,
+    pub types: Types,
+}
+
+/// A function whose results are inputs.
+///
+/// Among a test's inputs, `name()` lists what successive calls return, and `name(2)` what they
+/// store through their second parameter, if that is not null. Past the end of a list, they yield zero.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stub {
+    pub name: String,
+    /// The linker's name for it, which a header may have changed: `fopen64` for `fopen`.
+    pub symbol: String,
+    pub role: StubRole,
+    /// A function type.
+    #[serde(rename = "type")]
+    pub ty: TypeId,
+    /// The parameters, from 1, that it stores through.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stores: Vec<usize>,
+    /// A function that must not return ends the run, as `exit(0)` does.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub never_returns: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum StubRole {
+    /// Defined nowhere.
+    Undefined,
+    /// Defined in the C library, but it touches files, processes, the network, time or randomness.
+    Library,
+    /// Passed where an input is a function pointer. The source does not declare it.
+    Callback,
+}
+
+impl Stub {
+    /// The key among a test's inputs of its results (`0`), or of what it stores through a parameter.
+    pub fn key(&self, parameter: usize) -> String {
+        match parameter {
+            0 => format!("{}()", self.name),
+            _ => format!("{}({parameter})", self.name),
+        }
+    }
+}
+
+/// The text of a file that defines routines.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Listing {
+    /// As the user named it, or as the compiler found it.
+    pub file: String,
+    /// Absolute.
+    pub path: String,
+    /// With `\n` line ends and no byte-order mark.
+    pub text: String,
+}

@@ -1,0 +1,192 @@
+//! Inputs and outputs as a person reads them, and their JSON form.
+
+use std::fmt;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+/// Values by name, in the order of their declarations.
+pub type Values = IndexMap<String, Value>;
+
+/// The key of the text on standard input, among a test's inputs.
+pub const STDIN: &str = "<stdin>";
+/// The key of the number, from 1, of the allocation that fails.
+pub const FAILING_ALLOCATION: &str = "<failing allocation>";
+/// The key of the result, among a test's outputs. Keys of its parts go on from it: `return->next`.
+pub const RETURN: &str = "return";
+/// The key of the text written to standard output.
+pub const STDOUT: &str = "<stdout>";
+/// The key of the status passed to `exit`.
+pub const EXIT: &str = "<exit>";
+
+/// A pointer is given as what it points to: a `List` of elements, `Text`, or the `Fields` of one record.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(into = "Json", try_from = "Json")]
+pub enum Value {
+    Null,
+    /// An `unsigned __int128` above `i128::MAX` wraps around.
+    Int(i128),
+    Float(f64),
+    /// A number that a double cannot hold, as a C literal.
+    Literal(String),
+    /// A string, without its terminator. JSON has one character for each byte, as in Latin-1.
+    Text(Vec<u8>),
+    /// An array; the two parts of a complex number; the successive results of a stub.
+    List(Vec<Value>),
+    /// Members of anonymous members stand beside the others. A union has one member.
+    Fields(Values),
+    /// A pointer equal to this C expression over the parameters and globals.
+    At(String),
+    /// A pointer that is not null, to something that is not described.
+    Opaque,
+    /// A pointer to the stub of this name.
+    Callback(String),
+    /// A `FILE *` from which these bytes can be read.
+    Stream(Vec<u8>),
+}
+
+/// Floats compare by their bits, except that all NaNs are equal.
+impl PartialEq for Value {
+    fn eq(&self, other: &Self) -> bool {
+        use Value::*;
+        match (self, other) {
+            (Null, Null) | (Opaque, Opaque) => true,
+            (Int(a), Int(b)) => a == b,
+            (Float(a), Float(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
+            (Text(a), Text(b)) | (Stream(a), Stream(b)) => a == b,
+            (List(a), List(b)) => a == b,
+            (Fields(a), Fields(b)) => a == b,
+            (Literal(a), Literal(b)) | (At(a), At(b)) | (Callback(a), Callback(b)) => a == b,
+            _ => false,
+        }
+    }
+}
+
+fn latin1(bytes: &[u8]) -> String {
+    bytes.iter().map(|&byte| char::from(byte)).collect()
+}
+
+/// Text that Latin-1 cannot hold was typed by a person, who means its UTF-8 bytes.
+fn bytes_of(text: &str) -> Vec<u8> {
+    let narrow: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
+    narrow.unwrap_or_else(|_| text.as_bytes().to_vec())
+}
+
+impl From<Value> for Json {
+    fn from(value: Value) -> Json {
+        match value {
+            Value::Null => Json::Null,
+            Value::Int(n) => match (i64::try_from(n), u64::try_from(n)) {
+                (Ok(n), _) => n.into(),
+                (_, Ok(n)) => n.into(),
+                _ => json!({ "$int": n.to_string() }),
+            },
+            Value::Float(x) if x.is_finite() => x.into(),
+            Value::Float(x) => json!({ "$float": x.to_string().to_lowercase() }),
+            Value::Literal(text) => json!({ "$literal": text }),
+            Value::Text(bytes) => latin1(&bytes).into(),
+            Value::List(items) => items.into_iter().map(Json::from).collect(),
+            Value::Fields(fields) => fields.into_iter().map(|(k, v)| (k, Json::from(v))).collect(),
+            Value::At(place) => json!({ "$at": place }),
+            Value::Opaque => json!({ "$opaque": "" }),
+            Value::Callback(name) => json!({ "$stub": name }),
+            Value::Stream(bytes) => json!({ "$stream": latin1(&bytes) }),
+        }
+    }
+}
+
+impl TryFrom<Json> for Value {
+    type Error = String;
+
+    fn try_from(json: Json) -> Result<Value, String> {
+        Ok(match json {
+            Json::Null => Value::Null,
+            Json::Bool(truth) => Value::Int(truth.into()),
+            Json::Number(n) => match n.as_i128() {
+                Some(whole) => Value::Int(whole),
+                None => Value::Float(n.as_f64().ok_or_else(|| format!("{n} is out of range"))?),
+            },
+            Json::String(text) => Value::Text(bytes_of(&text)),
+            Json::Array(items) => {
+                Value::List(items.into_iter().map(Value::try_from).collect::<Result<_, _>>()?)
+            }
+            Json::Object(map) => match map.iter().next() {
+                Some((tag, Json::String(text))) if tag.starts_with('$') => tagged(tag, text)?,
+                _ => {
+                    let fields = map.into_iter().map(|(k, v)| Ok((k, Value::try_from(v)?)));
+                    Value::Fields(fields.collect::<Result<_, String>>()?)
+                }
+            },
+        })
+    }
+}
+
+fn tagged(tag: &str, text: &str) -> Result<Value, String> {
+    let not_a_number = || format!("{text:?} is not a number");
+    Ok(match tag {
+        "$int" => Value::Int(text.parse().map_err(|_| not_a_number())?),
+        "$float" => Value::Float(text.parse().map_err(|_| not_a_number())?),
+        "$literal" => Value::Literal(text.to_owned()),
+        "$at" => Value::At(text.to_owned()),
+        "$opaque" => Value::Opaque,
+        "$stub" => Value::Callback(text.to_owned()),
+        "$stream" => Value::Stream(bytes_of(text)),
+        _ => return Err(format!("{tag} is not a kind of value")),
+    })
+}
+
+/// A C-like form for people. Control characters are escaped.
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Value::Null => f.write_str("NULL"),
+            Value::Int(n) => write!(f, "{n}"),
+            Value::Float(x) => write!(f, "{x:?}"),
+            Value::Literal(text) | Value::At(text) | Value::Callback(text) => f.write_str(text),
+            Value::Text(bytes) => write!(f, "\"{}\"", bytes.escape_ascii()),
+            Value::List(items) => {
+                let items: Vec<_> = items.iter().map(Value::to_string).collect();
+                write!(f, "{{{}}}", items.join(", "))
+            }
+            Value::Fields(fields) => {
+                let fields: Vec<_> = fields.iter().map(|(k, v)| format!(".{k} = {v}")).collect();
+                write!(f, "{{{}}}", fields.join(", "))
+            }
+            Value::Opaque => f.write_str("(not NULL)"),
+            Value::Stream(bytes) => write!(f, "stream of \"{}\"", bytes.escape_ascii()),
+        }
+    }
+}
+
+/// `n = 2, a = {1, 5}`.
+pub fn describe(values: &Values) -> String {
+    let parts: Vec<_> = values.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+    parts.join(", ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kind_of_value_survives_json() {
+        let value = Value::List(vec![
+            Value::Null,
+            Value::Int(u64::MAX.into()),
+            Value::Int(i128::MIN),
+            Value::Float(-0.0),
+            Value::Float(2.0),
+            Value::Float(f64::NAN),
+            Value::Float(f64::NEG_INFINITY),
+            Value::Literal("0x8.1p-3L".into()),
+            Value::Text(vec![1, b'"', 0xe9, 0xff]),
+            Value::Fields([("key".to_owned(), Value::Opaque)].into()),
+            Value::At("a + 1".into()),
+            Value::Callback("accept".into()),
+            Value::Stream(vec![0, 200]),
+        ]);
+        let text = serde_json::to_string(&value).unwrap();
+        assert_eq!(serde_json::from_str::<Value>(&text).unwrap(), value);
+    }
+}
