@@ -1,3 +1,18 @@
 //! Preconditions: their language, and the guesses that stand in where none is stated.
 
+mod acsl;
+mod display;
 pub mod expr;
+mod grammar;
+mod lexer;
+mod macros;
+mod parser;
+#[cfg(test)]
+mod parser_properties;
+#[cfg(test)]
+mod parser_tests;
+mod scalars;
+mod tree;
+
+pub use acsl::{parse_annotation, parse_clauses};
+pub use lexer::identifiers;

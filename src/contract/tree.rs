@@ -1,0 +1,137 @@
+//! Builds syntax trees in their normal form, and keeps them low enough to walk by recursion.
+
+use super::expr::{Binary, Expr, Quantifier, Unary};
+use super::scalars::Scalar;
+
+const MAX_HEIGHT: usize = 200;
+pub const TOO_DEEP: &str = "the clause is nested too deeply, or has too many terms in a row";
+
+fn children(expr: &Expr) -> impl Iterator<Item = &Expr> {
+    let (boxed, listed): ([Option<&Expr>; 3], &[Expr]) = match expr {
+        Expr::Int(_) | Expr::Real(_) | Expr::Null | Expr::Name(_) => ([None; 3], &[]),
+        Expr::Member(a, _) | Expr::Address(a) | Expr::Unary(_, a) | Expr::Quantified(_, _, a) => {
+            ([Some(a), None, None], &[])
+        }
+        Expr::Index(a, b) | Expr::Binary(_, a, b) | Expr::Range(a, b) => {
+            ([Some(a), Some(b), None], &[])
+        }
+        Expr::Choice(a, b, c) => ([Some(a), Some(b), Some(c)], &[]),
+        Expr::Call(_, arguments) => ([None; 3], arguments),
+    };
+    boxed.into_iter().flatten().chain(listed)
+}
+
+pub fn size(expr: &Expr) -> usize {
+    1 + children(expr).map(size).sum::<usize>()
+}
+
+fn height(expr: &Expr) -> usize {
+    1 + children(expr).map(height).max().unwrap_or(0)
+}
+
+pub fn bounded(expr: Expr) -> Result<Expr, String> {
+    if height(&expr) > MAX_HEIGHT {
+        return Err(TOO_DEEP.into());
+    }
+    Ok(expr)
+}
+
+pub fn mentions(expr: &Expr, name: &str) -> bool {
+    matches!(expr, Expr::Name(own) if own == name) || children(expr).any(|e| mentions(e, name))
+}
+
+pub fn binary(operator: Binary, left: Expr, right: Expr) -> Expr {
+    Expr::Binary(operator, left.into(), right.into())
+}
+
+pub fn negate(operand: Expr) -> Expr {
+    match operand {
+        Expr::Int(value) if value != i128::MIN => Expr::Int(-value),
+        Expr::Real(value) => Expr::Real(-value),
+        _ => Expr::Unary(Unary::Negate, operand.into()),
+    }
+}
+
+/// `*(a + n - 1)` is `a[n - 1]`.
+pub fn dereference(pointer: Expr) -> Expr {
+    let (base, offset) = split_offset(pointer);
+    Expr::Index(base.into(), offset.unwrap_or(Expr::Int(0)).into())
+}
+
+fn split_offset(pointer: Expr) -> (Expr, Option<Expr>) {
+    let Expr::Binary(operator @ (Binary::Add | Binary::Subtract), left, right) = pointer else {
+        return (pointer, None);
+    };
+    let (base, offset) = split_offset(*left);
+    let offset = match offset {
+        Some(offset) => binary(operator, offset, *right),
+        None if operator == Binary::Add => *right,
+        None => negate(*right),
+    };
+    (base, Some(offset))
+}
+
+/// Only a cast of a constant to an integer type leaves a trace.
+pub fn cast(target: Scalar, operand: Expr) -> Expr {
+    let value = match operand {
+        _ if target.is_floating() => None,
+        Expr::Real(value) if target == Scalar::Bool => Some((value != 0.0).into()),
+        Expr::Real(value) => Some(value as i128),
+        _ => constant(&operand),
+    };
+    value.map_or(operand, |value| Expr::Int(target.wrap(value)))
+}
+
+fn constant(expr: &Expr) -> Option<i128> {
+    match expr {
+        Expr::Int(value) => Some(*value),
+        Expr::Unary(Unary::Negate, operand) => constant(operand)?.checked_neg(),
+        Expr::Unary(Unary::Complement, operand) => Some(!constant(operand)?),
+        Expr::Binary(operator, left, right) => {
+            let (a, b) = (constant(left)?, constant(right)?);
+            match operator {
+                Binary::Add => a.checked_add(b),
+                Binary::Subtract => a.checked_sub(b),
+                Binary::Multiply => a.checked_mul(b),
+                Binary::Divide => a.checked_div(b),
+                Binary::Remainder => a.checked_rem(b),
+                Binary::ShiftLeft => a.checked_mul(2i128.checked_pow(b.try_into().ok()?)?),
+                Binary::ShiftRight => a.checked_shr(b.try_into().ok()?),
+                Binary::BitAnd => Some(a & b),
+                Binary::BitOr => Some(a | b),
+                Binary::BitXor => Some(a ^ b),
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}
+
+/// Adds the bound that an unsigned binder has from its type, since the tree keeps no types.
+pub fn with_lower_bound(quantifier: Quantifier, name: &str, body: Expr) -> Expr {
+    let bound = binary(Binary::LessEqual, Expr::Int(0), Expr::Name(name.into()));
+    let strengthen = |guard: Expr| {
+        if is_non_negative(&guard, name) {
+            guard
+        } else {
+            binary(Binary::And, bound.clone(), guard)
+        }
+    };
+    match (quantifier, body) {
+        (Quantifier::Exists, body) => strengthen(body),
+        (_, Expr::Binary(Binary::Implies, guard, claim)) => {
+            binary(Binary::Implies, strengthen(*guard), *claim)
+        }
+        (_, body) => binary(Binary::Implies, bound, body),
+    }
+}
+
+fn is_non_negative(guard: &Expr, name: &str) -> bool {
+    match guard {
+        Expr::Binary(Binary::And, a, b) => is_non_negative(a, name) || is_non_negative(b, name),
+        Expr::Binary(Binary::Less | Binary::LessEqual, low, high) => {
+            matches!((&**low, &**high), (Expr::Int(0..), Expr::Name(own)) if own == name)
+        }
+        _ => false,
+    }
+}
