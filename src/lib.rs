@@ -1,4 +1,5 @@
 //! The library behind the `kpath` command. Its interface is the command line.
 
-mod model;
 mod contract;
+mod emit;
+mod model;

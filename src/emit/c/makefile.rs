@@ -1,0 +1,120 @@
+//! The Makefile that builds and runs the tests.
+
+use std::path::Path;
+
+use super::unit::Unit;
+
+const HEAD: &str = "\
+# Written by kpath, whose next run replaces this file.
+#   make check      build and run the tests; CC, CFLAGS, CPPFLAGS, LDFLAGS and LDLIBS are yours
+#   make findings   build the reproducers with sanitizers, and show that each fails
+#   make clean      remove what was built
+
+.DEFAULT_GOAL := check
+
+# Characters that a path or a flag may hold, and a line of a Makefile may not.
+HASH := \\#
+define KPATH_NEWLINE
+
+
+endef
+export KPATH_NEWLINE
+
+";
+
+const CMOCKA_RULE: &str = "
+.PHONY: check-cmocka
+check-cmocka: $(CMOCKA_TESTS)
+\t@status=0; for program in $(CMOCKA_TESTS); do $$program || status=1; done; exit $$status
+";
+
+/// What a program is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Tests,
+    Cmocka,
+    Finding,
+}
+
+/// The variables and rules that differ from one report to another.
+#[derive(Default)]
+pub struct Makefile {
+    variables: String,
+    rules: String,
+}
+
+impl Makefile {
+    pub fn new(libraries: &[String]) -> Makefile {
+        let mut words = Vec::new();
+        for library in libraries {
+            let folder = Path::new(library).parent().unwrap_or(Path::new("/")).to_string_lossy();
+            words.extend([library, "-Xlinker", "-rpath", "-Xlinker", &folder].map(quote));
+        }
+        let mut makefile = Makefile::default();
+        makefile.variables += "TESTS :=\nCMOCKA_TESTS :=\nFINDINGS :=\nLINKED :=\nCOPIES :=\n";
+        makefile.set("LIBRARIES", &words);
+        makefile
+    }
+
+    /// Adds the program made of `<name>.c`, which includes `unit`.
+    pub fn add_program(&mut self, name: &str, purpose: Purpose, unit: &Unit, units: &[Unit]) {
+        let (list, folder) = match purpose {
+            Purpose::Tests => ("TESTS", "build"),
+            Purpose::Cmocka => ("CMOCKA_TESTS", "build"),
+            Purpose::Finding => ("FINDINGS", "build/findings"),
+        };
+        self.variables += &format!("\n{list} += {folder}/{name}\n");
+        self.add_flags(name, unit);
+        let wrap = unit.source.has_main.then_some("-Wl,--wrap=main");
+        let link = wrap.into_iter().chain((purpose == Purpose::Cmocka).then_some("-lcmocka"));
+        self.set(&format!("LINK_{name}"), &link.map(quote).collect::<Vec<_>>());
+        for &link in &unit.links {
+            self.rules += &format!("{folder}/{name}: {folder}/link_{}.o\n", units[link].stem);
+        }
+    }
+
+    /// Adds `<name>.c`, through which other programs link `unit`.
+    pub fn add_wrapper(&mut self, name: &str, unit: &Unit) {
+        self.variables += &format!("\nLINKED += {name}.o\n");
+        self.add_flags(name, unit);
+    }
+
+    fn add_flags(&mut self, name: &str, unit: &Unit) {
+        let words: Vec<_> = unit.flags().iter().map(|flag| quote(flag)).collect();
+        self.set(&format!("FLAGS_{name}"), &words);
+    }
+
+    /// Adds the rule that copies the source, if it cannot be included where it lies.
+    pub fn add_copy(&mut self, unit: &Unit) {
+        let Some(copy) = unit.copy() else { return };
+        let filter = match &unit.source.encoding {
+            Some(encoding) => format!("iconv -f {} -t UTF-8", quote(encoding)),
+            None => "cat".to_owned(),
+        };
+        let path = quote(&unit.source.path);
+        self.variables += &format!("COPIES += {copy}\n");
+        self.rules += &format!("{copy}: always\n\t@mkdir -p $(@D)\n\t@{filter} < {path} > $@\n");
+    }
+
+    fn set(&mut self, variable: &str, words: &[String]) {
+        if !words.is_empty() {
+            self.variables += &format!("{variable} = {}\n", words.join(" "));
+        }
+    }
+
+    pub fn finish(self, cmocka: bool) -> String {
+        let cmocka = if cmocka { CMOCKA_RULE } else { "" };
+        let common = include_str!("support/rules.mk");
+        format!("{HEAD}{}\n{common}{}{cmocka}", self.variables, self.rules)
+    }
+}
+
+/// `word` as it must stand in a variable or recipe to reach a command as one argument.
+fn quote(word: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_=+/.,".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        return word.to_owned();
+    }
+    let for_shell = word.replace('\'', r"'\''").replace('\n', r#"'"$KPATH_NEWLINE"'"#);
+    format!("'{}'", for_shell.replace('$', "$$").replace('#', "$(HASH)"))
+}

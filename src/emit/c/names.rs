@@ -1,0 +1,88 @@
+//! Names for files and variables that collide with nothing, and the names in C expressions.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::model::ctype::Kind;
+use crate::model::report::Report;
+use crate::model::source::Source;
+
+/// `text` with only letters, digits and underscores.
+pub fn identifier(text: &str) -> String {
+    text.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()
+}
+
+/// `wanted`, with a number after it if it is not free.
+pub fn unused(wanted: &str, is_free: impl Fn(&str) -> bool) -> String {
+    let mut name = wanted.to_owned();
+    let mut number = 1;
+    while !is_free(&name) {
+        number += 1;
+        name = format!("{wanted}_{number}");
+    }
+    name
+}
+
+/// A part of a file's name, unlike those in `taken` even where case is ignored.
+pub fn claim_stem(wanted: &str, taken: &mut HashSet<String>) -> String {
+    let safe = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
+    let wanted: String = wanted.chars().map(safe).take(200).collect();
+    let stem = unused(&wanted, |name| !taken.contains(&name.to_lowercase()));
+    taken.insert(stem.to_lowercase());
+    stem
+}
+
+pub fn is_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_' || c == '$'
+}
+
+/// `code` in pieces. Those marked are the words that a local variable could hide: not members or tags.
+fn pieces(code: &str) -> Vec<(&str, bool)> {
+    let mut pieces = Vec::new();
+    let mut at = 0;
+    while let Some(first) = code[at..].chars().next() {
+        let (before, rest) = (code[..at].trim_end(), &code[at..]);
+        let len = rest.find(|c| is_word(c) != is_word(first)).unwrap_or(rest.len());
+        let last_word = before.rsplit(|c| !is_word(c)).next().unwrap_or_default();
+        let qualified = before.ends_with('.')
+            || before.ends_with("->")
+            || matches!(last_word, "struct" | "union" | "enum");
+        pieces.push((&rest[..len], is_word(first) && !qualified));
+        at += len;
+    }
+    pieces
+}
+
+/// The variables, functions and typedefs that `code` names.
+pub fn mentioned(code: &str) -> impl Iterator<Item = &str> {
+    pieces(code).into_iter().filter_map(|(piece, is_name)| is_name.then_some(piece))
+}
+
+/// What a test calls the parameters, and `return`.
+pub type Locals = HashMap<String, String>;
+
+pub fn rename(code: &str, locals: &Locals) -> String {
+    let renamed = pieces(code).into_iter().map(|(piece, is_name)| match locals.get(piece) {
+        Some(local) if is_name => local,
+        _ => piece,
+    });
+    renamed.collect()
+}
+
+/// The names that no local variable of a test may have: typedefs, enumerators and macros.
+pub fn reserved(report: &Report, source: &Source) -> HashSet<String> {
+    let mut names = HashSet::new();
+    for ty in &source.types.0 {
+        names.extend(mentioned(&ty.spelling).map(str::to_owned));
+        if let Kind::Enum { enumerators, .. } = &ty.kind {
+            names.extend(enumerators.iter().map(|(name, _)| name.clone()));
+        }
+    }
+    let listings = report.listings.iter().filter(|listing| listing.path == source.path);
+    for line in listings.flat_map(|listing| listing.text.lines()) {
+        let directive = line.trim_start().strip_prefix('#').unwrap_or_default();
+        if let Some(definition) = directive.trim_start().strip_prefix("define") {
+            names.extend(mentioned(definition).next().map(str::to_owned));
+        }
+    }
+    names
+}

@@ -1,0 +1,22 @@
+/* Runs tests under cmocka, each in a process of its own so that it starts from fresh state. */
+#ifndef KPATH_CMOCKA_H
+#define KPATH_CMOCKA_H
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#include "kpath_test.h"
+
+static void kpath_isolated(void **kpath_body)
+{
+    const char *kpath_failure = kpath_run_for_cmocka((void (*)(void))*kpath_body);
+    _assert_true(!kpath_failure, kpath_failure, __FILE__, __LINE__);
+}
+
+#define KPATH_CMOCKA_TEST(body) {#body, kpath_isolated, NULL, NULL, (void *)body}
+
+#endif

@@ -1,0 +1,140 @@
+/* What tests hand to the code under test: objects, streams, stubs' values, failing allocations.
+ * Each function that prepares an input leaves errno at 0. */
+#undef _GNU_SOURCE
+#define _GNU_SOURCE
+#include <errno.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kpath_test.h"
+
+__attribute__((weak)) void __asan_poison_memory_region(kpath_pointer, size_t);
+
+/* With no `from`, writes zeros. The code under test may have a memcpy of its own. */
+void kpath_copy(volatile void *to, kpath_pointer from, size_t size)
+{
+    size_t i;
+    for (i = 0; i < size; i++)
+        ((volatile char *)to)[i] = from ? ((const volatile char *)from)[i] : 0;
+}
+
+void *kpath_new(kpath_pointer from, size_t size, size_t alignment)
+{
+    void *object = alignment > 16 ? memalign(alignment, size) : malloc(size ? size : 1);
+    if (!object)
+        abort();
+    kpath_copy(object, from, size);
+    /* AddressSanitizer would let the first byte of an empty object be used. */
+    if (size == 0 && __asan_poison_memory_region)
+        __asan_poison_memory_region(object, 1);
+    errno = 0;
+    return object;
+}
+
+struct reader {
+    const char *bytes;
+    off64_t len, at;
+};
+
+static ssize_t read_bytes(void *cookie, char *to, size_t size)
+{
+    struct reader *reader = cookie;
+    if (size > (size_t)(reader->len - reader->at))
+        size = (size_t)(reader->len - reader->at);
+    kpath_copy(to, reader->bytes + reader->at, size);
+    reader->at += (off64_t)size;
+    return (ssize_t)size;
+}
+
+static ssize_t drop_bytes(void *cookie, const char *bytes, size_t size)
+{
+    return (ssize_t)size;
+}
+
+static int seek_to(void *cookie, off64_t *offset, int whence)
+{
+    struct reader *reader = cookie;
+    off64_t base = whence == SEEK_SET ? 0 : whence == SEEK_CUR ? reader->at : reader->len;
+    if (*offset < -base || *offset > reader->len - base)
+        return -1;
+    *offset = reader->at = base + *offset;
+    return 0;
+}
+
+void *kpath_stream(const char *bytes, size_t len)
+{
+    cookie_io_functions_t functions = {read_bytes, drop_bytes, seek_to, NULL};
+    struct reader reader = {bytes, (off64_t)len, 0};
+    return fopencookie(kpath_new(&reader, sizeof reader, 1), "r+", functions);
+}
+
+void kpath_set_stdin(const char *bytes, size_t len)
+{
+    stdin = kpath_stream(bytes, len);
+}
+
+/* Slot 0 holds a stub's results; slot n what it stores through its n-th parameter. */
+static struct queue {
+    const char *stub;
+    int slot;
+    const char *values;
+    size_t left;
+    struct queue *next;
+} *queues;
+
+void kpath_queue(const char *stub, int slot, kpath_pointer values, size_t size)
+{
+    struct queue queue = {stub, slot, kpath_new(values, size, 1), size, queues};
+    queues = kpath_new(&queue, sizeof queue, 1);
+}
+
+static int same_name(const char *a, const char *b)
+{
+    while (*a && *a == *b)
+        a++, b++;
+    return *a == *b;
+}
+
+void kpath_next(const char *stub, int slot, volatile void *to, size_t size)
+{
+    struct queue *queue = queues;
+    if (!to)
+        return;
+    while (queue && !(queue->slot == slot && same_name(queue->stub, stub)))
+        queue = queue->next;
+    if (!queue || queue->left < size) {
+        kpath_copy(to, NULL, size);
+        return;
+    }
+    kpath_copy(to, queue->values, size);
+    queue->values += size;
+    queue->left -= size;
+}
+
+static size_t allocations_until_failure;
+
+void kpath_fail_allocation(size_t nth)
+{
+    allocations_until_failure = nth;
+}
+
+static int allocation_fails(void)
+{
+    if (allocations_until_failure == 0 || --allocations_until_failure > 0)
+        return 0;
+    errno = ENOMEM;
+    return 1;
+}
+
+#define FALLIBLE(name, parameters, arguments) \
+    void *kpath_##name parameters; \
+    void *kpath_##name parameters { return allocation_fails() ? NULL : name arguments; }
+
+FALLIBLE(malloc, (size_t size), (size))
+FALLIBLE(calloc, (size_t count, size_t size), (count, size))
+FALLIBLE(realloc, (void *old, size_t size), (old, size))
+FALLIBLE(strdup, (const char *text), (text))
+FALLIBLE(strndup, (const char *text, size_t len), (text, len))
+FALLIBLE(aligned_alloc, (size_t alignment, size_t size), (alignment, size))

@@ -1,0 +1,169 @@
+/* What the tests use. It comes after the code under test, so it includes no system header, and
+ * every name in it has a prefix. */
+#ifndef KPATH_TEST_H
+#define KPATH_TEST_H
+
+/* Tests make calls that a compiler finds odd: with empty arrays, null pointers and aliases. */
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wunknown-warning-option"
+#pragma clang diagnostic ignored "-Wdeprecated-non-prototype"
+#else
+#pragma GCC diagnostic ignored "-Wpragmas"
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#pragma GCC diagnostic ignored "-Wrestrict"
+#pragma GCC diagnostic ignored "-Wstringop-overflow"
+#pragma GCC diagnostic ignored "-Wstringop-overread"
+#pragma GCC diagnostic ignored "-Wuse-after-free"
+#endif
+#pragma GCC diagnostic ignored "-Waddress"
+#pragma GCC diagnostic ignored "-Warray-bounds"
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+#pragma GCC diagnostic ignored "-Wformat-security"
+#pragma GCC diagnostic ignored "-Wfree-nonheap-object"
+#pragma GCC diagnostic ignored "-Wmissing-braces"
+#pragma GCC diagnostic ignored "-Wmissing-field-initializers"
+#pragma GCC diagnostic ignored "-Wnonnull"
+#pragma GCC diagnostic ignored "-Wunterminated-string-initialization"
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+#pragma GCC diagnostic ignored "-Wunused-result"
+
+#ifndef NULL
+#define NULL ((void *)0)
+#endif
+
+typedef __SIZE_TYPE__ kpath_size;
+__extension__ typedef __int128 kpath_int;
+__extension__ typedef unsigned __int128 kpath_uint;
+typedef const volatile void *kpath_pointer;
+
+/* Running. Each test has a process of its own. */
+
+struct kpath_test {
+    const char *kpath_name;
+    void (*kpath_body)(void);
+};
+#define KPATH_TEST(body) {#body, body}
+#define KPATH_RUN(tests) kpath_run(tests, sizeof(tests) / sizeof *(tests))
+
+/* Prints TAP. Returns 0 if all tests pass. */
+int kpath_run(const struct kpath_test *, kpath_size);
+/* Returns 1 if the function fails. */
+int kpath_reproduce(void (*)(void));
+/* Returns NULL if the function passes; if not, why, with what it wrote to stderr. */
+const char *kpath_run_for_cmocka(void (*)(void));
+
+/* Inputs. */
+
+#define KPATH_INT128(high, low) ((kpath_int)((kpath_uint)(high) << 64 | (low)))
+#define KPATH_ALIGNED __attribute__((__aligned__(16)))
+/* An object from malloc, of exactly this type and with this initializer. */
+#define KPATH_NEW(type, ...) kpath_new(&(type)__VA_ARGS__, sizeof(type), __alignof__(type))
+/* An array of no elements. */
+#define KPATH_EMPTY kpath_new(NULL, 0, 1)
+/* A pointer to something whose type is not known. */
+#define KPATH_OPAQUE KPATH_NEW(char[64], {0})
+/* Assignments that also work on arrays and const members. */
+#define KPATH_ASSIGN(place, type, ...) \
+    kpath_copy((void *)&(place), &(type)__VA_ARGS__, sizeof(type))
+#define KPATH_POINT(place, target) KPATH_ASSIGN(place, kpath_pointer, {(kpath_pointer)(target)})
+/* Clears the rest of a union, which its initializer need not do. */
+#define KPATH_ZERO_AFTER(member, size) kpath_copy((void *)(&(member) + 1), NULL, size)
+#define KPATH_STREAM(text) kpath_stream(text, sizeof(text) - 1)
+#define KPATH_STDIN(text) kpath_set_stdin(text, sizeof(text) - 1)
+
+void *kpath_new(kpath_pointer, kpath_size, kpath_size);
+void kpath_copy(volatile void *, kpath_pointer, kpath_size);
+void *kpath_stream(const char *, kpath_size);
+void kpath_set_stdin(const char *, kpath_size);
+/* Makes the n-th allocation from now fail; with 0, none. */
+void kpath_fail_allocation(kpath_size);
+
+/* Stubs. */
+
+/* Sends this file's uses of a symbol to a stand-in, unless the file defines the symbol. */
+#define KPATH_REDIRECT(symbol, stand_in) \
+    __asm__(".ifndef " #symbol "\n.set " #symbol ", " #stand_in "\n.endif")
+/* Defines a symbol for the whole program, however it was declared. Several files may do so. */
+#define KPATH_PROVIDE(symbol, stand_in) \
+    __asm__(".weak " #symbol "\n.set " #symbol ", " #stand_in)
+#define KPATH_STUB static __attribute__((__used__))
+
+/* What successive calls of a stub return, or store through a parameter. After these comes zero. */
+#define KPATH_RETURNS(stub, type, ...) KPATH_QUEUE(#stub, 0, type, __VA_ARGS__)
+#define KPATH_STORES(stub, parameter, type, ...) KPATH_QUEUE(#stub, parameter, type, __VA_ARGS__)
+#define KPATH_QUEUE(name, slot, type, ...) \
+    kpath_queue(name, slot, (__typeof__(type)[]){__VA_ARGS__}, \
+                sizeof((__typeof__(type)[]){__VA_ARGS__}))
+
+void kpath_queue(const char *, int, kpath_pointer, kpath_size);
+/* Takes the next value of a queue, unless there is nowhere to put it. */
+void kpath_next(const char *, int, volatile void *, kpath_size);
+/* Ends the process as exit does, so that coverage data is written. */
+void kpath_exit(int) __attribute__((__noreturn__));
+
+/* Checks. A test goes on after one that fails. */
+
+#define KPATH_HERE(text) __FILE__, __LINE__, text
+#define KPATH_CHECK_INT(actual, expected) \
+    kpath_check_int(KPATH_HERE(#actual), -1, actual, expected)
+/* NaN equals NaN, and the last few bits may differ. */
+#define KPATH_CHECK_FLOAT(actual, expected) \
+    kpath_check_float(KPATH_HERE(#actual), -1, actual, expected, sizeof(actual))
+#define KPATH_CHECK_STRING(actual, expected) \
+    kpath_check_text(KPATH_HERE(#actual), actual, -1, expected, sizeof(expected) - 1)
+#define KPATH_CHECK_BYTES(actual, expected) \
+    kpath_check_text(KPATH_HERE(#actual), actual, sizeof(expected) - 1, expected, \
+                     sizeof(expected) - 1)
+#define KPATH_CHECK_POINTER(actual, expected) \
+    kpath_check(KPATH_HERE(#actual), (kpath_pointer)(actual) == (kpath_pointer)(expected), \
+                #expected, "another pointer")
+#define KPATH_CHECK_NULL(actual) kpath_check(KPATH_HERE(#actual), !(actual), "NULL", "not NULL")
+#define KPATH_CHECK_NOT_NULL(actual) \
+    kpath_check(KPATH_HERE(#actual), !!(actual), "not NULL", "NULL")
+#define KPATH_CHECK_STDOUT(expected) \
+    kpath_check_stdout(KPATH_HERE("stdout"), expected, sizeof(expected) - 1)
+
+/* The first `count` elements are as in the initializer. */
+#define KPATH_CHECK_INTS(actual, count, ...) \
+    do { \
+        static const kpath_int kpath_expected[count] = __VA_ARGS__; \
+        long kpath_i; \
+        for (kpath_i = 0; kpath_i < (count); kpath_i++) \
+            kpath_check_int(KPATH_HERE(#actual), kpath_i, (actual)[kpath_i], \
+                            kpath_expected[kpath_i]); \
+    } while (0)
+#define KPATH_CHECK_FLOATS(actual, count, ...) \
+    do { \
+        static const long double kpath_expected[count] = __VA_ARGS__; \
+        long kpath_i; \
+        for (kpath_i = 0; kpath_i < (count); kpath_i++) \
+            kpath_check_float(KPATH_HERE(#actual), kpath_i, (actual)[kpath_i], \
+                              kpath_expected[kpath_i], sizeof *(actual)); \
+    } while (0)
+
+/* The call ends the process with this status. */
+#define KPATH_CHECK_EXIT(call, status) \
+    do { \
+        if (kpath_check_exit(KPATH_HERE(#call), status)) { \
+            (void)call; \
+            kpath_finish(); \
+        } \
+    } while (0)
+
+/* The call returns nothing, or something other than zero. */
+#define KPATH_CHECK_ORACLE(call) \
+    kpath_check(KPATH_HERE(#call), \
+                !!__builtin_choose_expr(__builtin_types_compatible_p(__typeof__(call), void), \
+                                        ((void)call, 1), call), \
+                "not 0", "0")
+
+void kpath_check(const char *, int, const char *, int, const char *, const char *);
+void kpath_check_int(const char *, int, const char *, long, kpath_int, kpath_int);
+void kpath_check_float(const char *, int, const char *, long, long double, long double, kpath_size);
+void kpath_check_text(const char *, int, const char *, kpath_pointer, long, const char *, long);
+void kpath_check_stdout(const char *, int, const char *, const char *, long);
+/* Returns 1 in a new process, which is to make the call, and then 0 in this one. */
+int kpath_check_exit(const char *, int, const char *, int);
+void kpath_finish(void) __attribute__((__noreturn__));
+
+#endif

@@ -1,0 +1,62 @@
+SUPPORT := kpath_test.o kpath_inputs.o
+MAKEFLAGS += --no-print-directory --no-builtin-rules
+export LLVM_PROFILE_FILE ?= build/%m.profraw
+
+# Stubs take the place of library functions in the assembler, which link-time optimisation defeats.
+OPTIONS = $(CPPFLAGS) $(CFLAGS) -ffp-contract=off -fno-lto $(SANITIZE)
+COMPILE = $(CC) $(FLAGS_$(basename $(notdir $<))) $(OPTIONS)
+build/findings/%: SANITIZE = -g -O0 -fsanitize=address,undefined -fno-sanitize-recover=all
+
+.PHONY: check findings clean always
+.DELETE_ON_ERROR:
+
+# Joins the programs' TAP under one plan.
+check: $(TESTS)
+	@for program in $(TESTS); do $$program || echo "# $$program failed"; done | awk ' \
+	    /^1\.\./ { planned += substr($$0, 4); next } \
+	    /^(not )?ok / { sub(/[0-9]+/, ++ran) } \
+	    /^not ok |^# build\/.* failed$$/ { failed = 1 } \
+	    { print } \
+	    END { print "1.." planned + 0; exit failed || ran != planned }'
+
+findings: $(FINDINGS)
+	@status=0; for program in $(FINDINGS); do \
+	    if KPATH_TIMEOUT=$${KPATH_TIMEOUT:-3} $$program; \
+	    then echo "NOT REPRODUCED: $${program#build/}.c"; status=1; \
+	    else echo "reproduced: $${program#build/}.c"; fi; \
+	done; exit $$status
+
+clean:
+	rm -rf build
+
+$(TESTS) $(CMOCKA_TESTS): %: %.o $(addprefix build/,$(SUPPORT))
+$(FINDINGS): %: %.o $(addprefix build/findings/,$(SUPPORT))
+$(TESTS) $(CMOCKA_TESTS) $(FINDINGS):
+	@$(CC) $(OPTIONS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(LINK_$(@F)) $(LIBRARIES) $(LDLIBS) -lm
+
+# An object is out of date when its command or its preprocessed text has changed. Unlike a list of
+# headers, this holds whatever characters their paths have.
+define FINGERPRINT
+@mkdir -p $(@D)
+@{ printf '%s\n' $(COMPILE) $(LDFLAGS) $(LINK_$(*F)) $(LIBRARIES) $(LDLIBS); \
+    $(COMPILE) -E $< 2>&1; } | cksum > $@.new
+@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+endef
+
+define OBJECT
+@rm -f $(@:.o=.gcda)
+@$(COMPILE) -c -o $@ $<
+endef
+
+OBJECTS := $(addsuffix .o,$(TESTS) $(CMOCKA_TESTS) $(FINDINGS)) \
+    $(foreach object,$(SUPPORT) $(LINKED),build/$(object) build/findings/$(object))
+$(OBJECTS): %.o: %.sum
+
+build/%.sum: %.c $(COPIES) always
+	$(FINGERPRINT)
+build/%.o: %.c
+	$(OBJECT)
+build/findings/%.sum: %.c $(COPIES) always
+	$(FINGERPRINT)
+build/findings/%.o: %.c
+	$(OBJECT)

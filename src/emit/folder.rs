@@ -1,0 +1,215 @@
+//! The output folder: replaces what kpath wrote there, and leaves everything else alone.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+/// Lists the files that kpath wrote, one on each line.
+const MANIFEST: &str = ".kpath-files";
+
+/// Contents by path, relative to the output folder.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Files(BTreeMap<String, Vec<u8>>);
+
+impl Files {
+    pub fn add(&mut self, name: impl Into<String>, content: impl Into<Vec<u8>>) {
+        self.0.insert(name.into(), content.into());
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+}
+
+/// Fails if [`write`] could not put files of these names in `dir`. Changes nothing.
+pub fn check(dir: &Path, names: &[&str]) -> Result<()> {
+    check_names(dir, names, &owned_files(dir)?)?;
+    let existing = dir.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    tempfile::tempfile_in(existing).with_context(|| cannot_write(dir))?;
+    Ok(())
+}
+
+/// Makes `files` the whole of kpath's output in `dir`. On an error, the old output stays.
+pub fn write(dir: &Path, files: &Files) -> Result<()> {
+    let old = owned_files(dir)?;
+    let names: Vec<&str> = files.names().collect();
+    check_names(dir, &names, &old)?;
+    replace(dir, files, &old).with_context(|| cannot_write(dir))
+}
+
+fn cannot_write(dir: &Path) -> String {
+    format!("cannot write to {}; choose another folder with -o", dir.display())
+}
+
+fn check_names(dir: &Path, names: &[&str], owned: &BTreeSet<String>) -> Result<()> {
+    for name in names {
+        ensure!(stays_inside(name), "{name:?} is not a name for a file in the output folder");
+        let foreign = match obstacle(dir, name) {
+            Some(path) => path,
+            None if !owned.contains(*name) && dir.join(name).symlink_metadata().is_ok() => {
+                dir.join(name)
+            }
+            None => continue,
+        };
+        bail!(
+            "{} is in the way, and kpath did not write it; move it, or choose another folder with -o",
+            foreign.display()
+        );
+    }
+    Ok(())
+}
+
+fn stays_inside(name: &str) -> bool {
+    let plain = Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
+    plain && !name.is_empty() && name != MANIFEST && !name.contains(['\n', '\r', '\0'])
+}
+
+/// What stands where a folder on the way to `name` should be. A link could lead out of `dir`.
+fn obstacle(dir: &Path, name: &str) -> Option<PathBuf> {
+    subfolders(name)
+        .map(|folder| dir.join(folder))
+        .find(|path| path.symlink_metadata().is_ok_and(|found| !found.is_dir()))
+}
+
+/// The folders that hold `name`, innermost first.
+fn subfolders(name: &str) -> impl Iterator<Item = &Path> {
+    Path::new(name).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty())
+}
+
+/// The entries of the manifest that are still ordinary files inside `dir`.
+fn owned_files(dir: &Path) -> Result<BTreeSet<String>> {
+    let manifest = match fs::read(dir.join(MANIFEST)) {
+        Ok(bytes) => bytes,
+        Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
+        Err(error) => return Err(error).with_context(|| cannot_write(dir)),
+    };
+    let is_ours = |name: &&str| {
+        stays_inside(name)
+            && obstacle(dir, name).is_none()
+            && dir.join(name).symlink_metadata().is_ok_and(|found| found.is_file())
+    };
+    Ok(String::from_utf8_lossy(&manifest).lines().filter(is_ours).map(str::to_owned).collect())
+}
+
+fn replace(dir: &Path, files: &Files, old: &BTreeSet<String>) -> Result<()> {
+    fs::create_dir_all(dir)?;
+    let stage = tempfile::Builder::new().prefix(".kpath-stage").tempdir_in(dir)?;
+    let staged = |kind: &str, index: usize| stage.path().join(format!("{kind}{index}"));
+    let stale: Vec<_> = old.iter().filter(|name| !files.0.contains_key(*name)).collect();
+
+    // Until the last move the manifest names both the old files and the new, so that all of them
+    // are still kpath's if the process is killed half way.
+    let mut moves = vec![(staged("manifest", 0), dir.join(MANIFEST))];
+    let current: String = files.names().flat_map(|name| [name, "\n"]).collect();
+    let leaving: String = stale.iter().flat_map(|name| [name, "\n"]).collect();
+    fs::write(staged("manifest", 0), format!("{current}{leaving}"))?;
+    fs::write(staged("manifest", 1), current)?;
+    for (index, (name, content)) in files.0.iter().enumerate() {
+        fs::write(staged("new", index), content)?;
+        for folder in subfolders(name).take(1) {
+            fs::create_dir_all(dir.join(folder))?;
+        }
+        moves.push((staged("new", index), dir.join(name)));
+    }
+    moves.extend(stale.iter().enumerate().map(|(i, name)| (dir.join(name), staged("stale", i))));
+    moves.push((staged("manifest", 1), dir.join(MANIFEST)));
+    move_all(&moves, stage.path())?;
+
+    for folder in stale.iter().flat_map(|name| subfolders(name)) {
+        // This fails, as it should, where the folder still holds something.
+        let _ = fs::remove_dir(dir.join(folder));
+    }
+    Ok(())
+}
+
+/// Makes all the moves or none. What they replace is kept in `spare` until then.
+fn move_all(moves: &[(PathBuf, PathBuf)], spare: &Path) -> Result<()> {
+    let backup = |index: usize| spare.join(format!("old{index}"));
+    for (index, (from, to)) in moves.iter().enumerate() {
+        let saved = match to.exists() {
+            true => {
+                fs::hard_link(to, backup(index)).or_else(|_| fs::copy(to, backup(index)).map(drop))
+            }
+            false => Ok(()),
+        };
+        if let Err(error) = saved.and_then(|()| fs::rename(from, to)) {
+            for (index, (from, to)) in moves[..index].iter().enumerate().rev() {
+                let _ = fs::rename(to, from);
+                let _ = fs::rename(backup(index), to);
+            }
+            return Err(error).with_context(|| format!("cannot replace {}", to.display()));
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn files(entries: &[(&str, &str)]) -> Files {
+        let mut files = Files::default();
+        entries.iter().for_each(|(name, text)| files.add(*name, *text));
+        files
+    }
+
+    fn listing(dir: &Path) -> Vec<String> {
+        let entries = fs::read_dir(dir).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    #[test]
+    fn stale_output_goes_and_foreign_files_stay() {
+        let scratch = tempfile::tempdir().unwrap();
+        let dir = scratch.path().join("new/out");
+        check(&dir, &["a"]).unwrap();
+        write(&dir, &files(&[("a", "1"), ("sub/b", "2")])).unwrap();
+        fs::write(dir.join("notes"), "mine").unwrap();
+        write(&dir, &files(&[("a", "3")])).unwrap();
+        assert_eq!(listing(&dir), [MANIFEST, "a", "notes"]);
+        assert_eq!(fs::read_to_string(dir.join("a")).unwrap(), "3");
+    }
+
+    #[test]
+    fn a_foreign_file_with_one_of_our_names_stops_everything() {
+        let dir = tempfile::tempdir().unwrap();
+        write(dir.path(), &files(&[("a", "old")])).unwrap();
+        fs::write(dir.path().join("Makefile"), "mine").unwrap();
+        assert!(check(dir.path(), &["Makefile"]).is_err());
+        let error = write(dir.path(), &files(&[("Makefile", ""), ("a", "new")])).unwrap_err();
+        assert!(error.to_string().contains("Makefile is in the way"), "{error}");
+        assert_eq!(fs::read_to_string(dir.path().join("a")).unwrap(), "old");
+        assert_eq!(fs::read_to_string(dir.path().join("Makefile")).unwrap(), "mine");
+    }
+
+    #[test]
+    fn a_failure_half_way_leaves_the_old_output() {
+        let dir = tempfile::tempdir().unwrap();
+        write(dir.path(), &files(&[("a", "old")])).unwrap();
+        let too_long = "z".repeat(300);
+        assert!(write(dir.path(), &files(&[("a", "new"), ("b", ""), (&too_long, "")])).is_err());
+        assert_eq!(listing(dir.path()), [MANIFEST, "a"]);
+        assert_eq!(fs::read_to_string(dir.path().join("a")).unwrap(), "old");
+        assert_eq!(fs::read_to_string(dir.path().join(MANIFEST)).unwrap(), "a\n");
+    }
+
+    #[test]
+    fn the_manifest_cannot_reach_outside_the_folder() {
+        let scratch = tempfile::tempdir().unwrap();
+        let (dir, outside) = (scratch.path().join("out"), scratch.path().join("outside"));
+        fs::create_dir(&dir).unwrap();
+        fs::write(&outside, "mine").unwrap();
+        std::os::unix::fs::symlink(scratch.path(), dir.join("link")).unwrap();
+        let entries = format!("../outside\n{}\nlink/outside\n", outside.display());
+        fs::write(dir.join(MANIFEST), entries).unwrap();
+        assert!(write(&dir, &files(&[("link/outside", "")])).is_err());
+        write(&dir, &files(&[("a", "")])).unwrap();
+        assert_eq!(fs::read_to_string(outside).unwrap(), "mine");
+    }
+}

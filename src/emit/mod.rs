@@ -1,0 +1,4 @@
+//! Everything that kpath writes. It reads only the report.
+
+pub mod c;
+pub mod folder;
