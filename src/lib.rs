@@ -1,5 +1,24 @@
-//! The library behind the `kpath` command. Its interface is the command line.
+//! The library behind the `kpath` command. Its interface is the command line, so all that it
+//! offers is [`main`]. Each module imports only those before it.
+
+mod model;
 
 mod contract;
+
+mod frontend;
+
+mod instrument;
+
+mod input;
+
+mod exec;
+
+mod search;
+
+mod job;
+
 mod emit;
-mod model;
+
+mod cli;
+
+pub use cli::main;

@@ -12,7 +12,17 @@ mod parser_properties;
 #[cfg(test)]
 mod parser_tests;
 mod scalars;
-mod tree;
+pub mod tree;
+pub mod evidence;
+pub mod facts;
+pub mod guess;
+pub mod intervals;
+pub mod names;
+pub mod place;
+pub mod polynomial;
+pub mod relation;
+pub mod subject;
+pub mod usage;
 
 pub use acsl::{parse_annotation, parse_clauses};
 pub use lexer::identifiers;

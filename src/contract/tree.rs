@@ -6,7 +6,7 @@ use super::scalars::Scalar;
 const MAX_HEIGHT: usize = 200;
 pub const TOO_DEEP: &str = "the clause is nested too deeply, or has too many terms in a row";
 
-fn children(expr: &Expr) -> impl Iterator<Item = &Expr> {
+pub fn children(expr: &Expr) -> impl Iterator<Item = &Expr> {
     let (boxed, listed): ([Option<&Expr>; 3], &[Expr]) = match expr {
         Expr::Int(_) | Expr::Real(_) | Expr::Null | Expr::Name(_) => ([None; 3], &[]),
         Expr::Member(a, _) | Expr::Address(a) | Expr::Unary(_, a) | Expr::Quantified(_, _, a) => {

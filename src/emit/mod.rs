@@ -2,3 +2,5 @@
 
 pub mod c;
 pub mod folder;
+pub mod json;
+pub mod summary;

@@ -1,0 +1,116 @@
+//! `kpath list`.
+
+use std::fmt::Write;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::Status;
+use crate::emit::summary::{as_requires, printable};
+use crate::exec::build::Build;
+use crate::exec::target::{Failure, Sizing, Target};
+use crate::job::request::{Choice, Request};
+use crate::model::report::ContractReport;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print the list as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    request: Request,
+}
+
+#[derive(Default, Serialize)]
+struct Entry {
+    name: String,
+    file: String,
+    line: u32,
+    signature: String,
+    /// Its own, then those of its callees.
+    conditions: Vec<ListedCondition>,
+    contract: ContractReport,
+    /// The parameters, and the globals, stubs and surroundings that are inputs.
+    inputs: Vec<String>,
+    notes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+}
+
+#[derive(Serialize)]
+struct ListedCondition {
+    label: String,
+    function: String,
+    line: u32,
+    text: String,
+    steps: Vec<String>,
+}
+
+pub fn run(args: &Args) -> Result<Status> {
+    let workload = args.request.load()?;
+    let (mut entries, mut status) = (Vec::new(), Status::Done);
+    for choices in workload.by_unit() {
+        let names: Vec<String> = choices.iter().map(|choice| choice.name.clone()).collect();
+        let build = Build::without_code(&workload.sources, choices[0].unit, &names)?;
+        for choice in choices {
+            let mut entry = heading(&build, choice);
+            match Target::new(&build, &choice.name, &choice.settings, Sizing::default()) {
+                Ok(target) => describe(&target, &mut entry),
+                Err(Failure::Unsupported(reason)) => entry.reason = Some(reason),
+                Err(Failure::Contract(reason)) => {
+                    eprintln!("kpath: {}: {reason}", choice.name);
+                    (entry.reason, status) = (Some(reason), Status::Failed);
+                }
+            }
+            entries.push(entry);
+        }
+    }
+    match args.json {
+        true => super::print_json(&serde_json::json!({ "functions": entries }))?,
+        false => super::print(&printable(&entries.iter().map(text).collect::<Vec<_>>().join("\n")))?,
+    }
+    Ok(status)
+}
+
+fn heading(build: &Build<'_>, choice: &Choice) -> Entry {
+    let unit = &build.sources.project.units[choice.unit];
+    let mut entry = Entry { name: choice.name.clone(), file: unit.source.file.clone(), ..Entry::default() };
+    if let Some(function) = unit.function(&choice.name) {
+        (entry.line, entry.signature) = (function.line, function.declaration.clone());
+    }
+    entry
+}
+
+fn describe(target: &Target<'_>, entry: &mut Entry) {
+    let routines = target.routines();
+    for symbols in target.alphabet.symbols.chunk_by(|a, b| a.label == b.label) {
+        let routine = routines[symbols[0].routine];
+        let condition = &routine.conditions[symbols[0].condition];
+        entry.conditions.push(ListedCondition {
+            label: symbols[0].label.clone(),
+            function: routine.name.clone(),
+            line: condition.line,
+            text: if condition.is_switch() { format!("switch ({})", condition.text) } else { condition.text.clone() },
+            steps: symbols.iter().map(|symbol| symbol.step.clone()).collect(),
+        });
+    }
+    entry.contract = target.plan.contract.clone();
+    entry.inputs = target.plan.roots.iter().map(|root| root.name.clone()).collect();
+    entry.notes = target.plan.warnings.clone();
+}
+
+fn text(entry: &Entry) -> String {
+    let mut text = format!("{}:{}: {}\n", entry.file, entry.line, entry.signature);
+    let width = entry.conditions.iter().map(|condition| condition.label.len()).max().unwrap_or(0);
+    for condition in &entry.conditions {
+        let callee = if condition.function == entry.name { String::new() } else { format!("  (in {})", condition.function) };
+        let _ = writeln!(text, "  {:width$}  line {:<4} {}{callee}", condition.label, condition.line, condition.text);
+    }
+    let lines = (entry.contract.stated.iter().map(|clause| format!("requires {clause}")))
+        .chain((!entry.contract.guessed.is_empty()).then(|| format!("guessed: {}", as_requires(&entry.contract.guessed))))
+        .chain((!entry.inputs.is_empty()).then(|| format!("inputs: {}", entry.inputs.join(", "))))
+        .chain(entry.notes.iter().map(|note| format!("warning: {note}")))
+        .chain(entry.reason.iter().map(|reason| format!("skipped: {reason}")));
+    lines.for_each(|line| drop(writeln!(text, "  {line}")));
+    text
+}

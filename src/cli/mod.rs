@@ -1,0 +1,100 @@
+//! The command line, with one file for each command.
+
+mod generate;
+mod instrument;
+mod list;
+mod trace;
+
+use std::ffi::OsString;
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::exec::{process, shared};
+
+const AFTER_HELP: &str = "\
+`kpath FILE...` is short for `kpath gen FILE...`; `kpath gen --help` has its options.
+
+Exit status: 0 done; 1 done, with findings or differences; 2 the job could not be done.";
+
+/// Finds the feasible paths of C functions, and writes one passing test for each
+#[derive(Parser)]
+#[command(name = "kpath", version, after_help = AFTER_HELP, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Find paths and write tests (the default)
+    Gen(generate::Args),
+    /// Show functions, their conditions, and the contract stated or guessed
+    List(list::Args),
+    /// Show the path of one input
+    Trace(trace::Args),
+    /// Write IR that logs its path, to link into any program
+    Instrument(instrument::Args),
+}
+
+/// How a command that did its job ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Status {
+    Done = 0,
+    /// With findings, or differences.
+    Found = 1,
+    /// Part of the job could not be done, and the reason has been shown.
+    Failed = 2,
+    Interrupted = 130,
+}
+
+pub fn main() -> ExitCode {
+    let command = Cli::parse_from(with_default_command(std::env::args_os().collect())).command;
+    // A panic is reported as an error, by whoever catches it.
+    if std::env::var_os("RUST_BACKTRACE").is_none() {
+        std::panic::set_hook(Box::new(|_| {}));
+    }
+    let status = process::guarded(|| {
+        shared::catch_interrupts().context("cannot share memory between processes")?;
+        match command {
+            Command::Gen(args) => generate::run(&args),
+            Command::List(args) => list::run(&args),
+            Command::Trace(args) => trace::run(&args),
+            Command::Instrument(args) => instrument::run(&args),
+        }
+    });
+    ExitCode::from(match status {
+        Ok(_) if shared::interrupted() => Status::Interrupted,
+        Ok(status) => status,
+        Err(_) if shared::interrupted() => {
+            eprintln!("kpath: interrupted before there was anything to write");
+            Status::Interrupted
+        }
+        Err(error) => {
+            eprintln!("kpath: {error:#}");
+            Status::Failed
+        }
+    } as u8)
+}
+
+fn with_default_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
+    let is_command = |word: &OsString| Cli::command().find_subcommand(word).is_some() || ["help", "-h", "--help", "-V", "--version"].iter().any(|own| word == own);
+    if arguments.get(1).map_or(std::path::Path::new(crate::job::config::FILE_NAME).is_file(), |first| !is_command(first)) {
+        arguments.insert(1, "gen".into());
+    }
+    arguments
+}
+
+/// Writes to standard output. A reader that has gone away, as `head` does, is no error.
+fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write to standard output"),
+        _ => Ok(()),
+    }
+}
+
+fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(&crate::emit::json::text(value)?)
+}

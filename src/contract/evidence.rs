@@ -1,0 +1,233 @@
+//! Follows pointers through calls, and works out from their indexes how long they must be.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::rc::Rc;
+
+use super::expr::{Binary, Expr};
+use super::place::{self, is_atom, rewrite};
+use super::polynomial::Polynomial;
+use super::usage::{CallSite, Holder, PointerUse, Usage};
+
+/// What a function and its callees do with one pointer.
+#[derive(Clone, Debug, Default)]
+pub struct Clues {
+    pub uses: PointerUse,
+    /// The highest indexes, over the function's parameters.
+    pub reach: Vec<Polynomial>,
+    /// Some index has no known bound.
+    pub unbounded: bool,
+    /// Parameters that are indexes themselves, and not the bounds of a loop.
+    pub direct: Vec<Expr>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Evidence {
+    clues: BTreeMap<Holder, Clues>,
+    /// The members that any of the functions mentions.
+    pub members: BTreeSet<String>,
+    /// The parameters and members that the function itself compares with something.
+    pub compared: BTreeSet<String>,
+}
+
+type Lookup<'a> = &'a dyn Fn(&str) -> Option<&'a Usage>;
+
+impl Evidence {
+    /// `others` are all the functions that it can reach, also through pointers.
+    pub fn gather<'a>(function: &Usage, others: &[&'a Usage], lookup: Lookup<'a>) -> Evidence {
+        let mut follower = Follower { lookup, done: HashMap::new() };
+        let mut evidence = Evidence {
+            clues: follower.follow(function),
+            members: function.members.clone(),
+            compared: function.limits.keys().cloned().collect(),
+        };
+        for other in others {
+            evidence.members.extend(other.members.iter().cloned());
+            for (holder, clues) in follower.follow(other).into_iter().filter(|(h, _)| !is_param(h)) {
+                let own = evidence.clues.entry(holder).or_default();
+                own.uses.absorb(&clues.uses);
+                own.unbounded |= clues.unbounded;
+                own.reach.extend(clues.reach);
+            }
+        }
+        evidence
+    }
+
+    pub fn of(&self, holder: &Holder) -> Clues {
+        self.clues.get(holder).cloned().unwrap_or_default()
+    }
+
+    /// Whether the result of any call is tested for null.
+    pub fn tests_some_result(&self) -> bool {
+        self.clues.iter().any(|(holder, clues)| matches!(holder, Holder::Result(_)) && clues.uses.null_tested)
+    }
+}
+
+fn is_param(holder: &Holder) -> bool {
+    match holder {
+        Holder::Element(of) => is_param(of),
+        other => matches!(other, Holder::Param(_)),
+    }
+}
+
+struct Follower<'a> {
+    lookup: Lookup<'a>,
+    done: HashMap<String, Rc<BTreeMap<Holder, Clues>>>,
+}
+
+impl Follower<'_> {
+    fn follow(&mut self, usage: &Usage) -> BTreeMap<Holder, Clues> {
+        let mut all: BTreeMap<Holder, Clues> = BTreeMap::new();
+        for (holder, uses) in &usage.pointers {
+            let clues = all.entry(holder.clone()).or_default();
+            clues.uses.absorb(uses);
+            uses.indexes.iter().for_each(|index| clues.note_index(index, usage));
+        }
+        for call in &usage.calls {
+            self.follow_call(call, usage, &mut all);
+        }
+        all
+    }
+
+    fn follow_call(&mut self, call: &CallSite, usage: &Usage, all: &mut BTreeMap<Holder, Clues>) {
+        let callee = (self.lookup)(&call.callee);
+        let inner = callee.map(|callee| self.summary(&call.callee, callee));
+        for (position, argument) in call.arguments.iter().enumerate() {
+            let Some((holder, moved)) = &argument.pointer else { continue };
+            let clues = all.entry(holder.clone()).or_default();
+            let tested = clues.uses.null_tested;
+            let (Some(callee), Some(inner)) = (callee, &inner) else {
+                clues.note_library_call(call, position, usage);
+                continue;
+            };
+            if let Some(theirs) = inner.get(&Holder::Param(position)) {
+                clues.uses.absorb(&theirs.uses);
+                clues.unbounded |= theirs.unbounded || *moved;
+                for reach in &theirs.reach {
+                    clues.note_index(&in_caller(&reach.to_expr(), callee, call), usage);
+                }
+            }
+            clues.uses.walked |= *moved;
+            // A callee's test makes null valid only if the caller does not use the pointer itself.
+            let used_here = usage.pointers.get(holder).is_some_and(|own| own.read || own.written);
+            clues.uses.null_tested = tested || (clues.uses.null_tested && !*moved && !used_here);
+            if let Some(theirs) = inner.get(&Holder::Element(Box::new(Holder::Param(position)))) {
+                all.entry(Holder::Element(Box::new(holder.clone()))).or_default().uses.absorb(&theirs.uses);
+            }
+        }
+    }
+
+    fn summary(&mut self, name: &str, usage: &Usage) -> Rc<BTreeMap<Holder, Clues>> {
+        if let Some(known) = self.done.get(name) {
+            return known.clone();
+        }
+        // A recursive call adds nothing.
+        self.done.insert(name.to_owned(), Rc::default());
+        let summary = Rc::new(self.follow(usage));
+        self.done.insert(name.to_owned(), summary.clone());
+        summary
+    }
+}
+
+/// An expression over a callee's parameters, with the arguments in their place.
+fn in_caller(expr: &Expr, callee: &Usage, call: &CallSite) -> Expr {
+    rewrite(expr, &|part| {
+        let Expr::Name(name) = part else { return None };
+        let position = callee.params.iter().position(|param| param == name)?;
+        Some(call.arguments.get(position).and_then(|a| a.value.clone()).unwrap_or(Expr::Null))
+    })
+}
+
+impl Clues {
+    fn note_index(&mut self, index: &Expr, usage: &Usage) {
+        match highest(index, usage, &mut Vec::new()) {
+            Some(reach) if !self.reach.contains(&reach) => self.reach.push(reach),
+            Some(_) => {}
+            None => self.unbounded = true,
+        }
+        let is_param = |atom: &Expr| matches!(atom, Expr::Name(name) if usage.params.contains(name));
+        self.direct.extend(Some(index).filter(|index| is_param(index)).cloned());
+    }
+
+    fn note_library_call(&mut self, call: &CallSite, position: usize, usage: &Usage) {
+        let roles = match call.callee.as_str() {
+            "memcpy" | "memmove" => "WRn",
+            "memset" => "W.n",
+            "bzero" | "snprintf" | "vsnprintf" => "Wns",
+            "memcmp" => "RRn",
+            "memchr" | "memrchr" => "R.n",
+            "strncpy" => "Wsn",
+            "fgets" => "Wnf",
+            "fread" => "W.nf",
+            "fwrite" => "R.n.",
+            "read" | "recv" => ".Wn",
+            "write" | "send" => ".Rn",
+            "qsort" => "Un",
+            "strcpy" | "stpcpy" | "strcat" | "strncat" | "sprintf" | "vsprintf" => "wssssss",
+            "fgetc" | "getc" | "feof" | "fscanf" => "fs",
+            "ungetc" => ".f",
+            "getline" => "??f",
+            "free" | "realloc" | "fclose" | "fflush" | "ferror" | "expect" => "",
+            "sscanf" => "ss??????",
+            "strtol" | "strtoul" | "strtod" | "strtoll" | "strtoull" | "strtof" => "s?",
+            name if name.starts_with("str") || name.starts_with("ato") || name.contains("printf") => "ssssssss",
+            "puts" | "fputs" | "perror" | "fopen" | "open" | "remove" | "getenv" | "system" => "ss",
+            _ => "????????",
+        };
+        let role = roles.as_bytes().get(position).copied().unwrap_or(b'.');
+        let uses = &mut self.uses;
+        uses.string |= role == b's';
+        uses.read |= b"RUs".contains(&role);
+        uses.written |= b"WUw".contains(&role);
+        uses.walked |= b"RUWw".contains(&role);
+        uses.read_as_stream |= role == b'f';
+        uses.escapes |= role == b'?';
+        self.unbounded |= role == b'w';
+        if b"RUW".contains(&role) {
+            let count = roles.find('n').and_then(|n| call.arguments.get(n)?.value.clone());
+            self.note_index(&count.map_or(Expr::Null, |count| place::plus(count, -1)), usage);
+        }
+    }
+}
+
+/// An upper bound on an index, by the tests and assignments of the locals in it.
+fn highest(index: &Expr, usage: &Usage, open: &mut Vec<String>) -> Option<Polynomial> {
+    match index {
+        Expr::Int(value) => Some(Polynomial::constant(*value)),
+        Expr::Binary(operator, left, right) => {
+            let left = highest(left, usage, open)?;
+            match (operator, &**right) {
+                (Binary::Add, _) => Some(left.plus(&highest(right, usage, open)?)),
+                (Binary::Subtract, &Expr::Int(less)) => Some(left.minus(&Polynomial::constant(less))),
+                (Binary::Multiply, _) => left.times(&highest(right, usage, open)?),
+                (Binary::ShiftLeft, &Expr::Int(by @ 0..32)) => left.times(&Polynomial::constant(1 << by)),
+                (Binary::ShiftLeft, _) => None,
+                (Binary::Divide, &Expr::Int(by @ 1..)) => Some(left.map(|_, c| (c + by - 1).div_euclid(by))),
+                _ => Some(left),
+            }
+        }
+        atom if is_atom(atom) => {
+            let name = atom.to_string();
+            let local = place::root(atom).is_some_and(|root| usage.assigned.contains_key(root));
+            if !local && matches!(atom, Expr::Name(_)) {
+                return Some(Polynomial::atom(atom));
+            }
+            if open.contains(&name) || open.len() > 4 {
+                return None;
+            }
+            let assigned = usage.assigned.get(&name).filter(|_| !usage.counters.contains(&name));
+            open.push(name.clone());
+            let mut best = |sources: Option<&Vec<Expr>>| {
+                let bounds = sources?.iter().take(8).filter_map(|source| highest(source, usage, open));
+                bounds.max_by_key(|bound| (bound.value().is_none(), bound.constant_term()))
+            };
+            let (tested, set) = (best(usage.limits.get(&name)), best(assigned));
+            open.pop();
+            // A local that is set to something unknown and to a constant is not bounded by the constant.
+            let exact = assigned.is_some_and(|values| !values.contains(&Expr::Null));
+            let set = set.filter(|bound| exact || bound.value().is_none());
+            let bound = tested.into_iter().chain(set).max_by_key(|b| (b.value().is_none(), b.constant_term()));
+            bound.or_else(|| (!local || !matches!(atom, Expr::Name(_))).then(|| Polynomial::atom(atom)))
+        }
+        _ => None,
+    }
+}

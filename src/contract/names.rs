@@ -1,0 +1,78 @@
+//! What the name of an integer says about its role.
+
+/// The words of `src_len`, `srcLen` or `len2`, in lower case.
+fn words(name: &str) -> Vec<String> {
+    let mut words: Vec<String> = Vec::new();
+    let mut previous = '_';
+    for c in name.chars() {
+        let starts = previous == '_'
+            || (c.is_ascii_uppercase() && !previous.is_ascii_uppercase())
+            || c.is_ascii_digit() != previous.is_ascii_digit();
+        match words.last_mut() {
+            _ if c == '_' => {}
+            Some(word) if !starts => word.push(c.to_ascii_lowercase()),
+            _ => words.push(c.to_ascii_lowercase().to_string()),
+        }
+        previous = c;
+    }
+    words
+}
+
+const CAPACITIES: [&str; 6] = ["cap", "capacity", "alloc", "allocated", "max", "room"];
+const COUNTS: [&str; 16] = [
+    "n", "m", "l", "nb", "nr", "sz", "cnt", "num", "argc", "nmemb", "nitems", "nelems", "nelem",
+    "avail", "bytes", "nbytes",
+];
+const COUNT_ENDINGS: [&str; 5] = ["len", "length", "size", "count", "siz"];
+
+pub fn is_length(name: &str) -> bool {
+    let words = words(name);
+    words.iter().any(|word| COUNTS.contains(&word.as_str()) || COUNT_ENDINGS.iter().any(|e| word.ends_with(e)))
+        || (is_capacity(name) && name != "max")
+}
+
+pub fn is_capacity(name: &str) -> bool {
+    words(name).iter().any(|word| CAPACITIES.contains(&word.as_str()))
+}
+
+pub fn is_index(name: &str) -> bool {
+    const INDEXES: [&str; 20] = [
+        "lo", "hi", "low", "high", "left", "right", "first", "last", "start", "begin", "mid", "r",
+        "idx", "index", "pos", "i", "j", "offset", "top", "from",
+    ];
+    words(name).iter().any(|word| INDEXES.contains(&word.as_str()))
+}
+
+/// Whether a pointer's name says that it marks the end of another's elements.
+pub fn is_end(name: &str) -> bool {
+    words(name).last().is_some_and(|word| ["end", "limit", "eof", "stop"].contains(&word.as_str()))
+}
+
+/// Whether a pointer's name says that it leads back to the record that points to its own.
+pub fn is_back_link(name: &str) -> bool {
+    words(name).iter().any(|word| ["prev", "previous", "parent", "back", "up"].contains(&word.as_str()))
+}
+
+/// Whether `length` is named after `pointer`: `dst_len`, `srclen` and `na`, or `l1` beside `t1`.
+pub fn belongs_to(length: &str, pointer: &str) -> bool {
+    let (own, theirs) = (words(length), words(pointer));
+    let (length, pointer) = (own.concat(), theirs.concat());
+    let rest = length.strip_prefix(&pointer).or_else(|| length.strip_suffix(&pointer));
+    let shares_last_word = own.len() > 1 && theirs.len() > 1 && own.last() == theirs.last();
+    rest.is_some_and(is_length) || (shares_last_word && is_length(&own.join("_"))) || (length == "argc" && pointer == "argv")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lengths_are_matched_with_the_pointers_they_are_named_after() {
+        for (length, pointer) in [("dstLen", "dst"), ("l1", "t1"), ("na", "a"), ("avail_in", "next_in")] {
+            assert!(belongs_to(length, pointer), "{length} is the length of {pointer}");
+        }
+        for (length, pointer) in [("l2", "t1"), ("total_in", "next_in"), ("len", "n"), ("byte", "to")] {
+            assert!(!belongs_to(length, pointer), "{length} is not the length of {pointer}");
+        }
+    }
+}

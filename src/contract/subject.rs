@@ -1,0 +1,65 @@
+//! The declarations that a contract speaks about.
+
+use super::expr::Expr;
+use super::tree::children;
+use crate::model::ctype::{Kind, TypeId, Types, Variable};
+
+#[derive(Clone, Debug)]
+pub struct Param {
+    pub variable: Variable,
+    /// For one written as an array, its bounds, outermost first.
+    pub dimensions: Vec<Dimension>,
+    /// It stands for an argument that matches `...`.
+    pub variadic: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Dimension {
+    Open,
+    Fixed(u64),
+    Variable(Expr),
+}
+
+/// What the names in a function's contract can refer to.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub types: &'a Types,
+    pub params: &'a [Param],
+    /// The globals that are inputs.
+    pub globals: &'a [Variable],
+}
+
+impl Subject<'_> {
+    pub fn variables(&self) -> impl Iterator<Item = &Variable> {
+        self.params.iter().map(|param| &param.variable).chain(self.globals)
+    }
+
+    /// The type of a name, or of an element or a member reached from one.
+    pub fn type_of(&self, place: &Expr) -> Option<TypeId> {
+        match place {
+            Expr::Name(name) => self.variables().find(|v| v.name == *name).map(|v| v.ty),
+            Expr::Index(base, _) => self.types.element(self.type_of(base)?),
+            Expr::Member(base, name) => {
+                let members = self.types.members(self.type_of(base)?);
+                members.iter().find(|member| member.name == *name).map(|member| member.ty)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn kind_of(&self, place: &Expr) -> Option<&Kind> {
+        self.type_of(place).map(|ty| &self.types[ty].kind)
+    }
+
+    /// Whether a place is a pointer or an array.
+    pub fn is_sequence(&self, place: &Expr) -> bool {
+        matches!(self.kind_of(place), Some(Kind::Pointer { .. } | Kind::Array { .. }))
+    }
+
+    /// Whether an expression has no floating part.
+    pub fn is_whole(&self, expr: &Expr) -> bool {
+        !matches!(expr, Expr::Real(_))
+            && self.kind_of(expr) != Some(&Kind::Float)
+            && children(expr).all(|child| self.is_whole(child))
+    }
+}

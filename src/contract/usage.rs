@@ -1,0 +1,80 @@
+//! What a function's body does with its pointers: the evidence for guessing a contract.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::expr::Expr;
+
+/// Something that holds a pointer.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Holder {
+    Param(usize),
+    /// A member of any record, by its name.
+    Field(String),
+    Global(String),
+    /// What a call of this name returns.
+    Result(String),
+    /// The pointers that another holder points to, as `argv[i]`.
+    Element(Box<Holder>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct PointerUse {
+    pub null_tested: bool,
+    /// Indexed or moved, so it points to more than one element.
+    pub walked: bool,
+    pub read: bool,
+    pub written: bool,
+    /// Its elements are compared with zero.
+    pub ends_at_zero: bool,
+    /// Given to a function of the C library that needs a terminator.
+    pub string: bool,
+    /// Stored, returned or passed where it cannot be followed.
+    pub escapes: bool,
+    /// A `FILE *` that is read from.
+    pub read_as_stream: bool,
+    /// The highest index of each access, over parameters, locals, globals and their members.
+    pub indexes: Vec<Expr>,
+}
+
+/// A call by name.
+#[derive(Clone, Debug)]
+pub struct CallSite {
+    pub callee: String,
+    pub arguments: Vec<Argument>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Argument {
+    /// Where a pointer comes from, and whether something is added to it.
+    pub pointer: Option<(Holder, bool)>,
+    pub value: Option<Expr>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Usage {
+    pub params: Vec<String>,
+    pub pointers: BTreeMap<Holder, PointerUse>,
+    pub calls: Vec<CallSite>,
+    /// Inclusive upper bounds that tests put on a local or a member.
+    pub limits: BTreeMap<String, Vec<Expr>>,
+    /// What is assigned to each local. Every local has an entry.
+    pub assigned: BTreeMap<String, Vec<Expr>>,
+    /// Locals that grow.
+    pub counters: BTreeSet<String>,
+    /// The names of all members that it mentions.
+    pub members: BTreeSet<String>,
+}
+
+impl PointerUse {
+    /// Adds what is known of a pointer that this one is passed as, apart from its indexes.
+    pub fn absorb(&mut self, other: &PointerUse) {
+        self.null_tested |= other.null_tested;
+        self.walked |= other.walked;
+        self.read |= other.read;
+        self.written |= other.written;
+        self.ends_at_zero |= other.ends_at_zero;
+        self.string |= other.string;
+        self.escapes |= other.escapes;
+        self.read_as_stream |= other.read_as_stream;
+    }
+}

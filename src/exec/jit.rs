@@ -1,0 +1,59 @@
+//! Optimises an instrumented module and turns it into machine code.
+
+#![allow(unsafe_code)]
+
+use std::ffi::CString;
+
+use anyhow::{Result, anyhow};
+use inkwell::OptimizationLevel;
+use inkwell::execution_engine::ExecutionEngine;
+use inkwell::llvm_sys::execution_engine::LLVMGetGlobalValueAddress;
+use inkwell::module::Module;
+
+use super::libraries::Libraries;
+use crate::instrument::pipeline::run_passes;
+
+const INLINE_HOOKS: &str = "always-inline,globaldce";
+const TIDY: &str = "function(sroa,early-cse<memssa>,simplifycfg)";
+const THOROUGH: &str = "cgscc(inline),function(instcombine<no-verify-fixpoint>,jump-threading,\
+    loop-mssa(loop-rotate,licm,simple-loop-unswitch),gvn,instcombine<no-verify-fixpoint>,dse,simplifycfg)";
+/// Instructions up to which the better code pays for the time that making it takes.
+const SMALL: usize = 1_500;
+const MEDIUM: usize = 6_000;
+
+pub struct Code {
+    engine: ExecutionEngine<'static>,
+}
+
+impl Code {
+    /// `size` is the number of instructions before instrumenting.
+    pub fn compile(module: &Module<'static>, size: usize, libraries: &Libraries) -> Result<Code> {
+        let (passes, level) = match size {
+            ..SMALL => (format!("{INLINE_HOOKS},{TIDY},{THOROUGH}"), OptimizationLevel::Less),
+            ..MEDIUM => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::Less),
+            _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),
+        };
+        run_passes(module, &passes)?;
+        let engine = module.create_jit_execution_engine(level).map_err(|error| anyhow!("cannot start the JIT: {error}"))?;
+        // One name without an address would make unrelated calls crash. Functions that come to such a name are skipped.
+        let nowhere = libraries.address("abort").unwrap_or_default();
+        let functions = module.get_functions().map(|function| function.as_global_value());
+        for outside in functions.chain(module.get_globals()).filter(|value| value.is_declaration()) {
+            let name = outside.get_name().to_string_lossy();
+            if !name.starts_with("llvm.") {
+                engine.add_global_mapping(&outside, libraries.address(name.trim_start_matches('\u{1}')).unwrap_or(nowhere));
+            }
+        }
+        Ok(Code { engine })
+    }
+
+    /// The first look-up compiles the module.
+    pub fn address(&self, symbol: &str) -> Result<u64> {
+        let name = CString::new(symbol)?;
+        // SAFETY: the engine is alive, and the name is a C string.
+        match unsafe { LLVMGetGlobalValueAddress(self.engine.as_mut_ptr(), name.as_ptr()) } {
+            0 => Err(anyhow!("the JIT made no code for {symbol}")),
+            address => Ok(address),
+        }
+    }
+}

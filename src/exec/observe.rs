@@ -1,0 +1,82 @@
+//! What a call returned and wrote, in terms that a test can check, and whether that repeats.
+
+mod reader;
+
+use kpath_runtime::layout::{STACK_SIZE, STACK_TOP, in_arena};
+use kpath_runtime::streams;
+
+use self::reader::{Entry, Reader};
+use super::machine::{Ending, Machine, Mode, Watch};
+use crate::input::walk::Input;
+use crate::model::report::Test;
+use crate::model::value::{EXIT, STDOUT, Value, Values};
+
+/// Why a run makes no test.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Untestable {
+    Ended(Ending),
+    /// Its path or its result depends on uninitialised memory, or on an address.
+    DoesNotRepeat,
+}
+
+/// Runs an input three times, with different addresses and different uninitialised memory. The last
+/// of them, whose steps the machine keeps, is traced by the runtime and not by the inlined hook.
+pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untestable> {
+    let usual = machine.mode;
+    let mut entries = outputs(machine, input, &usual).map_err(Untestable::Ended)?;
+    let (steps, call) = (machine.steps().to_vec(), machine.last_call(input));
+    for mode in [Mode { fill: 0, shift: 1, ..usual }, Mode { fill: 0x7f, shift: 7, watch: Watch::All, ..usual }] {
+        let again = outputs(machine, input, &mode).map_err(|_| Untestable::DoesNotRepeat)?;
+        if machine.steps() != steps {
+            return Err(Untestable::DoesNotRepeat);
+        }
+        entries = in_common(entries, again).ok_or(Untestable::DoesNotRepeat)?;
+    }
+    let outputs: Values = entries.into_iter().map(|entry| (entry.key.clone(), entry.finished())).collect();
+    Ok(Test { call, path: machine.target.spell(&steps), outputs })
+}
+
+fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<Entry>, Ending> {
+    machine.prepare(input, mode);
+    let before = Reader::new(machine, input).state(false);
+    let mut entries = match machine.call() {
+        Ending::Returned => {
+            let before: std::collections::HashMap<_, _> = before.iter().map(|entry| (&entry.key, &entry.value)).collect();
+            let mut after = Reader::new(machine, input).state(true);
+            after.retain(|entry| entry.always || before.get(&entry.key) != Some(&&entry.value));
+            after
+        }
+        Ending::Exited(status) => vec![Entry::new(EXIT.to_owned(), Value::Int(status.into()))],
+        other => return Err(other),
+    };
+    if !streams::captured().is_empty() {
+        entries.push(Entry::new(STDOUT.to_owned(), Value::Text(streams::captured().to_vec())));
+    }
+    Ok(entries)
+}
+
+fn is_address(value: &Value) -> bool {
+    match value {
+        Value::Int(n) => u64::try_from(*n).is_ok_and(|n| in_arena(n) && n % (1 << 32) != 0 || (STACK_TOP - STACK_SIZE..STACK_TOP).contains(&n)),
+        Value::List(items) => items.iter().any(is_address),
+        _ => false,
+    }
+}
+
+/// What two runs agree on, unless they disagree on something that the function was bound to set.
+fn in_common(ours: Vec<Entry>, theirs: Vec<Entry>) -> Option<Vec<Entry>> {
+    let mut theirs: indexmap::IndexMap<String, Entry> = theirs.into_iter().map(|entry| (entry.key.clone(), entry)).collect();
+    let mut common = Vec::new();
+    for mut entry in ours {
+        match (&mut entry.value, theirs.swap_remove(&entry.key).map(|other| other.value)) {
+            (own, Some(other)) if *own == other && !is_address(own) => common.push(entry),
+            _ if !entry.may_be_unset => return None,
+            (Value::List(own), Some(Value::List(other))) => {
+                own.truncate(own.iter().zip(&other).take_while(|(a, b)| a == b && !is_address(a)).count());
+                common.extend((!own.is_empty()).then_some(entry));
+            }
+            _ => {}
+        }
+    }
+    theirs.values().all(|entry| entry.may_be_unset).then_some(common)
+}

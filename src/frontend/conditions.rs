@@ -1,0 +1,268 @@
+//! The atomic conditions of a function, in the order in which clang emits their tests.
+//!
+//! The IR says where the tests are. Only the syntax tree knows their text, and whether clang has
+//! dropped a `!` by swapping the targets of a branch.
+
+#![allow(non_upper_case_globals)]
+
+use clang_sys::*;
+
+use super::libclang::Cursor;
+use super::text::{column_at, readable};
+
+/// A condition as it is written.
+#[derive(Clone, Debug)]
+pub struct Written {
+    pub text: String,
+    pub start: (u32, u32),
+    pub end: (u32, u32),
+    /// Its place in the source among the function's conditions, macros expanded.
+    pub order: usize,
+    /// Lines and columns between which debug information puts its instructions.
+    pub span: ((u32, u32), (u32, u32)),
+    /// For a `switch`, its `case` labels.
+    pub cases: Option<Vec<Case>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub lo: i128,
+    pub hi: i128,
+}
+
+/// A test that the IR should have, unless it is in dead code.
+#[derive(Clone, Copy, Debug)]
+pub struct Expected {
+    pub condition: usize,
+    /// The IR tests the opposite of the condition.
+    pub inverted: bool,
+    /// It is an arm of a `?:` that is itself a condition, so it counts even if it is constant.
+    pub arm: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Conditions {
+    pub written: Vec<Written>,
+    pub expected: Vec<Expected>,
+}
+
+pub fn of_body(body: Cursor<'_>) -> Conditions {
+    let mut conditions = Conditions::default();
+    conditions.visit(body);
+    conditions
+}
+
+fn is_logical(cursor: Cursor<'_>) -> bool {
+    cursor.kind() == CXCursor_BinaryOperator
+        && matches!(cursor.binary_operator(), CXBinaryOperator_LAnd | CXBinaryOperator_LOr)
+}
+
+/// The expression under any `!`, and whether their number is odd.
+fn under_negations(cursor: Cursor<'_>) -> (Cursor<'_>, bool) {
+    let bare = cursor.bare();
+    if bare.kind() == CXCursor_UnaryOperator
+        && bare.unary_operator() == CXUnaryOperator_LNot
+        && let [operand] = bare.operands()[..]
+    {
+        let (core, odd) = under_negations(operand);
+        return (core, !odd);
+    }
+    (bare, false)
+}
+
+/// The truth of a condition that clang folds away. One with a side effect is kept.
+fn folded(condition: Cursor<'_>) -> Option<bool> {
+    let value = condition.constant()?;
+    let mut parts = condition.descendants().into_iter().chain([condition]);
+    let mixed = parts.any(|part| {
+        is_logical(part) && part.operands().first().is_some_and(|left| left.constant().is_none())
+    });
+    (!mixed).then_some(value != 0)
+}
+
+impl Conditions {
+    fn visit(&mut self, node: Cursor<'_>) {
+        let children = node.children();
+        match (node.kind(), &children[..]) {
+            (CXCursor_IfStmt | CXCursor_ConditionalOperator, [test, arms @ ..]) => match folded(*test) {
+                Some(truth) if !arms.iter().any(|&arm| has_label(arm)) => {
+                    arms.get(usize::from(!truth)).into_iter().for_each(|&arm| self.visit(arm));
+                }
+                _ => {
+                    self.branch_on(*test);
+                    arms.iter().for_each(|&arm| self.visit(arm));
+                }
+            },
+            (CXCursor_WhileStmt, &[test, body]) => {
+                self.value_of(test);
+                self.visit(body);
+            }
+            (CXCursor_DoStmt, &[body, test]) => {
+                self.visit(body);
+                self.value_of(test);
+            }
+            (CXCursor_ForStmt, [header @ .., body]) => self.for_loop(node, header, *body),
+            (CXCursor_SwitchStmt, &[selector, body]) => {
+                let mut cases = Vec::new();
+                collect_cases(body, &mut cases);
+                let condition = self.note(selector, Some(cases));
+                self.visit(selector);
+                self.expected.push(Expected { condition, inverted: false, arm: false });
+                self.visit(body);
+            }
+            (CXCursor_BinaryOperator, &[left, right]) if is_logical(node) => {
+                let decides = node.binary_operator() == CXBinaryOperator_LOr;
+                if folded(left) != Some(decides) {
+                    self.branch_on(left);
+                    self.value_of(right);
+                }
+            }
+            // A scalar assignment evaluates its right side first.
+            (CXCursor_BinaryOperator | CXCursor_CompoundAssignOperator, &[left, right])
+                if (CXBinaryOperator_Assign..CXBinaryOperator_Comma).contains(&node.binary_operator()) =>
+            {
+                let order = self.written.len();
+                self.visit(right);
+                let middle = self.written.len();
+                self.visit(left);
+                let (right, left) = self.written[order..].split_at_mut(middle - order);
+                right.iter_mut().for_each(|written| written.order += left.len());
+                left.iter_mut().for_each(|written| written.order -= right.len());
+            }
+            // GNU's `x ?: y`, which libclang shows as x, x, x, y.
+            (CXCursor_UnexposedExpr, &[test, again, _, otherwise])
+                if test.start().presumed() == again.start().presumed() && test.text() == again.text() =>
+            {
+                self.atom(test, false);
+                self.visit(otherwise);
+            }
+            // `sizeof` evaluates nothing.
+            (CXCursor_UnaryExpr, _) => {}
+            _ => children.iter().for_each(|&child| self.visit(child)),
+        }
+    }
+
+    fn for_loop(&mut self, node: Cursor<'_>, header: &[Cursor<'_>], body: Cursor<'_>) {
+        let test = test_of_for(node, header);
+        let (before, after) = header.split_at(test.unwrap_or(header.len()));
+        before.iter().for_each(|&part| self.visit(part));
+        after.iter().take(1).for_each(|&test| self.value_of(test));
+        self.visit(body);
+        after.iter().skip(1).for_each(|&part| self.visit(part));
+    }
+
+    /// A condition that clang branches on, without making its value.
+    fn branch_on(&mut self, condition: Cursor<'_>) {
+        let (core, odd) = under_negations(condition);
+        match core.operands()[..] {
+            _ if folded(condition).is_some() => {}
+            [left, right] if is_logical(core) => {
+                self.branch_on(left);
+                self.branch_on(right);
+            }
+            _ => {
+                let whole = self.note(condition, None);
+                self.branch_on_arm(core, Expected { condition: whole, inverted: odd, arm: false });
+            }
+        }
+    }
+
+    /// clang branches on each arm of a `?:`, and never on the whole.
+    fn branch_on_arm(&mut self, core: Cursor<'_>, expected: Expected) {
+        match core.operands()[..] {
+            [test, yes, no] if core.kind() == CXCursor_ConditionalOperator => {
+                self.branch_on(test);
+                for arm in [yes, no] {
+                    let (core, odd) = under_negations(arm);
+                    let inverted = expected.inverted != odd;
+                    self.branch_on_arm(core, Expected { inverted, arm: true, ..expected });
+                }
+            }
+            [_, _] if is_logical(core) => self.branch_on(core),
+            _ => {
+                self.visit(core);
+                self.expected.push(expected);
+            }
+        }
+    }
+
+    /// A condition whose value clang makes first, as for the test of a loop.
+    fn value_of(&mut self, condition: Cursor<'_>) {
+        if is_logical(under_negations(condition).0) {
+            self.visit(condition);
+        } else if folded(condition).is_none() {
+            self.atom(condition, false);
+        }
+    }
+
+    fn atom(&mut self, node: Cursor<'_>, inverted: bool) {
+        let condition = self.note(node, None);
+        self.visit(node);
+        self.expected.push(Expected { condition, inverted, arm: false });
+    }
+
+    fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<Case>>) -> usize {
+        let shown = node.bare();
+        let (start, end) = (shown.start().written(), shown.end().written());
+        let mut text = shown.text();
+        if text.is_empty() || text.len() > 2000 {
+            // It begins or ends inside a macro: show the rest of the line.
+            let rest = &start.content[start.offset..];
+            text = rest.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or(rest);
+        }
+        let end_line = if text.len() == shown.text().len() { end.line } else { start.line };
+        let first = node.start().presumed();
+        self.written.push(Written {
+            text: readable(text).split_whitespace().collect::<Vec<_>>().join(" "),
+            start: (start.line, column_at(start.content, start.offset)),
+            end: (end_line, column_at(start.content, start.offset + text.len())),
+            order: self.written.len(),
+            span: (first, node.end().presumed().max(first)),
+            cases,
+        });
+        self.written.len() - 1
+    }
+}
+
+fn has_label(statement: Cursor<'_>) -> bool {
+    statement.descendants().iter().any(|node| node.kind() == CXCursor_LabelStmt)
+}
+
+fn collect_cases(node: Cursor<'_>, cases: &mut Vec<Case>) {
+    let children = node.children();
+    if node.kind() == CXCursor_CaseStmt {
+        let mut bounds = children[..children.len().saturating_sub(1)].iter().filter_map(|c| c.constant());
+        if let Some(lo) = bounds.next() {
+            cases.push(Case { lo, hi: bounds.next().unwrap_or(lo) });
+        }
+    }
+    for child in children {
+        if child.kind() != CXCursor_SwitchStmt && !child.is_expression() {
+            collect_cases(child, cases);
+        }
+    }
+}
+
+/// Which part of a `for` header is the test. libclang leaves missing parts out.
+pub fn test_of_for(node: Cursor<'_>, header: &[Cursor<'_>]) -> Option<usize> {
+    if header.len() == 3 {
+        return Some(1);
+    }
+    let start = node.start().written();
+    if start.content[start.offset..].starts_with(b"for") {
+        return header.iter().position(|part| {
+            let before = start.content.get(start.offset..part.start().written().offset);
+            before.unwrap_or_default().iter().filter(|&&byte| byte == b';').count() == 1
+        });
+    }
+    // In a macro there is no text to look at: the other two parts are there for their effect.
+    header.iter().position(|part| {
+        let bare = part.bare();
+        match bare.kind() {
+            CXCursor_BinaryOperator => bare.binary_operator() < CXBinaryOperator_Assign,
+            CXCursor_UnaryOperator => bare.unary_operator() > CXUnaryOperator_PreDec,
+            CXCursor_CompoundAssignOperator | CXCursor_DeclStmt => false,
+            _ => bare.ty().kind() != CXType_Void,
+        }
+    })
+}

@@ -1,0 +1,124 @@
+//! Which files to read, with which flags: from names, folders and `compile_commands.json`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail};
+use serde::Deserialize;
+
+use super::flags;
+use super::text::Text;
+
+#[derive(Clone, Debug)]
+pub struct SourceFile {
+    /// As the user would write it.
+    pub name: String,
+    pub path: PathBuf,
+    pub flags: Vec<String>,
+    /// The user named this very file, so it is an error if it does not compile.
+    pub named: bool,
+    /// Its functions are tested. Otherwise it is only there to be called.
+    pub tested: bool,
+}
+
+#[derive(Deserialize)]
+struct Entry {
+    directory: PathBuf,
+    file: PathBuf,
+    command: Option<String>,
+    arguments: Option<Vec<String>>,
+}
+
+/// With a database and no paths, all its C files are tested. With both, the rest are there to be called.
+/// Each list of `clang_args` comes with the folder that its paths are relative to.
+pub fn collect(paths: &[PathBuf], database: Option<&Path>, clang_args: &[(&Path, &[String])]) -> Result<Vec<SourceFile>> {
+    let here = std::env::current_dir().context("cannot read the current folder")?;
+    let own_flags: Vec<String> = clang_args.iter().flat_map(|(folder, own)| flags::from_user(own, &here.join(folder))).collect();
+    let mut files: Vec<SourceFile> = Vec::new();
+    for path in paths {
+        let mut found = Vec::new();
+        let mut flags = Vec::new();
+        if path.is_dir() {
+            walk(path, &mut found)?;
+            if found.is_empty() {
+                bail!("{} holds no .c file; name the files, or another folder", path.display());
+            }
+            let folders = [path.clone(), path.join("include")].into_iter().filter_map(|f| f.canonicalize().ok());
+            flags.extend(folders.flat_map(|folder| ["-I".to_owned(), folder.to_string_lossy().into_owned()]));
+        } else {
+            found.push(path.clone());
+        }
+        for name in found {
+            let absolute = name.canonicalize().map_err(|_| missing(&name))?;
+            if absolute.to_str().is_none_or(|text| text.contains(['"', '\n'])) {
+                bail!("C cannot #include {}; rename it, or its folder", absolute.display());
+            }
+            if files.iter().all(|file| file.path != absolute) {
+                let (name, named) = (name.to_string_lossy().into_owned(), !path.is_dir());
+                files.push(SourceFile { name, path: absolute, flags: flags.clone(), named, tested: true });
+            }
+        }
+    }
+    if let Some(database) = database {
+        for built in read_database(database, &here)? {
+            match files.iter_mut().find(|file| file.path == built.path) {
+                Some(file) => file.flags = built.flags,
+                None => files.push(SourceFile { tested: paths.is_empty(), ..built }),
+            }
+        }
+    }
+    for file in &mut files {
+        file.flags.extend(own_flags.iter().cloned());
+    }
+    Ok(files)
+}
+
+fn missing(path: &Path) -> anyhow::Error {
+    Text::read(path).err().unwrap_or_else(|| anyhow!("cannot resolve {}", path.display()))
+}
+
+fn walk(folder: &Path, found: &mut Vec<PathBuf>) -> Result<()> {
+    let entries = fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    for path in paths {
+        let hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        let is_output = path.join("report.json").exists();
+        if path.is_dir() && !hidden && !is_output && !path.is_symlink() {
+            walk(&path, found)?;
+        } else if path.is_file() && !hidden && path.extension().is_some_and(|e| e == "c") {
+            found.push(path.strip_prefix("./").map_or(path.clone(), Path::to_owned));
+        }
+    }
+    Ok(())
+}
+
+fn read_database(given: &Path, here: &Path) -> Result<Vec<SourceFile>> {
+    let path = if given.is_dir() { given.join("compile_commands.json") } else { given.to_owned() };
+    let entries: Vec<Entry> = serde_json::from_str(&Text::read(&path)?.normalised()).map_err(|error| {
+        anyhow!("{} is not a compilation database: {error}; have the build write it again", path.display())
+    })?;
+    let mut files: Vec<SourceFile> = Vec::new();
+    for entry in entries.into_iter().filter(|entry| entry.file.extension().is_some_and(|e| e == "c")) {
+        let directory = here.join(path.parent().unwrap_or(here)).join(&entry.directory);
+        let arguments = entry.arguments.or_else(|| shlex::split(entry.command.as_ref()?)).ok_or_else(|| {
+            let file = entry.file.display();
+            anyhow!("{}: the entry for {file} needs `arguments`, or a `command` with closed quotes", path.display())
+        })?;
+        let source = directory.join(&entry.file);
+        let absolute = source.canonicalize().unwrap_or(source);
+        if files.iter().all(|file| file.path != absolute) {
+            files.push(SourceFile {
+                name: absolute.strip_prefix(here).unwrap_or(&absolute).to_string_lossy().into_owned(),
+                flags: flags::from_build(&arguments, &directory),
+                path: absolute,
+                named: false,
+                tested: true,
+            });
+        }
+    }
+    if files.is_empty() {
+        bail!("{} lists no .c file", path.display());
+    }
+    Ok(files)
+}

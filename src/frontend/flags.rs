@@ -1,0 +1,96 @@
+//! Compiler flags: which of a build's flags matter, and what kpath adds.
+
+use std::path::Path;
+
+use crate::model::source::Source;
+
+/// What compilers accepted with a warning until recently.
+pub const LENIENT: [&str; 5] = [
+    "-Wno-implicit-function-declaration",
+    "-Wno-implicit-int",
+    "-Wno-int-conversion",
+    "-Wno-incompatible-pointer-types",
+    "-Wno-return-mismatch",
+];
+
+const WITH_PATH: [&str; 6] = ["-isystem", "-iquote", "-idirafter", "-include", "-imacros", "-I"];
+/// Flags that change what a program means, and that gcc and clang share.
+const MEANINGFUL: [&str; 20] = [
+    "-ansi", "-pthread", "-nostdinc", "-trigraphs", "-fwrapv", "-fno-strict-overflow",
+    "-funsigned-char", "-fsigned-char", "-fshort-enums", "-fshort-wchar", "-fcommon",
+    "-fgnu89-inline", "-fms-extensions", "-fno-strict-aliasing", "-fno-builtin", "-fpack-struct",
+    "-msse4.2", "-mavx2", "-mpopcnt", "-mssse3",
+];
+
+/// Keeps the flags of a recorded build that bear on the meaning of the source.
+pub fn from_build(arguments: &[String], directory: &Path) -> Vec<String> {
+    select(arguments, directory, |flag| {
+        flag.starts_with("-std=") || flag.starts_with("-fpack-struct=") || MEANINGFUL.contains(&flag)
+    })
+}
+
+/// Keeps the user's flags, but for those that would undo kpath's own.
+pub fn from_user(arguments: &[String], directory: &Path) -> Vec<String> {
+    const OURS: [&str; 8] = ["-O", "-g", "-fsanitize", "-Werror", "-flto", "--coverage", "-fprofile", "-M"];
+    select(arguments, directory, |flag| flag != "-c" && !OURS.iter().any(|ours| flag.starts_with(ours)))
+}
+
+fn select(arguments: &[String], directory: &Path, keep: impl Fn(&str) -> bool) -> Vec<String> {
+    let mut kept = Vec::new();
+    let mut rest = arguments.iter();
+    while let Some(flag) = rest.next() {
+        let mut value_after = |prefix: &str| match &flag[prefix.len()..] {
+            "" => rest.next().cloned().unwrap_or_default(),
+            value => value.to_owned(),
+        };
+        if let Some(prefix) = WITH_PATH.iter().find(|prefix| flag.starts_with(**prefix)) {
+            let value = value_after(prefix);
+            let path = directory.join(&value);
+            // `-include` also looks along the include path.
+            let path = path.canonicalize().map_or(value, |path| path.to_string_lossy().into_owned());
+            kept.extend([(*prefix).to_owned(), path]);
+        } else if let Some(prefix) = ["-D", "-U"].iter().find(|prefix| flag.starts_with(**prefix)) {
+            let value = value_after(prefix);
+            // Fortified calls have other names, and would pass by the stubs.
+            if !value.starts_with("_FORTIFY_SOURCE") {
+                kept.push(format!("{prefix}{value}"));
+            }
+        } else if ["-o", "-MF", "-MT", "-MQ", "-x"].contains(&flag.as_str()) {
+            rest.next();
+        } else if keep(flag) {
+            kept.push(flag.clone());
+        }
+    }
+    kept
+}
+
+/// Adds what the text itself calls for: a header's implementation macro, and a stable `__FILE__`.
+pub fn adapt_to_text(source: &mut Source, text: &str) {
+    if text.contains("__FILE__") {
+        let name = Path::new(&source.path).file_name().unwrap_or_default().to_string_lossy();
+        source.flags.push("-Wno-builtin-macro-redefined".to_owned());
+        source.flags.push(format!("-D__FILE__=\"{}\"", name.replace(['"', '\\'], "_")));
+    }
+    if !source.path.ends_with(".h") {
+        return;
+    }
+    let directives = text.lines().filter_map(|line| line.trim_start().strip_prefix('#'));
+    for test in directives.map(str::trim_start).filter(|d| d.starts_with("if") && !d.starts_with("ifndef")) {
+        for word in test.split(|c: char| !c.is_ascii_alphanumeric() && c != '_') {
+            let switches_on = word.ends_with("_IMPLEMENTATION") || word.ends_with("_IMPL");
+            let given = source.flags.iter().any(|flag| flag.contains(word));
+            if switches_on && !given && !source.defines.iter().any(|known| known == word) {
+                source.defines.push(word.to_owned());
+            }
+        }
+    }
+}
+
+/// The arguments with which clang and libclang read a source.
+pub fn for_clang(source: &Source) -> Vec<String> {
+    let mut arguments = vec!["-x".to_owned(), "c".to_owned(), "-w".to_owned()];
+    arguments.extend(source.flags.iter().cloned());
+    arguments.extend(source.defines.iter().map(|name| format!("-D{name}=")));
+    arguments.extend(source.prelude.iter().flat_map(|header| ["-include".to_owned(), header.clone()]));
+    arguments
+}

@@ -1,0 +1,89 @@
+//! The C that kpath appends to a source: thunks that call its functions, and its stubs.
+//!
+//! Writing these in C leaves the calling convention to clang, and puts `static` functions in reach.
+
+use std::fmt::Write;
+
+use kpath_runtime::stubs::QUEUES_PER_STUB;
+
+use super::unit::{Function, Unit};
+use crate::contract::subject::Param;
+use crate::model::ctype::{Kind, Types};
+use crate::model::source::Stub;
+
+pub const THUNK_PREFIX: &str = "__kpath_call_";
+pub const STUB_PREFIX: &str = "__kpath_stub_";
+
+/// Each function gets a thunk: `void thunk(void **arguments, void *result)`.
+pub struct Glue<'a> {
+    /// The names of all the project's stubs. A stub's position gives it its queues.
+    pub stub_names: &'a [String],
+}
+
+/// The queue of a stub's results (`0`), or of what it stores through a parameter.
+pub fn queue_of(stub_names: &[String], stub: &Stub, parameter: usize) -> u32 {
+    let position = stub_names.iter().position(|name| *name == stub.name).unwrap_or_default();
+    position as u32 * QUEUES_PER_STUB + parameter as u32
+}
+
+impl Glue<'_> {
+    pub(super) fn text(&self, unit: &Unit) -> String {
+        let types = &unit.source.types;
+        let mut c = String::from(
+            "void __kpath_stub(unsigned, void *, unsigned long);\n\
+             _Noreturn void __kpath_exit(int), __kpath_reject(void), __kpath_assertion(void);\n",
+        );
+        for name in &unit.source.inline_functions {
+            let _ = writeln!(c, "#undef {name}\nextern __typeof__({name}) {name};");
+        }
+        for function in &unit.functions {
+            c += &thunk(function, types);
+        }
+        for stub in &unit.source.stubs {
+            c += &self.stub(stub, types);
+        }
+        c
+    }
+
+    fn stub(&self, stub: &Stub, types: &Types) -> String {
+        let Kind::Function { returns, params, variadic } = &types[stub.ty].kind else {
+            return String::new();
+        };
+        let declared = (1..).zip(params).map(|(n, &ty)| types[ty].declare(&format!("__p{n}")));
+        let mut list: Vec<String> = declared.collect();
+        list.extend(variadic.then(|| "...".to_owned()));
+        let mut body = String::new();
+        for &n in &stub.stores {
+            let queue = queue_of(self.stub_names, stub, n);
+            let _ = write!(body, "if (__p{n}) __kpath_stub({queue}, (void *)__p{n}, sizeof *__p{n}); ");
+        }
+        if stub.name == "__VERIFIER_assume" && params.len() == 1 {
+            body += "if (!__p1) __kpath_reject();";
+        } else if stub.name == "__VERIFIER_error" || stub.name == "reach_error" {
+            body += "__kpath_assertion();";
+        } else if stub.never_returns {
+            body += "__kpath_exit(0);";
+        } else if types[*returns].kind != Kind::Void {
+            let (result, queue) = (types[*returns].declare("__r"), queue_of(self.stub_names, stub, 0));
+            let _ = write!(body, "{result}; __kpath_stub({queue}, (void *)&__r, sizeof __r); return __r;");
+        }
+        let head = types[*returns].declare(&format!("{STUB_PREFIX}{}({})", stub.name, list.join(", ")));
+        format!("__attribute__((weak)) {head} {{ {body} }}\n")
+    }
+}
+
+fn thunk(function: &Function, types: &Types) -> String {
+    let argument = |(index, param): (usize, &Param)| {
+        let ty = &types[param.variable.ty];
+        let pointer = if ty.is_pointer() { "void **".to_owned() } else { ty.declare("*") };
+        format!("*({pointer})__a[{index}]")
+    };
+    let arguments: Vec<String> = function.params.iter().enumerate().map(argument).collect();
+    let name = &function.name;
+    let call = format!("{name}({})", arguments.join(", "));
+    let body = match types[function.returns].kind {
+        Kind::Void => format!("{call};"),
+        _ => format!("__auto_type __v = {call}; __builtin_memcpy(__r, (void *)&__v, sizeof __v);"),
+    };
+    format!("#undef {name}\nvoid {THUNK_PREFIX}{name}(void **__a, void *__r) {{ {body} }}\n")
+}

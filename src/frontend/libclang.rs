@@ -1,0 +1,443 @@
+//! A safe view of the part of libclang that kpath uses.
+//!
+//! The `clang` crate lacks operator kinds and unqualified types, which came with libclang 16 and 17.
+
+#![allow(unsafe_code, non_upper_case_globals)]
+
+use std::ffi::{CStr, CString, c_void};
+use std::marker::PhantomData;
+use std::path::Path;
+use std::ptr;
+
+use anyhow::{Result, anyhow, bail};
+use clang_sys::*;
+
+/// Calls a function of libclang.
+macro_rules! clang {
+    ($function:ident($($argument:expr),*)) => {
+        // SAFETY: libclang is loaded, since a `Tree` exists, and lifetimes keep cursors and types
+        // within that of their tree. Its queries accept any cursor or type, null and invalid ones too.
+        unsafe { $function($($argument),*) }
+    };
+}
+
+fn string(text: CXString) -> String {
+    let pointer = clang!(clang_getCString(text));
+    // SAFETY: a C string that lives until it is disposed of.
+    let bytes = if pointer.is_null() { c"" } else { unsafe { CStr::from_ptr(pointer) } }.to_bytes();
+    let owned = String::from_utf8_lossy(bytes).into_owned();
+    clang!(clang_disposeString(text));
+    owned
+}
+
+/// A parsed translation unit.
+pub struct Tree {
+    index: CXIndex,
+    unit: CXTranslationUnit,
+}
+
+impl Tree {
+    /// Parses `content` as if it were the file at `path`.
+    pub fn parse(library: &Path, path: &str, content: &[u8], arguments: &[String]) -> Result<Tree> {
+        if !is_loaded() {
+            // SAFETY: no other thread runs while sources are parsed. clang-sys takes no other hint.
+            unsafe { std::env::set_var("LIBCLANG_PATH", library) };
+            load().map_err(|error| anyhow!("cannot load {}: {error}", library.display()))?;
+        }
+        let name = CString::new(path)?;
+        let arguments: Vec<CString> =
+            arguments.iter().map(|a| CString::new(a.as_str())).collect::<Result<_, _>>()?;
+        let pointers: Vec<_> = arguments.iter().map(|argument| argument.as_ptr()).collect();
+        let mut file = CXUnsavedFile {
+            Filename: name.as_ptr(),
+            Contents: content.as_ptr().cast(),
+            Length: content.len() as _,
+        };
+        let index = clang!(clang_createIndex(0, 0));
+        let unit = clang!(clang_parseTranslationUnit(
+            index,
+            name.as_ptr(),
+            pointers.as_ptr(),
+            pointers.len() as _,
+            &mut file,
+            1,
+            CXTranslationUnit_DetailedPreprocessingRecord
+        ));
+        if unit.is_null() {
+            clang!(clang_disposeIndex(index));
+            bail!("clang could not read {path}; check the flags after `--`");
+        }
+        Ok(Tree { index, unit })
+    }
+
+    pub fn has_errors(&self) -> bool {
+        (0..clang!(clang_getNumDiagnostics(self.unit))).any(|i| {
+            let diagnostic = clang!(clang_getDiagnostic(self.unit, i));
+            let severity = clang!(clang_getDiagnosticSeverity(diagnostic));
+            clang!(clang_disposeDiagnostic(diagnostic));
+            severity >= CXDiagnostic_Error
+        })
+    }
+
+    pub fn root(&self) -> Cursor<'_> {
+        Cursor(clang!(clang_getTranslationUnitCursor(self.unit)), PhantomData)
+    }
+}
+
+impl Drop for Tree {
+    fn drop(&mut self) {
+        clang!(clang_disposeTranslationUnit(self.unit));
+        clang!(clang_disposeIndex(self.index));
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Cursor<'t>(CXCursor, PhantomData<&'t Tree>);
+
+#[derive(Clone, Copy)]
+pub struct Type<'t>(CXType, PhantomData<&'t Tree>);
+
+#[derive(Clone, Copy)]
+pub struct Location<'t>(CXSourceLocation, CXTranslationUnit, PhantomData<&'t Tree>);
+
+/// A place in a file. Inside a macro, that is its use, or the argument where it was written.
+pub struct Written<'t> {
+    file: CXFile,
+    pub content: &'t [u8],
+    pub line: u32,
+    pub offset: usize,
+}
+
+impl Written<'_> {
+    pub fn file(&self) -> String {
+        string(clang!(clang_getFileName(self.file)))
+    }
+}
+
+impl<'t> Location<'t> {
+    pub fn written(self) -> Written<'t> {
+        let (mut file, mut line, mut offset, mut size) = (ptr::null_mut(), 0, 0, 0);
+        clang!(clang_getFileLocation(self.0, &mut file, &mut line, ptr::null_mut(), &mut offset));
+        let mut content: &[u8] = &[];
+        if !file.is_null() {
+            let start = clang!(clang_getFileContents(self.1, file, &mut size));
+            if !start.is_null() {
+                // SAFETY: the tree keeps the contents of its files.
+                content = unsafe { std::slice::from_raw_parts(start.cast(), size) };
+            }
+        }
+        Written { file, content, line, offset: (offset as usize).min(content.len()) }
+    }
+
+    /// The line and column that debug information has for it.
+    pub fn presumed(self) -> (u32, u32) {
+        let (mut line, mut column) = (0, 0);
+        clang!(clang_getPresumedLocation(self.0, ptr::null_mut(), &mut line, &mut column));
+        (line, column)
+    }
+
+    pub fn in_system_header(self) -> bool {
+        clang!(clang_Location_isInSystemHeader(self.0)) != 0
+    }
+}
+
+impl<'t> Cursor<'t> {
+    fn new(raw: CXCursor) -> Option<Self> {
+        (clang!(clang_Cursor_isNull(raw)) == 0).then_some(Cursor(raw, PhantomData))
+    }
+
+    pub fn kind(self) -> CXCursorKind {
+        self.0.kind
+    }
+
+    pub fn is_expression(self) -> bool {
+        clang!(clang_isExpression(self.kind())) != 0
+    }
+
+    pub fn name(self) -> String {
+        string(clang!(clang_getCursorSpelling(self.0)))
+    }
+
+    /// The linker's name for a function.
+    pub fn symbol(self) -> String {
+        string(clang!(clang_Cursor_getMangling(self.0)))
+    }
+
+    pub fn children(self) -> Vec<Cursor<'t>> {
+        extern "C" fn visit(child: CXCursor, _: CXCursor, list: *mut c_void) -> CXChildVisitResult {
+            push(list, child);
+            CXChildVisit_Continue
+        }
+        let mut list: Vec<Cursor<'t>> = Vec::new();
+        clang!(clang_visitChildren(self.0, visit, ptr::from_mut(&mut list).cast()));
+        list
+    }
+
+    /// Everything below, parents first.
+    pub fn descendants(self) -> Vec<Cursor<'t>> {
+        extern "C" fn visit(child: CXCursor, _: CXCursor, list: *mut c_void) -> CXChildVisitResult {
+            push(list, child);
+            CXChildVisit_Recurse
+        }
+        let mut list: Vec<Cursor<'t>> = Vec::new();
+        clang!(clang_visitChildren(self.0, visit, ptr::from_mut(&mut list).cast()));
+        list
+    }
+
+    /// The children that are expressions.
+    pub fn operands(self) -> Vec<Cursor<'t>> {
+        self.children().into_iter().filter(|child| child.is_expression()).collect()
+    }
+
+    /// Without the parentheses and implicit conversions around it.
+    pub fn bare(self) -> Cursor<'t> {
+        if self.kind() == CXCursor_ParenExpr || self.kind() == CXCursor_UnexposedExpr {
+            if let [inner] = self.children()[..]
+                && inner.is_expression()
+                && !self.is_va_arg()
+            {
+                return inner.bare();
+            }
+        }
+        self
+    }
+
+    /// libclang has no kind for `va_arg`: it is the unexposed expression that consumes a `va_list`.
+    pub fn is_va_arg(self) -> bool {
+        let is_list = |cursor: Cursor<'_>| cursor.ty().canonical().spelling().contains("__va_list_tag");
+        self.kind() == CXCursor_UnexposedExpr
+            && matches!(self.operands()[..], [list] if list.ty().canonical().kind() == CXType_Pointer
+                && is_list(list) && !is_list(self))
+    }
+
+    pub fn parameters(self) -> Vec<Cursor<'t>> {
+        let count = clang!(clang_Cursor_getNumArguments(self.0)).max(0) as u32;
+        (0..count).filter_map(|i| Cursor::new(clang!(clang_Cursor_getArgument(self.0, i)))).collect()
+    }
+
+    pub fn ty(self) -> Type<'t> {
+        Type(clang!(clang_getCursorType(self.0)), PhantomData)
+    }
+
+    pub fn referenced(self) -> Option<Cursor<'t>> {
+        Cursor::new(clang!(clang_getCursorReferenced(self.0)))
+    }
+
+    pub fn definition(self) -> Option<Cursor<'t>> {
+        Cursor::new(clang!(clang_getCursorDefinition(self.0)))
+    }
+
+    pub fn is_definition(self) -> bool {
+        clang!(clang_isCursorDefinition(self.0)) != 0
+    }
+
+    pub fn linkage(self) -> CXLinkageKind {
+        clang!(clang_getCursorLinkage(self.0))
+    }
+
+    pub fn is_declared_extern(self) -> bool {
+        clang!(clang_Cursor_getStorageClass(self.0)) == CX_SC_Extern
+    }
+
+    pub fn is_inline(self) -> bool {
+        clang!(clang_Cursor_isFunctionInlined(self.0)) != 0
+    }
+
+    pub fn is_function_like_macro(self) -> bool {
+        clang!(clang_Cursor_isMacroFunctionLike(self.0)) != 0
+    }
+
+    pub fn binary_operator(self) -> CXBinaryOperatorKind {
+        clang!(clang_getCursorBinaryOperatorKind(self.0))
+    }
+
+    pub fn unary_operator(self) -> CXUnaryOperatorKind {
+        clang!(clang_getCursorUnaryOperatorKind(self.0))
+    }
+
+    pub fn enumerator_value(self) -> i64 {
+        clang!(clang_getEnumConstantDeclValue(self.0))
+    }
+
+    pub fn enum_base(self) -> Type<'t> {
+        Type(clang!(clang_getEnumDeclIntegerType(self.0)), PhantomData)
+    }
+
+    pub fn bit_offset(self) -> u64 {
+        clang!(clang_Cursor_getOffsetOfField(self.0)).max(0) as u64
+    }
+
+    pub fn bit_width(self) -> Option<u32> {
+        u32::try_from(clang!(clang_getFieldDeclBitWidth(self.0))).ok()
+    }
+
+    /// The value of a constant integer expression.
+    pub fn constant(self) -> Option<i128> {
+        let result = clang!(clang_Cursor_Evaluate(self.0));
+        if result.is_null() {
+            return None;
+        }
+        let value = (clang!(clang_EvalResult_getKind(result)) == CXEval_Int).then(|| {
+            match clang!(clang_EvalResult_isUnsignedInt(result)) {
+                0 => i128::from(clang!(clang_EvalResult_getAsLongLong(result))),
+                _ => i128::from(clang!(clang_EvalResult_getAsUnsigned(result))),
+            }
+        });
+        clang!(clang_EvalResult_dispose(result));
+        value
+    }
+
+    fn locate(self, raw: CXSourceLocation) -> Location<'t> {
+        Location(raw, clang!(clang_Cursor_getTranslationUnit(self.0)), PhantomData)
+    }
+
+    /// For a declaration, the place of its name.
+    pub fn location(self) -> Location<'t> {
+        self.locate(clang!(clang_getCursorLocation(self.0)))
+    }
+
+    pub fn start(self) -> Location<'t> {
+        let range = clang!(clang_getCursorExtent(self.0));
+        self.locate(clang!(clang_getRangeStart(range)))
+    }
+
+    pub fn end(self) -> Location<'t> {
+        let range = clang!(clang_getCursorExtent(self.0));
+        self.locate(clang!(clang_getRangeEnd(range)))
+    }
+
+    /// Its source text, as far as that lies in one file.
+    pub fn text(self) -> &'t [u8] {
+        let (start, end) = (self.start().written(), self.end().written());
+        start.content.get(start.offset..end.offset).filter(|_| start.file == end.file).unwrap_or(&[])
+    }
+
+    /// Its tokens, without comments. Unlike `text`, this works for macros of the command line.
+    pub fn tokens(self) -> Vec<String> {
+        let unit = clang!(clang_Cursor_getTranslationUnit(self.0));
+        let range = clang!(clang_getCursorExtent(self.0));
+        let (mut first, mut count) = (ptr::null_mut(), 0);
+        clang!(clang_tokenize(unit, range, &mut first, &mut count));
+        // SAFETY: libclang has just returned this many tokens.
+        let tokens = (0..count as usize).map(|i| unsafe { *first.add(i) });
+        let spellings = tokens
+            .filter(|&token| clang!(clang_getTokenKind(token)) != CXToken_Comment)
+            .map(|token| string(clang!(clang_getTokenSpelling(unit, token))))
+            .collect();
+        clang!(clang_disposeTokens(unit, first, count));
+        spellings
+    }
+
+    /// A key that is the same for all cursors of one declaration.
+    pub fn identity(self) -> usize {
+        clang!(clang_getCanonicalCursor(self.0)).data[0] as usize
+    }
+}
+
+fn push(list: *mut c_void, cursor: CXCursor) {
+    // SAFETY: each visitor is given a pointer to a live `Vec` of cursors.
+    unsafe { &mut *list.cast::<Vec<Cursor<'_>>>() }.push(Cursor(cursor, PhantomData));
+}
+
+impl<'t> Type<'t> {
+    fn new(raw: CXType) -> Self {
+        Type(raw, PhantomData)
+    }
+
+    pub fn kind(self) -> CXTypeKind {
+        self.0.kind
+    }
+
+    pub fn spelling(self) -> String {
+        string(clang!(clang_getTypeSpelling(self.0)))
+    }
+
+    pub fn canonical(self) -> Type<'t> {
+        Type::new(clang!(clang_getCanonicalType(self.0)))
+    }
+
+    pub fn unqualified(self) -> Type<'t> {
+        if self.kind() == CXType_Invalid {
+            return self;
+        }
+        Type::new(clang!(clang_getUnqualifiedType(self.0)))
+    }
+
+    /// Without the typedefs around it, but with those inside it.
+    pub fn plain(self) -> Type<'t> {
+        match self.kind() {
+            CXType_Elaborated => Type::new(clang!(clang_Type_getNamedType(self.0))).plain(),
+            CXType_Typedef => {
+                let declaration = clang!(clang_getTypeDeclaration(self.0));
+                Type::new(clang!(clang_getTypedefDeclUnderlyingType(declaration))).plain()
+            }
+            CXType_Atomic => Type::new(clang!(clang_Type_getValueType(self.0))).plain(),
+            CXType_Unexposed | CXType_Auto | CXType_Attributed => self.canonical(),
+            _ => self,
+        }
+    }
+
+    /// An array is const if its elements are.
+    pub fn is_const(self) -> bool {
+        let canonical = self.canonical();
+        clang!(clang_isConstQualifiedType(canonical.0)) != 0
+            || (canonical.is_array() && canonical.element().is_const())
+    }
+
+    pub fn is_array(self) -> bool {
+        [CXType_ConstantArray, CXType_IncompleteArray, CXType_VariableArray].contains(&self.plain().kind())
+    }
+
+    /// Whether an expression of this type can be indexed.
+    pub fn is_pointer_like(self) -> bool {
+        self.is_array() || self.plain().kind() == CXType_Pointer
+    }
+
+    pub fn size(self) -> u64 {
+        // The size of a variable-length array is not a constant, and asking for it can crash.
+        let variable = self.is_array() && (self.array_len().is_none() || self.element().size() == 0);
+        if variable { 0 } else { clang!(clang_Type_getSizeOf(self.0)).max(0) as u64 }
+    }
+
+    /// What a pointer points to, or an array or a complex number consists of.
+    pub fn element(self) -> Type<'t> {
+        let plain = self.plain();
+        Type::new(match plain.kind() == CXType_Pointer {
+            true => clang!(clang_getPointeeType(plain.0)),
+            false => clang!(clang_getElementType(plain.0)),
+        })
+    }
+
+    pub fn array_len(self) -> Option<u64> {
+        u64::try_from(clang!(clang_getArraySize(self.plain().0))).ok()
+    }
+
+    pub fn declaration(self) -> Cursor<'t> {
+        Cursor(clang!(clang_getTypeDeclaration(self.canonical().0)), PhantomData)
+    }
+
+    pub fn fields(self) -> Vec<Cursor<'t>> {
+        extern "C" fn visit(field: CXCursor, list: *mut c_void) -> CXVisitorResult {
+            push(list, field);
+            CXVisit_Continue
+        }
+        let mut list: Vec<Cursor<'t>> = Vec::new();
+        clang!(clang_Type_visitFields(self.canonical().0, visit, ptr::from_mut(&mut list).cast()));
+        list
+    }
+
+    pub fn result(self) -> Type<'t> {
+        Type::new(clang!(clang_getResultType(self.0)))
+    }
+
+    pub fn parameters(self) -> Vec<Type<'t>> {
+        let count = clang!(clang_getNumArgTypes(self.0)).max(0) as u32;
+        (0..count).map(|i| Type::new(clang!(clang_getArgType(self.0, i)))).collect()
+    }
+
+    /// Whether a prototype ends in `...`.
+    pub fn is_variadic(self) -> bool {
+        self.canonical().kind() == CXType_FunctionProto
+            && clang!(clang_isFunctionTypeVariadic(self.0)) != 0
+    }
+}

@@ -1,0 +1,16 @@
+//! From C source to signatures, conditions and LLVM IR, by way of libclang and clang.
+
+mod annotation;
+pub mod compile;
+pub mod conditions;
+pub mod files;
+mod flags;
+pub mod glue;
+mod libclang;
+pub mod project;
+mod signature;
+pub mod text;
+pub mod toolchain;
+mod types;
+pub mod unit;
+mod usage;

@@ -1,0 +1,139 @@
+//! Reads one function definition: its parameters, contract comments, conditions and uses.
+
+#![allow(non_upper_case_globals)]
+
+use clang_sys::*;
+
+use super::conditions::{self, Conditions};
+use super::libclang::Cursor;
+use super::types::TypeTable;
+use super::{annotation, usage};
+use crate::contract::subject::{Dimension, Param};
+use crate::contract::usage::{Holder, Usage};
+use crate::model::ctype::{Kind, TypeId, Variable};
+
+/// How many further arguments a variadic function is given.
+const VARIADIC_ARGUMENTS: usize = 4;
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: String,
+    pub symbol: String,
+    /// Its head, for people.
+    pub declaration: String,
+    /// As the compiler found it.
+    pub path: String,
+    pub line: u32,
+    pub end_line: u32,
+    pub external: bool,
+    pub returns: TypeId,
+    pub params: Vec<Param>,
+    pub annotations: Vec<Annotation>,
+    pub conditions: Conditions,
+    pub usage: Usage,
+}
+
+/// The ACSL comments of one declaration, which may have its own names for the parameters.
+#[derive(Clone, Debug)]
+pub struct Annotation {
+    pub text: String,
+    pub params: Vec<String>,
+}
+
+/// `declarations` are all those of the function, the definition among them.
+pub fn read(definition: Cursor<'_>, declarations: &[Cursor<'_>], table: &mut TypeTable) -> Option<Function> {
+    let body = *definition.children().iter().rfind(|c| c.kind() == CXCursor_CompoundStmt)?;
+    let collected = usage::collect(definition, body);
+    let mut params: Vec<Param> = Vec::new();
+    for (index, param) in definition.parameters().into_iter().enumerate() {
+        let mut ty = table.add_parameter(param.ty());
+        if let Some(&cast) = collected.casts.get(&index) {
+            // A size beside a `void *` counts bytes, so only a pointer to one object takes its type.
+            let walked = collected.usage.pointers.get(&Holder::Param(index)).is_some_and(|p| p.walked);
+            if !walked && cast.element().size() > 0 {
+                ty = table.add(cast, "(void *)0");
+            }
+        }
+        let name = Some(param.name()).filter(|name| !name.is_empty());
+        let variable = Variable {
+            name: name.unwrap_or_else(|| format!("arg{}", index + 1)),
+            ty,
+            declared_len: param.ty().array_len(),
+        };
+        params.push(Param { variable, dimensions: dimensions(param), variadic: false });
+    }
+    if definition.ty().is_variadic() {
+        params.extend(variadic_params(body, table));
+    }
+    let annotations = (declarations.iter())
+        .map(|&declaration| Annotation {
+            text: annotation::before(declaration),
+            params: declaration.parameters().iter().map(|param| param.name()).collect(),
+        })
+        .filter(|annotation| !annotation.text.is_empty())
+        .collect();
+    let place = definition.location().written();
+    Some(Function {
+        name: definition.name(),
+        symbol: definition.symbol(),
+        declaration: declaration(definition),
+        path: place.file(),
+        line: place.line,
+        end_line: body.end().written().line,
+        external: definition.linkage() == CXLinkage_External,
+        returns: table.add(definition.ty().result(), "0"),
+        params,
+        annotations,
+        conditions: conditions::of_body(body),
+        usage: collected.usage,
+    })
+}
+
+fn declaration(definition: Cursor<'_>) -> String {
+    let declare = |ty: String, name: String| match ty.find(['[', ')']) {
+        Some(suffix) => format!("{} {name}{}", ty[..suffix].trim_end(), &ty[suffix..]).replace("* ", "*"),
+        None => format!("{ty} {name}").replace("* ", "*"),
+    };
+    let mut params: Vec<_> = definition.parameters().iter().map(|param| declare(param.ty().spelling(), param.name())).collect();
+    params.extend(definition.ty().is_variadic().then(|| "...".to_owned()));
+    let params = if params.is_empty() { "void".to_owned() } else { params.join(", ") };
+    declare(definition.ty().result().spelling(), format!("{}({params})", definition.name()))
+}
+
+/// The bounds with which an array parameter is written, outermost first.
+fn dimensions(param: Cursor<'_>) -> Vec<Dimension> {
+    // libclang visits the bounds innermost first.
+    let mut bounds: Vec<_> = param.operands().into_iter().filter(|e| e.constant().is_none()).collect();
+    let mut ty = param.ty();
+    let mut found = Vec::new();
+    if ty.plain().kind() == CXType_Pointer && ty.element().is_array() {
+        found.push(Dimension::Open);
+        ty = ty.element();
+    }
+    while ty.is_array() {
+        found.push(match (ty.array_len(), ty.plain().kind()) {
+            (Some(len), _) => Dimension::Fixed(len),
+            (_, CXType_VariableArray) => {
+                bounds.pop().and_then(usage::term).map_or(Dimension::Open, Dimension::Variable)
+            }
+            _ => Dimension::Open,
+        });
+        ty = ty.element();
+    }
+    found
+}
+
+/// Arguments of the types that the body's `va_arg`s ask for, in turn.
+fn variadic_params(body: Cursor<'_>, table: &mut TypeTable) -> Vec<Param> {
+    let uses = body.descendants().into_iter().filter(|node| node.is_va_arg());
+    let mut types: Vec<TypeId> = uses.map(|node| table.add(node.ty(), "0")).collect();
+    types.retain(|&ty| table.types[ty].kind != Kind::Unsupported);
+    let count = types.len().max(VARIADIC_ARGUMENTS);
+    (1..).zip(types.into_iter().cycle().take(count))
+        .map(|(nth, ty)| Param {
+            variable: Variable { name: format!("vararg{nth}"), ty, declared_len: None },
+            dimensions: Vec::new(),
+            variadic: true,
+        })
+        .collect()
+}

@@ -1,0 +1,144 @@
+//! Turns libclang's types into the model's.
+
+#![allow(non_upper_case_globals)]
+
+use std::collections::HashMap;
+
+use clang_sys::*;
+
+use super::libclang::Type;
+use crate::model::ctype::{CType, Field, Kind, TypeId, Types};
+
+#[derive(Default)]
+pub struct TypeTable {
+    pub types: Types,
+    known: HashMap<String, TypeId>,
+}
+
+impl TypeTable {
+    /// `example` is an expression of the type, by which one that has no name can be spelled.
+    pub fn add(&mut self, ty: Type<'_>, example: &str) -> TypeId {
+        let ty = ty.unqualified();
+        let mut spelling = ty.spelling();
+        let key = format!("{spelling}\0{}", ty.canonical().spelling());
+        if let Some(&id) = self.known.get(&key) {
+            return id;
+        }
+        if ["(unnamed", "(anonymous", "typeof"].iter().any(|mark| spelling.contains(mark)) {
+            spelling = format!("__typeof__({example})");
+        }
+        // `va_list` decays to a pointer to a struct that C cannot name.
+        spelling = spelling.replace("struct __va_list_tag", "__typeof__(**(__builtin_va_list *)0)");
+        let id = self.push(key, CType { spelling, size: ty.size(), kind: Kind::Unsupported });
+        let spelling = self.types[id].spelling.clone();
+        self.types.0[id.0 as usize].kind = self.kind_of(ty, &format!("(*(__typeof__({spelling}) *)0)"));
+        id
+    }
+
+    /// The type that a parameter declared with `ty` really has.
+    pub fn add_parameter(&mut self, ty: Type<'_>) -> TypeId {
+        let target = match ty.plain().kind() {
+            CXType_FunctionProto | CXType_FunctionNoProto => ty,
+            _ if ty.is_array() => ty.element(),
+            _ => return self.add(ty, "0"),
+        };
+        let to = self.add(target, &format!("**({} *)0", ty.spelling()));
+        self.pointer_to(to, target.is_const() || (ty.is_array() && ty.is_const()))
+    }
+
+    pub fn pointer_to(&mut self, to: TypeId, to_const: bool) -> TypeId {
+        let target = &self.types[to];
+        let spelling = match (&target.kind, to_const) {
+            // The bounds of a variable-length array mean nothing outside its function.
+            (Kind::Array { .. }, _) if target.size == 0 => "void *".to_owned(),
+            (Kind::Pointer { .. }, true) => target.declare("const *"),
+            (_, true) => format!("const {}", target.declare("*")),
+            (_, false) => target.declare("*"),
+        };
+        let key = format!("{spelling}\0{}", to.0);
+        match self.known.get(&key) {
+            Some(&id) => id,
+            None => self.push(key, CType { spelling, size: 8, kind: Kind::Pointer { to, to_const } }),
+        }
+    }
+
+    /// An array of unknown length, given one.
+    pub fn completed(&mut self, id: TypeId, len: u64) -> TypeId {
+        let Kind::Array { of, len: None } = self.types[id].kind else { return id };
+        let element = &self.types[of];
+        let (spelling, size) = (element.declare(&format!("[{len}]")), element.size * len);
+        self.push(spelling.clone(), CType { spelling, size, kind: Kind::Array { of, len: Some(len) } })
+    }
+
+    fn push(&mut self, key: String, ty: CType) -> TypeId {
+        let id = TypeId(self.types.0.len() as u32);
+        self.types.0.push(ty);
+        self.known.insert(key, id);
+        id
+    }
+
+    fn kind_of(&mut self, ty: Type<'_>, this: &str) -> Kind {
+        let plain = ty.plain();
+        match plain.kind() {
+            CXType_Void => Kind::Void,
+            CXType_Bool => Kind::Bool,
+            CXType_Char_S => Kind::Char,
+            CXType_Char_U..=CXType_UInt128 => Kind::Int { signed: false },
+            CXType_SChar..=CXType_Int128 => Kind::Int { signed: true },
+            CXType_Float | CXType_Double | CXType_LongDouble => Kind::Float,
+            CXType_Complex => Kind::Complex { of: self.add(plain.element(), "0") },
+            CXType_Enum => enumeration(plain),
+            CXType_Pointer => Kind::Pointer {
+                to: self.add(plain.element(), &format!("*{this}")),
+                to_const: plain.element().is_const(),
+            },
+            CXType_ConstantArray | CXType_IncompleteArray | CXType_VariableArray => Kind::Array {
+                of: self.add(plain.element(), &format!("{this}[0]")),
+                len: plain.array_len(),
+            },
+            CXType_Record => self.record(plain, this),
+            CXType_FunctionProto | CXType_FunctionNoProto => Kind::Function {
+                returns: self.add(plain.result(), "0"),
+                params: plain.parameters().into_iter().map(|p| self.add_parameter(p)).collect(),
+                variadic: plain.is_variadic(),
+            },
+            _ => Kind::Unsupported,
+        }
+    }
+
+    fn record(&mut self, ty: Type<'_>, this: &str) -> Kind {
+        let declaration = ty.declaration();
+        match declaration.name().as_str() {
+            "_IO_FILE" => return Kind::Stream,
+            "__va_list_tag" => return Kind::Unsupported,
+            _ if declaration.definition().is_none() => return Kind::Opaque,
+            _ => {}
+        }
+        let mut fields = Vec::new();
+        for field in ty.fields() {
+            // libclang names an anonymous member after its type.
+            let name = Some(field.name()).filter(|name| !name.contains('(')).unwrap_or_default();
+            if name.is_empty() && field.bit_width().is_some() {
+                continue;
+            }
+            let example = if name.is_empty() { this.to_owned() } else { format!("{this}.{name}") };
+            let ty = self.add(field.ty(), &example);
+            fields.push(Field { name, ty, bit_offset: field.bit_offset(), bit_width: field.bit_width() });
+        }
+        Kind::Record { union: declaration.kind() == CXCursor_UnionDecl, fields }
+    }
+}
+
+fn enumeration(ty: Type<'_>) -> Kind {
+    let declaration = ty.declaration();
+    let signed = (CXType_Char_S..=CXType_Int128).contains(&declaration.enum_base().canonical().kind());
+    let unsigned_mask = u64::MAX >> (64 - 8 * ty.size().clamp(1, 8));
+    let enumerators = (declaration.children().into_iter())
+        .filter(|child| child.kind() == CXCursor_EnumConstantDecl)
+        .map(|child| {
+            let value = child.enumerator_value();
+            (child.name(), if signed { value } else { value & unsigned_mask as i64 })
+        })
+        .collect();
+    Kind::Enum { signed, enumerators }
+}

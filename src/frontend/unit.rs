@@ -1,0 +1,233 @@
+//! One source file, parsed.
+
+#![allow(non_upper_case_globals)]
+
+use std::collections::{BTreeMap, HashMap};
+
+use anyhow::Result;
+use clang_sys::*;
+
+pub use super::signature::Function;
+use super::files::SourceFile;
+use super::libclang::{Cursor, Tree};
+use super::text::Text;
+use super::toolchain::Toolchain;
+use super::types::TypeTable;
+use super::{annotation, compile, flags, signature};
+use crate::contract::expr::Macros;
+use crate::model::ctype::{TypeId, Variable};
+use crate::model::source::Source;
+
+/// The length given to `extern int table[];` where nothing defines it.
+const UNKNOWN_ARRAY_LEN: u64 = 256;
+/// What a header may rely on its includer for.
+const PRELUDE: [&str; 5] = ["stddef.h", "stdint.h", "stdio.h", "stdlib.h", "string.h"];
+
+pub struct Unit {
+    pub source: Source,
+    pub text: Text,
+    /// Those defined outside system headers.
+    pub functions: Vec<Function>,
+    /// Functions that are used here and defined elsewhere, or nowhere, by symbol.
+    pub imports: BTreeMap<String, Import>,
+    pub globals: Vec<Global>,
+    pub macros: Macros,
+}
+
+#[derive(Clone, Debug)]
+pub struct Import {
+    pub name: String,
+    pub ty: TypeId,
+    pub from_system_header: bool,
+    pub never_returns: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Global {
+    pub variable: Variable,
+    pub constant: bool,
+    pub defined: bool,
+    pub external: bool,
+    pub used: bool,
+    /// It is declared outside any function, so a test can name it.
+    pub visible: bool,
+}
+
+impl Unit {
+    /// `clauses` are those given outside the source, whose macros are looked up too.
+    pub fn parse(toolchain: &Toolchain, file: &SourceFile, clauses: &[String]) -> Result<Unit> {
+        let text = Text::read(file.name.as_ref()).or_else(|error| Text::read(&file.path).or(Err(error)))?;
+        let mut source = Source {
+            file: file.name.clone(),
+            path: file.path.to_string_lossy().into_owned(),
+            encoding: text.converted_from.map(str::to_owned),
+            flags: file.flags.clone(),
+            ..Source::default()
+        };
+        flags::adapt_to_text(&mut source, &text.normalised());
+        let tree = parse_leniently(toolchain, &mut source, &text)?;
+        let mut reader = Reader::default();
+        reader.read(tree.root());
+        Ok(reader.finish(source, text, clauses))
+    }
+
+    pub fn function(&self, name: &str) -> Option<&Function> {
+        self.functions.iter().find(|function| function.name == name)
+    }
+
+    /// The functions that are tested unless some are named: those of the file itself or, if it only
+    /// includes others, theirs.
+    pub fn own_functions(&self) -> Vec<&Function> {
+        let own: Vec<_> = self.functions.iter().filter(|f| f.path == self.source.path).collect();
+        if own.is_empty() { self.functions.iter().collect() } else { own }
+    }
+}
+
+/// Tries the file as it is, then as older compilers took it, then with what a header may assume.
+fn parse_leniently(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<Tree> {
+    let mut attempts = vec![source.clone(), source.clone()];
+    attempts[1].flags.extend(flags::LENIENT.map(str::to_owned));
+    if source.path.ends_with(".h") {
+        attempts.insert(1, Source { prelude: PRELUDE.map(str::to_owned).into(), ..source.clone() });
+    }
+    for attempt in attempts {
+        let mut arguments = flags::for_clang(&attempt);
+        if let Some(folder) = toolchain.resource_folder() {
+            arguments.push(format!("-resource-dir={}", folder.display()));
+        }
+        match Tree::parse(&toolchain.libclang, &source.path, &text.bytes, &arguments) {
+            Ok(tree) if !tree.has_errors() => {
+                *source = attempt;
+                return Ok(tree);
+            }
+            Ok(_) => {}
+            Err(error) if !clang_sys::is_loaded() => return Err(error),
+            Err(_) => break,
+        }
+    }
+    Err(compile::diagnose(toolchain, source, text))
+}
+
+#[derive(Default)]
+struct Reader<'t> {
+    table: TypeTable,
+    declarations: HashMap<usize, Vec<Cursor<'t>>>,
+    definitions: Vec<Cursor<'t>>,
+    macros: Vec<Cursor<'t>>,
+    enumerations: Vec<Cursor<'t>>,
+    imports: BTreeMap<String, Import>,
+    globals: Vec<Global>,
+}
+
+impl<'t> Reader<'t> {
+    fn read(&mut self, root: Cursor<'t>) {
+        let mut users = Vec::new();
+        for node in root.children() {
+            let own = || !node.location().in_system_header();
+            match node.kind() {
+                CXCursor_MacroDefinition => self.macros.push(node),
+                CXCursor_EnumDecl | CXCursor_StructDecl => self.enumerations.push(node),
+                CXCursor_FunctionDecl if own() => {
+                    self.declarations.entry(node.identity()).or_default().push(node);
+                    if node.is_definition() {
+                        self.definitions.push(node);
+                        users.push(node);
+                    }
+                }
+                CXCursor_VarDecl if own() => {
+                    self.global(node).visible = true;
+                    users.push(node);
+                }
+                _ => {}
+            }
+        }
+        let mut followed = std::collections::HashSet::new();
+        while let Some(user) = users.pop() {
+            let uses = user.descendants().into_iter().filter(|n| n.kind() == CXCursor_DeclRefExpr);
+            for used in uses.filter_map(Cursor::referenced) {
+                if !followed.insert(used.identity()) {
+                    continue;
+                }
+                match (used.kind(), used.definition()) {
+                    // What an inline function of a system header calls may need a stub too.
+                    (CXCursor_FunctionDecl, Some(inline)) => {
+                        users.extend(inline.location().in_system_header().then_some(inline));
+                    }
+                    (CXCursor_FunctionDecl, None) => self.import(used),
+                    (CXCursor_VarDecl, _) if used.linkage() > CXLinkage_NoLinkage => {
+                        if !used.location().in_system_header() {
+                            self.global(used).used = true;
+                        }
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn import(&mut self, function: Cursor<'t>) {
+        let name = function.name();
+        if ["__builtin_", "__sync_", "__atomic_", "__c11_"].iter().any(|p| name.starts_with(p)) {
+            return;
+        }
+        let says_noreturn = |text: &[u8]| text.windows(7).any(|word| word == b"oreturn");
+        let import = Import {
+            ty: self.table.add(function.ty(), &name),
+            from_system_header: function.location().in_system_header(),
+            never_returns: says_noreturn(function.ty().spelling().as_bytes())
+                || function.children().iter().any(|child| says_noreturn(child.text())),
+            name,
+        };
+        self.imports.insert(function.symbol(), import);
+    }
+
+    fn global(&mut self, declaration: Cursor<'t>) -> &mut Global {
+        let name = declaration.name();
+        let ty = self.table.add(declaration.ty(), &name);
+        let index = self.globals.iter().position(|g| g.variable.name == name).unwrap_or_else(|| {
+            self.globals.push(Global {
+                variable: Variable { name, ty, declared_len: None },
+                constant: declaration.ty().is_const(),
+                defined: false,
+                external: declaration.linkage() == CXLinkage_External,
+                used: false,
+                visible: false,
+            });
+            self.globals.len() - 1
+        });
+        let global = &mut self.globals[index];
+        global.defined |= declaration.is_definition() || !declaration.is_declared_extern();
+        if self.table.types[ty].size > 0 {
+            global.variable.ty = ty;
+        }
+        global
+    }
+
+    fn finish(mut self, mut source: Source, text: Text, clauses: &[String]) -> Unit {
+        let mut functions = Vec::new();
+        for &definition in &self.definitions {
+            let declarations = &self.declarations[&definition.identity()];
+            let Some(function) = signature::read(definition, declarations, &mut self.table) else {
+                continue;
+            };
+            if function.external && definition.is_inline() {
+                source.inline_functions.push(function.name.clone());
+            }
+            source.has_main |= function.name == "main";
+            functions.push(function);
+        }
+        for global in self.globals.iter_mut().filter(|global| global.used && !global.defined) {
+            let completed = self.table.completed(global.variable.ty, UNKNOWN_ARRAY_LEN);
+            if completed != global.variable.ty {
+                global.variable.declared_len = Some(UNKNOWN_ARRAY_LEN);
+                global.variable.ty = completed;
+            }
+        }
+        let comments = functions.iter().flat_map(|f| &f.annotations).map(|a| a.text.as_str());
+        let texts = comments.chain(clauses.iter().map(String::as_str));
+        let macros = annotation::macros_for(texts, &self.macros, &self.enumerations);
+        source.types = self.table.types;
+        Unit { source, text, functions, imports: self.imports, globals: self.globals, macros }
+    }
+}
+

@@ -1,0 +1,207 @@
+//! An input from given values: the inverse of `describe`.
+
+use anyhow::{Result, anyhow, bail};
+
+use super::describe::number;
+use super::domain::Number;
+use super::plan::{Home, Layout, Member, Plan, Run, Shape, Target};
+use super::term::Term;
+use super::walk::Input;
+use crate::model::value::{Value, Values};
+
+/// The input need not meet the contract; see [`Input::meets`]. A length that is left out is taken
+/// from its array. Output arrays, globals, members and stubs may be left out too.
+pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
+    if let Some(unknown) = values.keys().find(|name| plan.roots.iter().all(|root| root.name != **name)) {
+        let names: Vec<_> = plan.roots.iter().map(|root| root.name.as_str()).collect();
+        bail!("`{unknown}` is not an input; the inputs are: {}", names.join(", "));
+    }
+    let mut parser = Parser { plan, input: Input::new(plan), given: vec![false; plan.slots.len()], lengths: Vec::new() };
+    for root in &plan.roots {
+        let value = values.get(&root.name);
+        if let Home::Global { present: Some(slot), .. } = root.home {
+            parser.input.values[slot] = value.is_some().into();
+        }
+        if let Some(value) = value {
+            parser.shape(&root.shape, value, &root.name)?;
+        }
+    }
+    for &(_, len, count) in &parser.lengths {
+        if let Term::Slot(slot, _) = plan.lengths[len]
+            && !std::mem::replace(&mut parser.given[slot], true)
+        {
+            parser.input.values[slot] = count as u64;
+        }
+    }
+    for root in plan.roots.iter().filter(|root| matches!(root.home, Home::Param(_)) && !values.contains_key(&root.name)) {
+        if !parser.may_be_left_out(&root.shape) {
+            bail!("the input has no value for `{}`", root.name);
+        }
+    }
+    let mut input = parser.input;
+    if !input.unpack(plan, &[]) {
+        bail!("a length in the input is greater than its array");
+    }
+    for (place, len, count) in parser.lengths {
+        if count < input.lens[len] && !matches!(plan.lengths[len], Term::Constant(_)) {
+            bail!("`{place}` has {count} elements, but its length is {}", input.lens[len]);
+        }
+    }
+    Ok(input)
+}
+
+/// The most elements that any array among the values has.
+pub fn longest_array<'a>(values: impl Iterator<Item = &'a Value>) -> u64 {
+    let longest = |value: &'a Value| match value {
+        Value::Text(bytes) | Value::Stream(bytes) => bytes.len() as u64,
+        Value::List(items) => longest_array(Box::new(items.iter()) as Box<dyn Iterator<Item = _>>).max(items.len() as u64),
+        Value::Fields(fields) => longest_array(Box::new(fields.values()) as Box<dyn Iterator<Item = _>>),
+        _ => 0,
+    };
+    values.map(longest).max().unwrap_or(0)
+}
+
+struct Parser<'a> {
+    plan: &'a Plan,
+    input: Input,
+    given: Vec<bool>,
+    /// For each array: its place, the number of its length, and the elements that it was given.
+    lengths: Vec<(String, usize, usize)>,
+}
+
+impl Parser<'_> {
+    fn may_be_left_out(&self, shape: &Shape) -> bool {
+        match shape {
+            Shape::Number { slot, .. } => self.given[*slot],
+            Shape::Numbers(run) => self.plan.runs[*run].output,
+            Shape::Pointer { target: Target::Object { shape, .. }, .. } => {
+                matches!(**shape, Shape::Items { .. }) || self.may_be_left_out(shape)
+            }
+            _ => true,
+        }
+    }
+
+    fn shape(&mut self, shape: &Shape, value: &Value, place: &str) -> Result<()> {
+        match (shape, value) {
+            (Shape::Zero, _) => {}
+            (Shape::Number { slot, layout, high: Some(high) }, &Value::Int(n)) => {
+                let Value::Int(low) = number(*layout, n as u64) else { return Ok(()) };
+                (self.input.values[*slot], self.input.values[*high]) = (n as u64, (n.wrapping_sub(low) >> 64) as u64);
+                self.given[*slot] = true;
+            }
+            (Shape::Number { slot, layout, .. }, _) => {
+                self.input.values[*slot] = bits(*layout, value, place)?;
+                self.given[*slot] = true;
+            }
+            (Shape::Numbers(run), _) => self.run(&self.plan.runs[*run], value, place)?,
+            (Shape::Record(members), Value::Fields(fields)) => {
+                members.iter().try_for_each(|member| self.member(member, fields, place))?;
+            }
+            (Shape::Union { choice, members }, Value::Fields(fields)) => {
+                let chosen = members.iter().position(|member| is_among(member, fields)).unwrap_or(0);
+                self.input.values[*choice] = chosen as u64;
+                self.member(&members[chosen], fields, place)?;
+            }
+            (Shape::Record(_) | Shape::Union { .. }, _) => bail!("`{place}` must be an object with its members"),
+            (Shape::Items { len, items, .. }, _) => {
+                let given = if let Value::List(given) = value { given } else { std::slice::from_ref(value) };
+                self.lengths.push((place.to_owned(), *len, given.len()));
+                for (index, (item, value)) in items.iter().zip(given).enumerate() {
+                    self.shape(item, value, &format!("{place}[{index}]"))?;
+                }
+            }
+            (Shape::Pointer { present, target }, _) => {
+                match (present, value, target) {
+                    (Some(slot), ..) => self.input.values[*slot] = (*value != Value::Null).into(),
+                    (None, Value::Null, Target::Null) => {}
+                    (None, Value::Null, _) => bail!("`{place}` cannot be null: the function does not test for that, and no clause allows it"),
+                    _ => {}
+                }
+                match (target, value) {
+                    (_, Value::Null) => {}
+                    (Target::Object { shape, .. }, _) => self.shape(shape, value, place)?,
+                    (Target::Stream(run), _) => self.run(&self.plan.runs[*run], value, place)?,
+                    (Target::Null, _) => bail!("`{place}` lies too deep; raise --max-depth"),
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn member(&mut self, member: &Member, fields: &Values, place: &str) -> Result<()> {
+        match fields.get(&member.name) {
+            Some(value) => self.shape(&member.shape, value, &format!("{place}.{}", member.name)),
+            None if member.name.is_empty() => self.shape(&member.shape, &Value::Fields(fields.clone()), place),
+            None => Ok(()),
+        }
+    }
+
+    fn run(&mut self, run: &Run, value: &Value, place: &str) -> Result<()> {
+        let mut numbers = Vec::new();
+        self.flatten(run, &run.lens, value, place, &mut numbers)?;
+        if run.text && numbers.last() == Some(&0) {
+            numbers.pop();
+            self.lengths.last_mut().into_iter().for_each(|(_, _, count)| *count -= 1);
+        }
+        let slots = &mut self.input.values[run.first..run.first + run.capacity];
+        if !run.output {
+            slots.fill(0);
+            slots.iter_mut().zip(numbers).for_each(|(slot, number)| *slot = number);
+        }
+        Ok(())
+    }
+
+    fn flatten(&mut self, run: &Run, lens: &[usize], value: &Value, place: &str, numbers: &mut Vec<u64>) -> Result<()> {
+        let Some((&len, inner)) = lens.split_first() else {
+            numbers.push(bits(run.layout, value, place)?);
+            return Ok(());
+        };
+        let before = numbers.len();
+        let count = match value {
+            Value::Text(bytes) | Value::Stream(bytes) if inner.is_empty() => {
+                numbers.extend(bytes.iter().map(|&byte| super::draw::byte(&run.layout.domain(), byte)));
+                bytes.len()
+            }
+            Value::List(items) => {
+                items.iter().try_for_each(|item| self.flatten(run, inner, item, place, numbers))?;
+                items.len()
+            }
+            _ => bail!("`{place}` must be an array"),
+        };
+        // A row of fixed length may be given in part.
+        if let (Term::Constant(fixed), true) = (&self.plan.lengths[len], inner.is_empty() && lens.len() < run.lens.len()) {
+            numbers.resize(before + fixed.whole() as usize, 0);
+        }
+        self.lengths.push((place.to_owned(), len, count));
+        Ok(())
+    }
+}
+
+fn is_among(member: &Member, fields: &Values) -> bool {
+    match &member.shape {
+        Shape::Record(inner) | Shape::Union { members: inner, .. } if member.name.is_empty() => {
+            inner.iter().any(|member| is_among(member, fields))
+        }
+        _ => fields.contains_key(&member.name),
+    }
+}
+
+fn bits(layout: Layout, value: &Value, place: &str) -> Result<u64> {
+    let domain = layout.domain();
+    let text = |bytes: &[u8]| std::str::from_utf8(bytes).ok()?.parse().ok();
+    let number = match value {
+        Value::Int(n) => Some(Number::Whole(*n)),
+        Value::Float(x) if domain.is_real() || x.fract() == 0.0 => Some(Number::Real(*x)),
+        Value::Text(bytes) if domain.is_real() => text(bytes).map(Number::Real),
+        Value::Text(bytes) if bytes.len() == 1 => return Ok(super::draw::byte(&domain, bytes[0])),
+        _ => None,
+    };
+    let kind = if domain.is_real() { "a number" } else { "an integer" };
+    let number = number.ok_or_else(|| anyhow!("`{place}` must be {kind}, not {value}"))?;
+    let bits = domain.nearest(number);
+    if !domain.is_real() && domain.decode(bits).whole() != number.whole() {
+        bail!("{value} does not fit the type of `{place}`");
+    }
+    Ok(bits)
+}

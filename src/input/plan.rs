@@ -1,0 +1,220 @@
+//! The shape of a function's inputs, and the slot and domain of each number in them.
+
+use super::domain::Domain;
+use super::term::Term;
+use crate::contract::relation::Side;
+use crate::model::ctype::{CType, Field, Kind, TypeId};
+use crate::model::report::ContractReport;
+
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    pub roots: Vec<Root>,
+    pub slots: Vec<Slot>,
+    pub runs: Vec<Run>,
+    /// The places of the objects that pointers lead to, by the objects' numbers.
+    pub objects: Vec<ObjectInfo>,
+    /// The lengths of the parameters' arrays, by name. A sweep tries all their combinations.
+    pub sizes: Vec<(String, usize)>,
+    /// What a contract calls each slot that has a name: a number, a length, or a pointer's presence.
+    pub names: Vec<(String, usize)>,
+    /// The stubs that its function pointers point to.
+    pub callbacks: std::collections::BTreeSet<String>,
+    pub contract: ContractReport,
+    pub warnings: Vec<String>,
+    /// Some inputs are left out, so trying all the rest proves nothing.
+    pub partial: bool,
+    pub(super) lengths: Vec<Term>,
+    /// The slots that others depend on. They are chosen first, in this order.
+    pub(super) leading: Vec<(usize, Vec<Limit>)>,
+    /// What is met by rejection, each with the text of its clause.
+    pub(super) checks: Vec<(String, Term)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ObjectInfo {
+    pub place: String,
+    /// The bytes of one element.
+    pub stride: u64,
+    /// Its length, if that is a guess.
+    pub guessed_len: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Slot {
+    pub domain: Domain,
+    pub role: Role,
+    pub(super) leads: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Number,
+    Character,
+    Length,
+    /// Whether a pointer or a global is given.
+    Presence,
+    /// Which member of a union is given, or which allocation fails.
+    Choice,
+}
+
+/// One of a test's inputs.
+#[derive(Clone, Debug)]
+pub struct Root {
+    pub name: String,
+    pub home: Home,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Debug)]
+pub enum Home {
+    Param(TypeId),
+    /// Where `present` is there and zero, the global keeps its initial value.
+    Global { ty: TypeId, present: Option<usize> },
+    Stub { queue: u32, stride: u64, zero_allowed: bool },
+    Stdin,
+    FailingAllocation,
+}
+
+/// How a number lies in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    Int { size: u8, signed: bool },
+    Float { size: u8 },
+    /// `shift` counts from the first byte.
+    Bits { shift: u8, width: u8, signed: bool },
+}
+
+#[derive(Clone, Debug)]
+pub enum Shape {
+    /// Not an input: all zero.
+    Zero,
+    /// `high` has the upper half of a 128-bit integer, less the sign of the lower.
+    Number { slot: usize, layout: Layout, high: Option<usize> },
+    /// An index into the plan's runs.
+    Numbers(usize),
+    Record(Vec<Member>),
+    Union { choice: usize, members: Vec<Member> },
+    /// `len` is the number of one of the plan's lengths.
+    Items { len: usize, stride: u64, items: Vec<Shape> },
+    /// Where `present` is there and zero, it is null.
+    Pointer { present: Option<usize>, target: Target },
+}
+
+#[derive(Clone, Debug)]
+pub struct Member {
+    /// Empty for an anonymous one.
+    pub name: String,
+    pub offset: u64,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Debug)]
+pub enum Target {
+    Null,
+    /// `shape` is `Numbers` or `Items`. `one` says that it is a single record, not an array of them.
+    Object { id: usize, shape: Box<Shape>, one: bool },
+    /// A place in another object. `offset` is the number of a length, in elements of `stride` bytes.
+    Alias { object: usize, offset: usize, stride: u64 },
+    Opaque,
+    Callback(String),
+    /// The run that holds what can be read from it.
+    Stream(usize),
+}
+
+/// An array of numbers, of one or more dimensions, in consecutive slots.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub first: usize,
+    pub capacity: usize,
+    pub layout: Layout,
+    pub domain: Domain,
+    /// The numbers of its lengths, outermost first.
+    pub lens: Vec<usize>,
+    /// No element is zero, and a terminator follows them.
+    pub text: bool,
+    /// The function only writes to it, so its elements keep one value and are not drawn.
+    pub output: bool,
+    /// The slot that is its outermost length, if there is one.
+    pub length_slot: Option<usize>,
+    pub(super) order: Option<Sorting>,
+    pub(super) limits: Vec<(Stretch, Limit)>,
+}
+
+/// A bound that depends on other slots.
+#[derive(Clone, Debug)]
+pub(super) struct Limit {
+    pub side: Side,
+    pub strict: bool,
+    pub value: Term,
+}
+
+/// Some of a run's elements.
+#[derive(Clone, Debug)]
+pub(super) struct Stretch {
+    pub from: Term,
+    pub to: Option<Term>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Sorting {
+    pub stretch: Stretch,
+    pub descending: bool,
+    pub strict: bool,
+}
+
+impl Layout {
+    /// For a number, or for the bytes behind a `void *`.
+    pub fn of(ty: &CType) -> Layout {
+        match ty.kind {
+            Kind::Float => Layout::Float { size: ty.size as u8 },
+            _ => Layout::Int { size: ty.size.max(1) as u8, signed: ty.is_signed() },
+        }
+    }
+
+    pub fn of_bit_field(field: &Field, ty: &CType) -> Option<Layout> {
+        let width = field.bit_width?.min(64) as u8;
+        Some(Layout::Bits { shift: (field.bit_offset % 8) as u8, width, signed: ty.is_signed() })
+    }
+
+    #[inline]
+    pub fn size(self) -> u64 {
+        match self {
+            Layout::Int { size, .. } | Layout::Float { size } => size.into(),
+            Layout::Bits { shift, width, .. } => (u64::from(shift) + u64::from(width)).div_ceil(8),
+        }
+    }
+
+    /// All the values that a slot can give it.
+    pub fn domain(self) -> Domain {
+        let (bits, signed) = match self {
+            Layout::Float { size } => {
+                return Domain::Real { lo: f64::NEG_INFINITY, hi: f64::INFINITY, single: size == 4 };
+            }
+            Layout::Int { size, signed } => (8 * u32::from(size), signed),
+            Layout::Bits { width, signed, .. } => (width.into(), signed),
+        };
+        let span = u64::MAX >> (64 - bits.clamp(1, 64));
+        Domain::Whole { lo: if signed { !(span >> 1) } else { 0 }, span, signed }
+    }
+}
+
+impl Run {
+    pub fn is_sorted(&self) -> bool {
+        self.order.is_some()
+    }
+}
+
+impl Plan {
+    /// The clauses that are met by rejection.
+    pub fn rejecting_clauses(&self) -> Vec<&str> {
+        let mut clauses: Vec<_> = self.checks.iter().map(|(clause, _)| clause.as_str()).collect();
+        clauses.dedup();
+        clauses
+    }
+
+    /// The cost of checking one input against the contract, in rough nanoseconds.
+    pub fn check_cost(&self) -> u64 {
+        let cost = |(_, term): &(String, Term)| if matches!(term, Term::Quantified { .. }) { 400 } else { 25 };
+        self.checks.iter().map(cost).sum()
+    }
+}

@@ -1,0 +1,205 @@
+//! The shapes of arrays: inside a record, behind a pointer, and those of a stub's results.
+
+use super::{Builder, Spot, domain_of, role_of};
+use crate::contract::expr::Expr;
+use crate::contract::facts::Extent;
+use crate::contract::guess::Neighbour;
+use crate::contract::place;
+use crate::contract::subject::Dimension;
+use crate::contract::usage::Holder;
+use crate::input::domain::Domain;
+use crate::input::plan::{Layout, Role, Run, Shape, Slot};
+use crate::input::planner::{Failure, Queue};
+use crate::model::ctype::{CType, Kind, TypeId, Types};
+use crate::model::settings::{DEFAULT_MAX_LEN, DEFAULT_MAX_TEXT_LEN};
+
+/// Of an array inside a record or a global, only so many numbers or records are drawn.
+const INLINE_NUMBERS: u64 = 256;
+const INLINE_RECORDS: u64 = 16;
+/// The results that a stub has ready.
+const STUB_NUMBERS: u64 = 16;
+const STUB_OBJECTS: u64 = 4;
+const NONDET_NUMBERS: u64 = 64;
+
+/// The elements of an array.
+pub(super) struct Elements<'a> {
+    pub place: &'a Expr,
+    pub holder: &'a Holder,
+    pub ty: TypeId,
+    pub len: Expr,
+    /// The bounds of the dimensions below the outermost, where the type does not have them.
+    pub inner: &'a [Dimension],
+    pub extent: Extent,
+    pub nullable: Option<bool>,
+    /// The object that the array is, if it is a single record.
+    pub object: Option<usize>,
+}
+
+impl Builder<'_> {
+    pub(super) fn inline_array(&mut self, types: &Types, spot: &Spot<'_>) -> Result<Shape, Failure> {
+        let own = spot.own();
+        let (of, declared) = match types[own.ty].kind {
+            Kind::Array { of, len: Some(len @ 1..) } => (of, len),
+            Kind::Complex { of } => (of, 2),
+            _ => return Ok(Shape::Zero),
+        };
+        let mut innermost = of;
+        while let Kind::Array { of, .. } = types[innermost].kind {
+            innermost = of;
+        }
+        let most = if types[innermost].is_number() { INLINE_NUMBERS } else { INLINE_RECORDS };
+        let row = (types[of].size / types[innermost].size.max(1)).max(1);
+        let drawn = declared.min((most / row).max(1).max(self.request.settings.max_len.unwrap_or(0)));
+        if drawn < declared {
+            self.plan.partial = true;
+            if self.copies == 1 {
+                let place = &own.place;
+                self.plan.warnings.push(format!(
+                    "only the first {drawn} of the {declared} elements of `{place}` are drawn; --max-len raises that"
+                ));
+            }
+        }
+        let mut extent = self.facts.extent(&own.place);
+        let uses = self.request.evidence.of(&own.holder).uses;
+        extent.string |= types[of].kind == Kind::Char && declared > 1 && (uses.string || uses.ends_at_zero);
+        let mut len = Expr::Int(drawn.into());
+        if extent.string {
+            len = place::len_of(&own.place);
+            let room = crate::contract::intervals::Interval::new(0, i128::from(declared.min(DEFAULT_MAX_TEXT_LEN + 1)) - 1);
+            self.intervals.set(&len, self.intervals.of(&len).meet(room));
+        }
+        let (place, holder) = (&own.place, &own.holder);
+        self.elements(types, Elements { place, holder, ty: of, len, inner: &[], extent, nullable: None, object: None })
+    }
+
+    pub(super) fn elements(&mut self, types: &Types, array: Elements<'_>) -> Result<Shape, Failure> {
+        let (mut innermost, mut inner) = (array.ty, Vec::new());
+        while let Kind::Array { of, len } = types[innermost].kind {
+            inner.push(match (len, array.inner.get(inner.len())) {
+                (Some(len), _) => Expr::Int(len.into()),
+                (None, Some(Dimension::Variable(len))) => len.clone(),
+                _ => return Err(Failure::Unsupported(format!("the rows of `{}` have no known length", array.place))),
+            });
+            innermost = of;
+        }
+        let element = &types[innermost];
+        let is_bytes = element.kind == Kind::Void || (element.size == 1 && element.kind != Kind::Bool);
+        let default_most = if is_bytes && inner.is_empty() { DEFAULT_MAX_TEXT_LEN } else { DEFAULT_MAX_LEN };
+        // A single number has a slot of its own, so that a length can depend on it.
+        let single = array.len == Expr::Int(1) && inner.is_empty() && !array.extent.string && element.kind != Kind::Void;
+        let narrow = element.kind == Kind::Float || element.size <= 8;
+        if element.kind == Kind::Void || (element.is_number() && narrow && !single) {
+            return self.numbers(array, element, inner, default_most).map(Shape::Numbers);
+        }
+        let stride = types[array.ty].size;
+        if stride == 0 {
+            return Err(Failure::Unsupported(format!("the elements of `{}` have no fixed size", array.place)));
+        }
+        let (len, capacity) = self.length(array.len.clone(), default_most, 0);
+        self.reserve(array.place, capacity)?;
+        let outer_copies = self.copies;
+        self.copies = self.copies.saturating_mul(capacity.max(1));
+        let holder = Holder::Element(Box::new(array.holder.clone()));
+        let mut items = Vec::new();
+        for index in 0..capacity {
+            let place = place::element(array.place, index.into());
+            items.push(if matches!(types[array.ty].kind, Kind::Record { .. }) {
+                self.record(types, array.ty, &place, array.object)?
+            } else {
+                let holder = if matches!(array.holder, Holder::Result(_)) { array.holder } else { &holder }.clone();
+                let only = [Neighbour { place, name: String::new(), ty: array.ty, holder }];
+                self.shape(types, &Spot { nullable: array.nullable, ..Spot::among(&only, 0, &[]) })?
+            });
+        }
+        self.copies = outer_copies;
+        Ok(Shape::Items { len, stride, items })
+    }
+
+    fn numbers(&mut self, array: Elements<'_>, element: &CType, inner: Vec<Expr>, most: u64) -> Result<usize, Failure> {
+        let (mut lens, mut capacity) = (Vec::new(), 1u64);
+        for len in [array.len].into_iter().chain(inner) {
+            let (id, greatest) = self.length(len, most, 0);
+            lens.push(id);
+            capacity = capacity.saturating_mul(greatest);
+        }
+        self.reserve(array.place, capacity)?;
+        let uses = self.request.evidence.of(array.holder).uses;
+        let layout = Layout::of(element);
+        let (first, capacity, text) = (self.plan.slots.len(), capacity as usize, array.extent.string);
+        let unconstrained = array.extent.order.is_none() && array.extent.element_bounds.is_empty();
+        let is_param = matches!(array.holder, Holder::Param(_));
+        let output = uses.written && !uses.read && !uses.escapes && !text && unconstrained && is_param;
+        let domain = domain_of(element, layout);
+        let role = if text { Role::Character } else { role_of(element) };
+        self.plan.slots.resize(first + capacity, Slot { domain, role, leads: false });
+        let (length_slot, order, limits) = (None, None, Vec::new());
+        self.plan.runs.push(Run { first, capacity, layout, domain, lens, text, output, length_slot, order, limits });
+        self.run_facts.push(array.extent);
+        Ok(self.plan.runs.len() - 1)
+    }
+
+    fn reserve(&self, place: &Expr, count: u64) -> Result<(), Failure> {
+        let most = self.request.settings.limits.max_input;
+        if count.saturating_add(self.plan.slots.len() as u64) <= most {
+            return Ok(());
+        }
+        Err(Failure::Unsupported(format!(
+            "with `{place}` an input can have more than {most} numbers; bound its length with --require, or raise --max-input"
+        )))
+    }
+
+    /// The run of bytes that can be read from a stream.
+    pub fn stream_content(&mut self, place: &Expr) -> Result<usize, Failure> {
+        let byte = CType { spelling: String::new(), size: 1, kind: Kind::Char };
+        let array = Elements {
+            place,
+            holder: &Holder::Global(String::new()),
+            ty: TypeId(0),
+            len: place::len_of(place),
+            inner: &[],
+            extent: Extent { string: true, ..Extent::default() },
+            nullable: None,
+            object: None,
+        };
+        self.plan.partial = true;
+        self.numbers(array, &byte, Vec::new(), DEFAULT_MAX_TEXT_LEN)
+    }
+
+    /// The values that a stub hands out.
+    pub fn queue(&mut self, queue: &Queue<'_>, place: &Expr, holder: Holder, nullable: bool) -> Result<Shape, Failure> {
+        let ty = &queue.types[queue.ty];
+        let usual = match ty.is_number() {
+            true if queue.stub.name.starts_with("__VERIFIER_nondet") => NONDET_NUMBERS,
+            true => STUB_NUMBERS,
+            false => STUB_OBJECTS,
+        };
+        let count = usual.max(self.request.settings.max_len.unwrap_or(0));
+        let target = queue.types.element(queue.ty).map(|target| &queue.types[target].kind);
+        let nameable = ty.is_number() || matches!(target, Some(Kind::Stream | Kind::Char));
+        let len = Expr::Int(if queue.foreign && !nameable { 0 } else { count.into() });
+        self.depth += 1;
+        let (extent, nullable) = (Extent::default(), Some(nullable));
+        let array = Elements { place, holder: &holder, ty: queue.ty, len, inner: &[], extent, nullable, object: None };
+        let shape = self.elements(queue.types, array);
+        self.depth -= 1;
+        if let (Ok(Shape::Numbers(run)), Some(range)) = (&shape, known_results(&queue.stub.name))
+            && queue.parameter == 0
+        {
+            let run = &mut self.plan.runs[*run];
+            let all = Layout::domain(run.layout);
+            run.domain = Some(all).filter(Domain::is_real).or(all.within(range.0, range.1)).unwrap_or(all);
+        }
+        shape
+    }
+}
+
+/// The range that the C library promises for a function's result.
+fn known_results(name: &str) -> Option<(i128, i128)> {
+    match name {
+        "rand" | "random" | "rand_r" | "lrand48" | "getpid" | "getppid" => Some((0, i32::MAX.into())),
+        "time" | "clock" => Some((0, u32::MAX.into())),
+        "read" | "write" | "recv" | "send" | "open" | "socket" | "accept" | "lseek" => Some((-1, i32::MAX.into())),
+        "remove" | "rename" | "unlink" | "close" | "mkdir" | "stat" | "access" => Some((-1, 0)),
+        _ => None,
+    }
+}

@@ -1,0 +1,185 @@
+//! What a pointer in an input points to.
+
+use super::arrays::Elements;
+use super::{Builder, Spot, unsupported};
+use crate::contract::expr::{Binary, Builtin, Clause, Expr};
+use crate::contract::facts::{Extent, Facts, Null};
+use crate::contract::guess::{Guesser, Neighbour, Setting};
+use crate::contract::subject::{Dimension, Subject};
+use crate::contract::tree::{binary, children};
+use crate::contract::usage::Holder;
+use crate::contract::{names, place};
+use crate::input::domain::Domain;
+use crate::input::plan::{ObjectInfo, Role, Shape, Target};
+use crate::input::planner::Failure;
+use crate::model::ctype::{Kind, TypeId, Types, Variable};
+use crate::model::settings::DEFAULT_MAX_LEN;
+
+/// The leaves that a tree may have at the default depth.
+const WIDEST_TREE: u64 = 32;
+/// With more parts than this in an input, further pointers inside it are null.
+const MOST_SHAPES: usize = 4000;
+
+impl Builder<'_> {
+    pub(super) fn pointer(&mut self, types: &Types, spot: &Spot<'_>, to: TypeId) -> Result<Shape, Failure> {
+        let own = spot.own();
+        let stated = self.facts.extent(&own.place);
+        let uses = self.request.evidence.of(&own.holder).uses;
+        let recursive = self.ancestors.iter().any(|ancestor| ancestor.ty == to || types[ancestor.ty].kind == types[to].kind);
+        let nullable = match stated.null {
+            Null::Allowed => true,
+            Null::Never => false,
+            Null::Always => return Ok(Shape::Pointer { present: None, target: Target::Null }),
+            Null::Unstated => {
+                let spoken_of = stated.is_stated() || self.is_followed_by_contract(&own.place);
+                !spoken_of && spot.nullable.unwrap_or(uses.null_tested || recursive)
+            }
+        };
+        let target = match &types[to].kind {
+            Kind::Function { .. } => {
+                let callback = self.request.callbacks.iter().find(|stub| stub.ty == to);
+                let own_types = std::ptr::eq(types, self.request.subject.types);
+                let name = callback.filter(|_| own_types).map(|stub| stub.name.clone());
+                self.plan.callbacks.extend(name.clone());
+                name.map_or(Target::Null, Target::Callback)
+            }
+            Kind::Stream => Target::Stream(self.stream_content(&own.place)?),
+            Kind::Unsupported if self.depth == 0 && matches!(own.holder, Holder::Param(_)) => {
+                return Err(unsupported(own, &types[to]));
+            }
+            Kind::Opaque | Kind::Unsupported => Target::Opaque,
+            _ if recursive && !stated.is_stated() => match self.back_link(types, to, &own.name) {
+                Some(alias) => return Ok(Shape::Pointer { present: None, target: alias }),
+                None => self.branch(types, spot, to, nullable)?,
+            },
+            _ => self.object(types, spot, to, nullable)?,
+        };
+        let optional = nullable && !matches!(target, Target::Null);
+        let present = optional.then(|| self.slot(Domain::SWITCH, Role::Presence));
+        if self.request.subject.type_of(&own.place).is_some() {
+            self.plan.names.extend(present.map(|slot| (own.place.to_string(), slot)));
+        }
+        Ok(Shape::Pointer { present, target })
+    }
+
+    /// Whether a clause speaks of what the pointer leads to.
+    fn is_followed_by_contract(&self, pointer: &Expr) -> bool {
+        fn follows(expr: &Expr, pointer: &Expr) -> bool {
+            matches!(expr, Expr::Index(base, _) if **base == *pointer)
+                || children(expr).any(|child| follows(child, pointer))
+        }
+        let guarded = |expr: &Expr| matches!(expr, Expr::Binary(Binary::Or | Binary::Implies, ..));
+        self.request.clauses.iter().any(|clause| !guarded(&clause.expr) && follows(&clause.expr, pointer))
+    }
+
+    /// A pointer to an enclosing record leads back to it, unless it continues a list or a tree.
+    fn back_link(&mut self, types: &Types, to: TypeId, name: &str) -> Option<Target> {
+        let (inner, outer) = self.ancestors.split_last()?;
+        let same = |ty: TypeId| types[ty].kind == types[to].kind;
+        if same(inner.ty) && !names::is_back_link(name) {
+            return None;
+        }
+        let owner = outer.iter().rfind(|ancestor| same(ancestor.ty)).and_then(|ancestor| ancestor.object);
+        match owner {
+            Some(object) => Some(Target::Alias { object, offset: self.length(Expr::Int(0), 0, 0).0, stride: 0 }),
+            None => same(inner.ty).then_some(Target::Null),
+        }
+    }
+
+    /// The next node of a list or a tree.
+    fn branch(&mut self, types: &Types, spot: &Spot<'_>, to: TypeId, nullable: bool) -> Result<Target, Failure> {
+        let onward = spot.neighbours.iter().filter(|n| n.ty == spot.own().ty && !names::is_back_link(&n.name));
+        let (outer, depth) = (self.copies, self.request.settings.limits.max_depth);
+        self.copies = outer.saturating_mul(onward.count() as u64);
+        let fits = self.copies <= WIDEST_TREE << depth.saturating_sub(6).min(12);
+        let target = if fits { self.object(types, spot, to, nullable) } else { Ok(Target::Null) };
+        self.copies = outer;
+        self.plan.partial = true;
+        target
+    }
+
+    fn object(&mut self, types: &Types, spot: &Spot<'_>, to: TypeId, nullable: bool) -> Result<Target, Failure> {
+        let own = spot.own();
+        let limits = self.request.settings.limits;
+        let crowded = self.shapes > MOST_SHAPES << limits.max_depth.saturating_sub(6).min(8);
+        if self.depth >= limits.max_depth.max(1) || (self.depth > 1 && crowded) {
+            self.plan.partial = true;
+            return Ok(Target::Null);
+        }
+        self.bound_variable_dimensions(spot);
+        let mut extent = self.facts.extent(&own.place);
+        let mut guessed = false;
+        if !extent.is_stated() {
+            extent = self.guess_extent(types, spot, nullable);
+            guessed = spot.dimensions.first().is_none_or(|dimension| *dimension == Dimension::Open);
+        } else if types[to].kind == Kind::Char && self.request.evidence.of(&own.holder).uses.string {
+            // `len(s) == n` gives a string its length, while `\valid` counts bytes.
+            extent.string |= self.is_asked_for_length(&own.place);
+        }
+        if let Some((base, offset)) = extent.alias {
+            let Some(&object) = self.objects_by_place.get(&base.to_string()) else {
+                let place = &own.place;
+                return Err(Failure::Contract(format!("`{place}` can only equal a pointer that is declared before it, and `{base}` is not")));
+            };
+            return Ok(Target::Alias { object, offset: self.length(offset, DEFAULT_MAX_LEN, 0).0, stride: types[to].size.max(1) });
+        }
+        let len = extent.len.clone().unwrap_or_else(|| place::len_of(&own.place));
+        let one = len == Expr::Int(1) && matches!(types[to].kind, Kind::Record { .. });
+        let id = self.plan.objects.len();
+        let info = ObjectInfo { place: own.place.to_string(), stride: types[to].size.max(1), guessed_len: guessed.then(|| len.to_string()) };
+        self.objects_by_place.insert(info.place.clone(), id);
+        self.plan.objects.push(info);
+        let (inner, object) = (spot.dimensions.get(1..).unwrap_or_default(), one.then_some(id));
+        let array = Elements { place: &own.place, holder: &own.holder, ty: to, len, inner, extent, nullable: None, object };
+        self.depth += 1;
+        let shape = self.elements(types, array);
+        self.depth -= 1;
+        Ok(Target::Object { id, shape: Box::new(shape?), one })
+    }
+
+    /// The bound of a variable-length array must be positive, whatever the contract allows.
+    fn bound_variable_dimensions(&mut self, spot: &Spot<'_>) {
+        for dimension in spot.dimensions {
+            if let Dimension::Variable(len) = dimension
+                && self.intervals.of(len).lo < 1
+            {
+                self.guess(binary(Binary::LessEqual, Expr::Int(1), len.clone()));
+            }
+        }
+    }
+
+    fn guess_extent(&mut self, types: &Types, spot: &Spot<'_>, nullable: bool) -> Extent {
+        let own = spot.own();
+        let ample = self.request.sizing.size.or(self.request.settings.max_len).unwrap_or(DEFAULT_MAX_LEN).max(1).into();
+        let setting = Setting { neighbours: spot.neighbours, position: spot.position, dimensions: spot.dimensions };
+        let (subject, evidence) = (self.request.subject, self.request.evidence);
+        if self.is_asked_for_length(&own.place) {
+            let guess = Guesser { subject, evidence, ample }.extent(&setting, false);
+            let string = matches!(guess[0], Expr::Call(Builtin::ValidString, _));
+            return Extent { string, ..self.facts.extent(&own.place) };
+        }
+        if subject.type_of(&own.place).is_some() {
+            for clause in (Guesser { subject, evidence, ample }).extent(&setting, nullable) {
+                self.guess(clause);
+            }
+            return self.facts.extent(&own.place);
+        }
+        // What a stub returns is nothing that a contract can name, so it is guessed on its own.
+        let name = "result".to_owned();
+        let alone = [Neighbour { place: Expr::Name(name.clone()), ..own.clone() }];
+        let globals = [Variable { name, ty: own.ty, declared_len: None }];
+        let subject = Subject { types, params: &[], globals: &globals };
+        let mut facts = Facts::default();
+        let setting = Setting { neighbours: &alone, position: 0, dimensions: &[] };
+        for expr in (Guesser { subject, evidence, ample }).extent(&setting, false) {
+            let _ = facts.add(&Clause { text: String::new(), expr }, subject);
+        }
+        facts.extent(&alone[0].place)
+    }
+
+    /// Whether the contract bounds `len(pointer)`, which then is a number of its own.
+    fn is_asked_for_length(&self, pointer: &Expr) -> bool {
+        let len = place::len_of(pointer);
+        self.request.clauses.iter().any(|clause| place::atoms(&clause.expr).contains(&&len))
+    }
+}

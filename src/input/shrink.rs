@@ -1,0 +1,198 @@
+//! Makes an input small and readable while it keeps doing the same.
+//!
+//! Numbers move towards 1, 2, 3… and not towards zero: a test on all zeros would pass for many
+//! wrong programs too.
+
+use super::domain::{Domain, Number};
+use super::mutate::{by_rank, resize};
+use super::plan::{Plan, Role};
+use super::walk::{Input, Keep};
+
+/// An input with more numbers than this reads better with zeros where they do not matter.
+const FEW: usize = 40;
+
+struct Shrinker<'a> {
+    plan: &'a Plan,
+    best: Input,
+    trial: Input,
+    /// `None` once the budget is spent.
+    same: &'a mut dyn FnMut(&Input) -> Option<bool>,
+    spent: bool,
+}
+
+pub fn shrink(plan: &Plan, input: Input, same: &mut dyn FnMut(&Input) -> Option<bool>) -> Input {
+    let mut shrinker = Shrinker { plan, trial: input.clone(), best: input, same, spent: false };
+    for _ in 0..3 {
+        let before = shrinker.best.values.clone();
+        shrinker.structure();
+        shrinker.numbers();
+        shrinker.characters();
+        if shrinker.best.values == before {
+            break;
+        }
+    }
+    shrinker.best
+}
+
+impl Shrinker<'_> {
+    /// Keeps a change if the input still does the same. A change that changes nothing succeeds.
+    fn attempt(&mut self, change: impl FnOnce(&mut Input) -> bool) -> bool {
+        if self.spent {
+            return false;
+        }
+        self.trial.values.copy_from_slice(&self.best.values);
+        self.trial.live.clone_from(&self.best.live);
+        if !change(&mut self.trial) || !self.trial.choose(self.plan, &mut Keep) {
+            return false;
+        }
+        if self.trial.values == self.best.values {
+            return true;
+        }
+        let verdict = (self.same)(&self.trial);
+        self.spent = verdict.is_none();
+        if verdict == Some(true) {
+            std::mem::swap(&mut self.best, &mut self.trial);
+        }
+        verdict == Some(true)
+    }
+
+    fn set(&mut self, changes: &[(usize, Number)]) -> bool {
+        let plan = self.plan;
+        self.attempt(|input| {
+            changes.iter().for_each(|&(slot, number)| input.values[slot] = plan.slots[slot].domain.nearest(number));
+            true
+        })
+    }
+
+    fn value(&self, slot: usize) -> Number {
+        self.plan.slots[slot].domain.decode(self.best.values[slot])
+    }
+
+    fn with_role(&self, wanted: impl Fn(Role) -> bool) -> Vec<usize> {
+        self.best.live_slots().filter(|&slot| wanted(self.plan.slots[slot].role)).collect()
+    }
+
+    fn structure(&mut self) {
+        for slot in self.with_role(|role| matches!(role, Role::Presence | Role::Choice | Role::Length)) {
+            if !self.set(&[(slot, Number::Whole(0))]) && self.plan.slots[slot].role == Role::Length {
+                self.bisect(slot);
+            }
+        }
+        let plan = self.plan;
+        for live in self.best.live.clone().into_iter().filter(|live| live.run.is_some()) {
+            let mut chunk = live.len.next_power_of_two() / 2;
+            while chunk > 0 {
+                for at in (0..live.len).step_by(chunk).rev() {
+                    self.attempt(|input| resize(plan, input, live, at, -(chunk as isize)));
+                }
+                chunk /= 2;
+            }
+        }
+    }
+
+    fn numbers(&mut self) {
+        let mut slots = self.with_role(|role| role == Role::Number);
+        slots.sort_unstable();
+        let many = slots.len() > FEW;
+        let target = |position: usize| Number::Whole(if many { 0 } else { position as i128 + 1 });
+        let targets: Vec<_> = slots.iter().enumerate().map(|(position, &slot)| (slot, target(position))).collect();
+        if many {
+            self.set_most(&targets);
+        } else if self.set(&targets) {
+            return;
+        }
+        self.compress_ranks();
+        for &(slot, target) in &targets {
+            let size = self.value(slot).real().abs();
+            let small = size <= slots.len().clamp(3, FEW) as f64 && size.fract() == 0.0;
+            let plain = [target, Number::Whole(1), Number::Whole(0), Number::Whole(-1)];
+            // A zero that need not be one hides mistakes.
+            let tried = if !small { &plain[..] } else if size == 0.0 && !many { &plain[..1] } else { &[] };
+            if !tried.iter().any(|&number| self.set(&[(slot, number)])) && !small {
+                self.lessen(slot, &slots);
+            }
+        }
+    }
+
+    /// Applies as many of the changes as it can, in few runs where most are harmless.
+    fn set_most(&mut self, changes: &[(usize, Number)]) {
+        if !self.set(changes) && changes.len() > 1 && !self.spent {
+            let (front, back) = changes.split_at(changes.len() / 2);
+            self.set_most(back);
+            self.set_most(front);
+        }
+    }
+
+    /// Replaces the values by their ranks, which keeps every comparison between two of them.
+    fn compress_ranks(&mut self) {
+        let mut ranked = Vec::new();
+        by_rank(self.plan, &self.best, &mut ranked);
+        let mut distinct: Vec<i64> = ranked.iter().map(|&(rank, ..)| rank).collect();
+        distinct.dedup();
+        let negative = distinct.partition_point(|&rank| rank < 0) as i128;
+        let has_zero = distinct.contains(&0);
+        let renumbered = |keep_signs: bool| -> Vec<(usize, Number)> {
+            let number = |rank: i64| {
+                let position = distinct.partition_point(|&other| other < rank) as i128;
+                if keep_signs { position - negative + i128::from(rank > 0 && !has_zero) } else { position + 1 }
+            };
+            ranked.iter().map(|&(rank, slot, _)| (slot, Number::Whole(number(rank)))).collect()
+        };
+        let (positive, signed) = (renumbered(false), renumbered(true));
+        let _ = (distinct.len() <= FEW * 4 && ranked.len() <= FEW || !has_zero) && self.set(&positive) || self.set(&signed);
+    }
+
+    fn lessen(&mut self, slot: usize, all: &[usize]) {
+        let current = self.value(slot);
+        // Values that must be equal can only move together.
+        let equal: Vec<usize> = all.iter().copied().filter(|&other| self.value(other) == current).collect();
+        for small in [1, 2, 0, 10, 100].into_iter().filter(|_| equal.len() > 1) {
+            if self.set(&equal.iter().map(|&slot| (slot, Number::Whole(small))).collect::<Vec<_>>()) {
+                return;
+            }
+        }
+        match (self.plan.slots[slot].domain, current) {
+            (Domain::Real { .. }, Number::Real(x)) if x.is_finite() => self.round(slot, x),
+            (Domain::Real { .. }, _) => {}
+            _ => self.bisect(slot),
+        }
+    }
+
+    /// Finds the value nearest to zero that will do, if those that do are a range.
+    fn bisect(&mut self, slot: usize) {
+        let mut good = self.value(slot).whole();
+        let sign = good.signum();
+        if let Some(small) = (1..good.abs().min(9)).find(|&small| self.set(&[(slot, Number::Whole(sign * small))])) {
+            good = sign * small;
+        }
+        let mut bad = sign * good.abs().min(9) - sign;
+        while good.abs_diff(bad) > 1 && !self.spent {
+            let middle = bad + (good - bad) / 2;
+            if self.set(&[(slot, Number::Whole(middle))]) { good = middle } else { bad = middle }
+        }
+    }
+
+    fn round(&mut self, slot: usize, x: f64) {
+        let mut simple = [2.0, 3.0, 0.5, 5.0, 10.0, 100.0, 0.1, 1e3, 1e6, 1e12].into_iter();
+        if simple.any(|size| self.set(&[(slot, Number::Real(f64::copysign(size, x)))])) {
+            return;
+        }
+        if x.abs() > 1.0 && x.abs() < 1e18 && self.set(&[(slot, Number::Real(x.trunc()))]) {
+            return self.bisect(slot);
+        }
+        let shorter = (0..16).filter_map(|digits| format!("{x:.digits$e}").parse().ok());
+        shorter.into_iter().any(|rounded| self.set(&[(slot, Number::Real(rounded))]));
+    }
+
+    fn characters(&mut self) {
+        let slots = self.with_role(|role| role == Role::Character);
+        let letter = |position: usize| Number::Whole(i128::from(b'a') + if slots.len() > 4 * FEW { 0 } else { position as i128 % 26 });
+        let targets: Vec<_> = slots.iter().enumerate().map(|(position, &slot)| (slot, letter(position))).collect();
+        self.set_most(&targets);
+        for slot in slots {
+            if !(i128::from(b' ')..=b'~'.into()).contains(&self.value(slot).whole()) {
+                b"a1A .\n".iter().any(|&plain| self.set(&[(slot, Number::Whole(plain.into()))]));
+            }
+        }
+    }
+}

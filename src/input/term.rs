@@ -1,0 +1,168 @@
+//! Clauses and lengths, compiled to work on slots.
+
+use super::domain::{Domain, Number};
+use crate::contract::expr::{Binary, Builtin, Unary};
+
+/// A quantifier over more values than this counts as false.
+const MOST_CASES: i128 = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub enum Term {
+    Constant(Number),
+    Slot(usize, Domain),
+    /// An element of a run of slots, by an index and a length for each dimension.
+    Element { first: usize, capacity: usize, domain: Domain, indexes: Vec<(Term, Term)> },
+    /// One of several terms, by an index that must be below a length.
+    Select { index: Box<Term>, len: Box<Term>, options: Vec<Term> },
+    /// A term behind a pointer, which has no value where this slot says that the pointer is null.
+    Behind(usize, Box<Term>),
+    /// A quantified variable, by the depth of its quantifier.
+    Variable(usize),
+    Unary(Unary, Box<Term>),
+    Binary(Binary, Box<Term>, Box<Term>),
+    Choice(Box<Term>, Box<Term>, Box<Term>),
+    Call(Builtin, Vec<Term>),
+    Quantified { all: bool, from: Box<Term>, to: Box<Term>, body: Box<Term> },
+}
+
+fn truth(holds: bool) -> Option<Number> {
+    Some(Number::Whole(holds.into()))
+}
+
+impl Term {
+    pub fn whole(value: i128) -> Term {
+        Term::Constant(Number::Whole(value))
+    }
+
+    /// `None` where it divides by zero, or reads what the input does not have.
+    #[inline]
+    pub fn value(&self, slots: &[u64]) -> Option<Number> {
+        self.eval(slots, &mut Vec::new())
+    }
+
+    pub fn holds(&self, slots: &[u64]) -> bool {
+        self.test(slots, &mut Vec::new()) == Some(true)
+    }
+
+    /// Its value as a count, where it is a constant, a slot, or sums and products of those.
+    #[inline]
+    pub fn count(&self, slots: &[u64]) -> i64 {
+        match self {
+            Term::Slot(slot, Domain::Whole { .. }) => slots[*slot] as i64,
+            Term::Constant(Number::Whole(value)) => *value as i64,
+            other => other.compound_count(slots),
+        }
+    }
+
+    fn compound_count(&self, slots: &[u64]) -> i64 {
+        match self {
+            Term::Binary(Binary::Add, a, b) => a.count(slots).saturating_add(b.count(slots)),
+            Term::Binary(Binary::Multiply, a, b) => a.count(slots).saturating_mul(b.count(slots)),
+            other => other.value(slots).map_or(0, |n| n.whole().clamp(-1, i64::MAX.into()) as i64),
+        }
+    }
+
+    fn test(&self, slots: &[u64], variables: &mut Vec<i128>) -> Option<bool> {
+        Some(self.eval(slots, variables)?.real() != 0.0)
+    }
+
+    fn eval(&self, slots: &[u64], variables: &mut Vec<i128>) -> Option<Number> {
+        let mut index_below = |index: &Term, len: &Term| {
+            let (index, len) = (index.eval(slots, variables)?.whole(), len.count(slots));
+            (0..len.into()).contains(&index).then_some((index as usize, len as usize))
+        };
+        match self {
+            Term::Constant(number) => Some(*number),
+            Term::Slot(slot, domain) => Some(domain.decode(slots[*slot])),
+            Term::Element { first, capacity, domain, indexes } => {
+                let mut offset = 0usize;
+                for (index, len) in indexes {
+                    let (index, len) = index_below(index, len)?;
+                    offset = offset.checked_mul(len)?.checked_add(index)?;
+                }
+                (offset < *capacity).then(|| domain.decode(slots[first + offset]))
+            }
+            Term::Select { index, len, options } => options.get(index_below(index, len)?.0)?.eval(slots, variables),
+            Term::Behind(present, term) => term.eval(slots, variables).filter(|_| slots[*present] != 0),
+            Term::Variable(depth) => Some(Number::Whole(variables[*depth])),
+            Term::Unary(operator, operand) => match (operator, operand.eval(slots, variables)?) {
+                (Unary::Not, number) => truth(number.real() == 0.0),
+                (Unary::Negate, Number::Real(x)) => Some(Number::Real(-x)),
+                (Unary::Negate, number) => number.whole().checked_neg().map(Number::Whole),
+                (Unary::Complement, number) => Some(Number::Whole(!number.whole())),
+            },
+            Term::Binary(operator @ (Binary::And | Binary::Or | Binary::Implies), left, right) => {
+                match (operator, left.test(slots, variables)?) {
+                    (Binary::And, false) => truth(false),
+                    (Binary::Or, true) | (Binary::Implies, false) => truth(true),
+                    _ => truth(right.test(slots, variables)?),
+                }
+            }
+            Term::Binary(operator, left, right) => {
+                arithmetic(*operator, left.eval(slots, variables)?, right.eval(slots, variables)?)
+            }
+            Term::Choice(test, yes, no) => {
+                if test.test(slots, variables)? { yes } else { no }.eval(slots, variables)
+            }
+            Term::Call(builtin, arguments) => {
+                let (a, b) = (arguments.first()?.eval(slots, variables)?, arguments.last()?.eval(slots, variables)?);
+                let less = |a, b| arithmetic(Binary::Less, a, b) == truth(true);
+                match builtin {
+                    Builtin::IsFinite => truth(a.real().is_finite()),
+                    Builtin::IsNan => truth(a.real().is_nan()),
+                    Builtin::Abs if a.real() < 0.0 => arithmetic(Binary::Subtract, Number::Whole(0), a),
+                    Builtin::Min if less(b, a) => Some(b),
+                    Builtin::Max if less(a, b) => Some(b),
+                    _ => Some(a),
+                }
+            }
+            Term::Quantified { all, from, to, body } => {
+                let (from, to) = (from.eval(slots, variables)?.whole(), to.eval(slots, variables)?.whole());
+                for value in from..=Some(to).filter(|to| to.saturating_sub(from) < MOST_CASES)? {
+                    variables.push(value);
+                    let holds = body.test(slots, variables);
+                    variables.pop();
+                    if holds? != *all {
+                        return truth(!all);
+                    }
+                }
+                truth(*all)
+            }
+        }
+    }
+}
+
+fn arithmetic(operator: Binary, a: Number, b: Number) -> Option<Number> {
+    use std::cmp::Ordering::{Equal, Greater, Less};
+    let order = match (a, b) {
+        (Number::Whole(a), Number::Whole(b)) => Some(a.cmp(&b)),
+        _ => a.real().partial_cmp(&b.real()),
+    };
+    let whole = match (operator, a, b) {
+        (Binary::Less, ..) => return truth(order == Some(Less)),
+        (Binary::LessEqual, ..) => return truth(matches!(order, Some(Less | Equal))),
+        (Binary::Greater, ..) => return truth(order == Some(Greater)),
+        (Binary::GreaterEqual, ..) => return truth(matches!(order, Some(Greater | Equal))),
+        (Binary::Equal, ..) => return truth(order == Some(Equal)),
+        (Binary::NotEqual, ..) => return truth(order != Some(Equal)),
+        (Binary::Equivalent, ..) => return truth((a.real() == 0.0) == (b.real() == 0.0)),
+        (_, Number::Whole(a), Number::Whole(b)) => match operator {
+            Binary::Add => a.checked_add(b),
+            Binary::Subtract => a.checked_sub(b),
+            Binary::Multiply => a.checked_mul(b),
+            Binary::Divide => a.checked_div(b),
+            Binary::Remainder => a.checked_rem(b),
+            Binary::ShiftLeft => a.checked_mul(2i128.checked_pow(b.try_into().ok()?)?),
+            Binary::ShiftRight => a.checked_shr(b.try_into().ok()?),
+            Binary::BitAnd => Some(a & b),
+            Binary::BitOr => Some(a | b),
+            _ => Some(a ^ b),
+        },
+        (Binary::Add, ..) => return Some(Number::Real(a.real() + b.real())),
+        (Binary::Subtract, ..) => return Some(Number::Real(a.real() - b.real())),
+        (Binary::Multiply, ..) => return Some(Number::Real(a.real() * b.real())),
+        (Binary::Divide, ..) => return Some(Number::Real(a.real() / b.real())),
+        _ => None,
+    };
+    whole.map(Number::Whole)
+}

@@ -1,0 +1,312 @@
+//! An input, and the one walk over a plan that fills it in and makes it meet the contract.
+
+use std::ops::Range;
+
+use super::domain::{Domain, Number};
+use super::plan::{Home, Layout, Plan, Role, Run, Shape, Sorting, Stretch, Target};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Input {
+    /// By slot. Those that are not live keep whatever they last held.
+    pub values: Vec<u64>,
+    /// The value of each of the plan's lengths.
+    pub lens: Vec<usize>,
+    /// The slots that were chosen, in the order of choosing.
+    pub live: Vec<Live>,
+}
+
+/// One live slot, or the live part of a run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Live {
+    pub first: usize,
+    pub len: usize,
+    pub run: Option<usize>,
+}
+
+impl Live {
+    pub fn slots(&self) -> Range<usize> {
+        self.first..self.first + self.len
+    }
+}
+
+/// Decides the value of each live slot.
+pub trait Chooser {
+    /// Whether the walk sorts, bounds and checks what is chosen.
+    const ENFORCES: bool = true;
+
+    fn pick(&mut self, slot: usize, role: Role, domain: &Domain, current: u64) -> u64;
+
+    fn fill(&mut self, run: &Run, role: Role, values: &mut [u64]) {
+        for (offset, value) in values.iter_mut().enumerate() {
+            *value = self.pick(run.first + offset, role, &run.domain, *value);
+        }
+    }
+}
+
+/// Keeps values that are within their slots' domains, as far as the rest of the contract allows.
+pub struct Keep;
+
+impl Chooser for Keep {
+    #[inline]
+    fn pick(&mut self, _: usize, _: Role, domain: &Domain, current: u64) -> u64 {
+        domain.clamp(current)
+    }
+
+    #[inline]
+    fn fill(&mut self, _: &Run, _: Role, _: &mut [u64]) {}
+}
+
+/// Takes values from a packed input or, where that has run out, as they are.
+struct Verbatim<'a>(std::slice::Iter<'a, u64>);
+
+impl Chooser for Verbatim<'_> {
+    const ENFORCES: bool = false;
+
+    #[inline]
+    fn pick(&mut self, _: usize, _: Role, _: &Domain, current: u64) -> u64 {
+        self.0.next().copied().unwrap_or(current)
+    }
+}
+
+impl Input {
+    /// Every slot holds the value nearest to zero. Nothing is live yet.
+    pub fn new(plan: &Plan) -> Input {
+        let mut values: Vec<u64> = plan.slots.iter().map(|slot| slot.domain.nearest(Number::Whole(0))).collect();
+        for run in plan.runs.iter().filter(|run| run.output || run.text) {
+            // An output starts with a value that shows up a missing write, unless that would fill pages.
+            let filler = match (run.text, run.capacity) {
+                (true, _) => b'a'.into(),
+                (_, 65..) => 0,
+                _ if matches!(run.layout, Layout::Int { size: 1, .. }) => b'?'.into(),
+                _ => 99,
+            };
+            values[run.first..run.first + run.capacity].fill(run.domain.nearest(Number::Whole(filler)));
+        }
+        Input { values, lens: vec![0; plan.lengths.len()], live: Vec::new() }
+    }
+
+    /// Fills the input in. Returns false if it does not meet the contract.
+    #[inline]
+    pub fn choose<C: Chooser>(&mut self, plan: &Plan, chooser: &mut C) -> bool {
+        self.live.clear();
+        for (slot, limits) in &plan.leading {
+            let own = &plan.slots[*slot];
+            let mut domain = own.domain;
+            for limit in limits.iter().filter(|_| C::ENFORCES) {
+                match limit.value.value(&self.values).and_then(|v| domain.narrowed(limit.side, limit.strict, v)) {
+                    Some(narrower) => domain = narrower,
+                    None => return false,
+                }
+            }
+            self.values[*slot] = chooser.pick(*slot, own.role, &domain, self.values[*slot]);
+            self.live.push(Live { first: *slot, len: 1, run: None });
+        }
+        for (len, term) in self.lens.iter_mut().zip(&plan.lengths) {
+            *len = term.count(&self.values).max(0) as usize;
+        }
+        for root in &plan.roots {
+            let given = match root.home {
+                Home::Global { present: Some(slot), .. } => self.single(plan, slot, chooser) != 0,
+                _ => true,
+            };
+            if given && !self.shape(plan, &root.shape, chooser) {
+                return false;
+            }
+        }
+        !C::ENFORCES || plan.checks.iter().all(|(_, check)| check.holds(&self.values))
+    }
+
+    #[inline]
+    fn single(&mut self, plan: &Plan, slot: usize, chooser: &mut impl Chooser) -> u64 {
+        let own = &plan.slots[slot];
+        if !own.leads {
+            self.values[slot] = chooser.pick(slot, own.role, &own.domain, self.values[slot]);
+            self.live.push(Live { first: slot, len: 1, run: None });
+        }
+        self.values[slot]
+    }
+
+    /// The commonest shapes, without a call.
+    #[inline(always)]
+    fn shape(&mut self, plan: &Plan, shape: &Shape, chooser: &mut impl Chooser) -> bool {
+        match shape {
+            Shape::Number { slot, high: None, .. } => {
+                self.single(plan, *slot, chooser);
+                true
+            }
+            Shape::Pointer { present: None, target: Target::Object { shape, .. } } => match **shape {
+                Shape::Numbers(run) => self.run(plan, run, chooser),
+                _ => self.compound(plan, shape, chooser),
+            },
+            _ => self.compound(plan, shape, chooser),
+        }
+    }
+
+    fn compound(&mut self, plan: &Plan, shape: &Shape, chooser: &mut impl Chooser) -> bool {
+        match shape {
+            Shape::Zero => true,
+            Shape::Number { slot, high, .. } => {
+                for slot in [*slot].into_iter().chain(*high) {
+                    self.single(plan, slot, chooser);
+                }
+                true
+            }
+            Shape::Numbers(run) => self.run(plan, *run, chooser),
+            Shape::Record(members) => members.iter().all(|member| self.shape(plan, &member.shape, chooser)),
+            Shape::Union { choice, members } => {
+                let chosen = self.single(plan, *choice, chooser) as usize;
+                members.get(chosen).is_some_and(|member| self.shape(plan, &member.shape, chooser))
+            }
+            Shape::Items { len, items, .. } => {
+                items.get(..self.lens[*len]).is_some_and(|items| items.iter().all(|item| self.shape(plan, item, chooser)))
+            }
+            Shape::Pointer { present, target } => {
+                if present.is_some_and(|slot| self.single(plan, slot, chooser) == 0) {
+                    return true;
+                }
+                match target {
+                    Target::Object { shape, .. } => self.compound(plan, shape, chooser),
+                    Target::Stream(run) => self.run(plan, *run, chooser),
+                    _ => true,
+                }
+            }
+        }
+    }
+
+    /// The number of elements that a run has in this input.
+    #[inline]
+    pub fn count(&self, run: &Run) -> usize {
+        match run.lens[..] {
+            [len] => self.lens[len],
+            _ => run.lens.iter().fold(1, |count: usize, &len| count.saturating_mul(self.lens[len])),
+        }
+    }
+
+    pub fn elements(&self, run: &Run) -> &[u64] {
+        &self.values[run.first..run.first + self.count(run)]
+    }
+
+    #[inline(always)]
+    fn run<C: Chooser>(&mut self, plan: &Plan, index: usize, chooser: &mut C) -> bool {
+        let run = &plan.runs[index];
+        let live = Live { first: run.first, len: self.count(run), run: Some(index) };
+        if live.len > run.capacity {
+            return false;
+        }
+        if run.output {
+            return true;
+        }
+        self.live.push(live);
+        if live.len == 0 {
+            return true;
+        }
+        let role = plan.slots[run.first].role;
+        chooser.fill(run, role, &mut self.values[live.slots()]);
+        let plain = !run.text && run.order.is_none() && run.limits.is_empty();
+        !C::ENFORCES || plain || self.constrain(run, live, role, chooser)
+    }
+
+    fn constrain(&mut self, run: &Run, live: Live, role: Role, chooser: &mut impl Chooser) -> bool {
+        let mut domains = Vec::new();
+        if !run.limits.is_empty() {
+            domains.resize(live.len, run.domain);
+        }
+        for (stretch, limit) in &run.limits {
+            for domain in &mut domains[self.range(stretch, live.len)] {
+                match limit.value.value(&self.values).and_then(|v| domain.narrowed(limit.side, limit.strict, v)) {
+                    Some(narrower) => *domain = narrower,
+                    None => return false,
+                }
+            }
+        }
+        for (slot, domain) in live.slots().zip(&domains) {
+            if domain.clamp(self.values[slot]) != self.values[slot] {
+                self.values[slot] = chooser.pick(slot, role, domain, self.values[slot]);
+            }
+        }
+        if run.text {
+            let blank = run.domain.nearest(Number::Whole(b' '.into()));
+            self.values[live.slots()].iter_mut().filter(|value| **value == 0).for_each(|value| *value = blank);
+        }
+        if let Some(order) = &run.order {
+            let range = self.range(&order.stretch, live.len);
+            if !sort(&mut self.values[live.slots()][range], order, &run.domain) {
+                return false;
+            }
+        }
+        live.slots().zip(&domains).all(|(slot, domain)| domain.clamp(self.values[slot]) == self.values[slot])
+    }
+
+    #[inline]
+    fn range(&self, stretch: &Stretch, len: usize) -> Range<usize> {
+        let to = stretch.to.as_ref().map_or(len, |to| to.count(&self.values).clamp(0, len as i64) as usize);
+        stretch.from.count(&self.values).clamp(0, to as i64) as usize..to
+    }
+
+    pub fn live_count(&self) -> usize {
+        self.live.iter().map(|live| live.len).sum()
+    }
+
+    pub fn live_slots(&self) -> impl Iterator<Item = usize> + '_ {
+        self.live.iter().flat_map(Live::slots)
+    }
+
+    /// Appends the live values, which are all that it takes to make the input again.
+    pub fn pack_into(&self, packed: &mut Vec<u64>) {
+        self.live.iter().for_each(|live| packed.extend_from_slice(&self.values[live.slots()]));
+    }
+
+    pub fn packed(&self) -> Vec<u64> {
+        let mut packed = Vec::new();
+        self.pack_into(&mut packed);
+        packed
+    }
+
+    /// Returns false only if an array is too long for the plan. With nothing packed, it keeps its values.
+    pub fn unpack(&mut self, plan: &Plan, packed: &[u64]) -> bool {
+        self.choose(plan, &mut Verbatim(packed.iter()))
+    }
+
+    /// Whether an input that was given, and not drawn, lies in the domain.
+    pub fn meets(&self, plan: &Plan) -> bool {
+        let within = |slot: usize| plan.slots[slot].domain.clamp(self.values[slot]) == self.values[slot];
+        let mut mended = self.clone();
+        self.live_slots().all(within) && mended.choose(plan, &mut Keep) && mended.packed() == self.packed()
+    }
+}
+
+fn sort(values: &mut [u64], order: &Sorting, domain: &Domain) -> bool {
+    if let (Domain::Whole { lo, .. }, ..=16) = (*domain, values.len()) {
+        // An insertion sort with no branch on the data, since every such branch would be mispredicted.
+        for last in 1..values.len() {
+            let mut carried = values[last].wrapping_sub(lo);
+            for value in &mut values[..last] {
+                let own = value.wrapping_sub(lo);
+                (*value, carried) = (own.min(carried).wrapping_add(lo), own.max(carried));
+            }
+            values[last] = carried.wrapping_add(lo);
+        }
+    } else {
+        values.sort_unstable_by_key(|&value| domain.rank(value));
+    }
+    let rises = |low: u64, high: u64| domain.rank(low) < domain.rank(high);
+    if order.strict {
+        // Equal neighbours are pushed up, and then back down from the top of the domain.
+        for index in 1..values.len() {
+            if !rises(values[index - 1], values[index]) {
+                values[index] = domain.next(values[index - 1], true);
+            }
+        }
+        for index in (1..values.len()).rev() {
+            if !rises(values[index - 1], values[index]) {
+                values[index - 1] = domain.next(values[index], false);
+            }
+        }
+    }
+    let holds = (!order.strict || values.windows(2).all(|pair| rises(pair[0], pair[1])))
+        && !(domain.is_real() && values.iter().any(|&value| f64::from_bits(value).is_nan()));
+    if order.descending {
+        values.reverse();
+    }
+    holds
+}

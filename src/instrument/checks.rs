@@ -1,0 +1,197 @@
+//! Makes a run stop at its first undefined behaviour.
+//!
+//! ```text
+//! %p = getelementptr i32, ptr %a, i64 %i    becomes    %p = getelementptr i32, ptr %a, i64 %i
+//! load i32, ptr %p                                     call void @kpath.check(%a, %p, 4, read, site)
+//!                                                      load i32, ptr %p
+//! ```
+//!
+//! The bounds are those of the object that `%a` points into, however far `%i` leads.
+
+use kpath_runtime::{layout, library};
+
+use super::ir::{self, Class, Editor, Node, Opcode};
+use super::program::Program;
+use crate::model::report::FindingKind::{self, *};
+
+/// What each of clang's checks means, by the name of its handler.
+const HANDLERS: [(&str, FindingKind, &str); 15] = [
+    ("add_overflow", SignedOverflow, "an addition overflows"),
+    ("sub_overflow", SignedOverflow, "a subtraction overflows"),
+    ("mul_overflow", SignedOverflow, "a multiplication overflows"),
+    ("negate_overflow", SignedOverflow, "a negation overflows"),
+    ("divrem_overflow", SignedOverflow, "a division overflows"),
+    ("float_cast_overflow", SignedOverflow, "a floating value does not fit the integer type that it is converted to"),
+    ("shift_out_of_bounds", InvalidShift, "a shift is too far, or its result does not fit"),
+    ("out_of_bounds", OutOfBounds, "an index is outside its array"),
+    ("pointer_overflow", OutOfBounds, "pointer arithmetic starts from null, or wraps around"),
+    ("vla_bound_not_positive", OutOfBounds, "the length of a variable-length array is not positive"),
+    ("nonnull_arg", NullDereference, "null is passed where it is not allowed"),
+    ("nonnull_return", NullDereference, "null is returned where it is not allowed"),
+    ("load_invalid_value", Crash, "a bool holds neither 0 nor 1"),
+    ("invalid_builtin", Crash, "a built-in function is given a value for which it is undefined"),
+    ("builtin_unreachable", Crash, "code that is marked unreachable is reached"),
+];
+
+/// Drops clang's check of pointer arithmetic where the result is accessed at once, and so checked anyway.
+pub fn drop_needless<'c>(function: Node<'c>, editor: &Editor<'_, 'c>) {
+    for block in function.blocks() {
+        let guards = block.successors().get(1).is_some_and(|target| target.name().starts_with("handler.pointer_overflow"));
+        let address = guards.then(|| block.instructions().into_iter().rfind(|i| i.is(Opcode::LLVMGetElementPtr))).flatten();
+        if address.is_some_and(is_only_accessed) {
+            block.terminator().set_operand(0, editor.int(1, 1));
+        }
+    }
+}
+
+fn is_only_accessed(address: Node<'_>) -> bool {
+    address.users().into_iter().all(|user| match user.opcode() {
+        Some(Opcode::LLVMLoad) => true,
+        Some(Opcode::LLVMStore) => user.operand(0) != address,
+        Some(Opcode::LLVMGetElementPtr) => is_only_accessed(user),
+        _ => user.is_sanitizer_code(),
+    })
+}
+
+pub struct Checker<'a, 'm, 'c> {
+    pub editor: &'a Editor<'m, 'c>,
+    pub program: &'a mut Program,
+    pub routine: Option<usize>,
+    /// The variables that move to the arena, as the program's globals list them.
+    pub moved: &'a [Node<'c>],
+}
+
+impl<'c> Checker<'_, '_, 'c> {
+    pub fn check(&mut self, function: Node<'c>, instructions: &[Node<'c>]) {
+        let editor = self.editor;
+        let model = ir::function(editor.module, "kpath.model").map(|model| model.blocks()[0].opening());
+        for &instruction in instructions {
+            editor.before(instruction);
+            let fixed = |value: Node<'c>| editor.int(64, editor.stored_size(value));
+            match instruction.opcode() {
+                Some(Opcode::LLVMLoad) => self.access(instruction, instruction.operand(0), fixed(instruction), false),
+                Some(Opcode::LLVMStore) => self.access(instruction, instruction.operand(1), fixed(instruction.operand(0)), true),
+                Some(Opcode::LLVMAtomicRMW | Opcode::LLVMAtomicCmpXchg) => {
+                    self.access(instruction, instruction.operand(0), fixed(instruction.operand(1)), true);
+                }
+                Some(Opcode::LLVMGetElementPtr) => self.address(instruction),
+                Some(Opcode::LLVMSDiv | Opcode::LLVMUDiv | Opcode::LLVMSRem | Opcode::LLVMURem) => self.division(instruction),
+                Some(Opcode::LLVMCall) => self.call(function, instruction),
+                _ => {}
+            }
+            if let Some(model) = model.filter(|_| instruction.is(Opcode::LLVMLoad) || instruction.is(Opcode::LLVMStore)) {
+                instruction.copy_alias_class(model);
+            }
+        }
+    }
+
+    fn site(&mut self, instruction: Node<'c>, check: Option<(FindingKind, &'static str)>) -> Node<'c> {
+        self.editor.int(32, self.program.site(self.routine, instruction.place(), check))
+    }
+
+    fn division(&mut self, instruction: Node<'c>) {
+        let divisor = instruction.operand(1);
+        if matches!(divisor.class(), Class::Int(_)) && divisor.int().is_none_or(|constant| constant == 0) {
+            let site = self.site(instruction, Some((DivisionByZero, "the divisor is zero")));
+            self.editor.call("kpath.fault_if", &[self.editor.is_zero(divisor), site]);
+        }
+    }
+
+    fn address(&mut self, address: Node<'c>) {
+        address.allow_out_of_bounds();
+        let base = address.operand(0);
+        let may_be_null = !base.is(Opcode::LLVMGetElementPtr) && !base.is_constant() && !base.is(Opcode::LLVMAlloca);
+        if may_be_null && address.indexes_struct() && !is_only_accessed(address) {
+            let site = self.site(address, Some((NullDereference, "a member is reached through a null pointer")));
+            self.editor.call("kpath.fault_if", &[self.editor.is_zero(base), site]);
+        }
+    }
+
+    fn access(&mut self, instruction: Node<'c>, address: Node<'c>, size: Node<'c>, write: bool) {
+        let editor = self.editor;
+        let (mut base, mut offset, mut kept_alignment) = (address, Some(0i64), u64::MAX);
+        while base.is(Opcode::LLVMGetElementPtr) {
+            let (stride, step) = editor.stride_and_offset(base);
+            offset = offset.zip(step).and_then(|(offset, step)| offset.checked_add(step));
+            (base, kept_alignment) = (base.operand(0), kept_alignment.min(stride));
+        }
+        let global = self.moved.iter().position(|&variable| variable == base).map(|index| &self.program.globals[index]);
+        // The runtime must see a write to a constant, and one to a variable that it restores in pieces.
+        let watched = write && global.is_some_and(|global| global.constant || global.size > layout::LARGEST_UNTRACKED);
+        if base.is_variable() && base.is_declaration() && global.is_none() {
+            return;
+        }
+        let whole = global.map(|global| global.size).or_else(|| editor.object_size(base)).filter(|_| !watched);
+        let end = offset.zip(size.int()).and_then(|(offset, size)| u64::try_from(offset).ok()?.checked_add(size as u64));
+        if end.zip(whole).is_some_and(|(end, whole)| end <= whole) {
+            return;
+        }
+        let (site, is_write) = (self.site(instruction, None), editor.int(32, write.into()));
+        match whole {
+            Some(whole) => {
+                let flags = editor.int(32, u64::from(write) | if base.is_variable() { 2 } else { 0 });
+                editor.call("kpath.check_variable", &[base, address, size, editor.int(64, whole), flags, site]);
+            }
+            None if size.int().is_some_and(|size| (1..1 << 32).contains(&size)) => {
+                editor.call("kpath.check", &[base, address, size, is_write, site]);
+            }
+            None => drop(editor.call("__kpath_access_range", &[base, address, size, is_write, site])),
+        }
+        let alignment = if instruction.is(Opcode::LLVMCall) { 1 } else { instruction.alignment() };
+        if alignment > 1 && (whole.is_none() || kept_alignment < alignment) {
+            // The base serves where it can, since a loop then has the same check in every turn.
+            let aligned = if kept_alignment >= alignment { base } else { address };
+            editor.call("kpath.check_aligned", &[aligned, editor.int(64, alignment - 1), site]);
+        }
+    }
+
+    fn call(&mut self, function: Node<'c>, call: Node<'c>) {
+        let editor = self.editor;
+        let (name, arguments) = (call.callee_name().unwrap_or_default(), call.arguments());
+        // `const` and `pure` functions now record steps.
+        call.remove_attribute("memory");
+        call.remove_attribute("willreturn");
+        if let Some(handler) = name.strip_prefix("__ubsan_handle_") {
+            let known = HANDLERS.iter().find(|(own, ..)| handler.starts_with(own));
+            let check = known.map_or((Crash, "the behaviour is undefined"), |&(_, kind, message)| (kind, message));
+            editor.call("__kpath_fault", &[self.site(call, Some(check))]);
+        } else if name.starts_with("llvm.mem") {
+            if !name.starts_with("llvm.memset") {
+                self.access(call, arguments[1], arguments[2], false);
+            }
+            self.access(call, arguments[0], arguments[2], true);
+            let distinct = |a: Node<'c>| a.is(Opcode::LLVMAlloca) || a.is_variable();
+            if name.starts_with("llvm.memcpy") && !distinct(arguments[0]) && !distinct(arguments[1]) {
+                editor.call("kpath.at", &[self.site(call, None)]);
+                editor.call("__kpath_no_overlap", &arguments[..3]);
+            }
+        } else if let Some(callee) = call.callee().filter(|callee| !is_instrumented(*callee)) {
+            match library::family_of(&name).filter(|(_, family)| callee.is_declaration() && arguments.len() >= family.arity) {
+                Some((id, family)) => self.library_call(function, call, id, family.has_after()),
+                None if name.starts_with("llvm.") && !name.ends_with("trap") => {}
+                None => drop(editor.call("kpath.at", &[self.site(call, None)])),
+            }
+        }
+    }
+
+    fn library_call(&mut self, function: Node<'c>, call: Node<'c>, family: u32, has_after: bool) {
+        let (editor, arguments) = (self.editor, call.arguments());
+        let words = editor.before(function.blocks()[0].opening()).words(arguments.len());
+        editor.before(call);
+        for (index, &argument) in arguments.iter().enumerate() {
+            editor.store_word(words, index, editor.word(argument, true));
+        }
+        let (family, count) = (editor.int(32, family.into()), editor.int(64, arguments.len() as u64));
+        editor.call("__kpath_before", &[family, words, count, self.site(call, None)]);
+        if let Some(next) = call.next().filter(|_| has_after) {
+            editor.before(next).call("__kpath_after", &[family, words, count, editor.word(call, true)]);
+        }
+    }
+}
+
+/// Whether a callee names its own sites, or is a hook.
+fn is_instrumented(callee: Node<'_>) -> bool {
+    let name = callee.name();
+    let is_stub = name.starts_with(crate::frontend::glue::STUB_PREFIX);
+    callee.is_function() && !is_stub && (!callee.is_declaration() || name.starts_with("__kpath"))
+}

@@ -1,0 +1,189 @@
+; Every hook that instrumented code calls. Those named kpath.* are inlined; the runtime has the rest.
+; A name after $ stands for a constant of the runtime's layout.
+
+declare void @__kpath_step(i32, i64, i64) cold nounwind
+declare i32 @__kpath_may_turn(i32, i32) nounwind
+declare void @__kpath_turn(i32, i32) nounwind
+declare void @__kpath_out_of_fuel(i32) cold noreturn nounwind
+declare void @__kpath_too_deep(i32) cold noreturn nounwind
+declare void @__kpath_fault(i32) cold noreturn nounwind
+declare void @__kpath_misaligned(i32) cold noreturn nounwind
+declare void @__kpath_overrun(i64, i64, i64, i32, i32) cold noreturn nounwind
+declare void @__kpath_access(ptr, ptr, i64, i32, i32) cold nounwind memory(read, inaccessiblemem: readwrite)
+declare void @__kpath_access_range(ptr, ptr, i64, i32, i32) nounwind
+declare void @__kpath_no_overlap(ptr, ptr, i64) nounwind
+declare i64 @__kpath_locals_mark() nounwind
+declare ptr @__kpath_local(ptr, i64, i64) nounwind
+declare void @__kpath_release_locals(i64) nounwind
+declare void @__kpath_before(i32, ptr, i64, i32) nounwind
+declare void @__kpath_after(i32, ptr, i64, i64) nounwind
+
+declare i64 @llvm.umin.i64(i64, i64)
+declare i64 @llvm.umax.i64(i64, i64)
+declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
+
+; Appends a step, unless the runtime wants to see it.
+define void @kpath.step(i32 %branch, i64 %left, i64 %right) alwaysinline {
+  %cursor = load ptr, ptr $CURSOR, !tbaa !10
+  %limit = load ptr, ptr $LIMIT, !tbaa !10
+  %room = icmp ult ptr %cursor, %limit
+  br i1 %room, label %append, label %runtime, !prof !20
+append:
+  %short = trunc i32 %branch to i16
+  store i16 %short, ptr %cursor, !tbaa !11
+  %next = getelementptr i16, ptr %cursor, i64 1
+  store ptr %next, ptr $CURSOR, !tbaa !10
+  ret void
+runtime:
+  call void @__kpath_step(i32 %branch, i64 %left, i64 %right), !tbaa !14
+  ret void
+}
+
+; An access through a pointer that was derived from %base.
+define void @kpath.check(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site) alwaysinline {
+  %origin = ptrtoint ptr %base to i64
+  %within = sub i64 %origin, $ARENA
+  %any = lshr i64 %within, $SLOT_SHIFT
+  %slot = call i64 @llvm.umin.i64(i64 %any, i64 $SLOTS)
+  %entry = getelementptr [$ENTRY_SIZE x i8], ptr $TABLE, i64 %slot
+  %start = load i64, ptr %entry, !tbaa !12
+  %which = add i32 %write, 1
+  %field = getelementptr i64, ptr %entry, i32 %which
+  %end = load i64, ptr %field, !tbaa !12
+  %first = ptrtoint ptr %address to i64
+  %after = add i64 %first, %size
+  %above = icmp uge i64 %first, %start
+  %below = icmp ule i64 %after, %end
+  %inside = and i1 %above, %below
+  br i1 %inside, label %done, label %runtime, !prof !20
+runtime:
+  call void @__kpath_access(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site)
+  br label %done
+done:
+  ret void
+}
+
+; An access to a variable of known size.
+define void @kpath.check_variable(i64 %base, i64 %address, i64 %size, i64 %whole, i32 %flags, i32 %site) alwaysinline {
+  %offset = sub i64 %address, %base
+  %last = sub i64 %whole, %size
+  %fits = icmp ule i64 %size, %whole
+  %below = icmp ule i64 %offset, %last
+  %inside = and i1 %fits, %below
+  br i1 %inside, label %done, label %fault, !prof !20
+fault:
+  call void @__kpath_overrun(i64 %offset, i64 %size, i64 %whole, i32 %flags, i32 %site)
+  unreachable
+done:
+  ret void
+}
+
+define void @kpath.check_aligned(i64 %address, i64 %mask, i32 %site) alwaysinline {
+  %low = and i64 %address, %mask
+  %aligned = icmp eq i64 %low, 0
+  br i1 %aligned, label %done, label %fault, !prof !20
+fault:
+  call void @__kpath_misaligned(i32 %site)
+  unreachable
+done:
+  ret void
+}
+
+define void @kpath.fault_if(i1 %wrong, i32 %site) alwaysinline {
+  br i1 %wrong, label %fault, label %done
+fault:
+  call void @__kpath_fault(i32 %site)
+  unreachable
+done:
+  ret void
+}
+
+define void @kpath.at(i32 %site) alwaysinline {
+  store volatile i32 %site, ptr $SITE, !tbaa !15
+  ret void
+}
+
+define i64 @kpath.fill() alwaysinline {
+  %fill = load i64, ptr $FILL, !tbaa !12
+  ret i64 %fill
+}
+
+define void @kpath.scribble(ptr %local, i64 %size) alwaysinline {
+  %fill = load i8, ptr $FILL, !tbaa !12
+  call void @llvm.memset.p0.i64(ptr %local, i8 %fill, i64 %size, i1 false), !tbaa !13
+  ret void
+}
+
+define void @kpath.burn_fuel(i32 %site) alwaysinline {
+  %fuel = load volatile i64, ptr $FUEL, !tbaa !15
+  %left = sub i64 %fuel, 1
+  store volatile i64 %left, ptr $FUEL, !tbaa !15
+  %empty = icmp slt i64 %left, 0
+  br i1 %empty, label %stop, label %done
+stop:
+  call void @__kpath_out_of_fuel(i32 %site)
+  unreachable
+done:
+  ret void
+}
+
+define void @kpath.descend(i32 %site) alwaysinline {
+  %room = load volatile i64, ptr $RECURSION, !tbaa !15
+  %left = sub i64 %room, 1
+  store volatile i64 %left, ptr $RECURSION, !tbaa !15
+  %full = icmp slt i64 %left, 0
+  br i1 %full, label %stop, label %done
+stop:
+  call void @__kpath_too_deep(i32 %site)
+  unreachable
+done:
+  ret void
+}
+
+define void @kpath.ascend() alwaysinline {
+  %room = load volatile i64, ptr $RECURSION, !tbaa !15
+  %more = add i64 %room, 1
+  store volatile i64 %more, ptr $RECURSION, !tbaa !15
+  ret void
+}
+
+define void @kpath.count_turn(ptr %counter, i64 %turns) alwaysinline {
+  %before = load i64, ptr %counter
+  %now = add i64 %before, %turns
+  store i64 %now, ptr %counter
+  %most = load i64, ptr $MOST_TURNS, !tbaa !15
+  %higher = call i64 @llvm.umax.i64(i64 %most, i64 %now)
+  store i64 %higher, ptr $MOST_TURNS, !tbaa !15
+  ret void
+}
+
+define void @kpath.turn_if(i1 %turns, i32 %loop, i32 %has_test) alwaysinline {
+  br i1 %turns, label %turn, label %done
+turn:
+  call void @__kpath_turn(i32 %loop, i32 %has_test)
+  br label %done
+done:
+  ret void
+}
+
+; Never called. The program's own accesses are given the alias class of this load.
+define i8 @kpath.model(ptr %data) alwaysinline {
+  %byte = load i8, ptr %data, !tbaa !13
+  ret i8 %byte
+}
+
+; Alias classes, so that the program's stores do not make the hooks load their state again.
+!0 = !{!"kpath"}
+!1 = !{!"trace", !0, i64 0}
+!2 = !{!"cursor", !1, i64 0}
+!3 = !{!"steps", !1, i64 0}
+!4 = !{!"bounds", !0, i64 0}
+!5 = !{!"program", !0, i64 0}
+!6 = !{!"counters", !0, i64 0}
+!10 = !{!2, !2, i64 0}
+!11 = !{!3, !3, i64 0}
+!12 = !{!4, !4, i64 0}
+!13 = !{!5, !5, i64 0}
+!14 = !{!1, !1, i64 0}
+!15 = !{!6, !6, i64 0}
+!20 = !{!"branch_weights", i32 2000, i32 1}

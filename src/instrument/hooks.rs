@@ -1,0 +1,40 @@
+//! Adds the hooks of `hooks.ll` to a module.
+
+use std::mem::offset_of;
+
+use anyhow::Result;
+use inkwell::context::Context;
+use inkwell::module::Module;
+use kpath_runtime::layout::{self, Bounds, Registers};
+
+use super::{ir, link};
+
+pub fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
+    let pointer = |address: u64| format!("inttoptr (i64 {address} to ptr)");
+    let register = |offset: usize| pointer(layout::REGISTERS + offset as u64);
+    let constants = [
+        ("$CURSOR", register(offset_of!(Registers, cursor))),
+        ("$LIMIT", register(offset_of!(Registers, limit))),
+        ("$FUEL", register(offset_of!(Registers, fuel))),
+        ("$RECURSION", register(offset_of!(Registers, recursion_left))),
+        ("$FILL", register(offset_of!(Registers, fill))),
+        ("$MOST_TURNS", register(offset_of!(Registers, most_turns))),
+        ("$SITE", register(offset_of!(Registers, site))),
+        ("$TABLE", pointer(layout::TABLE)),
+        ("$ENTRY_SIZE", size_of::<Bounds>().to_string()),
+        ("$ARENA", layout::ARENA.to_string()),
+        ("$SLOT_SHIFT", layout::SLOT_SHIFT.to_string()),
+        ("$SLOTS", layout::SLOTS.to_string()),
+    ];
+    let text = constants.iter().fold(include_str!("hooks.ll").to_owned(), |text, (name, value)| text.replace(name, value));
+    // The linker drops declarations that nothing uses yet, so one function must use them all.
+    let declared = text.lines().filter(|line| line.starts_with("declare")).filter_map(|line| line.split(['@', '(']).nth(1));
+    let uses: String = declared.filter(|name| name.starts_with("__kpath")).map(|name| format!("store ptr @{name}, ptr %p\n")).collect();
+    link::add_text(context, module, &format!("{text}\ndefine void @kpath.keep(ptr %p) {{\n{uses}ret void\n}}"))?;
+    ir::functions(module).into_iter().filter(|&function| is_inlined(function)).for_each(ir::Node::make_internal);
+    Ok(())
+}
+
+pub fn is_inlined(function: ir::Node<'_>) -> bool {
+    function.name().starts_with("kpath.")
+}

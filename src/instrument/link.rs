@@ -1,0 +1,72 @@
+//! Loads the bitcode of a unit and of those it needs into one module.
+
+use anyhow::{Result, anyhow};
+use inkwell::context::Context;
+use inkwell::memory_buffer::MemoryBuffer;
+use inkwell::module::Module;
+
+use super::ir::{self, Node};
+use crate::frontend::glue::{STUB_PREFIX, THUNK_PREFIX};
+use crate::frontend::project::Project;
+
+/// The tag that says which function of which unit an IR function is.
+pub const ORIGIN: &str = "kpath-origin";
+/// Keeps the `static` variables of the unit under test from being renamed by the linker.
+pub const OWN_PREFIX: &str = "own.";
+
+pub fn origin(function: Node<'_>) -> Option<(usize, usize)> {
+    let tag = function.tagged(ORIGIN)?;
+    let (unit, position) = tag.split_once(':')?;
+    Some((unit.parse().ok()?, position.parse().ok()?))
+}
+
+fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<Module<'c>> {
+    let buffer = MemoryBuffer::create_from_memory_range_copy(bytes, "kpath");
+    context.create_module_from_ir(buffer).map_err(|error| anyhow!("LLVM cannot read clang's output: {error}"))
+}
+
+pub fn add_text<'c>(context: &'c Context, module: &Module<'c>, text: &str) -> Result<()> {
+    let added = parse(context, text.as_bytes())?;
+    added.set_triple(&module.get_triple());
+    added.set_data_layout(&module.get_data_layout());
+    module.link_in_module(added).map_err(|error| anyhow!("cannot add the hooks: {error}"))
+}
+
+pub fn load<'c>(context: &'c Context, project: &Project, unit: usize, bitcode: &[u8]) -> Result<Module<'c>> {
+    let module = parse(context, bitcode)?;
+    for (position, function) in project.units[unit].functions.iter().enumerate() {
+        let defined = [function.symbol.clone(), format!("\u{1}{}", function.symbol)].into_iter().find_map(|name| ir::function(&module, &name));
+        defined.filter(|f| !f.is_declaration()).into_iter().for_each(|f| f.tag(ORIGIN, &format!("{unit}:{position}")));
+    }
+    Ok(module)
+}
+
+/// The unit with those that it links, with calls of missing functions going to their stubs.
+pub fn program<'c>(context: &'c Context, project: &Project, unit: usize, bitcode: &[Vec<u8>]) -> Result<Module<'c>> {
+    let with_stubs = |unit: usize| -> Result<Module<'c>> {
+        let module = load(context, project, unit, &bitcode[unit])?;
+        for declared in ir::functions(&module).into_iter().filter(|function| function.is_declaration()) {
+            let stub = project.units[unit].source.stubs.iter().find(|stub| stub.symbol == declared.name());
+            let defined = stub.and_then(|stub| ir::function(&module, &format!("{STUB_PREFIX}{}", stub.name)));
+            defined.into_iter().for_each(|stub| declared.replace_with(stub));
+        }
+        Ok(module)
+    };
+    let module = with_stubs(unit)?;
+    for variable in ir::variables(&module).into_iter().filter(|variable| variable.is_internal()) {
+        variable.rename(&format!("{OWN_PREFIX}{}", variable.name()));
+    }
+    for &other in &project.units[unit].source.links {
+        let linked = with_stubs(other)?;
+        let is_own_affair = |function: &Node<'_>| function.name() == "main" || function.name().starts_with(THUNK_PREFIX);
+        ir::functions(&linked).into_iter().filter(|f| is_own_affair(f) && !f.is_declaration()).for_each(Node::make_internal);
+        // A C99 inline function that both files have was made external in each.
+        for name in &project.units[other].source.inline_functions {
+            let twice = ir::function(&module, name).is_some_and(|known| !known.is_declaration());
+            ir::function(&linked, name).filter(|_| twice).into_iter().for_each(Node::make_internal);
+        }
+        let file = &project.units[other].source.file;
+        module.link_in_module(linked).map_err(|error| anyhow!("cannot link {file}: {error}"))?;
+    }
+    Ok(module)
+}

@@ -1,0 +1,161 @@
+//! What instrumenting tells about a program. Nothing here refers to LLVM.
+
+use std::collections::{BTreeSet, HashMap};
+
+use crate::model::report::FindingKind;
+use crate::model::routine::Routine;
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub routines: Vec<Instrumented>,
+    /// By the number that a step has in a trace.
+    pub branches: Vec<BranchInfo>,
+    pub loops: Vec<LoopInfo>,
+    /// By the number that a fault gives for its place.
+    pub sites: Vec<Site>,
+    pub globals: Vec<Global>,
+    /// The arena slots that they take.
+    pub global_slots: u64,
+    /// The names of functions that must run before any other.
+    pub constructors: Vec<String>,
+    /// By the name of each function that has a thunk.
+    pub reach: HashMap<String, Reach>,
+    /// Instructions before any were added.
+    pub size: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Instrumented {
+    pub routine: Routine,
+    /// The unit, and the position among its functions.
+    pub origin: (usize, usize),
+    /// Its branches are numbered from here on, in the order of its conditions.
+    pub first_branch: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct BranchInfo {
+    pub routine: usize,
+    pub condition: usize,
+    /// The first branch of the same condition, and their number.
+    pub first: usize,
+    pub arity: usize,
+    pub goal: Goal,
+}
+
+/// What must hold of a step's two operands for it to take a branch.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Goal {
+    pub relation: Relation,
+    pub operands: Operands,
+    pub bits: u32,
+    /// For the arm of a `switch`, the value that stands for the right operand.
+    pub case: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operands {
+    Signed,
+    Unsigned,
+    Real,
+    Pointers,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    Equal,
+    NotEqual,
+    Less,
+    LessEqual,
+    Greater,
+    GreaterEqual,
+}
+
+impl Relation {
+    pub fn negated(self) -> Relation {
+        match self {
+            Relation::Equal => Relation::NotEqual,
+            Relation::NotEqual => Relation::Equal,
+            Relation::Less => Relation::GreaterEqual,
+            Relation::LessEqual => Relation::Greater,
+            Relation::Greater => Relation::LessEqual,
+            Relation::GreaterEqual => Relation::Less,
+        }
+    }
+
+    pub fn symbol(self) -> &'static str {
+        ["==", "!=", "<", "<=", ">", ">="][self as usize]
+    }
+}
+
+/// The branches by which a loop goes on and ends.
+#[derive(Clone, Debug, Default)]
+pub struct LoopInfo {
+    pub stay: Vec<usize>,
+    pub leave: Vec<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Site {
+    /// Missing in a function of a system header.
+    pub routine: Option<usize>,
+    pub line: u32,
+    pub column: u32,
+    /// What it means when the check here fails.
+    pub check: Option<(FindingKind, &'static str)>,
+}
+
+/// A variable that lives in the arena.
+#[derive(Clone, Debug)]
+pub struct Global {
+    /// The name by which the unit under test knows it, if it does.
+    pub name: Option<String>,
+    pub address: u64,
+    pub size: u64,
+    pub constant: bool,
+    /// The symbol of its initial value; missing if that is all zero.
+    pub initial: Option<String>,
+    /// Some function may write it, or one outside the given sources could.
+    pub changeable: bool,
+    pub set_by_constructor: bool,
+}
+
+/// All that a call of one function can come to.
+#[derive(Clone, Debug, Default)]
+pub struct Reach {
+    /// The function's own routine, then the others in source order.
+    pub routines: Vec<usize>,
+    /// Indexes into the program's globals.
+    pub globals: BTreeSet<usize>,
+    pub reads: BTreeSet<usize>,
+    pub writes: BTreeSet<usize>,
+    /// Functions and data from outside, by symbol.
+    pub externals: BTreeSet<String>,
+    pub stubs: BTreeSet<String>,
+    /// Control can go different ways without a step, as through a function pointer.
+    pub hidden_choices: bool,
+    pub calls_pointers: bool,
+    /// A run can fault in a way that depends on values and not only on its path.
+    pub can_fault: bool,
+    pub integers: BTreeSet<i64>,
+    pub reals: Vec<f64>,
+    pub strings: BTreeSet<Vec<u8>>,
+    pub instructions: usize,
+}
+
+impl Program {
+    pub fn site(&mut self, routine: Option<usize>, place: (u32, u32), check: Option<(FindingKind, &'static str)>) -> u64 {
+        let site = Site { routine, line: place.0, column: place.1, check };
+        if self.sites.last() != Some(&site) {
+            self.sites.push(site);
+        }
+        self.sites.len() as u64 - 1
+    }
+
+    /// The numbers of a routine's branches.
+    pub fn branches_of(&self, routine: usize) -> std::ops::Range<usize> {
+        let own = &self.routines[routine];
+        let count: usize = own.routine.conditions.iter().map(|condition| condition.branches.len()).sum();
+        own.first_branch..own.first_branch + count
+    }
+}

@@ -1,0 +1,131 @@
+//! The set of paths seen so far, by their hashes. The coordinator writes it, and workers read it.
+//!
+//! A worker may miss an entry that is being written or moved. It then reports a path that is not
+//! new, which costs time and changes nothing.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use anyhow::{Context, Result};
+
+use crate::exec::shared::Shared;
+
+/// Entries take two words. Word 0 has the logarithm of their number, and a table of n words starts at word n.
+const FIRST_LOG: u32 = 8;
+/// The two low bits of an entry: 1 plus the uniform draws that took the path, up to two of them.
+const STATE: u64 = 3;
+
+/// 126 bits of it are kept, so two of 10^8 paths collide with a chance below 10^-22.
+pub type Hash = (u64, u64);
+
+#[inline]
+pub fn hash(steps: &[u16]) -> Hash {
+    let hash = xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(steps));
+    ((hash >> 64) as u64, hash as u64 & !STATE)
+}
+
+pub struct Known {
+    words: Shared,
+    last_log: u32,
+    pub count: u64,
+    /// The paths that exactly one uniform draw took.
+    pub seen_once: u64,
+}
+
+impl Known {
+    pub fn new(max_bytes: u64) -> Result<Known> {
+        // While the table grows, the old one is there too.
+        let last_log = (max_bytes / 24).max(1).ilog2().clamp(FIRST_LOG, 34);
+        let words = Shared::new(4 << last_log).context("cannot reserve memory for paths; lower --max-memory")?;
+        words[0].store(FIRST_LOG.into(), Release);
+        Ok(Known { words, last_log, count: 0, seen_once: 0 })
+    }
+
+    pub fn protect(&self) {
+        self.words.protect();
+    }
+
+    /// The word at which a hash is or would be, and its state there.
+    #[inline]
+    fn find(&self, log: u32, (high, low): Hash) -> (usize, u64) {
+        let table = &self.words[2 << log..4 << log];
+        let mut index = (high >> (64 - log)) as usize * 2;
+        loop {
+            let entry = table[index + 1].load(Acquire);
+            if entry == 0 || (entry & !STATE == low && table[index].load(Relaxed) == high) {
+                return ((2 << log) + index, entry & STATE);
+            }
+            index = (index + 2) & (table.len() - 1);
+        }
+    }
+
+    #[inline]
+    fn log(&self) -> u32 {
+        self.words[0].load(Acquire) as u32
+    }
+
+    /// How many uniform draws took a path, up to two; `None` if it is new.
+    #[inline]
+    pub fn draws(&self, hash: Hash) -> Option<u64> {
+        self.find(self.log(), hash).1.checked_sub(1)
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.count >= (3 << self.last_log) / 4
+    }
+
+    /// Returns whether the path is new. A full set takes no more.
+    pub fn insert(&mut self, hash: Hash, uniform: bool) -> bool {
+        let log = self.log();
+        let (at, before) = self.find(log, hash);
+        if before == 0 && self.is_full() {
+            return false;
+        }
+        let after = (before.max(1) + u64::from(uniform)).min(STATE);
+        self.seen_once = self.seen_once + u64::from(after == 2) - u64::from(before == 2);
+        self.words[at].store(hash.0, Relaxed);
+        self.words[at + 1].store(hash.1 | after, Release);
+        self.count += u64::from(before == 0);
+        // A small table is kept sparse, since every extra probe is a mispredicted branch.
+        let most = if log < 16 { 1 << (log - 2) } else { (3 << log) / 4 };
+        if self.count >= most && log < self.last_log {
+            self.grow(log);
+        }
+        before == 0
+    }
+
+    fn entries(&self, log: u32) -> impl Iterator<Item = (u64, u64)> + '_ {
+        let pairs = self.words[2 << log..4 << log].chunks_exact(2);
+        pairs.map(|pair| (pair[0].load(Relaxed), pair[1].load(Relaxed))).filter(|(_, low)| *low != 0)
+    }
+
+    fn grow(&mut self, log: u32) {
+        for (high, low) in self.entries(log) {
+            let (at, _) = self.find(log + 1, (high, low & !STATE));
+            self.words[at].store(high, Relaxed);
+            self.words[at + 1].store(low, Relaxed);
+        }
+        self.words[0].store((log + 1).into(), Release);
+        self.words.release(2 << log..4 << log);
+    }
+
+    pub fn hashes(&self) -> impl Iterator<Item = Hash> + '_ {
+        self.entries(self.log()).map(|(high, low)| (high, low & !STATE))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_and_their_uniform_draws_survive_growth() {
+        let mut known = Known::new(1 << 24).unwrap();
+        for round in 0..2 {
+            for n in 0..5000u16 {
+                assert_eq!(known.insert(hash(&[n]), n % 2 == 0 || (round == 1 && n % 10 == 1)), round == 0);
+            }
+        }
+        assert_eq!((known.count, known.seen_once, known.hashes().count()), (5000, 500, 5000));
+        assert_eq!([0, 1, 3, 5000].map(|n| known.draws(hash(&[n]))), [Some(2), Some(1), Some(0), None]);
+    }
+}
