@@ -18,10 +18,13 @@ fn find_llvm() -> Result<(), String> {
     let major = (19..=22)
         .find(|major| env::var_os(format!("CARGO_FEATURE_LLVM{major}")).is_some())
         .ok_or("no LLVM version is selected; build with `--features llvm19`")?;
-    let prefix = env::var(format!("LLVM_SYS_{major}1_PREFIX")).map(|p| format!("{p}/bin/llvm-config"));
+    let prefix =
+        env::var(format!("LLVM_SYS_{major}1_PREFIX")).map(|p| format!("{p}/bin/llvm-config"));
     let config = (prefix.into_iter())
         .chain([format!("llvm-config-{major}"), "llvm-config".to_owned()])
-        .find(|config| ask(config, "--version").is_some_and(|v| v.starts_with(&format!("{major}."))))
+        .find(|config| {
+            ask(config, "--version").is_some_and(|v| v.starts_with(&format!("{major}.")))
+        })
         .ok_or(format!(
             "LLVM {major} was not found; run `make setup`, or install clang-{major}, \
              llvm-{major}-dev and libclang-{major}-dev"

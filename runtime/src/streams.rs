@@ -22,7 +22,12 @@ struct Functions {
 unsafe extern "C" {
     fn fopencookie(cookie: *mut c_void, mode: *const c_char, functions: Functions) -> *mut FILE;
     #[link_name = "getdelim"]
-    fn real_getdelim(line: *mut *mut c_char, size: *mut usize, stop: c_int, file: *mut FILE) -> isize;
+    fn real_getdelim(
+        line: *mut *mut c_char,
+        size: *mut usize,
+        stop: c_int,
+        file: *mut FILE,
+    ) -> isize;
     static mut stdin: *mut FILE;
     static mut stdout: *mut FILE;
     static mut stderr: *mut FILE;

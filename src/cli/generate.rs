@@ -24,11 +24,14 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Status> {
     let workload = args.request.load()?;
-    let folder = args.output.clone().or(workload.output.clone()).unwrap_or_else(|| "kpath-out".into());
+    let folder =
+        args.output.clone().or(workload.output.clone()).unwrap_or_else(|| "kpath-out".into());
     emit::folder::check(&folder, &["report.json", "Makefile"])?;
     let finished = generate::search_all(&workload);
     let refused: Vec<String> = (finished.iter().filter(|one| one.contract_fails))
-        .map(|one| format!("{}: {}", one.report.name, one.report.reason.as_deref().unwrap_or_default()))
+        .map(|one| {
+            format!("{}: {}", one.report.name, one.report.reason.as_deref().unwrap_or_default())
+        })
         .collect();
     if refused.len() == finished.len() {
         anyhow::bail!("{}", refused.join("\nkpath: "));
@@ -36,9 +39,19 @@ pub fn run(args: &Args) -> Result<Status> {
     let report = assemble::report(&workload.sources, finished);
     write(&report, &folder)?;
     eprint!("{}", emit::summary::warnings(&report));
-    if args.json { super::print_json(&report) } else { super::print(&emit::summary::text(&report, &folder)) }?;
+    if args.json {
+        super::print_json(&report)
+    } else {
+        super::print(&emit::summary::text(&report, &folder))
+    }?;
     refused.iter().for_each(|reason| eprintln!("kpath: {reason}"));
-    Ok(if !refused.is_empty() { Status::Failed } else if report.has_findings() { Status::Found } else { Status::Done })
+    Ok(if !refused.is_empty() {
+        Status::Failed
+    } else if report.has_findings() {
+        Status::Found
+    } else {
+        Status::Done
+    })
 }
 
 fn write(report: &Report, folder: &Path) -> Result<()> {

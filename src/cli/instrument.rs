@@ -39,11 +39,21 @@ pub fn run(args: &Args) -> Result<Status> {
     if args.file.is_dir() {
         bail!("{} is a folder; instrument its files one by one", args.file.display());
     }
-    if args.output.canonicalize().is_ok_and(|output| args.file.canonicalize().is_ok_and(|file| file == output)) {
+    if args
+        .output
+        .canonicalize()
+        .is_ok_and(|output| args.file.canonicalize().is_ok_and(|file| file == output))
+    {
         bail!("-o names the source itself; give another file, such as out.ll");
     }
     let (files, clang_args) = (vec![args.file.clone()], args.clang_args.clone());
-    let Opened { project, .. } = Request { files, compile_commands: args.compile_commands.clone(), clang_args, ..Request::default() }.open()?;
+    let Opened { project, .. } = Request {
+        files,
+        compile_commands: args.compile_commands.clone(),
+        clang_args,
+        ..Request::default()
+    }
+    .open()?;
     let bitcode = compile::plain(&project.toolchain, &project.units[0])?;
     let (text, routines) = standalone::instrument(&project, 0, &bitcode, args.notation)?;
     let runtime = args.output.with_file_name(RUNTIME_NAME);
@@ -56,9 +66,12 @@ pub fn run(args: &Args) -> Result<Status> {
         let condition = &routine.conditions[symbol.condition];
         serde_json::json!({ "label": label, "function": routine.name, "line": condition.line, "column": condition.column, "text": condition.text })
     });
-    let (output, runtime, conditions) = (args.output.to_string_lossy(), runtime.to_string_lossy(), conditions.collect::<Vec<_>>());
+    let (output, runtime, conditions) =
+        (args.output.to_string_lossy(), runtime.to_string_lossy(), conditions.collect::<Vec<_>>());
     if args.json {
-        super::print_json(&serde_json::json!({ "output": output, "runtime": runtime, "conditions": conditions }))?;
+        super::print_json(
+            &serde_json::json!({ "output": output, "runtime": runtime, "conditions": conditions }),
+        )?;
     } else {
         let clang = project.toolchain.clang.to_string_lossy();
         let command = shlex::try_join([&*clang, &*output, &*runtime, "-lm", "-o", "program"])?;
@@ -72,12 +85,14 @@ pub fn run(args: &Args) -> Result<Status> {
 }
 
 fn replace(path: &Path, content: &[u8]) -> Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder =
+        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let write = || -> Result<()> {
         let readable = std::os::unix::fs::PermissionsExt::from_mode(0o666);
         let mut file = tempfile::Builder::new().permissions(readable).tempfile_in(folder)?;
         file.write_all(content)?;
         Ok(file.persist(path).map(drop)?)
     };
-    write().with_context(|| format!("cannot write {}; check that its folder exists", path.display()))
+    write()
+        .with_context(|| format!("cannot write {}; check that its folder exists", path.display()))
 }

@@ -67,14 +67,17 @@ pub fn run(args: &Args) -> Result<Status> {
     }
     match args.json {
         true => super::print_json(&serde_json::json!({ "functions": entries }))?,
-        false => super::print(&printable(&entries.iter().map(text).collect::<Vec<_>>().join("\n")))?,
+        false => {
+            super::print(&printable(&entries.iter().map(text).collect::<Vec<_>>().join("\n")))?
+        }
     }
     Ok(status)
 }
 
 fn heading(build: &Build<'_>, choice: &Choice) -> Entry {
     let unit = &build.sources.project.units[choice.unit];
-    let mut entry = Entry { name: choice.name.clone(), file: unit.source.file.clone(), ..Entry::default() };
+    let mut entry =
+        Entry { name: choice.name.clone(), file: unit.source.file.clone(), ..Entry::default() };
     if let Some(function) = unit.function(&choice.name) {
         (entry.line, entry.signature) = (function.line, function.declaration.clone());
     }
@@ -90,7 +93,11 @@ fn describe(target: &Target<'_>, entry: &mut Entry) {
             label: symbols[0].label.clone(),
             function: routine.name.clone(),
             line: condition.line,
-            text: if condition.is_switch() { format!("switch ({})", condition.text) } else { condition.text.clone() },
+            text: if condition.is_switch() {
+                format!("switch ({})", condition.text)
+            } else {
+                condition.text.clone()
+            },
             steps: symbols.iter().map(|symbol| symbol.step.clone()).collect(),
         });
     }
@@ -103,14 +110,25 @@ fn text(entry: &Entry) -> String {
     let mut text = format!("{}:{}: {}\n", entry.file, entry.line, entry.signature);
     let width = entry.conditions.iter().map(|condition| condition.label.len()).max().unwrap_or(0);
     for condition in &entry.conditions {
-        let callee = if condition.function == entry.name { String::new() } else { format!("  (in {})", condition.function) };
-        let _ = writeln!(text, "  {:width$}  line {:<4} {}{callee}", condition.label, condition.line, condition.text);
+        let callee = if condition.function == entry.name {
+            String::new()
+        } else {
+            format!("  (in {})", condition.function)
+        };
+        let _ = writeln!(
+            text,
+            "  {:width$}  line {:<4} {}{callee}",
+            condition.label, condition.line, condition.text
+        );
     }
     let lines = (entry.contract.stated.iter().map(|clause| format!("requires {clause}")))
-        .chain((!entry.contract.guessed.is_empty()).then(|| format!("guessed: {}", as_requires(&entry.contract.guessed))))
+        .chain(
+            (!entry.contract.guessed.is_empty())
+                .then(|| format!("guessed: {}", as_requires(&entry.contract.guessed))),
+        )
         .chain((!entry.inputs.is_empty()).then(|| format!("inputs: {}", entry.inputs.join(", "))))
         .chain(entry.notes.iter().map(|note| format!("warning: {note}")))
         .chain(entry.reason.iter().map(|reason| format!("skipped: {reason}")));
-    lines.for_each(|line| drop(writeln!(text, "  {line}")));
+    text.extend(lines.map(|line| format!("  {line}\n")));
     text
 }

@@ -52,10 +52,7 @@ enum Status {
 
 pub fn main() -> ExitCode {
     let command = Cli::parse_from(with_default_command(std::env::args_os().collect())).command;
-    // A panic is reported as an error, by whoever catches it.
-    if std::env::var_os("RUST_BACKTRACE").is_none() {
-        std::panic::set_hook(Box::new(|_| {}));
-    }
+    process::silence_panics();
     let status = process::guarded(|| {
         shared::catch_interrupts().context("cannot share memory between processes")?;
         match command {
@@ -80,8 +77,16 @@ pub fn main() -> ExitCode {
 }
 
 fn with_default_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
-    let is_command = |word: &OsString| Cli::command().find_subcommand(word).is_some() || ["help", "-h", "--help", "-V", "--version"].iter().any(|own| word == own);
-    if arguments.get(1).map_or(std::path::Path::new(crate::job::config::FILE_NAME).is_file(), |first| !is_command(first)) {
+    let is_command = |word: &OsString| {
+        Cli::command().find_subcommand(word).is_some()
+            || ["help", "-h", "--help", "-V", "--version"].iter().any(|own| word == own)
+    };
+    if arguments
+        .get(1)
+        .map_or(std::path::Path::new(crate::job::config::FILE_NAME).is_file(), |first| {
+            !is_command(first)
+        })
+    {
         arguments.insert(1, "gen".into());
     }
     arguments
@@ -90,7 +95,9 @@ fn with_default_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 /// Writes to standard output. A reader that has gone away, as `head` does, is no error.
 fn print(text: &str) -> Result<()> {
     match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write to standard output"),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(error).context("cannot write to standard output")
+        }
         _ => Ok(()),
     }
 }

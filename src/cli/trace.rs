@@ -43,24 +43,36 @@ struct TracedFinding {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let values: Values = serde_json::from_str(&args.input)
-        .map_err(|error| anyhow!("--input is not a JSON object: {error}; write it as in '{{\"n\": 2, \"a\": [2, 4]}}'"))?;
+    let values: Values = serde_json::from_str(&args.input).map_err(|error| {
+        anyhow!(
+            "--input is not a JSON object: {error}; write it as in '{{\"n\": 2, \"a\": [2, 4]}}'"
+        )
+    })?;
     let workload = args.request.load()?;
     let choice = workload.only_choice()?;
     let build = workload.build(&workload.choices, false)?;
     let sizing = Sizing { room: longest_array(values.values()), ..Sizing::default() };
-    let target = Target::new(&build, &choice.name, &choice.settings, sizing).map_err(|failure| choice.cannot(failure))?;
+    let target = Target::new(&build, &choice.name, &choice.settings, sizing)
+        .map_err(|failure| choice.cannot(failure))?;
     let input = parse(&target.plan, &values).context("--input does not fit the function")?;
     let trace = target.sandboxed(|machine| {
         let mut trace = Trace::default();
         match observe(machine, &input) {
             Ok(test) => return Trace { path: test.path, outputs: test.outputs, ..trace },
-            Err(Untestable::DoesNotRepeat) => trace.notes.push("the result depends on uninitialised memory or on an address".to_owned()),
+            Err(Untestable::DoesNotRepeat) => trace
+                .notes
+                .push("the result depends on uninitialised memory or on an address".to_owned()),
             Err(Untestable::Ended(ending)) => {
                 let message = fault::explain(machine, ending);
                 let ending = run_to_the_end(machine, &input);
                 match fault::trouble(machine, ending) {
-                    Some(trouble) => trace.finding = Some(TracedFinding { kind: trouble.kind, line: trouble.line, message: fault::explain(machine, ending) }),
+                    Some(trouble) => {
+                        trace.finding = Some(TracedFinding {
+                            kind: trouble.kind,
+                            line: trouble.line,
+                            message: fault::explain(machine, ending),
+                        })
+                    }
                     None => trace.notes.push(format!("the path is not whole: {message}")),
                 }
             }
@@ -74,8 +86,12 @@ pub fn run(args: &Args) -> Result<Status> {
     } else {
         super::print(&format!("{}\n", trace.path))?;
         match &trace.finding {
-            Some(finding) => eprintln!("{} at line {}: {}", finding.kind.name(), finding.line, finding.message),
-            None if !trace.outputs.is_empty() => eprintln!("{}", printable(&describe(&trace.outputs))),
+            Some(finding) => {
+                eprintln!("{} at line {}: {}", finding.kind.name(), finding.line, finding.message)
+            }
+            None if !trace.outputs.is_empty() => {
+                eprintln!("{}", printable(&describe(&trace.outputs)))
+            }
             None => {}
         }
     }

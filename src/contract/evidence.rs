@@ -42,7 +42,8 @@ impl Evidence {
         };
         for other in others {
             evidence.members.extend(other.members.iter().cloned());
-            for (holder, clues) in follower.follow(other).into_iter().filter(|(h, _)| !is_param(h)) {
+            for (holder, clues) in follower.follow(other).into_iter().filter(|(h, _)| !is_param(h))
+            {
                 let own = evidence.clues.entry(holder).or_default();
                 own.uses.absorb(&clues.uses);
                 own.unbounded |= clues.unbounded;
@@ -58,7 +59,9 @@ impl Evidence {
 
     /// Whether the result of any call is tested for null.
     pub fn tests_some_result(&self) -> bool {
-        self.clues.iter().any(|(holder, clues)| matches!(holder, Holder::Result(_)) && clues.uses.null_tested)
+        self.clues
+            .iter()
+            .any(|(holder, clues)| matches!(holder, Holder::Result(_)) && clues.uses.null_tested)
     }
 }
 
@@ -111,7 +114,10 @@ impl Follower<'_> {
             let used_here = usage.pointers.get(holder).is_some_and(|own| own.read || own.written);
             clues.uses.null_tested = tested || (clues.uses.null_tested && !*moved && !used_here);
             if let Some(theirs) = inner.get(&Holder::Element(Box::new(Holder::Param(position)))) {
-                all.entry(Holder::Element(Box::new(holder.clone()))).or_default().uses.absorb(&theirs.uses);
+                all.entry(Holder::Element(Box::new(holder.clone())))
+                    .or_default()
+                    .uses
+                    .absorb(&theirs.uses);
             }
         }
     }
@@ -144,7 +150,8 @@ impl Clues {
             Some(_) => {}
             None => self.unbounded = true,
         }
-        let is_param = |atom: &Expr| matches!(atom, Expr::Name(name) if usage.params.contains(name));
+        let is_param =
+            |atom: &Expr| matches!(atom, Expr::Name(name) if usage.params.contains(name));
         self.direct.extend(Some(index).filter(|index| is_param(index)).cloned());
     }
 
@@ -169,7 +176,12 @@ impl Clues {
             "free" | "realloc" | "fclose" | "fflush" | "ferror" | "expect" => "",
             "sscanf" => "ss??????",
             "strtol" | "strtoul" | "strtod" | "strtoll" | "strtoull" | "strtof" => "s?",
-            name if name.starts_with("str") || name.starts_with("ato") || name.contains("printf") => "ssssssss",
+            name if name.starts_with("str")
+                || name.starts_with("ato")
+                || name.contains("printf") =>
+            {
+                "ssssssss"
+            }
             "puts" | "fputs" | "perror" | "fopen" | "open" | "remove" | "getenv" | "system" => "ss",
             _ => "????????",
         };
@@ -197,11 +209,17 @@ fn highest(index: &Expr, usage: &Usage, open: &mut Vec<String>) -> Option<Polyno
             let left = highest(left, usage, open)?;
             match (operator, &**right) {
                 (Binary::Add, _) => Some(left.plus(&highest(right, usage, open)?)),
-                (Binary::Subtract, &Expr::Int(less)) => Some(left.minus(&Polynomial::constant(less))),
+                (Binary::Subtract, &Expr::Int(less)) => {
+                    Some(left.minus(&Polynomial::constant(less)))
+                }
                 (Binary::Multiply, _) => left.times(&highest(right, usage, open)?),
-                (Binary::ShiftLeft, &Expr::Int(by @ 0..32)) => left.times(&Polynomial::constant(1 << by)),
+                (Binary::ShiftLeft, &Expr::Int(by @ 0..32)) => {
+                    left.times(&Polynomial::constant(1 << by))
+                }
                 (Binary::ShiftLeft, _) => None,
-                (Binary::Divide, &Expr::Int(by @ 1..)) => Some(left.map(|_, c| (c + by - 1).div_euclid(by))),
+                (Binary::Divide, &Expr::Int(by @ 1..)) => {
+                    Some(left.map(|_, c| (c + by - 1).div_euclid(by)))
+                }
                 _ => Some(left),
             }
         }
@@ -217,7 +235,8 @@ fn highest(index: &Expr, usage: &Usage, open: &mut Vec<String>) -> Option<Polyno
             let assigned = usage.assigned.get(&name).filter(|_| !usage.counters.contains(&name));
             open.push(name.clone());
             let mut best = |sources: Option<&Vec<Expr>>| {
-                let bounds = sources?.iter().take(8).filter_map(|source| highest(source, usage, open));
+                let bounds =
+                    sources?.iter().take(8).filter_map(|source| highest(source, usage, open));
                 bounds.max_by_key(|bound| (bound.value().is_none(), bound.constant_term()))
             };
             let (tested, set) = (best(usage.limits.get(&name)), best(assigned));
@@ -225,8 +244,13 @@ fn highest(index: &Expr, usage: &Usage, open: &mut Vec<String>) -> Option<Polyno
             // A local that is set to something unknown and to a constant is not bounded by the constant.
             let exact = assigned.is_some_and(|values| !values.contains(&Expr::Null));
             let set = set.filter(|bound| exact || bound.value().is_none());
-            let bound = tested.into_iter().chain(set).max_by_key(|b| (b.value().is_none(), b.constant_term()));
-            bound.or_else(|| (!local || !matches!(atom, Expr::Name(_))).then(|| Polynomial::atom(atom)))
+            let bound = tested
+                .into_iter()
+                .chain(set)
+                .max_by_key(|b| (b.value().is_none(), b.constant_term()));
+            bound.or_else(|| {
+                (!local || !matches!(atom, Expr::Name(_))).then(|| Polynomial::atom(atom))
+            })
         }
         _ => None,
     }

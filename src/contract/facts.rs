@@ -65,7 +65,8 @@ pub struct Facts {
 
 impl Facts {
     pub fn extent(&self, place: &Expr) -> Extent {
-        let known = self.extents.get(&key(place)).or_else(|| self.extents.get(&place::pattern(place)));
+        let known =
+            self.extents.get(&key(place)).or_else(|| self.extents.get(&place::pattern(place)));
         known.cloned().unwrap_or_default()
     }
 
@@ -111,30 +112,44 @@ impl Facts {
             }
             Expr::Call(Builtin::Sorted, arguments) if subject.is_sequence(&arguments[0]) => {
                 let span = Span { from: Expr::Int(0), to: None };
-                self.extent_mut(&arguments[0]).order = Some(Order { span, descending: false, strict: false });
+                self.extent_mut(&arguments[0]).order =
+                    Some(Order { span, descending: false, strict: false });
             }
             Expr::Binary(Binary::Or | Binary::Implies, left, right) if has_validity(part) => {
-                let (condition, rest) = if has_validity(right) { (left, right) } else { (right, left) };
+                let (condition, rest) =
+                    if has_validity(right) { (left, right) } else { (right, left) };
                 return self.conditional(part, condition, rest, subject);
             }
             Expr::Binary(Binary::Equal, left, right) if is_pointer(left) => {
                 let (base, offset) = match &**right {
-                    Expr::Binary(Binary::Add, base, offset) => ((**base).clone(), (**offset).clone()),
+                    Expr::Binary(Binary::Add, base, offset) => {
+                        ((**base).clone(), (**offset).clone())
+                    }
                     base => (base.clone(), Expr::Int(0)),
                 };
                 if !subject.is_sequence(&base) {
-                    return Err("a pointer can only equal \\null, or another pointer plus a number".into());
+                    return Err(
+                        "a pointer can only equal \\null, or another pointer plus a number".into(),
+                    );
                 }
                 self.extent_mut(left).alias = Some((base, offset));
             }
-            Expr::Quantified(Quantifier::ForAll, names, body) => return self.for_all(names, body, subject),
+            Expr::Quantified(Quantifier::ForAll, names, body) => {
+                return self.for_all(names, body, subject);
+            }
             _ => return Ok(self.comparison(part, subject)),
         }
         Ok(true)
     }
 
     /// `p == \null || \valid(p)`, or `n > 0 ==> \valid(…)`: memory is there whenever the pointer is.
-    fn conditional(&mut self, whole: &Expr, condition: &Expr, rest: &Expr, subject: Subject<'_>) -> Result<bool, String> {
+    fn conditional(
+        &mut self,
+        whole: &Expr,
+        condition: &Expr,
+        rest: &Expr,
+        subject: Subject<'_>,
+    ) -> Result<bool, String> {
         let mut all = true;
         for part in conjuncts(rest) {
             all &= has_validity(part) && self.construct(part, subject)?;
@@ -155,15 +170,21 @@ impl Facts {
         };
         let (pointer, last) = match location {
             Expr::Binary(Binary::Add, base, index) => (&**base, last(index)),
-            Expr::Address(place) if matches!(**place, Expr::Index(..)) => return self.valid_element(place, subject),
+            Expr::Address(place) if matches!(**place, Expr::Index(..)) => {
+                return self.valid_element(place, subject);
+            }
             Expr::Address(_) => return Ok(()),
-            pointer if matches!(subject.kind_of(pointer), Some(Kind::Pointer { .. })) => (pointer, Expr::Int(0)),
+            pointer if matches!(subject.kind_of(pointer), Some(Kind::Pointer { .. })) => {
+                (pointer, Expr::Int(0))
+            }
             Expr::Index(..) => return self.valid_element(location, subject),
             other => (other, Expr::Int(0)),
         };
         match (subject.kind_of(pointer), pointer) {
             (Some(Kind::Pointer { .. }), _) => {}
-            (Some(Kind::Array { .. }), Expr::Index(..)) => return self.valid_element(pointer, subject),
+            (Some(Kind::Array { .. }), Expr::Index(..)) => {
+                return self.valid_element(pointer, subject);
+            }
             (Some(Kind::Array { .. }), _) => return Ok(()),
             _ => return Err(format!("`{pointer}` is not a pointer")),
         }
@@ -201,7 +222,8 @@ impl Facts {
                     return true;
                 }
                 (Expr::Index(base, index), _) if atoms(part).len() == 1 => {
-                    let span = Span { from: (**index).clone(), to: Some(plus((**index).clone(), 1)) };
+                    let span =
+                        Span { from: (**index).clone(), to: Some(plus((**index).clone(), 1)) };
                     let bounds = bounds.into_iter().map(|bound| (span.clone(), bound));
                     self.extent_mut(base).element_bounds.extend(bounds);
                 }
@@ -211,40 +233,60 @@ impl Facts {
         false
     }
 
-    fn for_all(&mut self, names: &[String], body: &Expr, subject: Subject<'_>) -> Result<bool, String> {
+    fn for_all(
+        &mut self,
+        names: &[String],
+        body: &Expr,
+        subject: Subject<'_>,
+    ) -> Result<bool, String> {
         if let Expr::Quantified(Quantifier::ForAll, more, inner) = body {
             return self.for_all(&[names, more].concat(), inner, subject);
         }
         let (guard, claim) = guard_and_claim(body);
         let limits = |name: &String, side| {
-            let others: Vec<String> = names.iter().filter(|other| *other != name).cloned().collect();
+            let others: Vec<String> =
+                names.iter().filter(|other| *other != name).cloned().collect();
             limit_of(name, side, &guard, &others)
         };
         // The values of an index `i + c`.
         let span_of = |index: &Expr| {
             let name = names.iter().find(|name| mentions(index, name))?;
-            let (1, offset) = Polynomial::of(index)?.isolate(&Expr::Name(name.clone()))? else { return None };
-            let shifted = |side, by| Some(simplified(plus(limits(name, side)?, offset.value()? + by)));
+            let (1, offset) = Polynomial::of(index)?.isolate(&Expr::Name(name.clone()))? else {
+                return None;
+            };
+            let shifted =
+                |side, by| Some(simplified(plus(limits(name, side)?, offset.value()? + by)));
             Some(Span { from: shifted(Side::Lower, 0)?, to: Some(shifted(Side::Upper, 1)?) })
         };
         // Any other guard leaves some elements free, so that only a check will do.
         let plain = guard.len() <= 2 * names.len()
-            && guard.iter().all(|g| names.iter().any(|n| !bounds_on(&Expr::Name(n.clone()), g, true).is_empty()));
+            && guard.iter().all(|g| {
+                names.iter().any(|n| !bounds_on(&Expr::Name(n.clone()), g, true).is_empty())
+            });
         let mut all = true;
         for part in conjuncts(claim) {
             all &= if has_validity(part) || null_test(part, subject).is_some() {
                 self.construct(part, subject)?
             } else {
-                plain && (self.sortedness(part, &guard, &span_of) || self.elementwise(part, names, &span_of))
+                plain
+                    && (self.sortedness(part, &guard, &span_of)
+                        || self.elementwise(part, names, &span_of))
             };
         }
         Ok(all)
     }
 
     /// `a[i] <= a[i + 1]`, or `a[i] <= a[j]` where `i < j`.
-    fn sortedness(&mut self, part: &Expr, guard: &[&Expr], span_of: &dyn Fn(&Expr) -> Option<Span>) -> bool {
+    fn sortedness(
+        &mut self,
+        part: &Expr,
+        guard: &[&Expr],
+        span_of: &dyn Fn(&Expr) -> Option<Span>,
+    ) -> bool {
         let Expr::Binary(_, left, right) = part else { return false };
-        let (Expr::Index(array, i), Expr::Index(same, j)) = (&**left, &**right) else { return false };
+        let (Expr::Index(array, i), Expr::Index(same, j)) = (&**left, &**right) else {
+            return false;
+        };
         let [bound] = &bounds_on(left, part, false)[..] else { return false };
         let distance = Polynomial::of(&binary(Binary::Subtract, (**j).clone(), (**i).clone()));
         let related = guard.iter().flat_map(|g| bounds_on(i, g, false)).find(|b| b.limit == **j);
@@ -267,7 +309,12 @@ impl Facts {
     }
 
     /// `0 <= a[i]`, or `a[i].x < 5`.
-    fn elementwise(&mut self, part: &Expr, names: &[String], span_of: &dyn Fn(&Expr) -> Option<Span>) -> bool {
+    fn elementwise(
+        &mut self,
+        part: &Expr,
+        names: &[String],
+        span_of: &dyn Fn(&Expr) -> Option<Span>,
+    ) -> bool {
         let Expr::Binary(_, left, right) = part else { return false };
         let varies = |expr: &Expr| names.iter().any(|name| mentions(expr, name));
         let target = if varies(left) { &**left } else { &**right };
@@ -288,10 +335,11 @@ impl Facts {
                     let bounds = bounds.iter().map(|bound| (whole.clone(), bound.clone()));
                     self.extent_mut(array).element_bounds.extend(bounds);
                 }
-                return false;
+                return is_atom(matrix);
             }
             _ => {
-                self.member_bounds.extend(bounds.into_iter().map(|bound| (place::pattern(target), bound)));
+                self.member_bounds
+                    .extend(bounds.into_iter().map(|bound| (place::pattern(target), bound)));
                 return false;
             }
         };
@@ -332,7 +380,9 @@ pub fn null_test<'e>(expr: &'e Expr, subject: Subject<'_>) -> Option<(&'e Expr, 
             (is_pointer(pointer) && matches!(**other, Expr::Null | Expr::Int(0)))
                 .then_some((pointer, *operator == Binary::Equal))
         }
-        Expr::Unary(Unary::Not, inner) => null_test(inner, subject).map(|(pointer, null)| (pointer, !null)),
+        Expr::Unary(Unary::Not, inner) => {
+            null_test(inner, subject).map(|(pointer, null)| (pointer, !null))
+        }
         pointer => is_pointer(pointer).then_some((pointer, false)),
     }
 }
@@ -352,13 +402,16 @@ pub fn check_names(expr: &Expr, subject: Subject<'_>, bound: &[String]) -> Resul
     children(expr).try_for_each(|child| check_names(child, subject, bound))?;
     match expr {
         Expr::Name(name) if !bound.contains(name) && subject.type_of(expr).is_none() => {
-            let names: Vec<_> = subject.variables().map(|variable| variable.name.as_str()).collect();
+            let names: Vec<_> =
+                subject.variables().map(|variable| variable.name.as_str()).collect();
             Err(format!("`{name}` is not an input (the inputs are: {})", names.join(", ")))
         }
         Expr::Member(base, name) if subject.type_of(expr).is_none() => {
             Err(format!("`{base}` has no member `{name}`"))
         }
-        Expr::Index(base, _) if subject.type_of(expr).is_none() => Err(format!("`{base}` is not an array")),
+        Expr::Index(base, _) if subject.type_of(expr).is_none() => {
+            Err(format!("`{base}` is not an array"))
+        }
         Expr::Call(Builtin::Len | Builtin::Sorted, of) if !subject.is_sequence(&of[0]) => {
             Err(format!("`{}` is not an array", of[0]))
         }

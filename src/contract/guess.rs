@@ -61,10 +61,23 @@ impl Guesser<'_> {
             }
             Size::String => Expr::Call(Builtin::ValidString, vec![place.clone()]),
             Size::Elements(len) => {
-                let constant = matches!(self.subject.types[pointer.ty].kind, Kind::Pointer { to_const: true, .. });
-                let range = Expr::Range(Box::new(Expr::Int(0)), Box::new(simplified(plus(len.clone(), -1))));
-                let location = if len == Expr::Int(1) { place.clone() } else { binary(Binary::Add, place.clone(), range) };
-                Expr::Call(if constant { Builtin::ValidRead } else { Builtin::Valid }, vec![location])
+                let constant = matches!(
+                    self.subject.types[pointer.ty].kind,
+                    Kind::Pointer { to_const: true, .. }
+                );
+                let range = Expr::Range(
+                    Box::new(Expr::Int(0)),
+                    Box::new(simplified(plus(len.clone(), -1))),
+                );
+                let location = if len == Expr::Int(1) {
+                    place.clone()
+                } else {
+                    binary(Binary::Add, place.clone(), range)
+                };
+                Expr::Call(
+                    if constant { Builtin::ValidRead } else { Builtin::Valid },
+                    vec![location],
+                )
             }
         };
         let or_null = binary(Binary::Or, binary(Binary::Equal, place, Expr::Null), valid.clone());
@@ -78,19 +91,26 @@ impl Guesser<'_> {
         let target = &types[types.element(pointer.ty).unwrap_or(pointer.ty)];
         let uses = &clues.uses;
         match setting.dimensions.first() {
-            Some(Dimension::Variable(len)) if self.knows(len) => return Size::Elements(len.clone()),
+            Some(Dimension::Variable(len)) if self.knows(len) => {
+                return Size::Elements(len.clone());
+            }
             Some(&Dimension::Fixed(len)) => {
-                let counts = self.length_by_use(setting, clues).or_else(|| self.length_by_name(setting));
+                let counts =
+                    self.length_by_use(setting, clues).or_else(|| self.length_by_name(setting));
                 let counts = counts.filter(|count| place::is_atom(count) && uses.walked);
-                more.extend(counts.map(|count| within(count, Binary::LessEqual, Expr::Int(len.into()))));
+                more.extend(
+                    counts.map(|count| within(count, Binary::LessEqual, Expr::Int(len.into()))),
+                );
                 return Size::Elements(Expr::Int(len.into()));
             }
             _ => {}
         }
         let is_end = |index: usize| {
-            let (start, end) = (setting.neighbours.get(index.wrapping_sub(1))?, setting.neighbours.get(index)?);
+            let (start, end) =
+                (setting.neighbours.get(index.wrapping_sub(1))?, setting.neighbours.get(index)?);
             let (a, b) = (types.element(start.ty)?, types.element(end.ty)?);
-            (names::is_end(&end.name) && a == b && types[a].is_number()).then(|| start.place.clone())
+            (names::is_end(&end.name) && a == b && types[a].is_number())
+                .then(|| start.place.clone())
         };
         if let Some(start) = is_end(setting.position) {
             return Size::EndOf(start);
@@ -103,28 +123,42 @@ impl Guesser<'_> {
         if bytes && uses.string && !(uses.written && clues.unbounded) {
             return Size::String;
         }
-        let many = uses.walked || !setting.dimensions.is_empty() || (raw && (uses.escapes || !uses.read));
+        let many =
+            uses.walked || !setting.dimensions.is_empty() || (raw && (uses.escapes || !uses.read));
         let by_name = self.length_by_name(setting).filter(|_| many);
-        let named_after = by_name.as_ref().is_some_and(|len| names::belongs_to(&last_name(len), &pointer.name));
+        let named_after =
+            by_name.as_ref().is_some_and(|len| names::belongs_to(&last_name(len), &pointer.name));
         let by_use = self.length_by_use(setting, clues);
         let len = match (by_use, by_name) {
-            (Some(used), Some(named)) if named_after && !place::atoms(&used).contains(&&named) => Some(named),
+            (Some(used), Some(named)) if named_after && !place::atoms(&used).contains(&&named) => {
+                Some(named)
+            }
             (Some(used), Some(named)) if names::is_capacity(&last_name(&named)) => {
-                more.extend(place::is_atom(&used).then(|| within(used, Binary::LessEqual, named.clone())));
+                more.extend(
+                    place::is_atom(&used).then(|| within(used, Binary::LessEqual, named.clone())),
+                );
                 Some(named)
             }
             (used, named) => used.or(named),
         };
         let indexes = self.index_neighbours(setting, clues);
         if let Some(len) = len {
-            let unguarded = indexes.into_iter().filter(|index| !self.evidence.compared.contains(&index.to_string()));
-            more.extend(unguarded.filter(|index| *index != len).map(|index| within(index, Binary::Less, len.clone())));
+            let unguarded = indexes
+                .into_iter()
+                .filter(|index| !self.evidence.compared.contains(&index.to_string()));
+            more.extend(
+                unguarded
+                    .filter(|index| *index != len)
+                    .map(|index| within(index, Binary::Less, len.clone())),
+            );
             return Size::Elements(len);
         }
-        let reach = clues.reach.iter().filter_map(Polynomial::value).filter(|&i| i < LARGEST_GUESS).max();
+        let reach =
+            clues.reach.iter().filter_map(Polynomial::value).filter(|&i| i < LARGEST_GUESS).max();
         let open = clues.unbounded || clues.reach.iter().any(|reach| reach.value().is_none());
         let constant = matches!(types[pointer.ty].kind, Kind::Pointer { to_const: true, .. });
-        let text_like = target.kind == Kind::Char && (uses.ends_at_zero || ((constant || !uses.written) && (open || reach <= Some(0))));
+        let text_like = target.kind == Kind::Char
+            && (uses.ends_at_zero || ((constant || !uses.written) && (open || reach <= Some(0))));
         if text_like || (bytes && uses.ends_at_zero && open) {
             return Size::String;
         }
@@ -132,7 +166,11 @@ impl Guesser<'_> {
         if !open && (uses.walked || !many) {
             return Size::Elements(Expr::Int(at_least));
         }
-        if uses.written && !raw && indexes.is_empty() && let Some(total) = self.sum_of_other_lengths(setting) {
+        if uses.written
+            && !raw
+            && indexes.is_empty()
+            && let Some(total) = self.sum_of_other_lengths(setting)
+        {
             return Size::Elements(total);
         }
         let len = Expr::Int(at_least.max(self.ample_for(target, uses.written)));
@@ -162,13 +200,18 @@ impl Guesser<'_> {
         let usable = |reach: &Polynomial| {
             // Another function reached the member through its own names, so only the last one counts.
             let renamed = place::rewrite(&reach.to_expr(), &|part| match part {
-                Expr::Member(_, name) if is_member => {
-                    Some(setting.neighbours.iter().find(|n| n.name == *name).map_or(Expr::Null, |n| n.place.clone()))
-                }
+                Expr::Member(_, name) if is_member => Some(
+                    setting
+                        .neighbours
+                        .iter()
+                        .find(|n| n.name == *name)
+                        .map_or(Expr::Null, |n| n.place.clone()),
+                ),
                 Expr::Name(_) if is_member => Some(Expr::Null),
                 _ => None,
             });
-            let len = Polynomial::of(&renamed)?.map(|degree, c| if degree == 0 { 0 } else { c.max(0) });
+            let len =
+                Polynomial::of(&renamed)?.map(|degree, c| if degree == 0 { 0 } else { c.max(0) });
             let is_length = |atom: &Expr| {
                 let name = last_name(atom);
                 let plain = matches!(atom, Expr::Name(_)) && !clues.direct.contains(atom);
@@ -183,39 +226,57 @@ impl Guesser<'_> {
         let Setting { neighbours, position, .. } = *setting;
         let types = self.subject.types;
         let count = |neighbour: &Neighbour| {
-            let sized = types[neighbour.ty].spelling == "size_t" && !names::is_index(&neighbour.name);
+            let sized =
+                types[neighbour.ty].spelling == "size_t" && !names::is_index(&neighbour.name);
             let through = place::element(&neighbour.place, 0);
             let named = names::is_length(&neighbour.name);
             match self.is_count(&neighbour.place) {
                 true => (named || sized).then(|| neighbour.place.clone()),
-                false => (named && self.is_count(&through) && !self.evidence.of(&neighbour.holder).uses.walked)
+                false => (named
+                    && self.is_count(&through)
+                    && !self.evidence.of(&neighbour.holder).uses.walked)
                     .then_some(through),
             }
         };
-        let owner = |length: &Neighbour| neighbours.iter().position(|n| names::belongs_to(&length.name, &n.name));
+        let owner = |length: &Neighbour| {
+            neighbours.iter().position(|n| names::belongs_to(&length.name, &n.name))
+        };
         if let Some(own) = neighbours.iter().find(|n| owner(n) == Some(position)) {
             return count(own).or_else(|| self.is_count(&own.place).then(|| own.place.clone()));
         }
-        let free = |n: &&Neighbour| owner(n).is_none_or(|other| !types[neighbours[other].ty].is_pointer());
-        let (before, after) = (neighbours[..position].iter().rev(), neighbours[position + 1..].iter());
+        let free =
+            |n: &&Neighbour| owner(n).is_none_or(|other| !types[neighbours[other].ty].is_pointer());
+        let (before, after) =
+            (neighbours[..position].iter().rev(), neighbours[position + 1..].iter());
         if matches!(neighbours[position].holder, Holder::Field(_)) {
-            let near: Vec<_> = after.take(3).chain(before.take(3)).filter(free).filter_map(count).collect();
-            return near.iter().find(|len| names::is_capacity(&last_name(len))).or(near.first()).cloned();
+            let near: Vec<_> =
+                after.take(3).chain(before.take(3)).filter(free).filter_map(count).collect();
+            return near
+                .iter()
+                .find(|len| names::is_capacity(&last_name(len)))
+                .or(near.first())
+                .cloned();
         }
         // A length that comes before serves only where there is no other array that it could be for.
         let alone = !neighbours[..position].iter().any(|n| self.evidence.of(&n.holder).uses.walked);
         let leads = neighbours.first().is_some_and(|first| count(first).is_some());
-        after.filter(free).find_map(count).or_else(|| before.filter(free).find_map(count).filter(|_| alone || leads))
+        after
+            .filter(free)
+            .find_map(count)
+            .or_else(|| before.filter(free).find_map(count).filter(|_| alone || leads))
     }
 
     /// The room that an output needs to hold all the other arrays.
     fn sum_of_other_lengths(&self, setting: &Setting<'_>) -> Option<Expr> {
-        let lengths = (0..setting.neighbours.len()).filter(|&other| other != setting.position).filter_map(|position| {
-            let clues = self.evidence.of(&setting.neighbours[position].holder);
-            let other = Setting { position, dimensions: &[], ..*setting };
-            let len = self.length_by_use(&other, &clues).or_else(|| self.length_by_name(&other));
-            len.filter(|_| clues.uses.walked && clues.uses.read)
-        });
+        let lengths = (0..setting.neighbours.len())
+            .filter(|&other| other != setting.position)
+            .filter_map(|position| {
+                let clues = self.evidence.of(&setting.neighbours[position].holder);
+                let other = Setting { position, dimensions: &[], ..*setting };
+                let len =
+                    self.length_by_use(&other, &clues).or_else(|| self.length_by_name(&other));
+                len.filter(|_| clues.uses.walked && clues.uses.read)
+            });
         lengths.reduce(|a, b| binary(Binary::Add, a, b)).map(simplified)
     }
 
@@ -224,7 +285,9 @@ impl Guesser<'_> {
         let indexed = clues.unbounded || clues.reach.iter().any(|reach| reach.value().is_none());
         let is_index = |n: &&Neighbour| {
             let by_use = clues.direct.contains(&n.place) && !names::is_length(&n.name);
-            matches!(n.holder, Holder::Param(_)) && self.is_count(&n.place) && (by_use || (indexed && names::is_index(&n.name)))
+            matches!(n.holder, Holder::Param(_))
+                && self.is_count(&n.place)
+                && (by_use || (indexed && names::is_index(&n.name)))
         };
         setting.neighbours.iter().filter(is_index).map(|n| n.place.clone()).collect()
     }
@@ -232,7 +295,11 @@ impl Guesser<'_> {
 
 /// `0 <= value && value < limit`, or with `<=`.
 fn within(value: Expr, operator: Binary, limit: Expr) -> Expr {
-    binary(Binary::And, binary(Binary::LessEqual, Expr::Int(0), value.clone()), binary(operator, value, limit))
+    binary(
+        Binary::And,
+        binary(Binary::LessEqual, Expr::Int(0), value.clone()),
+        binary(operator, value, limit),
+    )
 }
 
 fn last_name(place: &Expr) -> String {

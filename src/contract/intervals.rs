@@ -23,7 +23,8 @@ impl Interval {
     pub const ALL: Interval = Interval { lo: -FAR, hi: FAR };
 
     pub fn new(lo: i128, hi: i128) -> Interval {
-        let snap = |x: i128| if x.unsigned_abs() > FAR as u128 >> 20 { x.signum() * FAR } else { x };
+        let snap =
+            |x: i128| if x.unsigned_abs() > FAR as u128 >> 20 { x.signum() * FAR } else { x };
         Interval { lo: snap(lo), hi: snap(hi) }
     }
 
@@ -33,10 +34,6 @@ impl Interval {
 
     pub fn has_upper(self) -> bool {
         self.hi < FAR
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.lo > self.hi
     }
 
     pub fn meet(self, other: Interval) -> Interval {
@@ -118,8 +115,12 @@ impl Intervals {
         match expr {
             Expr::Int(value) => Interval::new(*value, *value),
             Expr::Real(value) => Interval::new(value.floor() as i128, value.ceil() as i128),
-            atom if is_atom(atom) => self.known.get(&atom.to_string()).copied().unwrap_or(Interval::ALL),
-            Expr::Unary(Unary::Negate, operand) => Interval::new(-self.of(operand).hi, -self.of(operand).lo),
+            atom if is_atom(atom) => {
+                self.known.get(&atom.to_string()).copied().unwrap_or(Interval::ALL)
+            }
+            Expr::Unary(Unary::Negate, operand) => {
+                Interval::new(-self.of(operand).hi, -self.of(operand).lo)
+            }
             Expr::Binary(operator, left, right) => {
                 let (a, b) = (self.of(left), self.of(right));
                 let corners = |f: fn(i128, i128) -> i128| {
@@ -129,9 +130,15 @@ impl Intervals {
                     Binary::Add => Interval::new(a.lo + b.lo, a.hi + b.hi),
                     Binary::Subtract => Interval::new(a.lo - b.hi, a.hi - b.lo),
                     Binary::Multiply => corners(i128::saturating_mul),
-                    Binary::Divide if b.lo > 0 && a.has_lower() && a.has_upper() => corners(|a, b| a / b),
-                    Binary::Remainder if b.lo > 0 => Interval::new(if a.lo < 0 { -b.hi } else { 0 }, b.hi),
-                    Binary::ShiftLeft if b.lo >= 0 && b.hi < 64 => corners(|a, b| a.saturating_mul(1 << b)),
+                    Binary::Divide if b.lo > 0 && a.has_lower() && a.has_upper() => {
+                        corners(|a, b| a / b)
+                    }
+                    Binary::Remainder if b.lo > 0 => {
+                        Interval::new(if a.lo < 0 { -b.hi } else { 0 }, b.hi)
+                    }
+                    Binary::ShiftLeft if b.lo >= 0 && b.hi < 64 => {
+                        corners(|a, b| a.saturating_mul(1 << b))
+                    }
                     Binary::ShiftRight if b.lo >= 0 && a.lo >= 0 => Interval::new(0, a.hi),
                     Binary::BitAnd if b.lo >= 0 => Interval::new(0, b.hi),
                     _ => Interval::ALL,

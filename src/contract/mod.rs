@@ -2,26 +2,26 @@
 
 mod acsl;
 mod display;
+pub mod evidence;
 pub mod expr;
+pub mod facts;
 mod grammar;
+pub mod guess;
+pub mod intervals;
 mod lexer;
 mod macros;
+pub mod names;
 mod parser;
 #[cfg(test)]
 mod parser_properties;
 #[cfg(test)]
 mod parser_tests;
-mod scalars;
-pub mod tree;
-pub mod evidence;
-pub mod facts;
-pub mod guess;
-pub mod intervals;
-pub mod names;
 pub mod place;
 pub mod polynomial;
 pub mod relation;
+mod scalars;
 pub mod subject;
+pub mod tree;
 pub mod usage;
 
 pub use acsl::{parse_annotation, parse_clauses};

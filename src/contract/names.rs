@@ -27,8 +27,9 @@ const COUNT_ENDINGS: [&str; 5] = ["len", "length", "size", "count", "siz"];
 
 pub fn is_length(name: &str) -> bool {
     let words = words(name);
-    words.iter().any(|word| COUNTS.contains(&word.as_str()) || COUNT_ENDINGS.iter().any(|e| word.ends_with(e)))
-        || (is_capacity(name) && name != "max")
+    words.iter().any(|word| {
+        COUNTS.contains(&word.as_str()) || COUNT_ENDINGS.iter().any(|e| word.ends_with(e))
+    }) || (is_capacity(name) && name != "max")
 }
 
 pub fn is_capacity(name: &str) -> bool {
@@ -50,7 +51,9 @@ pub fn is_end(name: &str) -> bool {
 
 /// Whether a pointer's name says that it leads back to the record that points to its own.
 pub fn is_back_link(name: &str) -> bool {
-    words(name).iter().any(|word| ["prev", "previous", "parent", "back", "up"].contains(&word.as_str()))
+    words(name)
+        .iter()
+        .any(|word| ["prev", "previous", "parent", "back", "up"].contains(&word.as_str()))
 }
 
 /// Whether `length` is named after `pointer`: `dst_len`, `srclen` and `na`, or `l1` beside `t1`.
@@ -59,7 +62,9 @@ pub fn belongs_to(length: &str, pointer: &str) -> bool {
     let (length, pointer) = (own.concat(), theirs.concat());
     let rest = length.strip_prefix(&pointer).or_else(|| length.strip_suffix(&pointer));
     let shares_last_word = own.len() > 1 && theirs.len() > 1 && own.last() == theirs.last();
-    rest.is_some_and(is_length) || (shares_last_word && is_length(&own.join("_"))) || (length == "argc" && pointer == "argv")
+    rest.is_some_and(is_length)
+        || (shares_last_word && is_length(&own.join("_")))
+        || (length == "argc" && pointer == "argv")
 }
 
 #[cfg(test)]
@@ -68,10 +73,14 @@ mod tests {
 
     #[test]
     fn lengths_are_matched_with_the_pointers_they_are_named_after() {
-        for (length, pointer) in [("dstLen", "dst"), ("l1", "t1"), ("na", "a"), ("avail_in", "next_in")] {
+        for (length, pointer) in
+            [("dstLen", "dst"), ("l1", "t1"), ("na", "a"), ("avail_in", "next_in")]
+        {
             assert!(belongs_to(length, pointer), "{length} is the length of {pointer}");
         }
-        for (length, pointer) in [("l2", "t1"), ("total_in", "next_in"), ("len", "n"), ("byte", "to")] {
+        for (length, pointer) in
+            [("l2", "t1"), ("total_in", "next_in"), ("len", "n"), ("byte", "to")]
+        {
             assert!(!belongs_to(length, pointer), "{length} is not the length of {pointer}");
         }
     }

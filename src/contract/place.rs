@@ -76,8 +76,12 @@ pub fn rewrite(expr: &Expr, change: &impl Fn(&Expr) -> Option<Expr>) -> Expr {
         Expr::Binary(operator, a, b) => Expr::Binary(*operator, inner(a), inner(b)),
         Expr::Choice(a, b, c) => Expr::Choice(inner(a), inner(b), inner(c)),
         Expr::Range(a, b) => Expr::Range(inner(a), inner(b)),
-        Expr::Call(builtin, arguments) => Expr::Call(*builtin, arguments.iter().map(|a| *inner(a)).collect()),
-        Expr::Quantified(quantifier, names, body) => Expr::Quantified(*quantifier, names.clone(), inner(body)),
+        Expr::Call(builtin, arguments) => {
+            Expr::Call(*builtin, arguments.iter().map(|a| *inner(a)).collect())
+        }
+        Expr::Quantified(quantifier, names, body) => {
+            Expr::Quantified(*quantifier, names.clone(), inner(body))
+        }
     })
 }
 

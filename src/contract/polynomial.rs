@@ -29,16 +29,24 @@ impl Polynomial {
     pub fn of(expr: &Expr) -> Option<Polynomial> {
         match expr {
             Expr::Int(value) => Some(Polynomial::constant(*value)),
-            Expr::Unary(Unary::Negate, operand) => Some(Polynomial::of(operand)?.map(|_, c| c.saturating_neg())),
+            Expr::Unary(Unary::Negate, operand) => {
+                Some(Polynomial::of(operand)?.map(|_, c| c.saturating_neg()))
+            }
             Expr::Binary(operator, left, right) => {
                 let (left, right) = (Polynomial::of(left)?, Polynomial::of(right)?);
                 match (operator, left.value(), right.value()) {
                     (Binary::Add, ..) => Some(left.plus(&right)),
                     (Binary::Subtract, ..) => Some(left.minus(&right)),
                     (Binary::Multiply, ..) => left.times(&right),
-                    (Binary::Divide, Some(a), Some(b)) => a.checked_div(b).map(Polynomial::constant),
-                    (Binary::ShiftLeft, _, Some(by @ 0..100)) => left.times(&Polynomial::constant(1 << by)),
-                    (Binary::ShiftRight, Some(a), Some(by @ 0..100)) => Some(Polynomial::constant(a >> by)),
+                    (Binary::Divide, Some(a), Some(b)) => {
+                        a.checked_div(b).map(Polynomial::constant)
+                    }
+                    (Binary::ShiftLeft, _, Some(by @ 0..100)) => {
+                        left.times(&Polynomial::constant(1 << by))
+                    }
+                    (Binary::ShiftRight, Some(a), Some(by @ 0..100)) => {
+                        Some(Polynomial::constant(a >> by))
+                    }
                     _ => None,
                 }
             }
@@ -62,7 +70,9 @@ impl Polynomial {
 
     /// Changes each coefficient, given the degree of its term.
     pub fn map(mut self, change: impl Fn(usize, i128) -> i128) -> Polynomial {
-        self.terms.iter_mut().for_each(|(term, coefficient)| *coefficient = change(term.len(), *coefficient));
+        self.terms
+            .iter_mut()
+            .for_each(|(term, coefficient)| *coefficient = change(term.len(), *coefficient));
         self.terms.retain(|_, coefficient| *coefficient != 0);
         self.atoms.retain(|name, _| self.terms.keys().any(|term| term.contains(name)));
         self
@@ -122,7 +132,8 @@ impl Polynomial {
             let scale = if sum.is_some() { coefficient.saturating_abs() } else { coefficient };
             let factors = (scale != 1).then_some(Expr::Int(scale)).into_iter();
             let factors = factors.chain(term.iter().map(|name| self.atoms[name].clone()));
-            let product = factors.reduce(|a, b| binary(Binary::Multiply, a, b)).unwrap_or(Expr::Int(1));
+            let product =
+                factors.reduce(|a, b| binary(Binary::Multiply, a, b)).unwrap_or(Expr::Int(1));
             let operator = if coefficient < 0 { Binary::Subtract } else { Binary::Add };
             sum = Some(sum.map_or(product.clone(), |sum| binary(operator, sum, product)));
         }

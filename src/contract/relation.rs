@@ -38,7 +38,8 @@ pub fn bounds_on(target: &Expr, comparison: &Expr, whole: bool) -> Vec<Bound> {
         Binary::Equal => (&[Side::Lower, Side::Upper], false),
         _ => return Vec::new(),
     };
-    let has_target = |expr: &Expr| rewrite(expr, &|part| (part == target).then_some(Expr::Null)) != *expr;
+    let has_target =
+        |expr: &Expr| rewrite(expr, &|part| (part == target).then_some(Expr::Null)) != *expr;
     let rearranged = || {
         let difference = Polynomial::of(left)?.minus(&Polynomial::of(right)?);
         match difference.isolate(target)? {
@@ -81,7 +82,8 @@ pub fn limit_of(name: &str, side: Side, guard: &[&Expr], later: &[String]) -> Op
     let limits: Vec<Expr> = bounds.filter(|b| b.side == side).map(|b| b.whole_limit()).collect();
     let free = |limit: &&Expr| !later.iter().any(|other| mentions(limit, other));
     limits.iter().find(free).cloned().or_else(|| {
-        let guard: Vec<&Expr> = guard.iter().copied().filter(|part| !mentions(part, name)).collect();
+        let guard: Vec<&Expr> =
+            guard.iter().copied().filter(|part| !mentions(part, name)).collect();
         later.iter().enumerate().find_map(|(index, other)| {
             let rest = [&later[..index], &later[index + 1..]].concat();
             let isolated = |limit| Polynomial::of(limit)?.isolate(&Expr::Name(other.clone()));

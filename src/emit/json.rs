@@ -15,8 +15,12 @@ pub fn text(value: &impl Serialize) -> Result<String> {
 /// What is left of `room` once a value is written on one line.
 fn room_after(value: &Value, room: usize) -> Option<usize> {
     match value {
-        Value::Array(items) => items.iter().try_fold(room, |room, item| room_after(item, room.checked_sub(2)?)),
-        Value::Object(map) => map.iter().try_fold(room, |room, (key, item)| room_after(item, room.checked_sub(key.len() + 6)?)),
+        Value::Array(items) => {
+            items.iter().try_fold(room, |room, item| room_after(item, room.checked_sub(2)?))
+        }
+        Value::Object(map) => map
+            .iter()
+            .try_fold(room, |room, (key, item)| room_after(item, room.checked_sub(key.len() + 6)?)),
         Value::String(text) => room.checked_sub(text.len() + 2),
         _ => room.checked_sub(3),
     }
@@ -25,15 +29,25 @@ fn room_after(value: &Value, room: usize) -> Option<usize> {
 fn write(value: &Value, depth: usize, text: &mut String) {
     let (brackets, entries): (_, Vec<(Option<&String>, &Value)>) = match value {
         Value::Array(items) => (['[', ']'], items.iter().map(|item| (None, item)).collect()),
-        Value::Object(map) => (['{', '}'], map.iter().map(|(key, item)| (Some(key), item)).collect()),
+        Value::Object(map) => {
+            (['{', '}'], map.iter().map(|(key, item)| (Some(key), item)).collect())
+        }
         scalar => return text.push_str(&scalar.to_string()),
     };
     let only_numbers = value.is_array() && entries.iter().all(|(_, item)| item.is_number());
     let one_line = only_numbers || room_after(value, WIDTH.saturating_sub(2 * depth)).is_some();
-    let break_line = |depth: usize, text: &mut String| text.extend(["\n"].into_iter().chain(std::iter::repeat_n("  ", depth)));
+    let break_line = |depth: usize, text: &mut String| {
+        text.extend(["\n"].into_iter().chain(std::iter::repeat_n("  ", depth)))
+    };
     text.push(brackets[0]);
     for (index, (key, item)) in entries.into_iter().enumerate() {
-        text.push_str(if index == 0 { "" } else if one_line { ", " } else { "," });
+        text.push_str(if index == 0 {
+            ""
+        } else if one_line {
+            ", "
+        } else {
+            ","
+        });
         if !one_line {
             break_line(depth + 1, text);
         }

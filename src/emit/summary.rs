@@ -33,7 +33,9 @@ pub fn as_requires(clauses: &[String]) -> String {
 pub fn warnings(report: &Report) -> String {
     let mut text = String::new();
     for function in &report.functions {
-        function.notes.iter().for_each(|note| drop(writeln!(text, "warning: {}: {note}", function.name)));
+        text.extend(
+            function.notes.iter().map(|note| format!("warning: {}: {note}\n", function.name)),
+        );
     }
     printable(&text)
 }
@@ -41,17 +43,28 @@ pub fn warnings(report: &Report) -> String {
 pub fn text(report: &Report, folder: &Path) -> String {
     let mut text = String::new();
     for function in &report.functions {
-        let name = if report.sources.len() > 1 { format!("{}: {}", function.file, function.name) } else { function.name.clone() };
+        let name = if report.sources.len() > 1 {
+            format!("{}: {}", function.file, function.name)
+        } else {
+            function.name.clone()
+        };
         match &function.reason {
-            Some(reason) => drop(writeln!(text, "{name}: skipped: {reason}")),
+            Some(reason) => text += &format!("{name}: skipped: {reason}\n"),
             None => text += &searched(report, function, &name),
         }
     }
-    let total = |of: fn(&FunctionReport) -> usize| report.functions.iter().map(of).sum::<usize>() as u64;
-    let (tests, findings) = (total(|function| function.tests.len()), total(|function| function.findings.len()));
+    let total =
+        |of: fn(&FunctionReport) -> usize| report.functions.iter().map(of).sum::<usize>() as u64;
+    let (tests, findings) =
+        (total(|function| function.tests.len()), total(|function| function.findings.len()));
     let folder = folder.to_string_lossy();
     let quoted = shlex::try_quote(&folder).unwrap_or(folder.clone());
-    let _ = writeln!(text, "\nWrote {} and {} to {folder}.", count(tests, "test"), count(findings, "finding"));
+    let _ = writeln!(
+        text,
+        "\nWrote {} and {} to {folder}.",
+        count(tests, "test"),
+        count(findings, "finding")
+    );
     let _ = writeln!(text, "  run the tests:  make -C {quoted} check");
     if findings > 0 {
         let _ = writeln!(text, "  reproduce the findings:  make -C {quoted} findings");
@@ -62,31 +75,50 @@ pub fn text(report: &Report, folder: &Path) -> String {
 /// Why a search ended, and what that does and does not show.
 pub fn ending(function: &FunctionReport) -> String {
     let runs = count(function.runs, "run");
-    let chance = function.estimate.map(|estimate| match (estimate.new_path_chance, estimate.seen_once) {
-        (chance, 0) => format!("below {chance:.0e}"),
-        (chance @ 0.01.., _) => format!("about {:.0}%", chance * 100.0),
-        (chance, _) => format!("about {chance:.0e}"),
+    let chance =
+        function.estimate.map(|estimate| match (estimate.new_path_chance, estimate.seen_once) {
+            (chance, 0) => format!("below {chance:.0e}"),
+            (chance @ 0.01.., _) => format!("about {:.0}%", chance * 100.0),
+            (chance, _) => format!("about {chance:.0e}"),
+        });
+    let chance = chance.map(|chance| {
+        format!("; estimated chance that one more random input finds a new path: {chance}")
     });
-    let chance = chance.map(|chance| format!("; estimated chance that one more random input finds a new path: {chance}"));
     match function.stop {
         Stop::Complete => format!("complete after {runs}: the domain has no other path"),
-        Stop::Saturated => format!("saturated after {runs}, which is no proof{}", chance.unwrap_or_default()),
-        Stop::LongestPath => format!("longest path ({}) covered after {runs}; there are more paths", count(function.longest_path as u64, "step")),
-        Stop::Budget => format!("budget spent after {runs}; there may be more paths (--time or --runs raises it)"),
+        Stop::Saturated => {
+            format!("saturated after {runs}, which is no proof{}", chance.unwrap_or_default())
+        }
+        Stop::LongestPath => format!(
+            "longest path ({}) covered after {runs}; there are more paths",
+            count(function.longest_path as u64, "step")
+        ),
+        Stop::Budget => format!(
+            "budget spent after {runs}; there may be more paths (--time or --runs raises it)"
+        ),
         Stop::Skipped => "skipped".to_owned(),
     }
 }
 
 fn searched(report: &Report, function: &FunctionReport, name: &str) -> String {
-    let (paths, tests) = (count(function.path_count, "path"), count(function.tests.len() as u64, "test"));
-    let mut text = format!("{name}: {paths}, {}/{} branches, {tests}\n  {}\n", function.branches.covered, function.branches.total, ending(function));
+    let (paths, tests) =
+        (count(function.path_count, "path"), count(function.tests.len() as u64, "test"));
+    let mut text = format!(
+        "{name}: {paths}, {}/{} branches, {tests}\n  {}\n",
+        function.branches.covered,
+        function.branches.total,
+        ending(function)
+    );
     if !function.contract.guessed.is_empty() {
         let _ = writeln!(text, "  guessed: {}", as_requires(&function.contract.guessed));
     }
     let never: Vec<_> = function.uncovered.iter().filter(|branch| !branch.faults).collect();
     never.iter().take(MOST_UNCOVERED).for_each(|branch| text += &uncovered(branch));
     function.findings.iter().take(MOST_FINDINGS).for_each(|own| text += &finding(report, own));
-    for (more, what) in [(never.len().saturating_sub(MOST_UNCOVERED), "untaken branches"), (function.findings.len().saturating_sub(MOST_FINDINGS), "findings")] {
+    for (more, what) in [
+        (never.len().saturating_sub(MOST_UNCOVERED), "untaken branches"),
+        (function.findings.len().saturating_sub(MOST_FINDINGS), "findings"),
+    ] {
         if more > 0 {
             let _ = writeln!(text, "  the report has more {what}: {more}");
         }
@@ -99,18 +131,41 @@ fn uncovered(branch: &Uncovered) -> String {
         outcome @ ("true" | "false") => format!("is never {outcome}"),
         arm => format!("never takes case {arm}"),
     };
-    let miss = branch.nearest.as_ref().map_or("not reached".to_owned(), |miss| format!("nearest miss: {}", miss.needed));
-    format!("  {}:{}: `{}` {how} ({miss})\n", branch.file, branch.line, shortened(&branch.condition, 60))
+    let miss = branch
+        .nearest
+        .as_ref()
+        .map_or("not reached".to_owned(), |miss| format!("nearest miss: {}", miss.needed));
+    format!(
+        "  {}:{}: `{}` {how} ({miss})\n",
+        branch.file,
+        branch.line,
+        shortened(&branch.condition, 60)
+    )
 }
 
 fn finding(report: &Report, finding: &Finding) -> String {
-    let mut text = format!("  {}:{}: {}: {}\n", finding.file, finding.line, finding.kind.name(), finding.message);
-    let line = report.listing(&finding.file).and_then(|listing| listing.text.lines().nth(finding.line.checked_sub(1)? as usize));
-    let lines = (line.map(|line| format!("| {}", shortened(line.trim(), LONGEST_INPUT))).into_iter())
-        .chain(inputs(&finding.call.inputs).map(|inputs| format!("input: {inputs}")))
-        .chain(finding.guessed.then(|| "it rests on a guessed contract, so callers may never do this".to_owned()))
-        .chain(finding.suggestion.iter().map(|clause| format!("to rule this input out: {}", as_requires(std::slice::from_ref(clause)))));
-    lines.for_each(|line| drop(writeln!(text, "      {line}")));
+    let mut text = format!(
+        "  {}:{}: {}: {}\n",
+        finding.file,
+        finding.line,
+        finding.kind.name(),
+        finding.message
+    );
+    let line = report
+        .listing(&finding.file)
+        .and_then(|listing| listing.text.lines().nth(finding.line.checked_sub(1)? as usize));
+    let lines =
+        (line.map(|line| format!("| {}", shortened(line.trim(), LONGEST_INPUT))).into_iter())
+            .chain(inputs(&finding.call.inputs).map(|inputs| format!("input: {inputs}")))
+            .chain(
+                finding.guessed.then(|| {
+                    "it rests on a guessed contract, so callers may never do this".to_owned()
+                }),
+            )
+            .chain(finding.suggestion.iter().map(|clause| {
+                format!("to rule this input out: {}", as_requires(std::slice::from_ref(clause)))
+            }));
+    text.extend(lines.map(|line| format!("      {line}\n")));
     text
 }
 

@@ -24,22 +24,33 @@ pub struct Sources {
 
 impl Sources {
     /// Runs clang, `jobs` at a time, on the given units and those that they link.
-    pub fn compile(project: Project, libraries: Libraries, units: &[usize], jobs: usize) -> Result<Sources> {
-        let linked = units.iter().flat_map(|&unit| project.units[unit].source.links.iter().copied().chain([unit]));
+    pub fn compile(
+        project: Project,
+        libraries: Libraries,
+        units: &[usize],
+        jobs: usize,
+    ) -> Result<Sources> {
+        let linked = units
+            .iter()
+            .flat_map(|&unit| project.units[unit].source.links.iter().copied().chain([unit]));
         let needed: BTreeSet<usize> = linked.collect();
         let threads = jobs.min(needed.len());
         let queue = Mutex::new(needed.into_iter());
         let glue = Glue { stub_names: &project.stub_names };
         let work = || -> Vec<(usize, Result<Vec<u8>>)> {
             let units = std::iter::from_fn(|| queue.lock().ok()?.next());
-            units.map(|unit| (unit, compile::for_search(&project.toolchain, &project.units[unit], &glue))).collect()
+            units
+                .map(|unit| {
+                    (unit, compile::for_search(&project.toolchain, &project.units[unit], &glue))
+                })
+                .collect()
         };
         // These threads have ended before any process is forked.
         let compiled = std::thread::scope(|scope| {
             let helpers: Vec<_> = (1..threads).map(|_| scope.spawn(work)).collect();
             let own = work();
             helpers.into_iter().try_fold(own, |mut all, helper| {
-                all.extend(helper.join().map_err(|panic| super::process::internal_error(&*panic))?);
+                all.extend(helper.join().map_err(|_| super::process::internal_error())?);
                 anyhow::Ok(all)
             })
         })?;
@@ -61,7 +72,12 @@ pub struct Build<'a> {
 
 impl<'a> Build<'a> {
     /// `called` names the functions that will be run.
-    pub fn new(sources: &'a Sources, unit: usize, called: &[String], loops: LoopHooks) -> Result<Self> {
+    pub fn new(
+        sources: &'a Sources,
+        unit: usize,
+        called: &[String],
+        loops: LoopHooks,
+    ) -> Result<Self> {
         let (module, program) = instrument(sources, unit, called, loops)?;
         let code = Code::compile(&module, program.size, &sources.libraries)?;
         // Compile now, so that the processes forked for the functions share the code.
@@ -82,8 +98,16 @@ impl<'a> Build<'a> {
     }
 }
 
-fn instrument(sources: &Sources, unit: usize, called: &[String], loops: LoopHooks) -> Result<(inkwell::module::Module<'static>, Program)> {
+fn instrument(
+    sources: &Sources,
+    unit: usize,
+    called: &[String],
+    loops: LoopHooks,
+) -> Result<(inkwell::module::Module<'static>, Program)> {
     // Code lives until its process ends, and tearing LLVM down would only take time.
     let context = Box::leak(Box::new(Context::create()));
-    pipeline::instrument(context, &Job { project: &sources.project, unit, bitcode: &sources.bitcode, called, loops })
+    pipeline::instrument(
+        context,
+        &Job { project: &sources.project, unit, bitcode: &sources.bitcode, called, loops },
+    )
 }

@@ -43,13 +43,17 @@ impl Address {
             Layout::Int { size: 4, .. } => self.store(bits as u32),
             Layout::Int { size: 1, .. } => self.store(bits as u8),
             Layout::Int { size: 2, .. } => self.store(bits as u16),
-            Layout::Int { size: 16, signed } => self.store(if signed { (bits as i64).into() } else { i128::from(bits) }),
+            Layout::Int { size: 16, signed } => {
+                self.store(if signed { (bits as i64).into() } else { i128::from(bits) })
+            }
             Layout::Float { size: 4 } => self.store(f64::from_bits(bits) as f32),
             Layout::Float { size: 16 } => self.store(extended(f64::from_bits(bits))),
             Layout::Int { .. } | Layout::Float { .. } => self.store(bits),
             Layout::Bits { shift, width, .. } => {
-                let merged = self.load(layout.size()) | (u128::from(bits) & ((1 << width) - 1)) << shift;
-                (0..layout.size()).for_each(|byte| self.plus(byte).store((merged >> (8 * byte)) as u8));
+                let merged =
+                    self.load(layout.size()) | (u128::from(bits) & ((1 << width) - 1)) << shift;
+                (0..layout.size())
+                    .for_each(|byte| self.plus(byte).store((merged >> (8 * byte)) as u8));
             }
         }
     }
@@ -57,9 +61,15 @@ impl Address {
     #[inline]
     pub fn write_all(self, layout: Layout, values: &[u64]) {
         match layout {
-            Layout::Int { size: 4, .. } => (0..).zip(values).for_each(|(i, &bits)| self.plus(4 * i).store(bits as u32)),
-            Layout::Int { size: 1, .. } => (0..).zip(values).for_each(|(i, &bits)| self.plus(i).store(bits as u8)),
-            _ => (0..).zip(values).for_each(|(i, &bits)| self.plus(layout.size() * i).write(layout, bits)),
+            Layout::Int { size: 4, .. } => {
+                (0..).zip(values).for_each(|(i, &bits)| self.plus(4 * i).store(bits as u32))
+            }
+            Layout::Int { size: 1, .. } => {
+                (0..).zip(values).for_each(|(i, &bits)| self.plus(i).store(bits as u8))
+            }
+            _ => (0..)
+                .zip(values)
+                .for_each(|(i, &bits)| self.plus(layout.size() * i).write(layout, bits)),
         }
     }
 
@@ -84,7 +94,9 @@ fn extended(x: f64) -> u128 {
     let (exponent, fraction) = ((x.to_bits() >> 52) as i32 & 0x7ff, x.to_bits() << 12 >> 1);
     let (exponent, mantissa) = match (exponent, fraction) {
         (0, 0) => (0, 0),
-        (0, _) => (BIAS - 1022 - fraction.leading_zeros() as i32, fraction << fraction.leading_zeros()),
+        (0, _) => {
+            (BIAS - 1022 - fraction.leading_zeros() as i32, fraction << fraction.leading_zeros())
+        }
         (0x7ff, _) => (0x7fff, fraction | 1 << 63),
         _ => (exponent - 1023 + BIAS, fraction | 1 << 63),
     };
@@ -92,7 +104,8 @@ fn extended(x: f64) -> u128 {
 }
 
 fn from_extended(raw: u128) -> Value {
-    let (negative, exponent, mantissa) = (raw >> 79 & 1 == 1, (raw >> 64) as i32 & 0x7fff, raw as u64);
+    let (negative, exponent, mantissa) =
+        (raw >> 79 & 1 == 1, (raw >> 64) as i32 & 0x7fff, raw as u64);
     let size = match exponent {
         0x7fff if mantissa << 1 != 0 => return Value::Float(f64::NAN),
         0x7fff => f64::INFINITY,
@@ -102,7 +115,11 @@ fn from_extended(raw: u128) -> Value {
     if extended(nearest) == raw & ((1 << 80) - 1) {
         return Value::Float(nearest);
     }
-    Value::Literal(format!("{}{mantissa:#x}p{}L", if negative { "-" } else { "" }, exponent.max(1) - BIAS - 63))
+    Value::Literal(format!(
+        "{}{mantissa:#x}p{}L",
+        if negative { "-" } else { "" },
+        exponent.max(1) - BIAS - 63
+    ))
 }
 
 #[cfg(test)]
@@ -115,6 +132,9 @@ mod tests {
         assert_eq!(extended(-2.5), 0xc000_a000_0000_0000_0000);
         assert_eq!(extended(f64::from_bits(1)), 0x3bcd_8000_0000_0000_0000);
         assert_eq!(from_extended(0xc000_a000_0000_0000_0000), Value::Float(-2.5));
-        assert_eq!(from_extended(0x3ffd_aaaa_aaaa_aaaa_aaab), Value::Literal("0xaaaaaaaaaaaaaaabp-65L".into()));
+        assert_eq!(
+            from_extended(0x3ffd_aaaa_aaaa_aaaa_aaab),
+            Value::Literal("0xaaaaaaaaaaaaaaabp-65L".into())
+        );
     }
 }

@@ -23,7 +23,13 @@ pub struct Trouble {
 impl Trouble {
     /// At the function's own line.
     pub fn somewhere(machine: &Machine<'_>, kind: FindingKind) -> Trouble {
-        Trouble { routine: machine.target.reach.routines[0], line: machine.target.function.line, column: 1, kind, suspected: false }
+        Trouble {
+            routine: machine.target.reach.routines[0],
+            line: machine.target.function.line,
+            column: 1,
+            kind,
+            suspected: false,
+        }
     }
 }
 
@@ -31,7 +37,9 @@ impl Trouble {
 pub fn trouble(machine: &Machine<'_>, ending: Ending) -> Option<Trouble> {
     let program = &machine.target.build.program;
     let (kind, site) = match ending {
-        Ending::Fault(Fault::Oracle, _) => return Some(Trouble::somewhere(machine, FindingKind::Oracle)),
+        Ending::Fault(Fault::Oracle, _) => {
+            return Some(Trouble::somewhere(machine, FindingKind::Oracle));
+        }
         Ending::Fault(fault, site) => (kind_of(machine, fault, site), site),
         // A loop that waits on a stub may only have run out of values.
         Ending::Limit(Limit::Steps | Limit::Fuel(_)) if machine.stubs_ran_dry() => return None,
@@ -40,14 +48,23 @@ pub fn trouble(machine: &Machine<'_>, ending: Ending) -> Option<Trouble> {
         Ending::Limit(Limit::Recursion(site)) => (FindingKind::StackOverflow, site),
         _ => return None,
     };
-    let mut trouble = Trouble { suspected: matches!(ending, Ending::Limit(_)), ..Trouble::somewhere(machine, kind) };
-    let named = program.sites.get(site as usize).filter(|site| site.line > 0).and_then(|site| Some((site.routine?, site.line, site.column)));
+    let mut trouble = Trouble {
+        suspected: matches!(ending, Ending::Limit(_)),
+        ..Trouble::somewhere(machine, kind)
+    };
+    let named = program
+        .sites
+        .get(site as usize)
+        .filter(|site| site.line > 0)
+        .and_then(|site| Some((site.routine?, site.line, site.column)));
     // Of the conditions that an endless loop goes through, the first in the source is its own.
-    let recent = machine.steps().iter().rev().take(if kind == FindingKind::Timeout { 256 } else { 1 });
-    let by_steps = recent.min().and_then(|&step| program.branches.get(usize::from(step))).map(|branch| {
-        let condition = &program.routines[branch.routine].routine.conditions[branch.condition];
-        (branch.routine, condition.line, condition.column)
-    });
+    let recent =
+        machine.steps().iter().rev().take(if kind == FindingKind::Timeout { 256 } else { 1 });
+    let by_steps =
+        recent.min().and_then(|&step| program.branches.get(usize::from(step))).map(|branch| {
+            let condition = &program.routines[branch.routine].routine.conditions[branch.condition];
+            (branch.routine, condition.line, condition.column)
+        });
     if let Some(place) = named.or(by_steps) {
         (trouble.routine, trouble.line, trouble.column) = place;
     }
@@ -77,7 +94,11 @@ fn kind_of(machine: &Machine<'_>, fault: Fault, site: u32) -> FindingKind {
 
 /// The input object that the last run overran.
 pub fn overrun_input<'a>(machine: &Machine<'a>, access: &Access) -> Option<&'a ObjectInfo> {
-    let id = machine.placer.objects.iter().position(|&start| start == access.object && access.owner == Owner::Input)?;
+    let id = machine
+        .placer
+        .objects
+        .iter()
+        .position(|&start| start == access.object && access.owner == Owner::Input)?;
     Some(&machine.target.plan.objects[id])
 }
 
@@ -93,7 +114,8 @@ pub fn explain(machine: &Machine<'_>, ending: Ending) -> String {
         Ending::Limit(limit) => return format!("it {}", beyond(machine, limit)),
     };
     let verb = |access: &Access| if access.write { "write" } else { "read" };
-    let plural = |count: u64| if count == 1 { "1 byte".to_owned() } else { format!("{count} bytes") };
+    let plural =
+        |count: u64| if count == 1 { "1 byte".to_owned() } else { format!("{count} bytes") };
     match fault {
         Fault::OutOfBounds(access) => {
             let object = match (overrun_input(machine, &access), access.owner) {
@@ -103,13 +125,25 @@ pub fn explain(machine: &Machine<'_>, ending: Ending) -> String {
                 (_, Owner::Input) => "an input".to_owned(),
                 _ => "a global variable".to_owned(),
             };
-            format!("{} of {} at offset {} of {object}, which has {}", verb(&access), plural(access.size), access.offset, plural(access.object_size))
+            format!(
+                "{} of {} at offset {} of {object}, which has {}",
+                verb(&access),
+                plural(access.size),
+                access.offset,
+                plural(access.object_size)
+            )
         }
-        Fault::UseAfterFree(access) if access.owner == Owner::Returned => format!("{} of a local variable of a call that has returned", verb(&access)),
+        Fault::UseAfterFree(access) if access.owner == Owner::Returned => {
+            format!("{} of a local variable of a call that has returned", verb(&access))
+        }
         Fault::UseAfterFree(access) => format!("{} of memory that was freed", verb(&access)),
-        Fault::SystemCall(number) => format!("it makes system call {number}, which the sandbox stopped"),
+        Fault::SystemCall(number) => {
+            format!("it makes system call {number}, which the sandbox stopped")
+        }
         Fault::Signal(signal) => format!("it is killed by signal {signal}"),
-        Fault::Wild(address) if address.to_le_bytes()[2..] == [machine.mode.fill; 6] => "a pointer is used before it is set".to_owned(),
+        Fault::Wild(address) if address.to_le_bytes()[2..] == [machine.mode.fill; 6] => {
+            "a pointer is used before it is set".to_owned()
+        }
         other => match other {
             Fault::WriteToConstant => "a constant is written to",
             Fault::Null => "a null pointer is followed",
@@ -134,9 +168,15 @@ pub fn explain(machine: &Machine<'_>, ending: Ending) -> String {
 pub fn beyond(machine: &Machine<'_>, limit: Limit) -> String {
     let limits = machine.target.settings.limits;
     match limit {
-        Limit::Steps | Limit::Fuel(_) => format!("took more than {} steps (--max-steps)", limits.max_steps),
-        Limit::Recursion(_) => format!("recursed more than {} calls deep (--max-recursion)", limits.max_recursion),
+        Limit::Steps | Limit::Fuel(_) => {
+            format!("took more than {} steps (--max-steps)", limits.max_steps)
+        }
+        Limit::Recursion(_) => {
+            format!("recursed more than {} calls deep (--max-recursion)", limits.max_recursion)
+        }
         Limit::Heap => format!("wanted more than {} MiB of memory (--max-heap)", limits.max_heap),
-        Limit::StubValues => "wanted more objects from a stub than it has ready (--max-len)".to_owned(),
+        Limit::StubValues => {
+            "wanted more objects from a stub than it has ready (--max-len)".to_owned()
+        }
     }
 }

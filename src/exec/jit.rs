@@ -34,14 +34,20 @@ impl Code {
             _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),
         };
         run_passes(module, &passes)?;
-        let engine = module.create_jit_execution_engine(level).map_err(|error| anyhow!("cannot start the JIT: {error}"))?;
+        let engine = module
+            .create_jit_execution_engine(level)
+            .map_err(|error| anyhow!("cannot start the JIT: {error}"))?;
         // One name without an address would make unrelated calls crash. Functions that come to such a name are skipped.
         let nowhere = libraries.address("abort").unwrap_or_default();
         let functions = module.get_functions().map(|function| function.as_global_value());
-        for outside in functions.chain(module.get_globals()).filter(|value| value.is_declaration()) {
+        for outside in functions.chain(module.get_globals()).filter(|value| value.is_declaration())
+        {
             let name = outside.get_name().to_string_lossy();
             if !name.starts_with("llvm.") {
-                engine.add_global_mapping(&outside, libraries.address(name.trim_start_matches('\u{1}')).unwrap_or(nowhere));
+                engine.add_global_mapping(
+                    &outside,
+                    libraries.address(name.trim_start_matches('\u{1}')).unwrap_or(nowhere),
+                );
             }
         }
         Ok(Code { engine })

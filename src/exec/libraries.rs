@@ -24,7 +24,10 @@ pub struct Libraries {
 fn open(name: &str) -> Result<Library> {
     // SAFETY: this runs the library's initialisers, which is what the user asks for with `--link`.
     unsafe { Library::open(Some(name), RTLD_NOW | RTLD_LOCAL) }.map_err(|error| {
-        anyhow!("{}", std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string))
+        anyhow!(
+            "{}",
+            std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string)
+        )
     })
 }
 
@@ -36,9 +39,17 @@ fn find(library: &Library, symbol: &str) -> Option<usize> {
 impl Libraries {
     pub fn open(given: &[PathBuf]) -> Result<Libraries> {
         let (c, maths) = (open("libc.so.6")?, open("libm.so.6")?);
-        let mut libraries = Libraries { paths: Vec::new(), linked: Vec::new(), c, maths, arithmetic: open("libgcc_s.so.1").ok() };
+        let mut libraries = Libraries {
+            paths: Vec::new(),
+            linked: Vec::new(),
+            c,
+            maths,
+            arithmetic: open("libgcc_s.so.1").ok(),
+        };
         for path in given {
-            let remedy = || format!("cannot load {}; --link takes the path of a shared library", path.display());
+            let remedy = || {
+                format!("cannot load {}; --link takes the path of a shared library", path.display())
+            };
             let absolute = path.canonicalize().with_context(remedy)?.to_string_lossy().into_owned();
             libraries.linked.push(open(&absolute).with_context(remedy)?);
             libraries.paths.push(absolute);
@@ -50,7 +61,8 @@ impl Libraries {
     pub fn address(&self, symbol: &str) -> Option<usize> {
         let in_c = find(&self.c, symbol);
         // A look-up in a library also searches the C library, on which it depends.
-        let own = |library: &Library| find(library, symbol).filter(|&address| Some(address) != in_c);
+        let own =
+            |library: &Library| find(library, symbol).filter(|&address| Some(address) != in_c);
         let is_stream = ["stdin", "stdout", "stderr"].contains(&symbol);
         hooks::address(symbol)
             .or_else(|| self.linked.iter().find_map(own))
@@ -68,6 +80,7 @@ impl Surroundings for Libraries {
 
     fn in_c_library(&self, symbol: &str) -> bool {
         // These are linked into each program, and so are not in the shared library.
-        find(&self.c, symbol).is_some() || ["atexit", "at_quick_exit", "pthread_atfork"].contains(&symbol)
+        find(&self.c, symbol).is_some()
+            || ["atexit", "at_quick_exit", "pthread_atfork"].contains(&symbol)
     }
 }

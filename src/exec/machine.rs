@@ -68,41 +68,95 @@ impl<'a> Machine<'a> {
             global_slots: build.program.global_slots,
         };
         // SAFETY: a forked child has one thread, and only this function starts the runtime.
-        unsafe { run::start(setup) }.context("a worker cannot reserve 4 GiB of address space; lift `ulimit -v`")?;
+        unsafe { run::start(setup) }
+            .context("a worker cannot reserve 4 GiB of address space; lift `ulimit -v`")?;
         let oracle = target.settings.oracle.as_ref().and_then(|name| target.unit().function(name));
         let oracles_reach = oracle.and_then(|oracle| build.program.reach.get(&oracle.name));
-        for &index in target.reach.globals.iter().chain(oracles_reach.iter().flat_map(|reach| &reach.globals)) {
+        for &index in
+            target.reach.globals.iter().chain(oracles_reach.iter().flat_map(|reach| &reach.globals))
+        {
             let global = &build.program.globals[index];
-            let initial = global.initial.as_ref().map(|symbol| build.address(symbol)).transpose()?.unwrap_or(0);
+            let initial = global
+                .initial
+                .as_ref()
+                .map(|symbol| build.address(symbol))
+                .transpose()?
+                .unwrap_or(0);
             // SAFETY: the address was laid out for this size, which is also that of the initial value.
-            unsafe { snapshot::define_global(global.address, global.size, initial as *const u8, global.constant) };
+            unsafe {
+                snapshot::define_global(
+                    global.address,
+                    global.size,
+                    initial as *const u8,
+                    global.constant,
+                )
+            };
         }
         let thunk_of = |name: &str| build.address(&format!("{THUNK_PREFIX}{name}"));
-        let callback = |name: &String| Ok((name.clone(), build.address(&format!("{STUB_PREFIX}{name}"))?));
+        let callback =
+            |name: &String| Ok((name.clone(), build.address(&format!("{STUB_PREFIX}{name}"))?));
         let sizes = target.function.params.iter().map(|param| types[param.variable.ty].size);
-        let pointers: Vec<u64> = sizes.clone().chain(sizes).chain([types[target.function.returns].size]).map(buffer).collect();
-        let verdict = |returns| if types[returns].kind == Kind::Void { 0 } else { types[returns].size };
-        let conditions = target.routines().iter().map(|routine| routine.conditions.len() as u64).sum::<u64>();
+        let pointers: Vec<u64> = sizes
+            .clone()
+            .chain(sizes)
+            .chain([types[target.function.returns].size])
+            .map(buffer)
+            .collect();
+        let verdict =
+            |returns| if types[returns].kind == Kind::Void { 0 } else { types[returns].size };
+        let conditions =
+            target.routines().iter().map(|routine| routine.conditions.len() as u64).sum::<u64>();
         let per_condition = target.reach.instructions as u64 / (conditions + 1);
         let mut machine = Machine {
             target,
-            mode: Mode { watch: Watch::None, fill: FILL, shift: 0, laps: 0, max_recursion: limits.max_recursion as i64, loop_cap: u64::MAX },
-            placer: Placer::new(&target.plan, target.plan.callbacks.iter().map(callback).collect::<Result<_>>()?),
+            mode: Mode {
+                watch: Watch::None,
+                fill: FILL,
+                shift: 0,
+                laps: 0,
+                max_recursion: limits.max_recursion as i64,
+                loop_cap: u64::MAX,
+            },
+            placer: Placer::new(
+                &target.plan,
+                target.plan.callbacks.iter().map(callback).collect::<Result<_>>()?,
+            ),
             thunk: thunk_of(&target.function.name)?,
             seats: Vec::new(),
             pointers,
-            oracle: oracle.map(|oracle| anyhow::Ok((thunk_of(&oracle.name)?, verdict(oracle.returns)))).transpose()?,
+            oracle: oracle
+                .map(|oracle| anyhow::Ok((thunk_of(&oracle.name)?, verdict(oracle.returns))))
+                .transpose()?,
             abort_rejects: target.reach.stubs.iter().any(|stub| stub.starts_with("__VERIFIER_")),
-            cost_of_step: (20 + per_condition.min(400)) * if build.program.size > 6000 { 2 } else { 1 },
-            cost_of_run: 20 + per_condition / 4 + target.plan.check_cost() + 2 * target.plan.roots.len() as u64,
+            cost_of_step: (20 + per_condition.min(400))
+                * if build.program.size > 6000 { 2 } else { 1 },
+            cost_of_run: 20 + per_condition / 4 + 2 * target.plan.roots.len() as u64,
         };
-        machine.seats = target.plan.roots.iter().enumerate().map(|(index, root)| machine.seat(index, root)).collect();
-        let constructors: Vec<u64> = build.program.constructors.iter().map(|name| build.address(name)).collect::<Result<_>>()?;
+        machine.seats = target
+            .plan
+            .roots
+            .iter()
+            .enumerate()
+            .map(|(index, root)| machine.seat(index, root))
+            .collect();
+        let constructors: Vec<u64> = build
+            .program
+            .constructors
+            .iter()
+            .map(|name| build.address(name))
+            .collect::<Result<_>>()?;
         sandbox::enter(channel.descriptor())?;
         run::reset(&Mode { laps: CONSTRUCTOR_LAPS, ..machine.mode });
         // SAFETY: constructors are instrumented functions without parameters.
-        if let Some(ending) = constructors.into_iter().map(|c| unsafe { run::call(c, 0, 0) }).find(|e| *e != Ending::Returned) {
-            bail!("a constructor of the program does not return: {}", super::fault::explain(&machine, ending));
+        if let Some(ending) = constructors
+            .into_iter()
+            .map(|c| unsafe { run::call(c, 0, 0) })
+            .find(|e| *e != Ending::Returned)
+        {
+            bail!(
+                "a constructor of the program does not return: {}",
+                super::fault::explain(&machine, ending)
+            );
         }
         snapshot::take();
         Ok(machine)
@@ -111,7 +165,11 @@ impl<'a> Machine<'a> {
     fn seat(&self, index: usize, root: &Root) -> Seat {
         let (at, ty) = match root.home {
             Home::Param(ty) => (self.argument(index), ty),
-            Home::Global { ty, .. } => (self.global(&root.name).unwrap_or_else(|| Address(buffer(self.target.types()[ty].size))), ty),
+            Home::Global { ty, .. } => (
+                self.global(&root.name)
+                    .unwrap_or_else(|| Address(buffer(self.target.types()[ty].size))),
+                ty,
+            ),
             _ => return Seat { at: Address(0), zeroed: 0 },
         };
         let whole = matches!(root.shape, Shape::Number { .. } | Shape::Pointer { .. });
@@ -128,7 +186,10 @@ impl<'a> Machine<'a> {
 
     fn global(&self, name: &str) -> Option<Address> {
         let globals = &self.target.build.program.globals;
-        globals.iter().find(|global| global.name.as_deref() == Some(name)).map(|global| Address(global.address))
+        globals
+            .iter()
+            .find(|global| global.name.as_deref() == Some(name))
+            .map(|global| Address(global.address))
     }
 
     /// One ordinary run, from fresh state.
@@ -150,7 +211,9 @@ impl<'a> Machine<'a> {
         self.placer.full = false;
         let plan = &self.target.plan;
         if self.oracle.is_some() {
-            for ((root, seat), &copy) in plan.roots.iter().zip(&self.seats).zip(&self.pointers[..self.pointers.len() / 2]) {
+            for ((root, seat), &copy) in
+                plan.roots.iter().zip(&self.seats).zip(&self.pointers[..self.pointers.len() / 2])
+            {
                 Address(copy).zero(seat.zeroed);
                 self.placer.place(plan, input, &root.shape, Address(copy));
             }
@@ -182,11 +245,15 @@ impl<'a> Machine<'a> {
         let (steps, mut verdict) = (trace::steps().len(), 0u128);
         let turns = trace::suspend_loop_hooks();
         // SAFETY: the oracle's parameters were checked against the function's, and its verdict is an integer.
-        let ending = unsafe { run::call(thunk, self.pointers.as_ptr() as u64, std::ptr::from_mut(&mut verdict) as u64) };
+        let ending = unsafe {
+            run::call(thunk, self.pointers.as_ptr() as u64, std::ptr::from_mut(&mut verdict) as u64)
+        };
         trace::forget_checker(steps, turns);
         match ending {
             Ending::Returned if size == 0 || verdict != 0 => ending,
-            Ending::Returned | Ending::Fault(Fault::Assertion | Fault::Abort, _) => Ending::Fault(Fault::Oracle, u32::MAX),
+            Ending::Returned | Ending::Fault(Fault::Assertion | Fault::Abort, _) => {
+                Ending::Fault(Fault::Oracle, u32::MAX)
+            }
             other => other,
         }
     }
@@ -227,8 +294,15 @@ impl<'a> Machine<'a> {
     /// The input of the last run, as a test would give it.
     pub fn last_call(&self, input: &Input) -> Call {
         let plan = &self.target.plan;
-        let key_of = |&id: &u32| plan.roots.iter().find(|root| matches!(root.home, Home::Stub { queue, .. } if queue == id));
-        let nondet = stubs::order().iter().filter_map(key_of).filter(|root| root.name.starts_with("__VERIFIER_nondet"));
+        let key_of = |&id: &u32| {
+            plan.roots
+                .iter()
+                .find(|root| matches!(root.home, Home::Stub { queue, .. } if queue == id))
+        };
+        let nondet = stubs::order()
+            .iter()
+            .filter_map(key_of)
+            .filter(|root| root.name.starts_with("__VERIFIER_nondet"));
         Call {
             inputs: describe(plan, input, self),
             heap_inputs: heap::freed_input(),
@@ -263,7 +337,9 @@ fn place_other(placer: &mut Placer, target: &Target<'_>, input: &Input, root: &R
             // SAFETY: the object was just made, and lasts until the next reset.
             unsafe { stubs::supply(queue, first, stride, count, zero_allowed) };
         }
-        (Home::Stdin, Shape::Numbers(run)) => streams::set_stdin(&place::bytes(input, &plan.runs[*run])),
+        (Home::Stdin, Shape::Numbers(run)) => {
+            streams::set_stdin(&place::bytes(input, &plan.runs[*run]))
+        }
         (Home::FailingAllocation, Shape::Number { slot, .. }) => heap::fail_at(input.values[*slot]),
         _ => {}
     }

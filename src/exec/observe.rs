@@ -25,14 +25,18 @@ pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untesta
     let usual = machine.mode;
     let mut entries = outputs(machine, input, &usual).map_err(Untestable::Ended)?;
     let (steps, call) = (machine.steps().to_vec(), machine.last_call(input));
-    for mode in [Mode { fill: 0, shift: 1, ..usual }, Mode { fill: 0x7f, shift: 7, watch: Watch::All, ..usual }] {
+    for mode in [
+        Mode { fill: 0, shift: 1, ..usual },
+        Mode { fill: 0x7f, shift: 7, watch: Watch::All, ..usual },
+    ] {
         let again = outputs(machine, input, &mode).map_err(|_| Untestable::DoesNotRepeat)?;
         if machine.steps() != steps {
             return Err(Untestable::DoesNotRepeat);
         }
         entries = in_common(entries, again).ok_or(Untestable::DoesNotRepeat)?;
     }
-    let outputs: Values = entries.into_iter().map(|entry| (entry.key.clone(), entry.finished())).collect();
+    let outputs: Values =
+        entries.into_iter().map(|entry| (entry.key.clone(), entry.finished())).collect();
     Ok(Test { call, path: machine.target.spell(&steps), outputs })
 }
 
@@ -41,7 +45,8 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
     let before = Reader::new(machine, input).state(false);
     let mut entries = match machine.call() {
         Ending::Returned => {
-            let before: std::collections::HashMap<_, _> = before.iter().map(|entry| (&entry.key, &entry.value)).collect();
+            let before: std::collections::HashMap<_, _> =
+                before.iter().map(|entry| (&entry.key, &entry.value)).collect();
             let mut after = Reader::new(machine, input).state(true);
             after.retain(|entry| entry.always || before.get(&entry.key) != Some(&&entry.value));
             after
@@ -57,7 +62,9 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
 
 fn is_address(value: &Value) -> bool {
     match value {
-        Value::Int(n) => u64::try_from(*n).is_ok_and(|n| in_arena(n) && n % (1 << 32) != 0 || (STACK_TOP - STACK_SIZE..STACK_TOP).contains(&n)),
+        Value::Int(n) => u64::try_from(*n).is_ok_and(|n| {
+            in_arena(n) && n % (1 << 32) != 0 || (STACK_TOP - STACK_SIZE..STACK_TOP).contains(&n)
+        }),
         Value::List(items) => items.iter().any(is_address),
         _ => false,
     }
@@ -65,14 +72,17 @@ fn is_address(value: &Value) -> bool {
 
 /// What two runs agree on, unless they disagree on something that the function was bound to set.
 fn in_common(ours: Vec<Entry>, theirs: Vec<Entry>) -> Option<Vec<Entry>> {
-    let mut theirs: indexmap::IndexMap<String, Entry> = theirs.into_iter().map(|entry| (entry.key.clone(), entry)).collect();
+    let mut theirs: indexmap::IndexMap<String, Entry> =
+        theirs.into_iter().map(|entry| (entry.key.clone(), entry)).collect();
     let mut common = Vec::new();
     for mut entry in ours {
         match (&mut entry.value, theirs.swap_remove(&entry.key).map(|other| other.value)) {
             (own, Some(other)) if *own == other && !is_address(own) => common.push(entry),
             _ if !entry.may_be_unset => return None,
             (Value::List(own), Some(Value::List(other))) => {
-                own.truncate(own.iter().zip(&other).take_while(|(a, b)| a == b && !is_address(a)).count());
+                own.truncate(
+                    own.iter().zip(&other).take_while(|(a, b)| a == b && !is_address(a)).count(),
+                );
                 common.extend((!own.is_empty()).then_some(entry));
             }
             _ => {}

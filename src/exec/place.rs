@@ -45,10 +45,16 @@ impl Placer {
     fn compound(&mut self, plan: &Plan, input: &Input, shape: &Shape, at: Address) {
         match shape {
             Shape::Zero => {}
-            Shape::Number { slot, layout, high: Some(high) } => at.store(wide(*layout, input.values[*slot], input.values[*high])),
+            Shape::Number { slot, layout, high: Some(high) } => {
+                at.store(wide(*layout, input.values[*slot], input.values[*high]))
+            }
             Shape::Number { slot, layout, .. } => at.write(*layout, input.values[*slot]),
-            Shape::Numbers(run) => at.write_all(plan.runs[*run].layout, input.elements(&plan.runs[*run])),
-            Shape::Record(members) => members.iter().for_each(|m| self.place(plan, input, &m.shape, at.plus(m.offset))),
+            Shape::Numbers(run) => {
+                at.write_all(plan.runs[*run].layout, input.elements(&plan.runs[*run]))
+            }
+            Shape::Record(members) => {
+                members.iter().for_each(|m| self.place(plan, input, &m.shape, at.plus(m.offset)))
+            }
             Shape::Union { choice, members } => {
                 let member = &members[input.values[*choice] as usize];
                 self.place(plan, input, &member.shape, at.plus(member.offset));

@@ -6,6 +6,7 @@ use std::io::{self, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result, anyhow};
 use serde::Serialize;
@@ -45,12 +46,17 @@ impl Child {
         let parent = std::process::id();
         // SAFETY: this process has one thread, so the child may go on to do anything.
         match unsafe { libc::fork() } {
-            -1 => Err(io::Error::last_os_error()).context("cannot start a worker process; try a smaller --jobs"),
+            -1 => Err(io::Error::last_os_error())
+                .context("cannot start a worker process; try a smaller --jobs"),
             0 => {
                 drop(ours);
                 // SAFETY: plain system calls. The second catches a parent that died before the first.
-                let orphan = unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) != 0 || libc::getppid() as u32 != parent };
-                let finished = !orphan && catch_unwind(AssertUnwindSafe(|| body(Channel(theirs)))).is_ok();
+                let orphan = unsafe {
+                    libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) != 0
+                        || libc::getppid() as u32 != parent
+                };
+                let finished =
+                    !orphan && catch_unwind(AssertUnwindSafe(|| body(Channel(theirs)))).is_ok();
                 // SAFETY: the child must not run its parent's destructors.
                 unsafe { libc::_exit(if finished { 0 } else { 101 }) }
             }
@@ -68,8 +74,11 @@ impl Child {
     }
 
     pub fn result<T: DeserializeOwned>(mut self) -> Result<T> {
-        let Ok(message) = self.channel.receive() else { return Err(anyhow!("its process {}", self.cause_of_death())) };
-        let result: Result<T, String> = serde_json::from_slice(&message).context("a worker's answer is damaged")?;
+        let Ok(message) = self.channel.receive() else {
+            return Err(anyhow!("its process {}", self.cause_of_death()));
+        };
+        let result: Result<T, String> =
+            serde_json::from_slice(&message).context("a worker's answer is damaged")?;
         result.map_err(|reason| anyhow!(reason))
     }
 
@@ -105,19 +114,34 @@ impl Drop for Child {
     }
 }
 
-/// Turns a panic into an error.
-pub fn guarded<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| Err(internal_error(&*panic)))
+static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
+
+/// Keeps the text of a panic for [`guarded`] to report. A worker could not print it anyway.
+pub fn silence_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        if let Ok(mut text) = LAST_PANIC.lock() {
+            *text = panic.to_string().replace("panicked at ", "").replace('\n', " ");
+        }
+    }));
 }
 
-pub fn internal_error(panic: &(dyn std::any::Any + Send)) -> anyhow::Error {
-    let message = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
-    anyhow!("kpath met a bug of its own ({}); please report it, with the source", message.unwrap_or("no message"))
+/// Turns a panic into an error.
+pub fn guarded<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| Err(internal_error()))
+}
+
+pub fn internal_error() -> anyhow::Error {
+    let text = LAST_PANIC.lock().map(|text| text.clone()).unwrap_or_default();
+    anyhow!("kpath met a bug of its own ({text}); please report it, with the source")
 }
 
 /// The position of a child that has a message or has died, or `None` after a tenth of a second.
 pub fn first_ready<'a>(children: impl Iterator<Item = &'a Child>) -> Option<usize> {
-    let watch = |child: &Child| libc::pollfd { fd: child.channel.descriptor(), events: libc::POLLIN, revents: 0 };
+    let watch = |child: &Child| libc::pollfd {
+        fd: child.channel.descriptor(),
+        events: libc::POLLIN,
+        revents: 0,
+    };
     let mut watched: Vec<_> = children.map(watch).collect();
     // SAFETY: the array has this many entries.
     unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, 100) };

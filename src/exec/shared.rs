@@ -22,7 +22,16 @@ impl Shared {
     pub fn new(len: usize) -> io::Result<Shared> {
         let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: a new mapping, at an address that the kernel chooses.
-        let start = unsafe { libc::mmap(std::ptr::null_mut(), len * 8, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) };
+        let start = unsafe {
+            libc::mmap(
+                std::ptr::null_mut(),
+                len * 8,
+                libc::PROT_READ | libc::PROT_WRITE,
+                flags,
+                -1,
+                0,
+            )
+        };
         if start == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }
@@ -96,5 +105,7 @@ pub fn searches() -> usize {
 }
 
 pub fn count_search(change: i64) {
-    BOARD.get().into_iter().for_each(|board| drop(board[SEARCHES].fetch_add(change as u64, Relaxed)));
+    if let Some(board) = BOARD.get() {
+        board[SEARCHES].fetch_add(change as u64, Relaxed);
+    }
 }

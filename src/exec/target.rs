@@ -18,8 +18,8 @@ use crate::frontend::unit::{Function, Unit};
 use crate::input::domain::Number;
 use crate::input::draw::Dictionary;
 use crate::input::plan::Plan;
-pub use crate::input::planner::{Failure, Sizing};
 use crate::input::planner::{self, Queue, Request, not_understood};
+pub use crate::input::planner::{Failure, Sizing};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, Types, Variable};
 use crate::model::path::Alphabet;
@@ -45,26 +45,51 @@ pub struct Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    pub fn new(build: &'a Build<'a>, name: &str, settings: &Settings, sizing: Sizing) -> Result<Self, Failure> {
+    pub fn new(
+        build: &'a Build<'a>,
+        name: &str,
+        settings: &Settings,
+        sizing: Sizing,
+    ) -> Result<Self, Failure> {
         let (project, program) = (&build.sources.project, &build.program);
         let unit = &project.units[build.unit];
         let (Some(function), Some(reach)) = (unit.function(name), program.reach.get(name)) else {
             return Err(Failure::Unsupported("the compiler emits no code for it".to_owned()));
         };
-        if let Some(missing) = reach.externals.iter().find(|symbol| build.sources.libraries.address(symbol).is_none()) {
-            return Err(Failure::Unsupported(format!("it needs `{missing}`, for which kpath can make no stub; give it with --link")));
+        if let Some(missing) =
+            reach.externals.iter().find(|symbol| build.sources.libraries.address(symbol).is_none())
+        {
+            return Err(Failure::Unsupported(format!(
+                "it needs `{missing}`, for which kpath can make no stub; give it with --link"
+            )));
         }
         if let Some(oracle) = &settings.oracle {
             check_oracle(unit, function, oracle).map_err(Failure::Contract)?;
         }
         let origin = |&routine: &usize| program.routines[routine].origin;
-        let others: Vec<_> = reach.routines[1..].iter().map(origin).map(|(u, f)| &project.units[u].functions[f].usage).collect();
-        let evidence = Evidence::gather(&function.usage, &others, &|callee| Some(&project.callee(build.unit, callee)?.usage));
+        let others: Vec<_> = reach.routines[1..]
+            .iter()
+            .map(origin)
+            .map(|(u, f)| &project.units[u].functions[f].usage)
+            .collect();
+        let evidence = Evidence::gather(&function.usage, &others, &|callee| {
+            Some(&project.callee(build.unit, callee)?.usage)
+        });
         let globals = input_globals(build, function, reach);
         let (clauses, warnings) = clauses_of(function, &unit.macros, &settings.require);
-        let callbacks: Vec<_> = unit.source.stubs.iter().filter(|stub| stub.role == StubRole::Callback).cloned().collect();
+        let callbacks: Vec<_> = unit
+            .source
+            .stubs
+            .iter()
+            .filter(|stub| stub.role == StubRole::Callback)
+            .cloned()
+            .collect();
         let mut request = Request {
-            subject: Subject { types: &unit.source.types, params: &function.params, globals: &globals },
+            subject: Subject {
+                types: &unit.source.types,
+                params: &function.params,
+                globals: &globals,
+            },
             clauses: &clauses,
             evidence: &evidence,
             settings,
@@ -77,16 +102,30 @@ impl<'a> Target<'a> {
         let mut plan = planner::plan(&request)?;
         // Only now is it known which callbacks the inputs hold, whose results are inputs in turn.
         if !plan.callbacks.is_empty() {
-            request.queues = queues(build, &|name| reach.stubs.contains(name) || plan.callbacks.contains(name));
+            request.queues =
+                queues(build, &|name| reach.stubs.contains(name) || plan.callbacks.contains(name));
             plan = planner::plan(&request)?;
         }
         plan.warnings.splice(0..0, warnings);
-        let routines: Vec<_> = reach.routines.iter().map(|&routine| &program.routines[routine].routine).collect();
-        let branches: Vec<usize> = reach.routines.iter().flat_map(|&routine| program.branches_of(routine)).collect();
+        let routines: Vec<_> =
+            reach.routines.iter().map(|&routine| &program.routines[routine].routine).collect();
+        let branches: Vec<usize> =
+            reach.routines.iter().flat_map(|&routine| program.branches_of(routine)).collect();
         let mut symbols = vec![usize::MAX; program.branches.len()];
         branches.iter().enumerate().for_each(|(symbol, &branch)| symbols[branch] = symbol);
         let alphabet = Alphabet::new(&routines, settings.notation);
-        Ok(Target { build, function, reach, settings: settings.clone(), plan, evidence, globals, alphabet, branches, symbols })
+        Ok(Target {
+            build,
+            function,
+            reach,
+            settings: settings.clone(),
+            plan,
+            evidence,
+            globals,
+            alphabet,
+            branches,
+            symbols,
+        })
     }
 
     pub fn unit(&self) -> &'a Unit {
@@ -99,7 +138,11 @@ impl<'a> Target<'a> {
 
     /// Its own routine, then those of its callees.
     pub fn routines(&self) -> Vec<&'a Routine> {
-        self.reach.routines.iter().map(|&routine| &self.build.program.routines[routine].routine).collect()
+        self.reach
+            .routines
+            .iter()
+            .map(|&routine| &self.build.program.routines[routine].routine)
+            .collect()
     }
 
     pub fn signature(&self) -> Signature {
@@ -119,8 +162,13 @@ impl<'a> Target<'a> {
     pub fn dictionary(&self) -> Dictionary {
         let integers = self.reach.integers.iter().map(|&n| Number::Whole(n.into()));
         let in_words = self.reach.strings.iter().flatten().copied();
-        let bytes: std::collections::BTreeSet<u8> =
-            self.reach.integers.iter().filter_map(|&n| u8::try_from(n).ok()).chain(in_words).collect();
+        let bytes: std::collections::BTreeSet<u8> = self
+            .reach
+            .integers
+            .iter()
+            .filter_map(|&n| u8::try_from(n).ok())
+            .chain(in_words)
+            .collect();
         Dictionary {
             numbers: integers.chain(self.reach.reals.iter().map(|&x| Number::Real(x))).collect(),
             bytes: bytes.into_iter().collect(),
@@ -130,21 +178,32 @@ impl<'a> Target<'a> {
 
     /// Runs `body` in a fresh, sandboxed process, where it can call the function. It cannot print,
     /// or touch any file.
-    pub fn sandboxed<T: Serialize + DeserializeOwned>(&self, body: impl FnOnce(&mut Machine<'_>) -> T) -> Result<T> {
+    pub fn sandboxed<T: Serialize + DeserializeOwned>(
+        &self,
+        body: impl FnOnce(&mut Machine<'_>) -> T,
+    ) -> Result<T> {
         Child::compute(|channel| Ok(body(&mut Machine::start(self, channel)?)))?.result()
     }
 }
 
 /// The clauses of the function's comments and of the settings, and warnings about the rest.
-pub fn clauses_of(function: &Function, macros: &Macros, required: &[String]) -> (Vec<Clause>, Vec<String>) {
-    let own_names: Vec<&String> = function.params.iter().map(|param| &param.variable.name).collect();
+pub fn clauses_of(
+    function: &Function,
+    macros: &Macros,
+    required: &[String],
+) -> (Vec<Clause>, Vec<String>) {
+    let own_names: Vec<&String> =
+        function.params.iter().map(|param| &param.variable.name).collect();
     let mut macros = macros.clone();
     macros.retain(|name, _| !own_names.contains(&name));
     let mut parsed = Vec::new();
     for annotation in &function.annotations {
         // A prototype may have other names for the parameters.
         let rename = |part: &Expr| {
-            let position = annotation.params.iter().position(|name| matches!(part, Expr::Name(own) if own == name))?;
+            let position = annotation
+                .params
+                .iter()
+                .position(|name| matches!(part, Expr::Name(own) if own == name))?;
             Some(Expr::Name((*own_names.get(position)?).clone()))
         };
         parsed.extend(parse_annotation(&annotation.text, &macros).into_iter().map(|result| {
@@ -155,7 +214,11 @@ pub fn clauses_of(function: &Function, macros: &Macros, required: &[String]) -> 
         }));
     }
     parsed.extend(required.iter().flat_map(|text| parse_clauses(text, &macros)));
-    let warnings = parsed.iter().filter_map(|r| r.as_ref().err()).map(|r| not_understood(&r.text, &r.reason)).collect();
+    let warnings = parsed
+        .iter()
+        .filter_map(|r| r.as_ref().err())
+        .map(|r| not_understood(&r.text, &r.reason))
+        .collect();
     (parsed.into_iter().flatten().collect(), warnings)
 }
 
@@ -163,11 +226,18 @@ pub fn clauses_of(function: &Function, macros: &Macros, required: &[String]) -> 
 fn input_globals(build: &Build<'_>, function: &Function, reach: &Reach) -> Vec<Variable> {
     let unit = &build.sources.project.units[build.unit];
     let read = reach.reads.iter().map(|&index| &build.program.globals[index]);
-    let names: Vec<&String> = read.filter(|g| !g.set_by_constructor && g.changeable).filter_map(|g| g.name.as_ref()).collect();
+    let names: Vec<&String> = read
+        .filter(|g| !g.set_by_constructor && g.changeable)
+        .filter_map(|g| g.name.as_ref())
+        .collect();
     let is_input = |global: &&crate::frontend::unit::Global| {
         let Variable { name, ty, .. } = &global.variable;
         let hidden = function.params.iter().any(|param| param.variable.name == *name);
-        names.contains(&name) && global.visible && !global.constant && !hidden && unit.source.types[*ty].size > 0
+        names.contains(&name)
+            && global.visible
+            && !global.constant
+            && !hidden
+            && unit.source.types[*ty].size > 0
     };
     unit.globals.iter().filter(is_input).map(|global| global.variable.clone()).collect()
 }
@@ -179,11 +249,17 @@ fn queues<'a>(build: &'a Build<'a>, wanted: &dyn Fn(&String) -> bool) -> Vec<Que
     for &unit in [build.unit].iter().chain(&project.units[build.unit].source.links) {
         let (source, foreign) = (&project.units[unit].source, unit != build.unit);
         for stub in source.stubs.iter().filter(|stub| wanted(&stub.name) && !stub.never_returns) {
-            let Kind::Function { returns, params, .. } = &source.types[stub.ty].kind else { continue };
-            let stored = stub.stores.iter().filter_map(|&n| Some((n, source.types.element(params[n - 1])?)));
+            let Kind::Function { returns, params, .. } = &source.types[stub.ty].kind else {
+                continue;
+            };
+            let stored =
+                stub.stores.iter().filter_map(|&n| Some((n, source.types.element(params[n - 1])?)));
             for (parameter, ty) in [(0, *returns)].into_iter().chain(stored) {
                 let id = queue_of(&project.stub_names, stub, parameter);
-                if source.types[ty].size > 0 && source.types[ty].kind != Kind::Void && queues.iter().all(|known| known.id != id) {
+                if source.types[ty].size > 0
+                    && source.types[ty].kind != Kind::Void
+                    && queues.iter().all(|known| known.id != id)
+                {
                     queues.push(Queue { stub, parameter, id, types: &source.types, ty, foreign });
                 }
             }
@@ -196,19 +272,33 @@ fn queues<'a>(build: &'a Build<'a>, wanted: &dyn Fn(&String) -> bool) -> Vec<Que
 pub fn check_oracle(unit: &Unit, function: &Function, name: &str) -> Result<(), String> {
     let types = &unit.source.types;
     let Some(oracle) = unit.function(name) else {
-        return Err(format!("the oracle `{name}` is not defined in {}; define it there, or include its file", unit.source.file));
+        return Err(format!(
+            "the oracle `{name}` is not defined in {}; define it there, or include its file",
+            unit.source.file
+        ));
     };
-    let named = |suffix: &'static str| function.params.iter().map(move |p| (p.variable.ty, format!("{}{suffix}", p.variable.name)));
-    let result = (types[function.returns].kind != Kind::Void).then(|| (function.returns, "result".to_owned()));
+    let named = |suffix: &'static str| {
+        function.params.iter().map(move |p| (p.variable.ty, format!("{}{suffix}", p.variable.name)))
+    };
+    let result = (types[function.returns].kind != Kind::Void)
+        .then(|| (function.returns, "result".to_owned()));
     let wanted: Vec<_> = named("_before").chain(named("")).chain(result).collect();
     let fits = |((ty, _), param): (&(_, String), &crate::contract::subject::Param)| {
         let (wanted, given) = (&types[*ty], &types[param.variable.ty]);
-        (wanted.size, wanted.is_pointer(), wanted.is_integer()) == (given.size, given.is_pointer(), given.is_integer())
+        (wanted.size, wanted.is_pointer(), wanted.is_integer())
+            == (given.size, given.is_pointer(), given.is_integer())
     };
     let verdict = &types[oracle.returns];
-    if wanted.len() == oracle.params.len() && wanted.iter().zip(&oracle.params).all(fits) && (verdict.is_integer() || verdict.kind == Kind::Void) {
+    if wanted.len() == oracle.params.len()
+        && wanted.iter().zip(&oracle.params).all(fits)
+        && (verdict.is_integer() || verdict.kind == Kind::Void)
+    {
         return Ok(());
     }
     let declared: Vec<_> = wanted.iter().map(|(ty, name)| types[*ty].declare(name)).collect();
-    Err(format!("the oracle `{name}` does not fit `{}`; declare it as `int {name}({})`", function.name, declared.join(", ")))
+    Err(format!(
+        "the oracle `{name}` does not fit `{}`; declare it as `int {name}({})`",
+        function.name,
+        declared.join(", ")
+    ))
 }

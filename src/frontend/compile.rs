@@ -13,8 +13,15 @@ use crate::model::source::Source;
 
 /// Unoptimised IR that keeps the names of its blocks and the places of its instructions.
 const IR_FLAGS: [&str; 9] = [
-    "-O0", "-Xclang", "-disable-O0-optnone", "-fno-discard-value-names", "-gline-tables-only",
-    "-ffp-contract=off", "-fno-stack-protector", "-emit-llvm", "-c",
+    "-O0",
+    "-Xclang",
+    "-disable-O0-optnone",
+    "-fno-discard-value-names",
+    "-gline-tables-only",
+    "-ffp-contract=off",
+    "-fno-stack-protector",
+    "-emit-llvm",
+    "-c",
 ];
 /// The undefined behaviour that only the front end can see. Memory is checked on the IR.
 const CHECKS: &str = "-fsanitize=shift,bool,builtin,array-bounds,vla-bound,float-cast-overflow,\
@@ -38,10 +45,18 @@ pub fn plain(toolchain: &Toolchain, unit: &Unit) -> Result<Vec<u8>> {
 /// Why a source does not compile, in clang's words.
 pub(super) fn diagnose(toolchain: &Toolchain, source: &Source, text: &Text) -> anyhow::Error {
     let said = run(toolchain, source, text, &["-fsyntax-only"], "").err();
-    said.unwrap_or_else(|| anyhow!("libclang cannot read {}; check the flags after `--`", source.file))
+    said.unwrap_or_else(|| {
+        anyhow!("libclang cannot read {}; check the flags after `--`", source.file)
+    })
 }
 
-fn run(toolchain: &Toolchain, source: &Source, text: &Text, extra: &[&str], glue: &str) -> Result<Vec<u8>> {
+fn run(
+    toolchain: &Toolchain,
+    source: &Source,
+    text: &Text,
+    extra: &[&str],
+    glue: &str,
+) -> Result<Vec<u8>> {
     let mut command = Command::new(&toolchain.clang);
     command.args(flags::for_clang(source)).args(extra);
     let mut converted = None;
@@ -51,7 +66,11 @@ fn run(toolchain: &Toolchain, source: &Source, text: &Text, extra: &[&str], glue
         let mapping = format!("{};{}", source.path, copy.path().display());
         command.args(["-Xclang", "-remap-file", "-Xclang", &mapping]);
     }
-    command.args(["-o", "-", "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .args(["-o", "-", "-"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     let cannot_run = || format!("cannot run {}", toolchain.clang.display());
     let mut child = command.spawn().with_context(cannot_run)?;
     if let Some(mut input) = child.stdin.take() {

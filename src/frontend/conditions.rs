@@ -84,15 +84,17 @@ impl Conditions {
     fn visit(&mut self, node: Cursor<'_>) {
         let children = node.children();
         match (node.kind(), &children[..]) {
-            (CXCursor_IfStmt | CXCursor_ConditionalOperator, [test, arms @ ..]) => match folded(*test) {
-                Some(truth) if !arms.iter().any(|&arm| has_label(arm)) => {
-                    arms.get(usize::from(!truth)).into_iter().for_each(|&arm| self.visit(arm));
+            (CXCursor_IfStmt | CXCursor_ConditionalOperator, [test, arms @ ..]) => {
+                match folded(*test) {
+                    Some(truth) if !arms.iter().any(|&arm| has_label(arm)) => {
+                        arms.get(usize::from(!truth)).into_iter().for_each(|&arm| self.visit(arm));
+                    }
+                    _ => {
+                        self.branch_on(*test);
+                        arms.iter().for_each(|&arm| self.visit(arm));
+                    }
                 }
-                _ => {
-                    self.branch_on(*test);
-                    arms.iter().for_each(|&arm| self.visit(arm));
-                }
-            },
+            }
             (CXCursor_WhileStmt, &[test, body]) => {
                 self.value_of(test);
                 self.visit(body);
@@ -119,7 +121,8 @@ impl Conditions {
             }
             // A scalar assignment evaluates its right side first.
             (CXCursor_BinaryOperator | CXCursor_CompoundAssignOperator, &[left, right])
-                if (CXBinaryOperator_Assign..CXBinaryOperator_Comma).contains(&node.binary_operator()) =>
+                if (CXBinaryOperator_Assign..CXBinaryOperator_Comma)
+                    .contains(&node.binary_operator()) =>
             {
                 let order = self.written.len();
                 self.visit(right);
@@ -131,7 +134,8 @@ impl Conditions {
             }
             // GNU's `x ?: y`, which libclang shows as x, x, x, y.
             (CXCursor_UnexposedExpr, &[test, again, _, otherwise])
-                if test.start().presumed() == again.start().presumed() && test.text() == again.text() =>
+                if test.start().presumed() == again.start().presumed()
+                    && test.text() == again.text() =>
             {
                 self.atom(test, false);
                 self.visit(otherwise);
@@ -231,7 +235,8 @@ fn has_label(statement: Cursor<'_>) -> bool {
 fn collect_cases(node: Cursor<'_>, cases: &mut Vec<Case>) {
     let children = node.children();
     if node.kind() == CXCursor_CaseStmt {
-        let mut bounds = children[..children.len().saturating_sub(1)].iter().filter_map(|c| c.constant());
+        let mut bounds =
+            children[..children.len().saturating_sub(1)].iter().filter_map(|c| c.constant());
         if let Some(lo) = bounds.next() {
             cases.push(Case { lo, hi: bounds.next().unwrap_or(lo) });
         }

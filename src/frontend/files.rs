@@ -31,9 +31,16 @@ struct Entry {
 
 /// With a database and no paths, all its C files are tested. With both, the rest are there to be called.
 /// Each list of `clang_args` comes with the folder that its paths are relative to.
-pub fn collect(paths: &[PathBuf], database: Option<&Path>, clang_args: &[(&Path, &[String])]) -> Result<Vec<SourceFile>> {
+pub fn collect(
+    paths: &[PathBuf],
+    database: Option<&Path>,
+    clang_args: &[(&Path, &[String])],
+) -> Result<Vec<SourceFile>> {
     let here = std::env::current_dir().context("cannot read the current folder")?;
-    let own_flags: Vec<String> = clang_args.iter().flat_map(|(folder, own)| flags::from_user(own, &here.join(folder))).collect();
+    let own_flags: Vec<String> = clang_args
+        .iter()
+        .flat_map(|(folder, own)| flags::from_user(own, &here.join(folder)))
+        .collect();
     let mut files: Vec<SourceFile> = Vec::new();
     for path in paths {
         let mut found = Vec::new();
@@ -43,8 +50,12 @@ pub fn collect(paths: &[PathBuf], database: Option<&Path>, clang_args: &[(&Path,
             if found.is_empty() {
                 bail!("{} holds no .c file; name the files, or another folder", path.display());
             }
-            let folders = [path.clone(), path.join("include")].into_iter().filter_map(|f| f.canonicalize().ok());
-            flags.extend(folders.flat_map(|folder| ["-I".to_owned(), folder.to_string_lossy().into_owned()]));
+            let folders = [path.clone(), path.join("include")]
+                .into_iter()
+                .filter_map(|f| f.canonicalize().ok());
+            flags.extend(
+                folders.flat_map(|folder| ["-I".to_owned(), folder.to_string_lossy().into_owned()]),
+            );
         } else {
             found.push(path.clone());
         }
@@ -55,7 +66,13 @@ pub fn collect(paths: &[PathBuf], database: Option<&Path>, clang_args: &[(&Path,
             }
             if files.iter().all(|file| file.path != absolute) {
                 let (name, named) = (name.to_string_lossy().into_owned(), !path.is_dir());
-                files.push(SourceFile { name, path: absolute, flags: flags.clone(), named, tested: true });
+                files.push(SourceFile {
+                    name,
+                    path: absolute,
+                    flags: flags.clone(),
+                    named,
+                    tested: true,
+                });
             }
         }
     }
@@ -78,7 +95,8 @@ fn missing(path: &Path) -> anyhow::Error {
 }
 
 fn walk(folder: &Path, found: &mut Vec<PathBuf>) -> Result<()> {
-    let entries = fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    let entries =
+        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
     let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
     paths.sort();
     for path in paths {
@@ -95,21 +113,35 @@ fn walk(folder: &Path, found: &mut Vec<PathBuf>) -> Result<()> {
 
 fn read_database(given: &Path, here: &Path) -> Result<Vec<SourceFile>> {
     let path = if given.is_dir() { given.join("compile_commands.json") } else { given.to_owned() };
-    let entries: Vec<Entry> = serde_json::from_str(&Text::read(&path)?.normalised()).map_err(|error| {
-        anyhow!("{} is not a compilation database: {error}; have the build write it again", path.display())
-    })?;
-    let mut files: Vec<SourceFile> = Vec::new();
-    for entry in entries.into_iter().filter(|entry| entry.file.extension().is_some_and(|e| e == "c")) {
-        let directory = here.join(path.parent().unwrap_or(here)).join(&entry.directory);
-        let arguments = entry.arguments.or_else(|| shlex::split(entry.command.as_ref()?)).ok_or_else(|| {
-            let file = entry.file.display();
-            anyhow!("{}: the entry for {file} needs `arguments`, or a `command` with closed quotes", path.display())
+    let entries: Vec<Entry> =
+        serde_json::from_str(&Text::read(&path)?.normalised()).map_err(|error| {
+            anyhow!(
+                "{} is not a compilation database: {error}; have the build write it again",
+                path.display()
+            )
         })?;
+    let mut files: Vec<SourceFile> = Vec::new();
+    for entry in
+        entries.into_iter().filter(|entry| entry.file.extension().is_some_and(|e| e == "c"))
+    {
+        let directory = here.join(path.parent().unwrap_or(here)).join(&entry.directory);
+        let arguments =
+            entry.arguments.or_else(|| shlex::split(entry.command.as_ref()?)).ok_or_else(|| {
+                let file = entry.file.display();
+                anyhow!(
+                    "{}: the entry for {file} needs `arguments`, or a `command` with closed quotes",
+                    path.display()
+                )
+            })?;
         let source = directory.join(&entry.file);
         let absolute = source.canonicalize().unwrap_or(source);
         if files.iter().all(|file| file.path != absolute) {
             files.push(SourceFile {
-                name: absolute.strip_prefix(here).unwrap_or(&absolute).to_string_lossy().into_owned(),
+                name: absolute
+                    .strip_prefix(here)
+                    .unwrap_or(&absolute)
+                    .to_string_lossy()
+                    .into_owned(),
                 flags: flags::from_build(&arguments, &directory),
                 path: absolute,
                 named: false,

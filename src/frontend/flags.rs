@@ -16,23 +16,44 @@ pub const LENIENT: [&str; 5] = [
 const WITH_PATH: [&str; 6] = ["-isystem", "-iquote", "-idirafter", "-include", "-imacros", "-I"];
 /// Flags that change what a program means, and that gcc and clang share.
 const MEANINGFUL: [&str; 20] = [
-    "-ansi", "-pthread", "-nostdinc", "-trigraphs", "-fwrapv", "-fno-strict-overflow",
-    "-funsigned-char", "-fsigned-char", "-fshort-enums", "-fshort-wchar", "-fcommon",
-    "-fgnu89-inline", "-fms-extensions", "-fno-strict-aliasing", "-fno-builtin", "-fpack-struct",
-    "-msse4.2", "-mavx2", "-mpopcnt", "-mssse3",
+    "-ansi",
+    "-pthread",
+    "-nostdinc",
+    "-trigraphs",
+    "-fwrapv",
+    "-fno-strict-overflow",
+    "-funsigned-char",
+    "-fsigned-char",
+    "-fshort-enums",
+    "-fshort-wchar",
+    "-fcommon",
+    "-fgnu89-inline",
+    "-fms-extensions",
+    "-fno-strict-aliasing",
+    "-fno-builtin",
+    "-fpack-struct",
+    "-msse4.2",
+    "-mavx2",
+    "-mpopcnt",
+    "-mssse3",
 ];
 
 /// Keeps the flags of a recorded build that bear on the meaning of the source.
 pub fn from_build(arguments: &[String], directory: &Path) -> Vec<String> {
     select(arguments, directory, |flag| {
-        flag.starts_with("-std=") || flag.starts_with("-fpack-struct=") || MEANINGFUL.contains(&flag)
+        flag.starts_with("-std=")
+            || flag.starts_with("-fpack-struct=")
+            || MEANINGFUL.contains(&flag)
     })
 }
 
 /// Keeps the user's flags, but for those that would undo kpath's own.
 pub fn from_user(arguments: &[String], directory: &Path) -> Vec<String> {
-    const OURS: [&str; 8] = ["-O", "-g", "-fsanitize", "-Werror", "-flto", "--coverage", "-fprofile", "-M"];
-    select(arguments, directory, |flag| flag != "-c" && !OURS.iter().any(|ours| flag.starts_with(ours)))
+    const OURS: [&str; 8] =
+        ["-O", "-g", "-fsanitize", "-Werror", "-flto", "--coverage", "-fprofile", "-M"];
+    select(arguments, directory, |flag| {
+        flag != "-c" && !OURS.iter().any(|ours| flag.starts_with(ours))
+    })
 }
 
 fn select(arguments: &[String], directory: &Path, keep: impl Fn(&str) -> bool) -> Vec<String> {
@@ -47,7 +68,8 @@ fn select(arguments: &[String], directory: &Path, keep: impl Fn(&str) -> bool) -
             let value = value_after(prefix);
             let path = directory.join(&value);
             // `-include` also looks along the include path.
-            let path = path.canonicalize().map_or(value, |path| path.to_string_lossy().into_owned());
+            let path =
+                path.canonicalize().map_or(value, |path| path.to_string_lossy().into_owned());
             kept.extend([(*prefix).to_owned(), path]);
         } else if let Some(prefix) = ["-D", "-U"].iter().find(|prefix| flag.starts_with(**prefix)) {
             let value = value_after(prefix);
@@ -75,7 +97,9 @@ pub fn adapt_to_text(source: &mut Source, text: &str) {
         return;
     }
     let directives = text.lines().filter_map(|line| line.trim_start().strip_prefix('#'));
-    for test in directives.map(str::trim_start).filter(|d| d.starts_with("if") && !d.starts_with("ifndef")) {
+    for test in
+        directives.map(str::trim_start).filter(|d| d.starts_with("if") && !d.starts_with("ifndef"))
+    {
         for word in test.split(|c: char| !c.is_ascii_alphanumeric() && c != '_') {
             let switches_on = word.ends_with("_IMPLEMENTATION") || word.ends_with("_IMPL");
             let given = source.flags.iter().any(|flag| flag.contains(word));
@@ -91,6 +115,7 @@ pub fn for_clang(source: &Source) -> Vec<String> {
     let mut arguments = vec!["-x".to_owned(), "c".to_owned(), "-w".to_owned()];
     arguments.extend(source.flags.iter().cloned());
     arguments.extend(source.defines.iter().map(|name| format!("-D{name}=")));
-    arguments.extend(source.prelude.iter().flat_map(|header| ["-include".to_owned(), header.clone()]));
+    arguments
+        .extend(source.prelude.iter().flat_map(|header| ["-include".to_owned(), header.clone()]));
     arguments
 }

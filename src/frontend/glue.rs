@@ -55,7 +55,8 @@ impl Glue<'_> {
         let mut body = String::new();
         for &n in &stub.stores {
             let queue = queue_of(self.stub_names, stub, n);
-            let _ = write!(body, "if (__p{n}) __kpath_stub({queue}, (void *)__p{n}, sizeof *__p{n}); ");
+            let _ =
+                write!(body, "if (__p{n}) __kpath_stub({queue}, (void *)__p{n}, sizeof *__p{n}); ");
         }
         if stub.name == "__VERIFIER_assume" && params.len() == 1 {
             body += "if (!__p1) __kpath_reject();";
@@ -64,10 +65,15 @@ impl Glue<'_> {
         } else if stub.never_returns {
             body += "__kpath_exit(0);";
         } else if types[*returns].kind != Kind::Void {
-            let (result, queue) = (types[*returns].declare("__r"), queue_of(self.stub_names, stub, 0));
-            let _ = write!(body, "{result}; __kpath_stub({queue}, (void *)&__r, sizeof __r); return __r;");
+            let (result, queue) =
+                (types[*returns].declare("__r"), queue_of(self.stub_names, stub, 0));
+            let _ = write!(
+                body,
+                "{result}; __kpath_stub({queue}, (void *)&__r, sizeof __r); return __r;"
+            );
         }
-        let head = types[*returns].declare(&format!("{STUB_PREFIX}{}({})", stub.name, list.join(", ")));
+        let head =
+            types[*returns].declare(&format!("{STUB_PREFIX}{}({})", stub.name, list.join(", ")));
         format!("__attribute__((weak)) {head} {{ {body} }}\n")
     }
 }

@@ -204,7 +204,8 @@ impl<'t> Cursor<'t> {
 
     /// libclang has no kind for `va_arg`: it is the unexposed expression that consumes a `va_list`.
     pub fn is_va_arg(self) -> bool {
-        let is_list = |cursor: Cursor<'_>| cursor.ty().canonical().spelling().contains("__va_list_tag");
+        let is_list =
+            |cursor: Cursor<'_>| cursor.ty().canonical().spelling().contains("__va_list_tag");
         self.kind() == CXCursor_UnexposedExpr
             && matches!(self.operands()[..], [list] if list.ty().canonical().kind() == CXType_Pointer
                 && is_list(list) && !is_list(self))
@@ -212,7 +213,9 @@ impl<'t> Cursor<'t> {
 
     pub fn parameters(self) -> Vec<Cursor<'t>> {
         let count = clang!(clang_Cursor_getNumArguments(self.0)).max(0) as u32;
-        (0..count).filter_map(|i| Cursor::new(clang!(clang_Cursor_getArgument(self.0, i)))).collect()
+        (0..count)
+            .filter_map(|i| Cursor::new(clang!(clang_Cursor_getArgument(self.0, i))))
+            .collect()
     }
 
     pub fn ty(self) -> Type<'t> {
@@ -309,7 +312,11 @@ impl<'t> Cursor<'t> {
     /// Its source text, as far as that lies in one file.
     pub fn text(self) -> &'t [u8] {
         let (start, end) = (self.start().written(), self.end().written());
-        start.content.get(start.offset..end.offset).filter(|_| start.file == end.file).unwrap_or(&[])
+        start
+            .content
+            .get(start.offset..end.offset)
+            .filter(|_| start.file == end.file)
+            .unwrap_or(&[])
     }
 
     /// Its tokens, without comments. Unlike `text`, this works for macros of the command line.
@@ -385,7 +392,8 @@ impl<'t> Type<'t> {
     }
 
     pub fn is_array(self) -> bool {
-        [CXType_ConstantArray, CXType_IncompleteArray, CXType_VariableArray].contains(&self.plain().kind())
+        [CXType_ConstantArray, CXType_IncompleteArray, CXType_VariableArray]
+            .contains(&self.plain().kind())
     }
 
     /// Whether an expression of this type can be indexed.
@@ -395,7 +403,8 @@ impl<'t> Type<'t> {
 
     pub fn size(self) -> u64 {
         // The size of a variable-length array is not a constant, and asking for it can crash.
-        let variable = self.is_array() && (self.array_len().is_none() || self.element().size() == 0);
+        let variable =
+            self.is_array() && (self.array_len().is_none() || self.element().size() == 0);
         if variable { 0 } else { clang!(clang_Type_getSizeOf(self.0)).max(0) as u64 }
     }
 

@@ -32,7 +32,11 @@ pub struct Project {
 }
 
 impl Project {
-    pub fn load(files: &[SourceFile], clauses: &[String], surroundings: &dyn Surroundings) -> Result<Project> {
+    pub fn load(
+        files: &[SourceFile],
+        clauses: &[String],
+        surroundings: &dyn Surroundings,
+    ) -> Result<Project> {
         let mut project = Project {
             toolchain: Toolchain::find()?,
             units: Vec::new(),
@@ -92,7 +96,9 @@ impl Project {
         for index in 0..self.units.len() {
             let unit = &self.units[index];
             let linked = |name: &str| {
-                definers.get(name).is_some_and(|all| all.iter().any(|d| unit.source.links.contains(d)))
+                definers
+                    .get(name)
+                    .is_some_and(|all| all.iter().any(|d| unit.source.links.contains(d)))
             };
             let missing = |name: &str| !linked(name) && !surroundings.provides(name);
             let mut stubs: Vec<Stub> = (unit.imports.iter())
@@ -109,7 +115,8 @@ impl Project {
             let source = &mut self.units[index].source;
             (source.stubs, source.undefined_data) = (stubs, data);
         }
-        let names = self.units.iter().flat_map(|unit| &unit.source.stubs).map(|stub| stub.name.clone());
+        let names =
+            self.units.iter().flat_map(|unit| &unit.source.stubs).map(|stub| stub.name.clone());
         self.stub_names = names.collect::<BTreeSet<_>>().into_iter().collect();
     }
 
@@ -120,9 +127,12 @@ impl Project {
         let mut next = 0;
         while let Some(&index) = chosen.get(next) {
             let unit = &self.units[index];
-            let data = unit.globals.iter().filter(|g| g.used && !g.defined).map(|g| &g.variable.name);
+            let data =
+                unit.globals.iter().filter(|g| g.used && !g.defined).map(|g| &g.variable.name);
             for name in unit.imports.keys().chain(data) {
-                let fits = |other: &&usize| exports(&self.units[**other]).all(|name| !defined.contains(name));
+                let fits = |other: &&usize| {
+                    exports(&self.units[**other]).all(|name| !defined.contains(name))
+                };
                 if let Some(&other) = definers.get(name).and_then(|all| all.iter().find(fits)) {
                     defined.extend(exports(&self.units[other]));
                     chosen.push(other);
@@ -136,7 +146,9 @@ impl Project {
 
 /// The names that a unit defines for others. Every program has its own `main`.
 fn exports(unit: &Unit) -> impl Iterator<Item = &str> {
-    let shared = |f: &&Function| f.external && f.name != "main" && !unit.source.inline_functions.contains(&f.name);
+    let shared = |f: &&Function| {
+        f.external && f.name != "main" && !unit.source.inline_functions.contains(&f.name)
+    };
     let functions = unit.functions.iter().filter(shared).map(|f| f.symbol.as_str());
     let data = unit.globals.iter().filter(|global| global.external && global.defined);
     functions.chain(data.map(|global| global.variable.name.as_str()))
@@ -175,27 +187,39 @@ fn is_plain_record(id: TypeId, types: &Types) -> bool {
 /// A stub for each type of function that an input may point to, named after its first holder.
 fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
     let types = &unit.source.types;
-    let params = unit.functions.iter().flat_map(|f| &f.params).map(|p| (&p.variable.name, p.variable.ty));
+    let params =
+        unit.functions.iter().flat_map(|f| &f.params).map(|p| (&p.variable.name, p.variable.ty));
     let globals = unit.globals.iter().map(|global| (&global.variable.name, global.variable.ty));
     let fields = types.0.iter().flat_map(|ty| match &ty.kind {
         Kind::Record { fields, .. } => &fields[..],
         _ => &[],
     });
     let mut stubs: Vec<Stub> = Vec::new();
-    for (holder, mut ty) in params.chain(globals).chain(fields.map(|field| (&field.name, field.ty))) {
+    for (holder, mut ty) in params.chain(globals).chain(fields.map(|field| (&field.name, field.ty)))
+    {
         while let Some(inner) = types.element(ty) {
             ty = inner;
         }
         let Kind::Function { returns, params, .. } = &types[ty].kind else { continue };
         let complete = |id: &TypeId| types[*id].size > 0 || types[*id].kind == Kind::Void;
-        if stubs.iter().all(|stub| stub.ty != ty) && complete(returns) && params.iter().all(complete) {
+        if stubs.iter().all(|stub| stub.ty != ty)
+            && complete(returns)
+            && params.iter().all(complete)
+        {
             // Stubs share queues by name, so the name must be new to the whole project.
             let mut name = format!("{holder}_callback");
             if index > 0 || stubs.iter().any(|stub| stub.name == name) {
                 name = format!("{name}_{index}_{}", stubs.len());
             }
             let (symbol, stores) = (name.clone(), stored_parameters(ty, false, types));
-            stubs.push(Stub { name, symbol, role: StubRole::Callback, ty, stores, never_returns: false });
+            stubs.push(Stub {
+                name,
+                symbol,
+                role: StubRole::Callback,
+                ty,
+                stores,
+                never_returns: false,
+            });
         }
     }
     stubs

@@ -41,7 +41,11 @@ pub struct Annotation {
 }
 
 /// `declarations` are all those of the function, the definition among them.
-pub fn read(definition: Cursor<'_>, declarations: &[Cursor<'_>], table: &mut TypeTable) -> Option<Function> {
+pub fn read(
+    definition: Cursor<'_>,
+    declarations: &[Cursor<'_>],
+    table: &mut TypeTable,
+) -> Option<Function> {
     let body = *definition.children().iter().rfind(|c| c.kind() == CXCursor_CompoundStmt)?;
     let collected = usage::collect(definition, body);
     let mut params: Vec<Param> = Vec::new();
@@ -49,7 +53,8 @@ pub fn read(definition: Cursor<'_>, declarations: &[Cursor<'_>], table: &mut Typ
         let mut ty = table.add_parameter(param.ty());
         if let Some(&cast) = collected.casts.get(&index) {
             // A size beside a `void *` counts bytes, so only a pointer to one object takes its type.
-            let walked = collected.usage.pointers.get(&Holder::Param(index)).is_some_and(|p| p.walked);
+            let walked =
+                collected.usage.pointers.get(&Holder::Param(index)).is_some_and(|p| p.walked);
             if !walked && cast.element().size() > 0 {
                 ty = table.add(cast, "(void *)0");
             }
@@ -91,10 +96,16 @@ pub fn read(definition: Cursor<'_>, declarations: &[Cursor<'_>], table: &mut Typ
 
 fn declaration(definition: Cursor<'_>) -> String {
     let declare = |ty: String, name: String| match ty.find(['[', ')']) {
-        Some(suffix) => format!("{} {name}{}", ty[..suffix].trim_end(), &ty[suffix..]).replace("* ", "*"),
+        Some(suffix) => {
+            format!("{} {name}{}", ty[..suffix].trim_end(), &ty[suffix..]).replace("* ", "*")
+        }
         None => format!("{ty} {name}").replace("* ", "*"),
     };
-    let mut params: Vec<_> = definition.parameters().iter().map(|param| declare(param.ty().spelling(), param.name())).collect();
+    let mut params: Vec<_> = definition
+        .parameters()
+        .iter()
+        .map(|param| declare(param.ty().spelling(), param.name()))
+        .collect();
     params.extend(definition.ty().is_variadic().then(|| "...".to_owned()));
     let params = if params.is_empty() { "void".to_owned() } else { params.join(", ") };
     declare(definition.ty().result().spelling(), format!("{}({params})", definition.name()))
@@ -103,7 +114,8 @@ fn declaration(definition: Cursor<'_>) -> String {
 /// The bounds with which an array parameter is written, outermost first.
 fn dimensions(param: Cursor<'_>) -> Vec<Dimension> {
     // libclang visits the bounds innermost first.
-    let mut bounds: Vec<_> = param.operands().into_iter().filter(|e| e.constant().is_none()).collect();
+    let mut bounds: Vec<_> =
+        param.operands().into_iter().filter(|e| e.constant().is_none()).collect();
     let mut ty = param.ty();
     let mut found = Vec::new();
     if ty.plain().kind() == CXType_Pointer && ty.element().is_array() {
@@ -129,7 +141,8 @@ fn variadic_params(body: Cursor<'_>, table: &mut TypeTable) -> Vec<Param> {
     let mut types: Vec<TypeId> = uses.map(|node| table.add(node.ty(), "0")).collect();
     types.retain(|&ty| table.types[ty].kind != Kind::Unsupported);
     let count = types.len().max(VARIADIC_ARGUMENTS);
-    (1..).zip(types.into_iter().cycle().take(count))
+    (1..)
+        .zip(types.into_iter().cycle().take(count))
         .map(|(nth, ty)| Param {
             variable: Variable { name: format!("vararg{nth}"), ty, declared_len: None },
             dimensions: Vec::new(),

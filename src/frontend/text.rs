@@ -33,7 +33,10 @@ impl Text {
         };
         let unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
         let units: Vec<u16> = bytes[mark..].chunks_exact(2).map(|p| unit([p[0], p[1]])).collect();
-        Text { bytes: String::from_utf16_lossy(&units).into_bytes(), converted_from: Some(encoding) }
+        Text {
+            bytes: String::from_utf16_lossy(&units).into_bytes(),
+            converted_from: Some(encoding),
+        }
     }
 
     /// With `\n` line ends and no byte-order mark.
@@ -58,7 +61,8 @@ pub fn readable(bytes: &[u8]) -> String {
 /// The column, in the normalised text, of the byte at `offset`.
 pub fn column_at(bytes: &[u8], offset: usize) -> u32 {
     let before = &bytes[..offset.min(bytes.len())];
-    let start = before.iter().rposition(|&byte| byte == b'\n' || byte == b'\r').map_or(0, |i| i + 1);
+    let start =
+        before.iter().rposition(|&byte| byte == b'\n' || byte == b'\r').map_or(0, |i| i + 1);
     let line = &before[start..];
     readable(line.strip_prefix(BOM).unwrap_or(line)).len() as u32 + 1
 }

@@ -21,7 +21,8 @@ impl Toolchain {
 
     /// Where clang keeps `stddef.h` and its like; libclang does not always find it alone.
     pub fn resource_folder(&self) -> Option<PathBuf> {
-        let folder = self.clang.canonicalize().ok()?.parent()?.parent()?.join("lib/clang").join(MAJOR);
+        let folder =
+            self.clang.canonicalize().ok()?.parent()?.parent()?.join("lib/clang").join(MAJOR);
         folder.is_dir().then_some(folder)
     }
 }
@@ -37,7 +38,8 @@ fn find_clang() -> Result<PathBuf> {
     }
     // Asking a clang for its version takes as long as a compilation, so trust these two by their names.
     let beside_llvm = Path::new(env!("KPATH_LLVM_BINDIR")).join("clang");
-    if let Ok(clang) = which::which(beside_llvm).or_else(|_| which::which(format!("clang-{MAJOR}"))) {
+    if let Ok(clang) = which::which(beside_llvm).or_else(|_| which::which(format!("clang-{MAJOR}")))
+    {
         return Ok(clang);
     }
     match which::which("clang") {
@@ -48,11 +50,15 @@ fn find_clang() -> Result<PathBuf> {
 
 fn checked(clang: PathBuf, remedy: &str) -> Result<PathBuf> {
     let output = Command::new(&clang).arg("--version").output();
-    let banner = output.map(|o| String::from_utf8_lossy(&o.stdout).into_owned()).unwrap_or_default();
+    let banner =
+        output.map(|o| String::from_utf8_lossy(&o.stdout).into_owned()).unwrap_or_default();
     match banner.split_once("clang version ").and_then(|(_, rest)| rest.split('.').next()) {
         Some(MAJOR) => Ok(clang),
         Some(other) => {
-            bail!("{} is clang {other}, but kpath was built for LLVM {MAJOR}; {remedy}", clang.display())
+            bail!(
+                "{} is clang {other}, but kpath was built for LLVM {MAJOR}; {remedy}",
+                clang.display()
+            )
         }
         None => bail!("{} is not clang; {remedy}", clang.display()),
     }
@@ -60,9 +66,13 @@ fn checked(clang: PathBuf, remedy: &str) -> Result<PathBuf> {
 
 fn find_libclang() -> Result<PathBuf> {
     let folders = [env!("KPATH_LLVM_LIBDIR"), "/usr/lib/x86_64-linux-gnu", "/usr/lib64"];
-    let names =
-        [format!("libclang-{MAJOR}.so.1"), format!("libclang-{MAJOR}.so.{MAJOR}"), "libclang.so".into()];
-    let mut candidates = folders.iter().flat_map(|f| names.iter().map(move |n| Path::new(f).join(n)));
+    let names = [
+        format!("libclang-{MAJOR}.so.1"),
+        format!("libclang-{MAJOR}.so.{MAJOR}"),
+        "libclang.so".into(),
+    ];
+    let mut candidates =
+        folders.iter().flat_map(|f| names.iter().map(move |n| Path::new(f).join(n)));
     match candidates.find(|path| path.exists()) {
         Some(path) => Ok(path),
         None => bail!("libclang {MAJOR} was not found; install libclang1-{MAJOR}"),

@@ -31,7 +31,8 @@ impl TypeTable {
         spelling = spelling.replace("struct __va_list_tag", "__typeof__(**(__builtin_va_list *)0)");
         let id = self.push(key, CType { spelling, size: ty.size(), kind: Kind::Unsupported });
         let spelling = self.types[id].spelling.clone();
-        self.types.0[id.0 as usize].kind = self.kind_of(ty, &format!("(*(__typeof__({spelling}) *)0)"));
+        self.types.0[id.0 as usize].kind =
+            self.kind_of(ty, &format!("(*(__typeof__({spelling}) *)0)"));
         id
     }
 
@@ -58,7 +59,9 @@ impl TypeTable {
         let key = format!("{spelling}\0{}", to.0);
         match self.known.get(&key) {
             Some(&id) => id,
-            None => self.push(key, CType { spelling, size: 8, kind: Kind::Pointer { to, to_const } }),
+            None => {
+                self.push(key, CType { spelling, size: 8, kind: Kind::Pointer { to, to_const } })
+            }
         }
     }
 
@@ -67,7 +70,10 @@ impl TypeTable {
         let Kind::Array { of, len: None } = self.types[id].kind else { return id };
         let element = &self.types[of];
         let (spelling, size) = (element.declare(&format!("[{len}]")), element.size * len);
-        self.push(spelling.clone(), CType { spelling, size, kind: Kind::Array { of, len: Some(len) } })
+        self.push(
+            spelling.clone(),
+            CType { spelling, size, kind: Kind::Array { of, len: Some(len) } },
+        )
     }
 
     fn push(&mut self, key: String, ty: CType) -> TypeId {
@@ -123,7 +129,12 @@ impl TypeTable {
             }
             let example = if name.is_empty() { this.to_owned() } else { format!("{this}.{name}") };
             let ty = self.add(field.ty(), &example);
-            fields.push(Field { name, ty, bit_offset: field.bit_offset(), bit_width: field.bit_width() });
+            fields.push(Field {
+                name,
+                ty,
+                bit_offset: field.bit_offset(),
+                bit_width: field.bit_width(),
+            });
         }
         Kind::Record { union: declaration.kind() == CXCursor_UnionDecl, fields }
     }
@@ -131,7 +142,8 @@ impl TypeTable {
 
 fn enumeration(ty: Type<'_>) -> Kind {
     let declaration = ty.declaration();
-    let signed = (CXType_Char_S..=CXType_Int128).contains(&declaration.enum_base().canonical().kind());
+    let signed =
+        (CXType_Char_S..=CXType_Int128).contains(&declaration.enum_base().canonical().kind());
     let unsigned_mask = u64::MAX >> (64 - 8 * ty.size().clamp(1, 8));
     let enumerators = (declaration.children().into_iter())
         .filter(|child| child.kind() == CXCursor_EnumConstantDecl)

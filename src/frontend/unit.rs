@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::Result;
 use clang_sys::*;
 
-pub use super::signature::Function;
 use super::files::SourceFile;
 use super::libclang::{Cursor, Tree};
+pub use super::signature::Function;
 use super::text::Text;
 use super::toolchain::Toolchain;
 use super::types::TypeTable;
@@ -56,7 +56,8 @@ pub struct Global {
 impl Unit {
     /// `clauses` are those given outside the source, whose macros are looked up too.
     pub fn parse(toolchain: &Toolchain, file: &SourceFile, clauses: &[String]) -> Result<Unit> {
-        let text = Text::read(file.name.as_ref()).or_else(|error| Text::read(&file.path).or(Err(error)))?;
+        let text = Text::read(file.name.as_ref())
+            .or_else(|error| Text::read(&file.path).or(Err(error)))?;
         let mut source = Source {
             file: file.name.clone(),
             path: file.path.to_string_lossy().into_owned(),
@@ -184,17 +185,18 @@ impl<'t> Reader<'t> {
     fn global(&mut self, declaration: Cursor<'t>) -> &mut Global {
         let name = declaration.name();
         let ty = self.table.add(declaration.ty(), &name);
-        let index = self.globals.iter().position(|g| g.variable.name == name).unwrap_or_else(|| {
-            self.globals.push(Global {
-                variable: Variable { name, ty, declared_len: None },
-                constant: declaration.ty().is_const(),
-                defined: false,
-                external: declaration.linkage() == CXLinkage_External,
-                used: false,
-                visible: false,
+        let index =
+            self.globals.iter().position(|g| g.variable.name == name).unwrap_or_else(|| {
+                self.globals.push(Global {
+                    variable: Variable { name, ty, declared_len: None },
+                    constant: declaration.ty().is_const(),
+                    defined: false,
+                    external: declaration.linkage() == CXLinkage_External,
+                    used: false,
+                    visible: false,
+                });
+                self.globals.len() - 1
             });
-            self.globals.len() - 1
-        });
         let global = &mut self.globals[index];
         global.defined |= declaration.is_definition() || !declaration.is_declared_extern();
         if self.table.types[ty].size > 0 {
@@ -230,4 +232,3 @@ impl<'t> Reader<'t> {
         Unit { source, text, functions, imports: self.imports, globals: self.globals, macros }
     }
 }
-

@@ -88,7 +88,9 @@ pub fn term(cursor: Cursor<'_>) -> Option<Expr> {
                 CXBinaryOperator_Shl => Binary::ShiftLeft,
                 CXBinaryOperator_Shr => Binary::ShiftRight,
                 // Whatever the left side is, the right side bounds these two.
-                CXBinaryOperator_Rem => return Some(binary(Binary::Subtract, term(right)?, Expr::Int(1))),
+                CXBinaryOperator_Rem => {
+                    return Some(binary(Binary::Subtract, term(right)?, Expr::Int(1)));
+                }
                 CXBinaryOperator_And => return term(right).filter(|e| matches!(e, Expr::Int(_))),
                 _ => return None,
             };
@@ -117,7 +119,10 @@ impl<'t> Collector<'t> {
         let moved = |base, by: Option<Expr>| {
             let (holder, offset) = self.origin(base)?;
             let by = by.unwrap_or_else(unknown);
-            Some((holder, Some(offset.map_or(by.clone(), |offset| binary(Binary::Add, offset, by)))))
+            Some((
+                holder,
+                Some(offset.map_or(by.clone(), |offset| binary(Binary::Add, offset, by))),
+            ))
         };
         let element = |base| Some((Holder::Element(Box::new(self.origin(base)?.0)), None));
         match (node.kind(), &node.operands()[..]) {
@@ -125,25 +130,33 @@ impl<'t> Collector<'t> {
                 let declaration = node.referenced()?;
                 let holder = match self.params.iter().position(|&p| p == declaration.identity()) {
                     Some(index) => Holder::Param(index),
-                    None if declaration.linkage() > CXLinkage_NoLinkage => Holder::Global(node.name()),
+                    None if declaration.linkage() > CXLinkage_NoLinkage => {
+                        Holder::Global(node.name())
+                    }
                     None => self.aliases.get(&declaration.identity())?.clone(),
                 };
                 Some((holder, None))
             }
             (CXCursor_MemberRefExpr, _) => Some((Holder::Field(node.name()), None)),
             (CXCursor_CallExpr, _) => Some((Holder::Result(node.name()), None)),
-            (CXCursor_ArraySubscriptExpr, &[base, index]) if node.ty().is_array() => moved(base, term(index)),
+            (CXCursor_ArraySubscriptExpr, &[base, index]) if node.ty().is_array() => {
+                moved(base, term(index))
+            }
             (CXCursor_ArraySubscriptExpr, &[base, _]) => element(base),
             (CXCursor_UnaryOperator, &[operand]) => match (node.unary_operator(), operand.bare()) {
                 (CXUnaryOperator_Deref, _) => element(operand),
                 (CXUnaryOperator_AddrOf, place) => match place.operands()[..] {
-                    [base, index] if place.kind() == CXCursor_ArraySubscriptExpr => moved(base, term(index)),
+                    [base, index] if place.kind() == CXCursor_ArraySubscriptExpr => {
+                        moved(base, term(index))
+                    }
                     _ => None,
                 },
                 _ => moved(operand, None),
             },
             (CXCursor_BinaryOperator, &[left, right]) => match node.binary_operator() {
-                CXBinaryOperator_Add => moved(left, term(right)).or_else(|| moved(right, term(left))),
+                CXBinaryOperator_Add => {
+                    moved(left, term(right)).or_else(|| moved(right, term(left)))
+                }
                 CXBinaryOperator_Sub => moved(left, Some(Expr::Int(0))),
                 CXBinaryOperator_Assign => self.origin(right),
                 _ => None,
@@ -156,7 +169,9 @@ impl<'t> Collector<'t> {
         let children = if node.is_expression() { node.operands() } else { node.children() };
         if node.is_expression() && node.ty().is_pointer_like() && role != Role::Known {
             match (role, self.origin(node)) {
-                (Role::Tested, Some((holder, None))) => self.of(holder).null_tested |= !self.asserting,
+                (Role::Tested, Some((holder, None))) => {
+                    self.of(holder).null_tested |= !self.asserting
+                }
                 (Role::Read, Some((holder, offset))) => {
                     self.of(holder.clone()).escapes = true;
                     self.of(holder).walked |= offset.is_some();
@@ -172,12 +187,21 @@ impl<'t> Collector<'t> {
             self.usage.members.insert(node.name());
         }
         match (node.kind(), &children[..]) {
-            (CXCursor_ParenExpr | CXCursor_UnexposedExpr | CXCursor_CStyleCastExpr, &[.., inner]) => {
+            (
+                CXCursor_ParenExpr | CXCursor_UnexposedExpr | CXCursor_CStyleCastExpr,
+                &[.., inner],
+            ) => {
                 self.note_cast(node, inner);
                 let pointer = inner.ty().is_pointer_like() && role == Role::Read;
-                self.visit(inner, if pointer && node.ty().is_pointer_like() { Role::Known } else { role });
+                self.visit(
+                    inner,
+                    if pointer && node.ty().is_pointer_like() { Role::Known } else { role },
+                );
             }
-            (CXCursor_IfStmt | CXCursor_ConditionalOperator | CXCursor_WhileStmt, [test, rest @ ..]) => {
+            (
+                CXCursor_IfStmt | CXCursor_ConditionalOperator | CXCursor_WhileStmt,
+                [test, rest @ ..],
+            ) => {
                 let asserts = |arm: &Cursor<'_>| {
                     arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert")
                 };
@@ -204,7 +228,8 @@ impl<'t> Collector<'t> {
             }
             (CXCursor_ArraySubscriptExpr, &[base, index]) => {
                 // The rows of a matrix are not accesses of their own.
-                let row = base.bare().kind() == CXCursor_ArraySubscriptExpr && base.bare().ty().is_array();
+                let row = base.bare().kind() == CXCursor_ArraySubscriptExpr
+                    && base.bare().ty().is_array();
                 let at = if row { Some(Expr::Int(0)) } else { term(index) };
                 let role = if node.ty().is_array() { Role::Known } else { role };
                 self.access(base, Some(at.unwrap_or_else(unknown)), role);
@@ -264,7 +289,9 @@ impl<'t> Collector<'t> {
                 self.visit(operand, Role::Updated);
             }
             // What has its address taken may be both read and written.
-            CXUnaryOperator_AddrOf if !operand.ty().is_pointer_like() => self.visit(operand, Role::Updated),
+            CXUnaryOperator_AddrOf if !operand.ty().is_pointer_like() => {
+                self.visit(operand, Role::Updated)
+            }
             _ => self.visit(operand, Role::Read),
         }
     }
@@ -276,8 +303,12 @@ impl<'t> Collector<'t> {
         };
         let roles = match operator {
             CXBinaryOperator_LAnd | CXBinaryOperator_LOr => (Role::Tested, Role::Tested),
-            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) => (Role::Tested, Role::Known),
-            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(left) => (Role::Known, Role::Tested),
+            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) => {
+                (Role::Tested, Role::Known)
+            }
+            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(left) => {
+                (Role::Known, Role::Tested)
+            }
             CXBinaryOperator_LT..=CXBinaryOperator_NE => {
                 self.note_limit(operator, left, right);
                 (known_if_pointer(left), known_if_pointer(right))
@@ -285,7 +316,9 @@ impl<'t> Collector<'t> {
             CXBinaryOperator_Assign => {
                 self.visit(left, Role::Written);
                 return match left.bare().referenced() {
-                    Some(local) if left.bare().kind() == CXCursor_DeclRefExpr => self.assign(local, right),
+                    Some(local) if left.bare().kind() == CXCursor_DeclRefExpr => {
+                        self.assign(local, right)
+                    }
                     _ => self.visit(right, if role == Role::Tested { role } else { Role::Read }),
                 };
             }
@@ -310,7 +343,8 @@ impl<'t> Collector<'t> {
                 name => name,
             };
             let bound = binary(Binary::Subtract, large.clone(), Expr::Int(1));
-            let inclusive = matches!(operator, CXBinaryOperator_LE) && matches!(large, Expr::Int(_));
+            let inclusive =
+                matches!(operator, CXBinaryOperator_LE) && matches!(large, Expr::Int(_));
             let bound = if inclusive { large.clone() } else { bound };
             self.usage.limits.entry(small.to_string()).or_default().push(bound);
         };
@@ -324,7 +358,8 @@ impl<'t> Collector<'t> {
     }
 
     fn assign(&mut self, variable: Cursor<'t>, value: Cursor<'t>) {
-        let local = variable.kind() == CXCursor_VarDecl && variable.linkage() == CXLinkage_NoLinkage;
+        let local =
+            variable.kind() == CXCursor_VarDecl && variable.linkage() == CXLinkage_NoLinkage;
         match self.origin(value) {
             Some((holder, offset)) if local && !self.aliases.contains_key(&variable.identity()) => {
                 self.of(holder.clone()).walked |= offset.is_some();
@@ -349,7 +384,8 @@ impl<'t> Collector<'t> {
             return arguments.iter().for_each(|&argument| self.visit(argument, Role::Read));
         };
         let name = function.name();
-        let mut site = CallSite { callee: name.trim_start_matches("__builtin_").into(), arguments: vec![] };
+        let mut site =
+            CallSite { callee: name.trim_start_matches("__builtin_").into(), arguments: vec![] };
         for &argument in arguments {
             let pointer = self.origin(argument).map(|(holder, offset)| (holder, offset.is_some()));
             let role = match pointer {

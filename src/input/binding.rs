@@ -43,20 +43,31 @@ impl Binder<'_> {
     fn unsatisfiable(&self, about: &str) -> Failure {
         let contract = &self.builder.plan.contract;
         let all = || contract.stated.iter().chain(&contract.guessed);
-        let names = |clause: &&String| crate::contract::identifiers(clause).iter().any(|name| about.starts_with(name) || about.contains(&format!("({name}")));
+        let names = |clause: &&String| {
+            crate::contract::identifiers(clause)
+                .iter()
+                .any(|name| about.starts_with(name) || about.contains(&format!("({name}")))
+        };
         let mut clauses: Vec<_> = all().filter(names).map(|clause| format!("`{clause}`")).collect();
         if clauses.is_empty() {
             clauses.extend(all().map(|clause| format!("`{clause}`")));
         }
-        clauses.extend(self.builder.request.settings.values.map(|values| format!("--values {values}")));
-        Failure::Contract(format!("no value of `{about}` satisfies {}; correct the contract", clauses.join(" and ")))
+        clauses.extend(
+            self.builder.request.settings.values.map(|values| format!("--values {values}")),
+        );
+        Failure::Contract(format!(
+            "no value of `{about}` satisfies {}; correct the contract",
+            clauses.join(" and ")
+        ))
     }
 
     /// Makes a slot one of those that are chosen first.
     fn lead(&mut self, expr: &Expr) -> Result<(), Failure> {
         for atom in atoms(&self.without_lengths(expr)) {
             let Some(slot) = self.slot_of(atom) else {
-                return Err(Failure::Contract(format!("a length or a bound depends on `{atom}`, which is not a single number of the input")));
+                return Err(Failure::Contract(format!(
+                    "a length or a bound depends on `{atom}`, which is not a single number of the input"
+                )));
             };
             if !std::mem::replace(&mut self.builder.plan.slots[slot].leads, true) {
                 self.builder.plan.leading.push((slot, Vec::new()));
@@ -68,7 +79,9 @@ impl Binder<'_> {
     /// With `len(a)` replaced by the length that `a` was given, unless it has a slot of its own.
     fn without_lengths(&self, expr: &Expr) -> Expr {
         place::rewrite(expr, &|part| match part {
-            Expr::Call(Builtin::Len, of) if self.slot_of(part).is_none() => self.builder.facts.extent(&of[0]).len,
+            Expr::Call(Builtin::Len, of) if self.slot_of(part).is_none() => {
+                self.builder.facts.extent(&of[0]).len
+            }
             _ => None,
         })
     }
@@ -83,7 +96,9 @@ impl Binder<'_> {
                     return Err(Failure::Contract(format!("the length `{len}` is not an integer")));
                 }
                 plan.slots[slot].role = Role::Length;
-                if index < self.builder.parameter_lengths && plan.sizes.iter().all(|(_, known)| *known != slot) {
+                if index < self.builder.parameter_lengths
+                    && plan.sizes.iter().all(|(_, known)| *known != slot)
+                {
                     plan.sizes.push((atom.to_string(), slot));
                 }
             }
@@ -103,7 +118,8 @@ impl Binder<'_> {
     /// `--values` where it leaves anything, else the whole type.
     fn with_defaults(&self, all: Domain, stated: Interval, role: Role) -> Option<Domain> {
         let allowed = all.within(stated.lo, stated.hi)?;
-        let follows_type = matches!(all, Domain::OneOf(_)) || all == Domain::SWITCH || role == Role::Length;
+        let follows_type =
+            matches!(all, Domain::OneOf(_)) || all == Domain::SWITCH || role == Role::Length;
         let range = if follows_type { stated } else { stated.or(self.default_interval()) };
         allowed.within(range.lo, range.hi).or(Some(allowed))
     }
@@ -112,7 +128,11 @@ impl Binder<'_> {
         let mut domain = all;
         let mut bounded = Vec::new();
         for bound in bounds.iter().filter(|bound| atoms(&bound.limit).is_empty()) {
-            domain = domain.narrowed(bound.side, bound.strict, self.compile(&bound.limit, &[]).ok()?.value(&[])?)?;
+            domain = domain.narrowed(
+                bound.side,
+                bound.strict,
+                self.compile(&bound.limit, &[]).ok()?.value(&[])?,
+            )?;
             bounded.push(bound.side);
         }
         let (lo, hi) = match self.builder.request.settings.values {
@@ -120,7 +140,9 @@ impl Binder<'_> {
             Some(ValueRange::Real(lo, hi)) => (lo, hi),
             None => return Some(domain),
         };
-        for (side, end) in [(Side::Lower, lo), (Side::Upper, hi)].into_iter().filter(|(s, _)| !bounded.contains(s)) {
+        for (side, end) in
+            [(Side::Lower, lo), (Side::Upper, hi)].into_iter().filter(|(s, _)| !bounded.contains(s))
+        {
             domain = domain.narrowed(side, false, Number::Real(end)).unwrap_or(domain);
         }
         Some(domain)
@@ -132,7 +154,8 @@ impl Binder<'_> {
         for (atom, slot) in numbers.iter().chain(&numbers) {
             let facts = &self.builder.facts;
             let pattern = (!facts.member_bounds.is_empty()).then(|| place::pattern(atom));
-            let patterned = facts.member_bounds.iter().filter(|(own, _)| Some(own) == pattern.as_ref());
+            let patterned =
+                facts.member_bounds.iter().filter(|(own, _)| Some(own) == pattern.as_ref());
             let mut bounds: Vec<Bound> = patterned.map(|(_, bound)| bound.clone()).collect();
             if let Expr::Index(array, index) = atom {
                 let applies = |span: &Span| span.from == **index || span.from == Expr::Int(0);
@@ -141,17 +164,23 @@ impl Binder<'_> {
             }
             let own = self.builder.plan.slots[*slot];
             let domain = if own.domain.is_real() {
-                bounds.extend(facts.checks.iter().flat_map(|check| bounds_on(atom, &check.expr, false)));
+                bounds.extend(
+                    facts.checks.iter().flat_map(|check| bounds_on(atom, &check.expr, false)),
+                );
                 self.real_domain(own.domain, &bounds)
             } else {
                 let intervals = &self.builder.intervals;
-                let stated = bounds.iter().fold(intervals.of(atom), |all, b| all.meet(intervals.allowed_by(b)));
+                let stated = bounds
+                    .iter()
+                    .fold(intervals.of(atom), |all, b| all.meet(intervals.allowed_by(b)));
                 self.with_defaults(own.domain, stated, own.role)
             };
             let domain = domain.ok_or_else(|| self.unsatisfiable(&atom.to_string()))?;
             self.builder.plan.slots[*slot].domain = domain;
             if !domain.is_real() {
-                self.builder.intervals.set(atom, Interval::new(domain.ends().0.whole(), domain.ends().1.whole()));
+                self.builder
+                    .intervals
+                    .set(atom, Interval::new(domain.ends().0.whole(), domain.ends().1.whole()));
             }
         }
         let subject = self.builder.request.subject;
@@ -162,7 +191,8 @@ impl Binder<'_> {
     }
 
     fn compile_lengths(&mut self) -> Result<(), Failure> {
-        let compiled: Result<Vec<Term>, String> = self.builder.lengths.iter().map(|len| self.compile(len, &[])).collect();
+        let compiled: Result<Vec<Term>, String> =
+            self.builder.lengths.iter().map(|len| self.compile(len, &[])).collect();
         let plan = &mut self.builder.plan;
         plan.lengths = compiled.map_err(Failure::Contract)?;
         for run in &mut plan.runs {
@@ -182,7 +212,8 @@ impl Binder<'_> {
     }
 
     fn bound_elements(&mut self, index: usize) -> Result<(), Failure> {
-        let Extent { order, element_bounds, .. } = std::mem::take(&mut self.builder.run_facts[index]);
+        let Extent { order, element_bounds, .. } =
+            std::mem::take(&mut self.builder.run_facts[index]);
         let run = self.builder.plan.runs[index].clone();
         let len = simplified(self.builder.lengths[run.lens[0]].clone());
         // A bound on the used part of a fixed array may as well hold for the rest.
@@ -191,16 +222,23 @@ impl Binder<'_> {
             let used_part = |to: &Expr| atoms(&len).is_empty() && !atoms(to).is_empty();
             span.from == Expr::Int(0) && to.is_none_or(|to| to == len || used_part(&to))
         };
-        let (fixed, varying): (Vec<_>, Vec<_>) =
-            element_bounds.into_iter().partition(|(span, bound)| is_whole(span) && atoms(&bound.limit).is_empty());
+        let (fixed, varying): (Vec<_>, Vec<_>) = element_bounds
+            .into_iter()
+            .partition(|(span, bound)| is_whole(span) && atoms(&bound.limit).is_empty());
         let fixed: Vec<Bound> = fixed.into_iter().map(|(_, bound)| bound).collect();
         let domain = if run.domain.is_real() {
             self.real_domain(run.domain, &fixed)
         } else {
             let intervals = &self.builder.intervals;
-            let stated = fixed.iter().fold(Interval::ALL, |all, bound| all.meet(intervals.allowed_by(bound)));
+            let stated = fixed
+                .iter()
+                .fold(Interval::ALL, |all, bound| all.meet(intervals.allowed_by(bound)));
             let spoken_for = run.text || !varying.is_empty();
-            self.with_defaults(run.domain, stated, if spoken_for { Role::Length } else { Role::Number })
+            self.with_defaults(
+                run.domain,
+                stated,
+                if spoken_for { Role::Length } else { Role::Number },
+            )
         };
         let domain = domain.ok_or_else(|| self.unsatisfiable("an element"))?;
         let mut limits = Vec::new();
@@ -208,11 +246,17 @@ impl Binder<'_> {
             limits.push((self.stretch(&span)?, self.limit(&bound)?));
         }
         let order = match order {
-            Some(order) => Some(Sorting { stretch: self.stretch(&order.span)?, descending: order.descending, strict: order.strict }),
+            Some(order) => Some(Sorting {
+                stretch: self.stretch(&order.span)?,
+                descending: order.descending,
+                strict: order.strict,
+            }),
             None => None,
         };
         let plan = &mut self.builder.plan;
-        plan.slots[run.first..run.first + run.capacity].iter_mut().for_each(|slot| slot.domain = domain);
+        plan.slots[run.first..run.first + run.capacity]
+            .iter_mut()
+            .for_each(|slot| slot.domain = domain);
         let run = &mut plan.runs[index];
         (run.domain, run.limits, run.order) = (domain, limits, order);
         Ok(())
@@ -230,11 +274,13 @@ impl Binder<'_> {
         let mut relations = Vec::new();
         for Check { clause, expr } in std::mem::take(&mut self.builder.facts.checks) {
             let expr = self.without_lengths(&expr);
-            let slots: Option<Vec<usize>> = atoms(&expr).into_iter().map(|atom| self.slot_of(atom)).collect();
+            let slots: Option<Vec<usize>> =
+                atoms(&expr).into_iter().map(|atom| self.slot_of(atom)).collect();
             let bounds = |atom: &Expr| bounds_on(atom, &expr, subject.is_whole(&expr));
             let solvable = atoms(&expr).into_iter().rfind(|atom| !bounds(atom).is_empty());
             match (slots, solvable) {
-                (Some(slots), Some(atom)) if slots.len() == 1 && self.is_implied(atom, &bounds(atom)) => {}
+                (Some(slots), Some(atom))
+                    if slots.len() == 1 && self.is_implied(atom, &bounds(atom)) => {}
                 (Some(_), Some(_)) => {
                     self.lead(&expr)?;
                     relations.push((clause, expr));
@@ -245,7 +291,8 @@ impl Binder<'_> {
         for (_, expr) in &relations {
             let solvable = |atom: &&Expr| !bounds_on(atom, expr, subject.is_whole(expr)).is_empty();
             if !self.last_chosen(expr).is_some_and(|(atom, _)| solvable(&atom))
-                && let Some(slot) = atoms(expr).into_iter().rfind(solvable).and_then(|atom| self.slot_of(atom))
+                && let Some(slot) =
+                    atoms(expr).into_iter().rfind(solvable).and_then(|atom| self.slot_of(atom))
             {
                 self.builder.plan.leading.sort_by_key(|(own, _)| *own == slot);
             }
@@ -266,8 +313,12 @@ impl Binder<'_> {
 
     fn last_chosen<'e>(&self, expr: &'e Expr) -> Option<(&'e Expr, usize)> {
         let leading = &self.builder.plan.leading;
-        let position = |atom| leading.iter().position(|(slot, _)| Some(*slot) == self.slot_of(atom));
-        atoms(expr).into_iter().filter_map(|atom| Some((atom, position(atom)?))).max_by_key(|(_, at)| *at)
+        let position =
+            |atom| leading.iter().position(|(slot, _)| Some(*slot) == self.slot_of(atom));
+        atoms(expr)
+            .into_iter()
+            .filter_map(|atom| Some((atom, position(atom)?)))
+            .max_by_key(|(_, at)| *at)
     }
 
     /// Whether the domain of a number already keeps it within constant bounds.
@@ -282,8 +333,10 @@ impl Binder<'_> {
 
     fn add_check(&mut self, clause: String, expr: &Expr) -> Result<(), Failure> {
         match self.compile(expr, &[]) {
-            Ok(term) if atoms(expr).is_empty() && !term.holds(&[]) => {
-                return Err(Failure::Contract(format!("nothing satisfies `{clause}`; correct the contract")));
+            Ok(term) if atoms(expr).is_empty() && !term.holds(&[], &mut 0) => {
+                return Err(Failure::Contract(format!(
+                    "nothing satisfies `{clause}`; correct the contract"
+                )));
             }
             Ok(term) => self.builder.plan.checks.push((clause, term)),
             Err(reason) => {

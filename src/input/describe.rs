@@ -12,13 +12,18 @@ pub trait Used {
 
 pub fn describe(plan: &Plan, input: &Input, used: &dyn Used) -> Values {
     let describer = Describer { plan, input };
-    plan.roots.iter().filter_map(|root| Some((root.name.clone(), describer.root(root, used)?))).collect()
+    plan.roots
+        .iter()
+        .filter_map(|root| Some((root.name.clone(), describer.root(root, used)?)))
+        .collect()
 }
 
 pub fn number(layout: Layout, bits: u64) -> Value {
     match layout {
         Layout::Float { .. } => Value::Float(f64::from_bits(bits)),
-        Layout::Int { signed: true, .. } | Layout::Bits { signed: true, .. } => Value::Int((bits as i64).into()),
+        Layout::Int { signed: true, .. } | Layout::Bits { signed: true, .. } => {
+            Value::Int((bits as i64).into())
+        }
         _ => Value::Int(bits.into()),
     }
 }
@@ -52,14 +57,20 @@ impl Describer<'_> {
         let values = &self.input.values;
         Some(match shape {
             Shape::Zero => return None,
-            Shape::Number { slot, layout, high: Some(high) } => Value::Int(wide(*layout, values[*slot], values[*high])),
+            Shape::Number { slot, layout, high: Some(high) } => {
+                Value::Int(wide(*layout, values[*slot], values[*high]))
+            }
             Shape::Number { slot, layout, .. } => number(*layout, values[*slot]),
             Shape::Numbers(run) => self.run(&self.plan.runs[*run]),
             Shape::Record(members) => Value::Fields(self.members(members)),
-            Shape::Union { choice, members } => Value::Fields(self.members(members.get(values[*choice] as usize..)?.get(..1)?)),
+            Shape::Union { choice, members } => {
+                Value::Fields(self.members(members.get(values[*choice] as usize..)?.get(..1)?))
+            }
             Shape::Items { len, items, .. } => {
                 let given = items.iter().take(self.input.lens[*len]);
-                Value::List(given.map(|item| self.shape(item).unwrap_or(Value::List(Vec::new()))).collect())
+                Value::List(
+                    given.map(|item| self.shape(item).unwrap_or(Value::List(Vec::new()))).collect(),
+                )
             }
             Shape::Pointer { present: Some(slot), .. } if values[*slot] == 0 => Value::Null,
             Shape::Pointer { target, .. } => self.target(target)?,

@@ -29,6 +29,10 @@ impl Number {
         }
     }
 
+    pub fn is_zero(self) -> bool {
+        self == Number::Whole(0) || self == Number::Real(0.0)
+    }
+
     /// A real number is cut towards zero.
     pub fn whole(self) -> i128 {
         match self {
@@ -69,7 +73,9 @@ impl Domain {
     pub fn ends(&self) -> (Number, Number) {
         match *self {
             Domain::Whole { lo, span, .. } => (self.decode(lo), self.decode(lo.wrapping_add(span))),
-            Domain::OneOf(all) => (self.decode(all[0] as u64), self.decode(all[all.len() - 1] as u64)),
+            Domain::OneOf(all) => {
+                (self.decode(all[0] as u64), self.decode(all[all.len() - 1] as u64))
+            }
             Domain::Real { lo, hi, .. } => (Number::Real(lo), Number::Real(hi)),
         }
     }
@@ -146,7 +152,9 @@ impl Domain {
     /// The next value up or down, or the same one at an end.
     pub fn next(&self, bits: u64, up: bool) -> u64 {
         match (*self, self.decode(bits)) {
-            (Domain::Real { single, .. }, Number::Real(x)) => self.nearest(Number::Real(step(x, up, single))),
+            (Domain::Real { single, .. }, Number::Real(x)) => {
+                self.nearest(Number::Real(step(x, up, single)))
+            }
             (Domain::OneOf(all), _) => {
                 let beyond = |value: &&i64| **value != bits as i64 && (**value > bits as i64) == up;
                 let found = if up { all.iter().find(beyond) } else { all.iter().rfind(beyond) };
@@ -184,13 +192,25 @@ impl Domain {
             let exact = limit.real();
             let rounded = if single { f64::from(exact as f32) } else { exact };
             let outside = if up { rounded < exact } else { rounded > exact };
-            let end = if outside || (strict && rounded == exact) { step(rounded, up, single) } else { rounded };
+            let end = if outside || (strict && rounded == exact) {
+                step(rounded, up, single)
+            } else {
+                rounded
+            };
             let (lo, hi) = if up { (lo.max(end), hi) } else { (lo, hi.min(end)) };
             return (lo <= hi && !end.is_nan()).then_some(Domain::Real { lo, hi, single });
         }
         let end = match limit {
             Number::Real(x) if x.fract() != 0.0 => (if up { x.ceil() } else { x.floor() }) as i128,
-            limit => limit.plus(if !strict { 0 } else if up { 1 } else { -1 }).whole(),
+            limit => limit
+                .plus(if !strict {
+                    0
+                } else if up {
+                    1
+                } else {
+                    -1
+                })
+                .whole(),
         };
         let (lo, hi) = if up { (end, i128::MAX) } else { (i128::MIN, end) };
         self.within(lo, hi)

@@ -19,7 +19,9 @@ impl Chooser for Uniform<'_> {
         // A local copy of the generator stays in registers.
         let mut random = self.0.clone();
         match run.domain {
-            Domain::Whole { lo, span, .. } => values.fill_with(|| lo.wrapping_add(random.up_to(span))),
+            Domain::Whole { lo, span, .. } => {
+                values.fill_with(|| lo.wrapping_add(random.up_to(span)))
+            }
             domain => values.fill_with(|| domain.uniform(&mut random)),
         }
         *self.0 = random;
@@ -40,10 +42,14 @@ pub fn telling(role: Role, domain: &Domain, dictionary: &Dictionary, random: &mu
     let whole = |n: i128| domain.nearest(Number::Whole(n));
     match role {
         Role::Presence => return whole((!random.one_in(8)).into()),
-        Role::Choice if domain.count() > Some(8) && !random.one_in(3) => return domain.nth(random.up_to(3) / 3),
+        Role::Choice if domain.count() > Some(8) && !random.one_in(3) => {
+            return domain.nth(random.up_to(3) / 3);
+        }
         Role::Choice => return domain.uniform(random),
         Role::Length if random.one_in(6) => return domain.nearest(domain.ends().1),
-        Role::Length if random.one_in(3) => return domain.nearest(domain.ends().0.plus(random.up_to(4).into())),
+        Role::Length if random.one_in(3) => {
+            return domain.nearest(domain.ends().0.plus(random.up_to(4).into()));
+        }
         Role::Length => return domain.uniform(random),
         Role::Character if !random.one_in(8) => return byte(domain, character(dictionary, random)),
         Role::Character | Role::Number => {}
@@ -61,7 +67,8 @@ pub fn telling(role: Role, domain: &Domain, dictionary: &Dictionary, random: &mu
             None => whole(random.up_to(3).into()),
         },
         (11..=12, Domain::Real { .. }) if random.one_in(2) => {
-            let specials = [f64::NAN, -0.0, f64::MAX, f64::MIN, f64::MIN_POSITIVE, f32::MAX.into(), 0.5, -0.5];
+            let specials =
+                [f64::NAN, -0.0, f64::MAX, f64::MIN, f64::MIN_POSITIVE, f32::MAX.into(), 0.5, -0.5];
             domain.nearest(Number::Real(specials[random.below(specials.len())]))
         }
         (11..=12, _) => {
@@ -73,10 +80,13 @@ pub fn telling(role: Role, domain: &Domain, dictionary: &Dictionary, random: &mu
             let scale = 10f64.powi(random.below(10) as i32 - 3);
             domain.nearest(Number::Real((random.fraction() * 2.0 - 0.7) * scale))
         }
-        (13, _) => wrapped(domain, Number::Whole((1 << random.below(64)) - random.up_to(1) as i128)),
+        (13, _) => {
+            wrapped(domain, Number::Whole((1 << random.below(64)) - random.up_to(1) as i128))
+        }
         _ => {
             let bits = 128 - domain.count().unwrap_or(1).leading_zeros();
-            let magnitude = i128::from(random.bits() >> (63 - random.up_to(u64::from(bits.min(64)) - 1)));
+            let magnitude =
+                i128::from(random.bits() >> (63 - random.up_to(u64::from(bits.min(64)) - 1)));
             whole(if random.one_in(4) { -magnitude } else { magnitude })
         }
     }
@@ -101,10 +111,26 @@ pub fn byte(domain: &Domain, byte: u8) -> u64 {
 pub fn wrapped(domain: &Domain, number: Number) -> u64 {
     let nearest = domain.nearest(number);
     let Number::Whole(n) = number else { return nearest };
-    let readings = [n, (n as u64).into(), (n as i64).into(), (n as u32).into(), (n as i32).into(), (n as u16).into(), (n as i16).into(), (n as u8).into(), (n as i8).into()];
-    let fits = |&reading: &i128| domain.decode(domain.nearest(Number::Whole(reading))) == Number::Whole(reading);
+    let readings = [
+        n,
+        (n as u64).into(),
+        (n as i64).into(),
+        (n as u32).into(),
+        (n as i32).into(),
+        (n as u16).into(),
+        (n as i16).into(),
+        (n as u8).into(),
+        (n as i8).into(),
+    ];
+    let fits = |&reading: &i128| {
+        domain.decode(domain.nearest(Number::Whole(reading))) == Number::Whole(reading)
+    };
     let full_type = domain.count().is_some_and(|count| count >= 256 && count.is_power_of_two());
-    if full_type { readings.into_iter().find(fits).map_or(nearest, |reading| reading as u64) } else { nearest }
+    if full_type {
+        readings.into_iter().find(fits).map_or(nearest, |reading| reading as u64)
+    } else {
+        nearest
+    }
 }
 
 /// Draws telling values, in one of several moods for each input.
@@ -141,11 +167,14 @@ impl<'a> Biased<'a> {
 impl Chooser for Biased<'_> {
     fn pick(&mut self, _: usize, role: Role, domain: &Domain, _: u64) -> u64 {
         let random = &mut *self.random;
-        let is_data = matches!(role, Role::Number | Role::Character) && !matches!(domain, Domain::OneOf(_));
+        let is_data =
+            matches!(role, Role::Number | Role::Character) && !matches!(domain, Domain::OneOf(_));
         let earlier = &mut self.recent[random.below(4)];
         let value = match (self.mood, role, *earlier) {
             _ if !is_data => return telling(role, domain, self.dictionary, random),
-            (Mood::Sparse, Role::Number, _) if !random.one_in(6) => domain.nearest(Number::Whole(0)),
+            (Mood::Sparse, Role::Number, _) if !random.one_in(6) => {
+                domain.nearest(Number::Whole(0))
+            }
             (Mood::Small(most), Role::Number, _) => {
                 let least = domain.decode(domain.nearest(Number::Whole(0)));
                 domain.nearest(least.plus(random.up_to(most).into()))
@@ -177,7 +206,9 @@ impl Chooser for Numbered<'_> {
 
 /// How many numbers it takes for [`Numbered`] to make every input, if that is at most `most`.
 pub fn count_all(plan: &Plan, most: u64) -> Option<u64> {
-    let is_output = |slot: usize| plan.runs.iter().any(|r| r.output && (r.first..r.first + r.capacity).contains(&slot));
+    let is_output = |slot: usize| {
+        plan.runs.iter().any(|r| r.output && (r.first..r.first + r.capacity).contains(&slot))
+    };
     let mut drawn = (0..plan.slots.len()).filter(|&slot| !is_output(slot));
     let total = drawn.try_fold(1u128, |total, slot| {
         total.checked_mul(plan.slots[slot].domain.count()?).filter(|&total| total <= most.into())

@@ -15,17 +15,25 @@ pub struct Mutator<'a> {
 /// Makes room for `count` elements at `at`, or removes them if it is negative. Returns false where
 /// the length is not a slot of its own, or would leave its domain.
 pub fn resize(plan: &Plan, input: &mut Input, live: Live, at: usize, count: isize) -> bool {
-    let Some(run) = live.run.map(|run| &plan.runs[run]).filter(|run| run.lens.len() == 1) else { return false };
+    let Some(run) = live.run.map(|run| &plan.runs[run]).filter(|run| run.lens.len() == 1) else {
+        return false;
+    };
     let Some(slot) = run.length_slot else { return false };
     let old = (input.values[slot] as usize).min(run.capacity);
-    let Some(new) = old.checked_add_signed(count).filter(|&new| new <= run.capacity && at <= new.min(old)) else {
+    let Some(new) =
+        old.checked_add_signed(count).filter(|&new| new <= run.capacity && at <= new.min(old))
+    else {
         return false;
     };
     if plan.slots[slot].domain.clamp(new as u64) != new as u64 {
         return false;
     }
     // Arrays that share the length move together, so that their elements stay paired.
-    for run in plan.runs.iter().filter(|run| run.length_slot == Some(slot) && run.lens.len() == 1 && !run.output) {
+    for run in plan
+        .runs
+        .iter()
+        .filter(|run| run.length_slot == Some(slot) && run.lens.len() == 1 && !run.output)
+    {
         let values = &mut input.values[run.first..run.first + run.capacity];
         if old.max(new) <= values.len() {
             let kept = at + old.saturating_sub(new)..old;
@@ -84,22 +92,29 @@ impl Mutator<'_> {
         let theirs = self.plan.slots[partner].domain.decode(input.values[partner]);
         input.values[slot] = match (self.random.below(12), own.role) {
             (_, Role::Presence) => current ^ 1,
-            (0..=3, _) | (_, Role::Choice) => telling(own.role, domain, self.dictionary, self.random),
+            (0..=3, _) | (_, Role::Choice) => {
+                telling(own.role, domain, self.dictionary, self.random)
+            }
             (4, _) => domain.uniform(self.random),
             (5, _) => domain.next(current, self.random.one_in(2)),
-            (6, _) => domain.nearest(domain.decode(current).plus(self.random.up_to(32) as i128 - 16)),
+            (6, _) => {
+                domain.nearest(domain.decode(current).plus(self.random.up_to(32) as i128 - 16))
+            }
             (7, _) if domain.is_real() => {
-                let factor = [-1.0, 0.5, 2.0, 10.0, 0.1, 1.0 + self.random.fraction()][self.random.below(6)];
+                let factor =
+                    [-1.0, 0.5, 2.0, 10.0, 0.1, 1.0 + self.random.fraction()][self.random.below(6)];
                 domain.nearest(Number::Real(f64::from_bits(current) * factor))
             }
             (7, _) => {
-                let bits = 128 - domain.count().unwrap_or(2).saturating_sub(1).max(1).leading_zeros();
+                let bits =
+                    128 - domain.count().unwrap_or(2).saturating_sub(1).max(1).leading_zeros();
                 domain.clamp(current ^ (1 << self.random.below(bits.min(64) as usize)))
             }
             (8, _) => domain.nearest(theirs),
             (9, _) => domain.next(domain.nearest(theirs), self.random.one_in(2)),
             (10, _) => {
-                input.values[partner] = self.plan.slots[partner].domain.nearest(domain.decode(current));
+                input.values[partner] =
+                    self.plan.slots[partner].domain.nearest(domain.decode(current));
                 domain.nearest(theirs)
             }
             _ => domain.clamp(other.values[slot]),
@@ -111,10 +126,13 @@ impl Mutator<'_> {
 
     /// Gives the elements that a longer length has added values of their own.
     fn fill_growth(&mut self, input: &mut Input, length: usize, old: u64) {
-        for run in self.plan.runs.iter().filter(|run| run.length_slot == Some(length) && !run.output) {
+        for run in
+            self.plan.runs.iter().filter(|run| run.length_slot == Some(length) && !run.output)
+        {
             let grown = old as usize..(input.values[length] as usize).min(run.capacity);
             for slot in grown.take(64).map(|offset| run.first + offset) {
-                input.values[slot] = telling(self.plan.slots[slot].role, &run.domain, self.dictionary, self.random);
+                input.values[slot] =
+                    telling(self.plan.slots[slot].role, &run.domain, self.dictionary, self.random);
             }
         }
     }
@@ -136,19 +154,33 @@ impl Mutator<'_> {
             (0..=2, _) if resize(plan, input, live, at, count as isize) => {
                 for slot in live.first + at..live.first + at + count {
                     let own = &plan.slots[slot];
-                    input.values[slot] = telling(own.role, &own.domain, self.dictionary, self.random);
+                    input.values[slot] =
+                        telling(own.role, &own.domain, self.dictionary, self.random);
                 }
             }
             // What is made room for is there twice, so this repeats a stretch.
-            (3, _) if some.len() == count && resize(plan, input, live, some.start, count as isize) => {}
+            (3, _)
+                if some.len() == count && resize(plan, input, live, some.start, count as isize) => {
+            }
             (4, _) if resize(plan, input, live, at, -(count as isize)) => {}
             (5, _) => {
-                let Some(theirs) = other.live.iter().find(|theirs| theirs.run == live.run && theirs.len > 0) else { return };
+                let Some(theirs) =
+                    other.live.iter().find(|theirs| theirs.run == live.run && theirs.len > 0)
+                else {
+                    return;
+                };
                 let from = self.random.below(theirs.len);
                 let count = theirs.len - from;
                 let tail = live.len - at;
-                let count = if resize(plan, input, live, at, count as isize - tail as isize) { count } else { count.min(tail) };
-                input.values[live.first + at..][..count].copy_from_slice(&other.values[live.first + from..][..count]);
+                let count = if resize(plan, input, live, at, count as isize - tail as isize) {
+                    count
+                } else {
+                    count.min(tail)
+                };
+                // An earlier change may have made the array shorter than `live` says.
+                let count = count.min(live.run.map_or(0, |run| plan.runs[run].capacity) - at);
+                input.values[live.first + at..][..count]
+                    .copy_from_slice(&other.values[live.first + from..][..count]);
             }
             (6, _) if live.len > 0 => {
                 let values = &mut input.values[live.slots()];

@@ -12,11 +12,18 @@ use crate::model::value::{Value, Values};
 /// The input need not meet the contract; see [`Input::meets`]. A length that is left out is taken
 /// from its array. Output arrays, globals, members and stubs may be left out too.
 pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
-    if let Some(unknown) = values.keys().find(|name| plan.roots.iter().all(|root| root.name != **name)) {
+    if let Some(unknown) =
+        values.keys().find(|name| plan.roots.iter().all(|root| root.name != **name))
+    {
         let names: Vec<_> = plan.roots.iter().map(|root| root.name.as_str()).collect();
         bail!("`{unknown}` is not an input; the inputs are: {}", names.join(", "));
     }
-    let mut parser = Parser { plan, input: Input::new(plan), given: vec![false; plan.slots.len()], lengths: Vec::new() };
+    let mut parser = Parser {
+        plan,
+        input: Input::new(plan),
+        given: vec![false; plan.slots.len()],
+        lengths: Vec::new(),
+    };
     for root in &plan.roots {
         let value = values.get(&root.name);
         if let Home::Global { present: Some(slot), .. } = root.home {
@@ -33,7 +40,11 @@ pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
             parser.input.values[slot] = count as u64;
         }
     }
-    for root in plan.roots.iter().filter(|root| matches!(root.home, Home::Param(_)) && !values.contains_key(&root.name)) {
+    for root in plan
+        .roots
+        .iter()
+        .filter(|root| matches!(root.home, Home::Param(_)) && !values.contains_key(&root.name))
+    {
         if !parser.may_be_left_out(&root.shape) {
             bail!("the input has no value for `{}`", root.name);
         }
@@ -54,8 +65,11 @@ pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
 pub fn longest_array<'a>(values: impl Iterator<Item = &'a Value>) -> u64 {
     let longest = |value: &'a Value| match value {
         Value::Text(bytes) | Value::Stream(bytes) => bytes.len() as u64,
-        Value::List(items) => longest_array(Box::new(items.iter()) as Box<dyn Iterator<Item = _>>).max(items.len() as u64),
-        Value::Fields(fields) => longest_array(Box::new(fields.values()) as Box<dyn Iterator<Item = _>>),
+        Value::List(items) => longest_array(Box::new(items.iter()) as Box<dyn Iterator<Item = _>>)
+            .max(items.len() as u64),
+        Value::Fields(fields) => {
+            longest_array(Box::new(fields.values()) as Box<dyn Iterator<Item = _>>)
+        }
         _ => 0,
     };
     values.map(longest).max().unwrap_or(0)
@@ -86,7 +100,8 @@ impl Parser<'_> {
             (Shape::Zero, _) => {}
             (Shape::Number { slot, layout, high: Some(high) }, &Value::Int(n)) => {
                 let Value::Int(low) = number(*layout, n as u64) else { return Ok(()) };
-                (self.input.values[*slot], self.input.values[*high]) = (n as u64, (n.wrapping_sub(low) >> 64) as u64);
+                (self.input.values[*slot], self.input.values[*high]) =
+                    (n as u64, (n.wrapping_sub(low) >> 64) as u64);
                 self.given[*slot] = true;
             }
             (Shape::Number { slot, layout, .. }, _) => {
@@ -98,13 +113,20 @@ impl Parser<'_> {
                 members.iter().try_for_each(|member| self.member(member, fields, place))?;
             }
             (Shape::Union { choice, members }, Value::Fields(fields)) => {
-                let chosen = members.iter().position(|member| is_among(member, fields)).unwrap_or(0);
+                let chosen =
+                    members.iter().position(|member| is_among(member, fields)).unwrap_or(0);
                 self.input.values[*choice] = chosen as u64;
                 self.member(&members[chosen], fields, place)?;
             }
-            (Shape::Record(_) | Shape::Union { .. }, _) => bail!("`{place}` must be an object with its members"),
+            (Shape::Record(_) | Shape::Union { .. }, _) => {
+                bail!("`{place}` must be an object with its members")
+            }
             (Shape::Items { len, items, .. }, _) => {
-                let given = if let Value::List(given) = value { given } else { std::slice::from_ref(value) };
+                let given = if let Value::List(given) = value {
+                    given
+                } else {
+                    std::slice::from_ref(value)
+                };
                 self.lengths.push((place.to_owned(), *len, given.len()));
                 for (index, (item, value)) in items.iter().zip(given).enumerate() {
                     self.shape(item, value, &format!("{place}[{index}]"))?;
@@ -114,7 +136,9 @@ impl Parser<'_> {
                 match (present, value, target) {
                     (Some(slot), ..) => self.input.values[*slot] = (*value != Value::Null).into(),
                     (None, Value::Null, Target::Null) => {}
-                    (None, Value::Null, _) => bail!("`{place}` cannot be null: the function does not test for that, and no clause allows it"),
+                    (None, Value::Null, _) => bail!(
+                        "`{place}` cannot be null: the function does not test for that, and no clause allows it"
+                    ),
                     _ => {}
                 }
                 match (target, value) {
@@ -132,7 +156,9 @@ impl Parser<'_> {
     fn member(&mut self, member: &Member, fields: &Values, place: &str) -> Result<()> {
         match fields.get(&member.name) {
             Some(value) => self.shape(&member.shape, value, &format!("{place}.{}", member.name)),
-            None if member.name.is_empty() => self.shape(&member.shape, &Value::Fields(fields.clone()), place),
+            None if member.name.is_empty() => {
+                self.shape(&member.shape, &Value::Fields(fields.clone()), place)
+            }
             None => Ok(()),
         }
     }
@@ -152,7 +178,14 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn flatten(&mut self, run: &Run, lens: &[usize], value: &Value, place: &str, numbers: &mut Vec<u64>) -> Result<()> {
+    fn flatten(
+        &mut self,
+        run: &Run,
+        lens: &[usize],
+        value: &Value,
+        place: &str,
+        numbers: &mut Vec<u64>,
+    ) -> Result<()> {
         let Some((&len, inner)) = lens.split_first() else {
             numbers.push(bits(run.layout, value, place)?);
             return Ok(());
@@ -160,7 +193,9 @@ impl Parser<'_> {
         let before = numbers.len();
         let count = match value {
             Value::Text(bytes) | Value::Stream(bytes) if inner.is_empty() => {
-                numbers.extend(bytes.iter().map(|&byte| super::draw::byte(&run.layout.domain(), byte)));
+                numbers.extend(
+                    bytes.iter().map(|&byte| super::draw::byte(&run.layout.domain(), byte)),
+                );
                 bytes.len()
             }
             Value::List(items) => {
@@ -170,7 +205,9 @@ impl Parser<'_> {
             _ => bail!("`{place}` must be an array"),
         };
         // A row of fixed length may be given in part.
-        if let (Term::Constant(fixed), true) = (&self.plan.lengths[len], inner.is_empty() && lens.len() < run.lens.len()) {
+        if let (Term::Constant(fixed), true) =
+            (&self.plan.lengths[len], inner.is_empty() && lens.len() < run.lens.len())
+        {
             numbers.resize(before + fixed.whole() as usize, 0);
         }
         self.lengths.push((place.to_owned(), len, count));

@@ -69,8 +69,15 @@ pub struct Root {
 pub enum Home {
     Param(TypeId),
     /// Where `present` is there and zero, the global keeps its initial value.
-    Global { ty: TypeId, present: Option<usize> },
-    Stub { queue: u32, stride: u64, zero_allowed: bool },
+    Global {
+        ty: TypeId,
+        present: Option<usize>,
+    },
+    Stub {
+        queue: u32,
+        stride: u64,
+        zero_allowed: bool,
+    },
     Stdin,
     FailingAllocation,
 }
@@ -78,10 +85,19 @@ pub enum Home {
 /// How a number lies in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layout {
-    Int { size: u8, signed: bool },
-    Float { size: u8 },
+    Int {
+        size: u8,
+        signed: bool,
+    },
+    Float {
+        size: u8,
+    },
     /// `shift` counts from the first byte.
-    Bits { shift: u8, width: u8, signed: bool },
+    Bits {
+        shift: u8,
+        width: u8,
+        signed: bool,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -89,15 +105,29 @@ pub enum Shape {
     /// Not an input: all zero.
     Zero,
     /// `high` has the upper half of a 128-bit integer, less the sign of the lower.
-    Number { slot: usize, layout: Layout, high: Option<usize> },
+    Number {
+        slot: usize,
+        layout: Layout,
+        high: Option<usize>,
+    },
     /// An index into the plan's runs.
     Numbers(usize),
     Record(Vec<Member>),
-    Union { choice: usize, members: Vec<Member> },
+    Union {
+        choice: usize,
+        members: Vec<Member>,
+    },
     /// `len` is the number of one of the plan's lengths.
-    Items { len: usize, stride: u64, items: Vec<Shape> },
+    Items {
+        len: usize,
+        stride: u64,
+        items: Vec<Shape>,
+    },
     /// Where `present` is there and zero, it is null.
-    Pointer { present: Option<usize>, target: Target },
+    Pointer {
+        present: Option<usize>,
+        target: Target,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -112,9 +142,17 @@ pub struct Member {
 pub enum Target {
     Null,
     /// `shape` is `Numbers` or `Items`. `one` says that it is a single record, not an array of them.
-    Object { id: usize, shape: Box<Shape>, one: bool },
+    Object {
+        id: usize,
+        shape: Box<Shape>,
+        one: bool,
+    },
     /// A place in another object. `offset` is the number of a length, in elements of `stride` bytes.
-    Alias { object: usize, offset: usize, stride: u64 },
+    Alias {
+        object: usize,
+        offset: usize,
+        stride: u64,
+    },
     Opaque,
     Callback(String),
     /// The run that holds what can be read from it.
@@ -188,7 +226,11 @@ impl Layout {
     pub fn domain(self) -> Domain {
         let (bits, signed) = match self {
             Layout::Float { size } => {
-                return Domain::Real { lo: f64::NEG_INFINITY, hi: f64::INFINITY, single: size == 4 };
+                return Domain::Real {
+                    lo: f64::NEG_INFINITY,
+                    hi: f64::INFINITY,
+                    single: size == 4,
+                };
             }
             Layout::Int { size, signed } => (8 * u32::from(size), signed),
             Layout::Bits { width, signed, .. } => (width.into(), signed),
@@ -210,11 +252,5 @@ impl Plan {
         let mut clauses: Vec<_> = self.checks.iter().map(|(clause, _)| clause.as_str()).collect();
         clauses.dedup();
         clauses
-    }
-
-    /// The cost of checking one input against the contract, in rough nanoseconds.
-    pub fn check_cost(&self) -> u64 {
-        let cost = |(_, term): &(String, Term)| if matches!(term, Term::Quantified { .. }) { 400 } else { 25 };
-        self.checks.iter().map(cost).sum()
     }
 }

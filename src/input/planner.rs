@@ -96,7 +96,8 @@ fn build(request: &Request<'_>, freed: &BTreeSet<String>) -> Result<Plan, Failur
     }
     if request.allocates {
         let slot = builder.slot(Domain::up_to(LAST_FAILING_ALLOCATION), Role::Choice);
-        let shape = Shape::Number { slot, layout: Layout::Int { size: 8, signed: false }, high: None };
+        let shape =
+            Shape::Number { slot, layout: Layout::Int { size: 8, signed: false }, high: None };
         let name = FAILING_ALLOCATION.to_owned();
         builder.plan.roots.push(Root { name, home: Home::FailingAllocation, shape });
         builder.plan.partial = true;
@@ -116,9 +117,16 @@ fn caps(part: &Expr, freed: &BTreeSet<String>) -> bool {
 
 fn add_variables(builder: &mut Builder<'_>) -> Result<(), Failure> {
     let subject = builder.request.subject;
-    let neighbour = |name: &String, ty, holder| Neighbour { place: Expr::Name(name.clone()), name: name.clone(), ty, holder };
+    let neighbour = |name: &String, ty, holder| Neighbour {
+        place: Expr::Name(name.clone()),
+        name: name.clone(),
+        ty,
+        holder,
+    };
     let params: Vec<Neighbour> = (subject.params.iter().enumerate())
-        .map(|(index, param)| neighbour(&param.variable.name, param.variable.ty, Holder::Param(index)))
+        .map(|(index, param)| {
+            neighbour(&param.variable.name, param.variable.ty, Holder::Param(index))
+        })
         .collect();
     builder.count_variadic_arguments(&params);
     for (position, param) in subject.params.iter().enumerate() {
@@ -128,11 +136,15 @@ fn add_variables(builder: &mut Builder<'_>) -> Result<(), Failure> {
         builder.plan.roots.push(Root { name, home, shape });
     }
     builder.end_of_parameters();
-    let globals: Vec<Neighbour> =
-        subject.globals.iter().map(|global| neighbour(&global.name, global.ty, Holder::Global(global.name.clone()))).collect();
+    let globals: Vec<Neighbour> = subject
+        .globals
+        .iter()
+        .map(|global| neighbour(&global.name, global.ty, Holder::Global(global.name.clone())))
+        .collect();
     for (position, global) in subject.globals.iter().enumerate() {
         // A table or a pointer often works only as it was initialised, so that is one of its values.
-        let optional = !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
+        let optional =
+            !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
         let present = optional.then(|| builder.slot(Domain::SWITCH, Role::Presence));
         let shape = builder.shape(subject.types, &Spot::among(&globals, position, &[]))?;
         let home = Home::Global { ty: global.ty, present };

@@ -32,8 +32,17 @@ pub struct Spot<'a> {
 }
 
 impl<'a> Spot<'a> {
-    pub fn among(neighbours: &'a [Neighbour], position: usize, dimensions: &'a [Dimension]) -> Self {
+    pub fn among(
+        neighbours: &'a [Neighbour],
+        position: usize,
+        dimensions: &'a [Dimension],
+    ) -> Self {
         Spot { neighbours, position, dimensions, nullable: None }
+    }
+
+    /// Whether its declaration gives its length.
+    fn is_declared(&self) -> bool {
+        self.dimensions.first().is_some_and(|dimension| *dimension != Dimension::Open)
     }
 
     fn own(&self) -> &'a Neighbour {
@@ -109,7 +118,8 @@ impl<'a> Builder<'a> {
         let named = subject.params.iter().filter(|param| !param.variadic).count();
         let extra = (params.len() - named) as i128;
         for param in params[..named].iter().filter(|_| extra > 0) {
-            let counts = subject.types[param.ty].is_integer() && (named == 1 || names::is_length(&param.name));
+            let counts = subject.types[param.ty].is_integer()
+                && (named == 1 || names::is_length(&param.name));
             if counts && !self.is_constrained(&param.name) {
                 let at_least = binary(Binary::LessEqual, Expr::Int(0), param.place.clone());
                 let at_most = binary(Binary::LessEqual, param.place.clone(), Expr::Int(extra));
@@ -118,15 +128,24 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Takes a guess as a clause. Only those on the parameters and what they hold are shown.
-    fn guess(&mut self, expr: Expr) {
+    /// Takes what a declaration implies as a clause.
+    fn assume(&mut self, expr: Expr) -> Option<String> {
         let clause = Clause { text: expr.to_string(), expr };
-        if self.facts.add(&clause, self.request.subject).is_ok() {
-            self.intervals.learn(&self.facts.checks, self.request.subject);
-            if self.depth <= 2 && self.copies == 1 && !self.plan.contract.guessed.contains(&clause.text) {
-                self.plan.contract.guessed.push(clause.text);
-            }
-        }
+        self.facts.add(&clause, self.request.subject).ok()?;
+        self.intervals.learn(&self.facts.checks, self.request.subject);
+        Some(clause.text)
+    }
+
+    /// Takes a guess as a clause. Those that only repeat one for the next node or element are not shown.
+    fn guess(&mut self, expr: Expr) {
+        let repeats = self
+            .ancestors
+            .split_last()
+            .is_some_and(|(last, outer)| outer.iter().any(|a| a.ty == last.ty));
+        let shown = self.depth <= 2 && self.copies == 1 && !repeats;
+        let text =
+            self.assume(expr).filter(|text| shown && !self.plan.contract.guessed.contains(text));
+        self.plan.contract.guessed.extend(text);
     }
 
     pub fn shape(&mut self, types: &Types, spot: &Spot<'_>) -> Result<Shape, Failure> {
@@ -138,7 +157,9 @@ impl<'a> Builder<'a> {
             Kind::Array { .. } | Kind::Complex { .. } => self.inline_array(types, spot),
             Kind::Record { .. } => self.record(types, own.ty, &own.place, None),
             _ if ty.is_number() => Ok(self.number(&own.place, ty, Layout::of(ty))),
-            _ if self.depth == 0 && matches!(own.holder, Holder::Param(_)) => Err(unsupported(own, ty)),
+            _ if self.depth == 0 && matches!(own.holder, Holder::Param(_)) => {
+                Err(unsupported(own, ty))
+            }
             _ => Ok(Shape::Zero),
         }
     }
@@ -146,13 +167,21 @@ impl<'a> Builder<'a> {
     fn number(&mut self, place: &Expr, ty: &CType, layout: Layout) -> Shape {
         let slot = self.slot(domain_of(ty, layout), role_of(ty));
         self.atoms.push((place.clone(), slot));
-        let bounded = self.request.settings.values.is_some() || place::root(place).is_some_and(|n| self.is_constrained(n));
+        let bounded = self.request.settings.values.is_some()
+            || place::root(place).is_some_and(|n| self.is_constrained(n));
         let upper_half = Layout::Int { size: 8, signed: true }.domain();
-        let high = (ty.size == 16 && ty.is_integer() && !bounded).then(|| self.slot(upper_half, Role::Number));
+        let high = (ty.size == 16 && ty.is_integer() && !bounded)
+            .then(|| self.slot(upper_half, Role::Number));
         Shape::Number { slot, layout, high }
     }
 
-    fn record(&mut self, types: &Types, ty: TypeId, place: &Expr, object: Option<usize>) -> Result<Shape, Failure> {
+    fn record(
+        &mut self,
+        types: &Types,
+        ty: TypeId,
+        place: &Expr,
+        object: Option<usize>,
+    ) -> Result<Shape, Failure> {
         let members = types.members(ty);
         let neighbours: Vec<Neighbour> = (members.iter())
             .map(|member| Neighbour {
@@ -169,17 +198,30 @@ impl<'a> Builder<'a> {
         shape
     }
 
-    fn fields(&mut self, types: &Types, ty: TypeId, neighbours: &[Neighbour], small: bool) -> Result<Shape, Failure> {
+    fn fields(
+        &mut self,
+        types: &Types,
+        ty: TypeId,
+        neighbours: &[Neighbour],
+        small: bool,
+    ) -> Result<Shape, Failure> {
         let Kind::Record { union, fields } = &types[ty].kind else { return Ok(Shape::Zero) };
         let mut members = Vec::new();
         for field in fields {
-            let named = self.request.evidence.members.contains(&field.name) || self.facts.members.contains(&field.name);
+            let named = self.request.evidence.members.contains(&field.name)
+                || self.facts.members.contains(&field.name);
             let member_type = &types[field.ty];
             let plain = member_type.is_number() || matches!(member_type.kind, Kind::Record { .. });
             let shape = match neighbours.iter().position(|neighbour| neighbour.name == field.name) {
                 None => self.fields(types, field.ty, neighbours, small)?,
                 // A length is needed for the sake of its array, whether the function names it or not.
-                Some(_) if !named && !(small && plain) && !(member_type.is_integer() && names::is_length(&field.name)) => continue,
+                Some(_)
+                    if !named
+                        && !(small && plain)
+                        && !(member_type.is_integer() && names::is_length(&field.name)) =>
+                {
+                    continue;
+                }
                 Some(position) => match Layout::of_bit_field(field, member_type) {
                     Some(layout) => self.number(&neighbours[position].place, member_type, layout),
                     None => self.shape(types, &Spot::among(neighbours, position, &[]))?,
@@ -196,17 +238,25 @@ impl<'a> Builder<'a> {
 
     /// Registers a length, bounds what it is made of, and returns its number and its greatest value.
     fn length(&mut self, len: Expr, default_most: u64, at_least: i128) -> (usize, u64) {
-        let most = self.request.sizing.size.or(self.request.settings.max_len).unwrap_or(default_most);
+        let most =
+            self.request.sizing.size.or(self.request.settings.max_len).unwrap_or(default_most);
         let len = place::rewrite(&len, &|part| match part {
-            Expr::Call(crate::contract::expr::Builtin::Len, of) => self.facts.extent(&of[0]).len.filter(|own| own != part),
+            Expr::Call(crate::contract::expr::Builtin::Len, of) => {
+                self.facts.extent(&of[0]).len.filter(|own| own != part)
+            }
             _ => None,
         });
         for atom in place::atoms(&len) {
             let known = self.intervals.of(atom);
             // A length that is bounded from below only still gets some room above that.
-            let default = Interval::new(at_least, i128::from(most).max(at_least) + if known.lo > most.into() { known.lo } else { 0 });
+            let default = Interval::new(
+                at_least,
+                i128::from(most).max(at_least) + if known.lo > most.into() { known.lo } else { 0 },
+            );
             self.intervals.set(atom, known.or(default));
-            if matches!(atom, Expr::Call(..)) && !self.atoms.iter().rev().any(|(known, _)| known == atom) {
+            if matches!(atom, Expr::Call(..))
+                && !self.atoms.iter().rev().any(|(known, _)| known == atom)
+            {
                 let slot = self.slot(Domain::up_to(u32::MAX.into()), Role::Length);
                 self.atoms.push((atom.clone(), slot));
             }

@@ -59,7 +59,9 @@ impl Shrinker<'_> {
     fn set(&mut self, changes: &[(usize, Number)]) -> bool {
         let plan = self.plan;
         self.attempt(|input| {
-            changes.iter().for_each(|&(slot, number)| input.values[slot] = plan.slots[slot].domain.nearest(number));
+            changes.iter().for_each(|&(slot, number)| {
+                input.values[slot] = plan.slots[slot].domain.nearest(number)
+            });
             true
         })
     }
@@ -73,8 +75,11 @@ impl Shrinker<'_> {
     }
 
     fn structure(&mut self) {
-        for slot in self.with_role(|role| matches!(role, Role::Presence | Role::Choice | Role::Length)) {
-            if !self.set(&[(slot, Number::Whole(0))]) && self.plan.slots[slot].role == Role::Length {
+        for slot in
+            self.with_role(|role| matches!(role, Role::Presence | Role::Choice | Role::Length))
+        {
+            if !self.set(&[(slot, Number::Whole(0))]) && self.plan.slots[slot].role == Role::Length
+            {
                 self.bisect(slot);
             }
         }
@@ -95,7 +100,8 @@ impl Shrinker<'_> {
         slots.sort_unstable();
         let many = slots.len() > FEW;
         let target = |position: usize| Number::Whole(if many { 0 } else { position as i128 + 1 });
-        let targets: Vec<_> = slots.iter().enumerate().map(|(position, &slot)| (slot, target(position))).collect();
+        let targets: Vec<_> =
+            slots.iter().enumerate().map(|(position, &slot)| (slot, target(position))).collect();
         if many {
             self.set_most(&targets);
         } else if self.set(&targets) {
@@ -107,7 +113,13 @@ impl Shrinker<'_> {
             let small = size <= slots.len().clamp(3, FEW) as f64 && size.fract() == 0.0;
             let plain = [target, Number::Whole(1), Number::Whole(0), Number::Whole(-1)];
             // A zero that need not be one hides mistakes.
-            let tried = if !small { &plain[..] } else if size == 0.0 && !many { &plain[..1] } else { &[] };
+            let tried = if !small {
+                &plain[..]
+            } else if size == 0.0 && !many {
+                &plain[..1]
+            } else {
+                &[]
+            };
             if !tried.iter().any(|&number| self.set(&[(slot, number)])) && !small {
                 self.lessen(slot, &slots);
             }
@@ -134,20 +146,28 @@ impl Shrinker<'_> {
         let renumbered = |keep_signs: bool| -> Vec<(usize, Number)> {
             let number = |rank: i64| {
                 let position = distinct.partition_point(|&other| other < rank) as i128;
-                if keep_signs { position - negative + i128::from(rank > 0 && !has_zero) } else { position + 1 }
+                if keep_signs {
+                    position - negative + i128::from(rank > 0 && !has_zero)
+                } else {
+                    position + 1
+                }
             };
             ranked.iter().map(|&(rank, slot, _)| (slot, Number::Whole(number(rank)))).collect()
         };
         let (positive, signed) = (renumbered(false), renumbered(true));
-        let _ = (distinct.len() <= FEW * 4 && ranked.len() <= FEW || !has_zero) && self.set(&positive) || self.set(&signed);
+        let _ = (distinct.len() <= FEW * 4 && ranked.len() <= FEW || !has_zero)
+            && self.set(&positive)
+            || self.set(&signed);
     }
 
     fn lessen(&mut self, slot: usize, all: &[usize]) {
         let current = self.value(slot);
         // Values that must be equal can only move together.
-        let equal: Vec<usize> = all.iter().copied().filter(|&other| self.value(other) == current).collect();
+        let equal: Vec<usize> =
+            all.iter().copied().filter(|&other| self.value(other) == current).collect();
         for small in [1, 2, 0, 10, 100].into_iter().filter(|_| equal.len() > 1) {
-            if self.set(&equal.iter().map(|&slot| (slot, Number::Whole(small))).collect::<Vec<_>>()) {
+            if self.set(&equal.iter().map(|&slot| (slot, Number::Whole(small))).collect::<Vec<_>>())
+            {
                 return;
             }
         }
@@ -162,7 +182,9 @@ impl Shrinker<'_> {
     fn bisect(&mut self, slot: usize) {
         let mut good = self.value(slot).whole();
         let sign = good.signum();
-        if let Some(small) = (1..good.abs().min(9)).find(|&small| self.set(&[(slot, Number::Whole(sign * small))])) {
+        if let Some(small) =
+            (1..good.abs().min(9)).find(|&small| self.set(&[(slot, Number::Whole(sign * small))]))
+        {
             good = sign * small;
         }
         let mut bad = sign * good.abs().min(9) - sign;
@@ -186,8 +208,13 @@ impl Shrinker<'_> {
 
     fn characters(&mut self) {
         let slots = self.with_role(|role| role == Role::Character);
-        let letter = |position: usize| Number::Whole(i128::from(b'a') + if slots.len() > 4 * FEW { 0 } else { position as i128 % 26 });
-        let targets: Vec<_> = slots.iter().enumerate().map(|(position, &slot)| (slot, letter(position))).collect();
+        let letter = |position: usize| {
+            Number::Whole(
+                i128::from(b'a') + if slots.len() > 4 * FEW { 0 } else { position as i128 % 26 },
+            )
+        };
+        let targets: Vec<_> =
+            slots.iter().enumerate().map(|(position, &slot)| (slot, letter(position))).collect();
         self.set_most(&targets);
         for slot in slots {
             if !(i128::from(b' ')..=b'~'.into()).contains(&self.value(slot).whole()) {

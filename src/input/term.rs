@@ -11,9 +11,18 @@ pub enum Term {
     Constant(Number),
     Slot(usize, Domain),
     /// An element of a run of slots, by an index and a length for each dimension.
-    Element { first: usize, capacity: usize, domain: Domain, indexes: Vec<(Term, Term)> },
+    Element {
+        first: usize,
+        capacity: usize,
+        domain: Domain,
+        indexes: Vec<(Term, Term)>,
+    },
     /// One of several terms, by an index that must be below a length.
-    Select { index: Box<Term>, len: Box<Term>, options: Vec<Term> },
+    Select {
+        index: Box<Term>,
+        len: Box<Term>,
+        options: Vec<Term>,
+    },
     /// A term behind a pointer, which has no value where this slot says that the pointer is null.
     Behind(usize, Box<Term>),
     /// A quantified variable, by the depth of its quantifier.
@@ -22,7 +31,20 @@ pub enum Term {
     Binary(Binary, Box<Term>, Box<Term>),
     Choice(Box<Term>, Box<Term>, Box<Term>),
     Call(Builtin, Vec<Term>),
-    Quantified { all: bool, from: Box<Term>, to: Box<Term>, body: Box<Term> },
+    Quantified {
+        all: bool,
+        from: Box<Term>,
+        to: Box<Term>,
+        body: Box<Term>,
+    },
+}
+
+#[derive(Default)]
+struct Scope {
+    /// The values of the quantified variables, outermost first.
+    variables: Vec<i128>,
+    /// How many values they have taken in all.
+    cases: u64,
 }
 
 fn truth(holds: bool) -> Option<Number> {
@@ -37,11 +59,15 @@ impl Term {
     /// `None` where it divides by zero, or reads what the input does not have.
     #[inline]
     pub fn value(&self, slots: &[u64]) -> Option<Number> {
-        self.eval(slots, &mut Vec::new())
+        self.eval(slots, &mut Scope::default())
     }
 
-    pub fn holds(&self, slots: &[u64]) -> bool {
-        self.test(slots, &mut Vec::new()) == Some(true)
+    /// Adds what the check costs, in rough nanoseconds, to `work`.
+    pub fn holds(&self, slots: &[u64], work: &mut u64) -> bool {
+        let mut scope = Scope::default();
+        let holds = self.test(slots, &mut scope) == Some(true);
+        *work += 40 + 120 * scope.cases;
+        holds
     }
 
     /// Its value as a count, where it is a constant, a slot, or sums and products of those.
@@ -62,13 +88,13 @@ impl Term {
         }
     }
 
-    fn test(&self, slots: &[u64], variables: &mut Vec<i128>) -> Option<bool> {
-        Some(self.eval(slots, variables)?.real() != 0.0)
+    fn test(&self, slots: &[u64], scope: &mut Scope) -> Option<bool> {
+        Some(!self.eval(slots, scope)?.is_zero())
     }
 
-    fn eval(&self, slots: &[u64], variables: &mut Vec<i128>) -> Option<Number> {
+    fn eval(&self, slots: &[u64], scope: &mut Scope) -> Option<Number> {
         let mut index_below = |index: &Term, len: &Term| {
-            let (index, len) = (index.eval(slots, variables)?.whole(), len.count(slots));
+            let (index, len) = (index.eval(slots, scope)?.whole(), len.count(slots));
             (0..len.into()).contains(&index).then_some((index as usize, len as usize))
         };
         match self {
@@ -82,46 +108,52 @@ impl Term {
                 }
                 (offset < *capacity).then(|| domain.decode(slots[first + offset]))
             }
-            Term::Select { index, len, options } => options.get(index_below(index, len)?.0)?.eval(slots, variables),
-            Term::Behind(present, term) => term.eval(slots, variables).filter(|_| slots[*present] != 0),
-            Term::Variable(depth) => Some(Number::Whole(variables[*depth])),
-            Term::Unary(operator, operand) => match (operator, operand.eval(slots, variables)?) {
-                (Unary::Not, number) => truth(number.real() == 0.0),
+            Term::Select { index, len, options } => {
+                options.get(index_below(index, len)?.0)?.eval(slots, scope)
+            }
+            Term::Behind(present, term) => term.eval(slots, scope).filter(|_| slots[*present] != 0),
+            Term::Variable(depth) => Some(Number::Whole(scope.variables[*depth])),
+            Term::Unary(operator, operand) => match (operator, operand.eval(slots, scope)?) {
+                (Unary::Not, number) => truth(number.is_zero()),
                 (Unary::Negate, Number::Real(x)) => Some(Number::Real(-x)),
                 (Unary::Negate, number) => number.whole().checked_neg().map(Number::Whole),
                 (Unary::Complement, number) => Some(Number::Whole(!number.whole())),
             },
             Term::Binary(operator @ (Binary::And | Binary::Or | Binary::Implies), left, right) => {
-                match (operator, left.test(slots, variables)?) {
+                match (operator, left.test(slots, scope)?) {
                     (Binary::And, false) => truth(false),
                     (Binary::Or, true) | (Binary::Implies, false) => truth(true),
-                    _ => truth(right.test(slots, variables)?),
+                    _ => truth(right.test(slots, scope)?),
                 }
             }
             Term::Binary(operator, left, right) => {
-                arithmetic(*operator, left.eval(slots, variables)?, right.eval(slots, variables)?)
+                arithmetic(*operator, left.eval(slots, scope)?, right.eval(slots, scope)?)
             }
             Term::Choice(test, yes, no) => {
-                if test.test(slots, variables)? { yes } else { no }.eval(slots, variables)
+                if test.test(slots, scope)? { yes } else { no }.eval(slots, scope)
             }
             Term::Call(builtin, arguments) => {
-                let (a, b) = (arguments.first()?.eval(slots, variables)?, arguments.last()?.eval(slots, variables)?);
+                let (a, b) =
+                    (arguments.first()?.eval(slots, scope)?, arguments.last()?.eval(slots, scope)?);
                 let less = |a, b| arithmetic(Binary::Less, a, b) == truth(true);
                 match builtin {
                     Builtin::IsFinite => truth(a.real().is_finite()),
                     Builtin::IsNan => truth(a.real().is_nan()),
-                    Builtin::Abs if a.real() < 0.0 => arithmetic(Binary::Subtract, Number::Whole(0), a),
+                    Builtin::Abs if a.real() < 0.0 => {
+                        arithmetic(Binary::Subtract, Number::Whole(0), a)
+                    }
                     Builtin::Min if less(b, a) => Some(b),
                     Builtin::Max if less(a, b) => Some(b),
                     _ => Some(a),
                 }
             }
             Term::Quantified { all, from, to, body } => {
-                let (from, to) = (from.eval(slots, variables)?.whole(), to.eval(slots, variables)?.whole());
+                let (from, to) = (from.eval(slots, scope)?.whole(), to.eval(slots, scope)?.whole());
                 for value in from..=Some(to).filter(|to| to.saturating_sub(from) < MOST_CASES)? {
-                    variables.push(value);
-                    let holds = body.test(slots, variables);
-                    variables.pop();
+                    scope.variables.push(value);
+                    scope.cases += 1;
+                    let holds = body.test(slots, scope);
+                    scope.variables.pop();
                     if holds? != *all {
                         return truth(!all);
                     }
@@ -145,7 +177,7 @@ fn arithmetic(operator: Binary, a: Number, b: Number) -> Option<Number> {
         (Binary::GreaterEqual, ..) => return truth(matches!(order, Some(Greater | Equal))),
         (Binary::Equal, ..) => return truth(order == Some(Equal)),
         (Binary::NotEqual, ..) => return truth(order != Some(Equal)),
-        (Binary::Equivalent, ..) => return truth((a.real() == 0.0) == (b.real() == 0.0)),
+        (Binary::Equivalent, ..) => return truth(a.is_zero() == b.is_zero()),
         (_, Number::Whole(a), Number::Whole(b)) => match operator {
             Binary::Add => a.checked_add(b),
             Binary::Subtract => a.checked_sub(b),

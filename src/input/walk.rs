@@ -13,6 +13,8 @@ pub struct Input {
     pub lens: Vec<usize>,
     /// The slots that were chosen, in the order of choosing.
     pub live: Vec<Live>,
+    /// What meeting the contract cost in the last walk, in rough nanoseconds.
+    pub work: u64,
 }
 
 /// One live slot, or the live part of a run.
@@ -71,7 +73,8 @@ impl Chooser for Verbatim<'_> {
 impl Input {
     /// Every slot holds the value nearest to zero. Nothing is live yet.
     pub fn new(plan: &Plan) -> Input {
-        let mut values: Vec<u64> = plan.slots.iter().map(|slot| slot.domain.nearest(Number::Whole(0))).collect();
+        let mut values: Vec<u64> =
+            plan.slots.iter().map(|slot| slot.domain.nearest(Number::Whole(0))).collect();
         for run in plan.runs.iter().filter(|run| run.output || run.text) {
             // An output starts with a value that shows up a missing write, unless that would fill pages.
             let filler = match (run.text, run.capacity) {
@@ -80,20 +83,27 @@ impl Input {
                 _ if matches!(run.layout, Layout::Int { size: 1, .. }) => b'?'.into(),
                 _ => 99,
             };
-            values[run.first..run.first + run.capacity].fill(run.domain.nearest(Number::Whole(filler)));
+            values[run.first..run.first + run.capacity]
+                .fill(run.domain.nearest(Number::Whole(filler)));
         }
-        Input { values, lens: vec![0; plan.lengths.len()], live: Vec::new() }
+        Input { values, lens: vec![0; plan.lengths.len()], live: Vec::new(), work: 0 }
     }
 
     /// Fills the input in. Returns false if it does not meet the contract.
     #[inline]
     pub fn choose<C: Chooser>(&mut self, plan: &Plan, chooser: &mut C) -> bool {
         self.live.clear();
+        self.work = 0;
         for (slot, limits) in &plan.leading {
             let own = &plan.slots[*slot];
             let mut domain = own.domain;
             for limit in limits.iter().filter(|_| C::ENFORCES) {
-                match limit.value.value(&self.values).and_then(|v| domain.narrowed(limit.side, limit.strict, v)) {
+                self.work += 30;
+                match limit
+                    .value
+                    .value(&self.values)
+                    .and_then(|v| domain.narrowed(limit.side, limit.strict, v))
+                {
                     Some(narrower) => domain = narrower,
                     None => return false,
                 }
@@ -113,7 +123,8 @@ impl Input {
                 return false;
             }
         }
-        !C::ENFORCES || plan.checks.iter().all(|(_, check)| check.holds(&self.values))
+        !C::ENFORCES
+            || plan.checks.iter().all(|(_, check)| check.holds(&self.values, &mut self.work))
     }
 
     #[inline]
@@ -134,7 +145,8 @@ impl Input {
                 self.single(plan, *slot, chooser);
                 true
             }
-            Shape::Pointer { present: None, target: Target::Object { shape, .. } } => match **shape {
+            Shape::Pointer { present: None, target: Target::Object { shape, .. } } => match **shape
+            {
                 Shape::Numbers(run) => self.run(plan, run, chooser),
                 _ => self.compound(plan, shape, chooser),
             },
@@ -152,14 +164,16 @@ impl Input {
                 true
             }
             Shape::Numbers(run) => self.run(plan, *run, chooser),
-            Shape::Record(members) => members.iter().all(|member| self.shape(plan, &member.shape, chooser)),
+            Shape::Record(members) => {
+                members.iter().all(|member| self.shape(plan, &member.shape, chooser))
+            }
             Shape::Union { choice, members } => {
                 let chosen = self.single(plan, *choice, chooser) as usize;
                 members.get(chosen).is_some_and(|member| self.shape(plan, &member.shape, chooser))
             }
-            Shape::Items { len, items, .. } => {
-                items.get(..self.lens[*len]).is_some_and(|items| items.iter().all(|item| self.shape(plan, item, chooser)))
-            }
+            Shape::Items { len, items, .. } => items
+                .get(..self.lens[*len])
+                .is_some_and(|items| items.iter().all(|item| self.shape(plan, item, chooser))),
             Shape::Pointer { present, target } => {
                 if present.is_some_and(|slot| self.single(plan, slot, chooser) == 0) {
                     return true;
@@ -207,13 +221,20 @@ impl Input {
     }
 
     fn constrain(&mut self, run: &Run, live: Live, role: Role, chooser: &mut impl Chooser) -> bool {
+        self.work += 10
+            + live.len as u64
+                * (25 * run.limits.len() as u64 + if run.is_sorted() { 6 } else { 1 });
         let mut domains = Vec::new();
         if !run.limits.is_empty() {
             domains.resize(live.len, run.domain);
         }
         for (stretch, limit) in &run.limits {
             for domain in &mut domains[self.range(stretch, live.len)] {
-                match limit.value.value(&self.values).and_then(|v| domain.narrowed(limit.side, limit.strict, v)) {
+                match limit
+                    .value
+                    .value(&self.values)
+                    .and_then(|v| domain.narrowed(limit.side, limit.strict, v))
+                {
                     Some(narrower) => *domain = narrower,
                     None => return false,
                 }
@@ -226,7 +247,10 @@ impl Input {
         }
         if run.text {
             let blank = run.domain.nearest(Number::Whole(b' '.into()));
-            self.values[live.slots()].iter_mut().filter(|value| **value == 0).for_each(|value| *value = blank);
+            self.values[live.slots()]
+                .iter_mut()
+                .filter(|value| **value == 0)
+                .for_each(|value| *value = blank);
         }
         if let Some(order) = &run.order {
             let range = self.range(&order.stretch, live.len);
@@ -234,12 +258,17 @@ impl Input {
                 return false;
             }
         }
-        live.slots().zip(&domains).all(|(slot, domain)| domain.clamp(self.values[slot]) == self.values[slot])
+        live.slots()
+            .zip(&domains)
+            .all(|(slot, domain)| domain.clamp(self.values[slot]) == self.values[slot])
     }
 
     #[inline]
     fn range(&self, stretch: &Stretch, len: usize) -> Range<usize> {
-        let to = stretch.to.as_ref().map_or(len, |to| to.count(&self.values).clamp(0, len as i64) as usize);
+        let to = stretch
+            .to
+            .as_ref()
+            .map_or(len, |to| to.count(&self.values).clamp(0, len as i64) as usize);
         stretch.from.count(&self.values).clamp(0, to as i64) as usize..to
     }
 
@@ -269,9 +298,12 @@ impl Input {
 
     /// Whether an input that was given, and not drawn, lies in the domain.
     pub fn meets(&self, plan: &Plan) -> bool {
-        let within = |slot: usize| plan.slots[slot].domain.clamp(self.values[slot]) == self.values[slot];
+        let within =
+            |slot: usize| plan.slots[slot].domain.clamp(self.values[slot]) == self.values[slot];
         let mut mended = self.clone();
-        self.live_slots().all(within) && mended.choose(plan, &mut Keep) && mended.packed() == self.packed()
+        self.live_slots().all(within)
+            && mended.choose(plan, &mut Keep)
+            && mended.packed() == self.packed()
     }
 }
 

@@ -21,11 +21,19 @@ const HANDLERS: [(&str, FindingKind, &str); 15] = [
     ("mul_overflow", SignedOverflow, "a multiplication overflows"),
     ("negate_overflow", SignedOverflow, "a negation overflows"),
     ("divrem_overflow", SignedOverflow, "a division overflows"),
-    ("float_cast_overflow", SignedOverflow, "a floating value does not fit the integer type that it is converted to"),
+    (
+        "float_cast_overflow",
+        SignedOverflow,
+        "a floating value does not fit the integer type that it is converted to",
+    ),
     ("shift_out_of_bounds", InvalidShift, "a shift is too far, or its result does not fit"),
     ("out_of_bounds", OutOfBounds, "an index is outside its array"),
     ("pointer_overflow", OutOfBounds, "pointer arithmetic starts from null, or wraps around"),
-    ("vla_bound_not_positive", OutOfBounds, "the length of a variable-length array is not positive"),
+    (
+        "vla_bound_not_positive",
+        OutOfBounds,
+        "the length of a variable-length array is not positive",
+    ),
     ("nonnull_arg", NullDereference, "null is passed where it is not allowed"),
     ("nonnull_return", NullDereference, "null is returned where it is not allowed"),
     ("load_invalid_value", Crash, "a bool holds neither 0 nor 1"),
@@ -36,8 +44,13 @@ const HANDLERS: [(&str, FindingKind, &str); 15] = [
 /// Drops clang's check of pointer arithmetic where the result is accessed at once, and so checked anyway.
 pub fn drop_needless<'c>(function: Node<'c>, editor: &Editor<'_, 'c>) {
     for block in function.blocks() {
-        let guards = block.successors().get(1).is_some_and(|target| target.name().starts_with("handler.pointer_overflow"));
-        let address = guards.then(|| block.instructions().into_iter().rfind(|i| i.is(Opcode::LLVMGetElementPtr))).flatten();
+        let guards = block
+            .successors()
+            .get(1)
+            .is_some_and(|target| target.name().starts_with("handler.pointer_overflow"));
+        let address = guards
+            .then(|| block.instructions().into_iter().rfind(|i| i.is(Opcode::LLVMGetElementPtr)))
+            .flatten();
         if address.is_some_and(is_only_accessed) {
             block.terminator().set_operand(0, editor.int(1, 1));
         }
@@ -64,34 +77,57 @@ pub struct Checker<'a, 'm, 'c> {
 impl<'c> Checker<'_, '_, 'c> {
     pub fn check(&mut self, function: Node<'c>, instructions: &[Node<'c>]) {
         let editor = self.editor;
-        let model = ir::function(editor.module, "kpath.model").map(|model| model.blocks()[0].opening());
+        let model =
+            ir::function(editor.module, "kpath.model").map(|model| model.blocks()[0].opening());
         for &instruction in instructions {
             editor.before(instruction);
             let fixed = |value: Node<'c>| editor.int(64, editor.stored_size(value));
             match instruction.opcode() {
-                Some(Opcode::LLVMLoad) => self.access(instruction, instruction.operand(0), fixed(instruction), false),
-                Some(Opcode::LLVMStore) => self.access(instruction, instruction.operand(1), fixed(instruction.operand(0)), true),
+                Some(Opcode::LLVMLoad) => {
+                    self.access(instruction, instruction.operand(0), fixed(instruction), false)
+                }
+                Some(Opcode::LLVMStore) => self.access(
+                    instruction,
+                    instruction.operand(1),
+                    fixed(instruction.operand(0)),
+                    true,
+                ),
                 Some(Opcode::LLVMAtomicRMW | Opcode::LLVMAtomicCmpXchg) => {
-                    self.access(instruction, instruction.operand(0), fixed(instruction.operand(1)), true);
+                    self.access(
+                        instruction,
+                        instruction.operand(0),
+                        fixed(instruction.operand(1)),
+                        true,
+                    );
                 }
                 Some(Opcode::LLVMGetElementPtr) => self.address(instruction),
-                Some(Opcode::LLVMSDiv | Opcode::LLVMUDiv | Opcode::LLVMSRem | Opcode::LLVMURem) => self.division(instruction),
+                Some(Opcode::LLVMSDiv | Opcode::LLVMUDiv | Opcode::LLVMSRem | Opcode::LLVMURem) => {
+                    self.division(instruction)
+                }
                 Some(Opcode::LLVMCall) => self.call(function, instruction),
                 _ => {}
             }
-            if let Some(model) = model.filter(|_| instruction.is(Opcode::LLVMLoad) || instruction.is(Opcode::LLVMStore)) {
+            if let Some(model) = model
+                .filter(|_| instruction.is(Opcode::LLVMLoad) || instruction.is(Opcode::LLVMStore))
+            {
                 instruction.copy_alias_class(model);
             }
         }
     }
 
-    fn site(&mut self, instruction: Node<'c>, check: Option<(FindingKind, &'static str)>) -> Node<'c> {
+    fn site(
+        &mut self,
+        instruction: Node<'c>,
+        check: Option<(FindingKind, &'static str)>,
+    ) -> Node<'c> {
         self.editor.int(32, self.program.site(self.routine, instruction.place(), check))
     }
 
     fn division(&mut self, instruction: Node<'c>) {
         let divisor = instruction.operand(1);
-        if matches!(divisor.class(), Class::Int(_)) && divisor.int().is_none_or(|constant| constant == 0) {
+        if matches!(divisor.class(), Class::Int(_))
+            && divisor.int().is_none_or(|constant| constant == 0)
+        {
             let site = self.site(instruction, Some((DivisionByZero, "the divisor is zero")));
             self.editor.call("kpath.fault_if", &[self.editor.is_zero(divisor), site]);
         }
@@ -100,9 +136,14 @@ impl<'c> Checker<'_, '_, 'c> {
     fn address(&mut self, address: Node<'c>) {
         address.allow_out_of_bounds();
         let base = address.operand(0);
-        let may_be_null = !base.is(Opcode::LLVMGetElementPtr) && !base.is_constant() && !base.is(Opcode::LLVMAlloca);
+        let may_be_null = !base.is(Opcode::LLVMGetElementPtr)
+            && !base.is_constant()
+            && !base.is(Opcode::LLVMAlloca);
         if may_be_null && address.indexes_struct() && !is_only_accessed(address) {
-            let site = self.site(address, Some((NullDereference, "a member is reached through a null pointer")));
+            let site = self.site(
+                address,
+                Some((NullDereference, "a member is reached through a null pointer")),
+            );
             self.editor.call("kpath.fault_if", &[self.editor.is_zero(base), site]);
         }
     }
@@ -115,27 +156,44 @@ impl<'c> Checker<'_, '_, 'c> {
             offset = offset.zip(step).and_then(|(offset, step)| offset.checked_add(step));
             (base, kept_alignment) = (base.operand(0), kept_alignment.min(stride));
         }
-        let global = self.moved.iter().position(|&variable| variable == base).map(|index| &self.program.globals[index]);
+        let global = self
+            .moved
+            .iter()
+            .position(|&variable| variable == base)
+            .map(|index| &self.program.globals[index]);
         // The runtime must see a write to a constant, and one to a variable that it restores in pieces.
-        let watched = write && global.is_some_and(|global| global.constant || global.size > layout::LARGEST_UNTRACKED);
+        let watched = write
+            && global
+                .is_some_and(|global| global.constant || global.size > layout::LARGEST_UNTRACKED);
         if base.is_variable() && base.is_declaration() && global.is_none() {
             return;
         }
-        let whole = global.map(|global| global.size).or_else(|| editor.object_size(base)).filter(|_| !watched);
-        let end = offset.zip(size.int()).and_then(|(offset, size)| u64::try_from(offset).ok()?.checked_add(size as u64));
+        let whole = global
+            .map(|global| global.size)
+            .or_else(|| editor.object_size(base))
+            .filter(|_| !watched);
+        let end = offset
+            .zip(size.int())
+            .and_then(|(offset, size)| u64::try_from(offset).ok()?.checked_add(size as u64));
         if end.zip(whole).is_some_and(|(end, whole)| end <= whole) {
             return;
         }
         let (site, is_write) = (self.site(instruction, None), editor.int(32, write.into()));
         match whole {
             Some(whole) => {
-                let flags = editor.int(32, u64::from(write) | if base.is_variable() { 2 } else { 0 });
-                editor.call("kpath.check_variable", &[base, address, size, editor.int(64, whole), flags, site]);
+                let flags =
+                    editor.int(32, u64::from(write) | if base.is_variable() { 2 } else { 0 });
+                editor.call(
+                    "kpath.check_variable",
+                    &[base, address, size, editor.int(64, whole), flags, site],
+                );
             }
             None if size.int().is_some_and(|size| (1..1 << 32).contains(&size)) => {
                 editor.call("kpath.check", &[base, address, size, is_write, site]);
             }
-            None => drop(editor.call("__kpath_access_range", &[base, address, size, is_write, site])),
+            None => {
+                drop(editor.call("__kpath_access_range", &[base, address, size, is_write, site]))
+            }
         }
         let alignment = if instruction.is(Opcode::LLVMCall) { 1 } else { instruction.alignment() };
         if alignment > 1 && (whole.is_none() || kept_alignment < alignment) {
@@ -153,7 +211,10 @@ impl<'c> Checker<'_, '_, 'c> {
         call.remove_attribute("willreturn");
         if let Some(handler) = name.strip_prefix("__ubsan_handle_") {
             let known = HANDLERS.iter().find(|(own, ..)| handler.starts_with(own));
-            let check = known.map_or((Crash, "the behaviour is undefined"), |&(_, kind, message)| (kind, message));
+            let check = known
+                .map_or((Crash, "the behaviour is undefined"), |&(_, kind, message)| {
+                    (kind, message)
+                });
             editor.call("__kpath_fault", &[self.site(call, Some(check))]);
         } else if name.starts_with("llvm.mem") {
             if !name.starts_with("llvm.memset") {
@@ -161,12 +222,15 @@ impl<'c> Checker<'_, '_, 'c> {
             }
             self.access(call, arguments[0], arguments[2], true);
             let distinct = |a: Node<'c>| a.is(Opcode::LLVMAlloca) || a.is_variable();
-            if name.starts_with("llvm.memcpy") && !distinct(arguments[0]) && !distinct(arguments[1]) {
+            if name.starts_with("llvm.memcpy") && !distinct(arguments[0]) && !distinct(arguments[1])
+            {
                 editor.call("kpath.at", &[self.site(call, None)]);
                 editor.call("__kpath_no_overlap", &arguments[..3]);
             }
         } else if let Some(callee) = call.callee().filter(|callee| !is_instrumented(*callee)) {
-            match library::family_of(&name).filter(|(_, family)| callee.is_declaration() && arguments.len() >= family.arity) {
+            match library::family_of(&name)
+                .filter(|(_, family)| callee.is_declaration() && arguments.len() >= family.arity)
+            {
                 Some((id, family)) => self.library_call(function, call, id, family.has_after()),
                 None if name.starts_with("llvm.") && !name.ends_with("trap") => {}
                 None => drop(editor.call("kpath.at", &[self.site(call, None)])),
@@ -181,10 +245,13 @@ impl<'c> Checker<'_, '_, 'c> {
         for (index, &argument) in arguments.iter().enumerate() {
             editor.store_word(words, index, editor.word(argument, true));
         }
-        let (family, count) = (editor.int(32, family.into()), editor.int(64, arguments.len() as u64));
+        let (family, count) =
+            (editor.int(32, family.into()), editor.int(64, arguments.len() as u64));
         editor.call("__kpath_before", &[family, words, count, self.site(call, None)]);
         if let Some(next) = call.next().filter(|_| has_after) {
-            editor.before(next).call("__kpath_after", &[family, words, count, editor.word(call, true)]);
+            editor
+                .before(next)
+                .call("__kpath_after", &[family, words, count, editor.word(call, true)]);
         }
     }
 }

@@ -47,7 +47,10 @@ impl<'c> Decision<'c> {
 /// The value under any negations, and whether their number is odd.
 pub fn under_negations(mut value: Node<'_>) -> (Node<'_>, bool) {
     let mut odd = false;
-    while value.is(Opcode::LLVMXor) && value.operand(1).int() == Some(-1) && value.class() == Class::Int(1) {
+    while value.is(Opcode::LLVMXor)
+        && value.operand(1).int() == Some(-1)
+        && value.class() == Class::Int(1)
+    {
         (value, odd) = (value.operand(0), !odd);
     }
     (value, odd)
@@ -62,7 +65,8 @@ pub fn is_logical(value: Node<'_>) -> bool {
 
 /// Whether a block ends in a test that the source has.
 pub fn ends_in_source_branch(block: Node<'_>) -> bool {
-    let from_source = |target: &Node<'_>| SOURCE_BLOCKS.iter().any(|prefix| target.name().starts_with(prefix));
+    let from_source =
+        |target: &Node<'_>| SOURCE_BLOCKS.iter().any(|prefix| target.name().starts_with(prefix));
     block.terminator().branch_condition().is_some() && block.successors().iter().any(from_source)
 }
 
@@ -79,7 +83,10 @@ pub fn find<'c>(function: Node<'c>, conditions: &Conditions) -> Vec<Decision<'c>
             }
         };
         for instruction in block.instructions().into_iter().filter(|i| i.is(Opcode::LLVMSelect)) {
-            let named = instruction.name().strip_prefix("cond").is_some_and(|n| n.chars().all(|c| c.is_ascii_digit()));
+            let named = instruction
+                .name()
+                .strip_prefix("cond")
+                .is_some_and(|n| n.chars().all(|c| c.is_ascii_digit()));
             if named && instruction.operand(0).class() == Class::Int(1) {
                 note(instruction, 0, instruction);
             }
@@ -109,16 +116,20 @@ fn is_source_switch(end: Node<'_>, targets: &[Node<'_>]) -> bool {
 /// Aligns the two sequences, which differ only by dead code, preferring pairs at the same place.
 fn pair(found: &mut [Decision<'_>], conditions: &Conditions) {
     let expected = &conditions.expected;
-    let facts: Vec<_> = found.iter().map(|d| (d.is_switch(), d.value().is_constant(), d.place())).collect();
+    let facts: Vec<_> =
+        found.iter().map(|d| (d.is_switch(), d.value().is_constant(), d.place())).collect();
     let score = |index: usize, expected: &Expected| {
-        let (written, (is_switch, constant, place)) = (&conditions.written[expected.condition], facts[index]);
+        let (written, (is_switch, constant, place)) =
+            (&conditions.written[expected.condition], facts[index]);
         if is_switch != written.cases.is_some() || (constant && !expected.arm) {
             return 0u32;
         }
         if (written.span.0..=written.span.1).contains(&place) { 3 } else { 1 }
     };
     let mut pairs: Vec<(usize, usize)> = (0..found.len()).map(|index| (index, index)).collect();
-    if found.len() != expected.len() || pairs.iter().any(|&(index, _)| score(index, &expected[index]) == 0) {
+    if found.len() != expected.len()
+        || pairs.iter().any(|&(index, _)| score(index, &expected[index]) == 0)
+    {
         pairs = best_alignment(found.len(), expected.len(), |i, j| score(i, &expected[j]));
     }
     for (index, other) in pairs {
@@ -128,7 +139,11 @@ fn pair(found: &mut [Decision<'_>], conditions: &Conditions) {
     }
 }
 
-fn best_alignment(rows: usize, columns: usize, score: impl Fn(usize, usize) -> u32) -> Vec<(usize, usize)> {
+fn best_alignment(
+    rows: usize,
+    columns: usize,
+    score: impl Fn(usize, usize) -> u32,
+) -> Vec<(usize, usize)> {
     let mut best = vec![vec![0; columns + 1]; rows + 1];
     for i in (0..rows).rev() {
         for j in (0..columns).rev() {

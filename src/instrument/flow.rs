@@ -17,7 +17,10 @@ pub struct Flow<'c> {
 
 impl<'c> Flow<'c> {
     pub fn new(steps: &[Step<'c>], lines: RangeInclusive<u32>) -> Self {
-        Flow { anchors: steps.iter().map(|step| (step.decision.anchor, step.condition)).collect(), lines }
+        Flow {
+            anchors: steps.iter().map(|step| (step.decision.anchor, step.condition)).collect(),
+            lines,
+        }
     }
 
     pub fn entry(&self, function: Node<'c>) -> Stretch {
@@ -36,7 +39,10 @@ impl<'c> Flow<'c> {
             Some(Opcode::LLVMSelect) => return self.follow(anchor.next(), known),
             Some(Opcode::LLVMSwitch) => {
                 let mut values = anchor.operands().into_iter().skip(1).filter_map(Node::int);
-                let own = step.cases.get(arm).and_then(|case| values.position(|v| v as u32 == case.lo as u32));
+                let own = step
+                    .cases
+                    .get(arm)
+                    .and_then(|case| values.position(|v| v as u32 == case.lo as u32));
                 targets.get(own.map_or(0, |position| position + 1))
             }
             _ => targets.get(usize::from(!value)).or(targets.first()),
@@ -51,7 +57,10 @@ impl<'c> Flow<'c> {
         while let Some(instruction) = at {
             let block = instruction.block();
             // A jump has a line of its own only as `break`, `continue`, `goto` or `return`.
-            let lone = || block.opening() == instruction && ["if.then", "if.else", "sw."].iter().any(|n| block.name().starts_with(n));
+            let lone = || {
+                block.opening() == instruction
+                    && ["if.then", "if.else", "sw."].iter().any(|n| block.name().starts_with(n))
+            };
             if instruction != block.terminator() || lone() {
                 lines.insert(instruction.place().0);
             }
@@ -59,26 +68,42 @@ impl<'c> Flow<'c> {
             if next.is_some() {
                 break;
             }
-            let callee = instruction.callee().filter(|callee| callee.is_function() && callee.tagged(ORIGIN).is_some());
-            calls.extend(callee.and_then(|callee| callee.name().split('.').next().map(str::to_owned)));
+            let callee = instruction
+                .callee()
+                .filter(|callee| callee.is_function() && callee.tagged(ORIGIN).is_some());
+            calls.extend(
+                callee.and_then(|callee| callee.name().split('.').next().map(str::to_owned)),
+            );
             at = instruction.next().or_else(|| {
                 let targets = block.successors();
-                let target = match instruction.branch_condition().and_then(|condition| truth(condition, &known)) {
+                let target = match instruction
+                    .branch_condition()
+                    .and_then(|condition| truth(condition, &known))
+                {
                     Some(value) => targets.get(usize::from(!value)),
                     None => targets.iter().find(|target| !target.name().starts_with("handler.")),
                 };
-                target.filter(|&&target| seen.insert(target)).map(|&target| enter(block, target, &mut known))
+                target
+                    .filter(|&&target| seen.insert(target))
+                    .map(|&target| enter(block, target, &mut known))
             });
         }
         calls.sort();
         calls.dedup();
-        Stretch { next, lines: lines.into_iter().filter(|line| self.lines.contains(line)).collect(), calls }
+        Stretch {
+            next,
+            lines: lines.into_iter().filter(|line| self.lines.contains(line)).collect(),
+            calls,
+        }
     }
 }
 
 fn truth<'c>(value: Node<'c>, known: &HashMap<Node<'c>, bool>) -> Option<bool> {
     let (core, odd) = under_negations(value);
-    core.int().map(|constant| constant != 0).or_else(|| known.get(&core).copied()).map(|truth| truth != odd)
+    core.int()
+        .map(|constant| constant != 0)
+        .or_else(|| known.get(&core).copied())
+        .map(|truth| truth != odd)
 }
 
 fn enter<'c>(from: Node<'c>, block: Node<'c>, known: &mut HashMap<Node<'c>, bool>) -> Node<'c> {

@@ -17,7 +17,9 @@ const OPAQUE_SIZE: u64 = 256;
 
 /// Every thread-local variable has one instance, as in a program of one thread.
 pub fn flatten_thread_locals(module: &Module<'_>) {
-    let accessors = ir::functions(module).into_iter().filter(|f| f.name().starts_with("llvm.threadlocal.address"));
+    let accessors = ir::functions(module)
+        .into_iter()
+        .filter(|f| f.name().starts_with("llvm.threadlocal.address"));
     for call in accessors.flat_map(Node::users) {
         call.replace_with(call.operand(0));
         call.erase();
@@ -27,9 +29,16 @@ pub fn flatten_thread_locals(module: &Module<'_>) {
 /// The constructors, in the order in which they run. The list itself is removed, as is that of destructors.
 pub fn take_constructors<'c>(module: &Module<'c>) -> Vec<Node<'c>> {
     let list = ir::variable(module, "llvm.global_ctors").and_then(Node::initializer);
-    let mut entries: Vec<_> = list.iter().flat_map(|list| list.operands()).map(|entry| (entry.operand(0).int(), entry.operand(1))).collect();
+    let mut entries: Vec<_> = list
+        .iter()
+        .flat_map(|list| list.operands())
+        .map(|entry| (entry.operand(0).int(), entry.operand(1)))
+        .collect();
     entries.sort_by_key(|(priority, _)| *priority);
-    ir::variables(module).into_iter().filter(|variable| variable.name().starts_with("llvm.")).for_each(Node::erase_variable);
+    ir::variables(module)
+        .into_iter()
+        .filter(|variable| variable.name().starts_with("llvm."))
+        .for_each(Node::erase_variable);
     entries.into_iter().map(|(_, function)| function).collect()
 }
 
@@ -48,7 +57,9 @@ pub fn lay_out<'c>(
     summaries: &mut HashMap<Node<'c>, Reach>,
     program: &mut Program,
 ) -> Result<Vec<Node<'c>>> {
-    let sources = || project.units[unit].source.links.iter().chain([&unit]).map(|&u| &project.units[u].source);
+    let sources = || {
+        project.units[unit].source.links.iter().chain([&unit]).map(|&u| &project.units[u].source)
+    };
     let mut moved = Vec::new();
     for variable in ir::variables(editor.module) {
         let (symbol, uses) = (variable.name(), uses_of(variable));
@@ -67,10 +78,13 @@ pub fn lay_out<'c>(
         let (index, slot) = (moved.len(), program.global_slots);
         program.global_slots += layout::slots_for(size);
         if program.global_slots > layout::FIRST_STACK_SLOT / 2 {
-            bail!("the program's variables take more room than kpath has for them; test fewer functions with -f");
+            bail!(
+                "the program's variables take more room than kpath has for them; test fewer functions with -f"
+            );
         }
         let own_name = symbol.strip_prefix(OWN_PREFIX).unwrap_or(&symbol);
-        let is_ours = symbol.starts_with(OWN_PREFIX) || project.units[unit].globals.iter().any(|g| g.external && g.variable.name == symbol);
+        let is_ours = symbol.starts_with(OWN_PREFIX)
+            || project.units[unit].globals.iter().any(|g| g.external && g.variable.name == symbol);
         let has_value = variable.initializer().is_some_and(|value| !value.is_zero());
         program.globals.push(Global {
             name: is_ours.then(|| own_name.to_owned()),
@@ -81,7 +95,14 @@ pub fn lay_out<'c>(
             changeable: !constant && !unchangeable.contains(&symbol),
             set_by_constructor: false,
         });
-        summaries.insert(variable, Reach { globals: [index].into(), externals: Default::default(), ..summaries[&variable].clone() });
+        summaries.insert(
+            variable,
+            Reach {
+                globals: [index].into(),
+                externals: Default::default(),
+                ..summaries[&variable].clone()
+            },
+        );
         for_each_use(variable, &mut |user, uses| {
             // An address in an initializer is there for whoever comes to the variable.
             let owner = if user.is_instruction() { user.function() } else { variable };

@@ -26,12 +26,27 @@ pub fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
         ("$SLOT_SHIFT", layout::SLOT_SHIFT.to_string()),
         ("$SLOTS", layout::SLOTS.to_string()),
     ];
-    let text = constants.iter().fold(include_str!("hooks.ll").to_owned(), |text, (name, value)| text.replace(name, value));
+    let text = constants
+        .iter()
+        .fold(include_str!("hooks.ll").to_owned(), |text, (name, value)| text.replace(name, value));
     // The linker drops declarations that nothing uses yet, so one function must use them all.
-    let declared = text.lines().filter(|line| line.starts_with("declare")).filter_map(|line| line.split(['@', '(']).nth(1));
-    let uses: String = declared.filter(|name| name.starts_with("__kpath")).map(|name| format!("store ptr @{name}, ptr %p\n")).collect();
-    link::add_text(context, module, &format!("{text}\ndefine void @kpath.keep(ptr %p) {{\n{uses}ret void\n}}"))?;
-    ir::functions(module).into_iter().filter(|&function| is_inlined(function)).for_each(ir::Node::make_internal);
+    let declared = text
+        .lines()
+        .filter(|line| line.starts_with("declare"))
+        .filter_map(|line| line.split(['@', '(']).nth(1));
+    let uses: String = declared
+        .filter(|name| name.starts_with("__kpath"))
+        .map(|name| format!("store ptr @{name}, ptr %p\n"))
+        .collect();
+    link::add_text(
+        context,
+        module,
+        &format!("{text}\ndefine void @kpath.keep(ptr %p) {{\n{uses}ret void\n}}"),
+    )?;
+    ir::functions(module)
+        .into_iter()
+        .filter(|&function| is_inlined(function))
+        .for_each(ir::Node::make_internal);
     Ok(())
 }
 

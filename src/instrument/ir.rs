@@ -59,16 +59,23 @@ fn block<'c>(raw: LLVMBasicBlockRef) -> Option<Node<'c>> {
     (!raw.is_null()).then(|| node(llvm!(LLVMBasicBlockAsValue(raw))))
 }
 
-fn chain<'c>(first: Option<Node<'c>>, next: impl Fn(Node<'c>) -> Option<Node<'c>>) -> Vec<Node<'c>> {
+fn chain<'c>(
+    first: Option<Node<'c>>,
+    next: impl Fn(Node<'c>) -> Option<Node<'c>>,
+) -> Vec<Node<'c>> {
     std::iter::successors(first, |&node| next(node)).collect()
 }
 
 pub fn functions<'c>(module: &Module<'c>) -> Vec<Node<'c>> {
-    chain(some(llvm!(LLVMGetFirstFunction(module.as_mut_ptr()))), |f| some(llvm!(LLVMGetNextFunction(f.0))))
+    chain(some(llvm!(LLVMGetFirstFunction(module.as_mut_ptr()))), |f| {
+        some(llvm!(LLVMGetNextFunction(f.0)))
+    })
 }
 
 pub fn variables<'c>(module: &Module<'c>) -> Vec<Node<'c>> {
-    chain(some(llvm!(LLVMGetFirstGlobal(module.as_mut_ptr()))), |g| some(llvm!(LLVMGetNextGlobal(g.0))))
+    chain(some(llvm!(LLVMGetFirstGlobal(module.as_mut_ptr()))), |g| {
+        some(llvm!(LLVMGetNextGlobal(g.0)))
+    })
 }
 
 pub fn function<'c>(module: &Module<'c>, name: &str) -> Option<Node<'c>> {
@@ -131,7 +138,11 @@ impl<'c> Node<'c> {
     }
 
     pub fn operands(self) -> Vec<Node<'c>> {
-        let count = if llvm!(LLVMIsAUser(self.0)).is_null() { 0 } else { llvm!(LLVMGetNumOperands(self.0)) };
+        let count = if llvm!(LLVMIsAUser(self.0)).is_null() {
+            0
+        } else {
+            llvm!(LLVMGetNumOperands(self.0))
+        };
         (0..count as u32).filter_map(|index| some(llvm!(LLVMGetOperand(self.0, index)))).collect()
     }
 
@@ -146,7 +157,9 @@ impl<'c> Node<'c> {
 
     pub fn users(self) -> Vec<Node<'c>> {
         let first = Some(llvm!(LLVMGetFirstUse(self.0))).filter(|used| !used.is_null());
-        let uses = std::iter::successors(first, |&used| Some(llvm!(LLVMGetNextUse(used))).filter(|u| !u.is_null()));
+        let uses = std::iter::successors(first, |&used| {
+            Some(llvm!(LLVMGetNextUse(used))).filter(|u| !u.is_null())
+        });
         uses.map(|used| node(llvm!(LLVMGetUser(used)))).collect()
     }
 
@@ -164,17 +177,20 @@ impl<'c> Node<'c> {
 
     /// The value of an integer constant, extended by its sign.
     pub fn int(self) -> Option<i64> {
-        let narrow = !llvm!(LLVMIsAConstantInt(self.0)).is_null() && matches!(self.class(), Class::Int(..=64));
+        let narrow = !llvm!(LLVMIsAConstantInt(self.0)).is_null()
+            && matches!(self.class(), Class::Int(..=64));
         narrow.then(|| llvm!(LLVMConstIntGetSExtValue(self.0)))
     }
 
     pub fn real(self) -> Option<f64> {
-        some(llvm!(LLVMIsAConstantFP(self.0))).map(|_| llvm!(LLVMConstRealGetDouble(self.0, &mut 0)))
+        some(llvm!(LLVMIsAConstantFP(self.0)))
+            .map(|_| llvm!(LLVMConstRealGetDouble(self.0, &mut 0)))
     }
 
     /// The bytes of a constant array of characters.
     pub fn string(self) -> Option<Vec<u8>> {
-        some(llvm!(LLVMIsAConstantDataArray(self.0))).filter(|_| llvm!(LLVMIsConstantString(self.0)) != 0)?;
+        some(llvm!(LLVMIsAConstantDataArray(self.0)))
+            .filter(|_| llvm!(LLVMIsConstantString(self.0)) != 0)?;
         let mut length = 0;
         let start = llvm!(LLVMGetAsString(self.0, &mut length));
         Some(text(start, length))
@@ -203,7 +219,10 @@ impl<'c> Node<'c> {
     }
 
     pub fn is_internal(self) -> bool {
-        matches!(llvm!(LLVMGetLinkage(self.0)), LLVMLinkage::LLVMInternalLinkage | LLVMLinkage::LLVMPrivateLinkage)
+        matches!(
+            llvm!(LLVMGetLinkage(self.0)),
+            LLVMLinkage::LLVMInternalLinkage | LLVMLinkage::LLVMPrivateLinkage
+        )
     }
 
     pub fn make_internal(self) {
@@ -230,7 +249,9 @@ impl<'c> Node<'c> {
 
     /// For a function.
     pub fn blocks(self) -> Vec<Node<'c>> {
-        chain(block(llvm!(LLVMGetFirstBasicBlock(self.0))), |b| block(llvm!(LLVMGetNextBasicBlock(b.as_block()))))
+        chain(block(llvm!(LLVMGetFirstBasicBlock(self.0))), |b| {
+            block(llvm!(LLVMGetNextBasicBlock(b.as_block())))
+        })
     }
 
     pub fn all_instructions(self) -> Vec<Node<'c>> {
@@ -243,14 +264,26 @@ impl<'c> Node<'c> {
 
     pub fn tag(self, key: &str, value: &str) {
         let (key_length, value_length) = (key.len() as u32, value.len() as u32);
-        let tag = llvm!(LLVMCreateStringAttribute(self.context(), key.as_ptr().cast(), key_length, value.as_ptr().cast(), value_length));
+        let tag = llvm!(LLVMCreateStringAttribute(
+            self.context(),
+            key.as_ptr().cast(),
+            key_length,
+            value.as_ptr().cast(),
+            value_length
+        ));
         llvm!(LLVMAddAttributeAtIndex(self.0, LLVMAttributeFunctionIndex, tag));
     }
 
     pub fn tagged(self, key: &str) -> Option<String> {
-        let tag = llvm!(LLVMGetStringAttributeAtIndex(self.0, LLVMAttributeFunctionIndex, key.as_ptr().cast(), key.len() as u32));
+        let tag = llvm!(LLVMGetStringAttributeAtIndex(
+            self.0,
+            LLVMAttributeFunctionIndex,
+            key.as_ptr().cast(),
+            key.len() as u32
+        ));
         let mut length = 0;
-        let start = (!tag.is_null()).then(|| llvm!(LLVMGetStringAttributeValue(tag, &mut length)))?;
+        let start =
+            (!tag.is_null()).then(|| llvm!(LLVMGetStringAttributeValue(tag, &mut length)))?;
         String::from_utf8(text(start, length as usize)).ok()
     }
 
@@ -262,9 +295,17 @@ impl<'c> Node<'c> {
     /// For a function or a call.
     pub fn remove_attribute(self, name: &str) {
         if self.is_function() {
-            llvm!(LLVMRemoveEnumAttributeAtIndex(self.0, LLVMAttributeFunctionIndex, attribute_kind(name)));
+            llvm!(LLVMRemoveEnumAttributeAtIndex(
+                self.0,
+                LLVMAttributeFunctionIndex,
+                attribute_kind(name)
+            ));
         } else {
-            llvm!(LLVMRemoveCallSiteEnumAttribute(self.0, LLVMAttributeFunctionIndex, attribute_kind(name)));
+            llvm!(LLVMRemoveCallSiteEnumAttribute(
+                self.0,
+                LLVMAttributeFunctionIndex,
+                attribute_kind(name)
+            ));
         }
     }
 }
@@ -285,13 +326,18 @@ impl<'c> Node<'c> {
 
     /// The first instruction before which others may be put.
     pub fn opening(self) -> Node<'c> {
-        self.instructions().into_iter().find(|i| !i.is(Opcode::LLVMPHI)).unwrap_or(self.terminator())
+        self.instructions()
+            .into_iter()
+            .find(|i| !i.is(Opcode::LLVMPHI))
+            .unwrap_or(self.terminator())
     }
 
     /// For a conditional branch, the true one first. For a `switch`, the default first.
     pub fn successors(self) -> Vec<Node<'c>> {
         let end = self.terminator().0;
-        (0..llvm!(LLVMGetNumSuccessors(end))).filter_map(|index| block(llvm!(LLVMGetSuccessor(end, index)))).collect()
+        (0..llvm!(LLVMGetNumSuccessors(end)))
+            .filter_map(|index| block(llvm!(LLVMGetSuccessor(end, index))))
+            .collect()
     }
 }
 
@@ -328,7 +374,12 @@ impl<'c> Node<'c> {
 
     /// For a phi: each value with the block that it comes from.
     pub fn incoming(self) -> Vec<(Node<'c>, Node<'c>)> {
-        let pair = |i| Some((node(llvm!(LLVMGetIncomingValue(self.0, i))), block(llvm!(LLVMGetIncomingBlock(self.0, i)))?));
+        let pair = |i| {
+            Some((
+                node(llvm!(LLVMGetIncomingValue(self.0, i))),
+                block(llvm!(LLVMGetIncomingBlock(self.0, i)))?,
+            ))
+        };
         (0..llvm!(LLVMCountIncoming(self.0))).filter_map(pair).collect()
     }
 
@@ -343,12 +394,16 @@ impl<'c> Node<'c> {
     }
 
     pub fn arguments(self) -> Vec<Node<'c>> {
-        (0..llvm!(LLVMGetNumArgOperands(self.0)) as usize).map(|index| self.operand(index)).collect()
+        (0..llvm!(LLVMGetNumArgOperands(self.0)) as usize)
+            .map(|index| self.operand(index))
+            .collect()
     }
 
     /// Whether a call passes the memory at this argument as a struct's value, or for one to be returned in.
     pub fn passes_struct(self, argument: usize) -> bool {
-        let has = |name| llvm!(LLVMGetCallSiteEnumAttribute(self.0, argument as u32 + 1, attribute_kind(name)));
+        let has = |name| {
+            llvm!(LLVMGetCallSiteEnumAttribute(self.0, argument as u32 + 1, attribute_kind(name)))
+        };
         !has("byval").is_null() || !has("sret").is_null()
     }
 
@@ -376,7 +431,8 @@ impl<'c> Node<'c> {
     }
 
     pub fn indexes_struct(self) -> bool {
-        llvm!(LLVMGetTypeKind(LLVMGetGEPSourceElementType(self.0))) == LLVMTypeKind::LLVMStructTypeKind
+        llvm!(LLVMGetTypeKind(LLVMGetGEPSourceElementType(self.0)))
+            == LLVMTypeKind::LLVMStructTypeKind
     }
 
     /// Whether clang added it for a check.
@@ -436,26 +492,34 @@ impl<'m, 'c> Editor<'m, 'c> {
         }
         some(llvm!(LLVMIsAArgument(object.0)))?;
         let owner = llvm!(LLVMGetParamParent(object.0));
-        let index = (0..llvm!(LLVMCountParams(owner))).find(|&i| llvm!(LLVMGetParam(owner, i)) == object.0)?;
-        let attribute = |name| llvm!(LLVMGetEnumAttributeAtIndex(owner, index + 1, attribute_kind(name)));
-        let found = ["byval", "sret"].into_iter().map(attribute).find(|attribute| !attribute.is_null())?;
+        let index = (0..llvm!(LLVMCountParams(owner)))
+            .find(|&i| llvm!(LLVMGetParam(owner, i)) == object.0)?;
+        let attribute =
+            |name| llvm!(LLVMGetEnumAttributeAtIndex(owner, index + 1, attribute_kind(name)));
+        let found =
+            ["byval", "sret"].into_iter().map(attribute).find(|attribute| !attribute.is_null())?;
         Some(self.size(llvm!(LLVMGetTypeAttributeValue(found))))
     }
 
     /// For an address computation: the alignment that its steps keep, and its offset if that is constant.
     pub fn stride_and_offset(&self, address: Node<'c>) -> (u64, Option<i64>) {
         let mut ty = llvm!(LLVMGetGEPSourceElementType(address.0));
-        let kept = if self.size(ty) == 0 { 1 } else { llvm!(LLVMABIAlignmentOfType(self.data(), ty)).into() };
+        let kept = if self.size(ty) == 0 {
+            1
+        } else {
+            llvm!(LLVMABIAlignmentOfType(self.data(), ty)).into()
+        };
         let mut offset = Some(0i64);
         for (position, index) in address.operands().into_iter().skip(1).map(Node::int).enumerate() {
-            let step = if position > 0 && llvm!(LLVMGetTypeKind(ty)) == LLVMTypeKind::LLVMStructTypeKind {
-                let (record, field) = (ty, index.unwrap_or(0) as u32);
-                ty = llvm!(LLVMStructGetTypeAtIndex(record, field));
-                Some(llvm!(LLVMOffsetOfElement(self.data(), record, field)) as i64)
-            } else {
-                ty = if position > 0 { llvm!(LLVMGetElementType(ty)) } else { ty };
-                index.and_then(|index| index.checked_mul(self.size(ty) as i64))
-            };
+            let step =
+                if position > 0 && llvm!(LLVMGetTypeKind(ty)) == LLVMTypeKind::LLVMStructTypeKind {
+                    let (record, field) = (ty, index.unwrap_or(0) as u32);
+                    ty = llvm!(LLVMStructGetTypeAtIndex(record, field));
+                    Some(llvm!(LLVMOffsetOfElement(self.data(), record, field)) as i64)
+                } else {
+                    ty = if position > 0 { llvm!(LLVMGetElementType(ty)) } else { ty };
+                    index.and_then(|index| index.checked_mul(self.size(ty) as i64))
+                };
             offset = offset.zip(step).and_then(|(offset, step)| offset.checked_add(step));
         }
         (kept, offset)
@@ -484,14 +548,25 @@ impl<'m, 'c> Editor<'m, 'c> {
 
     /// Calls a function of the module. Integer arguments are brought to the widths that it takes.
     pub fn call(&self, name: &str, arguments: &[Node<'c>]) -> Node<'c> {
-        let callee = function(self.module, name).unwrap_or_else(|| panic!("the hook {name} is not declared"));
-        let fit = |(index, argument): (u32, &Node<'c>)| match node(llvm!(LLVMGetParam(callee.0, index))).class() {
-            Class::Int(bits) => self.resize(self.word_if_pointer(*argument), bits, false).0,
-            _ => argument.0,
-        };
+        let callee = function(self.module, name)
+            .unwrap_or_else(|| panic!("the hook {name} is not declared"));
+        let fit =
+            |(index, argument): (u32, &Node<'c>)| match node(llvm!(LLVMGetParam(callee.0, index)))
+                .class()
+            {
+                Class::Int(bits) => self.resize(self.word_if_pointer(*argument), bits, false).0,
+                _ => argument.0,
+            };
         let mut raw: Vec<_> = (0..).zip(arguments).map(fit).collect();
         let ty = llvm!(LLVMGlobalGetValueType(callee.0));
-        node(llvm!(LLVMBuildCall2(self.raw(), ty, callee.0, raw.as_mut_ptr(), raw.len() as u32, UNNAMED)))
+        node(llvm!(LLVMBuildCall2(
+            self.raw(),
+            ty,
+            callee.0,
+            raw.as_mut_ptr(),
+            raw.len() as u32,
+            UNNAMED
+        )))
     }
 
     fn word_if_pointer(&self, value: Node<'c>) -> Node<'c> {
@@ -499,16 +574,29 @@ impl<'m, 'c> Editor<'m, 'c> {
     }
 
     pub fn resize(&self, value: Node<'c>, bits: u32, signed: bool) -> Node<'c> {
-        node(llvm!(LLVMBuildIntCast2(self.raw(), value.0, self.int_type(bits), signed.into(), UNNAMED)))
+        node(llvm!(LLVMBuildIntCast2(
+            self.raw(),
+            value.0,
+            self.int_type(bits),
+            signed.into(),
+            UNNAMED
+        )))
     }
 
     /// Any value as 64 bits: a floating one as those of a double.
     pub fn word(&self, value: Node<'c>, signed: bool) -> Node<'c> {
         match value.class() {
             Class::Int(_) => self.resize(value, 64, signed),
-            Class::Pointer => node(llvm!(LLVMBuildPtrToInt(self.raw(), value.0, self.int_type(64), UNNAMED))),
+            Class::Pointer => {
+                node(llvm!(LLVMBuildPtrToInt(self.raw(), value.0, self.int_type(64), UNNAMED)))
+            }
             Class::Float(_) => {
-                let double = llvm!(LLVMBuildFPCast(self.raw(), value.0, LLVMDoubleTypeInContext(self.context()), UNNAMED));
+                let double = llvm!(LLVMBuildFPCast(
+                    self.raw(),
+                    value.0,
+                    LLVMDoubleTypeInContext(self.context()),
+                    UNNAMED
+                ));
                 node(llvm!(LLVMBuildBitCast(self.raw(), double, self.int_type(64), UNNAMED)))
             }
             Class::Other => self.int(64, 0),
@@ -533,12 +621,23 @@ impl<'m, 'c> Editor<'m, 'c> {
 
     /// Room for `count` words in the frame.
     pub fn words(&self, count: usize) -> Node<'c> {
-        node(llvm!(LLVMBuildAlloca(self.raw(), LLVMArrayType2(self.int_type(64), count as u64), UNNAMED)))
+        node(llvm!(LLVMBuildAlloca(
+            self.raw(),
+            LLVMArrayType2(self.int_type(64), count as u64),
+            UNNAMED
+        )))
     }
 
     pub fn store_word(&self, words: Node<'c>, index: usize, value: Node<'c>) {
         let mut index = [self.int(64, index as u64).0];
-        let at = llvm!(LLVMBuildGEP2(self.raw(), self.int_type(64), words.0, index.as_mut_ptr(), 1, UNNAMED));
+        let at = llvm!(LLVMBuildGEP2(
+            self.raw(),
+            self.int_type(64),
+            words.0,
+            index.as_mut_ptr(),
+            1,
+            UNNAMED
+        ));
         llvm!(LLVMBuildStore(self.raw(), value.0, at));
     }
 
@@ -546,7 +645,9 @@ impl<'m, 'c> Editor<'m, 'c> {
     pub fn store_bits(&self, local: Node<'c>, word: Node<'c>) {
         let ty = llvm!(LLVMGetAllocatedType(local.0));
         let value = match class_of(ty) {
-            Class::Int(bits) | Class::Float(bits) => llvm!(LLVMBuildBitCast(self.raw(), self.resize(word, bits, false).0, ty, UNNAMED)),
+            Class::Int(bits) | Class::Float(bits) => {
+                llvm!(LLVMBuildBitCast(self.raw(), self.resize(word, bits, false).0, ty, UNNAMED))
+            }
             _ => llvm!(LLVMBuildIntToPtr(self.raw(), word.0, ty, UNNAMED)),
         };
         llvm!(LLVMBuildStore(self.raw(), value, local.0));
@@ -562,7 +663,12 @@ impl<'m, 'c> Editor<'m, 'c> {
     }
 
     pub fn c_string(&self, text: &str) -> Node<'c> {
-        let bytes = node(llvm!(LLVMConstStringInContext2(self.context(), text.as_ptr().cast(), text.len(), 0)));
+        let bytes = node(llvm!(LLVMConstStringInContext2(
+            self.context(),
+            text.as_ptr().cast(),
+            text.len(),
+            0
+        )));
         let variable = self.export_constant("kpath.step", bytes);
         variable.make_internal();
         variable

@@ -22,7 +22,9 @@ pub fn origin(function: Node<'_>) -> Option<(usize, usize)> {
 
 fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<Module<'c>> {
     let buffer = MemoryBuffer::create_from_memory_range_copy(bytes, "kpath");
-    context.create_module_from_ir(buffer).map_err(|error| anyhow!("LLVM cannot read clang's output: {error}"))
+    context
+        .create_module_from_ir(buffer)
+        .map_err(|error| anyhow!("LLVM cannot read clang's output: {error}"))
 }
 
 pub fn add_text<'c>(context: &'c Context, module: &Module<'c>, text: &str) -> Result<()> {
@@ -32,22 +34,41 @@ pub fn add_text<'c>(context: &'c Context, module: &Module<'c>, text: &str) -> Re
     module.link_in_module(added).map_err(|error| anyhow!("cannot add the hooks: {error}"))
 }
 
-pub fn load<'c>(context: &'c Context, project: &Project, unit: usize, bitcode: &[u8]) -> Result<Module<'c>> {
+pub fn load<'c>(
+    context: &'c Context,
+    project: &Project,
+    unit: usize,
+    bitcode: &[u8],
+) -> Result<Module<'c>> {
     let module = parse(context, bitcode)?;
     for (position, function) in project.units[unit].functions.iter().enumerate() {
-        let defined = [function.symbol.clone(), format!("\u{1}{}", function.symbol)].into_iter().find_map(|name| ir::function(&module, &name));
-        defined.filter(|f| !f.is_declaration()).into_iter().for_each(|f| f.tag(ORIGIN, &format!("{unit}:{position}")));
+        let defined = [function.symbol.clone(), format!("\u{1}{}", function.symbol)]
+            .into_iter()
+            .find_map(|name| ir::function(&module, &name));
+        defined
+            .filter(|f| !f.is_declaration())
+            .into_iter()
+            .for_each(|f| f.tag(ORIGIN, &format!("{unit}:{position}")));
     }
     Ok(module)
 }
 
 /// The unit with those that it links, with calls of missing functions going to their stubs.
-pub fn program<'c>(context: &'c Context, project: &Project, unit: usize, bitcode: &[Vec<u8>]) -> Result<Module<'c>> {
+pub fn program<'c>(
+    context: &'c Context,
+    project: &Project,
+    unit: usize,
+    bitcode: &[Vec<u8>],
+) -> Result<Module<'c>> {
     let with_stubs = |unit: usize| -> Result<Module<'c>> {
         let module = load(context, project, unit, &bitcode[unit])?;
-        for declared in ir::functions(&module).into_iter().filter(|function| function.is_declaration()) {
-            let stub = project.units[unit].source.stubs.iter().find(|stub| stub.symbol == declared.name());
-            let defined = stub.and_then(|stub| ir::function(&module, &format!("{STUB_PREFIX}{}", stub.name)));
+        for declared in
+            ir::functions(&module).into_iter().filter(|function| function.is_declaration())
+        {
+            let stub =
+                project.units[unit].source.stubs.iter().find(|stub| stub.symbol == declared.name());
+            let defined =
+                stub.and_then(|stub| ir::function(&module, &format!("{STUB_PREFIX}{}", stub.name)));
             defined.into_iter().for_each(|stub| declared.replace_with(stub));
         }
         Ok(module)
@@ -58,8 +79,13 @@ pub fn program<'c>(context: &'c Context, project: &Project, unit: usize, bitcode
     }
     for &other in &project.units[unit].source.links {
         let linked = with_stubs(other)?;
-        let is_own_affair = |function: &Node<'_>| function.name() == "main" || function.name().starts_with(THUNK_PREFIX);
-        ir::functions(&linked).into_iter().filter(|f| is_own_affair(f) && !f.is_declaration()).for_each(Node::make_internal);
+        let is_own_affair = |function: &Node<'_>| {
+            function.name() == "main" || function.name().starts_with(THUNK_PREFIX)
+        };
+        ir::functions(&linked)
+            .into_iter()
+            .filter(|f| is_own_affair(f) && !f.is_declaration())
+            .for_each(Node::make_internal);
         // A C99 inline function that both files have was made external in each.
         for name in &project.units[other].source.inline_functions {
             let twice = ir::function(&module, name).is_some_and(|known| !known.is_declaration());

@@ -37,9 +37,12 @@ struct Loop<'c> {
 fn find<'c>(function: Node<'c>, steps: &[Step<'c>]) -> Vec<Loop<'c>> {
     let blocks = function.blocks();
     let mut graph = DiGraph::<(), ()>::new();
-    let index: HashMap<Node<'c>, NodeIndex> = blocks.iter().map(|&block| (block, graph.add_node(()))).collect();
+    let index: HashMap<Node<'c>, NodeIndex> =
+        blocks.iter().map(|&block| (block, graph.add_node(()))).collect();
     for block in &blocks {
-        graph.extend_with_edges(block.successors().iter().rev().map(|target| (index[block], index[target])));
+        graph.extend_with_edges(
+            block.successors().iter().rev().map(|target| (index[block], index[target])),
+        );
     }
     let entry = NodeIndex::new(0);
     let mut latches: BTreeMap<NodeIndex, Vec<NodeIndex>> = BTreeMap::new();
@@ -69,21 +72,31 @@ fn find<'c>(function: Node<'c>, steps: &[Step<'c>]) -> Vec<Loop<'c>> {
             passed.retain(|block| above.contains(block));
         }
         let stays = |block: Node<'c>| match block.successors()[..] {
-            [yes, no] if body.contains(&index[&yes]) != body.contains(&index[&no]) => Some((block, body.contains(&index[&yes]))),
+            [yes, no] if body.contains(&index[&yes]) != body.contains(&index[&no]) => {
+                Some((block, body.contains(&index[&yes])))
+            }
             _ => None,
         };
         let members = body.iter().map(|block| blocks[block.index()]);
-        let exits: Vec<_> = members.filter(|&block| ends_in_source_branch(block)).filter_map(stays).collect();
+        let exits: Vec<_> =
+            members.filter(|&block| ends_in_source_branch(block)).filter_map(stays).collect();
         let tests = || exits.iter().copied().filter(|(block, _)| passed.contains(&index[block]));
         let is_written = |&(block, stay): &(Node<'c>, bool)| {
             let (name, left) = (block.successors()[0].name(), block.successors()[1].name());
-            stay && ["for.", "while.", "do."].iter().any(|word| name.starts_with(word) && left.starts_with(word))
+            stay && ["for.", "while.", "do."]
+                .iter()
+                .any(|word| name.starts_with(word) && left.starts_with(word))
         };
         Loop {
             header: blocks[header.index()],
-            entries: predecessors(header).filter(|block| !body.contains(block)).map(|b| blocks[b.index()]).collect(),
+            entries: predecessors(header)
+                .filter(|block| !body.contains(block))
+                .map(|b| blocks[b.index()])
+                .collect(),
             test: tests().find(is_written).or_else(|| tests().next()),
-            has_step: steps.iter().any(|step| passed.contains(&index[&step.decision.anchor.block()])),
+            has_step: steps
+                .iter()
+                .any(|step| passed.contains(&index[&step.decision.anchor.block()])),
             exits,
         }
     };
@@ -91,8 +104,15 @@ fn find<'c>(function: Node<'c>, steps: &[Step<'c>]) -> Vec<Loop<'c>> {
 }
 
 /// The steps, each with a value of what it tests, after which an operand is sure to be `wanted`.
-fn deciders<'c>(steps: &[Step<'c>], user: Node<'c>, operand: usize, wanted: bool) -> Vec<(usize, bool)> {
-    if let Some(own) = steps.iter().position(|s| s.decision.user == user && s.decision.operand == operand) {
+fn deciders<'c>(
+    steps: &[Step<'c>],
+    user: Node<'c>,
+    operand: usize,
+    wanted: bool,
+) -> Vec<(usize, bool)> {
+    if let Some(own) =
+        steps.iter().position(|s| s.decision.user == user && s.decision.operand == operand)
+    {
         return vec![(own, wanted)];
     }
     let (phi, odd) = under_negations(user.operand(operand));
@@ -107,13 +127,23 @@ fn deciders<'c>(steps: &[Step<'c>], user: Node<'c>, operand: usize, wanted: bool
     incoming.into_iter().enumerate().flat_map(of_edge).collect()
 }
 
-pub fn instrument<'c>(function: Node<'c>, routine: Option<usize>, steps: &[Step<'c>], hooks: LoopHooks, editor: &Editor<'_, 'c>, program: &mut Program) {
+pub fn instrument<'c>(
+    function: Node<'c>,
+    routine: Option<usize>,
+    steps: &[Step<'c>],
+    hooks: LoopHooks,
+    editor: &Editor<'_, 'c>,
+    program: &mut Program,
+) {
     let loops = find(function, steps);
     let (mut forced, mut counted) = (Vec::new(), Vec::new());
     for own in &loops {
         let id = editor.int(32, program.loops.len() as u64);
-        let after = |(block, value): (Node<'c>, bool)| deciders(steps, block.terminator(), 0, value);
-        let branches = |pairs: Vec<(usize, bool)>| pairs.into_iter().map(|(step, value)| steps[step].branch_for(value)).collect();
+        let after =
+            |(block, value): (Node<'c>, bool)| deciders(steps, block.terminator(), 0, value);
+        let branches = |pairs: Vec<(usize, bool)>| {
+            pairs.into_iter().map(|(step, value)| steps[step].branch_for(value)).collect()
+        };
         let stay = own.test.map(after).unwrap_or_default();
         let leave = own.exits.iter().flat_map(|&(block, stay)| after((block, !stay))).collect();
         program.loops.push(LoopInfo { stay: branches(stay.clone()), leave: branches(leave) });
@@ -147,12 +177,17 @@ pub fn instrument<'c>(function: Node<'c>, routine: Option<usize>, steps: &[Step<
 fn leading_test<'c>(own: &Loop<'c>) -> Option<(Node<'c>, bool)> {
     own.test.filter(|&(block, stay)| {
         let next = block.successors()[usize::from(!stay)];
-        next != own.header && !(next.opening().is(Opcode::LLVMBr) && next.successors() == [own.header])
+        next != own.header
+            && !(next.opening().is(Opcode::LLVMBr) && next.successors() == [own.header])
     })
 }
 
 /// Where a turn begins, and whether it does.
-fn start_of_turn<'c>(own: &Loop<'c>, test: Option<(Node<'c>, bool)>, editor: &Editor<'_, 'c>) -> (Node<'c>, Node<'c>) {
+fn start_of_turn<'c>(
+    own: &Loop<'c>,
+    test: Option<(Node<'c>, bool)>,
+    editor: &Editor<'_, 'c>,
+) -> (Node<'c>, Node<'c>) {
     let Some((block, stay)) = test else { return (own.header.opening(), editor.int(1, 1)) };
     let (end, value) = (block.terminator(), block.terminator().operand(0));
     (end, if stay { value } else { editor.before(end).is_zero(value) })

@@ -1,6 +1,7 @@
 //! Rewrites clang's IR so that a run yields its path and stops at its first fault.
 
 mod checks;
+mod decisions;
 mod flow;
 mod globals;
 mod hooks;
@@ -13,4 +14,3 @@ pub mod program;
 mod reach;
 pub mod standalone;
 mod steps;
-mod decisions;

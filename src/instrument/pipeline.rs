@@ -33,9 +33,18 @@ pub fn run_passes(module: &Module<'_>, passes: &str) -> Result<()> {
     let triple = TargetMachine::get_default_triple();
     let target = Target::from_triple(&triple).map_err(|error| anyhow!("{error}"))?;
     let machine = target
-        .create_target_machine(&triple, "x86-64", "", OptimizationLevel::Less, RelocMode::Default, CodeModel::JITDefault)
+        .create_target_machine(
+            &triple,
+            "x86-64",
+            "",
+            OptimizationLevel::Less,
+            RelocMode::Default,
+            CodeModel::JITDefault,
+        )
         .ok_or_else(|| anyhow!("LLVM has no code generator for this machine"))?;
-    module.run_passes(passes, &machine, PassBuilderOptions::create()).map_err(|error| anyhow!("{error}"))
+    module
+        .run_passes(passes, &machine, PassBuilderOptions::create())
+        .map_err(|error| anyhow!("{error}"))
 }
 
 pub fn instrument<'c>(context: &'c Context, job: &Job<'_>) -> Result<(Module<'c>, Program)> {
@@ -48,13 +57,27 @@ pub fn instrument<'c>(context: &'c Context, job: &Job<'_>) -> Result<(Module<'c>
     let editor = Editor::new(context, &module);
     let references = References::of(&module);
     let everything = [ir::functions(&module), ir::variables(&module)].concat();
-    let mut summaries: HashMap<_, _> = everything.iter().map(|&node| (node, reach::summary(node))).collect();
-    let moved = globals::lay_out(&editor, job.project, job.unit, &unchangeable, &mut summaries, &mut program)?;
+    let mut summaries: HashMap<_, _> =
+        everything.iter().map(|&node| (node, reach::summary(node))).collect();
+    let moved = globals::lay_out(
+        &editor,
+        job.project,
+        job.unit,
+        &unchangeable,
+        &mut summaries,
+        &mut program,
+    )?;
     program.size = summaries.values().map(|summary| summary.instructions).sum();
 
-    let is_users = |function: &Node<'_>| !function.is_declaration() && !function.name().starts_with("__kpath");
-    let mut functions: Vec<_> = ir::functions(&module).into_iter().filter(|f| is_users(f) || constructors.contains(f)).collect();
-    functions.sort_by_key(|&function| link::origin(function).map(|(unit, position)| (unit != job.unit, unit, position)));
+    let is_users =
+        |function: &Node<'_>| !function.is_declaration() && !function.name().starts_with("__kpath");
+    let mut functions: Vec<_> = ir::functions(&module)
+        .into_iter()
+        .filter(|f| is_users(f) || constructors.contains(f))
+        .collect();
+    functions.sort_by_key(|&function| {
+        link::origin(function).map(|(unit, position)| (unit != job.unit, unit, position))
+    });
     hooks::add(context, &module)?;
     let mut routines = Vec::new();
     for &function in &functions {
@@ -63,7 +86,10 @@ pub fn instrument<'c>(context: &'c Context, job: &Job<'_>) -> Result<(Module<'c>
         routines.push(routine);
     }
     if program.branches.len() > u16::MAX.into() {
-        bail!("the functions have more than {} branches together; test fewer of them with -f", u16::MAX);
+        bail!(
+            "the functions have more than {} branches together; test fewer of them with -f",
+            u16::MAX
+        );
     }
     note_reach(job, &module, &constructors, &references, &summaries, &mut program);
 
@@ -72,12 +98,15 @@ pub fn instrument<'c>(context: &'c Context, job: &Job<'_>) -> Result<(Module<'c>
     for (&function, routine) in functions.iter().zip(routines) {
         let instructions = function.all_instructions();
         locals::place(function, &editor);
-        Checker { editor: &editor, program: &mut program, routine, moved: &moved }.check(function, &instructions);
+        Checker { editor: &editor, program: &mut program, routine, moved: &moved }
+            .check(function, &instructions);
         if recursive.contains(&function) {
             count_depth(function, routine, &editor, &mut program);
         }
     }
-    for handler in ir::functions(&module).into_iter().filter(|f| f.name().starts_with("__ubsan_handle_")) {
+    for handler in
+        ir::functions(&module).into_iter().filter(|f| f.name().starts_with("__ubsan_handle_"))
+    {
         handler.users().into_iter().for_each(Node::erase);
     }
     globals::relocate(&editor, &moved, &program);
@@ -89,10 +118,15 @@ pub fn instrument<'c>(context: &'c Context, job: &Job<'_>) -> Result<(Module<'c>
 }
 
 /// Returns the constructors.
-fn keep_only_what_is_called<'c>(module: &Module<'c>, job: &Job<'_>, program: &mut Program) -> Result<Vec<Node<'c>>> {
+fn keep_only_what_is_called<'c>(
+    module: &Module<'c>,
+    job: &Job<'_>,
+    program: &mut Program,
+) -> Result<Vec<Node<'c>>> {
     let constructors = globals::take_constructors(module);
     let is_root = |name: String| {
-        name.starts_with(STUB_PREFIX) || name.strip_prefix(THUNK_PREFIX).is_some_and(|f| job.called.iter().any(|c| c == f))
+        name.starts_with(STUB_PREFIX)
+            || name.strip_prefix(THUNK_PREFIX).is_some_and(|f| job.called.iter().any(|c| c == f))
     };
     for node in [ir::functions(module), ir::variables(module)].concat() {
         if !node.is_declaration() && !is_root(node.name()) {
@@ -109,10 +143,17 @@ fn keep_only_what_is_called<'c>(module: &Module<'c>, job: &Job<'_>, program: &mu
     Ok(constructors)
 }
 
-fn add_steps<'c>(function: Node<'c>, job: &Job<'_>, editor: &Editor<'_, 'c>, program: &mut Program) -> Option<usize> {
+fn add_steps<'c>(
+    function: Node<'c>,
+    job: &Job<'_>,
+    editor: &Editor<'_, 'c>,
+    program: &mut Program,
+) -> Option<usize> {
     let origin = link::origin(function);
     let routine = origin.map(|_| program.routines.len());
-    let steps = origin.map(|origin| steps::number(function, origin, job.project, program)).unwrap_or_default();
+    let steps = origin
+        .map(|origin| steps::number(function, origin, job.project, program))
+        .unwrap_or_default();
     loops::instrument(function, routine, &steps, job.loops, editor, program);
     steps.iter().for_each(|step| step.record(editor));
     checks::drop_needless(function, editor);
@@ -143,7 +184,10 @@ fn note_reach<'c>(
             reach.absorb(&at_start);
         }
         reach.globals.extend(&at_start.globals);
-        let is_own = |routine: usize| program.routines[routine].origin.0 == job.unit && program.routines[routine].routine.name == *name;
+        let is_own = |routine: usize| {
+            program.routines[routine].origin.0 == job.unit
+                && program.routines[routine].routine.name == *name
+        };
         reach.routines.sort_by_key(|&routine| (!is_own(routine), routine));
         reach.routines.dedup();
         if reach.routines.first().is_some_and(|&first| is_own(first)) {
@@ -152,13 +196,23 @@ fn note_reach<'c>(
     }
 }
 
-fn count_depth<'c>(function: Node<'c>, routine: Option<usize>, editor: &Editor<'_, 'c>, program: &mut Program) {
+fn count_depth<'c>(
+    function: Node<'c>,
+    routine: Option<usize>,
+    editor: &Editor<'_, 'c>,
+    program: &mut Program,
+) {
     let line = routine.map_or(0, |routine| program.routines[routine].routine.line);
     let calls_itself = |call: &Node<'c>| call.callee() == Some(function);
-    let place = function.all_instructions().into_iter().find(calls_itself).map_or((line, 1), Node::place);
+    let place =
+        function.all_instructions().into_iter().find(calls_itself).map_or((line, 1), Node::place);
     let site = editor.int(32, program.site(routine, place, None));
     let body = function.blocks()[0].terminator();
-    let first_call = body.block().instructions().into_iter().find(|instruction| instruction.callee().is_some_and(|c| !hooks::is_inlined(c) && !c.name().starts_with("__kpath")));
+    let first_call = body.block().instructions().into_iter().find(|instruction| {
+        instruction
+            .callee()
+            .is_some_and(|c| !hooks::is_inlined(c) && !c.name().starts_with("__kpath"))
+    });
     editor.before(first_call.unwrap_or(body)).call("kpath.descend", &[site]);
     for end in locals::returns(function) {
         editor.before(end).call("kpath.ascend", &[]);

@@ -144,7 +144,12 @@ pub struct Reach {
 }
 
 impl Program {
-    pub fn site(&mut self, routine: Option<usize>, place: (u32, u32), check: Option<(FindingKind, &'static str)>) -> u64 {
+    pub fn site(
+        &mut self,
+        routine: Option<usize>,
+        place: (u32, u32),
+        check: Option<(FindingKind, &'static str)>,
+    ) -> u64 {
         let site = Site { routine, line: place.0, column: place.1, check };
         if self.sites.last() != Some(&site) {
             self.sites.push(site);
@@ -155,7 +160,8 @@ impl Program {
     /// The numbers of a routine's branches.
     pub fn branches_of(&self, routine: usize) -> std::ops::Range<usize> {
         let own = &self.routines[routine];
-        let count: usize = own.routine.conditions.iter().map(|condition| condition.branches.len()).sum();
+        let count: usize =
+            own.routine.conditions.iter().map(|condition| condition.branches.len()).sum();
         own.first_branch..own.first_branch + count
     }
 }

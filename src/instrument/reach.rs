@@ -24,7 +24,8 @@ pub struct Uses {
 
 /// Calls `note` with each use of an object, and the instruction or constant that makes it.
 pub fn for_each_use<'c>(address: Node<'c>, note: &mut impl FnMut(Node<'c>, Uses)) {
-    let (read, written) = (Uses { read: true, ..Uses::default() }, Uses { written: true, ..Uses::default() });
+    let (read, written) =
+        (Uses { read: true, ..Uses::default() }, Uses { written: true, ..Uses::default() });
     let escapes = Uses { read: true, written: true, escapes: true };
     for user in address.users() {
         let callee = user.callee_name().unwrap_or_default();
@@ -37,14 +38,26 @@ pub fn for_each_use<'c>(address: Node<'c>, note: &mut impl FnMut(Node<'c>, Uses)
                 continue;
             }
             // clang's check of pointer arithmetic looks at the address, and does nothing with it.
-            Some(Opcode::LLVMPtrToInt) if user.is_sanitizer_code() => Uses::default(),
+            Some(Opcode::LLVMPtrToInt) if only_serves_checks(user) => Uses::default(),
             Some(Opcode::LLVMCall) if callee.starts_with("llvm.mem") => {
                 if user.operand(0) == address { written } else { read }
             }
-            Some(Opcode::LLVMCall) if callee.starts_with("llvm.va_") || callee.starts_with("kpath.") => written,
+            Some(Opcode::LLVMCall)
+                if callee.starts_with("llvm.va_") || callee.starts_with("kpath.") =>
+            {
+                written
+            }
             Some(Opcode::LLVMCall) => {
-                let mut passed = user.arguments().into_iter().enumerate().filter(|&(_, argument)| argument == address);
-                if passed.all(|(index, _)| user.passes_struct(index)) { Uses { escapes: false, ..escapes } } else { escapes }
+                let mut passed = user
+                    .arguments()
+                    .into_iter()
+                    .enumerate()
+                    .filter(|&(_, argument)| argument == address);
+                if passed.all(|(index, _)| user.passes_struct(index)) {
+                    Uses { escapes: false, ..escapes }
+                } else {
+                    escapes
+                }
             }
             _ => escapes,
         };
@@ -52,10 +65,24 @@ pub fn for_each_use<'c>(address: Node<'c>, note: &mut impl FnMut(Node<'c>, Uses)
     }
 }
 
+fn only_serves_checks(value: Node<'_>) -> bool {
+    value.is_sanitizer_code()
+        || (value.opcode().is_some()
+            && value.is_constant()
+            && value
+                .users()
+                .into_iter()
+                .all(|user| user.opcode().is_some() && only_serves_checks(user)))
+}
+
 pub fn uses_of(address: Node<'_>) -> Uses {
     let mut all = Uses::default();
     for_each_use(address, &mut |_, uses| {
-        all = Uses { read: all.read || uses.read, written: all.written || uses.written, escapes: all.escapes || uses.escapes };
+        all = Uses {
+            read: all.read || uses.read,
+            written: all.written || uses.written,
+            escapes: all.escapes || uses.escapes,
+        };
     });
     all
 }
@@ -70,12 +97,18 @@ pub struct References<'c> {
 impl<'c> References<'c> {
     pub fn of(module: &Module<'c>) -> Self {
         let nodes = [ir::functions(module), ir::variables(module)].concat();
-        let index: HashMap<_, _> = nodes.iter().enumerate().map(|(index, &node)| (node, index)).collect();
+        let index: HashMap<_, _> =
+            nodes.iter().enumerate().map(|(index, &node)| (node, index)).collect();
         let mut graph = DiGraphMap::new();
         for (from, &node) in nodes.iter().enumerate() {
             graph.add_node(from);
             let mut open: Vec<Node<'c>> = match node.is_function() {
-                true => node.all_instructions().into_iter().flat_map(Node::operands).filter(|o| o.is_constant()).collect(),
+                true => node
+                    .all_instructions()
+                    .into_iter()
+                    .flat_map(Node::operands)
+                    .filter(|o| o.is_constant())
+                    .collect(),
                 false => node.initializer().into_iter().collect(),
             };
             let mut seen = HashSet::new();
@@ -101,8 +134,14 @@ impl<'c> References<'c> {
 
     /// The functions that can call themselves.
     pub fn recursive(&self) -> HashSet<Node<'c>> {
-        let cyclic = |group: &Vec<usize>| group.len() > 1 || self.graph.contains_edge(group[0], group[0]);
-        tarjan_scc(&self.graph).into_iter().filter(cyclic).flatten().map(|index| self.nodes[index]).collect()
+        let cyclic =
+            |group: &Vec<usize>| group.len() > 1 || self.graph.contains_edge(group[0], group[0]);
+        tarjan_scc(&self.graph)
+            .into_iter()
+            .filter(cyclic)
+            .flatten()
+            .map(|index| self.nodes[index])
+            .collect()
     }
 }
 
@@ -113,15 +152,23 @@ pub fn summary(node: Node<'_>) -> Reach {
     if let Some(stub) = name.strip_prefix(STUB_PREFIX) {
         reach.stubs.insert(stub.to_owned());
     } else if node.is_declaration() {
-        reach.externals.extend((!name.starts_with("llvm.") && !name.starts_with("__ubsan")).then_some(name));
+        reach
+            .externals
+            .extend((!name.starts_with("llvm.") && !name.starts_with("__ubsan")).then_some(name));
     } else if node.is_variable() {
         let text = node.initializer().and_then(Node::string).filter(|_| node.is_read_only());
-        let word = text.map(|text| text.split(|&byte| byte == 0).next().unwrap_or_default().to_vec());
-        reach.strings.extend(word.filter(|word| (1..=LONGEST_WORD).contains(&word.len()) && !word.contains(&b'%')));
+        let word =
+            text.map(|text| text.split(|&byte| byte == 0).next().unwrap_or_default().to_vec());
+        reach.strings.extend(
+            word.filter(|word| (1..=LONGEST_WORD).contains(&word.len()) && !word.contains(&b'%')),
+        );
     } else if !name.starts_with("__kpath") {
-        let is_called = |user: &Node<'_>| user.callee() == Some(node) && !user.arguments().contains(&node);
+        let is_called =
+            |user: &Node<'_>| user.callee() == Some(node) && !user.arguments().contains(&node);
         reach.hidden_choices = !node.users().iter().all(is_called);
-        node.all_instructions().into_iter().for_each(|instruction| note_instruction(instruction, &mut reach));
+        node.all_instructions()
+            .into_iter()
+            .for_each(|instruction| note_instruction(instruction, &mut reach));
     }
     reach
 }
@@ -133,7 +180,9 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
     reach.can_fault |= match opcode {
         LLVMLoad => !is_local(instruction.operand(0)),
         LLVMStore => !is_local(instruction.operand(1)),
-        LLVMCall => instruction.callee().is_some_and(|callee| !callee.is_function() || callee.is_declaration()),
+        LLVMCall => instruction
+            .callee()
+            .is_some_and(|callee| !callee.is_function() || callee.is_declaration()),
         LLVMSDiv | LLVMUDiv | LLVMSRem | LLVMURem => true,
         _ => false,
     };
@@ -148,8 +197,13 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
         }
         LLVMIndirectBr | LLVMCallBr => reach.hidden_choices = true,
         LLVMCall => {
-            reach.calls_pointers |= instruction.callee().is_some_and(|c| !c.is_function() && !c.is_inline_assembly());
-            let bytes = instruction.arguments().into_iter().filter_map(Node::int).filter(|n| (9..127).contains(n));
+            reach.calls_pointers |=
+                instruction.callee().is_some_and(|c| !c.is_function() && !c.is_inline_assembly());
+            let bytes = instruction
+                .arguments()
+                .into_iter()
+                .filter_map(Node::int)
+                .filter(|n| (9..127).contains(n));
             reach.integers.extend(bytes);
         }
         _ => {}

@@ -15,26 +15,40 @@ use crate::model::settings::Notation;
 pub const RUNTIME: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/kpath_runtime.o"));
 
 /// The text of the IR, and its routines. Their conditions are lettered in one series.
-pub fn instrument(project: &Project, unit: usize, bitcode: &[u8], notation: Notation) -> Result<(String, Vec<Routine>)> {
+pub fn instrument(
+    project: &Project,
+    unit: usize,
+    bitcode: &[u8],
+    notation: Notation,
+) -> Result<(String, Vec<Routine>)> {
     let context = Context::create();
     let module = link::load(&context, project, unit, bitcode)?;
     let log = context.void_type().fn_type(&[context.ptr_type(Default::default()).into()], false);
     module.add_function("__kpath_log", log, None);
-    let mut functions: Vec<_> = ir::functions(&module).into_iter().filter_map(|f| Some((link::origin(f)?, f))).collect();
+    let mut functions: Vec<_> =
+        ir::functions(&module).into_iter().filter_map(|f| Some((link::origin(f)?, f))).collect();
     functions.sort_by_key(|(origin, _)| *origin);
     let mut program = Program::default();
-    let steps: Vec<_> = functions.iter().flat_map(|&(origin, function)| steps::number(function, origin, project, &mut program)).collect();
+    let steps: Vec<_> = functions
+        .iter()
+        .flat_map(|&(origin, function)| steps::number(function, origin, project, &mut program))
+        .collect();
     let routines: Vec<Routine> = program.routines.into_iter().map(|own| own.routine).collect();
     let alphabet = Alphabet::new(&routines.iter().collect::<Vec<_>>(), notation);
 
     let editor = Editor::new(&context, &module);
-    let names: Vec<_> = alphabet.symbols.iter().map(|symbol| editor.c_string(&symbol.step)).collect();
+    let names: Vec<_> =
+        alphabet.symbols.iter().map(|symbol| editor.c_string(&symbol.step)).collect();
     for step in &steps {
         editor.call("__kpath_log", &[step.choose(&editor, |branch| names[branch])]);
     }
     for (_, function) in functions {
         function.remove_attribute("memory");
-        function.users().into_iter().filter(|user| user.callee().is_some()).for_each(|call| call.remove_attribute("memory"));
+        function
+            .users()
+            .into_iter()
+            .filter(|user| user.callee().is_some())
+            .for_each(|call| call.remove_attribute("memory"));
     }
     module.verify().map_err(|error| anyhow!("kpath made IR that is not valid: {error}"))?;
     Ok((module.print_to_string().to_string_lossy().into_owned(), routines))

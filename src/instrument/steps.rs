@@ -34,7 +34,12 @@ impl Step<'_> {
 }
 
 /// Adds a function to the program as a routine, and returns its steps.
-pub fn number<'c>(function: Node<'c>, origin: (usize, usize), project: &Project, program: &mut Program) -> Vec<Step<'c>> {
+pub fn number<'c>(
+    function: Node<'c>,
+    origin: (usize, usize),
+    project: &Project,
+    program: &mut Program,
+) -> Vec<Step<'c>> {
     let source = &project.units[origin.0].functions[origin.1];
     let mut written = source.conditions.written.clone();
     let mut decisions = decisions::find(function, &source.conditions);
@@ -61,14 +66,23 @@ pub fn number<'c>(function: Node<'c>, origin: (usize, usize), project: &Project,
             steps.push(Step { decision, condition, first_branch: first, compared, signed, cases });
         }
         let arity = goals.len();
-        program.branches.extend(goals.iter().map(|&(_, goal)| BranchInfo { routine, condition, first, arity, goal }));
+        program.branches.extend(goals.iter().map(|&(_, goal)| BranchInfo {
+            routine,
+            condition,
+            first,
+            arity,
+            goal,
+        }));
         conditions.push(Condition {
             text: own.text.clone(),
             line: own.start.0,
             column: own.start.1,
             end_line: own.end.0,
             end_column: own.end.1,
-            branches: goals.into_iter().map(|(outcome, _)| Branch { outcome, then: Default::default() }).collect(),
+            branches: goals
+                .into_iter()
+                .map(|(outcome, _)| Branch { outcome, then: Default::default() })
+                .collect(),
         });
     }
     let flow = Flow::new(&steps, source.line..=source.end_line);
@@ -77,8 +91,10 @@ pub fn number<'c>(function: Node<'c>, origin: (usize, usize), project: &Project,
             branch.then = flow.after(step, arm);
         }
     }
-    let (name, file, entry) = (source.name.clone(), project.display_name(&source.path), flow.entry(function));
-    let routine = Routine { name, file, line: source.line, end_line: source.end_line, entry, conditions };
+    let (name, file, entry) =
+        (source.name.clone(), project.display_name(&source.path), flow.entry(function));
+    let routine =
+        Routine { name, file, line: source.line, end_line: source.end_line, entry, conditions };
     program.routines.push(Instrumented { routine, origin, first_branch });
     steps
 }
@@ -87,22 +103,48 @@ pub fn number<'c>(function: Node<'c>, origin: (usize, usize), project: &Project,
 fn unwritten(decision: &Decision<'_>, order: usize) -> Written {
     let place = decision.place();
     let values = decision.user.operands().into_iter().skip(1).filter_map(Node::int);
-    let cases = decision.is_switch().then(|| values.map(|v| Case { lo: v.into(), hi: v.into() }).collect());
-    Written { text: "…".to_owned(), start: place, end: (place.0, place.1 + 1), order, span: (place, place), cases }
+    let cases =
+        decision.is_switch().then(|| values.map(|v| Case { lo: v.into(), hi: v.into() }).collect());
+    Written {
+        text: "…".to_owned(),
+        start: place,
+        end: (place.0, place.1 + 1),
+        order,
+        span: (place, place),
+        cases,
+    }
 }
 
 fn both_ways(goal: Goal) -> Vec<(String, Goal)> {
-    vec![("true".to_owned(), goal), ("false".to_owned(), Goal { relation: goal.relation.negated(), ..goal })]
+    vec![
+        ("true".to_owned(), goal),
+        ("false".to_owned(), Goal { relation: goal.relation.negated(), ..goal }),
+    ]
 }
 
 fn arms(goal: Goal, cases: &[Case]) -> Vec<(String, Goal)> {
     let arm = |outcome: String, value: i128| {
         let unused = 64 - goal.bits.min(64);
-        (outcome, Goal { relation: Relation::Equal, case: Some(((value as i64) << unused >> unused) as u64), ..goal })
+        (
+            outcome,
+            Goal {
+                relation: Relation::Equal,
+                case: Some(((value as i64) << unused >> unused) as u64),
+                ..goal
+            },
+        )
     };
-    let label = |case: &Case| if case.lo == case.hi { case.lo.to_string() } else { format!("{}...{}", case.lo, case.hi) };
-    let free = (0..).find(|value| cases.iter().all(|case| !(case.lo..=case.hi).contains(value)) || *value > 1 << 16);
-    cases.iter().map(|case| arm(label(case), case.lo)).chain([arm("default".to_owned(), free.unwrap_or(0))]).collect()
+    let label = |case: &Case| {
+        if case.lo == case.hi { case.lo.to_string() } else { format!("{}...{}", case.lo, case.hi) }
+    };
+    let free = (0..).find(|value| {
+        cases.iter().all(|case| !(case.lo..=case.hi).contains(value)) || *value > 1 << 16
+    });
+    cases
+        .iter()
+        .map(|case| arm(label(case), case.lo))
+        .chain([arm("default".to_owned(), free.unwrap_or(0))])
+        .collect()
 }
 
 /// What makes a condition true, and the values that it compares.
@@ -110,7 +152,10 @@ fn comparison<'c>(decision: &Decision<'c>) -> (Goal, Option<(Node<'c>, Node<'c>)
     use {IntPredicate::*, RealPredicate::*, Relation::*};
     let (mut test, mut odd) = under_negations(decision.value());
     // `__builtin_expect(a < b, 0)` and the like widen a comparison and test it again.
-    while test.is(Opcode::LLVMICmp) && test.int_predicate() == LLVMIntNE && test.operand(1).int() == Some(0) {
+    while test.is(Opcode::LLVMICmp)
+        && test.int_predicate() == LLVMIntNE
+        && test.operand(1).int() == Some(0)
+    {
         let mut inner = test.operand(0);
         while inner.is(Opcode::LLVMZExt) || inner.is(Opcode::LLVMSExt) {
             inner = inner.operand(0);
@@ -144,7 +189,8 @@ fn comparison<'c>(decision: &Decision<'c>) -> (Goal, Option<(Node<'c>, Node<'c>)
         },
         _ => (NotEqual, if decision.is_switch() { Operands::Signed } else { Operands::Unsigned }),
     };
-    let compares = test.is_instruction() && (test.is(Opcode::LLVMICmp) || test.is(Opcode::LLVMFCmp));
+    let compares =
+        test.is_instruction() && (test.is(Opcode::LLVMICmp) || test.is(Opcode::LLVMFCmp));
     let compared = compares.then(|| (test.operand(0), test.operand(1)));
     let bits = match compared.map_or(test, |(left, _)| left).class() {
         Class::Int(bits) => bits.min(64),
@@ -156,23 +202,40 @@ fn comparison<'c>(decision: &Decision<'c>) -> (Goal, Option<(Node<'c>, Node<'c>)
     };
     // With nothing compared, the operand is the tested value itself.
     let flipped = (odd && compares) != decision.inverted;
-    (Goal { relation: if flipped { relation.negated() } else { relation }, operands, bits, case: None }, compared)
+    (
+        Goal {
+            relation: if flipped { relation.negated() } else { relation },
+            operands,
+            bits,
+            case: None,
+        },
+        compared,
+    )
 }
 
 impl<'c> Step<'c> {
     /// Builds, before the anchor, the one of `by_branch` that stands for the branch taken.
-    pub fn choose(&self, editor: &Editor<'_, 'c>, by_branch: impl Fn(usize) -> Node<'c>) -> Node<'c> {
+    pub fn choose(
+        &self,
+        editor: &Editor<'_, 'c>,
+        by_branch: impl Fn(usize) -> Node<'c>,
+    ) -> Node<'c> {
         let value = self.decision.value();
         editor.before(self.decision.anchor);
         if !self.decision.is_switch() {
-            return editor.select(value, by_branch(self.branch_for(true)), by_branch(self.branch_for(false)));
+            return editor.select(
+                value,
+                by_branch(self.branch_for(true)),
+                by_branch(self.branch_for(false)),
+            );
         }
         let Class::Int(bits) = value.class() else { return by_branch(self.first_branch) };
         let constant = |n: i128| editor.resize(editor.int(64, n as u64), bits, true);
         let mut chosen = by_branch(self.first_branch + self.cases.len());
         for (arm, case) in self.cases.iter().enumerate() {
             let above = editor.binary(Opcode::LLVMSub, value, constant(case.lo));
-            let inside = editor.compare(IntPredicate::LLVMIntULE, above, constant(case.hi - case.lo));
+            let inside =
+                editor.compare(IntPredicate::LLVMIntULE, above, constant(case.hi - case.lo));
             chosen = editor.select(inside, by_branch(self.first_branch + arm), chosen);
         }
         chosen
@@ -181,6 +244,9 @@ impl<'c> Step<'c> {
     pub fn record(&self, editor: &Editor<'_, 'c>) {
         let branch = self.choose(editor, |branch| editor.int(32, branch as u64));
         let (left, right) = self.compared.unwrap_or((self.decision.value(), editor.int(64, 0)));
-        editor.call("kpath.step", &[branch, editor.word(left, self.signed), editor.word(right, self.signed)]);
+        editor.call(
+            "kpath.step",
+            &[branch, editor.word(left, self.signed), editor.word(right, self.signed)],
+        );
     }
 }

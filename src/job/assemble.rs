@@ -25,21 +25,39 @@ pub fn report(sources: &Sources, finished: Vec<Finished>) -> Report {
     for Finished { report: mut function, routines, .. } in finished {
         for routine in routines {
             let known = by_name.entry(routine.name.clone()).or_default();
-            let index = known.iter().copied().find(|&index| report.routines[index] == routine).unwrap_or_else(|| {
-                known.push(report.routines.len());
-                report.routines.push(routine);
-                report.routines.len() - 1
-            });
+            let index = known
+                .iter()
+                .copied()
+                .find(|&index| report.routines[index] == routine)
+                .unwrap_or_else(|| {
+                    known.push(report.routines.len());
+                    report.routines.push(routine);
+                    report.routines.len() - 1
+                });
             function.routines.push(index);
         }
         report.functions.push(function);
     }
-    let paths: std::collections::BTreeSet<&String> = project.units.iter().flat_map(|unit| &unit.functions).map(|f| &f.path).collect();
-    let files: BTreeMap<String, &String> = paths.into_iter().map(|path| (project.display_name(path), path)).collect();
-    for (file, path) in files.into_iter().filter(|(file, _)| report.routines.iter().any(|routine| routine.file == *file)) {
-        let parsed = project.units.iter().find(|unit| unit.source.path == *path).map(|unit| unit.text.clone());
-        let text = parsed.or_else(|| Text::read(Path::new(path)).ok()).map(|text| text.normalised()).unwrap_or_default();
-        let path = Path::new(path).canonicalize().map_or(path.clone(), |path| path.to_string_lossy().into_owned());
+    let paths: std::collections::BTreeSet<&String> =
+        project.units.iter().flat_map(|unit| &unit.functions).map(|f| &f.path).collect();
+    let files: BTreeMap<String, &String> =
+        paths.into_iter().map(|path| (project.display_name(path), path)).collect();
+    for (file, path) in files
+        .into_iter()
+        .filter(|(file, _)| report.routines.iter().any(|routine| routine.file == *file))
+    {
+        let parsed = project
+            .units
+            .iter()
+            .find(|unit| unit.source.path == *path)
+            .map(|unit| unit.text.clone());
+        let text = parsed
+            .or_else(|| Text::read(Path::new(path)).ok())
+            .map(|text| text.normalised())
+            .unwrap_or_default();
+        let path = Path::new(path)
+            .canonicalize()
+            .map_or(path.clone(), |path| path.to_string_lossy().into_owned());
         report.listings.push(Listing { file, path, text });
     }
     report

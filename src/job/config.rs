@@ -181,53 +181,84 @@ const PROJECT_KEYS: [&str; 5] = ["files", "compile-commands", "clang-args", "lin
 impl Config {
     /// The given file, or else a `kpath.toml` in the current folder or beside the first source.
     pub fn find(given: Option<&Path>, sources: &[PathBuf]) -> Result<Config> {
-        let beside = sources.first().and_then(|source| if source.is_dir() { Some(source.as_path()) } else { source.parent() });
-        let found = [Path::new("")].into_iter().chain(beside).map(|folder| folder.join(FILE_NAME)).find(|path| path.is_file());
+        let beside = sources.first().and_then(|source| {
+            if source.is_dir() { Some(source.as_path()) } else { source.parent() }
+        });
+        let found = [Path::new("")]
+            .into_iter()
+            .chain(beside)
+            .map(|folder| folder.join(FILE_NAME))
+            .find(|path| path.is_file());
         let Some(path) = given.map(Path::to_owned).or(found) else { return Ok(Config::default()) };
         let text = Text::read(&path)?.normalised();
-        let mut config = Config::parse(&text).map_err(|error| anyhow!("{}: {}", path.display(), format!("{error:#}").trim_end()))?;
+        let mut config = Config::parse(&text)
+            .map_err(|error| anyhow!("{}: {}", path.display(), format!("{error:#}").trim_end()))?;
         config.folder = path.parent().unwrap_or(Path::new("")).to_owned();
         let project = &mut config.project;
-        let paths = project.files.iter_mut().chain(&mut project.link).chain(&mut project.compile_commands).chain(&mut project.output);
+        let paths = project
+            .files
+            .iter_mut()
+            .chain(&mut project.link)
+            .chain(&mut project.compile_commands)
+            .chain(&mut project.output);
         paths.for_each(|path| *path = config.folder.join(&path));
         Ok(config)
     }
 
     fn parse(text: &str) -> Result<Config> {
         let mut table: toml::Table = text.parse()?;
-        if let Some(format) = table.remove("format").filter(|format| format.as_integer() != Some(1)) {
+        if let Some(format) = table.remove("format").filter(|format| format.as_integer() != Some(1))
+        {
             bail!("this kpath reads format 1, not {format}; upgrade kpath");
         }
-        let project: toml::Table = PROJECT_KEYS.iter().filter_map(|key| table.remove_entry(*key)).collect();
+        let project: toml::Table =
+            PROJECT_KEYS.iter().filter_map(|key| table.remove_entry(*key)).collect();
         let mut config = Config { project: project.try_into()?, ..Config::default() };
         let functions: BTreeMap<String, toml::Table> = match table.remove("function") {
-            Some(functions) => functions.try_into().map_err(|_| anyhow!("each function needs a table of its own: [function.NAME]"))?,
+            Some(functions) => functions
+                .try_into()
+                .map_err(|_| anyhow!("each function needs a table of its own: [function.NAME]"))?,
             None => BTreeMap::new(),
         };
         config.options = options_from(table, &[&PROJECT_KEYS[..], &["function"]].concat())?;
         for (name, mut table) in functions {
-            let skip = table.remove("skip").map(|skip| skip.as_bool().ok_or_else(|| anyhow!("[function.{name}]: skip must be true or false")));
-            let options = options_from(table, &["skip"]).map_err(|error| anyhow!("[function.{name}]: {error}"))?;
-            config.functions.insert(name, FunctionConfig { skip: skip.transpose()?.unwrap_or(false), options });
+            let skip = table.remove("skip").map(|skip| {
+                skip.as_bool()
+                    .ok_or_else(|| anyhow!("[function.{name}]: skip must be true or false"))
+            });
+            let options = options_from(table, &["skip"])
+                .map_err(|error| anyhow!("[function.{name}]: {error}"))?;
+            config
+                .functions
+                .insert(name, FunctionConfig { skip: skip.transpose()?.unwrap_or(false), options });
         }
         Ok(config)
     }
 
     /// Every clause in it.
     pub fn clauses(&self) -> impl Iterator<Item = &String> {
-        self.functions.values().flat_map(|function| &function.options.require).chain(&self.options.require)
+        self.functions
+            .values()
+            .flat_map(|function| &function.options.require)
+            .chain(&self.options.require)
     }
 }
 
 /// `others` are the further keys that the table could have had.
 fn options_from(mut table: toml::Table, others: &[&str]) -> Result<Options> {
     let arguments = <Options as clap::Args>::augment_args(clap::Command::new(""));
-    let own: Vec<String> = arguments.get_arguments().map(|argument| argument.get_id().as_str().replace('_', "-")).collect();
+    let own: Vec<String> = arguments
+        .get_arguments()
+        .map(|argument| argument.get_id().as_str().replace('_', "-"))
+        .collect();
     if let Some(unknown) = table.keys().find(|key| !own.contains(key)) {
         let known = own.iter().map(String::as_str).chain(others.iter().copied());
         match nearest(unknown, known.clone()) {
             Some(near) => bail!("unknown key `{unknown}`; did you mean `{near}`?"),
-            None => bail!("unknown key `{unknown}`; the keys are: {}", known.collect::<Vec<_>>().join(", ")),
+            None => bail!(
+                "unknown key `{unknown}`; the keys are: {}",
+                known.collect::<Vec<_>>().join(", ")
+            ),
         }
     }
     if let Some(one @ toml::Value::String(_)) = table.get_mut("require") {

@@ -27,16 +27,22 @@ pub struct Finished {
 pub fn search_all(workload: &Workload) -> Vec<Finished> {
     let units = workload.by_unit();
     // While one file is searched, the next is compiled.
-    let room = |running: usize| running < workload.jobs.min(2) || running + shared::searches() < workload.jobs;
-    let results = process::map(units.len(), room, |_| (), |index| search_unit(workload, units[index]));
+    let room = |running: usize| {
+        running < workload.jobs.min(2) || running + shared::searches() < workload.jobs
+    };
+    let results =
+        process::map(units.len(), room, |_| (), |index| search_unit(workload, units[index]));
     let of_unit = |(choices, result): (&[Choice], Result<Vec<Finished>>)| match (result, choices) {
         (Ok(finished), _) => finished,
         (Err(error), [only]) => vec![skipped(workload, only, format!("{error:#}"))],
         // One function that LLVM cannot compile must not cost the others their tests.
         (Err(_), _) => {
             let alone = |index: usize| search_unit(workload, &choices[index..=index]);
-            let results = process::map(choices.len(), |running| running < workload.jobs, |_| (), alone);
-            let or_skipped = |(choice, result): (_, Result<_>)| result.unwrap_or_else(|error| vec![skipped(workload, choice, format!("{error:#}"))]);
+            let results =
+                process::map(choices.len(), |running| running < workload.jobs, |_| (), alone);
+            let or_skipped = |(choice, result): (_, Result<_>)| {
+                result.unwrap_or_else(|error| vec![skipped(workload, choice, format!("{error:#}"))])
+            };
             choices.iter().zip(results).flat_map(or_skipped).collect()
         }
     };
@@ -44,14 +50,28 @@ pub fn search_all(workload: &Workload) -> Vec<Finished> {
 }
 
 fn search_unit(workload: &Workload, choices: &[Choice]) -> Result<Vec<Finished>> {
-    let not_begun = |choice| skipped(workload, choice, "the job was interrupted before its turn".to_owned());
+    let not_begun =
+        |choice| skipped(workload, choice, "the job was interrupted before its turn".to_owned());
     if interrupted() {
         return Ok(choices.iter().map(not_begun).collect());
     }
     let build = workload.build(choices, false)?;
-    let search = |index: usize| if interrupted() { Ok(not_begun(&choices[index])) } else { search_one(workload, &build, &choices[index]) };
-    let results = process::map(choices.len(), |_| shared::searches() < workload.jobs, shared::count_search, search);
-    let or_skipped = |(choice, result): (_, Result<_>)| result.unwrap_or_else(|error| skipped(workload, choice, format!("{error:#}")));
+    let search = |index: usize| {
+        if interrupted() {
+            Ok(not_begun(&choices[index]))
+        } else {
+            search_one(workload, &build, &choices[index])
+        }
+    };
+    let results = process::map(
+        choices.len(),
+        |_| shared::searches() < workload.jobs,
+        shared::count_search,
+        search,
+    );
+    let or_skipped = |(choice, result): (_, Result<_>)| {
+        result.unwrap_or_else(|error| skipped(workload, choice, format!("{error:#}")))
+    };
     Ok(choices.iter().zip(results).map(or_skipped).collect())
 }
 
@@ -62,7 +82,13 @@ fn search_one(workload: &Workload, build: &Build<'_>, choice: &Choice) -> Result
         Err(Failure::Unsupported(reason)) => return Ok(skipped(workload, choice, reason)),
         Err(Failure::Contract(reason)) => return Ok(refused(reason)),
     };
-    let options = run::Options { jobs: workload.jobs, stored: &[], shard: None, forecast: &|| None, hashes: false };
+    let options = run::Options {
+        jobs: workload.jobs,
+        stored: &[],
+        shard: None,
+        forecast: &|| None,
+        hashes: false,
+    };
     Ok(match run::search(&target, &options)? {
         Outcome::Searched { report, .. } => Finished::of(&target, *report),
         Outcome::NoInput(reason) => refused(reason),
@@ -71,7 +97,11 @@ fn search_one(workload: &Workload, build: &Build<'_>, choice: &Choice) -> Result
 
 impl Finished {
     pub fn of(target: &Target<'_>, report: FunctionReport) -> Finished {
-        Finished { report, routines: target.routines().into_iter().cloned().collect(), contract_fails: false }
+        Finished {
+            report,
+            routines: target.routines().into_iter().cloned().collect(),
+            contract_fails: false,
+        }
     }
 }
 

@@ -86,70 +86,129 @@ impl Request {
             bail!("no source is given; name a C file, as in `kpath file.c`");
         }
         let flags = [(&config.folder, &own.clang_args), (&PathBuf::new(), &self.clang_args)];
-        let files = files::collect(paths, database.map(PathBuf::as_path), &flags.map(|(folder, flags)| (folder.as_path(), &flags[..])))?;
+        let files = files::collect(
+            paths,
+            database.map(PathBuf::as_path),
+            &flags.map(|(folder, flags)| (folder.as_path(), &flags[..])),
+        )?;
         let clauses: Vec<String> = config.clauses().chain(&self.options.require).cloned().collect();
-        let (project, libraries) = open_files(&files, &[&own.link[..], &self.link].concat(), &clauses)?;
+        let (project, libraries) =
+            open_files(&files, &[&own.link[..], &self.link].concat(), &clauses)?;
         Ok(Opened { project, libraries, config })
     }
 
     pub fn load(&self) -> Result<Workload> {
         let Opened { project, libraries, config } = self.open()?;
         let choices = self.choose(&project, &config)?;
-        let workload = Workload::new(project, libraries, choices, self.jobs.map_or_else(all_cores, usize::from))?;
+        let workload = Workload::new(
+            project,
+            libraries,
+            choices,
+            self.jobs.map_or_else(all_cores, usize::from),
+        )?;
         Ok(Workload { output: config.project.output, ..workload })
     }
 
     fn choose(&self, project: &Project, config: &Config) -> Result<Vec<Choice>> {
-        let tested = || project.units.iter().enumerate().filter(|(index, _)| project.tested[*index]);
+        let tested =
+            || project.units.iter().enumerate().filter(|(index, _)| project.tested[*index]);
         let mut chosen: Vec<(usize, &Function)> = Vec::new();
         for name in &self.functions {
-            let mut found = tested().filter_map(|(index, unit)| Some((index, unit.function(name)?))).peekable();
+            let mut found =
+                tested().filter_map(|(index, unit)| Some((index, unit.function(name)?))).peekable();
             found.peek().ok_or_else(|| unknown_function(name, project))?;
             chosen.extend(found);
         }
         if self.functions.is_empty() {
-            let oracles = config.functions.values().map(|own| &own.options).chain([&config.options, &self.options]);
-            let oracles: Vec<&String> = oracles.filter_map(|options| options.oracle.as_ref()).collect();
+            let oracles = config
+                .functions
+                .values()
+                .map(|own| &own.options)
+                .chain([&config.options, &self.options]);
+            let oracles: Vec<&String> =
+                oracles.filter_map(|options| options.oracle.as_ref()).collect();
             let skipped = |name: &String| config.functions.get(name).is_some_and(|own| own.skip);
-            chosen.extend(tested().flat_map(|(index, unit)| unit.own_functions().into_iter().map(move |f| (index, f))));
-            chosen.retain(|(_, f)| f.name != "main" && !oracles.contains(&&f.name) && !skipped(&f.name));
+            chosen.extend(tested().flat_map(|(index, unit)| {
+                unit.own_functions().into_iter().map(move |f| (index, f))
+            }));
+            chosen.retain(|(_, f)| {
+                f.name != "main" && !oracles.contains(&&f.name) && !skipped(&f.name)
+            });
         }
         // A function of a header is tested once, however many files include it.
         let mut seen = BTreeSet::new();
-        chosen.retain(|(_, function)| seen.insert((std::path::Path::new(&function.path).canonicalize().ok(), function.line, &function.name)));
+        chosen.retain(|(_, function)| {
+            seen.insert((
+                std::path::Path::new(&function.path).canonicalize().ok(),
+                function.line,
+                &function.name,
+            ))
+        });
         chosen.sort_by_key(|(unit, _)| *unit);
         if chosen.is_empty() {
             let has_main = tested().any(|(_, unit)| unit.source.has_main);
-            bail!("there is no function to test; {}", if has_main { "`-f main` tests main" } else { "name a file that defines one" });
+            bail!(
+                "there is no function to test; {}",
+                if has_main { "`-f main` tests main" } else { "name a file that defines one" }
+            );
         }
-        let is_defined = |name: &&String| project.units.iter().any(|unit| unit.function(name).is_some());
-        if let Some(name) = config.functions.keys().find(|name| !is_defined(name)).filter(|_| self.files.is_empty()) {
+        let is_defined =
+            |name: &&String| project.units.iter().any(|unit| unit.function(name).is_some());
+        if let Some(name) =
+            config.functions.keys().find(|name| !is_defined(name)).filter(|_| self.files.is_empty())
+        {
             bail!("kpath.toml has [function.{name}], but {}", unknown_function(name, project));
         }
-        Ok(chosen.iter().map(|&(unit, function)| Choice { unit, name: function.name.clone(), settings: self.settings(project, config, (unit, function), &chosen) }).collect())
+        Ok(chosen
+            .iter()
+            .map(|&(unit, function)| Choice {
+                unit,
+                name: function.name.clone(),
+                settings: self.settings(project, config, (unit, function), &chosen),
+            })
+            .collect())
     }
 
     /// A clause or an oracle that is given for all functions goes to those that it fits, if there are any.
-    fn settings(&self, project: &Project, config: &Config, own: (usize, &Function), all: &[(usize, &Function)]) -> Settings {
+    fn settings(
+        &self,
+        project: &Project,
+        config: &Config,
+        own: (usize, &Function),
+        all: &[(usize, &Function)],
+    ) -> Settings {
         let applies = |fits: &dyn Fn(&Unit, &Function) -> bool| {
-            fits(&project.units[own.0], own.1) || !all.iter().any(|&(unit, function)| fits(&project.units[unit], function))
+            fits(&project.units[own.0], own.1)
+                || !all.iter().any(|&(unit, function)| fits(&project.units[unit], function))
         };
         let narrowed = |options: &Options| {
             let mut options = options.clone();
-            options.require.retain(|clause| applies(&|unit, function| speaks_of(clause, unit, function)));
-            options.oracle.take_if(|oracle| !applies(&|unit, function| check_oracle(unit, function, oracle).is_ok()));
+            options
+                .require
+                .retain(|clause| applies(&|unit, function| speaks_of(clause, unit, function)));
+            options.oracle.take_if(|oracle| {
+                !applies(&|unit, function| check_oracle(unit, function, oracle).is_ok())
+            });
             options
         };
         let mut settings = Settings::default();
         narrowed(&config.options).apply(&mut settings);
-        config.functions.get(&own.1.name).into_iter().for_each(|function| function.options.apply(&mut settings));
+        config
+            .functions
+            .get(&own.1.name)
+            .into_iter()
+            .for_each(|function| function.options.apply(&mut settings));
         narrowed(&self.options).apply(&mut settings);
         settings
     }
 }
 
 /// `clauses` are those given outside the sources.
-pub fn open_files(files: &[SourceFile], link: &[PathBuf], clauses: &[String]) -> Result<(Project, Libraries)> {
+pub fn open_files(
+    files: &[SourceFile],
+    link: &[PathBuf],
+    clauses: &[String],
+) -> Result<(Project, Libraries)> {
     let libraries = Libraries::open(link)?;
     let project = Project::load(files, clauses, &libraries)?;
     project.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
@@ -159,22 +218,43 @@ pub fn open_files(files: &[SourceFile], link: &[PathBuf], clauses: &[String]) ->
 /// Whether all the names in a clause are parameters of the function, or globals that it mentions.
 fn speaks_of(clause: &str, unit: &Unit, function: &Function) -> bool {
     let globals: Vec<_> = unit.globals.iter().map(|global| global.variable.clone()).collect();
-    let subject = Subject { types: &unit.source.types, params: &function.params, globals: &globals };
-    parse_clauses(clause, &unit.macros).iter().all(|parsed| parsed.as_ref().is_ok_and(|own| check_names(&own.expr, subject, &[]).is_ok()))
+    let subject =
+        Subject { types: &unit.source.types, params: &function.params, globals: &globals };
+    parse_clauses(clause, &unit.macros)
+        .iter()
+        .all(|parsed| parsed.as_ref().is_ok_and(|own| check_names(&own.expr, subject, &[]).is_ok()))
 }
 
 fn unknown_function(name: &str, project: &Project) -> anyhow::Error {
-    let names = project.units.iter().flat_map(|unit| &unit.functions).map(|function| function.name.as_str());
+    let names = project
+        .units
+        .iter()
+        .flat_map(|unit| &unit.functions)
+        .map(|function| function.name.as_str());
     match nearest(name, names) {
-        Some(near) if near != name => anyhow!("no function `{name}` is defined; did you mean `{near}`?"),
-        _ => anyhow!("no function `{name}` is defined in the given files; `kpath list` shows those that are"),
+        Some(near) if near != name => {
+            anyhow!("no function `{name}` is defined; did you mean `{near}`?")
+        }
+        _ => anyhow!(
+            "no function `{name}` is defined in the given files; `kpath list` shows those that are"
+        ),
     }
 }
 
 impl Workload {
-    pub fn new(project: Project, libraries: Libraries, choices: Vec<Choice>, jobs: usize) -> Result<Workload> {
+    pub fn new(
+        project: Project,
+        libraries: Libraries,
+        choices: Vec<Choice>,
+        jobs: usize,
+    ) -> Result<Workload> {
         let units: Vec<usize> = choices.iter().map(|choice| choice.unit).collect();
-        Ok(Workload { sources: Sources::compile(project, libraries, &units, jobs)?, choices, jobs, output: None })
+        Ok(Workload {
+            sources: Sources::compile(project, libraries, &units, jobs)?,
+            choices,
+            jobs,
+            output: None,
+        })
     }
 
     /// The choices, in runs that share a unit.
@@ -187,16 +267,25 @@ impl Workload {
         match &self.choices[..] {
             [only] => Ok(only),
             several => {
-                let names: Vec<_> = several.iter().take(8).map(|choice| choice.name.as_str()).collect();
-                bail!("this command takes one function of one file; choose it with -f, from: {}", names.join(", "))
+                let names: Vec<_> =
+                    several.iter().take(8).map(|choice| choice.name.as_str()).collect();
+                bail!(
+                    "this command takes one function of one file; choose it with -f, from: {}",
+                    names.join(", ")
+                )
             }
         }
     }
 
     /// Compiles what it takes to run some choices of one unit. `cap` lets a sweep end loops.
     pub fn build(&self, choices: &[Choice], cap: bool) -> Result<Build<'_>> {
-        let called: Vec<String> = choices.iter().flat_map(|choice| [&choice.name].into_iter().chain(&choice.settings.oracle)).cloned().collect();
-        let loops = LoopHooks { count: choices.iter().any(|choice| choice.settings.k.is_some()), cap };
+        let called: Vec<String> = choices
+            .iter()
+            .flat_map(|choice| [&choice.name].into_iter().chain(&choice.settings.oracle))
+            .cloned()
+            .collect();
+        let loops =
+            LoopHooks { count: choices.iter().any(|choice| choice.settings.k.is_some()), cap };
         Build::new(&self.sources, choices[0].unit, &called, loops)
     }
 }

@@ -34,9 +34,17 @@ pub enum Task {
     Enumerate(std::ops::Range<u64>),
     Given(Packed),
     Neighbours(Packed),
-    Havoc { seed: Packed, other: Packed, runs: u32 },
+    Havoc {
+        seed: Packed,
+        other: Packed,
+        runs: u32,
+    },
     /// Make the seed take a branch: at one position of its path, or wherever it meets the condition.
-    Solve { seed: Packed, branch: u16, position: Option<u32> },
+    Solve {
+        seed: Packed,
+        branch: u16,
+        position: Option<u32>,
+    },
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -91,7 +99,9 @@ mod wide {
         (hash.0.to_le_bytes(), hash.1.to_le_bytes()).serialize(serializer)
     }
 
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<super::Hash, D::Error> {
+    pub fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<super::Hash, D::Error> {
         let (high, low) = Deserialize::deserialize(deserializer)?;
         Ok((u64::from_le_bytes(high), u64::from_le_bytes(low)))
     }

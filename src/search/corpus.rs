@@ -95,12 +95,15 @@ impl<'a> Corpus<'a> {
     pub fn keeps_all(&self) -> bool {
         let settings = &self.target.settings;
         let wanted = settings.max_tests.is_none_or(|most| self.paths.len() < most);
-        (wanted && self.kept_bytes < settings.limits.max_memory << 19) || (self.paths.len() < MOST_KEPT && self.kept_bytes < MOST_KEPT_BYTES)
+        (wanted && self.kept_bytes < settings.limits.max_memory << 19)
+            || (self.paths.len() < MOST_KEPT && self.kept_bytes < MOST_KEPT_BYTES)
     }
 
     /// Whether no direction is left untried, in a tree that has every path.
     pub fn is_closed(&self) -> bool {
-        self.tree.is_closed() && self.paths.len() as u64 == self.known.count && !self.target.reach.hidden_choices
+        self.tree.is_closed()
+            && self.paths.len() as u64 == self.known.count
+            && !self.target.reach.hidden_choices
     }
 
     /// The branches that no path takes, of conditions that some run reaches.
@@ -140,11 +143,15 @@ impl<'a> Corpus<'a> {
             }
         }
         for miss in harvest.misses {
-            if self.nearest.get(&miss.branch).is_none_or(|nearest| miss.distance < nearest.distance) {
+            if self.nearest.get(&miss.branch).is_none_or(|nearest| miss.distance < nearest.distance)
+            {
                 self.nearest.insert(miss.branch, miss);
             }
         }
-        harvest.set_aside.into_iter().for_each(|(reason, count)| *self.set_aside.entry(reason).or_default() += count);
+        harvest
+            .set_aside
+            .into_iter()
+            .for_each(|(reason, count)| *self.set_aside.entry(reason).or_default() += count);
         self.least_k = self.least_k.into_iter().chain(harvest.least_k).min();
         Gain { paths: self.known.count - before, work: self.now.work - start.work }
     }
@@ -173,7 +180,8 @@ impl<'a> Corpus<'a> {
             self.notable.push(self.paths.len());
         }
         // Mere length would fill the seeds with slow inputs that differ in nothing else.
-        if novelty.feature || self.paths.is_empty() || (novelty.longer && trail.steps.len() < 2_000) {
+        if novelty.feature || self.paths.is_empty() || (novelty.longer && trail.steps.len() < 2_000)
+        {
             self.add_seed(trail.input.clone());
         }
         self.paths.push(trail);
@@ -186,7 +194,10 @@ impl<'a> Corpus<'a> {
         let seed = self.seeds.len();
         self.seeds.push(input);
         for &step in &self.profile.taken {
-            let seeds = self.reaching.entry(self.target.build.program.branches[usize::from(step)].first).or_default();
+            let seeds = self
+                .reaching
+                .entry(self.target.build.program.branches[usize::from(step)].first)
+                .or_default();
             if seeds.len() < PER_CONDITION {
                 seeds.push(seed);
             } else {

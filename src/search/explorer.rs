@@ -91,12 +91,16 @@ impl<'m, 'a> Explorer<'m, 'a> {
     }
 
     pub(super) fn is_spent(&self) -> bool {
-        self.harvest.runs >= self.batch.max_runs || self.harvest.work >= 4 * self.batch.work + 20_000_000 * u64::from(self.harvest.tasks_begun == 1)
+        self.harvest.runs >= self.batch.max_runs
+            || self.harvest.work
+                >= 4 * self.batch.work + 20_000_000 * u64::from(self.harvest.tasks_begun == 1)
     }
 
     #[inline]
     fn has_room(&self) -> bool {
-        self.harvest.runs < self.batch.max_runs && (self.harvest.work < self.batch.work || self.harvest.runs + self.harvest.rejected == 0)
+        self.harvest.runs < self.batch.max_runs
+            && (self.harvest.work < self.batch.work
+                || self.harvest.runs + self.harvest.rejected == 0)
     }
 
     fn perform(&mut self, task: Task) {
@@ -110,7 +114,9 @@ impl<'m, 'a> Explorer<'m, 'a> {
             }
             Task::Biased => {
                 while self.has_room() {
-                    let valid = self.input.choose(plan, &mut Biased::new(&mut self.random, &self.dictionary));
+                    let valid = self
+                        .input
+                        .choose(plan, &mut Biased::new(&mut self.random, &self.dictionary));
                     self.execute::<false>(valid, 20, Watch::None);
                 }
             }
@@ -136,7 +142,8 @@ impl<'m, 'a> Explorer<'m, 'a> {
                 self.load(&seed);
                 for _ in 0..runs {
                     self.restore();
-                    Mutator { plan, dictionary: &self.dictionary, random: &mut self.random }.havoc(&mut self.input, &self.other);
+                    Mutator { plan, dictionary: &self.dictionary, random: &mut self.random }
+                        .havoc(&mut self.input, &self.other);
                     self.harvest.work += 90;
                     self.try_current(Watch::None);
                 }
@@ -178,11 +185,16 @@ impl<'m, 'a> Explorer<'m, 'a> {
     }
 
     #[inline(always)]
-    fn execute<const UNIFORM: bool>(&mut self, valid: bool, cost_of_number: u64, watch: Watch) -> Option<Ending> {
-        self.harvest.work += cost_of_number * self.input.live_count() as u64;
+    fn execute<const UNIFORM: bool>(
+        &mut self,
+        valid: bool,
+        cost_of_number: u64,
+        watch: Watch,
+    ) -> Option<Ending> {
+        self.harvest.work += self.input.work + cost_of_number * self.input.live_count() as u64;
         if !valid {
             self.harvest.rejected += 1;
-            self.harvest.work += 20 + self.plan.check_cost();
+            self.harvest.work += 20;
             return None;
         }
         self.harvest.runs += 1;
@@ -205,7 +217,8 @@ impl<'m, 'a> Explorer<'m, 'a> {
     fn note_path<const UNIFORM: bool>(&mut self) {
         if self.machine.target.settings.k.is_some_and(|k| self.machine.most_turns() > k) {
             let turns = self.machine.most_turns();
-            self.harvest.least_k = Some(self.harvest.least_k.map_or(turns, |least| least.min(turns)));
+            self.harvest.least_k =
+                Some(self.harvest.least_k.map_or(turns, |least| least.min(turns)));
             return;
         }
         let hash = known::hash(self.machine.steps());
@@ -223,10 +236,12 @@ impl<'m, 'a> Explorer<'m, 'a> {
         }
         *times += 1;
         let steps = self.machine.steps();
-        let wanted = new && *times == 1 && (self.batch.keep_all || {
-            let novelty = self.features.absorb(self.profile.of(steps), steps.len());
-            novelty.feature || novelty.longer
-        });
+        let wanted = new
+            && *times == 1
+            && (self.batch.keep_all || {
+                let novelty = self.features.absorb(self.profile.of(steps), steps.len());
+                novelty.feature || novelty.longer
+            });
         let trail = wanted.then(|| Trail { input: self.input.packed(), steps: steps.to_vec() });
         self.harvest.sightings.push(Sighting { hash, run: self.harvest.runs, trail });
     }
@@ -259,7 +274,9 @@ impl<'m, 'a> Explorer<'m, 'a> {
 pub(super) fn cost_of_ending(machine: &Machine<'_>, ending: Ending) -> u64 {
     match ending {
         Ending::Fault(Fault::Stuck, _) => COST_OF_HANG,
-        Ending::Fault(Fault::Signal(_) | Fault::SystemCall(_) | Fault::StackOverflow, _) => COST_OF_SIGNAL,
+        Ending::Fault(Fault::Signal(_) | Fault::SystemCall(_) | Fault::StackOverflow, _) => {
+            COST_OF_SIGNAL
+        }
         Ending::Limit(Limit::Fuel(_)) => machine.target.settings.limits.max_steps,
         _ => 0,
     }

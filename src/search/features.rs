@@ -27,7 +27,12 @@ pub struct Novelty {
 impl Features {
     pub fn new(program: &Program) -> Features {
         let branches = program.branches.len();
-        Features { counts: vec![0; branches], faulted: vec![false; branches], turns: vec![0; program.loops.len()], longest: 0 }
+        Features {
+            counts: vec![0; branches],
+            faulted: vec![false; branches],
+            turns: vec![0; program.loops.len()],
+            longest: 0,
+        }
     }
 
     pub fn covers(&self, branch: usize) -> bool {

@@ -27,7 +27,10 @@ const SHOWN_STEPS: usize = 32;
 pub fn confirm_all(target: &Target<'_>, troubles: &BTreeMap<Trouble, Vec<Packed>>) -> Vec<Finding> {
     let mut findings: Vec<Finding> = Vec::new();
     for (&trouble, inputs) in troubles {
-        let is_known = |found: &Finding| (found.kind, found.line, &found.file) == (trouble.kind, trouble.line, file_of(target, trouble));
+        let is_known = |found: &Finding| {
+            (found.kind, found.line, &found.file)
+                == (trouble.kind, trouble.line, file_of(target, trouble))
+        };
         if !findings.iter().any(is_known) {
             findings.extend(inputs.iter().find_map(|input| confirm(target, trouble, input)));
         }
@@ -74,29 +77,50 @@ fn finding(machine: &mut Machine<'_>, trouble: Trouble, input: &Input) -> Option
     let again = fault::trouble(machine, ending).filter(|again| again.kind == trouble.kind)?;
     let mut message = match ending {
         Ending::Limit(Limit::Steps | Limit::Fuel(_)) => {
-            format!("it has not ended after {} steps", LAPS_OF_A_HANG * target.settings.limits.max_steps)
+            format!(
+                "it has not ended after {} steps",
+                LAPS_OF_A_HANG * target.settings.limits.max_steps
+            )
         }
         _ => fault::explain(machine, ending),
     };
     let endless = again.suspected || trouble.kind == FindingKind::StackOverflow;
     let steps = machine.steps();
-    let path = target.spell(&steps[..steps.len().min(if endless { SHOWN_STEPS } else { usize::MAX })]);
+    let path =
+        target.spell(&steps[..steps.len().min(if endless { SHOWN_STEPS } else { usize::MAX })]);
     let call = machine.last_call(input);
     let overrun = match ending {
-        Ending::Fault(Fault::OutOfBounds(access), _) => fault::overrun_input(machine, &access).map(|object| (object, access)),
+        Ending::Fault(Fault::OutOfBounds(access), _) => {
+            fault::overrun_input(machine, &access).map(|object| (object, access))
+        }
         _ => None,
     };
     let larger = overrun.and_then(|(object, access)| {
-        let len = parse_clauses(object.guessed_len.as_ref()?, &Default::default()).pop()?.ok()?.expr;
-        let missing = u64::try_from(access.offset).ok()?.saturating_add(access.size).checked_sub(access.object_size)?;
+        let len =
+            parse_clauses(object.guessed_len.as_ref()?, &Default::default()).pop()?.ok()?.expr;
+        let missing = u64::try_from(access.offset)
+            .ok()?
+            .saturating_add(access.size)
+            .checked_sub(access.object_size)?;
         let last = simplified(plus(len, i128::from(missing.div_ceil(object.stride.max(1))) - 1));
-        (missing < 1 << 16 && !last.to_string().contains("len(")).then(|| format!("\\valid({} + (0 .. {last}))", object.place))
+        (missing < 1 << 16 && !last.to_string().contains("len("))
+            .then(|| format!("\\valid({} + (0 .. {last}))", object.place))
     });
     if call.inputs.contains_key(FAILING_ALLOCATION) {
         message += ", after an allocation fails";
     }
-    let invented = |name: &String| target.plan.roots.iter().any(|root| root.name == *name && matches!(root.home, Home::Global { .. } | Home::Stub { .. }));
-    let of_arithmetic = matches!(trouble.kind, FindingKind::DivisionByZero | FindingKind::SignedOverflow | FindingKind::InvalidShift | FindingKind::Oracle);
+    let invented = |name: &String| {
+        target.plan.roots.iter().any(|root| {
+            root.name == *name && matches!(root.home, Home::Global { .. } | Home::Stub { .. })
+        })
+    };
+    let of_arithmetic = matches!(
+        trouble.kind,
+        FindingKind::DivisionByZero
+            | FindingKind::SignedOverflow
+            | FindingKind::InvalidShift
+            | FindingKind::Oracle
+    );
     let on_guessed_shape = match overrun {
         Some((object, _)) => object.guessed_len.is_some(),
         None => !of_arithmetic && !target.plan.contract.guessed.is_empty(),
@@ -153,27 +177,37 @@ fn ruling_out(machine: &mut Machine<'_>, input: &Input, trouble: Trouble) -> Opt
             && trial.values[slot] != input.values[slot]
             && matches!(machine.run(&trial), Ending::Returned | Ending::Exited(_))
     };
-    let live: Vec<usize> = input.live.iter().filter(|live| live.run.is_none()).map(|live| live.first).collect();
+    let live: Vec<usize> =
+        input.live.iter().filter(|live| live.run.is_none()).map(|live| live.first).collect();
     let mut suggestions = Vec::new();
     for (name, slot) in plan.names.iter().filter(|(_, slot)| live.contains(slot)).take(MOST_SLOTS) {
         let own = plan.slots[*slot];
         let Number::Whole(value) = own.domain.decode(input.values[*slot]) else { continue };
         if own.role == Role::Presence {
-            suggestions.extend((value == 0 && passes(*slot, Number::Whole(1))).then(|| (0, format!("{name} != \\null"))));
+            suggestions.extend(
+                (value == 0 && passes(*slot, Number::Whole(1)))
+                    .then(|| (0, format!("{name} != \\null"))),
+            );
             continue;
         }
         suggestions.extend(match [-1, 1].map(|step| passes(*slot, Number::Whole(value + step))) {
             [true, true] => Some((1, format!("{name} != {value}"))),
             [true, false] => Some((2, format!("{name} < {value}"))),
             [false, true] => Some((2, format!("{name} > {value}"))),
-            _ => [0, 1].into_iter().find(|&good| passes(*slot, Number::Whole(good))).map(|mut good| {
-                let mut bad = value;
-                while good.abs_diff(bad) > 1 {
-                    let middle = good + (bad - good) / 2;
-                    if passes(*slot, Number::Whole(middle)) { good = middle } else { bad = middle }
-                }
-                (3, format!("{name} {} {good}", if good < value { "<=" } else { ">=" }))
-            }),
+            _ => [0, 1].into_iter().find(|&good| passes(*slot, Number::Whole(good))).map(
+                |mut good| {
+                    let mut bad = value;
+                    while good.abs_diff(bad) > 1 {
+                        let middle = good + (bad - good) / 2;
+                        if passes(*slot, Number::Whole(middle)) {
+                            good = middle
+                        } else {
+                            bad = middle
+                        }
+                    }
+                    (3, format!("{name} {} {good}", if good < value { "<=" } else { ">=" }))
+                },
+            ),
         });
     }
     suggestions.into_iter().min_by_key(|(rank, _)| *rank).map(|(_, clause)| clause)

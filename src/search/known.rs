@@ -35,7 +35,8 @@ impl Known {
     pub fn new(max_bytes: u64) -> Result<Known> {
         // While the table grows, the old one is there too.
         let last_log = (max_bytes / 24).max(1).ilog2().clamp(FIRST_LOG, 34);
-        let words = Shared::new(4 << last_log).context("cannot reserve memory for paths; lower --max-memory")?;
+        let words = Shared::new(4 << last_log)
+            .context("cannot reserve memory for paths; lower --max-memory")?;
         words[0].store(FIRST_LOG.into(), Release);
         Ok(Known { words, last_log, count: 0, seen_once: 0 })
     }
@@ -95,7 +96,9 @@ impl Known {
 
     fn entries(&self, log: u32) -> impl Iterator<Item = (u64, u64)> + '_ {
         let pairs = self.words[2 << log..4 << log].chunks_exact(2);
-        pairs.map(|pair| (pair[0].load(Relaxed), pair[1].load(Relaxed))).filter(|(_, low)| *low != 0)
+        pairs
+            .map(|pair| (pair[0].load(Relaxed), pair[1].load(Relaxed)))
+            .filter(|(_, low)| *low != 0)
     }
 
     fn grow(&mut self, log: u32) {
@@ -122,10 +125,16 @@ mod tests {
         let mut known = Known::new(1 << 24).unwrap();
         for round in 0..2 {
             for n in 0..5000u16 {
-                assert_eq!(known.insert(hash(&[n]), n % 2 == 0 || (round == 1 && n % 10 == 1)), round == 0);
+                assert_eq!(
+                    known.insert(hash(&[n]), n % 2 == 0 || (round == 1 && n % 10 == 1)),
+                    round == 0
+                );
             }
         }
         assert_eq!((known.count, known.seen_once, known.hashes().count()), (5000, 500, 5000));
-        assert_eq!([0, 1, 3, 5000].map(|n| known.draws(hash(&[n]))), [Some(2), Some(1), Some(0), None]);
+        assert_eq!(
+            [0, 1, 3, 5000].map(|n| known.draws(hash(&[n]))),
+            [Some(2), Some(1), Some(0), None]
+        );
     }
 }

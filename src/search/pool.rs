@@ -62,11 +62,16 @@ impl<'a, T> Pool<'a, T> {
             if !ready || jobs > 1 {
                 self.dispatch(known, jobs)?;
             }
-            if ready && let Some(Pending { batch, label, harvest: Some(harvest), .. }) = self.pending.pop_front() {
+            if ready
+                && let Some(Pending { batch, label, harvest: Some(harvest), .. }) =
+                    self.pending.pop_front()
+            {
                 self.first += 1;
                 return Ok((batch, label, harvest));
             }
-            if let Some(worker) = process::first_ready(self.workers.iter().map(|worker| &worker.child)) {
+            if let Some(worker) =
+                process::first_ready(self.workers.iter().map(|worker| &worker.child))
+            {
                 self.collect(worker)?;
             }
         }
@@ -75,12 +80,17 @@ impl<'a, T> Pool<'a, T> {
     fn dispatch(&mut self, known: &Known, jobs: usize) -> Result<()> {
         for (number, pending) in (self.first..).zip(&mut self.pending) {
             let Some(request) = &pending.request else { continue };
-            if self.workers.len() < jobs && self.workers.iter().all(|worker| !worker.busy_with.is_empty()) {
+            if self.workers.len() < jobs
+                && self.workers.iter().all(|worker| !worker.busy_with.is_empty())
+            {
                 self.workers.push(start(self.target, known)?);
             }
             let depth = if jobs > 1 && request.len() <= QUEUEABLE { 3 } else { 1 };
-            let idlest = self.workers.iter_mut().take(jobs).min_by_key(|worker| worker.busy_with.len());
-            let Some(worker) = idlest.filter(|worker| worker.busy_with.len() < depth) else { break };
+            let idlest =
+                self.workers.iter_mut().take(jobs).min_by_key(|worker| worker.busy_with.len());
+            let Some(worker) = idlest.filter(|worker| worker.busy_with.len() < depth) else {
+                break;
+            };
             // If the worker has died, that shows when its answer is awaited.
             let _ = worker.child.channel.send(request);
             worker.busy_with.push_back(number);
@@ -91,9 +101,13 @@ impl<'a, T> Pool<'a, T> {
 
     fn collect(&mut self, index: usize) -> Result<()> {
         let worker = &mut self.workers[index];
-        if let (Ok(answer), Some(&number)) = (worker.child.channel.receive(), worker.busy_with.front()) {
-            let answer: Result<Harvest, String> = postcard::from_bytes(&answer).context("a worker's answer is damaged")?;
-            self.pending[(number - self.first) as usize].harvest = Some(answer.map_err(anyhow::Error::msg)?);
+        if let (Ok(answer), Some(&number)) =
+            (worker.child.channel.receive(), worker.busy_with.front())
+        {
+            let answer: Result<Harvest, String> =
+                postcard::from_bytes(&answer).context("a worker's answer is damaged")?;
+            self.pending[(number - self.first) as usize].harvest =
+                Some(answer.map_err(anyhow::Error::msg)?);
             worker.busy_with.pop_front();
             return Ok(());
         }
@@ -129,7 +143,9 @@ fn start(target: &Target<'_>, known: &Known) -> Result<Worker> {
     };
     let child = Child::fork(|mut channel| {
         if let Err(error) = process::guarded(|| serve(&mut channel)) {
-            let _ = channel.send(&postcard::to_stdvec(&Err::<Harvest, _>(format!("{error:#}"))).unwrap_or_default());
+            let _ = channel.send(
+                &postcard::to_stdvec(&Err::<Harvest, _>(format!("{error:#}"))).unwrap_or_default(),
+            );
         }
     })?;
     Ok(Worker { child, progress, busy_with: VecDeque::new() })

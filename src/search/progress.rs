@@ -17,7 +17,10 @@ pub struct Progress {
 
 impl Progress {
     pub fn new() -> Progress {
-        Progress { due: if std::io::stderr().is_terminal() { FIRST_SECONDS } else { f64::INFINITY }, shown: false }
+        Progress {
+            due: if std::io::stderr().is_terminal() { FIRST_SECONDS } else { f64::INFINITY },
+            shown: false,
+        }
     }
 
     pub fn update(&mut self, corpus: &Corpus<'_>, seconds: f64) {
@@ -26,10 +29,14 @@ impl Progress {
         }
         (self.due, self.shown) = (seconds + EVERY_SECONDS, true);
         let target = corpus.target;
-        let covered = target.branches.iter().filter(|&&branch| corpus.features.covers(branch)).count();
-        let (name, paths, total) = (&target.function.name, corpus.known.count, target.branches.len());
+        let covered =
+            target.branches.iter().filter(|&&branch| corpus.features.covers(branch)).count();
+        let (name, paths, total) =
+            (&target.function.name, corpus.known.count, target.branches.len());
         let millions = corpus.now.runs as f64 / 1e6;
-        let line = format!("{CLEAR}{name:.24}: {paths} paths, {covered}/{total} branches, {millions:.1}M runs, {seconds:.0} s");
+        let line = format!(
+            "{CLEAR}{name:.24}: {paths} paths, {covered}/{total} branches, {millions:.1}M runs, {seconds:.0} s"
+        );
         let _ = std::io::stderr().write_all(line.as_bytes());
     }
 }

@@ -34,7 +34,10 @@ pub struct Options<'a> {
 }
 
 pub enum Outcome {
-    Searched { report: Box<FunctionReport>, hashes: Vec<Hash> },
+    Searched {
+        report: Box<FunctionReport>,
+        hashes: Vec<Hash>,
+    },
     /// No input met the contract. The text says which clauses are to blame.
     NoInput(String),
 }
@@ -43,7 +46,8 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Outcome> {
     let shard = options.shard.unwrap_or(Shard { index: 1, count: 1 });
     let mut stream = (shard.index as u64 - 1) << 48;
     let mut corpus = Corpus::new(target)?;
-    let mut schedule = Schedule::new(&corpus, options.stored.iter().map(Input::packed).collect(), stream);
+    let mut schedule =
+        Schedule::new(&corpus, options.stored.iter().map(Input::packed).collect(), stream);
     let mut judge = Judge::new(options.forecast, shard.count as u64);
     let (mut pool, mut progress) = (Pool::new(target), Progress::new());
     let mut unplanned_runs = judge.max_runs(&corpus);
@@ -53,7 +57,18 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Outcome> {
         while pool.len() < in_flight && unplanned_runs > 0 {
             let (arm, tasks) = schedule.next(&corpus, work);
             let (max_runs, keep_all) = (unplanned_runs.min(MOST_RUNS), corpus.keeps_all());
-            pool.push(Batch { stream, tasks, work, max_runs, keep_all, features: corpus.features.clone(), deadly: Vec::new() }, (arm, max_runs))?;
+            pool.push(
+                Batch {
+                    stream,
+                    tasks,
+                    work,
+                    max_runs,
+                    keep_all,
+                    features: corpus.features.clone(),
+                    deadly: Vec::new(),
+                },
+                (arm, max_runs),
+            )?;
             (unplanned_runs, stream) = (unplanned_runs - max_runs, stream + 1);
         }
         // Functions that are searched side by side share the cores.
@@ -68,7 +83,10 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Outcome> {
         }
         progress.update(&corpus, judge.seconds());
         let verdict = judge.verdict(&corpus, &schedule);
-        if corpus.now.runs == 0 && !shared::interrupted() && (verdict.is_some() || judge.finds_no_input(&corpus)) {
+        if corpus.now.runs == 0
+            && !shared::interrupted()
+            && (verdict.is_some() || judge.finds_no_input(&corpus))
+        {
             return Ok(Outcome::NoInput(no_input(&corpus)));
         }
         if let Some(stop) = verdict {

@@ -31,7 +31,16 @@ pub enum Arm {
     Uniform,
 }
 
-const ARMS: [Arm; 8] = [Arm::Given, Arm::Enumerate, Arm::Biased, Arm::Cover, Arm::Open, Arm::Neighbours, Arm::Havoc, Arm::Uniform];
+const ARMS: [Arm; 8] = [
+    Arm::Given,
+    Arm::Enumerate,
+    Arm::Biased,
+    Arm::Cover,
+    Arm::Open,
+    Arm::Neighbours,
+    Arm::Havoc,
+    Arm::Uniform,
+];
 
 #[derive(Clone, Copy, Default)]
 struct Record {
@@ -63,7 +72,8 @@ impl Schedule {
         let target = corpus.target;
         let mut waiting: [VecDeque<Task>; ARMS.len()] = Default::default();
         waiting[Arm::Given as usize].extend(given.into_iter().map(Task::Given));
-        let domain = count_all(&target.plan, MOST_ENUMERATED).filter(|_| target.settings.strategy == Strategy::Guided);
+        let domain = count_all(&target.plan, MOST_ENUMERATED)
+            .filter(|_| target.settings.strategy == Strategy::Guided);
         waiting[Arm::Enumerate as usize].extend(domain.map(|count| Task::Enumerate(0..count)));
         Schedule {
             random: Random::new(target.settings.seed, !stream),
@@ -85,12 +95,16 @@ impl Schedule {
     /// The work that running the rest of the domain would take.
     pub fn enumeration_left(&self) -> Option<u64> {
         let record = &self.records[Arm::Enumerate as usize];
-        self.domain.map(|count| ((count - self.enumerated) as f64 * record.work / record.tasks.max(1.0)) as u64)
+        self.domain.map(|count| {
+            ((count - self.enumerated) as f64 * record.work / record.tasks.max(1.0)) as u64
+        })
     }
 
     /// Whether some path has not yet had its neighbours and open directions tried.
     pub fn has_backlog(&self, corpus: &Corpus<'_>) -> bool {
-        [Arm::Given, Arm::Neighbours, Arm::Open].iter().any(|&arm| self.share(arm, corpus, false) > 0.0)
+        [Arm::Given, Arm::Neighbours, Arm::Open]
+            .iter()
+            .any(|&arm| self.share(arm, corpus, false) > 0.0)
     }
 
     /// The fixed share of an arm; zero if it has nothing to do.
@@ -117,19 +131,33 @@ impl Schedule {
         let fixed = ARMS.map(|arm| self.share(arm, corpus, covering));
         let yields = ARMS.map(|arm| {
             let record = &self.records[arm as usize];
-            if fixed[arm as usize] > 0.0 { (record.paths / record.work.max(1.0)).powi(3) } else { 0.0 }
+            if fixed[arm as usize] > 0.0 {
+                (record.paths / record.work.max(1.0)).powi(3)
+            } else {
+                0.0
+            }
         });
-        let free = if covering { 0.25 } else { 2.0 } / yields.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let free =
+            if covering { 0.25 } else { 2.0 } / yields.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let shares = ARMS.map(|arm| fixed[arm as usize] + free * yields[arm as usize]);
         let total: f64 = shares.iter().sum();
-        self.records.iter_mut().zip(shares).for_each(|(record, share)| record.credit += share / total);
+        self.records
+            .iter_mut()
+            .zip(shares)
+            .for_each(|(record, share)| record.credit += share / total);
         let credit = |arm: &Arm| self.records[*arm as usize].credit;
         let available = ARMS.into_iter().filter(|&arm| shares[arm as usize] > 0.0);
-        let arm = available.rev().max_by(|a, b| credit(a).total_cmp(&credit(b))).unwrap_or(Arm::Uniform);
+        let arm =
+            available.rev().max_by(|a, b| credit(a).total_cmp(&credit(b))).unwrap_or(Arm::Uniform);
         let record = &mut self.records[arm as usize];
         record.credit -= 1.0;
-        let count = if record.tasks == 0.0 { 8 } else { (work as f64 * record.tasks / record.work).ceil().clamp(1.0, 4096.0) as usize };
-        let mut tasks: Vec<Task> = std::iter::from_fn(|| self.waiting[arm as usize].pop_front()).take(count).collect();
+        let count = if record.tasks == 0.0 {
+            8
+        } else {
+            (work as f64 * record.tasks / record.work).ceil().clamp(1.0, 4096.0) as usize
+        };
+        let mut tasks: Vec<Task> =
+            std::iter::from_fn(|| self.waiting[arm as usize].pop_front()).take(count).collect();
         self.fill(arm, &mut tasks, count, corpus);
         (arm, tasks)
     }
@@ -148,7 +176,8 @@ impl Schedule {
                 tasks.extend(paths.map(|path| Task::Neighbours(path.input.clone())));
             }
             Arm::Havoc => tasks.extend((0..missing).map(|_| {
-                let (seed, other) = (self.some_seed(corpus).clone(), self.some_seed(corpus).clone());
+                let (seed, other) =
+                    (self.some_seed(corpus).clone(), self.some_seed(corpus).clone());
                 Task::Havoc { seed, other, runs: HAVOC_RUNS }
             })),
             Arm::Cover => self.cover(tasks, missing, corpus),
@@ -164,7 +193,11 @@ impl Schedule {
             (1..=2, _) => &corpus.seeds[count - 1 - self.random.below(count.min(16))],
             (3..=5, _) => {
                 let from = self.random.below(self.tries.len().max(1));
-                let reaching = corpus.reaching.range(from..).next().and_then(|(_, seeds)| self.random.pick(seeds));
+                let reaching = corpus
+                    .reaching
+                    .range(from..)
+                    .next()
+                    .and_then(|(_, seeds)| self.random.pick(seeds));
                 &corpus.seeds[reaching.copied().unwrap_or(count - 1)]
             }
             _ => &corpus.seeds[self.random.below(count)],
@@ -189,20 +222,32 @@ impl Schedule {
     /// Goes through the tree. Most open directions cannot be taken, so a branch that is rarely won is rarely tried.
     fn open(&mut self, tasks: &mut Vec<Task>, count: usize, corpus: &Corpus<'_>) {
         for _ in 0..MOST_SCANNED {
-            let Some(path) = corpus.paths.get(self.next_open.0).filter(|_| tasks.len() < count) else { return };
-            let (index, position) = (self.next_open.0, self.next_open.1.max(corpus.tree.own_from(self.next_open.0)));
+            let Some(path) = corpus.paths.get(self.next_open.0).filter(|_| tasks.len() < count)
+            else {
+                return;
+            };
+            let (index, position) =
+                (self.next_open.0, self.next_open.1.max(corpus.tree.own_from(self.next_open.0)));
             let Some(&step) = path.steps.get(position) else {
                 self.next_open = (index + 1, 0);
                 continue;
             };
             self.next_open.1 = position + 1;
             let info = corpus.target.build.program.branches[usize::from(step)];
-            for branch in (info.first..info.first + info.arity).filter(|&branch| branch != usize::from(step)) {
+            for branch in
+                (info.first..info.first + info.arity).filter(|&branch| branch != usize::from(step))
+            {
                 let (tried, won) = &mut self.tries[branch];
                 let odds = (*tried / (8 * (*won + 2))) as usize;
-                if self.random.one_in(1 + odds * odds) && !corpus.tree.is_taken(index, position, branch as u16) {
+                if self.random.one_in(1 + odds * odds)
+                    && !corpus.tree.is_taken(index, position, branch as u16)
+                {
                     *tried += 1;
-                    tasks.push(Task::Solve { seed: path.input.clone(), branch: branch as u16, position: Some(position as u32) });
+                    tasks.push(Task::Solve {
+                        seed: path.input.clone(),
+                        branch: branch as u16,
+                        position: Some(position as u32),
+                    });
                 }
             }
         }
@@ -211,7 +256,11 @@ impl Schedule {
     /// Takes back what a batch did not get to. Call it before the harvest is merged.
     pub fn take_back(&mut self, arm: Arm, mut tasks: Vec<Task>, harvest: &Harvest) -> f64 {
         self.enumerated += harvest.enumerated;
-        harvest.solved.iter().filter(|_| arm == Arm::Open).for_each(|&branch| self.tries[usize::from(branch)].1 += 1);
+        harvest
+            .solved
+            .iter()
+            .filter(|_| arm == Arm::Open)
+            .for_each(|&branch| self.tries[usize::from(branch)].1 += 1);
         let waiting = &mut self.waiting[arm as usize];
         match (arm, tasks.first()) {
             (Arm::Enumerate, Some(Task::Enumerate(numbers))) => {
@@ -219,7 +268,9 @@ impl Schedule {
                 waiting.extend((!rest.is_empty()).then_some(Task::Enumerate(rest)));
                 return harvest.enumerated as f64;
             }
-            (Arm::Given | Arm::Neighbours | Arm::Open, _) => waiting.extend(tasks.split_off(harvest.tasks_begun)),
+            (Arm::Given | Arm::Neighbours | Arm::Open, _) => {
+                waiting.extend(tasks.split_off(harvest.tasks_begun))
+            }
             _ => {}
         }
         harvest.tasks_begun as f64

@@ -18,27 +18,52 @@ pub fn by_priority(corpus: &Corpus<'_>) -> Vec<usize> {
     let mut describe = |path: usize| {
         let profile = profile.of(&corpus.paths[path].steps);
         let branches = profile.taken.iter().map(|&branch| Feature::Branch(branch));
-        (path, branches.chain(profile.classes.iter().map(|&(own, class)| Feature::Turns(own, class))).collect::<Vec<_>>())
+        (
+            path,
+            branches
+                .chain(profile.classes.iter().map(|&(own, class)| Feature::Turns(own, class)))
+                .collect::<Vec<_>>(),
+        )
     };
     let candidates: Vec<_> = corpus.notable.iter().map(|&path| describe(path)).collect();
     let length = |path: usize| corpus.paths[path].steps.len();
     let (mut chosen, mut have) = (Vec::new(), HashSet::new());
     let mut cover = |chosen: &mut Vec<usize>, counts: fn(&Feature) -> bool| loop {
         let is_chosen = |(path, _): &&(usize, Vec<Feature>)| chosen.last() == Some(path);
-        have.extend(candidates.iter().filter(is_chosen).flat_map(|(_, features)| features.iter().copied()));
-        let gain = |features: &[Feature]| features.iter().filter(|f| counts(f) && !have.contains(f)).count();
+        have.extend(
+            candidates.iter().filter(is_chosen).flat_map(|(_, features)| features.iter().copied()),
+        );
+        let gain = |features: &[Feature]| {
+            features.iter().filter(|f| counts(f) && !have.contains(f)).count()
+        };
         // A test that is there already is worth more than a better one that would replace it.
-        let ranked = candidates.iter().map(|(path, features)| (gain(features), *path)).filter(|&(gain, _)| gain > 0);
-        match ranked.max_by_key(|&(gain, path)| (path < corpus.stored, length(path) < 1_000, gain, std::cmp::Reverse((length(path), path)))) {
+        let ranked = candidates
+            .iter()
+            .map(|(path, features)| (gain(features), *path))
+            .filter(|&(gain, _)| gain > 0);
+        match ranked.max_by_key(|&(gain, path)| {
+            (
+                path < corpus.stored,
+                length(path) < 1_000,
+                gain,
+                std::cmp::Reverse((length(path), path)),
+            )
+        }) {
             Some((_, path)) => chosen.push(path),
             None => return,
         }
     };
     cover(&mut chosen, |feature| matches!(feature, Feature::Branch(_)));
-    chosen.extend(corpus.notable.iter().copied().find(|&path| length(path) == corpus.features.longest));
+    chosen.extend(
+        corpus.notable.iter().copied().find(|&path| length(path) == corpus.features.longest),
+    );
     cover(&mut chosen, |feature| matches!(feature, Feature::Turns(..)));
     let mut rest: Vec<usize> = (0..corpus.paths.len()).collect();
     rest.sort_by_key(|&path| (path >= corpus.stored, length(path)));
     let mut seen = vec![false; corpus.paths.len()];
-    chosen.into_iter().chain(rest).filter(|&path| !std::mem::replace(&mut seen[path], true)).collect()
+    chosen
+        .into_iter()
+        .chain(rest)
+        .filter(|&path| !std::mem::replace(&mut seen[path], true))
+        .collect()
 }

@@ -89,7 +89,8 @@ impl Explorer<'_, '_> {
             places.swap_remove(self.random.below(places.len()));
         }
         let seed = self.base.packed();
-        let mut attempt = Attempt { branch, goal: info.goal, siblings, position: 0, prefix, nearest: None };
+        let mut attempt =
+            Attempt { branch, goal: info.goal, siblings, position: 0, prefix, nearest: None };
         for position in places {
             attempt.position = position;
             self.base.unpack(self.plan, &seed);
@@ -108,21 +109,30 @@ impl Explorer<'_, '_> {
         }
         let steps = self.machine.steps();
         let on_the_way = attempt.prefix.as_ref().is_none_or(|prefix| steps.starts_with(prefix));
-        let step = steps.get(attempt.position).filter(|&&step| on_the_way && attempt.siblings.contains(&step.into()));
+        let step = steps
+            .get(attempt.position)
+            .filter(|&&step| on_the_way && attempt.siblings.contains(&step.into()));
         if step == Some(&attempt.branch) {
             return Err(Solved);
         }
-        let seen = step.and(self.machine.watched().operands).map(|raw| operands(&attempt.goal, raw));
+        let seen =
+            step.and(self.machine.watched().operands).map(|raw| operands(&attempt.goal, raw));
         if let Some(distance) = seen.map(|seen| distance(gap(&attempt.goal, seen)))
             && attempt.prefix.is_none()
             && attempt.nearest.as_ref().is_none_or(|nearest| distance < nearest.distance)
         {
-            attempt.nearest = Some(Miss { branch: attempt.branch, distance, input: self.input.packed() });
+            attempt.nearest =
+                Some(Miss { branch: attempt.branch, distance, input: self.input.packed() });
         }
         Ok(seen)
     }
 
-    fn with(&mut self, attempt: &mut Attempt, slot: usize, value: u64) -> Result<Option<Number>, Solved> {
+    fn with(
+        &mut self,
+        attempt: &mut Attempt,
+        slot: usize,
+        value: u64,
+    ) -> Result<Option<Number>, Solved> {
         self.restore();
         self.input.values[slot] = value;
         Ok(self.probe(attempt)?.map(|seen| gap(&attempt.goal, seen)))
@@ -144,7 +154,8 @@ impl Explorer<'_, '_> {
         self.shuffle(&mut slots, DESCENTS);
         if slots.len() > DESCENTS {
             // A length takes part in many comparisons, and would drown among the elements.
-            let lengths = self.base.live_slots().filter(|&slot| self.plan.slots[slot].role == Role::Length);
+            let lengths =
+                self.base.live_slots().filter(|&slot| self.plan.slots[slot].role == Role::Length);
             slots.splice(DESCENTS.., lengths.take(3).collect::<Vec<_>>());
         }
         let mut left_over = gap(&attempt.goal, (left, right));
@@ -162,16 +173,32 @@ impl Explorer<'_, '_> {
     }
 
     /// Where the input has the bytes `seen`, puts `wanted` in their place.
-    fn copy_bytes(&mut self, attempt: &mut Attempt, seen: &[u8], wanted: &[u8]) -> Result<(), Solved> {
+    fn copy_bytes(
+        &mut self,
+        attempt: &mut Attempt,
+        seen: &[u8],
+        wanted: &[u8],
+    ) -> Result<(), Solved> {
         if wanted.is_empty() {
             return Ok(());
         }
         let mut places: Vec<(Live, usize)> = Vec::new();
         for live in self.base.live.iter().filter(|live| is_bytes(self.plan, live)) {
-            let bytes: Vec<u8> = self.base.values[live.slots()].iter().map(|&value| value as u8).chain([0]).collect();
+            let bytes: Vec<u8> = self.base.values[live.slots()]
+                .iter()
+                .map(|&value| value as u8)
+                .chain([0])
+                .collect();
             // What was compared may be a token that the program cut out and terminated.
-            let core = &seen[..seen.iter().position(|&byte| byte == 0).unwrap_or(seen.len()).max(1).min(seen.len())];
-            places.extend((0..bytes.len()).filter(|&at| bytes[at..].starts_with(core)).map(|at| (*live, at)));
+            let core = &seen[..seen
+                .iter()
+                .position(|&byte| byte == 0)
+                .unwrap_or(seen.len())
+                .max(1)
+                .min(seen.len())];
+            places.extend(
+                (0..bytes.len()).filter(|&at| bytes[at..].starts_with(core)).map(|at| (*live, at)),
+            );
             self.harvest.work += 4 * bytes.len() as u64;
         }
         self.shuffle(&mut places, COPIES);
@@ -187,19 +214,30 @@ impl Explorer<'_, '_> {
     }
 
     /// Where the input has the number `seen`, in a slot or spread over bytes, puts `wanted` in its place.
-    fn copy_number(&mut self, attempt: &mut Attempt, seen: Number, wanted: Number) -> Result<(), Solved> {
+    fn copy_number(
+        &mut self,
+        attempt: &mut Attempt,
+        seen: Number,
+        wanted: Number,
+    ) -> Result<(), Solved> {
         let plan = self.plan;
         let mask = u64::MAX >> (64 - attempt.goal.bits.clamp(1, 64));
-        let holds = |slot: &usize| match (plan.slots[*slot].domain.decode(self.base.values[*slot]), seen) {
-            (Number::Whole(own), Number::Whole(seen)) => (own ^ seen) as u64 & mask == 0 || (own < 0 && own as u8 as i128 == seen),
-            (own, seen) => own.real() == seen.real(),
-        };
+        let holds =
+            |slot: &usize| match (plan.slots[*slot].domain.decode(self.base.values[*slot]), seen) {
+                (Number::Whole(own), Number::Whole(seen)) => {
+                    (own ^ seen) as u64 & mask == 0 || (own < 0 && own as u8 as i128 == seen)
+                }
+                (own, seen) => own.real() == seen.real(),
+            };
         let mut slots: Vec<usize> = self.base.live_slots().filter(holds).collect();
         self.shuffle(&mut slots, COPIES);
         for slot in slots.into_iter().take(COPIES) {
             let domain = &plan.slots[slot].domain;
             let mut value = wrapped(domain, wanted);
-            if domain.is_real() && domain.decode(value) != wanted && attempt.goal.relation != Relation::Equal {
+            if domain.is_real()
+                && domain.decode(value) != wanted
+                && attempt.goal.relation != Relation::Equal
+            {
                 // Rounding to `float` has lost the one step beyond the limit.
                 value = domain.next(value, wanted.real() > domain.decode(value).real());
             }
@@ -208,9 +246,13 @@ impl Explorer<'_, '_> {
             }
         }
         let (Number::Whole(seen), Number::Whole(wanted)) = (seen, wanted) else { return Ok(()) };
-        let fits = |width: &usize| (wanted as u64 & mask) >> (8 * width - 1) >> 1 == 0 && (seen as u64 & mask) >> (8 * width - 1) >> 1 == 0;
+        let fits = |width: &usize| {
+            (wanted as u64 & mask) >> (8 * width - 1) >> 1 == 0
+                && (seen as u64 & mask) >> (8 * width - 1) >> 1 == 0
+        };
         if let Some(width) = [1, 2, 4, 8].into_iter().find(fits).filter(|&width| width > 1) {
-            let [mut seen, mut wanted] = [seen, wanted].map(|number| number.to_le_bytes()[..width].to_vec());
+            let [mut seen, mut wanted] =
+                [seen, wanted].map(|number| number.to_le_bytes()[..width].to_vec());
             for _ in ["little-endian", "big-endian"] {
                 self.copy_bytes(attempt, &seen, &wanted)?;
                 seen.reverse();
@@ -221,9 +263,16 @@ impl Explorer<'_, '_> {
     }
 
     /// Moves one slot to close the gap, by secants and by halving. Keeps any progress, and returns what is left.
-    fn descend(&mut self, attempt: &mut Attempt, slot: usize, start_gap: Number) -> Result<Number, Solved> {
+    fn descend(
+        &mut self,
+        attempt: &mut Attempt,
+        slot: usize,
+        start_gap: Number,
+    ) -> Result<Number, Solved> {
         let (domain, start) = (self.plan.slots[slot].domain, self.base.values[slot]);
-        let Some((first, first_gap)) = self.first_move(attempt, slot, start_gap)? else { return Ok(start_gap) };
+        let Some((first, first_gap)) = self.first_move(attempt, slot, start_gap)? else {
+            return Ok(start_gap);
+        };
         let (mut a, mut b) = ((domain.decode(start), start_gap), (domain.decode(first), first_gap));
         if let Some(value) = wrapping_solution(&attempt.goal, a, b) {
             self.with(attempt, slot, wrapped(&domain, value))?;
@@ -235,7 +284,11 @@ impl Explorer<'_, '_> {
                 (a, b) = (b, a);
             }
             let brackets = (a.1.real() < 0.0) != (b.1.real() < 0.0);
-            let share = if brackets && round % 2 == 1 { 0.5 } else { b.1.real() / (b.1.real() - a.1.real()) };
+            let share = if brackets && round % 2 == 1 {
+                0.5
+            } else {
+                b.1.real() / (b.1.real() - a.1.real())
+            };
             let mut value = domain.nearest(towards(b.0, a.0, share / f64::from(1 << (2 * stalls))));
             if domain.decode(value) == b.0 {
                 value = domain.next(value, (a.0.real() > b.0.real()) == (share > 0.0));
@@ -245,7 +298,13 @@ impl Explorer<'_, '_> {
             }
             match self.with(attempt, slot, value)?.map(|gap| (domain.decode(value), gap)) {
                 Some(new) if brackets && (new.1.real() < 0.0) == (b.1.real() < 0.0) => b = new,
-                Some(new) if brackets || distance(new.1) < distance(b.1) || (new.1.real() < 0.0) != (b.1.real() < 0.0) => a = new,
+                Some(new)
+                    if brackets
+                        || distance(new.1) < distance(b.1)
+                        || (new.1.real() < 0.0) != (b.1.real() < 0.0) =>
+                {
+                    a = new
+                }
                 _ => stalls += 1,
             }
         }
@@ -260,18 +319,27 @@ impl Explorer<'_, '_> {
     }
 
     /// A nearby value of the slot at which the gap is another, with that gap.
-    fn first_move(&mut self, attempt: &mut Attempt, slot: usize, gap: Number) -> Result<Option<(u64, Number)>, Solved> {
+    fn first_move(
+        &mut self,
+        attempt: &mut Attempt,
+        slot: usize,
+        gap: Number,
+    ) -> Result<Option<(u64, Number)>, Solved> {
         let (domain, start) = (self.plan.slots[slot].domain, self.base.values[slot]);
         let sign = if self.random.one_in(2) { 1 } else { -1 };
         // The long stride gets past a division or a shift.
         for stride in [sign, -sign, sign << (4 + self.random.below(12))] {
             let value = domain.nearest(match domain.decode(start) {
-                Number::Real(x) if x.is_finite() => Number::Real(x + stride as f64 * (x.abs() / 64.0).max(0.25)),
+                Number::Real(x) if x.is_finite() => {
+                    Number::Real(x + stride as f64 * (x.abs() / 64.0).max(0.25))
+                }
                 Number::Real(_) => Number::Whole(stride),
                 whole => whole.plus(stride),
             });
             match if value == start { None } else { self.with(attempt, slot, value)? } {
-                Some(moved) if distance(moved).is_finite() && moved != gap => return Ok(Some((value, moved))),
+                Some(moved) if distance(moved).is_finite() && moved != gap => {
+                    return Ok(Some((value, moved)));
+                }
                 Some(_) if attempt.prefix.is_some() => break,
                 _ => {}
             }
@@ -283,24 +351,33 @@ impl Explorer<'_, '_> {
 /// `from`, moved by a share of the way to `to`.
 fn towards(from: Number, to: Number, share: f64) -> Number {
     match (from, to) {
-        (Number::Whole(from), Number::Whole(to)) => Number::Whole(from.saturating_add(((to - from) as f64 * share).round() as i128)),
+        (Number::Whole(from), Number::Whole(to)) => {
+            Number::Whole(from.saturating_add(((to - from) as f64 * share).round() as i128))
+        }
         _ => Number::Real(from.real() + (to.real() - from.real()) * share),
     }
 }
 
 /// Solves a linear equation in arithmetic that wraps around, from two neighbouring points.
 fn wrapping_solution(goal: &Goal, a: (Number, Number), b: (Number, Number)) -> Option<Number> {
-    let [Number::Whole(x), Number::Whole(gap), Number::Whole(next), Number::Whole(next_gap)] = [a.0, a.1, b.0, b.1] else {
+    let [Number::Whole(x), Number::Whole(gap), Number::Whole(next), Number::Whole(next_gap)] =
+        [a.0, a.1, b.0, b.1]
+    else {
         return None;
     };
     let slope = ((next_gap - gap) * (next - x)) as u64;
     let twos = slope.trailing_zeros();
-    if goal.relation != Relation::Equal || next.abs_diff(x) != 1 || twos >= goal.bits || (gap as u64).trailing_zeros() < twos {
+    if goal.relation != Relation::Equal
+        || next.abs_diff(x) != 1
+        || twos >= goal.bits
+        || (gap as u64).trailing_zeros() < twos
+    {
         return None;
     }
     // Newton's iteration for the inverse of an odd number doubles its correct bits each time.
     let odd = slope >> twos;
-    let inverse = (0..6).fold(odd, |guess, _| guess.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(guess))));
+    let inverse =
+        (0..6).fold(odd, |guess, _| guess.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(guess))));
     let value = (x as u64).wrapping_sub((gap as u64 >> twos).wrapping_mul(inverse));
     Some(Number::Whole((value & u64::MAX >> (64 - (goal.bits - twos))).into()))
 }

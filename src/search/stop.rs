@@ -32,7 +32,13 @@ pub struct Judge<'a> {
 
 impl<'a> Judge<'a> {
     pub fn new(forecast: Forecast<'a>, shares: u64) -> Self {
-        Judge { started: Instant::now(), forecast, longest: OnceCell::new(), shares, notes: Vec::new() }
+        Judge {
+            started: Instant::now(),
+            forecast,
+            longest: OnceCell::new(),
+            shares,
+            notes: Vec::new(),
+        }
     }
 
     pub fn seconds(&self) -> f64 {
@@ -45,7 +51,11 @@ impl<'a> Judge<'a> {
 
     fn max_work(&self, corpus: &Corpus<'_>) -> u64 {
         let settings = &corpus.target.settings;
-        if settings.runs.is_none() && settings.time.is_none() { DEFAULT_BUDGET / self.shares } else { u64::MAX }
+        if settings.runs.is_none() && settings.time.is_none() {
+            DEFAULT_BUDGET / self.shares
+        } else {
+            u64::MAX
+        }
     }
 
     /// Whether the contract has admitted nothing for so long that it probably never will.
@@ -63,41 +73,74 @@ impl<'a> Judge<'a> {
             return Some(Stop::Budget);
         }
         if corpus.known.is_full() {
-            self.notes.push(format!("the set of paths filled its {} MiB; --max-memory raises that", settings.limits.max_memory));
+            self.notes.push(format!(
+                "the set of paths filled its {} MiB; --max-memory raises that",
+                settings.limits.max_memory
+            ));
             return Some(Stop::Budget);
         }
         if settings.stop == Some(StopRule::Budget) {
             return spent.then_some(Stop::Budget);
         }
         // A closed tree has all the paths, but other values on them may still fault.
-        let faults_sought = !corpus.target.reach.can_fault && settings.oracle.is_none() || self.is_quiet(corpus, corpus.last_news);
-        if (schedule.has_enumerated_all() && corpus.set_aside.is_empty()) || (corpus.is_closed() && (faults_sought || spent)) {
+        let faults_sought = !corpus.target.reach.can_fault && settings.oracle.is_none()
+            || self.is_quiet(corpus, corpus.last_news);
+        if (schedule.has_enumerated_all() && corpus.set_aside.is_empty())
+            || (corpus.is_closed() && (faults_sought || spent))
+        {
             return Some(Stop::Complete);
         }
         if settings.stop == Some(StopRule::Longest) && self.has_longest(corpus) {
             return Some(Stop::LongestPath);
         }
-        let affordable = |work: u64| work > 0 && work < self.max_work(corpus).min(DEFAULT_BUDGET).saturating_sub(corpus.now.work) / 2;
-        let pending = schedule.has_backlog(corpus) || schedule.enumeration_left().is_some_and(affordable);
+        let affordable = |work: u64| {
+            work > 0
+                && work
+                    < self.max_work(corpus).min(DEFAULT_BUDGET).saturating_sub(corpus.now.work) / 2
+        };
+        let pending =
+            schedule.has_backlog(corpus) || schedule.enumeration_left().is_some_and(affordable);
         if corpus.now.runs > 0 && self.is_saturated(corpus) && (!pending || spent) {
             return Some(Stop::Saturated);
         }
         // Where a fifth of all uniform draws are still new, saturation is out of reach.
-        let explodes = || settings.stop.is_none() && corpus.known.seen_once * 5 > corpus.uniform_runs;
-        spent.then(|| if explodes() && self.predicted() == Some(corpus.features.longest) { Stop::LongestPath } else { Stop::Budget })
+        let explodes =
+            || settings.stop.is_none() && corpus.known.seen_once * 5 > corpus.uniform_runs;
+        spent.then(|| {
+            if explodes() && self.predicted() == Some(corpus.features.longest) {
+                Stop::LongestPath
+            } else {
+                Stop::Budget
+            }
+        })
     }
 
     /// Whether twice as much work has been done since `news` as before it.
     fn is_quiet(&self, corpus: &Corpus<'_>, news: u64) -> bool {
-        let untaken = corpus.target.branches.iter().filter(|&&branch| !corpus.features.covers(branch)).count() as u64;
-        let least = if untaken == 0 { QUIET_COVERED } else { QUIET_UNCOVERED + QUIET_UNCOVERED * untaken.min(100) / 20 };
+        let untaken = corpus
+            .target
+            .branches
+            .iter()
+            .filter(|&&branch| !corpus.features.covers(branch))
+            .count() as u64;
+        let least = if untaken == 0 {
+            QUIET_COVERED
+        } else {
+            QUIET_UNCOVERED + QUIET_UNCOVERED * untaken.min(100) / 20
+        };
         corpus.now.work >= news + (2 * news).max(least)
     }
 
     fn is_saturated(&self, corpus: &Corpus<'_>) -> bool {
         // To uniform draws, a path that was seen only once is a sign of others that were not seen at all.
         let is_random = corpus.target.settings.strategy == Strategy::Random;
-        let patience = if !is_random { 1 } else if corpus.known.seen_once > 0 { 3 } else { 1 };
+        let patience = if !is_random {
+            1
+        } else if corpus.known.seen_once > 0 {
+            3
+        } else {
+            1
+        };
         let news = corpus.last_news.max(if is_random { QUIET_COVERED } else { 0 });
         self.is_quiet(corpus, news * patience)
     }

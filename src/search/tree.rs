@@ -24,18 +24,25 @@ impl Tree {
         let (mut current, mut from) = (0, 0);
         while current != new {
             let theirs = steps_of(current);
-            let at = from + steps[from..].iter().zip(&theirs[from..]).take_while(|(a, b)| a == b).count();
-            let condition = |steps: &[u16]| steps.get(at).map(|&step| branches[usize::from(step)].first);
+            let at = from
+                + steps[from..].iter().zip(&theirs[from..]).take_while(|(a, b)| a == b).count();
+            let condition =
+                |steps: &[u16]| steps.get(at).map(|&step| branches[usize::from(step)].first);
             if condition(steps) != condition(theirs) || at == steps.len() {
                 self.broken = true;
                 from = at;
                 break;
             }
-            current = *self.children.entry((current as u32, at as u32, steps[at])).or_insert(new as u32) as usize;
+            current =
+                *self.children.entry((current as u32, at as u32, steps[at])).or_insert(new as u32)
+                    as usize;
             self.open -= u64::from(current == new && !self.broken);
             from = at + 1;
         }
-        self.open += steps[from..].iter().map(|&step| branches[usize::from(step)].arity as u64 - 1).sum::<u64>();
+        self.open += steps[from..]
+            .iter()
+            .map(|&step| branches[usize::from(step)].arity as u64 - 1)
+            .sum::<u64>();
         self.own_from.push(from as u32);
     }
 

@@ -19,16 +19,27 @@ const MOST_MISSES: usize = 100;
 pub fn list(corpus: &Corpus<'_>) -> Result<Vec<Uncovered>> {
     let target = corpus.target;
     let routines = target.routines();
-    let untaken = || target.alphabet.symbols.iter().zip(&target.branches).filter(|(_, branch)| !corpus.features.covers(**branch));
+    let untaken = || {
+        target
+            .alphabet
+            .symbols
+            .iter()
+            .zip(&target.branches)
+            .filter(|(_, branch)| !corpus.features.covers(**branch))
+    };
     let candidates = |branch: usize| -> Vec<&Packed> {
-        let reaching = corpus.reaching.get(&target.build.program.branches[branch].first).into_iter().flatten();
+        let reaching =
+            corpus.reaching.get(&target.build.program.branches[branch].first).into_iter().flatten();
         let nearest = corpus.nearest.get(&(branch as u16)).map(|miss| &miss.input);
         reaching.map(|&seed| &corpus.seeds[seed]).chain(nearest).collect()
     };
     let mut misses: Vec<Option<NearestMiss>> = Vec::new();
     if corpus.frontier().next().is_some() {
         misses = target.sandboxed(|machine| {
-            let missed = untaken().map(|(_, &branch)| nearest(machine, branch, &candidates(branch)).filter(|_| !corpus.features.faults_on(branch)));
+            let missed = untaken().map(|(_, &branch)| {
+                nearest(machine, branch, &candidates(branch))
+                    .filter(|_| !corpus.features.faults_on(branch))
+            });
             let mut misses: Vec<_> = missed.collect();
             misses.iter_mut().flatten().skip(MOST_MISSES).for_each(|miss| miss.inputs.clear());
             misses
@@ -50,19 +61,31 @@ pub fn list(corpus: &Corpus<'_>) -> Result<Vec<Uncovered>> {
     Ok(untaken().zip(misses).map(describe).collect())
 }
 
-fn nearest(machine: &mut Machine<'_>, branch: usize, candidates: &[&Packed]) -> Option<NearestMiss> {
+fn nearest(
+    machine: &mut Machine<'_>,
+    branch: usize,
+    candidates: &[&Packed],
+) -> Option<NearestMiss> {
     let (plan, info) = (&machine.target.plan, machine.target.build.program.branches[branch]);
     let mut best: Option<(f64, &Packed, (Number, Number))> = None;
     let mut input = (!candidates.is_empty()).then(|| Input::new(plan))?;
     for &packed in candidates {
         input.unpack(plan, packed);
         machine.run(&input);
-        let is_own = |&(_, step): &(usize, &u16)| (info.first..info.first + info.arity).contains(&usize::from(*step));
-        let mut places: Vec<usize> = machine.steps().iter().enumerate().filter(is_own).map(|(at, _)| at).collect();
-        places.drain(places.len().min(PLACES / 2)..places.len().saturating_sub(PLACES / 2).max(places.len().min(PLACES / 2)));
+        let is_own = |&(_, step): &(usize, &u16)| {
+            (info.first..info.first + info.arity).contains(&usize::from(*step))
+        };
+        let mut places: Vec<usize> =
+            machine.steps().iter().enumerate().filter(is_own).map(|(at, _)| at).collect();
+        places.drain(
+            places.len().min(PLACES / 2)
+                ..places.len().saturating_sub(PLACES / 2).max(places.len().min(PLACES / 2)),
+        );
         for place in places {
             machine.run_as(&input, &Mode { watch: Watch::At(place), ..machine.mode });
-            let Some(seen) = machine.watched().operands.map(|raw| operands(&info.goal, raw)) else { continue };
+            let Some(seen) = machine.watched().operands.map(|raw| operands(&info.goal, raw)) else {
+                continue;
+            };
             let distance = distance(gap(&info.goal, seen));
             best = best.filter(|(least, ..)| *least <= distance).or(Some((distance, packed, seen)));
         }

@@ -39,9 +39,12 @@ impl Entry {
     /// Characters that end at their first zero are a string.
     pub fn finished(self) -> Value {
         let Value::List(items) = &self.value else { return self.value };
-        let bytes: Vec<u8> = items.iter().map(|item| if let Value::Int(n) = item { *n as u8 } else { 0 }).collect();
+        let bytes: Vec<u8> =
+            items.iter().map(|item| if let Value::Int(n) = item { *n as u8 } else { 0 }).collect();
         match bytes.iter().position(|&byte| byte == 0).filter(|_| self.textual) {
-            Some(end) if bytes[end..].iter().all(|&byte| byte == 0) => Value::Text(bytes[..end].to_vec()),
+            Some(end) if bytes[end..].iter().all(|&byte| byte == 0) => {
+                Value::Text(bytes[..end].to_vec())
+            }
             _ => self.value,
         }
     }
@@ -64,7 +67,13 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(machine: &'a Machine<'a>, input: &'a Input) -> Self {
-        Reader { machine, input, types: machine.target.types(), named: HashMap::new(), entries: Vec::new() }
+        Reader {
+            machine,
+            input,
+            types: machine.target.types(),
+            named: HashMap::new(),
+            entries: Vec::new(),
+        }
     }
 
     pub fn state(mut self, returned: bool) -> Vec<Entry> {
@@ -73,9 +82,13 @@ impl<'a> Reader<'a> {
         let mut objects = Vec::new();
         for (index, param) in target.function.params.iter().enumerate() {
             let pointee = self.types.element(param.variable.ty);
-            let object = pointee.and_then(|_| memory::object_at(self.machine.argument(index).load(8) as u64));
-            let own = object.zip(pointee).filter(|(object, _)| !self.named.contains_key(&object.start));
-            self.named.extend(own.map(|(object, to)| (object.start, (param.variable.name.clone(), self.types[to].size))));
+            let object = pointee
+                .and_then(|_| memory::object_at(self.machine.argument(index).load(8) as u64));
+            let own =
+                object.zip(pointee).filter(|(object, _)| !self.named.contains_key(&object.start));
+            self.named.extend(own.map(|(object, to)| {
+                (object.start, (param.variable.name.clone(), self.types[to].size))
+            }));
             objects.push(own);
         }
         if returned {
@@ -85,26 +98,49 @@ impl<'a> Reader<'a> {
             let (name, first) = (&param.variable.name, self.entries.len());
             match (object, &target.plan.roots[index].shape) {
                 (Some((object, _)), _) if object.owner != Owner::Input => {}
-                (Some((object, to)), Shape::Pointer { target: Target::Object { shape, one, .. }, .. }) => match **shape {
+                (
+                    Some((object, to)),
+                    Shape::Pointer { target: Target::Object { shape, one, .. }, .. },
+                ) => match **shape {
                     Shape::Numbers(run) => self.matrix(name, object, run),
-                    _ => self.elements(name, Address(object.start), to, object.size / self.types[to].size.max(1), *one, top),
+                    _ => self.elements(
+                        name,
+                        Address(object.start),
+                        to,
+                        object.size / self.types[to].size.max(1),
+                        *one,
+                        top,
+                    ),
                 },
                 _ if self.types[param.variable.ty].is_pointer() => {}
                 _ => self.value(name, self.machine.argument(index), param.variable.ty, top),
             }
-            let is_const = matches!(self.types[param.variable.ty].kind, Kind::Pointer { to_const: true, .. });
+            let is_const =
+                matches!(self.types[param.variable.ty].kind, Kind::Pointer { to_const: true, .. });
             let written = target.evidence.of(&Holder::Param(index)).uses.written && !is_const;
             self.keep_if_few(first, written && object.is_some());
         }
         for &index in &target.reach.globals {
             let own = &target.build.program.globals[index];
-            let hidden = |name: &String| target.function.params.iter().any(|param| param.variable.name == *name);
-            let declared = target.unit().globals.iter().find(|g| Some(&g.variable.name) == own.name.as_ref() && g.visible);
+            let hidden = |name: &String| {
+                target.function.params.iter().any(|param| param.variable.name == *name)
+            };
+            let declared = target
+                .unit()
+                .globals
+                .iter()
+                .find(|g| Some(&g.variable.name) == own.name.as_ref() && g.visible);
             let fits = |ty: TypeId| self.types[ty].size <= own.size;
-            if let Some(global) = declared.map(|g| &g.variable).filter(|g| !own.constant && !hidden(&g.name) && fits(g.ty)) {
+            if let Some(global) = declared
+                .map(|g| &g.variable)
+                .filter(|g| !own.constant && !hidden(&g.name) && fits(g.ty))
+            {
                 let first = self.entries.len();
                 self.value(&global.name, Address(own.address), global.ty, top);
-                self.keep_if_few(first, target.reach.writes.contains(&index) && self.types[global.ty].size <= 64);
+                self.keep_if_few(
+                    first,
+                    target.reach.writes.contains(&index) && self.types[global.ty].size <= 64,
+                );
             }
         }
         self.entries
@@ -112,12 +148,20 @@ impl<'a> Reader<'a> {
 
     fn keep_if_few(&mut self, first: usize, written: bool) {
         let few = self.entries.len() - first <= FEW_PARTS;
-        let is_data = |entry: &&mut Entry| !matches!(entry.value, Value::Opaque | Value::Callback(_) | Value::At(_));
-        self.entries[first..].iter_mut().filter(is_data).for_each(|entry| entry.always = written && few);
+        let is_data = |entry: &&mut Entry| {
+            !matches!(entry.value, Value::Opaque | Value::Callback(_) | Value::At(_))
+        };
+        self.entries[first..]
+            .iter_mut()
+            .filter(is_data)
+            .for_each(|entry| entry.always = written && few);
     }
 
     fn push(&mut self, key: &str, value: Value, context: Context) {
-        self.entries.push(Entry { may_be_unset: context.may_be_unset, ..Entry::new(key.to_owned(), value) });
+        self.entries.push(Entry {
+            may_be_unset: context.may_be_unset,
+            ..Entry::new(key.to_owned(), value)
+        });
     }
 
     /// A parameter's array, whose rows may have a length that only the input knows.
@@ -125,31 +169,78 @@ impl<'a> Reader<'a> {
         let run = &self.machine.target.plan.runs[run];
         let mut rows = vec![name.to_owned()];
         for &len in &run.lens[..run.lens.len() - 1] {
-            rows = rows.iter().flat_map(|row| (0..self.input.lens[len]).map(move |index| format!("{row}[{index}]"))).collect();
+            rows = rows
+                .iter()
+                .flat_map(|row| {
+                    (0..self.input.lens[len]).map(move |index| format!("{row}[{index}]"))
+                })
+                .collect();
         }
         let size = object.size / rows.len().max(1) as u64;
         for (index, row) in (0..).zip(&rows) {
             let top = Context { may_be_unset: false, depth: 0 };
-            self.numbers(row, Address(object.start + index * size), run.layout, size / run.layout.size(), run.text, top);
+            self.numbers(
+                row,
+                Address(object.start + index * size),
+                run.layout,
+                size / run.layout.size(),
+                run.text,
+                top,
+            );
         }
     }
 
-    fn numbers(&mut self, key: &str, at: Address, layout: Layout, count: u64, textual: bool, context: Context) {
-        let items: Vec<Value> = (0..count.min(MOST_NUMBERS)).map(|index| at.plus(index * layout.size()).read(layout)).collect();
+    fn numbers(
+        &mut self,
+        key: &str,
+        at: Address,
+        layout: Layout,
+        count: u64,
+        textual: bool,
+        context: Context,
+    ) {
+        let items: Vec<Value> = (0..count.min(MOST_NUMBERS))
+            .map(|index| at.plus(index * layout.size()).read(layout))
+            .collect();
         if !items.is_empty() {
             let textual = textual && layout.size() == 1;
-            self.entries.push(Entry { textual, may_be_unset: context.may_be_unset, ..Entry::new(key.to_owned(), Value::List(items)) });
+            self.entries.push(Entry {
+                textual,
+                may_be_unset: context.may_be_unset,
+                ..Entry::new(key.to_owned(), Value::List(items))
+            });
         }
     }
 
     /// `key` is an array, or a pointer to its first element. `one` says that it points to a single record.
-    fn elements(&mut self, key: &str, at: Address, of: TypeId, count: u64, one: bool, context: Context) {
+    fn elements(
+        &mut self,
+        key: &str,
+        at: Address,
+        of: TypeId,
+        count: u64,
+        one: bool,
+        context: Context,
+    ) {
         let ty = &self.types[of];
         match ty.kind {
-            Kind::Void => self.numbers(&format!("((unsigned char *){key})"), at, Layout::Int { size: 1, signed: false }, count, false, context),
-            Kind::Record { .. } if one && count > 0 => self.members(&format!("{key}->"), at, of, context),
-            _ if ty.is_number() && count != 1 => self.numbers(key, at, Layout::of(ty), count, ty.kind == Kind::Char, context),
-            _ => (0..count.min(MOST_RECORDS)).for_each(|i| self.value(&format!("{key}[{i}]"), at.plus(i * ty.size), of, context)),
+            Kind::Void => self.numbers(
+                &format!("((unsigned char *){key})"),
+                at,
+                Layout::Int { size: 1, signed: false },
+                count,
+                false,
+                context,
+            ),
+            Kind::Record { .. } if one && count > 0 => {
+                self.members(&format!("{key}->"), at, of, context)
+            }
+            _ if ty.is_number() && count != 1 => {
+                self.numbers(key, at, Layout::of(ty), count, ty.kind == Kind::Char, context)
+            }
+            _ => (0..count.min(MOST_RECORDS)).for_each(|i| {
+                self.value(&format!("{key}[{i}]"), at.plus(i * ty.size), of, context)
+            }),
         }
     }
 
@@ -180,7 +271,10 @@ impl<'a> Reader<'a> {
             // Whichever member was stored, the bytes of the smallest that the function uses are set.
             let used = &self.machine.target.evidence.members;
             let candidates = fields.into_iter().filter(|field| !self.types[field.ty].is_pointer());
-            fields = candidates.min_by_key(|field| (!used.contains(&field.name), self.types[field.ty].size)).into_iter().collect();
+            fields = candidates
+                .min_by_key(|field| (!used.contains(&field.name), self.types[field.ty].size))
+                .into_iter()
+                .collect();
             context.may_be_unset = true;
         }
         for field in fields {
@@ -195,7 +289,8 @@ impl<'a> Reader<'a> {
 
     fn pointer(&mut self, key: &str, address: u64, to: TypeId, context: Context) {
         let (target, object) = (&self.types[to], memory::object_at(address));
-        let inside = |object: &Object| (object.start..=object.start + object.size).contains(&address);
+        let inside =
+            |object: &Object| (object.start..=object.start + object.size).contains(&address);
         let Some(object) = object.filter(inside) else {
             let value = match self.machine.placer.callback_at(address) {
                 _ if address == 0 => Value::Null,
@@ -218,30 +313,54 @@ impl<'a> Reader<'a> {
         let is_static = matches!(object.owner, Owner::Global | Owner::Constant);
         let (stride, rest) = (target.size.max(1), object.size - offset);
         if is_static && target.kind == Kind::Char {
-            let text: Vec<u8> = (0..rest).map(|i| Address(address + i).load(1) as u8).take_while(|&byte| byte != 0).collect();
+            let text: Vec<u8> = (0..rest)
+                .map(|i| Address(address + i).load(1) as u8)
+                .take_while(|&byte| byte != 0)
+                .collect();
             let terminated = (text.len() as u64) < rest;
-            return self.push(key, if terminated { Value::Text(text) } else { Value::Opaque }, context);
+            return self.push(
+                key,
+                if terminated { Value::Text(text) } else { Value::Opaque },
+                context,
+            );
         }
         if matches!(object.owner, Owner::Freed | Owner::Returned) {
             return;
         }
         self.push(key, Value::Opaque, context);
         let described = target.size > 0 || target.kind == Kind::Void;
-        if context.depth >= DEEPEST || !described || matches!(target.kind, Kind::Stream | Kind::Function { .. }) {
+        if context.depth >= DEEPEST
+            || !described
+            || matches!(target.kind, Kind::Stream | Kind::Function { .. })
+        {
             return;
         }
-        let context = Context { may_be_unset: context.may_be_unset || object.owner == Owner::Heap, depth: context.depth + 1 };
+        let context = Context {
+            may_be_unset: context.may_be_unset || object.owner == Owner::Heap,
+            depth: context.depth + 1,
+        };
         // A cursor into a buffer stands for the whole buffer; any other pointer for what lies at it.
-        let whole = !is_static && (offset == 0 || (object.owner == Owner::Input && target.is_number() && offset.is_multiple_of(stride)));
+        let whole = !is_static
+            && (offset == 0
+                || (object.owner == Owner::Input
+                    && target.is_number()
+                    && offset.is_multiple_of(stride)));
         if !whole {
-            if rest >= stride && target.kind != Kind::Void && !is_static || (object.owner == Owner::Constant && rest >= stride && context.depth == 1) {
+            if rest >= stride && target.kind != Kind::Void && !is_static
+                || (object.owner == Owner::Constant && rest >= stride && context.depth == 1)
+            {
                 self.elements(key, Address(address), to, 1, true, context);
             }
             return;
         }
-        let start = if offset == 0 { key.to_owned() } else { format!("({key} - {})", offset / stride) };
+        let start =
+            if offset == 0 { key.to_owned() } else { format!("({key} - {})", offset / stride) };
         self.named.insert(object.start, (start.clone(), target.size));
-        let count = if object.size.is_multiple_of(stride) { object.size / stride } else { u64::from(object.size > stride) };
+        let count = if object.size.is_multiple_of(stride) {
+            object.size / stride
+        } else {
+            u64::from(object.size > stride)
+        };
         self.elements(&start, Address(object.start), to, count, count == 1, context);
     }
 }

@@ -16,30 +16,62 @@ impl Binder<'_> {
         let inner = |child: &Expr| self.compile(child, variables).map(Box::new);
         if let Some((pointer, is_null)) = null_test(expr, self.builder.request.subject) {
             let present = self.compile_place(pointer, variables, true)?;
-            return Ok(Term::Binary(if is_null { Binary::Equal } else { Binary::NotEqual }, present.into(), Term::whole(0).into()));
+            return Ok(Term::Binary(
+                if is_null { Binary::Equal } else { Binary::NotEqual },
+                present.into(),
+                Term::whole(0).into(),
+            ));
         }
         Ok(match expr {
             Expr::Int(value) => Term::whole(*value),
             Expr::Real(value) => Term::Constant(Number::Real(*value)),
-            Expr::Name(name) if variables.contains(name) => Term::Variable(variables.iter().rposition(|v| v == name).unwrap_or(0)),
-            Expr::Call(Builtin::Len, _) | Expr::Name(_) | Expr::Index(..) | Expr::Member(..) => match self.slot_of(expr) {
-                Some(slot) => Term::Slot(slot, self.builder.plan.slots[slot].domain),
-                None if *expr != self.without_lengths(expr) => *inner(&self.without_lengths(expr))?,
-                None => self.compile_place(expr, variables, false)?,
-            },
+            Expr::Name(name) if variables.contains(name) => {
+                Term::Variable(variables.iter().rposition(|v| v == name).unwrap_or(0))
+            }
+            Expr::Call(Builtin::Len, _) | Expr::Name(_) | Expr::Index(..) | Expr::Member(..) => {
+                match self.slot_of(expr) {
+                    Some(slot) => Term::Slot(slot, self.builder.plan.slots[slot].domain),
+                    None if *expr != self.without_lengths(expr) => {
+                        *inner(&self.without_lengths(expr))?
+                    }
+                    None => self.compile_place(expr, variables, false)?,
+                }
+            }
             Expr::Unary(operator, operand) => Term::Unary(*operator, inner(operand)?),
-            Expr::Binary(operator, left, right) => Term::Binary(*operator, inner(left)?, inner(right)?),
+            Expr::Binary(operator, left, right) => {
+                Term::Binary(*operator, inner(left)?, inner(right)?)
+            }
             Expr::Choice(test, yes, no) => Term::Choice(inner(test)?, inner(yes)?, inner(no)?),
             // All memory that an input points to is valid, and no two objects overlap.
-            Expr::Call(Builtin::Valid | Builtin::ValidRead | Builtin::ValidString | Builtin::Separated | Builtin::Initialized, _) => Term::whole(1),
+            Expr::Call(
+                Builtin::Valid
+                | Builtin::ValidRead
+                | Builtin::ValidString
+                | Builtin::Separated
+                | Builtin::Initialized,
+                _,
+            ) => Term::whole(1),
             Expr::Call(Builtin::Sorted, _) => return Err("`sorted` must stand alone".to_owned()),
-            Expr::Call(builtin, _) => Term::Call(*builtin, children(expr).map(|a| self.compile(a, variables)).collect::<Result<_, _>>()?),
-            Expr::Quantified(quantifier, names, body) => self.compile_quantifier(*quantifier, names, body, variables)?,
-            Expr::Null | Expr::Address(_) | Expr::Range(..) => return Err(format!("`{expr}` is not a number")),
+            Expr::Call(builtin, _) => Term::Call(
+                *builtin,
+                children(expr).map(|a| self.compile(a, variables)).collect::<Result<_, _>>()?,
+            ),
+            Expr::Quantified(quantifier, names, body) => {
+                self.compile_quantifier(*quantifier, names, body, variables)?
+            }
+            Expr::Null | Expr::Address(_) | Expr::Range(..) => {
+                return Err(format!("`{expr}` is not a number"));
+            }
         })
     }
 
-    fn compile_quantifier(&self, quantifier: Quantifier, names: &[String], body: &Expr, outer: &[String]) -> Result<Term, String> {
+    fn compile_quantifier(
+        &self,
+        quantifier: Quantifier,
+        names: &[String],
+        body: &Expr,
+        outer: &[String],
+    ) -> Result<Term, String> {
         let Some((name, later)) = names.split_first() else { return self.compile(body, outer) };
         if let Expr::Quantified(same, more, inner) = body
             && *same == quantifier
@@ -49,15 +81,27 @@ impl Binder<'_> {
         let all = quantifier == Quantifier::ForAll;
         let guard = if all { guard_and_claim(body).0 } else { conjuncts(body) };
         let end = |side| {
-            let limit = limit_of(name, side, &guard, later).ok_or(format!("`{name}` needs a lower and an upper bound"))?;
+            let limit = limit_of(name, side, &guard, later)
+                .ok_or(format!("`{name}` needs a lower and an upper bound"))?;
             self.compile(&limit, outer).map(Box::new)
         };
-        let body = self.compile_quantifier(quantifier, later, body, &[outer, &names[..1]].concat())?;
-        Ok(Term::Quantified { all, from: end(Side::Lower)?, to: end(Side::Upper)?, body: Box::new(body) })
+        let body =
+            self.compile_quantifier(quantifier, later, body, &[outer, &names[..1]].concat())?;
+        Ok(Term::Quantified {
+            all,
+            from: end(Side::Lower)?,
+            to: end(Side::Upper)?,
+            body: Box::new(body),
+        })
     }
 
     /// The number at a place or, with `presence`, whether the pointer there is not null.
-    fn compile_place(&self, place: &Expr, variables: &[String], presence: bool) -> Result<Term, String> {
+    fn compile_place(
+        &self,
+        place: &Expr,
+        variables: &[String],
+        presence: bool,
+    ) -> Result<Term, String> {
         let mut steps = Vec::new();
         let mut rest = place;
         loop {
@@ -72,7 +116,8 @@ impl Binder<'_> {
         steps.reverse();
         let plan = &self.builder.plan;
         let root = plan.roots.iter().find(|root| Some(root.name.as_str()) == place::root(place));
-        root.and_then(|root| follow(plan, &root.shape, &steps, presence)).ok_or(format!("`{place}` is not a number of the input"))
+        root.and_then(|root| follow(plan, &root.shape, &steps, presence))
+            .ok_or(format!("`{place}` is not a number of the input"))
     }
 }
 
@@ -98,19 +143,28 @@ fn follow(plan: &Plan, shape: &Shape, steps: &[Step<'_>], presence: bool) -> Opt
                 Step::Index(index) => Some((index.clone(), plan.lengths.get(len)?.clone())),
                 Step::Member(_) => None,
             });
-            Some(Term::Element { first: run.first, capacity: run.capacity, domain: run.domain, indexes: indexes.collect::<Option<_>>()? })
+            Some(Term::Element {
+                first: run.first,
+                capacity: run.capacity,
+                domain: run.domain,
+                indexes: indexes.collect::<Option<_>>()?,
+            })
         }
         (Shape::Items { len, items, .. }, [Step::Index(index), rest @ ..]) => Some(Term::Select {
             index: Box::new(index.clone()),
             len: Box::new(plan.lengths.get(*len)?.clone()),
-            options: items.iter().map(|item| follow(plan, item, rest, presence)).collect::<Option<_>>()?,
+            options: items
+                .iter()
+                .map(|item| follow(plan, item, rest, presence))
+                .collect::<Option<_>>()?,
         }),
-        (Shape::Record(members) | Shape::Union { members, .. }, [Step::Member(name), rest @ ..]) => {
-            members.iter().find_map(|member| match member.name.as_str() {
-                "" => follow(plan, &member.shape, steps, presence),
-                own => follow(plan, &member.shape, rest, presence).filter(|_| own == *name),
-            })
-        }
+        (
+            Shape::Record(members) | Shape::Union { members, .. },
+            [Step::Member(name), rest @ ..],
+        ) => members.iter().find_map(|member| match member.name.as_str() {
+            "" => follow(plan, &member.shape, steps, presence),
+            own => follow(plan, &member.shape, rest, presence).filter(|_| own == *name),
+        }),
         _ => None,
     }
 }

@@ -36,7 +36,11 @@ pub(super) struct Elements<'a> {
 }
 
 impl Builder<'_> {
-    pub(super) fn inline_array(&mut self, types: &Types, spot: &Spot<'_>) -> Result<Shape, Failure> {
+    pub(super) fn inline_array(
+        &mut self,
+        types: &Types,
+        spot: &Spot<'_>,
+    ) -> Result<Shape, Failure> {
         let own = spot.own();
         let (of, declared) = match types[own.ty].kind {
             Kind::Array { of, len: Some(len @ 1..) } => (of, len),
@@ -49,7 +53,8 @@ impl Builder<'_> {
         }
         let most = if types[innermost].is_number() { INLINE_NUMBERS } else { INLINE_RECORDS };
         let row = (types[of].size / types[innermost].size.max(1)).max(1);
-        let drawn = declared.min((most / row).max(1).max(self.request.settings.max_len.unwrap_or(0)));
+        let drawn =
+            declared.min((most / row).max(1).max(self.request.settings.max_len.unwrap_or(0)));
         if drawn < declared {
             self.plan.partial = true;
             if self.copies == 1 {
@@ -61,39 +66,72 @@ impl Builder<'_> {
         }
         let mut extent = self.facts.extent(&own.place);
         let uses = self.request.evidence.of(&own.holder).uses;
-        extent.string |= types[of].kind == Kind::Char && declared > 1 && (uses.string || uses.ends_at_zero);
+        extent.string |=
+            types[of].kind == Kind::Char && declared > 1 && (uses.string || uses.ends_at_zero);
         let mut len = Expr::Int(drawn.into());
         if extent.string {
             len = place::len_of(&own.place);
-            let room = crate::contract::intervals::Interval::new(0, i128::from(declared.min(DEFAULT_MAX_TEXT_LEN + 1)) - 1);
+            let room = crate::contract::intervals::Interval::new(
+                0,
+                i128::from(declared.min(DEFAULT_MAX_TEXT_LEN + 1)) - 1,
+            );
             self.intervals.set(&len, self.intervals.of(&len).meet(room));
         }
         let (place, holder) = (&own.place, &own.holder);
-        self.elements(types, Elements { place, holder, ty: of, len, inner: &[], extent, nullable: None, object: None })
+        self.elements(
+            types,
+            Elements {
+                place,
+                holder,
+                ty: of,
+                len,
+                inner: &[],
+                extent,
+                nullable: None,
+                object: None,
+            },
+        )
     }
 
-    pub(super) fn elements(&mut self, types: &Types, array: Elements<'_>) -> Result<Shape, Failure> {
+    pub(super) fn elements(
+        &mut self,
+        types: &Types,
+        array: Elements<'_>,
+    ) -> Result<Shape, Failure> {
         let (mut innermost, mut inner) = (array.ty, Vec::new());
         while let Kind::Array { of, len } = types[innermost].kind {
             inner.push(match (len, array.inner.get(inner.len())) {
                 (Some(len), _) => Expr::Int(len.into()),
                 (None, Some(Dimension::Variable(len))) => len.clone(),
-                _ => return Err(Failure::Unsupported(format!("the rows of `{}` have no known length", array.place))),
+                _ => {
+                    return Err(Failure::Unsupported(format!(
+                        "the rows of `{}` have no known length",
+                        array.place
+                    )));
+                }
             });
             innermost = of;
         }
         let element = &types[innermost];
-        let is_bytes = element.kind == Kind::Void || (element.size == 1 && element.kind != Kind::Bool);
-        let default_most = if is_bytes && inner.is_empty() { DEFAULT_MAX_TEXT_LEN } else { DEFAULT_MAX_LEN };
+        let is_bytes =
+            element.kind == Kind::Void || (element.size == 1 && element.kind != Kind::Bool);
+        let default_most =
+            if is_bytes && inner.is_empty() { DEFAULT_MAX_TEXT_LEN } else { DEFAULT_MAX_LEN };
         // A single number has a slot of its own, so that a length can depend on it.
-        let single = array.len == Expr::Int(1) && inner.is_empty() && !array.extent.string && element.kind != Kind::Void;
+        let single = array.len == Expr::Int(1)
+            && inner.is_empty()
+            && !array.extent.string
+            && element.kind != Kind::Void;
         let narrow = element.kind == Kind::Float || element.size <= 8;
         if element.kind == Kind::Void || (element.is_number() && narrow && !single) {
             return self.numbers(array, element, inner, default_most).map(Shape::Numbers);
         }
         let stride = types[array.ty].size;
         if stride == 0 {
-            return Err(Failure::Unsupported(format!("the elements of `{}` have no fixed size", array.place)));
+            return Err(Failure::Unsupported(format!(
+                "the elements of `{}` have no fixed size",
+                array.place
+            )));
         }
         let (len, capacity) = self.length(array.len.clone(), default_most, 0);
         self.reserve(array.place, capacity)?;
@@ -106,7 +144,9 @@ impl Builder<'_> {
             items.push(if matches!(types[array.ty].kind, Kind::Record { .. }) {
                 self.record(types, array.ty, &place, array.object)?
             } else {
-                let holder = if matches!(array.holder, Holder::Result(_)) { array.holder } else { &holder }.clone();
+                let holder =
+                    if matches!(array.holder, Holder::Result(_)) { array.holder } else { &holder }
+                        .clone();
                 let only = [Neighbour { place, name: String::new(), ty: array.ty, holder }];
                 self.shape(types, &Spot { nullable: array.nullable, ..Spot::among(&only, 0, &[]) })?
             });
@@ -115,7 +155,13 @@ impl Builder<'_> {
         Ok(Shape::Items { len, stride, items })
     }
 
-    fn numbers(&mut self, array: Elements<'_>, element: &CType, inner: Vec<Expr>, most: u64) -> Result<usize, Failure> {
+    fn numbers(
+        &mut self,
+        array: Elements<'_>,
+        element: &CType,
+        inner: Vec<Expr>,
+        most: u64,
+    ) -> Result<usize, Failure> {
         let (mut lens, mut capacity) = (Vec::new(), 1u64);
         for len in [array.len].into_iter().chain(inner) {
             let (id, greatest) = self.length(len, most, 0);
@@ -125,15 +171,28 @@ impl Builder<'_> {
         self.reserve(array.place, capacity)?;
         let uses = self.request.evidence.of(array.holder).uses;
         let layout = Layout::of(element);
-        let (first, capacity, text) = (self.plan.slots.len(), capacity as usize, array.extent.string);
+        let (first, capacity, text) =
+            (self.plan.slots.len(), capacity as usize, array.extent.string);
         let unconstrained = array.extent.order.is_none() && array.extent.element_bounds.is_empty();
         let is_param = matches!(array.holder, Holder::Param(_));
-        let output = uses.written && !uses.read && !uses.escapes && !text && unconstrained && is_param;
+        let output =
+            uses.written && !uses.read && !uses.escapes && !text && unconstrained && is_param;
         let domain = domain_of(element, layout);
         let role = if text { Role::Character } else { role_of(element) };
         self.plan.slots.resize(first + capacity, Slot { domain, role, leads: false });
         let (length_slot, order, limits) = (None, None, Vec::new());
-        self.plan.runs.push(Run { first, capacity, layout, domain, lens, text, output, length_slot, order, limits });
+        self.plan.runs.push(Run {
+            first,
+            capacity,
+            layout,
+            domain,
+            lens,
+            text,
+            output,
+            length_slot,
+            order,
+            limits,
+        });
         self.run_facts.push(array.extent);
         Ok(self.plan.runs.len() - 1)
     }
@@ -166,7 +225,13 @@ impl Builder<'_> {
     }
 
     /// The values that a stub hands out.
-    pub fn queue(&mut self, queue: &Queue<'_>, place: &Expr, holder: Holder, nullable: bool) -> Result<Shape, Failure> {
+    pub fn queue(
+        &mut self,
+        queue: &Queue<'_>,
+        place: &Expr,
+        holder: Holder,
+        nullable: bool,
+    ) -> Result<Shape, Failure> {
         let ty = &queue.types[queue.ty];
         let usual = match ty.is_number() {
             true if queue.stub.name.starts_with("__VERIFIER_nondet") => NONDET_NUMBERS,
@@ -179,7 +244,16 @@ impl Builder<'_> {
         let len = Expr::Int(if queue.foreign && !nameable { 0 } else { count.into() });
         self.depth += 1;
         let (extent, nullable) = (Extent::default(), Some(nullable));
-        let array = Elements { place, holder: &holder, ty: queue.ty, len, inner: &[], extent, nullable, object: None };
+        let array = Elements {
+            place,
+            holder: &holder,
+            ty: queue.ty,
+            len,
+            inner: &[],
+            extent,
+            nullable,
+            object: None,
+        };
         let shape = self.elements(queue.types, array);
         self.depth -= 1;
         if let (Ok(Shape::Numbers(run)), Some(range)) = (&shape, known_results(&queue.stub.name))
@@ -187,7 +261,8 @@ impl Builder<'_> {
         {
             let run = &mut self.plan.runs[*run];
             let all = Layout::domain(run.layout);
-            run.domain = Some(all).filter(Domain::is_real).or(all.within(range.0, range.1)).unwrap_or(all);
+            run.domain =
+                Some(all).filter(Domain::is_real).or(all.within(range.0, range.1)).unwrap_or(all);
         }
         shape
     }
@@ -196,9 +271,13 @@ impl Builder<'_> {
 /// The range that the C library promises for a function's result.
 fn known_results(name: &str) -> Option<(i128, i128)> {
     match name {
-        "rand" | "random" | "rand_r" | "lrand48" | "getpid" | "getppid" => Some((0, i32::MAX.into())),
+        "rand" | "random" | "rand_r" | "lrand48" | "getpid" | "getppid" => {
+            Some((0, i32::MAX.into()))
+        }
         "time" | "clock" => Some((0, u32::MAX.into())),
-        "read" | "write" | "recv" | "send" | "open" | "socket" | "accept" | "lseek" => Some((-1, i32::MAX.into())),
+        "read" | "write" | "recv" | "send" | "open" | "socket" | "accept" | "lseek" => {
+            Some((-1, i32::MAX.into()))
+        }
         "remove" | "rename" | "unlink" | "close" | "mkdir" | "stat" | "access" => Some((-1, 0)),
         _ => None,
     }

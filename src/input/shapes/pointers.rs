@@ -21,11 +21,19 @@ const WIDEST_TREE: u64 = 32;
 const MOST_SHAPES: usize = 4000;
 
 impl Builder<'_> {
-    pub(super) fn pointer(&mut self, types: &Types, spot: &Spot<'_>, to: TypeId) -> Result<Shape, Failure> {
+    pub(super) fn pointer(
+        &mut self,
+        types: &Types,
+        spot: &Spot<'_>,
+        to: TypeId,
+    ) -> Result<Shape, Failure> {
         let own = spot.own();
         let stated = self.facts.extent(&own.place);
         let uses = self.request.evidence.of(&own.holder).uses;
-        let recursive = self.ancestors.iter().any(|ancestor| ancestor.ty == to || types[ancestor.ty].kind == types[to].kind);
+        let recursive = self
+            .ancestors
+            .iter()
+            .any(|ancestor| ancestor.ty == to || types[ancestor.ty].kind == types[to].kind);
         let nullable = match stated.null {
             Null::Allowed => true,
             Null::Never => false,
@@ -69,7 +77,10 @@ impl Builder<'_> {
                 || children(expr).any(|child| follows(child, pointer))
         }
         let guarded = |expr: &Expr| matches!(expr, Expr::Binary(Binary::Or | Binary::Implies, ..));
-        self.request.clauses.iter().any(|clause| !guarded(&clause.expr) && follows(&clause.expr, pointer))
+        self.request
+            .clauses
+            .iter()
+            .any(|clause| !guarded(&clause.expr) && follows(&clause.expr, pointer))
     }
 
     /// A pointer to an enclosing record leads back to it, unless it continues a list or a tree.
@@ -79,16 +90,28 @@ impl Builder<'_> {
         if same(inner.ty) && !names::is_back_link(name) {
             return None;
         }
-        let owner = outer.iter().rfind(|ancestor| same(ancestor.ty)).and_then(|ancestor| ancestor.object);
+        let owner =
+            outer.iter().rfind(|ancestor| same(ancestor.ty)).and_then(|ancestor| ancestor.object);
         match owner {
-            Some(object) => Some(Target::Alias { object, offset: self.length(Expr::Int(0), 0, 0).0, stride: 0 }),
+            Some(object) => {
+                Some(Target::Alias { object, offset: self.length(Expr::Int(0), 0, 0).0, stride: 0 })
+            }
             None => same(inner.ty).then_some(Target::Null),
         }
     }
 
     /// The next node of a list or a tree.
-    fn branch(&mut self, types: &Types, spot: &Spot<'_>, to: TypeId, nullable: bool) -> Result<Target, Failure> {
-        let onward = spot.neighbours.iter().filter(|n| n.ty == spot.own().ty && !names::is_back_link(&n.name));
+    fn branch(
+        &mut self,
+        types: &Types,
+        spot: &Spot<'_>,
+        to: TypeId,
+        nullable: bool,
+    ) -> Result<Target, Failure> {
+        let onward = spot
+            .neighbours
+            .iter()
+            .filter(|n| n.ty == spot.own().ty && !names::is_back_link(&n.name));
         let (outer, depth) = (self.copies, self.request.settings.limits.max_depth);
         self.copies = outer.saturating_mul(onward.count() as u64);
         let fits = self.copies <= WIDEST_TREE << depth.saturating_sub(6).min(12);
@@ -98,7 +121,13 @@ impl Builder<'_> {
         target
     }
 
-    fn object(&mut self, types: &Types, spot: &Spot<'_>, to: TypeId, nullable: bool) -> Result<Target, Failure> {
+    fn object(
+        &mut self,
+        types: &Types,
+        spot: &Spot<'_>,
+        to: TypeId,
+        nullable: bool,
+    ) -> Result<Target, Failure> {
         let own = spot.own();
         let limits = self.request.settings.limits;
         let crowded = self.shapes > MOST_SHAPES << limits.max_depth.saturating_sub(6).min(8);
@@ -111,26 +140,46 @@ impl Builder<'_> {
         let mut guessed = false;
         if !extent.is_stated() {
             extent = self.guess_extent(types, spot, nullable);
-            guessed = spot.dimensions.first().is_none_or(|dimension| *dimension == Dimension::Open);
-        } else if types[to].kind == Kind::Char && self.request.evidence.of(&own.holder).uses.string {
+            guessed = !spot.is_declared();
+        } else if types[to].kind == Kind::Char && self.request.evidence.of(&own.holder).uses.string
+        {
             // `len(s) == n` gives a string its length, while `\valid` counts bytes.
             extent.string |= self.is_asked_for_length(&own.place);
         }
         if let Some((base, offset)) = extent.alias {
             let Some(&object) = self.objects_by_place.get(&base.to_string()) else {
                 let place = &own.place;
-                return Err(Failure::Contract(format!("`{place}` can only equal a pointer that is declared before it, and `{base}` is not")));
+                return Err(Failure::Contract(format!(
+                    "`{place}` can only equal a pointer that is declared before it, and `{base}` is not"
+                )));
             };
-            return Ok(Target::Alias { object, offset: self.length(offset, DEFAULT_MAX_LEN, 0).0, stride: types[to].size.max(1) });
+            return Ok(Target::Alias {
+                object,
+                offset: self.length(offset, DEFAULT_MAX_LEN, 0).0,
+                stride: types[to].size.max(1),
+            });
         }
         let len = extent.len.clone().unwrap_or_else(|| place::len_of(&own.place));
         let one = len == Expr::Int(1) && matches!(types[to].kind, Kind::Record { .. });
         let id = self.plan.objects.len();
-        let info = ObjectInfo { place: own.place.to_string(), stride: types[to].size.max(1), guessed_len: guessed.then(|| len.to_string()) };
+        let info = ObjectInfo {
+            place: own.place.to_string(),
+            stride: types[to].size.max(1),
+            guessed_len: guessed.then(|| len.to_string()),
+        };
         self.objects_by_place.insert(info.place.clone(), id);
         self.plan.objects.push(info);
         let (inner, object) = (spot.dimensions.get(1..).unwrap_or_default(), one.then_some(id));
-        let array = Elements { place: &own.place, holder: &own.holder, ty: to, len, inner, extent, nullable: None, object };
+        let array = Elements {
+            place: &own.place,
+            holder: &own.holder,
+            ty: to,
+            len,
+            inner,
+            extent,
+            nullable: None,
+            object,
+        };
         self.depth += 1;
         let shape = self.elements(types, array);
         self.depth -= 1;
@@ -150,8 +199,19 @@ impl Builder<'_> {
 
     fn guess_extent(&mut self, types: &Types, spot: &Spot<'_>, nullable: bool) -> Extent {
         let own = spot.own();
-        let ample = self.request.sizing.size.or(self.request.settings.max_len).unwrap_or(DEFAULT_MAX_LEN).max(1).into();
-        let setting = Setting { neighbours: spot.neighbours, position: spot.position, dimensions: spot.dimensions };
+        let ample = self
+            .request
+            .sizing
+            .size
+            .or(self.request.settings.max_len)
+            .unwrap_or(DEFAULT_MAX_LEN)
+            .max(1)
+            .into();
+        let setting = Setting {
+            neighbours: spot.neighbours,
+            position: spot.position,
+            dimensions: spot.dimensions,
+        };
         let (subject, evidence) = (self.request.subject, self.request.evidence);
         if self.is_asked_for_length(&own.place) {
             let guess = Guesser { subject, evidence, ample }.extent(&setting, false);
@@ -159,9 +219,12 @@ impl Builder<'_> {
             return Extent { string, ..self.facts.extent(&own.place) };
         }
         if subject.type_of(&own.place).is_some() {
-            for clause in (Guesser { subject, evidence, ample }).extent(&setting, nullable) {
-                self.guess(clause);
+            let mut clauses =
+                Guesser { subject, evidence, ample }.extent(&setting, nullable).into_iter();
+            if spot.is_declared() {
+                clauses.next().and_then(|size| self.assume(size));
             }
+            clauses.for_each(|clause| self.guess(clause));
             return self.facts.extent(&own.place);
         }
         // What a stub returns is nothing that a contract can name, so it is guessed on its own.

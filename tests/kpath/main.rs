@@ -1,0 +1,5 @@
+//! Tests that run the real binary, as a user would.
+
+mod support;
+
+mod paths;

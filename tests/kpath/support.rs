@@ -1,0 +1,149 @@
+//! Running kpath and compilers in a scratch folder.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+pub const CLANG: &str = concat!(env!("KPATH_LLVM_BINDIR"), "/clang");
+pub const SANITIZERS: &str = "-fsanitize=address,undefined -fno-sanitize-recover=all";
+
+/// The absolute path of a file of the repository.
+pub fn repository(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+pub fn sample(name: &str) -> String {
+    repository(&format!("c-samples/{name}.c"))
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+#[derive(Debug)]
+pub struct Ran {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Scratch {
+    pub fn new() -> Scratch {
+        Scratch(tempfile::tempdir().unwrap())
+    }
+
+    /// A scratch folder whose `code.c` has this text.
+    pub fn with(code: &str) -> Scratch {
+        let scratch = Scratch::new();
+        scratch.write("code.c", code);
+        scratch
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        String::from_utf8_lossy(&fs::read(self.path(name)).unwrap()).into_owned()
+    }
+
+    pub fn command(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.args(arguments).current_dir(self.0.path());
+        // An outer `make test` must not steer the generated Makefiles.
+        command.env_remove("MAKEFLAGS").env_remove("MAKELEVEL");
+        command
+    }
+
+    pub fn run(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Ran {
+        Ran::of(&mut self.command(program, arguments))
+    }
+
+    pub fn kpath(&self, arguments: &[&str]) -> Ran {
+        self.run(env!("CARGO_BIN_EXE_kpath"), arguments)
+    }
+
+    /// What a command that does its job prints with `--json`.
+    pub fn json(&self, arguments: &[&str]) -> Value {
+        let (own, clang) = arguments
+            .split_at(arguments.iter().position(|a| *a == "--").unwrap_or(arguments.len()));
+        let ran = self.kpath(&[own, &["--json"], clang].concat());
+        assert!(matches!(ran.status, Some(0 | 1)), "kpath {arguments:?}: {ran:?}");
+        serde_json::from_str(&ran.stdout).unwrap()
+    }
+
+    /// `make check` on the tests in `kpath-out`.
+    pub fn check(&self, compiler: &str, flags: &str) -> Ran {
+        self.run(
+            "make",
+            &[
+                "-s",
+                "-C",
+                "kpath-out",
+                "check",
+                &format!("CC={compiler}"),
+                &format!("CFLAGS={flags}"),
+            ],
+        )
+    }
+
+    /// Asserts that the tests in `kpath-out` pass under both compilers with sanitizers.
+    pub fn assert_tests_pass(&self) {
+        for compiler in ["gcc", CLANG] {
+            let ran = self.check(compiler, SANITIZERS).expect(0);
+            assert!(
+                ran.stdout.contains("ok 1") && !ran.stdout.contains("not ok"),
+                "{compiler}: {ran:?}"
+            );
+        }
+    }
+}
+
+impl Ran {
+    pub fn of(command: &mut Command) -> Ran {
+        let output =
+            command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Ran {
+            status: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
+    }
+
+    #[track_caller]
+    pub fn expect(self, status: i32) -> Ran {
+        assert_eq!(self.status, Some(status), "stdout:\n{}\nstderr:\n{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// Asserts exit status 2 and a message with all these words.
+    #[track_caller]
+    pub fn fails_with(self, words: &[&str]) {
+        let ran = self.expect(2);
+        for word in words {
+            assert!(ran.stderr.contains(word), "no `{word}` in: {}", ran.stderr);
+        }
+        assert!(!ran.stderr.contains("bug of its own"), "{}", ran.stderr);
+    }
+}
+
+/// One function of a report.
+#[track_caller]
+pub fn function<'a>(report: &'a Value, name: &str) -> &'a Value {
+    let functions = report["functions"].as_array().unwrap();
+    functions
+        .iter()
+        .find(|function| function["name"] == name)
+        .unwrap_or_else(|| panic!("no function {name}"))
+}
+
+/// One field of each item of a list.
+pub fn each<'a>(list: &'a Value, field: &str) -> Vec<&'a Value> {
+    list.as_array().unwrap().iter().map(|item| &item[field]).collect()
+}
