@@ -1,9 +1,11 @@
 //! The nouns that every other module shares: C types, values, conditions, paths and the report.
 
 pub mod ctype;
+pub mod formula;
 pub mod path;
 pub mod report;
 pub mod routine;
 pub mod settings;
 pub mod source;
+pub mod study;
 pub mod value;
