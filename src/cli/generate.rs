@@ -1,20 +1,22 @@
 //! `kpath gen`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
 use super::Status;
-use crate::emit::{self, folder::Files};
+use crate::emit::{self, outputs::Format};
 use crate::job::request::Request;
 use crate::job::{assemble, generate};
-use crate::model::report::Report;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The folder for the report and the tests [default: kpath-out]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
+    /// Further formats to write, separated by commas
+    #[arg(long, value_name = "FORMAT", value_delimiter = ',')]
+    emit: Vec<Format>,
     /// Print the report as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
@@ -37,7 +39,7 @@ pub fn run(args: &Args) -> Result<Status> {
         anyhow::bail!("{}", refused.join("\nkpath: "));
     }
     let report = assemble::report(&workload.sources, finished);
-    write(&report, &folder)?;
+    emit::folder::write(&folder, &emit::outputs::files(&report, &folder, &args.emit)?)?;
     eprint!("{}", emit::summary::warnings(&report));
     if args.json {
         super::print_json(&report)
@@ -52,11 +54,4 @@ pub fn run(args: &Args) -> Result<Status> {
     } else {
         Status::Done
     })
-}
-
-fn write(report: &Report, folder: &Path) -> Result<()> {
-    let mut files = Files::default();
-    files.add("report.json", emit::json::text(report)?);
-    emit::c::add_tests(report, folder, false, &mut files)?;
-    emit::folder::write(folder, &files)
 }

@@ -3,4 +3,5 @@
 pub mod c;
 pub mod folder;
 pub mod json;
+pub mod outputs;
 pub mod summary;
