@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::Status;
 use crate::emit::{self, outputs::Format};
 use crate::job::request::Request;
-use crate::job::{assemble, generate};
+use crate::job::{assemble, generate, stored};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,6 +28,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let workload = args.request.load()?;
     let folder =
         args.output.clone().or(workload.output.clone()).unwrap_or_else(|| "kpath-out".into());
+    stored::check_replaceable(&folder)?;
     emit::folder::check(&folder, &["report.json", "Makefile"])?;
     let finished = generate::search_all(&workload);
     let refused: Vec<String> = (finished.iter().filter(|one| one.contract_fails))

@@ -4,3 +4,4 @@ pub mod assemble;
 pub mod config;
 pub mod generate;
 pub mod request;
+pub mod stored;

@@ -1,0 +1,191 @@
+//! Reads a report that an earlier run wrote. What it returns can be indexed without a further check.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use petgraph::graph::DiGraph;
+use serde::Deserialize;
+
+use super::config::Options;
+use crate::frontend::text::Text;
+use crate::model::ctype::{Kind, TypeId, Types};
+use crate::model::report::{FORMAT, FunctionReport, Report, Stop};
+use crate::model::routine::Routine;
+use crate::model::settings::Settings;
+use crate::model::source::Source;
+
+pub const FILE_NAME: &str = "report.json";
+
+/// The part of a report that every format has.
+#[derive(Deserialize)]
+struct Heading {
+    format: Option<u64>,
+}
+
+/// The report that the user means by a folder or a file.
+pub fn file_of(path: &Path) -> PathBuf {
+    if path.is_dir() { path.join(FILE_NAME) } else { path.to_owned() }
+}
+
+/// `path` is an output folder, or the report itself.
+pub fn read(path: &Path) -> Result<Report> {
+    let file = file_of(path);
+    ensure!(
+        file.exists(),
+        "there is no report at {}; name a folder that `kpath gen` wrote",
+        file.display()
+    );
+    let text = Text::read(&file)?.normalised();
+    refuse_newer(&file, &text)?;
+    parse(&text).map_err(|cause| {
+        anyhow!(
+            "{} is damaged, or is no report of `kpath gen`: {cause:#}; restore it, or write it anew \
+             with `kpath gen` and no --resume",
+            file.display()
+        )
+    })
+}
+
+/// Fails if the folder has a report that only a later kpath could write again.
+pub fn check_replaceable(folder: &Path) -> Result<()> {
+    let file = folder.join(FILE_NAME);
+    Text::read(&file).map_or(Ok(()), |text| refuse_newer(&file, &text.normalised()))
+}
+
+fn refuse_newer(file: &Path, text: &str) -> Result<()> {
+    match serde_json::from_str(text) {
+        Ok(Heading { format: Some(format) }) if format > FORMAT.into() => bail!(
+            "{} has format {format}, which is newer than the format {FORMAT} of this kpath; \
+             upgrade kpath, or use another folder",
+            file.display()
+        ),
+        _ => Ok(()),
+    }
+}
+
+fn parse(text: &str) -> Result<Report> {
+    ensure!(!text.trim().is_empty(), "it is empty");
+    let report: Report = serde_json::from_str(text).map_err(|error| match error.is_eof() {
+        true => anyhow!("it is cut short at line {}", error.line()),
+        false => error.into(),
+    })?;
+    ensure!(report.format > 0, "there is no format 0");
+    if let Some(shard) = report.shard {
+        let (index, count) = (shard.index, shard.count);
+        ensure!((1..=count).contains(&index), "there is no shard {index} of {count}");
+    }
+    for source in &report.sources {
+        check_source(source, &report).with_context(|| format!("source {}", source.file))?;
+    }
+    for routine in &report.routines {
+        check_routine(routine).with_context(|| format!("routine `{}`", routine.name))?;
+    }
+    for function in &report.functions {
+        ensure!(!function.name.is_empty(), "a function has no name");
+        check_function(function, &report)
+            .with_context(|| format!("function `{}`", function.name))?;
+    }
+    Ok(report)
+}
+
+fn check_indexes(what: &str, indexes: impl IntoIterator<Item = usize>, len: usize) -> Result<()> {
+    match indexes.into_iter().find(|&index| index >= len) {
+        Some(index) => bail!("it refers to {what} {index}, which is out of range"),
+        None => Ok(()),
+    }
+}
+
+fn check_ids(types: &Types, ids: impl IntoIterator<Item = TypeId>) -> Result<()> {
+    check_indexes("type", ids.into_iter().map(|id| id.0 as usize), types.0.len())
+}
+
+fn check_source(source: &Source, report: &Report) -> Result<()> {
+    let types = &source.types;
+    check_indexes("source", source.links.iter().copied(), report.sources.len())?;
+    check_ids(types, types.0.iter().flat_map(|ty| parts(&ty.kind)))?;
+    check_ids(types, source.undefined_data.iter().map(|data| data.ty))?;
+    check_ids(types, source.stubs.iter().map(|stub| stub.ty))?;
+    // C has one way for a type to lead back to itself: through both a record and a pointer.
+    let barriers: [fn(&Kind) -> bool; 2] =
+        [|kind| matches!(kind, Kind::Record { .. }), |kind| matches!(kind, Kind::Pointer { .. })];
+    for is_barrier in barriers {
+        let open = (0u32..).zip(&types.0).filter(|(_, ty)| !is_barrier(&ty.kind));
+        let edges = open.flat_map(|(id, ty)| parts(&ty.kind).into_iter().map(move |to| (id, to.0)));
+        let graph = DiGraph::<(), ()>::from_edges(edges);
+        if let Err(cycle) = petgraph::algo::toposort(&graph, None) {
+            bail!("type {} is made of itself", cycle.node_id().index());
+        }
+    }
+    for stub in &source.stubs {
+        let Kind::Function { params, .. } = &types[stub.ty].kind else {
+            bail!("the stub `{}` is not a function", stub.name);
+        };
+        let is_pointer = |position: &usize| {
+            params.get(position.wrapping_sub(1)).is_some_and(|&ty| types[ty].is_pointer())
+        };
+        ensure!(
+            stub.stores.iter().all(is_pointer),
+            "the stub `{}` stores through a pointer that it does not take",
+            stub.name
+        );
+    }
+    Ok(())
+}
+
+/// The types that a type is made of.
+fn parts(kind: &Kind) -> Vec<TypeId> {
+    match kind {
+        Kind::Complex { of } | Kind::Array { of, .. } | Kind::Pointer { to: of, .. } => vec![*of],
+        Kind::Record { fields, .. } => fields.iter().map(|field| field.ty).collect(),
+        Kind::Function { returns, params, .. } => [&[*returns], &params[..]].concat(),
+        _ => Vec::new(),
+    }
+}
+
+fn check_routine(routine: &Routine) -> Result<()> {
+    let conditions = &routine.conditions;
+    ensure!(conditions.iter().all(|own| !own.branches.is_empty()), "a condition has no branch");
+    let stretches = conditions.iter().flat_map(|own| &own.branches).map(|branch| &branch.then);
+    let successors = stretches.chain([&routine.entry]).filter_map(|stretch| stretch.next);
+    check_indexes("condition", successors, conditions.len())
+}
+
+fn check_function(function: &FunctionReport, report: &Report) -> Result<()> {
+    check_indexes("source", [function.source], report.sources.len())?;
+    check_indexes("routine", function.routines.iter().copied(), report.routines.len())?;
+    if let Some(signature) = &function.signature {
+        let variables = signature.params.iter().chain(&signature.globals);
+        let ids = variables.map(|variable| variable.ty).chain([signature.returns]);
+        check_ids(&report.sources[function.source].types, ids)?;
+    }
+    let was_run = function.stop != Stop::Skipped
+        || !function.tests.is_empty()
+        || !function.findings.is_empty();
+    ensure!(
+        !was_run || (function.signature.is_some() && !function.routines.is_empty()),
+        "it lacks its signature or its routines"
+    );
+    ensure!(
+        [function.branches, function.own_branches].iter().all(|own| own.covered <= own.total),
+        "it covers more branches than it has"
+    );
+    check_settings(&function.settings)
+}
+
+/// They are used again by `replay`, so they must be ones that the command line would accept.
+fn check_settings(settings: &Settings) -> Result<()> {
+    let limits = settings.limits;
+    let options = Options {
+        max_len: settings.max_len,
+        runs: settings.runs,
+        time: settings.time,
+        max_steps: Some(limits.max_steps),
+        max_recursion: Some(limits.max_recursion),
+        max_depth: Some(limits.max_depth),
+        max_input: Some(limits.max_input),
+        max_heap: Some(limits.max_heap),
+        max_memory: Some(limits.max_memory),
+        ..Options::default()
+    };
+    options.validate()
+}
