@@ -3,6 +3,9 @@
 mod generate;
 mod instrument;
 mod list;
+mod manual;
+mod merge;
+mod replay;
 mod trace;
 
 use std::ffi::OsString;
@@ -37,6 +40,14 @@ enum Command {
     Trace(trace::Args),
     /// Write IR that logs its path, to link into any program
     Instrument(instrument::Args),
+    /// Run stored inputs on today's source, and list what has changed
+    Replay(replay::Args),
+    /// Join the results of shards
+    Merge(merge::Args),
+    /// Print completions for a shell
+    Completions(manual::CompletionsArgs),
+    /// Write man pages
+    Man(manual::ManArgs),
 }
 
 /// How a command that did its job ends.
@@ -60,6 +71,10 @@ pub fn main() -> ExitCode {
             Command::List(args) => list::run(&args),
             Command::Trace(args) => trace::run(&args),
             Command::Instrument(args) => instrument::run(&args),
+            Command::Replay(args) => replay::run(&args),
+            Command::Merge(args) => merge::run(&args),
+            Command::Completions(args) => manual::completions(&args),
+            Command::Man(args) => manual::man(&args),
         }
     });
     ExitCode::from(match status {

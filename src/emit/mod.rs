@@ -4,4 +4,5 @@ pub mod c;
 pub mod folder;
 pub mod json;
 pub mod outputs;
+pub mod replay;
 pub mod summary;

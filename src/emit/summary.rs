@@ -173,6 +173,6 @@ fn inputs(values: &Values) -> Option<String> {
     (!values.is_empty()).then(|| shortened(&describe(values), LONGEST_INPUT))
 }
 
-fn shortened(text: &str, most: usize) -> String {
+pub fn shortened(text: &str, most: usize) -> String {
     text.char_indices().nth(most).map_or(text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }

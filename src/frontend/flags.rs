@@ -110,6 +110,18 @@ pub fn adapt_to_text(source: &mut Source, text: &str) {
     }
 }
 
+/// The flags of a source as they were given, without those that kpath added.
+pub fn given(source: &Source) -> Vec<String> {
+    let mut flags = source.flags.clone();
+    if flags.ends_with(&LENIENT.map(str::to_owned)) {
+        flags.truncate(flags.len() - LENIENT.len());
+    }
+    if flags.last().is_some_and(|flag| flag.starts_with("-D__FILE__=")) {
+        flags.truncate(flags.len().saturating_sub(2));
+    }
+    flags
+}
+
 /// The arguments with which clang and libclang read a source.
 pub fn for_clang(source: &Source) -> Vec<String> {
     let mut arguments = vec!["-x".to_owned(), "c".to_owned(), "-w".to_owned()];

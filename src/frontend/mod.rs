@@ -4,7 +4,7 @@ mod annotation;
 pub mod compile;
 pub mod conditions;
 pub mod files;
-mod flags;
+pub mod flags;
 pub mod glue;
 mod libclang;
 pub mod project;

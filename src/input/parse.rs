@@ -173,8 +173,8 @@ impl Parser<'_> {
         let slots = &mut self.input.values[run.first..run.first + run.capacity];
         if !run.output {
             slots.fill(0);
-            slots.iter_mut().zip(numbers).for_each(|(slot, number)| *slot = number);
         }
+        slots.iter_mut().zip(numbers).for_each(|(slot, number)| *slot = number);
         Ok(())
     }
 

@@ -7,8 +7,32 @@ use super::generate::Finished;
 use crate::exec::build::Sources;
 use crate::exec::shared::interrupted;
 use crate::frontend::text::Text;
-use crate::model::report::{FORMAT, Report};
+use crate::model::report::{FORMAT, FunctionReport, Report};
+use crate::model::routine::Routine;
 use crate::model::source::Listing;
+
+/// The routines of a report, each once.
+#[derive(Default)]
+pub struct Routines {
+    pub all: Vec<Routine>,
+    /// A routine of a header can differ from file to file, so its name alone does not identify it.
+    by_name: HashMap<String, Vec<usize>>,
+}
+
+impl Routines {
+    /// Returns their indexes.
+    pub fn add(&mut self, routines: impl IntoIterator<Item = Routine>) -> Vec<usize> {
+        let index = |routine: Routine| {
+            let known = self.by_name.entry(routine.name.clone()).or_default();
+            known.iter().copied().find(|&index| self.all[index] == routine).unwrap_or_else(|| {
+                known.push(self.all.len());
+                self.all.push(routine);
+                self.all.len() - 1
+            })
+        };
+        routines.into_iter().map(index).collect()
+    }
+}
 
 pub fn report(sources: &Sources, finished: Vec<Finished>) -> Report {
     let project = &sources.project;
@@ -20,24 +44,11 @@ pub fn report(sources: &Sources, finished: Vec<Finished>) -> Report {
         libraries: sources.libraries.paths.clone(),
         ..Report::default()
     };
-    // A routine of a header can differ from file to file, so its name alone does not identify it.
-    let mut by_name: HashMap<String, Vec<usize>> = HashMap::new();
-    for Finished { report: mut function, routines, .. } in finished {
-        for routine in routines {
-            let known = by_name.entry(routine.name.clone()).or_default();
-            let index = known
-                .iter()
-                .copied()
-                .find(|&index| report.routines[index] == routine)
-                .unwrap_or_else(|| {
-                    known.push(report.routines.len());
-                    report.routines.push(routine);
-                    report.routines.len() - 1
-                });
-            function.routines.push(index);
-        }
-        report.functions.push(function);
+    let mut all = Routines::default();
+    for Finished { report: function, routines, .. } in finished {
+        report.functions.push(FunctionReport { routines: all.add(routines), ..function });
     }
+    report.routines = all.all;
     let paths: std::collections::BTreeSet<&String> =
         project.units.iter().flat_map(|unit| &unit.functions).map(|f| &f.path).collect();
     let files: BTreeMap<String, &String> =

@@ -1,15 +1,15 @@
-//! Searches every chosen function. Each file is compiled in a process of its own, from which each
-//! of its functions is forked, so that no failure of one takes another with it.
+//! Searches every chosen function.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::request::{Choice, Workload};
+use super::resume::Resumption;
+use super::shards::Share;
+use super::spread;
 use crate::exec::build::Build;
-use crate::exec::process;
-use crate::exec::shared::{self, interrupted};
 use crate::exec::target::{Failure, Sizing, Target};
-use crate::model::report::FunctionReport;
+use crate::model::report::{FunctionReport, Report};
 use crate::model::routine::Routine;
 use crate::search::run::{self, Outcome};
 
@@ -23,74 +23,54 @@ pub struct Finished {
     pub contract_fails: bool,
 }
 
+/// How a job stands to other jobs.
+#[derive(Clone, Copy, Default)]
+pub struct Relations<'a> {
+    /// The report whose inputs it starts from.
+    pub earlier: Option<&'a Report>,
+    /// Its part, if it is one shard of several.
+    pub share: Option<&'a Share>,
+}
+
 /// The results, in the order of the workload's choices.
-pub fn search_all(workload: &Workload) -> Vec<Finished> {
-    let units = workload.by_unit();
-    // While one file is searched, the next is compiled.
-    let room = |running: usize| {
-        running < workload.jobs.min(2) || running + shared::searches() < workload.jobs
+pub fn search_all(workload: &Workload, relations: Relations<'_>) -> Vec<Finished> {
+    let wanted = relations.share.map_or(0..workload.choices.len(), |own| own.functions.clone());
+    let search =
+        |build: &Build<'_>, index| search_one(workload, build, &workload.choices[index], relations);
+    let results = spread::map(workload, wanted.clone(), search);
+    let or_skipped = |(choice, result): (_, Result<_, _>)| {
+        result.unwrap_or_else(|reason| skipped(workload, choice, reason))
     };
-    let results =
-        process::map(units.len(), room, |_| (), |index| search_unit(workload, units[index]));
-    let of_unit = |(choices, result): (&[Choice], Result<Vec<Finished>>)| match (result, choices) {
-        (Ok(finished), _) => finished,
-        (Err(error), [only]) => vec![skipped(workload, only, format!("{error:#}"))],
-        // One function that LLVM cannot compile must not cost the others their tests.
-        (Err(_), _) => {
-            let alone = |index: usize| search_unit(workload, &choices[index..=index]);
-            let results =
-                process::map(choices.len(), |running| running < workload.jobs, |_| (), alone);
-            let or_skipped = |(choice, result): (_, Result<_>)| {
-                result.unwrap_or_else(|error| vec![skipped(workload, choice, format!("{error:#}"))])
-            };
-            choices.iter().zip(results).flat_map(or_skipped).collect()
-        }
-    };
-    units.iter().copied().zip(results).flat_map(of_unit).collect()
+    workload.choices[wanted].iter().zip(results).map(or_skipped).collect()
 }
 
-fn search_unit(workload: &Workload, choices: &[Choice]) -> Result<Vec<Finished>> {
-    let not_begun =
-        |choice| skipped(workload, choice, "the job was interrupted before its turn".to_owned());
-    if interrupted() {
-        return Ok(choices.iter().map(not_begun).collect());
-    }
-    let build = workload.build(choices, false)?;
-    let search = |index: usize| {
-        if interrupted() {
-            Ok(not_begun(&choices[index]))
-        } else {
-            search_one(workload, &build, &choices[index])
-        }
-    };
-    let results = process::map(
-        choices.len(),
-        |_| shared::searches() < workload.jobs,
-        shared::count_search,
-        search,
-    );
-    let or_skipped = |(choice, result): (_, Result<_>)| {
-        result.unwrap_or_else(|error| skipped(workload, choice, format!("{error:#}")))
-    };
-    Ok(choices.iter().zip(results).map(or_skipped).collect())
-}
-
-fn search_one(workload: &Workload, build: &Build<'_>, choice: &Choice) -> Result<Finished> {
+fn search_one(
+    workload: &Workload,
+    build: &Build<'_>,
+    choice: &Choice,
+    Relations { earlier, share }: Relations<'_>,
+) -> Result<Finished> {
     let refused = |reason| Finished { contract_fails: true, ..skipped(workload, choice, reason) };
     let target = match Target::new(build, &choice.name, &choice.settings, Sizing::default()) {
         Ok(target) => target,
         Err(Failure::Unsupported(reason)) => return Ok(skipped(workload, choice, reason)),
         Err(Failure::Contract(reason)) => return Ok(refused(reason)),
     };
+    let resumption = earlier.and_then(|earlier| Resumption::find(earlier, &target));
+    let share = share.filter(|share| share.splits_search());
     let options = run::Options {
         jobs: workload.jobs,
-        stored: &[],
-        shard: None,
+        stored: &resumption.as_ref().map(Resumption::inputs).unwrap_or_default(),
+        shard: share.map(|share| share.shard),
         forecast: &|| None,
-        hashes: false,
+        hashes: share.is_some(),
     };
     Ok(match run::search(&target, &options)? {
-        Outcome::Searched { report, .. } => Finished::of(&target, *report),
+        Outcome::Searched { mut report, hashes } => {
+            share.map(|share| share.keep_paths(hashes)).transpose()?;
+            resumption.into_iter().for_each(|resumption| resumption.settle(&mut report));
+            Finished::of(&target, *report)
+        }
         Outcome::NoInput(reason) => refused(reason),
     })
 }

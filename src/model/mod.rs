@@ -3,6 +3,7 @@
 pub mod ctype;
 pub mod formula;
 pub mod path;
+pub mod replay;
 pub mod report;
 pub mod routine;
 pub mod settings;

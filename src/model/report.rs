@@ -22,6 +22,9 @@ pub struct Report {
     pub interrupted: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Shard>,
+    /// Only a shard has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub job: Option<Job>,
     pub functions: Vec<FunctionReport>,
     pub sources: Vec<Source>,
     /// The absolute paths given with `--link`.
@@ -36,6 +39,28 @@ pub struct Report {
 pub struct Shard {
     pub index: usize,
     pub count: usize,
+}
+
+/// The whole job that a shard is part of. Shards can be merged only if they agree on it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Job {
+    /// How many there are in all shards together. If it is one, the shards share its search.
+    pub functions: usize,
+    /// A digest of those functions, each with its settings.
+    pub choices: String,
+    /// The distinct ones among those settings.
+    pub settings: Vec<Settings>,
+    /// The sources, their flags, the headers that are not the system's, and the libraries.
+    pub inputs: Vec<Digest>,
+    /// For a share of a search, the digest of the file that has the hashes of its paths.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub paths: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Digest {
+    pub of: String,
+    pub digest: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -13,6 +13,8 @@ use crate::exec::shared::Shared;
 const FIRST_LOG: u32 = 8;
 /// The two low bits of an entry: 1 plus the uniform draws that took the path, up to two of them.
 const STATE: u64 = 3;
+/// The bits that a hash leaves free.
+pub const DRAWS: u64 = STATE;
 
 /// 126 bits of it are kept, so two of 10^8 paths collide with a chance below 10^-22.
 pub type Hash = (u64, u64);
@@ -111,8 +113,9 @@ impl Known {
         self.words.release(2 << log..4 << log);
     }
 
+    /// Each has the uniform draws that took its path in the bits of [`DRAWS`].
     pub fn hashes(&self) -> impl Iterator<Item = Hash> + '_ {
-        self.entries(self.log()).map(|(high, low)| (high, low & !STATE))
+        self.entries(self.log()).map(|(high, low)| (high, low - 1))
     }
 }
 

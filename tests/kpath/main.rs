@@ -3,3 +3,5 @@
 mod support;
 
 mod paths;
+mod replay;
+mod shards;

@@ -1,0 +1,46 @@
+//! `kpath merge`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+
+use super::Status;
+use crate::emit::{self, outputs::Format};
+use crate::job::{merge, relocate, stored};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The folders that `gen --shard I/N` wrote, all N of them
+    #[arg(value_name = "DIR", required = true)]
+    shards: Vec<PathBuf>,
+    /// The folder for the report and the tests
+    #[arg(short, long, value_name = "DIR", default_value = "kpath-out")]
+    output: PathBuf,
+    /// Further formats to write, separated by commas
+    #[arg(long, value_name = "FORMAT", value_delimiter = ',')]
+    emit: Vec<Format>,
+    /// Print the report as JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Result<Status> {
+    let folder = &args.output;
+    let replaced = folder.join(stored::FILE_NAME).canonicalize().ok();
+    let is_replaced =
+        |shard| replaced.is_some() && stored::file_of(shard).canonicalize().ok() == replaced;
+    ensure!(
+        !args.shards.iter().any(|shard| is_replaced(shard)),
+        "-o names {}, which is one of the shards and would be lost; choose another folder",
+        folder.display()
+    );
+    stored::check_replaceable(folder)?;
+    let mut report = merge::merge(&args.shards)?;
+    // The tests include the sources, which may lie elsewhere than where the shards ran.
+    relocate::relocate(&mut report, folder, &[]);
+    emit::folder::write(folder, &emit::outputs::files(&report, folder, &args.emit)?)?;
+    if report.interrupted {
+        eprintln!("warning: a shard was interrupted, so the result is partial; run that one again");
+    }
+    super::generate::show(&report, folder, args.json)
+}

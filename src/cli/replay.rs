@@ -1,0 +1,57 @@
+//! `kpath replay`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+
+use super::Status;
+use crate::emit;
+use crate::exec::shared::interrupted;
+use crate::job::relocate::{Move, relocate};
+use crate::job::request::all_cores;
+use crate::job::{replay, stored};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The folder that `gen` wrote, or its report.json
+    #[arg(value_name = "DIR", default_value = "kpath-out")]
+    report: PathBuf,
+    /// A function to replay (repeatable) [default: all]
+    #[arg(short = 'f', long = "function", value_name = "NAME")]
+    functions: Vec<String>,
+    /// The file or folder that was at OLD is now at NEW (repeatable)
+    #[arg(long, value_name = "OLD=NEW")]
+    remap: Vec<Move>,
+    /// Processes to use [default: all cores]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
+    /// Print the differences as JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    /// Passed to clang, after the flags that the report stores
+    #[arg(last = true, value_name = "CLANG_ARGS")]
+    clang_args: Vec<String>,
+}
+
+pub fn run(args: &Args) -> Result<Status> {
+    let mut report = stored::read(&args.report)?;
+    let folder = stored::file_of(&args.report).with_file_name(".");
+    for Move { from, to } in relocate(&mut report, &folder, &args.remap) {
+        let note = format!("note: reading {} in place of {}", to.display(), from.display());
+        eprintln!("{}", emit::summary::printable(&note));
+    }
+    let options = replay::Options {
+        functions: &args.functions,
+        clang_args: &args.clang_args,
+        jobs: args.jobs.map_or_else(all_cores, usize::from),
+    };
+    let replay = replay::replay(&report, &options)?;
+    // Part of a replay would pass for one with fewer differences.
+    ensure!(!interrupted(), "interrupted");
+    if args.json {
+        super::print_json(&replay)
+    } else {
+        super::print(&emit::replay::text(&replay))
+    }?;
+    Ok(if replay.differences > 0 { Status::Found } else { Status::Done })
+}

@@ -1,0 +1,178 @@
+//! Runs the stored inputs of one function, and says which of them behave otherwise.
+
+use std::collections::HashMap;
+
+use super::recall::Recall;
+use crate::exec::fault::{self, Trouble};
+use crate::exec::machine::{Ending, Machine};
+use crate::exec::observe::{Untestable, observe};
+use crate::exec::shared::interrupted;
+use crate::exec::target::{Sizing, Target};
+use crate::input::parse::longest_array;
+use crate::input::walk::Input;
+use crate::model::replay::{Behaviour, Change, Difference, Fault};
+use crate::model::report::{Finding, FindingKind, Test};
+use crate::model::value::Values;
+use crate::search::findings::run_to_the_end;
+
+/// The inputs that one process runs, between looks at whether the job was interrupted.
+const BATCH: usize = 2_000;
+
+/// A stored input and what it did.
+struct Case<'a> {
+    test: Option<usize>,
+    inputs: &'a Values,
+    before: Behaviour,
+}
+
+pub fn differences(target: &Target<'_>, recall: &Recall<'_>) -> Vec<Difference> {
+    let function = recall.function;
+    let tests = function.tests.iter().enumerate().map(|(index, test)| of_test(index, test));
+    let cases: Vec<Case<'_>> = tests.chain(function.findings.iter().map(of_finding)).collect();
+    let batches = cases.chunks(BATCH).take_while(|_| !interrupted());
+    batches.flat_map(|cases| compare_all(target, recall, cases)).collect()
+}
+
+fn of_test(index: usize, test: &Test) -> Case<'_> {
+    let (path, outputs) = (Some(test.path.clone()), Some(test.outputs.clone()));
+    let before = Behaviour { path, outputs, ..Behaviour::default() };
+    Case { test: Some(index + 1), inputs: &test.call.inputs, before }
+}
+
+fn of_finding(finding: &Finding) -> Case<'_> {
+    let Finding { kind, file, line, message, path, .. } = finding.clone();
+    let fault = Some(Fault { kind, file, line, message });
+    let before = Behaviour { path: Some(path), finding: fault, ..Behaviour::default() };
+    Case { test: None, inputs: &finding.call.inputs, before }
+}
+
+/// If the process dies, the cases are tried in halves, so that only the one to blame has no result.
+fn compare_all(target: &Target<'_>, recall: &Recall<'_>, cases: &[Case<'_>]) -> Vec<Difference> {
+    let compared = target.sandboxed(|machine| {
+        let mut runner = Runner { machine, endless: HashMap::new() };
+        let compare = |case: &Case<'_>| match recall.input(&target.plan, case.inputs) {
+            Ok(input) => {
+                Ok(compare(recall, case, runner.run(&input), is_excluded(target, recall, &input)))
+            }
+            Err(error) => Err(format!("{error:#}")),
+        };
+        cases.iter().map(compare).collect::<Vec<_>>()
+    });
+    match (compared, cases) {
+        (Ok(compared), _) => (compared.into_iter().zip(cases))
+            .filter_map(|(own, case)| {
+                own.unwrap_or_else(|why| with_room(target, recall, case, why))
+            })
+            .collect(),
+        (Err(death), [only]) => {
+            compare(recall, only, fatal(target, &death), false).into_iter().collect()
+        }
+        (Err(_), _) => (cases.chunks(cases.len().div_ceil(2)))
+            .flat_map(|half| compare_all(target, recall, half))
+            .collect(),
+    }
+}
+
+/// For an input that does not fit, perhaps only because today's bounds allow no array that long.
+fn with_room(
+    target: &Target<'_>,
+    recall: &Recall<'_>,
+    case: &Case<'_>,
+    misfit: String,
+) -> Option<Difference> {
+    let sizing = Sizing { room: longest_array(case.inputs.values()), ..Sizing::default() };
+    let roomy = Target::new(target.build, &target.function.name, &target.settings, sizing).ok();
+    let Some((roomy, Ok(input))) =
+        roomy.as_ref().map(|roomy| (roomy, recall.input(&roomy.plan, case.inputs)))
+    else {
+        return compare(recall, case, no_result(format!("it no longer fits: {misfit}")), false);
+    };
+    let after = roomy.sandboxed(|machine| Runner { machine, endless: HashMap::new() }.run(&input));
+    let after = after.unwrap_or_else(|death| fatal(target, &death));
+    compare(recall, case, after, is_excluded(roomy, recall, &input))
+}
+
+/// Only a stated contract can excuse a fault. A guess that has changed cannot.
+fn is_excluded(target: &Target<'_>, recall: &Recall<'_>, input: &Input) -> bool {
+    let stated = &recall.function.contract.stated;
+    target.plan.contract.stated.iter().any(|clause| !stated.contains(clause))
+        && !input.meets(&target.plan)
+}
+
+fn compare(
+    recall: &Recall<'_>,
+    case: &Case<'_>,
+    after: Behaviour,
+    outside_contract: bool,
+) -> Option<Difference> {
+    let mut before = case.before.clone();
+    before.outputs = before.outputs.map(|outputs| recall.values(&outputs));
+    let paths = before.path.as_ref().zip(after.path.as_ref());
+    let kind = match (&before.finding, &after.finding) {
+        (Some(_), _) if outside_contract => Change::MendedFinding,
+        _ if after.reason.is_some() => Change::NoResult,
+        (Some(then), Some(now)) if then.kind == now.kind => return None,
+        (Some(_), Some(_)) => Change::ChangedFinding,
+        (Some(_), None) => Change::MendedFinding,
+        (None, Some(_)) => Change::NewFinding,
+        _ if before.outputs != after.outputs => Change::ChangedResult,
+        _ if paths.is_some_and(|(then, now)| recall.is_same_path(then, now)) => return None,
+        _ => Change::ChangedPath,
+    };
+    let inputs = case.inputs.clone();
+    Some(Difference { kind, test: case.test, inputs, before, after, outside_contract })
+}
+
+fn no_result(reason: String) -> Behaviour {
+    Behaviour { reason: Some(reason), ..Behaviour::default() }
+}
+
+fn fatal(target: &Target<'_>, death: &anyhow::Error) -> Behaviour {
+    let own = target.routines()[0];
+    let (file, line, message) = (own.file.clone(), own.line, death.to_string());
+    let finding = Some(Fault { kind: FindingKind::Crash, file, line, message });
+    Behaviour { finding, ..Behaviour::default() }
+}
+
+struct Runner<'m, 'a> {
+    machine: &'m mut Machine<'a>,
+    /// Loops that were seen not to end. Showing that takes too long to do it for every input.
+    endless: HashMap<Trouble, Behaviour>,
+}
+
+impl Runner<'_, '_> {
+    fn run(&mut self, input: &Input) -> Behaviour {
+        let ending = match observe(self.machine, input) {
+            Ok(Test { path, outputs, .. }) => {
+                return Behaviour {
+                    path: Some(path),
+                    outputs: Some(outputs),
+                    ..Default::default()
+                };
+            }
+            Err(Untestable::Ended(ending)) => ending,
+            Err(Untestable::DoesNotRepeat) => {
+                return no_result("it depends on uninitialised memory or on an address".to_owned());
+            }
+        };
+        let reason = fault::explain(self.machine, ending);
+        let Some(trouble) = fault::trouble(self.machine, ending) else { return no_result(reason) };
+        if let Some(known) = self.endless.get(&trouble) {
+            return known.clone();
+        }
+        let ending = if trouble.suspected { run_to_the_end(self.machine, input) } else { ending };
+        let Some(Trouble { kind, routine, line, .. }) = fault::trouble(self.machine, ending) else {
+            return no_result(reason);
+        };
+        let target = self.machine.target;
+        let file = target.build.program.routines[routine].routine.file.clone();
+        let hangs = matches!(ending, Ending::Limit(_));
+        let message =
+            if hangs { "it does not end".to_owned() } else { fault::explain(self.machine, ending) };
+        let path = (!trouble.suspected).then(|| target.spell(self.machine.steps()));
+        let finding = Some(Fault { kind, file, line, message });
+        let behaviour = Behaviour { path, finding, ..Behaviour::default() };
+        self.endless.extend(hangs.then(|| (trouble, behaviour.clone())));
+        behaviour
+    }
+}

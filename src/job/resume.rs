@@ -1,0 +1,131 @@
+//! Starts a search from the inputs of an earlier report, and keeps its tests where they were, so that
+//! a small change to the source makes a small change to the tests.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::recall::Recall;
+use super::rerun;
+use crate::exec::target::Target;
+use crate::frontend::text::Text;
+use crate::input::walk::{Input, Keep};
+use crate::model::report::{FunctionReport, Report, Stop, Test};
+use crate::model::routine::Routine;
+use crate::model::value::describe;
+
+pub struct Resumption<'a> {
+    earlier: &'a Report,
+    target: &'a Target<'a>,
+    recall: Recall<'a>,
+}
+
+/// What a report stores of the function that is now `name` in the source at `path`.
+pub fn stored<'a>(earlier: &'a Report, name: &str, path: &str) -> Option<&'a FunctionReport> {
+    let namesakes = earlier.functions.iter().rev().filter(|function| function.name == name);
+    namesakes.max_by_key(|function| {
+        let theirs = Path::new(&earlier.sources[function.source].path).components().rev();
+        theirs.zip(Path::new(path).components().rev()).take_while(|(a, b)| a == b).count()
+    })
+}
+
+impl<'a> Resumption<'a> {
+    pub fn find(earlier: &'a Report, target: &'a Target<'a>) -> Option<Self> {
+        let function = stored(earlier, &target.function.name, &target.unit().source.path)?;
+        Some(Resumption { earlier, target, recall: Recall::new(earlier, function, target) })
+    }
+
+    /// The stored inputs that still fit, each moved into today's domain if it lies outside.
+    pub fn inputs(&self) -> Vec<Input> {
+        let (function, plan) = (self.recall.function, &self.target.plan);
+        let tests = function.tests.iter().map(|test| &test.call);
+        let calls = tests.chain(function.findings.iter().map(|finding| &finding.call));
+        let within_domain = |mut input: Input| {
+            for slot in input.live_slots().collect::<Vec<_>>() {
+                input.values[slot] = plan.slots[slot].domain.clamp(input.values[slot]);
+            }
+            input.choose(plan, &mut Keep).then_some(input)
+        };
+        calls
+            .filter_map(|call| within_domain(self.recall.input(plan, &call.inputs).ok()?))
+            .collect()
+    }
+
+    /// Takes out of a search's report what differs from the earlier one for no reason in the source.
+    pub fn settle(&self, report: &mut FunctionReport) {
+        let old = self.recall.function;
+        report.tests = self.in_their_places(std::mem::take(&mut report.tests));
+        if !self.is_unchanged(report) {
+            return;
+        }
+        // A second search meets other paths than the first, but they are no better.
+        if old.settings.max_tests == Some(old.tests.len()) {
+            report.tests = old.tests.clone();
+        }
+        let is_open = |stop| matches!(stop, Stop::Budget | Stop::LongestPath);
+        let claims_the_same = (report.stop, report.path_count) == (old.stop, old.path_count)
+            || (is_open(report.stop) && is_open(old.stop));
+        if report.tests == old.tests && claims_the_same {
+            (report.stop, report.runs, report.estimate) = (old.stop, old.runs, old.estimate);
+            (report.path_count, report.longest_path) = (old.path_count, old.longest_path);
+            report.progress = old.progress.clone();
+        }
+    }
+
+    /// Tests are named by their positions. New ones take the places of those that went, or come last.
+    fn in_their_places(&self, tests: Vec<Test>) -> Vec<Test> {
+        let old = self.recall.function.tests.iter().enumerate();
+        let by_inputs: HashMap<String, usize> =
+            old.map(|(at, test)| (describe(&self.recall.values(&test.call.inputs)), at)).collect();
+        let mut places: Vec<Option<Test>> = vec![None; tests.len()];
+        let mut others = Vec::new();
+        for test in tests {
+            match by_inputs.get(&describe(&test.call.inputs)).and_then(|&at| places.get_mut(at)) {
+                Some(place @ None) => *place = Some(test),
+                _ => others.push(test),
+            }
+        }
+        let mut others = others.into_iter();
+        places.into_iter().filter_map(|place| place.or_else(|| others.next())).collect()
+    }
+
+    /// Whether its text, its options and all that it was seen to do are as they were.
+    fn is_unchanged(&self, report: &FunctionReport) -> bool {
+        let old = self.recall.function;
+        let untaken = |own: &FunctionReport| -> Vec<String> {
+            own.uncovered.iter().map(|branch| branch.step.clone()).collect()
+        };
+        (&old.settings, &old.contract) == (&report.settings, &report.contract)
+            && !self.earlier.interrupted
+            && (old.branches, untaken(old)) == (report.branches, untaken(report))
+            && self.has_same_text()
+            && rerun::differences(self.target, &self.recall).is_empty()
+    }
+
+    fn has_same_text(&self) -> bool {
+        fn lines<'t>(text: &'t str, routine: &Routine) -> impl Iterator<Item = &'t str> {
+            text.lines().take(routine.end_line as usize).skip(routine.line.max(1) as usize - 1)
+        }
+        let (build, old) = (self.target.build, self.earlier.routines_of(self.recall.function));
+        let mut texts = HashMap::new();
+        let is_same = |(then, &now): (&&Routine, &usize)| {
+            let now = &build.program.routines[now];
+            let path = &build.sources.project.units[now.origin.0].functions[now.origin.1].path;
+            let today = texts
+                .entry(path)
+                .or_insert_with(|| Text::read(Path::new(path)).map(|text| text.normalised()).ok());
+            (self.earlier.listing(&then.file).zip(today.as_ref()))
+                .is_some_and(|(old, today)| lines(&old.text, then).eq(lines(today, &now.routine)))
+        };
+        let new = &self.target.reach.routines;
+        old.len() == new.len() && old.iter().zip(new).all(is_same)
+    }
+}
+
+/// A function whose stored tests would be lost for good, since this job did not get to search it.
+pub fn first_unsearched<'a>(earlier: &Report, report: &'a Report) -> Option<&'a FunctionReport> {
+    report.functions.iter().find(|function| {
+        let old = stored(earlier, &function.name, &report.sources[function.source].path);
+        let had = old.map_or(0, |old| old.tests.len());
+        function.tests.len() < had && (report.interrupted || function.stop == Stop::Skipped)
+    })
+}

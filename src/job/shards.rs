@@ -1,0 +1,140 @@
+//! One shard's part of a job, and what it records so that `merge` can check and join the parts.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Read, Seek, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::request::Workload;
+use crate::frontend::text::Text;
+use crate::frontend::unit::Unit;
+use crate::frontend::{compile, flags};
+use crate::model::report::{Digest, Job, Report, Shard};
+use crate::search::known::Hash;
+
+/// Beside the report of a share of a search: each path's hash in 16 bytes, in rising order.
+pub const PATHS_FILE: &str = "paths.bin";
+const ENTRY: usize = size_of::<u128>();
+
+pub struct Share {
+    pub shard: Shard,
+    /// Its choices among the workload's.
+    pub functions: Range<usize>,
+    job: Job,
+    /// The searching process writes its paths here, since they may be too many for a message.
+    paths: Option<File>,
+}
+
+/// Reads `I/N`.
+pub fn parse(text: &str) -> Result<Shard, String> {
+    let numbers = text.split_once('/').and_then(|(index, count)| {
+        Some((index.trim().parse::<u16>().ok()?.into(), count.trim().parse::<u16>().ok()?.into()))
+    });
+    match numbers {
+        Some((index, count)) if (1..=count).contains(&index) => Ok(Shard { index, count }),
+        _ => Err("write I/N, as in 1/4, with I from 1 to N, and N at most 65535".to_owned()),
+    }
+}
+
+/// Consecutive functions share files, so a run of them takes the least compiling.
+pub fn functions_of(shard: Shard, functions: usize) -> Range<usize> {
+    let boundary = |index: usize| index.saturating_mul(functions).div_ceil(shard.count);
+    if functions == 1 { 0..1 } else { boundary(shard.index - 1)..boundary(shard.index) }
+}
+
+impl Share {
+    pub fn new(workload: &Workload, shard: Shard) -> Result<Share> {
+        let job = describe(workload)?;
+        let paths = (job.functions == 1).then(tempfile::tempfile).transpose();
+        let paths = paths.context("cannot make a temporary file; check TMPDIR")?;
+        Ok(Share { shard, functions: functions_of(shard, job.functions), job, paths })
+    }
+
+    pub fn splits_search(&self) -> bool {
+        self.paths.is_some()
+    }
+
+    pub fn keep_paths(&self, mut hashes: Vec<Hash>) -> Result<()> {
+        let Some(file) = &self.paths else { return Ok(()) };
+        hashes.sort_unstable();
+        let mut file = BufWriter::new(file);
+        (hashes.into_iter())
+            .try_for_each(|(high, low)| {
+                file.write_all(&(u128::from(high) << 64 | u128::from(low)).to_le_bytes())
+            })
+            .and_then(|()| file.flush())
+            .context("cannot write a temporary file; check TMPDIR")
+    }
+
+    /// Marks a report as this shard's. Returns the content of [`PATHS_FILE`], if it has one.
+    pub fn mark(self, report: &mut Report) -> Result<Option<Vec<u8>>> {
+        let read = |mut file: File| {
+            let mut bytes = Vec::new();
+            file.rewind().and_then(|()| file.read_to_end(&mut bytes)).map(|_| bytes)
+        };
+        let paths = self.paths.map(read).transpose().context("cannot read a temporary file")?;
+        report.shard = Some(self.shard);
+        report.job = Some(Job { paths: paths.as_deref().map(digest), ..self.job });
+        Ok(paths)
+    }
+}
+
+/// The hashes of the paths of the shard whose report is `file`.
+pub fn read_paths(file: &Path, job: &Job) -> Result<Vec<u128>> {
+    let file = file.with_file_name(PATHS_FILE);
+    let remedy = "copy the shard's whole folder, or run the shard again";
+    let bytes = fs::read(&file)
+        .map_err(|error| anyhow::anyhow!("cannot read {}: {error}; {remedy}", file.display()))?;
+    ensure!(
+        job.paths == Some(digest(&bytes)),
+        "{} is damaged, or belongs to another report; {remedy}",
+        file.display()
+    );
+    Ok(bytes.as_chunks::<ENTRY>().0.iter().map(|entry| u128::from_le_bytes(*entry)).collect())
+}
+
+fn digest(bytes: &[u8]) -> String {
+    format!("{:032x}", xxh3_128(bytes))
+}
+
+/// Nothing in it depends on where the checkout lies, so that shards can run on any machine.
+fn describe(workload: &Workload) -> Result<Job> {
+    let (project, choices) = (&workload.sources.project, &workload.choices);
+    let mut job = Job { functions: choices.len(), ..Job::default() };
+    for choice in choices {
+        if !job.settings.contains(&choice.settings) {
+            job.settings.push(choice.settings.clone());
+        }
+    }
+    let listed: Vec<_> = choices.iter().map(|own| (own.unit, &own.name, &own.settings)).collect();
+    job.choices = digest(&serde_json::to_vec(&listed)?);
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    for unit in &project.units {
+        let file = &unit.source.file;
+        job.inputs.push(Digest { of: file.clone(), digest: of_text(&unit.text) });
+        job.inputs.push(Digest { of: format!("the flags of {file}"), digest: of_flags(unit) });
+        for header in compile::headers(&project.toolchain, unit)? {
+            let own = Digest { of: name(&header), digest: of_text(&Text::read(&header)?) };
+            job.inputs.extend(Some(own).filter(|own| !job.inputs.contains(own)));
+        }
+    }
+    for library in workload.sources.libraries.paths.iter().map(Path::new) {
+        let bytes = fs::read(library).with_context(|| format!("cannot read {library:?}"))?;
+        job.inputs.push(Digest { of: name(library), digest: digest(&bytes) });
+    }
+    Ok(job)
+}
+
+fn of_text(text: &Text) -> String {
+    digest(text.normalised().as_bytes())
+}
+
+/// What the paths among them lead to shows in the headers.
+fn of_flags(unit: &Unit) -> String {
+    let mut given = flags::given(&unit.source);
+    given.retain(|flag| !flag.starts_with('/'));
+    digest(given.join("\0").as_bytes())
+}
