@@ -34,20 +34,22 @@ impl<'a> Resumption<'a> {
         Some(Resumption { earlier, target, recall: Recall::new(earlier, function, target) })
     }
 
-    /// The stored inputs that still fit, each moved into today's domain if it lies outside.
+    /// The stored inputs that still fit. Those outside today's domain are moved into it, and come
+    /// last, so that they take no path from one that can stay as it is.
     pub fn inputs(&self) -> Vec<Input> {
         let (function, plan) = (self.recall.function, &self.target.plan);
         let tests = function.tests.iter().map(|test| &test.call);
         let calls = tests.chain(function.findings.iter().map(|finding| &finding.call));
-        let within_domain = |mut input: Input| {
+        let (valid, outside): (Vec<_>, Vec<_>) = calls
+            .filter_map(|call| self.recall.input(plan, &call.inputs).ok())
+            .partition(|input| input.meets(plan));
+        let moved_in = |mut input: Input| {
             for slot in input.live_slots().collect::<Vec<_>>() {
                 input.values[slot] = plan.slots[slot].domain.clamp(input.values[slot]);
             }
             input.choose(plan, &mut Keep).then_some(input)
         };
-        calls
-            .filter_map(|call| within_domain(self.recall.input(plan, &call.inputs).ok()?))
-            .collect()
+        valid.into_iter().chain(outside.into_iter().filter_map(moved_in)).collect()
     }
 
     /// Takes out of a search's report what differs from the earlier one for no reason in the source.

@@ -210,7 +210,8 @@ fn resuming_keeps_each_test_that_holds_under_its_name_and_adds_the_new_path_last
     scratch.write("code.c", GRADE.replace("{\n", "{\n    if (score < -5)\n        return 0;\n"));
     let resumed = scratch.json(&["code.c", "--resume"]);
     let scores = each(&function(&resumed, "grade")["tests"], "inputs");
-    assert_eq!(scores, [90, 77, 0, -6].map(|score| json!({ "score": score })).each_ref());
+    assert_eq!(scores[..3], each(&report["functions"][0]["tests"], "inputs"));
+    assert_eq!(scores[3..], [&json!({ "score": -6 })]);
     scratch.assert_tests_pass();
 }
 
