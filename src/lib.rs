@@ -15,6 +15,8 @@ mod exec;
 
 mod search;
 
+mod study;
+
 mod job;
 
 mod emit;

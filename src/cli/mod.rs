@@ -1,11 +1,15 @@
 //! The command line, with one file for each command.
 
+mod compare;
 mod generate;
 mod instrument;
 mod list;
 mod manual;
 mod merge;
 mod replay;
+mod predict;
+mod study;
+mod sweep;
 mod trace;
 
 use std::ffi::OsString;
@@ -38,6 +42,12 @@ enum Command {
     List(list::Args),
     /// Show the path of one input
     Trace(trace::Args),
+    /// Cap loops at k = 0, 1, 2, ... turns, and find k_L, k_S and lmax
+    Sweep(sweep::Args),
+    /// Foretell k_L, k_S and lmax at a large size from small ones
+    Predict(predict::Args),
+    /// Set our paths beside PathCrawler's, or those of another report
+    Compare(compare::Args),
     /// Write IR that logs its path, to link into any program
     Instrument(instrument::Args),
     /// Run stored inputs on today's source, and list what has changed
@@ -70,6 +80,9 @@ pub fn main() -> ExitCode {
             Command::Gen(args) => generate::run(&args),
             Command::List(args) => list::run(&args),
             Command::Trace(args) => trace::run(&args),
+            Command::Sweep(args) => sweep::run(&args),
+            Command::Predict(args) => predict::run(&args),
+            Command::Compare(args) => compare::run(&args),
             Command::Instrument(args) => instrument::run(&args),
             Command::Replay(args) => replay::run(&args),
             Command::Merge(args) => merge::run(&args),

@@ -5,4 +5,6 @@ pub mod folder;
 pub mod json;
 pub mod outputs;
 pub mod replay;
+pub mod study_text;
 pub mod summary;
+mod table;

@@ -1,7 +1,7 @@
 //! Finds loops in the control-flow graph, so that those made of `goto` count like any other.
 //!
-//! A loop's test is the branch out of it that every turn passes. Where there are several, the one
-//! that `for`, `while` or `do` made is preferred, and then the first.
+//! A loop's test is the condition, simple or compound, that every turn passes and that can leave it.
+//! Where there are several, the one that `for`, `while` or `do` made is preferred, and then the first.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -29,7 +29,8 @@ struct Loop<'c> {
     entries: Vec<Node<'c>>,
     /// Each block that can leave it, and the value of its condition with which it stays.
     exits: Vec<(Node<'c>, bool)>,
-    test: Option<(Node<'c>, bool)>,
+    /// The ways from its test into another turn, in the same form. Empty if it has no test.
+    test: Vec<(Node<'c>, bool)>,
     /// Every turn takes a step, so the limit on steps ends it.
     has_step: bool,
 }
@@ -80,12 +81,14 @@ fn find<'c>(function: Node<'c>, steps: &[Step<'c>]) -> Vec<Loop<'c>> {
         let members = body.iter().map(|block| blocks[block.index()]);
         let exits: Vec<_> =
             members.filter(|&block| ends_in_source_branch(block)).filter_map(stays).collect();
-        let tests = || exits.iter().copied().filter(|(block, _)| passed.contains(&index[block]));
-        let is_written = |&(block, stay): &(Node<'c>, bool)| {
-            let (name, left) = (block.successors()[0].name(), block.successors()[1].name());
-            stay && ["for.", "while.", "do."]
-                .iter()
-                .any(|word| name.starts_with(word) && left.starts_with(word))
+        let tests = || {
+            let heads = passed.iter().map(|block| blocks[block.index()]);
+            heads.filter_map(|head| ways_in(head, &|block| body.contains(&index[&block])))
+        };
+        let is_written = |ways: &Vec<(Node<'c>, bool)>| {
+            let (block, stay) = ways[0];
+            let made_by = |word| block.successors().iter().all(|to| to.name().starts_with(word));
+            stay && ["for.", "while.", "do."].into_iter().any(made_by)
         };
         Loop {
             header: blocks[header.index()],
@@ -93,7 +96,7 @@ fn find<'c>(function: Node<'c>, steps: &[Step<'c>]) -> Vec<Loop<'c>> {
                 .filter(|block| !body.contains(block))
                 .map(|b| blocks[b.index()])
                 .collect(),
-            test: tests().find(is_written).or_else(|| tests().next()),
+            test: tests().find(is_written).or_else(|| tests().next()).unwrap_or_default(),
             has_step: steps
                 .iter()
                 .any(|step| passed.contains(&index[&step.decision.anchor.block()])),
@@ -101,6 +104,35 @@ fn find<'c>(function: Node<'c>, steps: &[Step<'c>]) -> Vec<Loop<'c>> {
         }
     };
     latches.iter().map(describe).collect()
+}
+
+/// If the condition that begins in `head` can leave a loop: the ways in which it stays.
+///
+/// In `if (x || y) goto top;` each operand has a block of its own, and neither alone is the test.
+fn ways_in<'c>(head: Node<'c>, inside: &dyn Fn(Node<'c>) -> bool) -> Option<Vec<(Node<'c>, bool)>> {
+    let (mut operands, mut ways, mut leaves) = (vec![head], Vec::new(), false);
+    let mut next = 0;
+    while let Some(&block) = operands.get(next) {
+        next += 1;
+        if !ends_in_source_branch(block) {
+            return None;
+        }
+        for (target, value) in block.successors().into_iter().zip([true, false]) {
+            if ["land.lhs.", "lor.lhs."].iter().any(|name| target.name().starts_with(name)) {
+                operands.extend((!operands.contains(&target)).then_some(target));
+            } else if inside(target) {
+                ways.push((block, value));
+            } else {
+                leaves = true;
+            }
+        }
+    }
+    let first = target_of(*ways.first()?);
+    (leaves && ways.iter().all(|&way| target_of(way) == first)).then_some(ways)
+}
+
+fn target_of<'c>((block, value): (Node<'c>, bool)) -> Node<'c> {
+    block.successors()[usize::from(!value)]
 }
 
 /// The steps, each with a value of what it tests, after which an operand is sure to be `wanted`.
@@ -144,14 +176,14 @@ pub fn instrument<'c>(
         let branches = |pairs: Vec<(usize, bool)>| {
             pairs.into_iter().map(|(step, value)| steps[step].branch_for(value)).collect()
         };
-        let stay = own.test.map(after).unwrap_or_default();
+        let stay: Vec<_> = own.test.iter().copied().flat_map(after).collect();
         let leave = own.exits.iter().flat_map(|&(block, stay)| after((block, !stay))).collect();
         program.loops.push(LoopInfo { stay: branches(stay.clone()), leave: branches(leave) });
         if !own.has_step {
             let site = program.site(routine, own.header.terminator().place(), None);
             editor.before(own.header.opening()).call("kpath.burn_fuel", &[editor.int(32, site)]);
         }
-        counted.push((own, leading_test(own), id, !stay.is_empty()));
+        counted.push((own, test_leads(own), id, !stay.is_empty()));
         forced.extend(stay.into_iter().filter(|_| hooks.cap).map(|decider| (id, decider)));
     }
     // Only now, since this hides the phis that `deciders` looks through.
@@ -162,43 +194,52 @@ pub fn instrument<'c>(
         let allowed = editor.call("__kpath_may_turn", &[id, as_wish(decision.value())]);
         decision.user.set_operand(decision.operand, as_wish(editor.resize(allowed, 1, false)));
     }
-    for (own, test, id, has_test) in counted.into_iter().filter(|_| routine.is_some()) {
-        let (at, turns) = start_of_turn(own, test, editor);
-        if hooks.count {
-            count_in_a_row(own, at, turns, editor);
-        }
-        if hooks.cap {
-            editor.before(at).call("kpath.turn_if", &[turns, id, editor.int(32, has_test.into())]);
+    for (own, leads, id, has_test) in counted.into_iter().filter(|_| routine.is_some()) {
+        let counter = hooks.count.then(|| counter_in_a_row(own, editor));
+        for (at, turns) in starts_of_turns(own, leads, editor) {
+            if let Some(counter) = counter {
+                editor.before(at).call("kpath.count_turn", &[counter, turns]);
+            }
+            if hooks.cap {
+                let has_test = editor.int(32, has_test.into());
+                editor.before(at).call("kpath.turn_if", &[turns, id, has_test]);
+            }
         }
     }
 }
 
-/// The test, if it comes before the body and not after it.
-fn leading_test<'c>(own: &Loop<'c>) -> Option<(Node<'c>, bool)> {
-    own.test.filter(|&(block, stay)| {
-        let next = block.successors()[usize::from(!stay)];
-        next != own.header
-            && !(next.opening().is(Opcode::LLVMBr) && next.successors() == [own.header])
+/// Whether the test comes before the body and not after it.
+fn test_leads(own: &Loop<'_>) -> bool {
+    own.test.first().map(|&way| target_of(way)).is_some_and(|next| {
+        let only_jumps_back =
+            next.opening().is(Opcode::LLVMBr) && next.successors() == [own.header];
+        // The empty body of `while (*d++ = *s++);` only jumps back, too.
+        next != own.header && (next.name().starts_with("while.body") || !only_jumps_back)
     })
 }
 
-/// Where a turn begins, and whether it does.
-fn start_of_turn<'c>(
+/// Each place where a turn can begin, and whether it does.
+fn starts_of_turns<'c>(
     own: &Loop<'c>,
-    test: Option<(Node<'c>, bool)>,
+    leads: bool,
     editor: &Editor<'_, 'c>,
-) -> (Node<'c>, Node<'c>) {
-    let Some((block, stay)) = test else { return (own.header.opening(), editor.int(1, 1)) };
-    let (end, value) = (block.terminator(), block.terminator().operand(0));
-    (end, if stay { value } else { editor.before(end).is_zero(value) })
+) -> Vec<(Node<'c>, Node<'c>)> {
+    if !leads {
+        return vec![(own.header.opening(), editor.int(1, 1))];
+    }
+    let start = |&(block, stay): &(Node<'c>, bool)| {
+        let (end, value) = (block.terminator(), block.terminator().operand(0));
+        (end, if stay { value } else { editor.before(end).is_zero(value) })
+    };
+    own.test.iter().map(start).collect()
 }
 
 /// The counter lives in the frame, so that a recursive call has its own.
-fn count_in_a_row<'c>(own: &Loop<'c>, at: Node<'c>, turns: Node<'c>, editor: &Editor<'_, 'c>) {
-    let counter = editor.before(at.function().blocks()[0].opening()).words(1);
+fn counter_in_a_row<'c>(own: &Loop<'c>, editor: &Editor<'_, 'c>) -> Node<'c> {
+    let counter = editor.before(own.header.opening().function().blocks()[0].opening()).words(1);
     editor.store_word(counter, 0, editor.int(64, 0));
     for entry in &own.entries {
         editor.before(entry.terminator()).store_word(counter, 0, editor.int(64, 0));
     }
-    editor.before(at).call("kpath.count_turn", &[counter, turns]);
+    counter
 }

@@ -62,7 +62,7 @@ fn search_one(
         jobs: workload.jobs,
         stored: &resumption.as_ref().map(Resumption::inputs).unwrap_or_default(),
         shard: share.map(|share| share.shard),
-        forecast: &|| None,
+        forecast: &|| crate::study::forecast::longest_path(&target),
         hashes: share.is_some(),
     };
     Ok(match run::search(&target, &options)? {

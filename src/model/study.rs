@@ -44,6 +44,8 @@ pub struct Sweep {
     /// Missing where saturation was not reached.
     pub k_s: Option<u64>,
     pub lmax: u64,
+    /// The last round still cut runs, so `k_l` and `lmax` are only lower bounds.
+    pub still_cut: bool,
     pub notes: Vec<String>,
 }
 
@@ -92,7 +94,7 @@ pub struct Prediction {
     pub k_l: Option<u64>,
     pub k_s: Option<u64>,
     pub lmax: Option<u64>,
-    /// Of the number of real paths, whatever `data` is. Missing where nothing could be measured.
+    /// Of the number of real paths that such data can take. Missing where too few sizes tell.
     pub growth: Option<Growth>,
     pub criterion: Option<Criterion>,
     pub formulas: Formulas,
@@ -181,7 +183,7 @@ pub struct Comparison {
     /// Where there are very many, `only_ours` counts more than are listed.
     pub paths: Vec<ComparedPath>,
     pub differences: Vec<Difference>,
-    /// Their inputs that lie outside our contract. Their paths are not counted.
+    /// Their inputs that lie outside our contract. Their paths count, if they can be run.
     pub outside: Vec<SetAside>,
     /// Their inputs on which the function faults or passes a limit. Their paths are not counted.
     pub failing: Vec<SetAside>,

@@ -271,7 +271,7 @@ impl<'m, 'a> Explorer<'m, 'a> {
     }
 }
 
-pub(super) fn cost_of_ending(machine: &Machine<'_>, ending: Ending) -> u64 {
+pub fn cost_of_ending(machine: &Machine<'_>, ending: Ending) -> u64 {
     match ending {
         Ending::Fault(Fault::Stuck, _) => COST_OF_HANG,
         Ending::Fault(Fault::Signal(_) | Fault::SystemCall(_) | Fault::StackOverflow, _) => {

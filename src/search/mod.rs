@@ -18,5 +18,8 @@ mod schedule;
 mod select;
 mod solver;
 mod stop;
+pub mod survey;
 mod tree;
 mod uncovered;
+
+pub use explorer::cost_of_ending;

@@ -14,7 +14,7 @@ use super::stop::Judge;
 use crate::exec::shared;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
-use crate::model::report::{FunctionReport, Shard};
+use crate::model::report::{FunctionReport, Shard, Stop};
 
 /// Batches start small, so that each can build on the last, and grow with the work done.
 const LEAST_WORK: u64 = 100_000;
@@ -42,7 +42,30 @@ pub enum Outcome {
     NoInput(String),
 }
 
+/// A search that has ended, before any test is made.
+pub(super) struct Explored<'a> {
+    pub corpus: Corpus<'a>,
+    pub stop: Stop,
+    pub notes: Vec<String>,
+    seconds: f64,
+}
+
 pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Outcome> {
+    let Explored { corpus, stop, notes, seconds } = match explore(target, options)? {
+        Ok(explored) => explored,
+        Err(reason) => return Ok(Outcome::NoInput(reason)),
+    };
+    let mut report = conclude::report(&corpus, stop, notes, options.jobs)?;
+    report.timing.search_seconds = seconds;
+    let hashes = if options.hashes { corpus.known.hashes().collect() } else { Vec::new() };
+    Ok(Outcome::Searched { report: Box::new(report), hashes })
+}
+
+/// The inner error says why no input met the contract.
+pub(super) fn explore<'a>(
+    target: &'a Target<'a>,
+    options: &Options<'_>,
+) -> Result<Result<Explored<'a>, String>> {
     let shard = options.shard.unwrap_or(Shard { index: 1, count: 1 });
     let mut stream = (shard.index as u64 - 1) << 48;
     let mut corpus = Corpus::new(target)?;
@@ -87,7 +110,7 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Outcome> {
             && !shared::interrupted()
             && (verdict.is_some() || judge.finds_no_input(&corpus))
         {
-            return Ok(Outcome::NoInput(no_input(&corpus)));
+            return Ok(Err(no_input(&corpus)));
         }
         if let Some(stop) = verdict {
             break stop;
@@ -95,10 +118,7 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Outcome> {
     };
     let seconds = judge.seconds();
     drop((pool, progress));
-    let mut report = conclude::report(&corpus, stop, judge.notes, options.jobs)?;
-    report.timing.search_seconds = seconds;
-    let hashes = if options.hashes { corpus.known.hashes().collect() } else { Vec::new() };
-    Ok(Outcome::Searched { report: Box::new(report), hashes })
+    Ok(Ok(Explored { corpus, stop, notes: judge.notes, seconds }))
 }
 
 fn no_input(corpus: &Corpus<'_>) -> String {

@@ -1,0 +1,67 @@
+//! `kpath compare`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+
+use super::Status;
+use super::study::{Output, specimen};
+use crate::emit::{self, folder::Files, study_text::comparison as shown};
+use crate::job::request::Request;
+use crate::job::stored;
+use crate::model::study::Comparison;
+use crate::study::compare::{Suite, compare, pathcrawler};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A folder of PathCrawler's TC_*.xml files, or a kpath report or its folder
+    #[arg(long, value_name = "PATH")]
+    against: PathBuf,
+    /// Do not fold long lists
+    #[arg(long)]
+    all_rows: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    request: Request,
+}
+
+pub fn run(args: &Args) -> Result<Status> {
+    let workload = args.request.load()?;
+    let choice = workload.only_choice()?;
+    args.output.check(&["compare.json"])?;
+    let suite = read(&args.against, &choice.name)?;
+    let build = workload.build(&workload.choices, false)?;
+    let comparison = compare(&specimen(&build, choice), &suite, workload.jobs)?;
+    if let Some(folder) = &args.output.folder {
+        write(folder, &comparison)?;
+    }
+    let text = || shown::text(&comparison, !args.all_rows);
+    args.output.print(&comparison, || shown::csv(&comparison), text, &comparison.notes)?;
+    let agrees = comparison.differences.is_empty() && comparison.failing.is_empty();
+    Ok(if agrees { Status::Done } else { Status::Found })
+}
+
+fn read(against: &Path, function: &str) -> Result<Suite> {
+    ensure!(against.exists(), "{} does not exist; check --against", against.display());
+    let (cases, file) = (pathcrawler::files(against)?, stored::file_of(against));
+    if !cases.is_empty() {
+        return pathcrawler::read(against, &cases, function);
+    }
+    ensure!(
+        file.exists(),
+        "{} has neither PathCrawler's TC_*.xml files nor a report.json; check --against",
+        against.display()
+    );
+    let report = stored::read(against)?;
+    match (report.functions.iter().find(|own| own.name == function), &report.functions[..]) {
+        (Some(theirs), _) | (None, [theirs]) => Ok(Suite::of_report(theirs, file)),
+        _ => bail!("{} has no function `{function}`; choose another with -f", file.display()),
+    }
+}
+
+fn write(folder: &Path, comparison: &Comparison) -> Result<()> {
+    let mut files = Files::default();
+    files.add("compare.json", emit::json::text(comparison)?);
+    emit::folder::write(folder, &files)
+}

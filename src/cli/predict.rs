@@ -1,0 +1,84 @@
+//! `kpath predict`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use super::Status;
+use super::study::{Elements, Output, specimen};
+use crate::emit::{self, folder::Files, study_text::prediction as shown};
+use crate::exec::process;
+use crate::exec::shared::interrupted;
+use crate::job::request::Request;
+use crate::model::study::{Prediction, Predictions};
+use crate::study::predict::{Question, blank, predict};
+
+#[derive(clap::Args)]
+#[command(mut_arg("values", |arg| arg.help("Inclusive domain of each number that no clause bounds, sizes aside [default: 0..999]")))]
+#[command(mut_arg("k", |arg| arg.hide(true)))]
+pub struct Args {
+    /// The size to predict for: the upper bound of every length
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    at: u64,
+    /// The largest size to measure [default: 10, or one below --at]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=200))]
+    up_to: Option<u64>,
+    #[command(flatten)]
+    elements: Elements,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    request: Request,
+}
+
+pub fn run(args: &Args) -> Result<Status> {
+    ensure!(
+        args.request.options.k.is_none(),
+        "-k filters the paths of `gen`, while `predict` finds k_L and k_S itself; leave it out"
+    );
+    let workload = args.request.load()?;
+    args.output.check(&["predict.json"])?;
+    let (at, up_to, jobs) = (args.at, args.up_to, workload.jobs);
+    let question = Question { at, data: args.elements.data(), up_to, jobs };
+    let single = args.request.functions.len() == 1 && workload.choices.len() == 1;
+    let units = workload.by_unit();
+    // Each file is compiled in a process of its own.
+    let of_unit = |unit: usize| {
+        let build = workload.build(units[unit], true)?;
+        let of_function = |choice| {
+            let specimen = specimen(&build, choice);
+            match predict(&specimen, question) {
+                Err(error) if !single => Ok(Prediction {
+                    reason: Some(format!("{error:#}")),
+                    ..blank(&specimen, question)
+                }),
+                result => result.with_context(|| specimen.name.to_owned()),
+            }
+        };
+        units[unit]
+            .iter()
+            .take_while(|_| !interrupted())
+            .map(of_function)
+            .collect::<Result<Vec<_>>>()
+    };
+    let by_unit = process::map(units.len(), |_| false, |_| (), of_unit);
+    let all = Predictions { functions: by_unit.into_iter().collect::<Result<Vec<_>>>()?.concat() };
+    // Formulas from measurements that were broken off would be wrong.
+    ensure!(!interrupted(), "interrupted");
+    let functions = &all.functions;
+    let json =
+        if single { serde_json::to_value(&functions[0]) } else { serde_json::to_value(&all) }?;
+    if let Some(folder) = &args.output.folder {
+        write(folder, &json)?;
+    }
+    let text = || if single { shown::text(&functions[0]) } else { shown::table(functions) };
+    let notes = functions.iter().flat_map(|own| own.reason.iter().chain(&own.notes));
+    args.output.print(&json, || shown::csv(functions), text, notes)?;
+    Ok(if functions.iter().all(|own| own.reason.is_some()) { Status::Failed } else { Status::Done })
+}
+
+fn write(folder: &Path, result: &serde_json::Value) -> Result<()> {
+    let mut files = Files::default();
+    files.add("predict.json", emit::json::text(result)?);
+    emit::folder::write(folder, &files)
+}

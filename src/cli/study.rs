@@ -1,0 +1,69 @@
+//! The arguments that `sweep`, `predict` and `compare` share.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::emit::folder;
+use crate::exec::build::Build;
+use crate::job::request::Choice;
+use crate::model::study::Data;
+use crate::study::Specimen;
+
+#[derive(clap::Args)]
+pub struct Output {
+    /// Also write the result to this folder
+    #[arg(short = 'o', long = "output", value_name = "DIR")]
+    pub folder: Option<PathBuf>,
+    /// Print the result as JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    /// Print the result as CSV, and nothing else, on standard output
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Elements {
+    /// Draw the elements once, for every round and size, as the paper does [default: fresh ones]
+    #[arg(long)]
+    fixed_data: bool,
+}
+
+impl Elements {
+    pub fn data(&self) -> Data {
+        if self.fixed_data { Data::Fixed } else { Data::Fresh }
+    }
+}
+
+impl Output {
+    /// Fails before any work is done, if files of these names cannot be written.
+    pub fn check(&self, names: &[&str]) -> Result<()> {
+        self.folder.iter().try_for_each(|dir| folder::check(dir, names))
+    }
+
+    /// CSV has no room for `notes`, so they go to standard error then.
+    pub fn print<'a>(
+        &self,
+        json: &impl serde::Serialize,
+        csv: impl FnOnce() -> String,
+        text: impl FnOnce() -> String,
+        notes: impl IntoIterator<Item = &'a String>,
+    ) -> Result<()> {
+        if self.json {
+            return super::print_json(json);
+        }
+        if self.csv {
+            let notes: indexmap::IndexSet<_> = notes.into_iter().collect();
+            let shown = notes.into_iter().map(|note| crate::emit::summary::printable(note));
+            shown.for_each(|note| eprintln!("note: {note}"));
+            return super::print(&csv());
+        }
+        let wrote = self.folder.iter().map(|dir| format!("\nWrote {}.\n", dir.display()));
+        super::print(&(text() + &wrote.collect::<String>()))
+    }
+}
+
+pub fn specimen<'a>(build: &'a Build<'a>, choice: &'a Choice) -> Specimen<'a> {
+    Specimen { build, name: &choice.name, settings: choice.settings.clone() }
+}

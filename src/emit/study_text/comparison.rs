@@ -1,0 +1,85 @@
+//! The paths of two tools side by side, and where their results differ.
+
+use super::{notes, or_empty};
+use crate::emit::summary::{count, printable};
+use crate::emit::table::Table;
+use crate::model::study::{ComparedPath, Comparison, SetAside, Side};
+use crate::model::value::describe;
+
+/// The entries of one list, and the characters of one line, where they are folded.
+const MOST_ENTRIES: usize = 10;
+const LONGEST_LINE: usize = 200;
+
+const SIDES: [(Side, &str, &str); 3] = [
+    (Side::Both, "both", "In both"),
+    (Side::OnlyOurs, "only_ours", "Only ours"),
+    (Side::OnlyTheirs, "only_theirs", "Only theirs"),
+];
+
+pub fn text(comparison: &Comparison, fold: bool) -> String {
+    let Comparison { function, tool, against, both, only_ours, only_theirs, .. } = comparison;
+    let tests = count(comparison.their_tests as u64, "test");
+    let mut text = format!("{function}: against {tests} of {tool} in {against}\n");
+    for (side, _, heading) in SIDES {
+        let paths = comparison.paths.iter().filter(|path| path.side == side);
+        text += &list(heading, paths.map(path).collect(), fold);
+    }
+    let differences = comparison.differences.iter().map(|own| {
+        let (output, theirs, ours) = (&own.output, &own.theirs, &own.ours);
+        [
+            format!("{}: {output} is {ours} here, and {theirs} there", own.test),
+            describe(&own.inputs),
+        ]
+    });
+    text += &list("Outputs that differ", differences.collect(), fold);
+    let aside = |own: &SetAside| [format!("{}: {}", own.test, own.reason), describe(&own.inputs)];
+    for (heading, entries) in [
+        ("Their inputs outside our contract", &comparison.outside),
+        ("Their inputs that fail here", &comparison.failing),
+    ] {
+        text += &list(heading, entries.iter().map(aside).collect(), fold);
+    }
+    text += &format!(
+        "\n{both} in both, {only_ours} only ours, {only_theirs} only theirs; outputs that differ: {}; inputs outside our contract: {}\n",
+        comparison.differences.len(),
+        comparison.outside.len()
+    );
+    printable(&(text + &notes(&comparison.notes)))
+}
+
+fn path(path: &ComparedPath) -> [String; 2] {
+    let steps = if path.path.is_empty() { "(no steps)" } else { &path.path };
+    let test = or_empty(path.test.as_ref().map(|test| format!("{test}: ")));
+    [steps.to_owned(), test + &describe(&path.inputs)]
+}
+
+fn list(heading: &str, entries: Vec<[String; 2]>, fold: bool) -> String {
+    if entries.is_empty() {
+        return String::new();
+    }
+    let shown = if fold { entries.len().min(MOST_ENTRIES) } else { entries.len() };
+    let short = |line: &String| match line.char_indices().nth(LONGEST_LINE).filter(|_| fold) {
+        Some((end, _)) => format!("{}...", &line[..end]),
+        None => line.clone(),
+    };
+    let mut text = format!("\n{heading}:\n");
+    for [what, inputs] in &entries[..shown] {
+        text += &format!("  {}\n      {}\n", short(what), short(inputs));
+    }
+    if shown < entries.len() {
+        text += &format!("  ({} more; --all-rows shows all)\n", entries.len() - shown);
+    }
+    text
+}
+
+/// One row for each path that is listed.
+pub fn csv(comparison: &Comparison) -> String {
+    let mut table = Table::new(&["side", "path", "their_test", "inputs"], &[]);
+    for (side, name, _) in SIDES {
+        for own in comparison.paths.iter().filter(|path| path.side == side) {
+            let test = or_empty(own.test.as_ref());
+            table.add([name.to_owned(), own.path.clone(), test, describe(&own.inputs)]);
+        }
+    }
+    table.csv()
+}

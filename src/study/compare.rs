@@ -1,0 +1,234 @@
+//! Our paths beside those that the inputs of another tool take through the same function.
+
+mod fitting;
+mod outputs;
+pub mod pathcrawler;
+mod place;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Specimen, forecast};
+use crate::exec::fault;
+use crate::exec::machine::{Ending, Machine};
+use crate::exec::observe::{Untestable, observe};
+use crate::exec::target::{Sizing, Target};
+use crate::input::parse::{longest_array, parse};
+use crate::input::plan::Plan;
+use crate::input::walk::Input;
+use crate::model::report::FunctionReport;
+use crate::model::study::{ComparedPath, Comparison, SetAside, Side};
+use crate::model::value::Values;
+use crate::search::conclude::{Candidate, make_tests};
+use crate::search::known::{Hash, hash};
+use crate::search::run::Options;
+use crate::search::survey::Survey;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tool {
+    PathCrawler,
+    Kpath,
+}
+
+/// The results of the other side.
+pub struct Suite {
+    tool: Tool,
+    against: String,
+    cases: Vec<Case>,
+    notes: Vec<String>,
+}
+
+/// One of their tests.
+struct Case {
+    name: String,
+    file: PathBuf,
+    inputs: Values,
+    outputs: Values,
+}
+
+impl Suite {
+    pub fn of_report(function: &FunctionReport, file: PathBuf) -> Suite {
+        let case = |(index, test): (usize, &crate::model::report::Test)| Case {
+            name: format!("test {}", index + 1),
+            file: file.clone(),
+            inputs: test.call.inputs.clone(),
+            outputs: test.outputs.clone(),
+        };
+        let (tests, paths) = (function.tests.len(), function.path_count);
+        let note = ((tests as u64) < paths).then(|| format!(
+            "their report has inputs for only {tests} of its {paths} paths; make it with --max-tests all"
+        ));
+        Suite {
+            tool: Tool::Kpath,
+            against: file.display().to_string(),
+            cases: function.tests.iter().enumerate().map(case).collect(),
+            notes: note.into_iter().collect(),
+        }
+    }
+}
+
+/// What the function did with one of their inputs.
+#[derive(Serialize, Deserialize)]
+enum Run {
+    /// It has no outputs if they do not repeat.
+    Took {
+        hash: Hash,
+        path: String,
+        inputs: Values,
+        outputs: Option<Values>,
+    },
+    Failed {
+        inputs: Values,
+        reason: String,
+    },
+}
+
+pub fn compare(specimen: &Specimen<'_>, suite: &Suite, jobs: usize) -> Result<Comparison> {
+    let mut comparison = Comparison {
+        function: specimen.name.to_owned(),
+        file: specimen.file(),
+        against: suite.against.clone(),
+        tool: if suite.tool == Tool::Kpath { "kpath" } else { "PathCrawler" }.to_owned(),
+        their_tests: suite.cases.len(),
+        notes: suite.notes.clone(),
+        ..Comparison::default()
+    };
+    let target = specimen.at_size(None).with_context(|| specimen.name.to_owned())?;
+    comparison.notes.extend(target.plan.warnings.iter().cloned());
+    let mut theirs = their_paths(specimen, suite, &mut comparison)?;
+    let forecast = || forecast::longest_path(&target);
+    let options = Options { jobs, stored: &[], shard: None, forecast: &forecast, hashes: false };
+    let ours = Survey::new(&target, &options).with_context(|| specimen.name.to_owned())?;
+    for (hash, path) in &mut theirs {
+        path.side = if ours.has_path(*hash) { Side::Both } else { Side::OnlyTheirs };
+        comparison.both += u64::from(path.side == Side::Both);
+    }
+    comparison.only_theirs = theirs.len() as u64 - comparison.both;
+    comparison.only_ours = ours.path_count() - comparison.both;
+    let candidates: Vec<_> = (ours.examples().into_iter())
+        .filter(|(hash, _)| !theirs.contains_key(hash))
+        .map(|(_, input)| Candidate { input, shrink: true })
+        .collect();
+    let (tests, _) = make_tests(&target, &candidates, jobs)?;
+    if (tests.len() as u64) < comparison.only_ours {
+        comparison.notes.push(format!(
+            "{} of the {} paths that only we have are listed; --max-tests raises that",
+            tests.len(),
+            comparison.only_ours
+        ));
+    }
+    if !ours.is_exhaustive() {
+        comparison.notes.push(
+            "our search ended with new paths still coming; --time or --runs raises its budget"
+                .to_owned(),
+        );
+    }
+    comparison.notes.extend(ours.notes.iter().cloned());
+    let only_ours = tests.into_iter().map(|test| ComparedPath {
+        side: Side::OnlyOurs,
+        path: test.path,
+        inputs: test.call.inputs,
+        test: None,
+    });
+    comparison.paths = theirs.into_values().chain(only_ours).collect();
+    comparison.paths.sort_by_key(|path| path.side as u8);
+    Ok(comparison)
+}
+
+/// Runs their inputs, and notes those that differ, fail, or lie outside the contract.
+fn their_paths(
+    specimen: &Specimen<'_>,
+    suite: &Suite,
+    comparison: &mut Comparison,
+) -> Result<IndexMap<Hash, ComparedPath>> {
+    let room = longest_array(suite.cases.iter().flat_map(|case| case.inputs.values()));
+    let target = specimen.target(Sizing { room, ..Sizing::default() })?;
+    let mut runnable = Vec::new();
+    for case in &suite.cases {
+        let misfit = || format!("{} does not fit `{}`", case.file.display(), specimen.name);
+        let (values, input) = input_of(&target, suite.tool, case).with_context(misfit)?;
+        let reason = match &input {
+            Ok(input) => (!input.meets(&target.plan)).then(|| breach(&target.plan, input)),
+            Err(error) => Some(format!("{error:#}, so it was not run")),
+        };
+        let aside = |reason| SetAside { test: case.name.clone(), inputs: values, reason };
+        comparison.outside.extend(reason.map(aside));
+        runnable.extend(input.ok().map(|input| (case, input.packed())));
+    }
+    let runs: Vec<Run> = target
+        .sandboxed(|machine| runnable.iter().map(|(_, input)| run(machine, input)).collect())?;
+    let (mut paths, mut unchecked) = (IndexMap::new(), 0);
+    for ((case, _), run) in runnable.into_iter().zip(runs) {
+        let test = case.name.clone();
+        match run {
+            Run::Failed { inputs, reason } => {
+                comparison.failing.push(SetAside { test, inputs, reason })
+            }
+            Run::Took { hash, path, inputs, outputs } => {
+                let (differences, skipped) =
+                    outputs::differences(suite.tool, case, &inputs, outputs.as_ref());
+                comparison.differences.extend(differences);
+                unchecked += skipped;
+                let (side, test) = (Side::OnlyTheirs, Some(test));
+                paths.entry(hash).or_insert(ComparedPath { side, path, inputs, test });
+            }
+        }
+    }
+    if unchecked > 0 {
+        comparison.notes.push(format!(
+            "{unchecked} of their outputs have no repeatable value here, and were not compared"
+        ));
+    }
+    Ok(paths)
+}
+
+/// The outer error is a mismatch with the function; the inner one concerns only these values.
+fn input_of(target: &Target<'_>, tool: Tool, case: &Case) -> Result<(Values, Result<Input>)> {
+    let plan = &target.plan;
+    let values = fitting::fitted(target, &case.inputs, tool, false)?;
+    match parse(plan, &values) {
+        Err(_) if tool == Tool::PathCrawler => {
+            let padded = fitting::fitted(target, &case.inputs, tool, true)?;
+            Ok((values, parse(plan, &padded)))
+        }
+        input => Ok((values, input)),
+    }
+}
+
+fn run(machine: &mut Machine<'_>, packed: &[u64]) -> Run {
+    let plan = &machine.target.plan;
+    let mut input = Input::new(plan);
+    input.unpack(plan, packed);
+    let outputs = match observe(machine, &input) {
+        Ok(test) => Some(test.outputs),
+        Err(Untestable::DoesNotRepeat | Untestable::Ended(_)) => None,
+    };
+    let ending = machine.run(&input);
+    let (inputs, steps) = (machine.last_call(&input).inputs, machine.steps());
+    if matches!(ending, Ending::Returned | Ending::Exited(_)) {
+        return Run::Took { hash: hash(steps), path: machine.target.spell(steps), inputs, outputs };
+    }
+    let line = fault::trouble(machine, ending).map(|trouble| format!("line {}: ", trouble.line));
+    Run::Failed { inputs, reason: line.unwrap_or_default() + &fault::explain(machine, ending) }
+}
+
+/// Why an input does not meet the contract.
+fn breach(plan: &Plan, input: &Input) -> String {
+    let beyond =
+        |&slot: &usize| plan.slots[slot].domain.clamp(input.values[slot]) != input.values[slot];
+    let Some(slot) = input.live_slots().find(beyond) else {
+        let clauses = [&plan.contract.stated[..], &plan.contract.guessed].concat();
+        return format!("it breaks one of `{}`", clauses.join("`, `"));
+    };
+    let named = plan.names.iter().find(|(_, own)| *own == slot);
+    let name = named.map_or("an element".to_owned(), |(name, _)| format!("`{name}`"));
+    let domain = plan.slots[slot].domain;
+    let (least, most) = domain.ends();
+    match domain.is_real() {
+        true => format!("{name} lies outside {:?}..{:?}", least.real(), most.real()),
+        false => format!("{name} lies outside {}..{}", least.whole(), most.whole()),
+    }
+}

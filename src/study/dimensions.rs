@@ -1,0 +1,127 @@
+//! What "size" means for a function: its lengths or, if it has none, the integers that drive it.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::exec::machine::{Ending, Machine};
+use crate::exec::target::Target;
+use crate::input::domain::{Domain, Number};
+use crate::input::plan::{Home, Role, Shape};
+use crate::input::random::Random;
+use crate::input::walk::{Chooser, Input, Keep};
+use crate::model::settings::DEFAULT_MAX_LEN;
+use crate::model::study::Dimension;
+use crate::search::cost_of_ending;
+
+/// An integer drives a function if its first values alone give paths of this many lengths.
+const TELLING_LENGTHS: usize = 5;
+const PROBED_VALUES: u64 = 32;
+const PROBES: usize = 24;
+const PROBE_WORK: u64 = 50_000_000;
+/// An integer with no greater bound than this is swept up to its bound.
+const SMALL_BOUND: u64 = 256;
+
+/// A dimension, and the slot that holds it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Axis {
+    pub slot: usize,
+    pub dimension: Dimension,
+}
+
+/// `size` is the one that the target was planned with.
+pub fn find(target: &Target<'_>, size: Option<u64>) -> Result<Vec<Axis>> {
+    if !target.plan.sizes.is_empty() {
+        return Ok(lengths(target));
+    }
+    let integers = integer_parameters(target);
+    let mut drivers = target.sandboxed(|machine| {
+        integers.iter().filter(|axis| drives(machine, axis, &integers)).cloned().collect::<Vec<_>>()
+    })?;
+    for Axis { dimension, .. } in &mut drivers {
+        let usual = if dimension.most <= SMALL_BOUND { dimension.most } else { DEFAULT_MAX_LEN };
+        let most = size.or(target.settings.max_len).unwrap_or(usual);
+        dimension.most = most.clamp(dimension.least, dimension.most);
+    }
+    Ok(drivers)
+}
+
+pub fn lengths(target: &Target<'_>) -> Vec<Axis> {
+    target.plan.sizes.iter().filter_map(|(name, slot)| axis(target, name, *slot)).collect()
+}
+
+/// The greatest value of any of them.
+pub fn size_of(axes: &[Axis]) -> u64 {
+    axes.iter().map(|axis| axis.dimension.most).max().unwrap_or(0)
+}
+
+/// Over the values of the slot that are not negative.
+fn axis(target: &Target<'_>, name: &str, slot: usize) -> Option<Axis> {
+    let (least, most) = target.plan.slots[slot].domain.within(0, i128::MAX)?.ends();
+    let (least, most) = (least.whole() as u64, most.whole() as u64);
+    Some(Axis { slot, dimension: Dimension { name: name.to_owned(), least, most } })
+}
+
+fn integer_parameters(target: &Target<'_>) -> Vec<Axis> {
+    let plan = &target.plan;
+    let is_plain = |slot: usize| {
+        plan.slots[slot].role == Role::Number
+            && matches!(plan.slots[slot].domain, Domain::Whole { .. })
+    };
+    (plan.roots.iter())
+        .filter_map(|root| match (&root.home, &root.shape) {
+            (Home::Param(_), &Shape::Number { slot, .. }) if is_plain(slot) => {
+                axis(target, &root.name, slot)
+            }
+            _ => None,
+        })
+        .collect()
+}
+
+/// Draws the integer parameters from their first values, and the rest uniformly.
+struct Probe<'a> {
+    integers: &'a [Axis],
+    random: &'a mut Random,
+}
+
+impl Chooser for Probe<'_> {
+    fn pick(&mut self, slot: usize, _: Role, domain: &Domain, _: u64) -> u64 {
+        match self.integers.iter().find(|axis| axis.slot == slot) {
+            Some(axis) => {
+                let value = axis.dimension.least.saturating_add(self.random.up_to(PROBED_VALUES));
+                domain.nearest(Number::Whole(value.into()))
+            }
+            None => domain.uniform(self.random),
+        }
+    }
+}
+
+/// Whether the integer decides how often something is repeated, and not only which arm is taken.
+fn drives(machine: &mut Machine<'_>, axis: &Axis, integers: &[Axis]) -> bool {
+    let plan = &machine.target.plan;
+    let (mut input, mut random, mut work) = (Input::new(plan), Random::new(0, 0), 0);
+    let Dimension { least, most, .. } = axis.dimension;
+    for _ in 0..PROBES {
+        input.choose(plan, &mut Probe { integers, random: &mut random });
+        let (mut lengths, mut repeats) = (BTreeSet::new(), false);
+        for value in least..=most.min(least.saturating_add(PROBED_VALUES)) {
+            input.values[axis.slot] = value;
+            if work > PROBE_WORK || !input.choose(plan, &mut Keep) {
+                continue;
+            }
+            let ending = machine.run(&input);
+            work += machine.work() + cost_of_ending(machine, ending);
+            if matches!(ending, Ending::Returned | Ending::Exited(_)) {
+                let steps = machine.steps();
+                repeats = repeats || steps.iter().collect::<BTreeSet<_>>().len() < steps.len();
+                lengths.insert(steps.len());
+            }
+            let enough = TELLING_LENGTHS.min(((most - least).min(PROBED_VALUES) + 1) as usize);
+            if repeats && lengths.len() >= enough.max(2) {
+                return true;
+            }
+        }
+    }
+    false
+}

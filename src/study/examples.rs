@@ -1,0 +1,107 @@
+//! The inputs that a sweep keeps of its real runs, and the report that they become.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::exec::fault::Trouble;
+use crate::exec::target::Target;
+use crate::input::walk::Input;
+use crate::model::path::Symbol;
+use crate::model::report::{Finding, FunctionReport, Uncovered};
+use crate::search::conclude::{Candidate, blank_report, make_tests};
+use crate::search::findings::confirm_all;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Examples {
+    /// By the program's numbers of branches.
+    taken: Vec<bool>,
+    longest: usize,
+    /// One input for each kept path, in the order of finding.
+    inputs: Vec<Vec<u64>>,
+    /// Those of them that took a new branch, and the one with the longest path.
+    covering: Vec<usize>,
+    with_longest: Option<usize>,
+    troubles: Vec<(Trouble, Vec<u64>)>,
+}
+
+impl Examples {
+    pub fn new(target: &Target<'_>) -> Examples {
+        Examples { taken: vec![false; target.build.program.branches.len()], ..Examples::default() }
+    }
+
+    /// For a real path that is new. Beyond `most`, only those that add something are kept.
+    pub fn add(&mut self, steps: &[u16], input: &Input, most: usize) {
+        let mut covers = false;
+        for &step in steps {
+            covers |= !std::mem::replace(&mut self.taken[usize::from(step)], true);
+        }
+        let longer = steps.len() > self.longest;
+        self.longest = self.longest.max(steps.len());
+        if covers {
+            self.covering.push(self.inputs.len());
+        }
+        if longer {
+            self.with_longest = Some(self.inputs.len());
+        }
+        if covers || longer || self.inputs.len() < most {
+            self.inputs.push(input.packed());
+        }
+    }
+
+    pub fn add_trouble(&mut self, trouble: Trouble, input: &Input) {
+        if self.troubles.iter().all(|(known, _)| *known != trouble) {
+            self.troubles.push((trouble, input.packed()));
+        }
+    }
+
+    pub fn findings(&self, target: &Target<'_>) -> Vec<Finding> {
+        let troubles: BTreeMap<_, _> =
+            self.troubles.iter().map(|(trouble, input)| (*trouble, vec![input.clone()])).collect();
+        confirm_all(target, &troubles)
+    }
+
+    pub fn taken_branches(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.taken.len()).filter(|&branch| self.taken[branch])
+    }
+
+    /// A report with the tests and the coverage of the real paths.
+    pub fn report(&self, target: &Target<'_>, jobs: usize) -> Result<FunctionReport> {
+        let mut report = blank_report(target);
+        report.longest_path = self.longest;
+        for coverage in [&mut report.branches, &mut report.own_branches] {
+            let branches = target.branches[..coverage.total].iter();
+            coverage.covered = branches.filter(|&&branch| self.taken[branch]).count();
+        }
+        let first = self.covering.iter().chain(&self.with_longest).copied();
+        let order: indexmap::IndexSet<usize> = first.chain(0..self.inputs.len()).collect();
+        let candidate = |index: usize| Candidate { input: &self.inputs[index], shrink: true };
+        let candidates: Vec<_> = order.into_iter().map(candidate).collect();
+        let (tests, unrepeatable) = make_tests(target, &candidates, jobs)?;
+        report.tests = tests;
+        if unrepeatable > 0 {
+            report.notes.push(format!(
+                "{unrepeatable} of the paths have no test, since their results do not repeat"
+            ));
+        }
+        let symbols = target.alphabet.symbols.iter().zip(&target.branches);
+        let untaken = symbols.filter(|(_, branch)| !self.taken[**branch]);
+        report.uncovered = untaken.map(|(symbol, _)| uncovered(target, symbol)).collect();
+        Ok(report)
+    }
+}
+
+fn uncovered(target: &Target<'_>, symbol: &Symbol) -> Uncovered {
+    let routine = &target.build.program.routines[target.reach.routines[symbol.routine]].routine;
+    let condition = &routine.conditions[symbol.condition];
+    Uncovered {
+        step: symbol.step.clone(),
+        file: routine.file.clone(),
+        line: condition.line,
+        condition: condition.text.clone(),
+        outcome: condition.branches[symbol.branch].outcome.clone(),
+        faults: false,
+        nearest: None,
+    }
+}

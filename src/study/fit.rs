@@ -1,0 +1,242 @@
+//! Formulas for a quantity in the size, from its values at consecutive sizes.
+
+use crate::model::formula::{Curve, Formula};
+
+/// A size, and the value there.
+pub type Point = (u64, u64);
+
+/// The points that an exact formula must foretell. One that skips sizes had more chances to fit.
+const CHECKS: usize = 2;
+const CHECKS_OF_LATE_START: usize = 4;
+/// Starting this many sizes late is usual: an empty or a one-element array is a special case.
+const USUAL_DELAY: usize = 2;
+const MOST_DEGREE: usize = 6;
+/// An estimate may miss a point that it was not fitted to by this share.
+const TOLERANCE: f64 = 0.25;
+const EXPONENTS: [f64; 8] = [0.0, 1.0, 2.0, 3.0, 4.0, 0.5, 1.5, 2.5];
+
+/// An exact formula if there is one, or else an estimate.
+pub fn best(points: &[Point]) -> Option<Formula> {
+    exact(points).or_else(|| estimate(points))
+}
+
+/// A formula that gives every value from some size on.
+pub fn exact(points: &[Point]) -> Option<Formula> {
+    let consecutive = points.windows(2).rev().take_while(|pair| pair[0].0 + 1 == pair[1].0).count();
+    let points = &points[points.len().saturating_sub(consecutive + 1)..];
+    (0..points.len()).find_map(|start| {
+        let tail = &points[start..];
+        (0..=MOST_DEGREE)
+            .find_map(|degree| {
+                let usual = start <= USUAL_DELAY && (degree > 0 || start == 0);
+                polynomial(tail, degree, if usual { CHECKS } else { CHECKS_OF_LATE_START })
+            })
+            .or_else(|| logarithm(tail))
+    })
+}
+
+fn confirmed(curve: Curve, points: &[Point], fitted: usize) -> Option<Formula> {
+    points.iter().all(|&(size, value)| curve.at(size) == Some(value)).then(|| Formula {
+        text: spell(&curve),
+        exact: true,
+        from: points[0].0,
+        checked: points[fitted..].iter().map(|&(size, _)| size).collect(),
+        curve,
+    })
+}
+
+/// Newton's formula through the first points, multiplied out over the divisor `degree!`.
+fn polynomial(points: &[Point], degree: usize, checks: usize) -> Option<Formula> {
+    if points.len() < degree + 1 + checks {
+        return None;
+    }
+    let factorial = |n: usize| (1..=n as i128).product::<i128>();
+    let mut differences: Vec<i128> = points[..=degree].iter().map(|p| p.1.into()).collect();
+    let (mut sum, mut basis) = (vec![0i128; degree + 1], vec![1i128]);
+    for order in 0..=degree {
+        let weight = differences[0].checked_mul(factorial(degree) / factorial(order))?;
+        for (total, term) in sum.iter_mut().zip(&basis) {
+            *total = total.checked_add(weight.checked_mul(*term)?)?;
+        }
+        differences = differences.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        // Multiplies the basis by (n - root).
+        let root = i128::from(points[order].0);
+        basis.insert(0, 0);
+        for power in 0..=order {
+            basis[power] = basis[power].checked_sub(root.checked_mul(basis[power + 1])?)?;
+        }
+    }
+    let common = sum.iter().fold(factorial(degree), |common, &term| gcd(common, term.abs()));
+    let reduced = |term: i128| i64::try_from(term / common).ok();
+    let coefficients = sum.into_iter().map(reduced).collect::<Option<Vec<_>>>()?;
+    // What falls for ever is a coincidence, since nothing that is counted here can be negative.
+    if coefficients[degree] < 0 {
+        return None;
+    }
+    let divisor = reduced(factorial(degree))?;
+    confirmed(Curve::Polynomial { coefficients, divisor }, points, degree + 1)
+}
+
+fn gcd(a: i128, b: i128) -> i128 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+/// Fitted to the first doubling, and checked on at least one more.
+fn logarithm(points: &[Point]) -> Option<Formula> {
+    let (&(first, value), last) = (points.first()?, points.last()?.0);
+    let level = first.checked_ilog2()?;
+    let next = points.iter().position(|point| point.0.ilog2() > level)?;
+    let factor = i64::try_from(points[next].1.checked_sub(value)?).ok()?;
+    let offset = i64::try_from(value).ok()?.checked_sub(factor.checked_mul(level.into())?)?;
+    (factor > 0 && last.ilog2() > level + 1 && points.len() > next + CHECKS_OF_LATE_START)
+        .then(|| confirmed(Curve::Logarithm { offset, factor }, points, next + 1))?
+}
+
+/// The simplest curve that comes near all but the last points, and foretells those.
+pub fn estimate(points: &[Point]) -> Option<Formula> {
+    let points: Vec<Point> = points.iter().copied().filter(|&(size, _)| size > 0).collect();
+    let (fitted, checked) = points.split_at(points.len().checked_sub(CHECKS).filter(|&n| n >= 3)?);
+    let miss = |curve: &Curve, &(size, value): &Point| {
+        (curve.height(size as f64) - value as f64).abs() / (value as f64).max(4.0)
+    };
+    let error = |curve: &Curve| points.iter().map(|point| miss(curve, point)).sum::<f64>();
+    let powers = EXPONENTS.into_iter().filter_map(|exponent| power(fitted, exponent));
+    let candidates: Vec<Curve> = (powers.chain(exponential(fitted)))
+        .filter(|curve| checked.iter().all(|point| miss(curve, point) <= TOLERANCE))
+        .collect();
+    let least = candidates.iter().map(error).fold(f64::INFINITY, f64::min);
+    let curve = candidates.into_iter().find(|curve| error(curve) <= 1.5 * least + 0.05)?;
+    Some(Formula {
+        text: spell(&curve),
+        exact: false,
+        from: points[0].0,
+        checked: checked.iter().map(|&(size, _)| size).collect(),
+        curve,
+    })
+}
+
+/// The straight line nearest to some points: its height at zero, its slope, and its squared error.
+pub fn line(points: &[(f64, f64)]) -> (f64, f64, f64) {
+    let mean =
+        |of: &dyn Fn(&(f64, f64)) -> f64| points.iter().map(of).sum::<f64>() / points.len() as f64;
+    let (x, y) = (mean(&|p| p.0), mean(&|p| p.1));
+    let spread = mean(&|p| (p.0 - x).powi(2));
+    let slope = if spread > 0.0 { mean(&|p| (p.0 - x) * (p.1 - y)) / spread } else { 0.0 };
+    let offset = y - slope * x;
+    (offset, slope, mean(&|p| (offset + slope * p.0 - p.1).powi(2)))
+}
+
+fn power(points: &[Point], exponent: f64) -> Option<Curve> {
+    let straightened: Vec<_> =
+        points.iter().map(|&(size, value)| ((size as f64).powf(exponent), value as f64)).collect();
+    let (offset, factor, _) = line(&straightened);
+    (factor >= 0.0).then(|| Curve::Power { offset: short(offset), factor: short(factor), exponent })
+}
+
+/// Through the last points only, since small sizes are the least typical.
+fn exponential(points: &[Point]) -> Option<Curve> {
+    let last = points.iter().rev().take(3);
+    let straightened: Vec<_> =
+        last.map(|&(size, value)| (size as f64, (value.max(1) as f64).ln())).collect();
+    let (offset, slope, _) = line(&straightened);
+    (slope > 0.3)
+        .then(|| Curve::Exponential { factor: short(offset.exp()), base: short(slope.exp()) })
+}
+
+/// Three digits, so that an estimate is evaluated as it is printed.
+fn short(x: f64) -> f64 {
+    if x.abs() < 1e-6 { 0.0 } else { format!("{x:.2e}").parse().unwrap_or(x) }
+}
+
+fn spell(curve: &Curve) -> String {
+    let power = |exponent: f64| match exponent {
+        0.0 => String::new(),
+        1.0 => "n".to_owned(),
+        _ => format!("n^{exponent}"),
+    };
+    match *curve {
+        Curve::Polynomial { ref coefficients, divisor } => {
+            let terms = coefficients.iter().enumerate().rev();
+            let text =
+                sum(terms.map(|(exponent, &factor)| (factor as f64, power(exponent as f64))));
+            if divisor == 1 { text } else { format!("({text})/{divisor}") }
+        }
+        Curve::Power { offset, factor, exponent } => {
+            sum([(factor, power(exponent)), (offset, String::new())])
+        }
+        Curve::Logarithm { offset, factor } => {
+            let text =
+                sum([(factor as f64, " floor(log2 n)".to_owned()), (offset as f64, String::new())]);
+            text.trim_start().to_owned()
+        }
+        Curve::Exponential { factor, base } => format!("{factor} * {base}^n"),
+    }
+}
+
+fn sum(terms: impl IntoIterator<Item = (f64, String)>) -> String {
+    let mut text = String::new();
+    for (factor, unit) in terms.into_iter().filter(|(factor, _)| *factor != 0.0) {
+        text += match (text.is_empty(), factor < 0.0) {
+            (true, false) => "",
+            (true, true) => "-",
+            (false, false) => " + ",
+            (false, true) => " - ",
+        };
+        if factor.abs() != 1.0 || unit.is_empty() {
+            text += &factor.abs().to_string();
+        }
+        text += &unit;
+    }
+    if text.is_empty() { "0".to_owned() } else { text }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn points(of: impl Fn(u64) -> u64) -> Vec<Point> {
+        (0..=10).map(|size| (size, of(size))).collect()
+    }
+
+    #[test]
+    fn a_polynomial_is_found_with_its_divisor_and_checked_on_the_other_sizes() {
+        let formula = exact(&points(|n| n * (n + 1) * (2 * n + 1) / 6)).unwrap();
+        assert_eq!(formula.text, "(2n^3 + 3n^2 + n)/6");
+        assert_eq!((formula.from, formula.checked), (0, (4..=10).collect()));
+        assert_eq!(formula.curve.at(100), Some(338_350));
+    }
+
+    #[test]
+    fn a_polynomial_that_starts_late_says_from_where() {
+        let formula = exact(&points(|n| if n < 5 { 1 } else { 3 * n - 2 })).unwrap();
+        assert_eq!((formula.text.as_str(), formula.from), ("3n - 2", 5));
+    }
+
+    #[test]
+    fn a_staircase_is_a_logarithm_and_not_its_last_step() {
+        let formula = exact(&points(|n| n.checked_ilog2().map_or(1, |l| 3 * u64::from(l) + 4)));
+        assert_eq!(formula.unwrap().text, "3 floor(log2 n) + 4");
+        assert_eq!(exact(&points(|n| n.isqrt())), None);
+    }
+
+    #[test]
+    fn what_is_only_nearly_a_line_gets_an_estimate() {
+        let formula = best(&points(|n| n / 2 + 1)).unwrap();
+        assert!(
+            !formula.exact && formula.curve.at(1000).unwrap().abs_diff(501) < 30,
+            "{formula:?}"
+        );
+    }
+
+    #[test]
+    fn doubling_is_no_polynomial() {
+        let formula = best(&points(|n| 3 << n)).unwrap();
+        assert_eq!((formula.exact, formula.text.as_str()), (false, "3 * 2^n"));
+    }
+
+    #[test]
+    fn nothing_fits_values_that_jump_about() {
+        assert_eq!(best(&points(|n| [5, 90][n as usize % 2])), None);
+        assert_eq!(best(&[]), None);
+    }
+}

@@ -1,0 +1,56 @@
+//! The real paths at a small size, as a short guided search finds them.
+//!
+//! Uniform draws would miss most paths of a search for a key, and the worst case of most sorts.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::dimensions::Axis;
+use super::fit::{self, Point};
+use crate::exec::target::Target;
+use crate::input::domain::Domain;
+use crate::model::formula::Formula;
+use crate::model::report::Shard;
+use crate::model::settings::{StopRule, Strategy};
+use crate::search::run::Options;
+use crate::search::survey::Survey;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Census {
+    pub paths: u64,
+    pub longest: u64,
+    /// New paths had stopped coming. Otherwise both numbers are lower bounds.
+    pub exhaustive: bool,
+    pub taken_branches: Vec<usize>,
+}
+
+/// The search has one of so many `shares` of the usual budget.
+pub fn census(mut target: Target<'_>, axes: &[Axis], shares: usize) -> Result<Census> {
+    for Axis { slot, dimension } in axes {
+        let domain = Domain::whole(dimension.least.into(), dimension.most.into());
+        let own = &mut target.plan.slots[*slot];
+        own.domain = domain.unwrap_or(own.domain);
+    }
+    let settings = &mut target.settings;
+    (settings.strategy, settings.stop) = (Strategy::Guided, Some(StopRule::Saturation));
+    (settings.max_tests, settings.oracle) = (Some(0), None);
+    let shard = Some(Shard { index: 1, count: shares });
+    let options = Options { jobs: 1, stored: &[], shard, forecast: &|| None, hashes: false };
+    let survey = Survey::new(&target, &options)?;
+    Ok(Census {
+        paths: survey.path_count(),
+        longest: survey.longest_path(),
+        exhaustive: survey.is_exhaustive(),
+        taken_branches: survey.taken_branches(),
+    })
+}
+
+/// An exact formula, where the points from `certain` on are only lower bounds. A search that fell
+/// short at the largest sizes does not refute a formula, but one that exceeds it does.
+pub fn exact_above(points: &[Point], certain: usize) -> Option<Formula> {
+    (certain.min(points.len())..=points.len()).rev().find_map(|used| {
+        let (kept, short) = points.split_at(used);
+        fit::exact(kept)
+            .filter(|formula| short.iter().all(|&(n, value)| formula.curve.at(n) >= Some(value)))
+    })
+}

@@ -1,0 +1,187 @@
+//! The inputs of a round: one for each combination of sizes, with fresh or fixed elements.
+
+use super::dimensions::Axis;
+use crate::input::domain::{Domain, Number};
+use crate::input::draw::Uniform;
+use crate::input::plan::{Plan, Role, Run};
+use crate::input::random::Random;
+use crate::input::walk::{Chooser, Input};
+use crate::model::study::Data;
+
+/// With more combinations than this, a round runs a sample of them.
+const MOST_COMBINATIONS: u64 = 10_000;
+const SAMPLE: u64 = 2_000;
+/// The draws for one combination, where clauses are met by rejection.
+const ATTEMPTS: u64 = 200;
+
+pub struct Supply<'a> {
+    plan: &'a Plan,
+    axes: &'a [Axis],
+    data: Data,
+    seed: u64,
+    random: Random,
+    /// How many combinations there are, unless they are sampled.
+    combinations: Option<u64>,
+    /// For each slot, the number of its axis.
+    axis_of: Vec<Option<usize>>,
+    /// For each slot, a name that does not change with the size.
+    keys: Vec<u64>,
+    sizes: Vec<u64>,
+    pub input: Input,
+    /// What drawing has cost so far, in rough nanoseconds.
+    pub work: u64,
+}
+
+/// How many combinations of sizes there are, if a round can run them all.
+pub fn combinations(axes: &[Axis]) -> Option<u64> {
+    axes.iter().try_fold(1u64, |all, Axis { dimension, .. }| {
+        let values = (dimension.most - dimension.least).checked_add(1)?;
+        all.checked_mul(values).filter(|&all| all <= MOST_COMBINATIONS)
+    })
+}
+
+impl<'a> Supply<'a> {
+    pub fn new(plan: &'a Plan, axes: &'a [Axis], data: Data, seed: u64) -> Self {
+        let mut axis_of = vec![None; plan.slots.len()];
+        axes.iter().enumerate().for_each(|(number, axis)| axis_of[axis.slot] = Some(number));
+        Supply {
+            plan,
+            axes,
+            data,
+            seed,
+            random: Random::new(seed, 0),
+            combinations: combinations(axes),
+            axis_of,
+            keys: keys(plan),
+            sizes: vec![0; axes.len()],
+            input: Input::new(plan),
+            work: 0,
+        }
+    }
+
+    /// The inputs in a round, those that the contract rules out included.
+    pub fn per_round(&self) -> u64 {
+        self.combinations.unwrap_or(SAMPLE)
+    }
+
+    /// Makes `input` the one with this number. Returns false if the contract admits none.
+    pub fn draw(&mut self, number: u64) -> bool {
+        self.set_sizes(number);
+        for attempt in 0..ATTEMPTS {
+            let (admitted, sizes_fit) = self.attempt(attempt);
+            self.work += 30 + self.input.work + 3 * self.input.live_count() as u64;
+            if !sizes_fit && self.combinations.is_some() && attempt >= ATTEMPTS / 20 {
+                return false;
+            }
+            // A sample takes the nearest sizes that the contract allows.
+            if admitted && (sizes_fit || self.combinations.is_none()) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// A sample starts with the greatest sizes, since the longest path tends to need them.
+    fn set_sizes(&mut self, mut number: u64) {
+        let mut same_each_round = Random::new(self.seed, !number);
+        let random = if self.data == Data::Fixed { &mut same_each_round } else { &mut self.random };
+        for (size, Axis { dimension, .. }) in self.sizes.iter_mut().zip(self.axes).rev() {
+            let span = dimension.most - dimension.least;
+            *size = match self.combinations {
+                Some(_) => {
+                    let digit = number % (span + 1);
+                    number /= span + 1;
+                    dimension.least + digit
+                }
+                None if number == 0 => dimension.most,
+                None => dimension.least + random.up_to(span),
+            };
+        }
+    }
+
+    /// Whether the input meets the contract, and whether it has the sizes that were asked for.
+    fn attempt(&mut self, attempt: u64) -> (bool, bool) {
+        let (plan, input) = (self.plan, &mut self.input);
+        let (axis_of, sizes) = (&self.axis_of[..], &self.sizes[..]);
+        if self.data == Data::Fresh {
+            let mut chooser = Sized { axis_of, sizes, fit: true, rest: Uniform(&mut self.random) };
+            return (input.choose(plan, &mut chooser), chooser.fit);
+        }
+        let seed = Random::new(self.seed, attempt).bits();
+        let rest = Fixed { seed, keys: &self.keys, lens: None };
+        let mut chooser = Sized { axis_of, sizes, fit: true, rest };
+        // The first walk only finds the lengths, which say where in a matrix an element lies.
+        input.choose(plan, &mut chooser);
+        chooser.rest.lens = Some(input.lens.clone());
+        (input.choose(plan, &mut chooser), chooser.fit)
+    }
+}
+
+/// Counts the single numbers and the arrays in order, so that an array's capacity moves no other key.
+fn keys(plan: &Plan) -> Vec<u64> {
+    let mut inner = vec![None; plan.slots.len()];
+    for run in &plan.runs {
+        (0..run.capacity).for_each(|offset| inner[run.first + offset] = Some(offset as u64));
+    }
+    let (mut singles, mut arrays) = (0u64, 0u64);
+    let key = |offset: Option<u64>| match offset {
+        None => {
+            singles += 1;
+            singles
+        }
+        Some(offset) => {
+            arrays += u64::from(offset == 0);
+            arrays << 40 | offset
+        }
+    };
+    inner.into_iter().map(key).collect()
+}
+
+/// Gives the axes their sizes, and leaves the other slots to `rest`.
+struct Sized<'a, C> {
+    axis_of: &'a [Option<usize>],
+    sizes: &'a [u64],
+    fit: bool,
+    rest: C,
+}
+
+impl<C: Chooser> Chooser for Sized<'_, C> {
+    fn pick(&mut self, slot: usize, role: Role, domain: &Domain, current: u64) -> u64 {
+        let Some(axis) = self.axis_of[slot] else {
+            return self.rest.pick(slot, role, domain, current);
+        };
+        let size = domain.nearest(Number::Whole(self.sizes[axis].into()));
+        self.fit &= size == self.sizes[axis];
+        size
+    }
+
+    fn fill(&mut self, run: &Run, role: Role, values: &mut [u64]) {
+        self.rest.fill(run, role, values);
+    }
+}
+
+/// Each number depends on the seed and on its place alone, so every size sees the same data.
+struct Fixed<'a> {
+    seed: u64,
+    keys: &'a [u64],
+    lens: Option<Vec<usize>>,
+}
+
+impl Chooser for Fixed<'_> {
+    fn pick(&mut self, slot: usize, _: Role, domain: &Domain, _: u64) -> u64 {
+        domain.uniform(&mut Random::new(self.seed, self.keys[slot]))
+    }
+
+    fn fill(&mut self, run: &Run, _: Role, values: &mut [u64]) {
+        let Some(lens) = &self.lens else { return };
+        let seed = Random::new(self.seed, self.keys[run.first]).bits();
+        for (mut position, value) in values.iter_mut().enumerate() {
+            let mut place = 0u64;
+            for len in run.lens.iter().rev().map(|&len| lens[len].max(1)) {
+                place = place.rotate_left(21) ^ (position % len) as u64;
+                position /= len;
+            }
+            *value = run.domain.uniform(&mut Random::new(seed, place));
+        }
+    }
+}
