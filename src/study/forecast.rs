@@ -25,11 +25,11 @@ pub fn longest_path(target: &Target<'_>) -> Option<usize> {
     }
     let (mut points, mut certain) = (Vec::new(), 0);
     for small in (0..=LARGEST_SIZE).take_while(|_| !interrupted()) {
-        let Ok(target) = specimen.at_size(Some(small)) else { continue };
+        let Ok(mut target) = specimen.at_size(Some(small)) else { continue };
         if dimensions::size_of(&dimensions::lengths(&target)) != small {
             continue;
         }
-        let Ok(census) = census(target, &[], SHARES) else { continue };
+        let Ok(census) = census(&mut target, &[], SHARES) else { continue };
         points.push((small, census.longest));
         certain = if census.exhaustive { points.len() } else { certain };
     }

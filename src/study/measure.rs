@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::dimensions::Axis;
 use super::fit::{self, Point};
+use crate::exec::machine::Mode;
 use crate::exec::target::Target;
 use crate::input::domain::Domain;
+use crate::input::walk::Input;
 use crate::model::formula::Formula;
 use crate::model::report::Shard;
 use crate::model::settings::{StopRule, Strategy};
@@ -19,13 +21,15 @@ use crate::search::survey::Survey;
 pub struct Census {
     pub paths: u64,
     pub longest: u64,
+    /// An input that takes the longest path.
+    pub longest_input: Option<Vec<u64>>,
     /// New paths had stopped coming. Otherwise both numbers are lower bounds.
     pub exhaustive: bool,
     pub taken_branches: Vec<usize>,
 }
 
 /// The search has one of so many `shares` of the usual budget.
-pub fn census(mut target: Target<'_>, axes: &[Axis], shares: usize) -> Result<Census> {
+pub fn census(target: &mut Target<'_>, axes: &[Axis], shares: usize) -> Result<Census> {
     for Axis { slot, dimension } in axes {
         let domain = Domain::whole(dimension.least.into(), dimension.most.into());
         let own = &mut target.plan.slots[*slot];
@@ -36,12 +40,29 @@ pub fn census(mut target: Target<'_>, axes: &[Axis], shares: usize) -> Result<Ce
     (settings.max_tests, settings.oracle) = (Some(0), None);
     let shard = Some(Shard { index: 1, count: shares });
     let options = Options { jobs: 1, stored: &[], shard, forecast: &|| None, hashes: false };
-    let survey = Survey::new(&target, &options)?;
+    let survey = Survey::new(target, &options)?;
     Ok(Census {
         paths: survey.path_count(),
         longest: survey.longest_path(),
+        longest_input: survey.examples().last().map(|(_, input)| input.to_vec()),
         exhaustive: survey.is_exhaustive(),
         taken_branches: survey.taken_branches(),
+    })
+}
+
+/// The lowest cap on loops that does not cut the run of an input.
+pub fn least_cap(target: &Target<'_>, packed: &[u64]) -> Result<u64> {
+    target.sandboxed(|machine| {
+        let mut input = Input::new(&target.plan);
+        input.unpack(&target.plan, packed);
+        let (mut least, mut most) = (0, target.settings.limits.max_steps);
+        while least < most {
+            let loop_cap = least.midpoint(most);
+            machine.run_as(&input, &Mode { loop_cap, ..machine.mode });
+            (least, most) =
+                if machine.was_cut() { (loop_cap + 1, most) } else { (least, loop_cap) };
+        }
+        least
     })
 }
 

@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow};
 use serde::{Deserialize, Serialize};
 
 use super::fit::{self, Point};
-use super::measure::{Census, census, exact_above};
+use super::measure::{Census, census, exact_above, least_cap};
 use super::rounds::Terms;
 use super::{Specimen, dimensions, growth, sweep};
 use crate::exec::process;
@@ -33,8 +33,10 @@ pub struct Question {
 #[derive(Serialize, Deserialize)]
 struct Sample {
     measurement: Measurement,
-    /// The sweep reached the longest path that is known, so its k_L is that path's.
-    reached_lmax: bool,
+    /// The budget did not end before the loops were free.
+    has_k_l: bool,
+    /// The sweep met the longest path later than its cap allowed, or never.
+    needs_luck: bool,
     /// No longer path is to be expected.
     certain: bool,
     census: Census,
@@ -61,6 +63,9 @@ pub fn predict(specimen: &Specimen<'_>, question: Question) -> Result<Prediction
         without_size(&mut prediction, &samples[0]);
     } else {
         extrapolate(&mut prediction, &samples);
+    }
+    if samples.iter().any(|sample| sample.needs_luck) {
+        prediction.notes.push("k_L is the first round in which the longest path is possible; a sweep meets it later, as luck has it".to_owned());
     }
     let taken: BTreeSet<_> = samples.iter().flat_map(|s| &s.census.taken_branches).collect();
     let (untaken, all) = (target.branches.len() - taken.len(), target.branches.len());
@@ -106,11 +111,12 @@ fn samples(specimen: &Specimen<'_>, largest: u64, question: Question) -> Result<
 
 fn sample(specimen: &Specimen<'_>, size: u64, data: Data) -> Result<Option<Sample>> {
     let terms = Terms { data, last_k: None, work: SWEEP_WORK };
-    let sweep::Swept { target, sweep, axes, tally } = sweep::on_terms(specimen, Some(size), terms)?;
+    let sweep::Swept { mut target, sweep, axes, tally } =
+        sweep::on_terms(specimen, Some(size), terms)?;
     if sweep.size != size {
         return Ok(None);
     }
-    let mut census = census(target, &axes, SEARCH_SHARES)?;
+    let mut census = census(&mut target, &axes, SEARCH_SHARES)?;
     census.taken_branches.extend(tally.examples.taken_branches());
     let real = sweep.rows.last().map_or(0, |row| row.real);
     let (lmax, paths, certain) = match data {
@@ -123,14 +129,19 @@ fn sample(specimen: &Specimen<'_>, size: u64, data: Data) -> Result<Option<Sampl
     };
     // Uniform draws that went quiet with paths still to find have not saturated.
     let k_s = sweep.k_s.filter(|_| paths == Some(real));
-    let measurement = Measurement { size, k_l: sweep.k_l, k_s, lmax, paths };
-    let reached_lmax = sweep.lmax == lmax && !sweep.still_cut;
-    Ok(Some(Sample { measurement, reached_lmax, certain, census }))
+    let by_sweep = (sweep.lmax == lmax && !sweep.still_cut).then_some(sweep.k_l);
+    let longest =
+        census.longest_input.as_ref().filter(|_| data == Data::Fresh && census.longest == lmax);
+    let by_cap = longest.map(|input| least_cap(&target, input)).transpose()?;
+    let k_l = by_sweep.into_iter().chain(by_cap).min();
+    let measurement = Measurement { size, k_l: k_l.unwrap_or(sweep.k_l), k_s, lmax, paths };
+    let (has_k_l, needs_luck) = (k_l.is_some(), k_l != by_sweep);
+    Ok(Some(Sample { measurement, has_k_l, needs_luck, certain, census }))
 }
 
 fn without_size(prediction: &mut Prediction, only: &Sample) {
     let Measurement { k_l, k_s, lmax, paths, .. } = only.measurement;
-    (prediction.k_l, prediction.k_s) = (only.reached_lmax.then_some(k_l), k_s);
+    (prediction.k_l, prediction.k_s) = (only.has_k_l.then_some(k_l), k_s);
     (prediction.lmax, prediction.growth) = (Some(lmax), Some(Growth::Constant));
     prediction.criterion =
         Some(if paths.is_some() { Criterion::Saturation } else { Criterion::LongestPath });
@@ -146,7 +157,7 @@ fn extrapolate(prediction: &mut Prediction, samples: &[Sample]) {
     let growth_of = |counts: &[Point]| growth::classify(counts, counts.len() < samples.len());
     let paths = series(samples, |sample| sample.measurement.paths);
     let lmax = series(samples, |sample| Some(sample.measurement.lmax));
-    let k_l = series(samples, |sample| sample.reached_lmax.then_some(sample.measurement.k_l));
+    let k_l = series(samples, |sample| sample.has_k_l.then_some(sample.measurement.k_l));
     let k_s = series(samples, |sample| sample.measurement.k_s);
     let certain = samples.iter().take_while(|sample| sample.certain).count();
     prediction.growth = growth_of(&paths);
@@ -178,7 +189,7 @@ fn extrapolate(prediction: &mut Prediction, samples: &[Sample]) {
                 "k_S is out of reach: the paths grow too fast to saturate".to_owned()
             }
             (None, _) if points.len() < samples.len() => format!(
-                "no formula holds for {name}: from size {} on, uniform draws did not reach it",
+                "no formula holds for {name}: from size {} on, the sweeps did not reach it",
                 samples[points.len()].measurement.size
             ),
             (None, _) => format!("no formula holds for {name} at size {at}"),

@@ -13,7 +13,7 @@ use crate::model::study::{Data, Sweep};
 
 /// Uniform draws from a whole type would make every sum overflow, and no two numbers equal.
 const DEFAULT_VALUES: ValueRange = ValueRange::Whole(0, 999);
-const DEFAULT_WORK: u64 = 2_000_000_000;
+const DEFAULT_WORK: u64 = 1_000_000_000;
 
 /// A sweep, with what it takes to make tests of it.
 pub struct Swept<'a> {

@@ -4,7 +4,7 @@ use super::{first_few, notes, or_dash, or_empty};
 use crate::emit::summary::printable;
 use crate::emit::table::Table;
 use crate::model::formula::Formula;
-use crate::model::study::{Criterion, Growth, Prediction};
+use crate::model::study::{Criterion, Data, Growth, Prediction};
 
 fn levels(prediction: &Prediction) -> [(&'static str, Option<u64>, Option<&Formula>); 3] {
     let formulas = &prediction.formulas;
@@ -58,9 +58,10 @@ pub fn text(prediction: &Prediction) -> String {
         foretold.add([name.to_owned(), marked(value, formula), or_dash(text), or_empty(standing)]);
     }
     let growth = prediction.growth.map_or("not known, since too few sizes tell", Growth::name);
-    let advice = match prediction.criterion {
-        Some(Criterion::Saturation) => "saturation (k_S; `kpath gen --stop saturation`)",
-        _ => "longest path (k_L; `kpath gen --stop longest`)",
+    let advice = match (prediction.criterion, prediction.data) {
+        (Some(Criterion::Saturation), Data::Fixed) => "saturation (k_S), for such data",
+        (Some(Criterion::Saturation), Data::Fresh) => "saturation (k_S; `gen --stop saturation`)",
+        _ => "longest path (k_L; `gen --stop longest`)",
     };
     printable(&format!(
         "{}: {size}; {}\n\n{}\n{}\ngrowth of the number of paths: {growth}\nrecommended criterion: {advice}\n{}",
