@@ -73,6 +73,7 @@ enum Status {
 
 pub fn main() -> ExitCode {
     let command = Cli::parse_from(with_default_command(std::env::args_os().collect())).command;
+    process::use_one_heap();
     process::silence_panics();
     let status = process::guarded(|| {
         shared::catch_interrupts().context("cannot share memory between processes")?;

@@ -114,6 +114,13 @@ impl Drop for Child {
     }
 }
 
+/// Must come before any thread. glibc would give each an arena that grows by `mprotect`, which the
+/// sandbox stops, and a worker can inherit blocks of such an arena.
+pub fn use_one_heap() {
+    // SAFETY: it only sets a number, while there is one thread.
+    unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+}
+
 static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
 
 /// Keeps the text of a panic for [`guarded`] to report. A worker could not print it anyway.
