@@ -38,8 +38,8 @@ pub fn run(args: &Args) -> Result<Status> {
     }
     let text = || shown::text(&comparison, !args.all_rows);
     args.output.print(&comparison, || shown::csv(&comparison), text, &comparison.notes)?;
-    let agrees = comparison.differences.is_empty() && comparison.failing.is_empty();
-    Ok(if agrees { Status::Done } else { Status::Found })
+    // Differences are what was asked for. Only a run that fails here is a finding.
+    Ok(if comparison.failing.is_empty() { Status::Done } else { Status::Found })
 }
 
 fn read(against: &Path, function: &str) -> Result<Suite> {

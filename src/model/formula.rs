@@ -20,10 +20,14 @@ pub struct Formula {
 pub enum Curve {
     /// `coefficients[i]` belongs to n^i, and their sum is divided by `divisor`.
     Polynomial { coefficients: Vec<i64>, divisor: i64 },
+    /// One curve for even sizes and one for odd ones, as a loop to n/2 needs.
+    Alternating { even: Box<Curve>, odd: Box<Curve> },
     /// `offset + factor * n^exponent`
     Power { offset: f64, factor: f64, exponent: f64 },
     /// `offset + factor * floor(log2(n))`
     Logarithm { offset: i64, factor: i64 },
+    /// `offset + factor * log2(n)`
+    SmoothLogarithm { offset: f64, factor: f64 },
     /// `factor * base^n`
     Exponential { factor: f64, base: f64 },
 }
@@ -35,6 +39,10 @@ impl Curve {
             Curve::Polynomial { ref coefficients, divisor } => {
                 coefficients.iter().rev().fold(0.0, |sum, &c| sum * n + c as f64) / divisor as f64
             }
+            Curve::Alternating { ref even, ref odd } => {
+                if n.round() % 2.0 == 0.0 { even } else { odd }.height(n)
+            }
+            Curve::SmoothLogarithm { offset, factor } => offset + factor * n.max(1.0).log2(),
             Curve::Power { offset, factor, exponent } => offset + factor * n.powf(exponent),
             Curve::Logarithm { offset, factor } => {
                 offset as f64 + factor as f64 * n.max(1.0).log2().floor()
@@ -45,6 +53,9 @@ impl Curve {
 
     /// The value at a size. Missing where it is negative, or too large for 64 bits.
     pub fn at(&self, n: u64) -> Option<u64> {
+        if let Curve::Alternating { even, odd } = self {
+            return if n.is_multiple_of(2) { even } else { odd }.at(n);
+        }
         if let Curve::Polynomial { coefficients, divisor } = self {
             let horner = |sum: i128, &c: &i64| sum.checked_mul(n.into())?.checked_add(c.into());
             let sum = coefficients.iter().rev().try_fold(0, horner)?;

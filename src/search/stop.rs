@@ -106,13 +106,19 @@ impl<'a> Judge<'a> {
         // Where a fifth of all uniform draws are still new, saturation is out of reach.
         let explodes =
             || settings.stop.is_none() && corpus.known.seen_once * 5 > corpus.uniform_runs;
-        spent.then(|| {
-            if explodes() && self.predicted() == Some(corpus.features.longest) {
-                Stop::LongestPath
-            } else {
-                Stop::Budget
-            }
-        })
+        if !spent {
+            return None;
+        }
+        let found = corpus.features.longest;
+        let wanted = explodes() || settings.stop == Some(StopRule::Longest);
+        match wanted.then(|| self.predicted()).flatten() {
+            Some(predicted) if predicted == found => return Some(Stop::LongestPath),
+            Some(predicted) if predicted > found => self.notes.push(format!(
+                "small sizes foretell a path of {predicted} steps, and the longest found has {found}; --time or --runs raises the budget"
+            )),
+            _ => {}
+        }
+        Some(Stop::Budget)
     }
 
     /// Whether twice as much work has been done since `news` as before it.

@@ -24,15 +24,21 @@ pub fn best(points: &[Point]) -> Option<Formula> {
 pub fn exact(points: &[Point]) -> Option<Formula> {
     let consecutive = points.windows(2).rev().take_while(|pair| pair[0].0 + 1 == pair[1].0).count();
     let points = &points[points.len().saturating_sub(consecutive + 1)..];
-    (0..points.len()).find_map(|start| {
+    let checks = |start: usize, degree: usize| {
+        let usual = start <= USUAL_DELAY && (degree > 0 || start == 0);
+        if usual { CHECKS } else { CHECKS_OF_LATE_START }
+    };
+    let from = |start: usize| {
         let tail = &points[start..];
         (0..=MOST_DEGREE)
-            .find_map(|degree| {
-                let usual = start <= USUAL_DELAY && (degree > 0 || start == 0);
-                polynomial(tail, degree, if usual { CHECKS } else { CHECKS_OF_LATE_START })
-            })
+            .find_map(|degree| polynomial(tail, degree, checks(start, degree)))
             .or_else(|| logarithm(tail))
-    })
+    };
+    let alternating_from = |start: usize| {
+        (0..=MOST_DEGREE)
+            .find_map(|degree| alternating(&points[start..], degree, checks(start, degree)))
+    };
+    (0..points.len()).find_map(from).or_else(|| (0..points.len()).find_map(alternating_from))
 }
 
 fn confirmed(curve: Curve, points: &[Point], fitted: usize) -> Option<Formula> {
@@ -45,16 +51,17 @@ fn confirmed(curve: Curve, points: &[Point], fitted: usize) -> Option<Formula> {
     })
 }
 
-/// Newton's formula through the first points, multiplied out over the divisor `degree!`.
+/// Newton's formula through the first of some evenly spaced points, multiplied out.
 fn polynomial(points: &[Point], degree: usize, checks: usize) -> Option<Formula> {
     if points.len() < degree + 1 + checks {
         return None;
     }
-    let factorial = |n: usize| (1..=n as i128).product::<i128>();
+    let stride = i128::from(points[1].0 - points[0].0);
+    let divisor_of = |order: usize| (1..=order as i128).map(|n| n * stride).product::<i128>();
     let mut differences: Vec<i128> = points[..=degree].iter().map(|p| p.1.into()).collect();
     let (mut sum, mut basis) = (vec![0i128; degree + 1], vec![1i128]);
     for order in 0..=degree {
-        let weight = differences[0].checked_mul(factorial(degree) / factorial(order))?;
+        let weight = differences[0].checked_mul(divisor_of(degree) / divisor_of(order))?;
         for (total, term) in sum.iter_mut().zip(&basis) {
             *total = total.checked_add(weight.checked_mul(*term)?)?;
         }
@@ -66,15 +73,23 @@ fn polynomial(points: &[Point], degree: usize, checks: usize) -> Option<Formula>
             basis[power] = basis[power].checked_sub(root.checked_mul(basis[power + 1])?)?;
         }
     }
-    let common = sum.iter().fold(factorial(degree), |common, &term| gcd(common, term.abs()));
+    let common = sum.iter().fold(divisor_of(degree), |common, &term| gcd(common, term.abs()));
     let reduced = |term: i128| i64::try_from(term / common).ok();
     let coefficients = sum.into_iter().map(reduced).collect::<Option<Vec<_>>>()?;
     // What falls for ever is a coincidence, since nothing that is counted here can be negative.
     if coefficients[degree] < 0 {
         return None;
     }
-    let divisor = reduced(factorial(degree))?;
+    let divisor = reduced(divisor_of(degree))?;
     confirmed(Curve::Polynomial { coefficients, divisor }, points, degree + 1)
+}
+
+fn alternating(points: &[Point], degree: usize, checks: usize) -> Option<Formula> {
+    let [even, odd] = [0, 1].map(|parity| {
+        let own: Vec<_> = points.iter().copied().filter(|(size, _)| size % 2 == parity).collect();
+        polynomial(&own, degree, checks).map(|formula| Box::new(formula.curve))
+    });
+    confirmed(Curve::Alternating { even: even?, odd: odd? }, points, 2 * (degree + 1))
 }
 
 fn gcd(a: i128, b: i128) -> i128 {
@@ -101,9 +116,10 @@ pub fn estimate(points: &[Point]) -> Option<Formula> {
     };
     let error = |curve: &Curve| points.iter().map(|point| miss(curve, point)).sum::<f64>();
     let powers = EXPONENTS.into_iter().filter_map(|exponent| power(fitted, exponent));
-    let candidates: Vec<Curve> = (powers.chain(exponential(fitted)))
-        .filter(|curve| checked.iter().all(|point| miss(curve, point) <= TOLERANCE))
-        .collect();
+    let candidates: Vec<Curve> =
+        (powers.chain(smooth_logarithm(fitted)).chain(exponential(fitted)))
+            .filter(|curve| checked.iter().all(|point| miss(curve, point) <= TOLERANCE))
+            .collect();
     let least = candidates.iter().map(error).fold(f64::INFINITY, f64::min);
     let curve = candidates.into_iter().find(|curve| error(curve) <= 1.5 * least + 0.05)?;
     Some(Formula {
@@ -131,6 +147,13 @@ fn power(points: &[Point], exponent: f64) -> Option<Curve> {
         points.iter().map(|&(size, value)| ((size as f64).powf(exponent), value as f64)).collect();
     let (offset, factor, _) = line(&straightened);
     (factor >= 0.0).then(|| Curve::Power { offset: short(offset), factor: short(factor), exponent })
+}
+
+fn smooth_logarithm(points: &[Point]) -> Option<Curve> {
+    let straightened: Vec<_> =
+        points.iter().map(|&(size, value)| ((size as f64).log2(), value as f64)).collect();
+    let (offset, factor, _) = line(&straightened);
+    (factor > 0.0).then(|| Curve::SmoothLogarithm { offset: short(offset), factor: short(factor) })
 }
 
 /// Through the last points only, since small sizes are the least typical.
@@ -168,6 +191,12 @@ fn spell(curve: &Curve) -> String {
             let text =
                 sum([(factor as f64, " floor(log2 n)".to_owned()), (offset as f64, String::new())]);
             text.trim_start().to_owned()
+        }
+        Curve::SmoothLogarithm { offset, factor } => {
+            sum([(factor, " log2 n".to_owned()), (offset, String::new())]).trim_start().to_owned()
+        }
+        Curve::Alternating { ref even, ref odd } => {
+            format!("{} for even n, else {}", spell(even), spell(odd))
         }
         Curve::Exponential { factor, base } => format!("{factor} * {base}^n"),
     }
@@ -220,10 +249,17 @@ mod tests {
     }
 
     #[test]
+    fn a_loop_to_half_the_size_has_one_formula_for_even_sizes_and_one_for_odd() {
+        let formula = exact(&points(|n| n / 2 + 1)).unwrap();
+        assert_eq!(formula.text, "(n + 2)/2 for even n, else (n + 1)/2");
+        assert_eq!([1000, 1001, 1002].map(|n| formula.curve.at(n).unwrap()), [501, 501, 502]);
+    }
+
+    #[test]
     fn what_is_only_nearly_a_line_gets_an_estimate() {
-        let formula = best(&points(|n| n / 2 + 1)).unwrap();
+        let formula = best(&points(|n| 10 * n / 3)).unwrap();
         assert!(
-            !formula.exact && formula.curve.at(1000).unwrap().abs_diff(501) < 30,
+            !formula.exact && formula.curve.at(300).unwrap().abs_diff(1000) < 50,
             "{formula:?}"
         );
     }
@@ -236,7 +272,7 @@ mod tests {
 
     #[test]
     fn nothing_fits_values_that_jump_about() {
-        assert_eq!(best(&points(|n| [5, 90][n as usize % 2])), None);
+        assert_eq!(best(&points(|n| [5, 90, 20][n as usize % 3])), None);
         assert_eq!(best(&[]), None);
     }
 }

@@ -15,6 +15,11 @@ pub fn classify(counted: &[Point], overflowed: bool) -> Option<Growth> {
         Some(Curve::Polynomial { coefficients, .. }) if coefficients.len() == 1 => {
             return Some(Growth::Constant);
         }
+        Some(Curve::Alternating { even, odd })
+            if [&even, &odd].iter().all(|c| c.at(20) == c.at(40)) =>
+        {
+            return Some(Growth::Constant);
+        }
         Some(_) => return Some(Growth::Polynomial),
         None => {}
     }

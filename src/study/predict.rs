@@ -57,7 +57,7 @@ pub fn predict(specimen: &Specimen<'_>, question: Question) -> Result<Prediction
     let largest = largest.min(dimensions::size_of(&axes));
     let settings = &mut specimen.settings;
     settings.time = settings.time.map(|seconds| seconds / (2 * (largest + 1)) as f64);
-    let samples = samples(&specimen, largest, question)?;
+    let samples = samples(&specimen, largest, question, &mut prediction.notes)?;
     prediction.measured = samples.iter().map(|sample| sample.measurement).collect();
     if axes.is_empty() {
         without_size(&mut prediction, &samples[0]);
@@ -89,8 +89,13 @@ pub fn blank(specimen: &Specimen<'_>, question: Question) -> Prediction {
     }
 }
 
-/// At least one. Sizes that the contract rules out are left out.
-fn samples(specimen: &Specimen<'_>, largest: u64, question: Question) -> Result<Vec<Sample>> {
+/// At least one. Sizes that the contract rules out are left out; a gap among the rest gets a note.
+fn samples(
+    specimen: &Specimen<'_>,
+    largest: u64,
+    question: Question,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Sample>> {
     let results = process::map(
         largest as usize + 1,
         |running| running < question.jobs,
@@ -100,10 +105,11 @@ fn samples(specimen: &Specimen<'_>, largest: u64, question: Question) -> Result<
     let mut error =
         anyhow!("the contract admits no size up to {largest}; measure larger ones with --up-to");
     let mut samples = Vec::new();
-    for result in results {
+    for (size, result) in results.into_iter().enumerate() {
         match result {
             Ok(sample) => samples.extend(sample),
-            Err(own) => error = own,
+            Err(own) if samples.is_empty() => error = own,
+            Err(own) => notes.push(format!("size {size} is left out: {own:#}")),
         }
     }
     if samples.is_empty() { Err(error) } else { Ok(samples) }
@@ -185,7 +191,7 @@ fn extrapolate(prediction: &mut Prediction, samples: &[Sample]) {
         };
         prediction.notes.extend(value.is_none().then(|| match (applies, name) {
             (Some(_), _) => format!("{name} at size {at} is beyond what 64 bits hold"),
-            (None, "k_S") if !saturates => {
+            (None, "k_S") if prediction.growth == Some(Growth::Exponential) => {
                 "k_S is out of reach: the paths grow too fast to saturate".to_owned()
             }
             (None, _) if points.len() < samples.len() => format!(

@@ -2,6 +2,9 @@
 
 mod support;
 
+mod compare;
 mod paths;
 mod replay;
 mod shards;
+mod predict;
+mod sweep;
