@@ -28,6 +28,7 @@ impl Data {
 /// Rounds k = 0, 1, 2, … of one function at one size.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sweep {
+    #[serde(rename = "name")]
     pub function: String,
     pub file: String,
     /// The largest value of any dimension.
@@ -83,6 +84,7 @@ pub struct Sweeps {
 /// The levels of one function at a size that was never run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Prediction {
+    #[serde(rename = "name")]
     pub function: String,
     pub file: String,
     pub at: u64,
@@ -170,6 +172,7 @@ impl Criterion {
 /// Our paths beside those that another tool's inputs take.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Comparison {
+    #[serde(rename = "name")]
     pub function: String,
     pub file: String,
     /// The folder or file of their results.

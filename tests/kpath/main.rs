@@ -4,7 +4,7 @@ mod support;
 
 mod compare;
 mod paths;
+mod predict;
 mod replay;
 mod shards;
-mod predict;
 mod sweep;

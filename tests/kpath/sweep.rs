@@ -222,7 +222,7 @@ fn combinations_that_the_contract_rules_out_are_not_run() {
 #[test]
 fn too_many_combinations_are_sampled_with_the_greatest_among_them() {
     let scratch = Scratch::with(
-        "int f(const int *a, int n, const int *b, int m) {
+        "int f(int n, int m, const int a[n], const int b[m]) {
              int s = 0;
              for (int i = 0; i < n; i++) s += a[i];
              for (int i = 0; i < m; i++) s += b[i];
