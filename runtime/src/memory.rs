@@ -12,13 +12,16 @@ struct Arena {
     /// The slots below this outlive a run.
     first_transient: u64,
     next: u64,
+    /// The slots from here up to the locals are taken, by a run that allocates downwards.
+    top: u64,
+    descending: bool,
     next_stack: u64,
     /// The cost of this run beyond its steps, in rough nanoseconds.
     work: u64,
 }
 
 static ARENA: Local<Arena> =
-    Local::new(Arena { first_transient: 0, next: 0, next_stack: FIRST_STACK_SLOT, work: 0 });
+    Local::new(Arena { first_transient: 0, next: 0, top: FIRST_STACK_SLOT, descending: false, next_stack: FIRST_STACK_SLOT, work: 0 });
 
 /// A live or freed object.
 #[derive(Clone, Copy, Debug)]
@@ -57,12 +60,18 @@ pub(crate) fn register(start: u64, size: u64, owner: Owner) {
 #[inline]
 pub fn allocate(size: u64, align: u64, owner: Owner) -> Option<u64> {
     let arena = ARENA.get();
-    let after = arena.next + layout::slots_for(size);
-    if after > FIRST_STACK_SLOT {
+    let slots = layout::slots_for(size);
+    if arena.next + slots > arena.top {
         return None;
     }
-    let start = layout::address_in(arena.next, align);
-    arena.next = after;
+    let slot = if arena.descending {
+        arena.top -= slots;
+        arena.top
+    } else {
+        arena.next += slots;
+        arena.next - slots
+    };
+    let start = layout::address_in(slot, align);
     register(start, size, owner);
     Some(start)
 }
@@ -81,12 +90,15 @@ pub(crate) fn is_kept(address: u64) -> bool {
 
 /// Forgets the objects of the last run. `shift` moves those of the next one to other addresses.
 #[inline]
-pub(crate) fn reset(shift: u64) {
+pub(crate) fn reset(shift: u64, descending: bool) {
     let arena = ARENA.get();
     for slot in arena.first_transient..arena.next {
         *bounds(slot) = Bounds::default();
     }
-    arena.next = arena.first_transient + shift;
+    for slot in arena.top..FIRST_STACK_SLOT {
+        *bounds(slot) = Bounds::default();
+    }
+    (arena.next, arena.top, arena.descending) = (arena.first_transient + shift, FIRST_STACK_SLOT, descending);
     arena.work = 0;
     release_locals(FIRST_STACK_SLOT);
 }

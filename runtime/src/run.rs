@@ -25,6 +25,8 @@ pub struct Mode {
     pub fill: u8,
     /// Slots to leave empty, which moves every input and allocation.
     pub shift: u64,
+    /// Give later objects lower addresses.
+    pub descending: bool,
     /// How often the run may fill the buffer of steps and start on it again.
     pub laps: u64,
     pub max_recursion: i64,
@@ -52,7 +54,7 @@ pub unsafe fn start(setup: Setup) -> io::Result<()> {
 #[inline]
 pub fn reset(mode: &Mode) {
     streams::reset();
-    memory::reset(mode.shift);
+    memory::reset(mode.shift, mode.descending);
     snapshot::restore();
     heap::reset();
     stubs::reset();

@@ -27,6 +27,7 @@ pub struct Evidence {
     pub members: BTreeSet<String>,
     /// The parameters and members that the function itself compares with something.
     pub compared: BTreeSet<String>,
+    related: Vec<(Holder, Holder)>,
 }
 
 type Lookup<'a> = &'a dyn Fn(&str) -> Option<&'a Usage>;
@@ -39,9 +40,11 @@ impl Evidence {
             clues: follower.follow(function),
             members: function.members.clone(),
             compared: function.limits.keys().cloned().collect(),
+ related: function.related.clone(),
         };
         for other in others {
             evidence.members.extend(other.members.iter().cloned());
+            evidence.related.extend(other.related.iter().filter(|(a, b)| !is_param(a) && !is_param(b)).cloned());
             for (holder, clues) in follower.follow(other).into_iter().filter(|(h, _)| !is_param(h))
             {
                 let own = evidence.clues.entry(holder).or_default();
@@ -55,6 +58,15 @@ impl Evidence {
 
     pub fn of(&self, holder: &Holder) -> Clues {
         self.clues.get(holder).cloned().unwrap_or_default()
+    }
+
+    /// A holder with those that it is compared with, directly or not.
+    pub fn group_of(&self, holder: &Holder) -> Vec<Holder> {
+        let mut group = vec![holder.clone()];
+        while let Some((a, b)) = self.related.iter().find(|(a, b)| group.contains(a) != group.contains(b)) {
+            group.push(if group.contains(a) { b } else { a }.clone());
+        }
+        group
     }
 
     /// Whether the result of any call is tested for null.
@@ -173,7 +185,7 @@ impl Clues {
             "fgetc" | "getc" | "feof" | "fscanf" => "fs",
             "ungetc" => ".f",
             "getline" => "??f",
-            "free" | "realloc" | "fclose" | "fflush" | "ferror" | "expect" => "",
+            "expect" => "",
             "sscanf" => "ss??????",
             "strtol" | "strtoul" | "strtod" | "strtoll" | "strtoull" | "strtof" => "s?",
             name if name.starts_with("str")
@@ -192,7 +204,8 @@ impl Clues {
         uses.written |= b"WUw".contains(&role);
         uses.walked |= b"RUWw".contains(&role);
         uses.read_as_stream |= role == b'f';
-        uses.escapes |= role == b'?';
+        uses.escapes |= role == b'?' && !matches!(call.callee.as_str(), "free" | "realloc");
+        uses.needed = true;
         self.unbounded |= role == b'w';
         if b"RUW".contains(&role) {
             let count = roles.find('n').and_then(|n| call.arguments.get(n)?.value.clone());

@@ -7,7 +7,7 @@ use super::place::{self, atoms, conjuncts, is_atom, key, plus};
 use super::polynomial::{Polynomial, simplified};
 use super::relation::{Bound, Side, bounds_on, guard_and_claim, limit_of};
 use super::subject::Subject;
-use super::tree::{binary, children, mentions};
+use super::tree::{binary, children, mentions, split_offset};
 use crate::model::ctype::Kind;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -121,18 +121,13 @@ impl Facts {
                 return self.conditional(part, condition, rest, subject);
             }
             Expr::Binary(Binary::Equal, left, right) if is_pointer(left) => {
-                let (base, offset) = match &**right {
-                    Expr::Binary(Binary::Add, base, offset) => {
-                        ((**base).clone(), (**offset).clone())
-                    }
-                    base => (base.clone(), Expr::Int(0)),
-                };
-                if !subject.is_sequence(&base) {
+                let (base, offset) = split_offset((**right).clone());
+if !subject.is_sequence(&base) {
                     return Err(
                         "a pointer can only equal \\null, or another pointer plus a number".into(),
                     );
                 }
-                self.extent_mut(left).alias = Some((base, offset));
+                self.extent_mut(left).alias = Some((base, offset.unwrap_or(Expr::Int(0))));
             }
             Expr::Quantified(Quantifier::ForAll, names, body) => {
                 return self.for_all(names, body, subject);

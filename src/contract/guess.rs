@@ -10,7 +10,7 @@ use super::polynomial::{Polynomial, simplified};
 use super::subject::{Dimension, Subject};
 use super::tree::binary;
 use super::usage::Holder;
-use crate::model::ctype::{CType, Kind, TypeId};
+use crate::model::ctype::{CType, Field, Kind, TypeId};
 
 /// The bytes of a buffer that is written to and has no length.
 const AMPLE_BYTES: i128 = 256;
@@ -24,6 +24,13 @@ pub struct Neighbour {
     pub name: String,
     pub ty: TypeId,
     pub holder: Holder,
+}
+
+impl Neighbour {
+    pub fn member(record: &Expr, field: &Field) -> Neighbour {
+        let (name, holder) = (field.name.clone(), Holder::Field(field.name.clone()));
+        Neighbour { place: place::member(record, &name), name, ty: field.ty, holder }
+    }
 }
 
 /// A pointer among its neighbours.
@@ -45,6 +52,8 @@ enum Size {
     String,
     /// It marks the end of this other pointer's elements.
     EndOf(Expr),
+    /// It points somewhere among them.
+    Inside(Expr),
 }
 
 impl Guesser<'_> {
@@ -58,6 +67,12 @@ impl Guesser<'_> {
             Size::EndOf(start) => {
                 let end = binary(Binary::Add, start.clone(), place::len_of(&start));
                 return vec![binary(Binary::Equal, place, end)];
+            }
+            Size::Inside(start) => {
+                // Its own length is what is left of the array from it on.
+                let (whole, rest) = (place::len_of(&start), place::len_of(&place));
+                let at = binary(Binary::Subtract, binary(Binary::Add, start, whole.clone()), rest.clone());
+                return vec![binary(Binary::Equal, place, at), binary(Binary::LessEqual, rest, whole)];
             }
             Size::String => Expr::Call(Builtin::ValidString, vec![place.clone()]),
             Size::Elements(len) => {
@@ -105,18 +120,8 @@ impl Guesser<'_> {
             }
             _ => {}
         }
-        let is_end = |index: usize| {
-            let (start, end) =
-                (setting.neighbours.get(index.wrapping_sub(1))?, setting.neighbours.get(index)?);
-            let (a, b) = (types.element(start.ty)?, types.element(end.ty)?);
-            (names::is_end(&end.name) && a == b && types[a].is_number())
-                .then(|| start.place.clone())
-        };
-        if let Some(start) = is_end(setting.position) {
-            return Size::EndOf(start);
-        }
-        if is_end(setting.position + 1).is_some() {
-            return Size::Elements(place::len_of(&pointer.place));
+        if let Some(size) = self.cursor(setting, clues) {
+            return size;
         }
         let bytes = target.size == 1 && target.is_integer() && target.kind != Kind::Bool;
         let raw = bytes || target.kind == Kind::Void;
@@ -176,6 +181,45 @@ impl Guesser<'_> {
         let len = Expr::Int(at_least.max(self.ample_for(target, uses.written)));
         more.extend(indexes.into_iter().map(|index| within(index, Binary::Less, len.clone())));
         Size::Elements(len)
+    }
+
+    /// Pointers that are compared with each other, or that are named as a start and an end, point
+    /// into one array. The first that is no end has the array, and the others lie in it.
+    fn cursor(&self, setting: &Setting<'_>, clues: &Clues) -> Option<Size> {
+        let (own, types) = (&setting.neighbours[setting.position], self.subject.types);
+        let element = |ty| types.element(ty).filter(|_| types[ty].is_pointer()).map(|to| (&types[to].kind, types[to].size));
+        let kind = element(own.ty).filter(|_| types.element(own.ty).is_some_and(|to| types[to].is_number()))?;
+        let mut holders = self.evidence.group_of(&own.holder);
+        if holders.len() == 1 {
+            let pairs = setting.neighbours.windows(2).filter(|pair| pair.iter().any(|n| n.holder == own.holder));
+            let named = pairs.filter(|pair| names::is_end(&pair[1].name) && pair.iter().all(|n| self.evidence.of(&n.holder).uses.matters()));
+            holders.extend(named.flatten().map(|neighbour| neighbour.holder.clone()));
+        }
+        let mut group = self.in_reach(setting);
+        group.retain(|other| holders.contains(&other.holder) && element(other.ty) == Some(kind));
+        let owner = group.iter().find(|other| !names::is_end(&other.name)).filter(|_| group.len() > 1)?;
+        let has_end = group.iter().any(|other| names::is_end(&other.name));
+        match owner.place == own.place {
+            _ if group.iter().all(|other| other.place != own.place) => None,
+            true if has_end && (clues.uses.string || clues.uses.ends_at_zero) && kind.1 == 1 => Some(Size::String),
+            true => has_end.then(|| Size::Elements(place::len_of(&own.place))),
+            false if names::is_end(&own.name) => Some(Size::EndOf(owner.place.clone())),
+            false => Some(Size::Inside(owner.place.clone())),
+        }
+    }
+
+    /// The parameters, each followed by the members that it points to; or else just the neighbours.
+    fn in_reach(&self, setting: &Setting<'_>) -> Vec<Neighbour> {
+        let mut all = Vec::new();
+        for (index, param) in self.subject.params.iter().enumerate() {
+            let (name, ty) = (param.variable.name.clone(), param.variable.ty);
+            let record = place::element(&Expr::Name(name.clone()), 0);
+            all.push(Neighbour { place: Expr::Name(name.clone()), name, ty, holder: Holder::Param(index) });
+            let members = self.subject.types.element(ty).map(|to| self.subject.types.members(to));
+            all.extend(members.into_iter().flatten().map(|member| Neighbour::member(&record, &member)));
+        }
+        let own = &setting.neighbours[setting.position].place;
+        if all.iter().any(|other| other.place == *own) { all } else { setting.neighbours.to_vec() }
     }
 
     fn ample_for(&self, target: &CType, written: bool) -> i128 {

@@ -58,7 +58,7 @@ pub fn dereference(pointer: Expr) -> Expr {
     Expr::Index(base.into(), offset.unwrap_or(Expr::Int(0)).into())
 }
 
-fn split_offset(pointer: Expr) -> (Expr, Option<Expr>) {
+pub fn split_offset(pointer: Expr) -> (Expr, Option<Expr>) {
     let Expr::Binary(operator @ (Binary::Add | Binary::Subtract), left, right) = pointer else {
         return (pointer, None);
     };

@@ -32,6 +32,8 @@ pub struct PointerUse {
     pub escapes: bool,
     /// A `FILE *` that is read from.
     pub read_as_stream: bool,
+    /// It is compared, subtracted or passed on, so its value matters even if nothing is read through it.
+    pub needed: bool,
     /// The highest index of each access, over parameters, locals, globals and their members.
     pub indexes: Vec<Expr>,
 }
@@ -55,6 +57,8 @@ pub struct Usage {
     pub params: Vec<String>,
     pub pointers: BTreeMap<Holder, PointerUse>,
     pub calls: Vec<CallSite>,
+    /// Pairs of pointers that are compared or subtracted, and so probably point into one array.
+    pub related: Vec<(Holder, Holder)>,
     /// Inclusive upper bounds that tests put on a local or a member.
     pub limits: BTreeMap<String, Vec<Expr>>,
     /// What is assigned to each local. Every local has an entry.
@@ -66,6 +70,11 @@ pub struct Usage {
 }
 
 impl PointerUse {
+    /// Whether the pointer's value matters at all. One that is only assigned to need not have any.
+    pub fn matters(&self) -> bool {
+        self.null_tested || self.walked || self.read || self.written || self.string || self.escapes || self.needed || self.read_as_stream
+    }
+
     /// Adds what is known of a pointer that this one is passed as, apart from its indexes.
     pub fn absorb(&mut self, other: &PointerUse) {
         self.null_tested |= other.null_tested;
@@ -75,6 +84,7 @@ impl PointerUse {
         self.ends_at_zero |= other.ends_at_zero;
         self.string |= other.string;
         self.escapes |= other.escapes;
+        self.needed |= other.needed;
         self.read_as_stream |= other.read_as_stream;
     }
 }

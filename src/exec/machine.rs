@@ -112,7 +112,7 @@ impl<'a> Machine<'a> {
             mode: Mode {
                 watch: Watch::None,
                 fill: FILL,
-                shift: 0,
+                shift: 0, descending: false,
                 laps: 0,
                 max_recursion: limits.max_recursion as i64,
                 loop_cap: u64::MAX,
@@ -208,8 +208,8 @@ impl<'a> Machine<'a> {
     #[inline]
     pub(super) fn prepare(&mut self, input: &Input, mode: &Mode) {
         run::reset(mode);
-        self.placer.full = false;
         let plan = &self.target.plan;
+        self.placer.begin(plan);
         if self.oracle.is_some() {
             for ((root, seat), &copy) in
                 plan.roots.iter().zip(&self.seats).zip(&self.pointers[..self.pointers.len() / 2])
@@ -217,6 +217,7 @@ impl<'a> Machine<'a> {
                 Address(copy).zero(seat.zeroed);
                 self.placer.place(plan, input, &root.shape, Address(copy));
             }
+            self.placer.finish(plan);
         }
         for (root, seat) in plan.roots.iter().zip(&self.seats) {
             match (&root.home, seat.zeroed) {
@@ -224,6 +225,7 @@ impl<'a> Machine<'a> {
                 _ => place_other(&mut self.placer, self.target, input, root, *seat),
             }
         }
+        self.placer.finish(plan);
     }
 
     #[inline]

@@ -19,18 +19,21 @@ pub enum Untestable {
     DoesNotRepeat,
 }
 
-/// Runs an input three times, with different addresses and different uninitialised memory. The last
+/// Runs an input four times, with different addresses and different uninitialised memory. The last
 /// of them, whose steps the machine keeps, is traced by the runtime and not by the inlined hook.
 pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untestable> {
     let usual = machine.mode;
     let mut entries = outputs(machine, input, &usual).map_err(Untestable::Ended)?;
     let (steps, call) = (machine.steps().to_vec(), machine.last_call(input));
-    for mode in [
+    let modes = [
+        Mode { descending: true, ..usual },
         Mode { fill: 0, shift: 1, ..usual },
         Mode { fill: 0x7f, shift: 7, watch: Watch::All, ..usual },
-    ] {
+    ];
+    for mode in modes {
         let again = outputs(machine, input, &mode).map_err(|_| Untestable::DoesNotRepeat)?;
-        if machine.steps() != steps {
+        // Code such as `memmove` goes by the order of addresses, and must only come to the same result.
+        if !mode.descending && machine.steps() != steps {
             return Err(Untestable::DoesNotRepeat);
         }
         entries = in_common(entries, again).ok_or(Untestable::DoesNotRepeat)?;

@@ -16,6 +16,8 @@ const OPAQUE_SIZE: u64 = 64;
 pub struct Placer {
     /// The address of each of the plan's objects, where it was last placed.
     pub objects: Vec<u64>,
+    /// Pointers into other objects, which are set once all objects are there.
+    aliases: Vec<(Address, usize, u64)>,
     callbacks: HashMap<String, u64>,
     /// The arena had no room for some object.
     pub full: bool,
@@ -23,7 +25,25 @@ pub struct Placer {
 
 impl Placer {
     pub fn new(plan: &Plan, callbacks: HashMap<String, u64>) -> Placer {
-        Placer { objects: vec![0; plan.objects.len()], callbacks, full: false }
+        Placer { objects: vec![0; plan.objects.len()], aliases: Vec::new(), callbacks, full: false }
+    }
+
+    /// Forgets the objects of the last input.
+    #[inline]
+    pub fn begin(&mut self, plan: &Plan) {
+        self.full = false;
+        if !plan.alias_bases.is_empty() {
+            self.objects.fill(0);
+        }
+    }
+
+    #[inline]
+    pub fn finish(&mut self, plan: &Plan) {
+        while let Some((at, base, offset)) = self.aliases.pop() {
+            if let Some(object) = plan.alias_bases[base].filter(|&object| self.objects[object] != 0) {
+                at.store(self.objects[object] + offset * plan.objects[object].stride);
+            }
+        }
     }
 
     pub fn callback_at(&self, address: u64) -> Option<&String> {
@@ -64,20 +84,17 @@ impl Placer {
                     self.place(plan, input, item, at.plus(index * stride));
                 }
             }
-            Shape::Pointer { present: Some(slot), target } if input.values[*slot] == 0 => {
-                if let Target::Object { id, .. } = target {
-                    self.objects[*id] = 0;
-                }
+            Shape::Pointer { present: Some(slot), .. } if input.values[*slot] == 0 => {
                 at.store(0u64);
             }
             Shape::Pointer { target, .. } => at.store(match target {
                 Target::Null => 0,
                 Target::Object { id, shape, .. } => self.object(plan, input, shape, Some(*id)),
-                Target::Alias { object, offset, stride } => match self.objects[*object] {
-                    0 => 0,
-                    start => start + input.lens[*offset] as u64 * stride,
-                },
-                Target::Opaque => self.object(plan, input, &Shape::Zero, None),
+                Target::Alias { base, offset } => {
+                    self.aliases.push((at, *base, input.lens[*offset] as u64));
+                    0
+                }
+Target::Opaque => self.object(plan, input, &Shape::Zero, None),
                 Target::Callback(name) => self.callbacks.get(name).copied().unwrap_or(0),
                 Target::Stream(run) => streams::open(&bytes(input, &plan.runs[*run])),
             }),

@@ -311,6 +311,11 @@ impl<'t> Collector<'t> {
             }
             CXBinaryOperator_LT..=CXBinaryOperator_NE => {
                 self.note_limit(operator, left, right);
+                self.note_related(left, right);
+                (known_if_pointer(left), known_if_pointer(right))
+            }
+            CXBinaryOperator_Sub => {
+                self.note_related(left, right);
                 (known_if_pointer(left), known_if_pointer(right))
             }
             CXBinaryOperator_Assign => {
@@ -332,6 +337,14 @@ impl<'t> Collector<'t> {
         };
         self.visit(left, roles.0);
         self.visit(right, roles.1);
+    }
+
+    fn note_related(&mut self, left: Cursor<'t>, right: Cursor<'t>) {
+        let [left, right] = [left, right].map(|side| self.origin(side).map(|(holder, _)| holder));
+        for holder in left.iter().chain(&right) {
+            self.of(holder.clone()).needed = true;
+        }
+        self.usage.related.extend(left.zip(right).filter(|(left, right)| left != right));
     }
 
     fn note_limit(&mut self, operator: CXBinaryOperatorKind, left: Cursor<'t>, right: Cursor<'t>) {

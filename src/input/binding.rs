@@ -25,6 +25,9 @@ struct Binder<'a> {
 pub(super) fn finish(builder: Builder<'_>) -> Result<Plan, Failure> {
     let slots = builder.atoms.iter().map(|(atom, slot)| (atom.to_string(), *slot)).collect();
     let mut binder = Binder { builder, slots };
+    let plan = &mut binder.builder.plan;
+    let object_at = |base: &String| plan.objects.iter().position(|object| object.place == *base);
+    plan.alias_bases = binder.builder.alias_bases.iter().map(object_at).collect();
     binder.mark_lengths()?;
     binder.bound_numbers()?;
     binder.compile_lengths()?;

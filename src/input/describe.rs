@@ -1,5 +1,8 @@
 //! An input as the values that a report and a test show.
 
+use std::cell::RefCell;
+use std::collections::HashSet;
+
 use super::plan::{Home, Layout, Member, Plan, Root, Run, Shape, Target};
 use super::walk::Input;
 use crate::model::value::{Value, Values};
@@ -11,11 +14,13 @@ pub trait Used {
 }
 
 pub fn describe(plan: &Plan, input: &Input, used: &dyn Used) -> Values {
-    let describer = Describer { plan, input };
-    plan.roots
-        .iter()
-        .filter_map(|root| Some((root.name.clone(), describer.root(root, used)?)))
-        .collect()
+    let describer = Describer { plan, input, given: RefCell::default() };
+    let values = || plan.roots.iter().filter_map(|root| Some((root.name.clone(), describer.root(root, used)?))).collect();
+    if !plan.alias_bases.is_empty() {
+        // An alias may come before its object, so a first pass finds out which objects there are.
+        values();
+    }
+    values()
 }
 
 pub fn number(layout: Layout, bits: u64) -> Value {
@@ -37,12 +42,16 @@ pub fn wide(layout: Layout, low: u64, high: u64) -> i128 {
 struct Describer<'a> {
     plan: &'a Plan,
     input: &'a Input,
+    /// The objects met so far.
+    given: RefCell<HashSet<usize>>,
 }
 
 impl Describer<'_> {
     fn root(&self, root: &Root, used: &dyn Used) -> Option<Value> {
+        if matches!(root.home, Home::Global { present: Some(slot), .. } if self.input.values[slot] == 0) {
+            return None;
+        }
         match (&root.home, self.shape(&root.shape)) {
-            (Home::Global { present: Some(slot), .. }, _) if self.input.values[*slot] == 0 => None,
             (Home::Stub { queue, .. }, Some(Value::List(mut values))) => {
                 values.truncate(used.stub_values(*queue));
                 (!values.is_empty()).then_some(Value::List(values))
@@ -91,12 +100,18 @@ impl Describer<'_> {
     fn target(&self, target: &Target) -> Option<Value> {
         Some(match target {
             Target::Null => Value::Null,
-            Target::Object { shape, one, .. } => match self.shape(shape)? {
-                Value::List(mut records) if *one => records.pop()?,
-                value => value,
-            },
-            Target::Alias { object, offset, .. } => {
-                let place = &self.plan.objects[*object].place;
+            Target::Object { id, shape, one } => {
+                self.given.borrow_mut().insert(*id);
+                match self.shape(shape)? {
+                    Value::List(mut records) if *one => records.pop()?,
+                    value => value,
+                }
+            }
+            Target::Alias { base, offset } => {
+                let Some(object) = self.plan.alias_bases[*base].filter(|id| self.given.borrow().contains(id)) else {
+                    return Some(Value::Null);
+                };
+let place = &self.plan.objects[object].place;
                 Value::At(match self.input.lens[*offset] {
                     0 => place.clone(),
                     offset => format!("{place} + {offset}"),

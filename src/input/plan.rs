@@ -13,6 +13,8 @@ pub struct Plan {
     pub runs: Vec<Run>,
     /// The places of the objects that pointers lead to, by the objects' numbers.
     pub objects: Vec<ObjectInfo>,
+    /// The object that each alias points into.
+    pub alias_bases: Vec<Option<usize>>,
     /// The lengths of the parameters' arrays, by name. A sweep tries all their combinations.
     pub sizes: Vec<(String, usize)>,
     /// What a contract calls each slot that has a name: a number, a length, or a pointer's presence.
@@ -147,12 +149,9 @@ pub enum Target {
         shape: Box<Shape>,
         one: bool,
     },
-    /// A place in another object. `offset` is the number of a length, in elements of `stride` bytes.
-    Alias {
-        object: usize,
-        offset: usize,
-        stride: u64,
-    },
+    /// A place in another object. `base` is an index into the plan's `alias_bases`, and `offset` the
+    /// number of a length. It is null where the input does not have that object.
+    Alias { base: usize, offset: usize },
     Opaque,
     Callback(String),
     /// The run that holds what can be read from it.

@@ -3,7 +3,6 @@
 mod arrays;
 mod pointers;
 
-use std::collections::HashMap;
 
 use super::domain::Domain;
 use super::plan::{Layout, Member, Plan, Role, Shape, Slot};
@@ -69,7 +68,8 @@ pub struct Builder<'a> {
     pub parameter_lengths: usize,
     /// For each run, what the contract says of its elements.
     pub run_facts: Vec<Extent>,
-    objects_by_place: HashMap<String, usize>,
+    /// The place of the pointer that each alias counts from.
+    pub alias_bases: Vec<String>,
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
@@ -91,7 +91,7 @@ impl<'a> Builder<'a> {
             lengths: Vec::new(),
             parameter_lengths: 0,
             run_facts: Vec::new(),
-            objects_by_place: HashMap::new(),
+            alias_bases: Vec::new(),
             ancestors: Vec::new(),
             depth: 0,
             copies: 1,
@@ -183,15 +183,8 @@ impl<'a> Builder<'a> {
         object: Option<usize>,
     ) -> Result<Shape, Failure> {
         let members = types.members(ty);
-        let neighbours: Vec<Neighbour> = (members.iter())
-            .map(|member| Neighbour {
-                place: place::member(place, &member.name),
-                name: member.name.clone(),
-                ty: member.ty,
-                holder: Holder::Field(member.name.clone()),
-            })
-            .collect();
-        let numbers = members.iter().filter(|member| types[member.ty].is_number()).count();
+        let neighbours: Vec<_> = members.iter().map(|member| Neighbour::member(place, member)).collect();
+let numbers = members.iter().filter(|member| types[member.ty].is_number()).count();
         self.ancestors.push(Ancestor { ty, object });
         let shape = self.fields(types, ty, &neighbours, numbers <= SMALL_RECORD);
         self.ancestors.pop();

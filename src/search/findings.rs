@@ -4,15 +4,12 @@ use std::collections::BTreeMap;
 
 use super::batch::Packed;
 use super::conclude::shrink_while;
-use crate::contract::parse_clauses;
-use crate::contract::place::plus;
-use crate::contract::polynomial::simplified;
+use super::suggest::suggest;
 use crate::exec::fault::{self, Trouble};
 use crate::exec::machine::{Ending, Fault, Limit, Machine, Mode};
 use crate::exec::target::Target;
-use crate::input::domain::Number;
-use crate::input::plan::{Home, Role};
-use crate::input::walk::{Input, Keep};
+use crate::input::plan::Home;
+use crate::input::walk::Input;
 use crate::model::report::{Finding, FindingKind};
 use crate::model::value::FAILING_ALLOCATION;
 
@@ -95,17 +92,6 @@ fn finding(machine: &mut Machine<'_>, trouble: Trouble, input: &Input) -> Option
         }
         _ => None,
     };
-    let larger = overrun.and_then(|(object, access)| {
-        let len =
-            parse_clauses(object.guessed_len.as_ref()?, &Default::default()).pop()?.ok()?.expr;
-        let missing = u64::try_from(access.offset)
-            .ok()?
-            .saturating_add(access.size)
-            .checked_sub(access.object_size)?;
-        let last = simplified(plus(len, i128::from(missing.div_ceil(object.stride.max(1))) - 1));
-        (missing < 1 << 16 && !last.to_string().contains("len("))
-            .then(|| format!("\\valid({} + (0 .. {last}))", object.place))
-    });
     if call.inputs.contains_key(FAILING_ALLOCATION) {
         message += ", after an allocation fails";
     }
@@ -133,7 +119,7 @@ fn finding(machine: &mut Machine<'_>, trouble: Trouble, input: &Input) -> Option
         message,
         path,
         guessed: on_guessed_shape || call.inputs.keys().any(invented),
-        suggestion: larger.or_else(|| ruling_out(machine, input, trouble)),
+        suggestion: suggest(machine, input, trouble, overrun),
         call,
     })
 }
@@ -163,52 +149,3 @@ fn fatal(target: &Target<'_>, trouble: Trouble, input: &Input, death: &str) -> O
     })
 }
 
-/// A clause on one number or pointer that this input breaks, and that a passing input next to it meets.
-fn ruling_out(machine: &mut Machine<'_>, input: &Input, trouble: Trouble) -> Option<String> {
-    const MOST_SLOTS: usize = 48;
-    let plan = &machine.target.plan;
-    let mut left = if trouble.suspected { 40 } else { 2_000 };
-    let mut passes = |slot: usize, number: Number| {
-        let mut trial = input.clone();
-        trial.values[slot] = plan.slots[slot].domain.nearest(number);
-        left -= 1;
-        left > 0
-            && trial.choose(plan, &mut Keep)
-            && trial.values[slot] != input.values[slot]
-            && matches!(machine.run(&trial), Ending::Returned | Ending::Exited(_))
-    };
-    let live: Vec<usize> =
-        input.live.iter().filter(|live| live.run.is_none()).map(|live| live.first).collect();
-    let mut suggestions = Vec::new();
-    for (name, slot) in plan.names.iter().filter(|(_, slot)| live.contains(slot)).take(MOST_SLOTS) {
-        let own = plan.slots[*slot];
-        let Number::Whole(value) = own.domain.decode(input.values[*slot]) else { continue };
-        if own.role == Role::Presence {
-            suggestions.extend(
-                (value == 0 && passes(*slot, Number::Whole(1)))
-                    .then(|| (0, format!("{name} != \\null"))),
-            );
-            continue;
-        }
-        suggestions.extend(match [-1, 1].map(|step| passes(*slot, Number::Whole(value + step))) {
-            [true, true] => Some((1, format!("{name} != {value}"))),
-            [true, false] => Some((2, format!("{name} < {value}"))),
-            [false, true] => Some((2, format!("{name} > {value}"))),
-            _ => [0, 1].into_iter().find(|&good| passes(*slot, Number::Whole(good))).map(
-                |mut good| {
-                    let mut bad = value;
-                    while good.abs_diff(bad) > 1 {
-                        let middle = good + (bad - good) / 2;
-                        if passes(*slot, Number::Whole(middle)) {
-                            good = middle
-                        } else {
-                            bad = middle
-                        }
-                    }
-                    (3, format!("{name} {} {good}", if good < value { "<=" } else { ">=" }))
-                },
-            ),
-        });
-    }
-    suggestions.into_iter().min_by_key(|(rank, _)| *rank).map(|(_, clause)| clause)
-}

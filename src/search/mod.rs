@@ -19,6 +19,7 @@ mod select;
 mod solver;
 mod stop;
 pub mod survey;
+mod suggest;
 mod tree;
 mod uncovered;
 

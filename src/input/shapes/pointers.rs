@@ -13,7 +13,7 @@ use crate::input::domain::Domain;
 use crate::input::plan::{ObjectInfo, Role, Shape, Target};
 use crate::input::planner::Failure;
 use crate::model::ctype::{Kind, TypeId, Types, Variable};
-use crate::model::settings::DEFAULT_MAX_LEN;
+use crate::model::settings::{DEFAULT_MAX_LEN, DEFAULT_MAX_TEXT_LEN};
 
 /// The leaves that a tree may have at the default depth.
 const WIDEST_TREE: u64 = 32;
@@ -34,14 +34,12 @@ impl Builder<'_> {
             .ancestors
             .iter()
             .any(|ancestor| ancestor.ty == to || types[ancestor.ty].kind == types[to].kind);
+        let spoken_of = stated.is_stated() || stated.null != Null::Unstated || self.is_followed_by_contract(&own.place);
         let nullable = match stated.null {
             Null::Allowed => true,
             Null::Never => false,
             Null::Always => return Ok(Shape::Pointer { present: None, target: Target::Null }),
-            Null::Unstated => {
-                let spoken_of = stated.is_stated() || self.is_followed_by_contract(&own.place);
-                !spoken_of && spot.nullable.unwrap_or(uses.null_tested || recursive)
-            }
+            Null::Unstated => !spoken_of && spot.nullable.unwrap_or(uses.null_tested || recursive),
         };
         let target = match &types[to].kind {
             Kind::Function { .. } => {
@@ -51,6 +49,7 @@ impl Builder<'_> {
                 self.plan.callbacks.extend(name.clone());
                 name.map_or(Target::Null, Target::Callback)
             }
+            _ if !uses.matters() && !spoken_of && !recursive && self.is_held(own) => Target::Null,
             Kind::Stream => Target::Stream(self.stream_content(&own.place)?),
             Kind::Unsupported if self.depth == 0 && matches!(own.holder, Holder::Param(_)) => {
                 return Err(unsupported(own, &types[to]));
@@ -68,6 +67,15 @@ impl Builder<'_> {
             self.plan.names.extend(present.map(|slot| (own.place.to_string(), slot)));
         }
         Ok(Shape::Pointer { present, target })
+    }
+
+    /// Whether a pointer lies in memory that the evidence would show to be used.
+    fn is_held(&self, pointer: &Neighbour) -> bool {
+        match &pointer.holder {
+            Holder::Field(_) => true,
+            Holder::Element(outer) => !self.request.evidence.of(outer).uses.escapes && !self.request.evidence.of(outer).uses.read,
+            _ => false,
+        }
     }
 
     /// Whether a clause speaks of what the pointer leads to.
@@ -94,10 +102,16 @@ impl Builder<'_> {
             outer.iter().rfind(|ancestor| same(ancestor.ty)).and_then(|ancestor| ancestor.object);
         match owner {
             Some(object) => {
-                Some(Target::Alias { object, offset: self.length(Expr::Int(0), 0, 0).0, stride: 0 })
+                Some(self.alias(self.plan.objects[object].place.clone(), Expr::Int(0), 0))
             }
             None => same(inner.ty).then_some(Target::Null),
         }
+    }
+
+    /// The object may be one that is shaped later.
+    fn alias(&mut self, base: String, offset: Expr, most: u64) -> Target {
+        self.alias_bases.push(base);
+        Target::Alias { base: self.alias_bases.len() - 1, offset: self.length(offset, most, 0).0 }
     }
 
     /// The next node of a list or a tree.
@@ -147,17 +161,8 @@ impl Builder<'_> {
             extent.string |= self.is_asked_for_length(&own.place);
         }
         if let Some((base, offset)) = extent.alias {
-            let Some(&object) = self.objects_by_place.get(&base.to_string()) else {
-                let place = &own.place;
-                return Err(Failure::Contract(format!(
-                    "`{place}` can only equal a pointer that is declared before it, and `{base}` is not"
-                )));
-            };
-            return Ok(Target::Alias {
-                object,
-                offset: self.length(offset, DEFAULT_MAX_LEN, 0).0,
-                stride: types[to].size.max(1),
-            });
+            let most = if types[to].size <= 1 { DEFAULT_MAX_TEXT_LEN } else { DEFAULT_MAX_LEN };
+            return Ok(self.alias(base.to_string(), offset, most));
         }
         let len = extent.len.clone().unwrap_or_else(|| place::len_of(&own.place));
         let one = len == Expr::Int(1) && matches!(types[to].kind, Kind::Record { .. });
@@ -167,7 +172,6 @@ impl Builder<'_> {
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.to_string()),
         };
-        self.objects_by_place.insert(info.place.clone(), id);
         self.plan.objects.push(info);
         let (inner, object) = (spot.dimensions.get(1..).unwrap_or_default(), one.then_some(id));
         let array = Elements {

@@ -1,0 +1,94 @@
+//! A `--require` that would rule out the input of a finding.
+
+use kpath_runtime::ending::Access;
+
+use crate::contract::parse_clauses;
+use crate::contract::place::plus;
+use crate::contract::polynomial::simplified;
+use crate::exec::fault::Trouble;
+use crate::exec::machine::{Ending, Machine};
+use crate::input::domain::Number;
+use crate::input::plan::{ObjectInfo, Role};
+use crate::input::walk::{Input, Keep};
+use crate::model::report::FindingKind;
+
+const MOST_SLOTS: usize = 48;
+const MOST_RUNS: u32 = 2_000;
+/// Each run is long where a limit was reached.
+const MOST_LONG_RUNS: u32 = 40;
+
+struct Adviser<'m, 'a> {
+    machine: &'m mut Machine<'a>,
+    input: &'m Input,
+    runs_left: u32,
+}
+
+/// `overrun` is the input object that the run left, if it left one.
+pub fn suggest(machine: &mut Machine<'_>, input: &Input, trouble: Trouble, overrun: Option<(&ObjectInfo, Access)>) -> Option<String> {
+    let plan = &machine.target.plan;
+    let is_live = |slot: usize| input.live.iter().any(|live| live.run.is_none() && live.first == slot);
+    let number = |(name, slot): &(String, usize)| match plan.slots[*slot].domain.decode(input.values[*slot]) {
+        Number::Whole(value) if is_live(*slot) => Some((name.clone(), *slot, value)),
+        _ => None,
+    };
+    let mut numbers: Vec<_> = plan.names.iter().filter_map(number).collect();
+    // After shrinking, what is still large is most likely to blame; for a null pointer, a pointer is.
+    let is_pointer = |slot: usize| plan.slots[slot].role == Role::Presence;
+    numbers.sort_by_key(|&(_, slot, value)| {
+        let misfit = is_pointer(slot) != (trouble.kind == FindingKind::NullDereference);
+        (misfit, value != 0 && trouble.kind == FindingKind::DivisionByZero, std::cmp::Reverse(value.unsigned_abs()))
+    });
+    numbers.truncate(MOST_SLOTS);
+    let mut adviser = Adviser { machine, input, runs_left: if trouble.suspected { MOST_LONG_RUNS } else { MOST_RUNS } };
+    let about_array = overrun.and_then(|(object, access)| {
+        let index = access.offset.div_euclid(object.stride as i64).into();
+        let is_index = |(_, slot, value): &&(String, usize, i128)| plan.slots[*slot].role == Role::Number && *value == index;
+        match numbers.iter().filter(is_index).find(|(_, slot, _)| index < 0 || adviser.passes(*slot, 0) || access.object_size == 0) {
+            Some((name, ..)) => Some(format!("0 <= {name} < len({})", object.place)),
+            None => more_elements(object, &access),
+        }
+    });
+    about_array.or_else(|| numbers.iter().find_map(|(name, slot, value)| adviser.bound(name, *slot, *value)))
+}
+
+/// A guessed length that is just too short may simply be a wrong guess.
+fn more_elements(object: &ObjectInfo, access: &Access) -> Option<String> {
+    let len = parse_clauses(object.guessed_len.as_ref()?, &Default::default()).pop()?.ok()?.expr;
+    let missing = u64::try_from(access.offset).ok()?.saturating_add(access.size).checked_sub(access.object_size)?;
+    let last = simplified(plus(len, i128::from(missing.div_ceil(object.stride)) - 1)).to_string();
+    (missing < 1 << 16 && !last.contains("len(")).then(|| format!("\\valid({} + (0 .. {last}))", object.place))
+}
+
+impl Adviser<'_, '_> {
+    /// Whether the input makes a passing run once one slot has another value.
+    fn passes(&mut self, slot: usize, value: i128) -> bool {
+        let plan = &self.machine.target.plan;
+        let mut trial = self.input.clone();
+        trial.values[slot] = plan.slots[slot].domain.nearest(Number::Whole(value));
+        self.runs_left = self.runs_left.saturating_sub(1);
+        self.runs_left > 0
+            && trial.choose(plan, &mut Keep)
+            && trial.values[slot] != self.input.values[slot]
+            && matches!(self.machine.run(&trial), Ending::Returned | Ending::Exited(_))
+    }
+
+    /// A clause on one number or pointer that the input breaks, and that a passing input meets.
+    fn bound(&mut self, name: &str, slot: usize, value: i128) -> Option<String> {
+        if self.machine.target.plan.slots[slot].role == Role::Presence {
+            return (value == 0 && self.passes(slot, 1)).then(|| format!("{name} != \\null"));
+        }
+        Some(match [-1, 1].map(|step| self.passes(slot, value + step)) {
+            [true, true] => format!("{name} != {value}"),
+            [true, false] => format!("{name} < {value}"),
+            [false, true] => format!("{name} > {value}"),
+            [false, false] => {
+                let (mut good, mut bad) = ([0, 1].into_iter().find(|&good| self.passes(slot, good))?, value);
+                while good.abs_diff(bad) > 1 {
+                    let middle = good + (bad - good) / 2;
+                    *(if self.passes(slot, middle) { &mut good } else { &mut bad }) = middle;
+                }
+                format!("{name} {} {good}", if good < value { "<=" } else { ">=" })
+            }
+        })
+    }
+}
