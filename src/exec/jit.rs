@@ -2,12 +2,16 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::CString;
+use std::ffi::{CStr, CString, c_void};
+use std::sync::Mutex;
 
 use anyhow::{Result, anyhow};
 use inkwell::OptimizationLevel;
 use inkwell::execution_engine::ExecutionEngine;
 use inkwell::llvm_sys::execution_engine::LLVMGetGlobalValueAddress;
+use inkwell::llvm_sys::LLVMDiagnosticSeverity;
+use inkwell::llvm_sys::core::{LLVMContextSetDiagnosticHandler, LLVMDisposeMessage, LLVMGetDiagInfoDescription, LLVMGetDiagInfoSeverity};
+use inkwell::llvm_sys::prelude::LLVMDiagnosticInfoRef;
 use inkwell::module::Module;
 
 use super::libraries::Libraries;
@@ -25,6 +29,22 @@ pub struct Code {
     engine: ExecutionEngine<'static>,
 }
 
+/// The first error of the code generator, as for assembly that it cannot read. It goes on regardless.
+static ERROR: Mutex<Option<String>> = Mutex::new(None);
+
+extern "C" fn note_error(diagnostic: LLVMDiagnosticInfoRef, _: *mut c_void) {
+    // SAFETY: LLVM passes a valid diagnostic, and its description is ours to free.
+    let (severity, text) = unsafe {
+        let description = LLVMGetDiagInfoDescription(diagnostic);
+        let text = CStr::from_ptr(description).to_string_lossy().into_owned();
+        LLVMDisposeMessage(description);
+        (LLVMGetDiagInfoSeverity(diagnostic), text)
+    };
+    if let (LLVMDiagnosticSeverity::LLVMDSError, Ok(mut first)) = (severity, ERROR.lock()) {
+        first.get_or_insert(text);
+    }
+}
+
 impl Code {
     /// `size` is the number of instructions before instrumenting.
     pub fn compile(module: &Module<'static>, size: usize, libraries: &Libraries) -> Result<Code> {
@@ -33,6 +53,8 @@ impl Code {
             ..MEDIUM => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::Less),
             _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),
         };
+        // SAFETY: the handler needs no data, and the context lives for good.
+        unsafe { LLVMContextSetDiagnosticHandler(module.get_context().raw(), Some(note_error), std::ptr::null_mut()) };
         run_passes(module, &passes)?;
         let engine = module
             .create_jit_execution_engine(level)
@@ -57,9 +79,11 @@ impl Code {
     pub fn address(&self, symbol: &str) -> Result<u64> {
         let name = CString::new(symbol)?;
         // SAFETY: the engine is alive, and the name is a C string.
-        match unsafe { LLVMGetGlobalValueAddress(self.engine.as_mut_ptr(), name.as_ptr()) } {
-            0 => Err(anyhow!("the JIT made no code for {symbol}")),
-            address => Ok(address),
+        let address = unsafe { LLVMGetGlobalValueAddress(self.engine.as_mut_ptr(), name.as_ptr()) };
+        match (ERROR.lock().ok().and_then(|mut first| first.take()), address) {
+            (Some(error), _) => Err(anyhow!("LLVM cannot compile it: {}", error.lines().next().unwrap_or_default())),
+            (None, 0) => Err(anyhow!("the JIT made no code for {symbol}")),
+            (None, address) => Ok(address),
         }
     }
 }

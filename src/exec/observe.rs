@@ -49,9 +49,9 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
     let mut entries = match machine.call() {
         Ending::Returned => {
             let before: std::collections::HashMap<_, _> =
-                before.iter().map(|entry| (&entry.key, &entry.value)).collect();
+                before.iter().map(|entry| (entry.identity(), &entry.value)).collect();
             let mut after = Reader::new(machine, input).state(true);
-            after.retain(|entry| entry.always || before.get(&entry.key) != Some(&&entry.value));
+            after.retain(|entry| entry.always || before.get(&entry.identity()) != Some(&&entry.value));
             after
         }
         Ending::Exited(status) => vec![Entry::new(EXIT.to_owned(), Value::Int(status.into()))],
@@ -75,11 +75,11 @@ fn is_address(value: &Value) -> bool {
 
 /// What two runs agree on, unless they disagree on something that the function was bound to set.
 fn in_common(ours: Vec<Entry>, theirs: Vec<Entry>) -> Option<Vec<Entry>> {
-    let mut theirs: indexmap::IndexMap<String, Entry> =
-        theirs.into_iter().map(|entry| (entry.key.clone(), entry)).collect();
+    let mut theirs: indexmap::IndexMap<_, Entry> = theirs.into_iter().map(|entry| (entry.identity(), entry)).collect();
     let mut common = Vec::new();
     for mut entry in ours {
-        match (&mut entry.value, theirs.swap_remove(&entry.key).map(|other| other.value)) {
+        let other = theirs.swap_remove(&entry.identity()).map(|other| other.value);
+        match (&mut entry.value, other) {
             (own, Some(other)) if *own == other && !is_address(own) => common.push(entry),
             _ if !entry.may_be_unset => return None,
             (Value::List(own), Some(Value::List(other))) => {

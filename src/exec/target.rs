@@ -160,7 +160,7 @@ impl<'a> Target<'a> {
     }
 
     pub fn dictionary(&self) -> Dictionary {
-        let integers = self.reach.integers.iter().map(|&n| Number::Whole(n.into()));
+        let integers = self.reach.integers.union(&self.reach.offsets).map(|&n| Number::Whole(n.into()));
         let in_words = self.reach.strings.iter().flatten().copied();
         let bytes: std::collections::BTreeSet<u8> = self
             .reach
@@ -224,6 +224,10 @@ pub fn clauses_of(
 
 /// Those that the function reads, that a test can set, and that could hold something else.
 fn input_globals(build: &Build<'_>, function: &Function, reach: &Reach) -> Vec<Variable> {
+    // A program starts with its globals as they are initialised.
+    if function.name == "main" {
+        return Vec::new();
+    }
     let unit = &build.sources.project.units[build.unit];
     let read = reach.reads.iter().map(|&index| &build.program.globals[index]);
     let names: Vec<&String> = read

@@ -143,9 +143,10 @@ fn add_variables(builder: &mut Builder<'_>) -> Result<(), Failure> {
         .collect();
     for (position, global) in subject.globals.iter().enumerate() {
         // A table or a pointer often works only as it was initialised, so that is one of its values.
-        let optional =
-            !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
-        let present = optional.then(|| builder.slot(Domain::SWITCH, Role::Presence));
+        // Any other global is always drawn, though a given input may leave it out.
+        let optional = !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
+        let choices = Domain::SWITCH.within((!optional).into(), 1).unwrap_or(Domain::SWITCH);
+        let present = Some(builder.slot(choices, Role::Presence));
         let shape = builder.shape(subject.types, &Spot::among(&globals, position, &[]))?;
         let home = Home::Global { ty: global.ty, present };
         builder.plan.roots.push(Root { name: global.name.clone(), home, shape });

@@ -137,7 +137,9 @@ pub struct Reach {
     pub calls_pointers: bool,
     /// A run can fault in a way that depends on values and not only on its path.
     pub can_fault: bool,
+    /// The constants that values are compared with, and those that are added to them.
     pub integers: BTreeSet<i64>,
+    pub offsets: BTreeSet<i64>,
     pub reals: Vec<f64>,
     pub strings: BTreeSet<Vec<u8>>,
     pub instructions: usize,

@@ -186,6 +186,12 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
         LLVMSDiv | LLVMUDiv | LLVMSRem | LLVMURem => true,
         _ => false,
     };
+    // `x - 1000` is zero, or overflows, where x is near that constant.
+    let checked = instruction.callee_name().is_some_and(|name| name.contains(".with.overflow"));
+    if checked || (matches!(opcode, LLVMAdd | LLVMSub | LLVMXor) && !instruction.is_sanitizer_code()) {
+        let constants = instruction.operands().into_iter().filter_map(Node::int).filter(|n| n.unsigned_abs() > 8);
+        reach.offsets.extend(constants.flat_map(|n| [n, n.wrapping_neg()]));
+    }
     if instruction.is_sanitizer_code() {
         return;
     }
@@ -222,6 +228,7 @@ impl Reach {
         self.calls_pointers |= other.calls_pointers;
         self.can_fault |= other.can_fault;
         self.integers.extend(&other.integers);
+        self.offsets.extend(&other.offsets);
         self.reals.extend(&other.reals);
         self.strings.extend(other.strings.iter().cloned());
         self.instructions += other.instructions;

@@ -131,11 +131,9 @@ impl Schedule {
         let fixed = ARMS.map(|arm| self.share(arm, corpus, covering));
         let yields = ARMS.map(|arm| {
             let record = &self.records[arm as usize];
-            if fixed[arm as usize] > 0.0 {
-                (record.paths / record.work.max(1.0)).powi(3)
-            } else {
-                0.0
-            }
+            // Draws yield less and less, and never the rarest paths, which only neighbours lead to.
+            let favour = if arm == Arm::Neighbours { 6.0 } else { 1.0 };
+            if fixed[arm as usize] > 0.0 { (favour * record.paths / record.work.max(1.0)).powi(3) } else { 0.0 }
         });
         let free =
             if covering { 0.25 } else { 2.0 } / yields.iter().sum::<f64>().max(f64::MIN_POSITIVE);

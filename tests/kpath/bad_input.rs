@@ -7,7 +7,7 @@ use std::process::Stdio;
 
 use serde_json::Value;
 
-use crate::support::{Ran, Scratch, each, function, sample};
+use crate::support::{Ran, Scratch, each, function, group_members, sample};
 
 const KPATH: &str = env!("CARGO_BIN_EXE_kpath");
 
@@ -105,16 +105,6 @@ fn output_is_replaced_and_other_files_are_left_alone() {
     assert_eq!(scratch.read("kpath-out/notes.txt"), "mine");
 }
 
-/// The processes of a group that have not ended.
-fn members(group: u32) -> usize {
-    let stats = std::fs::read_dir("/proc").unwrap().filter_map(|entry| std::fs::read_to_string(entry.ok()?.path().join("stat")).ok());
-    let is_member = |stat: &String| {
-        let fields: Vec<&str> = stat.rsplit(") ").next().unwrap().split(' ').collect();
-        fields[0] != "Z" && fields[2] == group.to_string()
-    };
-    stats.filter(is_member).count()
-}
-
 #[test]
 fn ctrl_c_writes_what_was_found_and_leaves_no_process() {
     let scratch = Scratch::new();
@@ -129,10 +119,10 @@ fn ctrl_c_writes_what_was_found_and_leaves_no_process() {
         shown.push(byte[0]);
     }
     let group: u32 = scratch.read("pid").trim().parse().unwrap();
-    assert!(members(group) >= 4);
+    assert!(group_members(group).len() >= 4);
     std::io::Write::write_all(child.stdin.as_mut().unwrap(), b"\x03").unwrap();
     terminal.read_to_end(&mut shown).unwrap();
-    assert_eq!((child.wait().unwrap().code(), members(group)), (Some(130), 0));
+    assert_eq!((child.wait().unwrap().code(), group_members(group).len()), (Some(130), 0));
     let report: Value = serde_json::from_str(&scratch.read("kpath-out/report.json")).unwrap();
     assert_eq!((&report["interrupted"], each(&report["functions"][0]["tests"], "path").len()), (&true.into(), 5));
     scratch.check("gcc", "").expect(0);

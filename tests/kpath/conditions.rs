@@ -121,7 +121,7 @@ fn steps_are_the_branches_that_llvm_cov_counts() {
         }
     }
     ours.values_mut().for_each(|pairs| pairs.sort_unstable());
-    assert_eq!(ours.values().flatten().count(), 30);
+    assert_eq!(ours.values().flatten().count(), 28);
     assert_eq!(ours, llvm_cov_counts(&scratch));
 }
 

@@ -72,7 +72,7 @@ fn a_result_that_does_not_repeat_is_never_a_test() {
         assert_eq!(own["tests"].as_array().unwrap().len() as u64 + 1, own["path_count"], "{name}");
         assert!(own["notes"][0].as_str().unwrap().contains("does not repeat"), "{name}");
     }
-    assert_eq!(function(&report, "partly")["tests"][0]["outputs"]["return"], json!({"$opaque": ""}));
+    assert_eq!(function(&report, "partly")["tests"][0]["outputs"]["return"], json!([1]));
     scratch.assert_tests_pass();
 }
 

@@ -7,7 +7,7 @@ use crate::third_party::vendored;
 
 /// Asserts that all branches are covered with no findings, and that the tests pass.
 fn covers(scratch: &Scratch, arguments: &[&str]) -> Value {
-    let report = scratch.json(&[arguments, &["--runs", "60000", "--max-tests", "12"]].concat());
+    let report = scratch.json(&[&["--runs", "60000", "--max-tests", "12"], arguments].concat());
     for own in report["functions"].as_array().unwrap() {
         let is_whole = own["uncovered"] == json!([]) && own["findings"] == json!([]) && own["notes"] == json!([]);
         assert!(is_whole && own["tests"][0].is_object(), "{own:#}");
@@ -25,7 +25,7 @@ fn every_kind_of_type_is_an_input_and_an_output() {
     let scratch = Scratch::with(include_str!("../fixtures/c/types.c"));
     let report = covers(&scratch, &["code.c"]);
     assert!(some_test(&report, "name_of", "outputs", "return", json!("amber")));
-    assert!(some_test(&report, "shout", "outputs", "return", json!({"$opaque": ""})));
+    assert!(some_test(&report, "shout", "outputs", "return", json!("!")));
     assert!(some_test(&report, "special", "inputs", "x", json!({"$float": "nan"})));
     assert!(some_test(&report, "height", "inputs", "t", Value::Null));
     // A function that does not test its pointer is never given null.

@@ -36,6 +36,11 @@ impl Entry {
         Entry { key, value, always: false, may_be_unset: false, textual: false }
     }
 
+    /// A pointer and the elements that it points to have one key. In a test, the elements win.
+    pub fn identity(&self) -> (String, bool) {
+        (self.key.clone(), matches!(self.value, Value::List(_)))
+    }
+
     /// Characters that end at their first zero are a string.
     pub fn finished(self) -> Value {
         let Value::List(items) = &self.value else { return self.value };

@@ -228,7 +228,14 @@ impl Builder<'_> {
             if spot.is_declared() {
                 clauses.next().and_then(|size| self.assume(size));
             }
-            clauses.for_each(|clause| self.guess(clause));
+            for clause in clauses {
+                // A guessed bound gives way to a stated one.
+                let is_bound = matches!(clause, Expr::Binary(Binary::And, ..));
+                let is_bounded = |atom: &&Expr| place::root(atom).is_some_and(|name| self.is_constrained(name)) && self.intervals.of(atom).has_upper();
+                if !(is_bound && place::atoms(&clause).first().is_some_and(is_bounded)) {
+                    self.guess(clause);
+                }
+            }
             return self.facts.extent(&own.place);
         }
         // What a stub returns is nothing that a contract can name, so it is guessed on its own.
