@@ -17,7 +17,8 @@ use serde_json::Value;
 use support::{CLANG, SANITIZERS, Scratch};
 use third_party::vendored;
 
-const BZIP2: [&str; 7] = ["blocksort", "bzlib", "compress", "crctable", "decompress", "huffman", "randtable"];
+const BZIP2: [&str; 7] =
+    ["blocksort", "bzlib", "compress", "crctable", "decompress", "huffman", "randtable"];
 
 #[derive(Default)]
 struct Row {
@@ -42,21 +43,44 @@ fn projects() -> Vec<(&'static str, Vec<PathBuf>)> {
 }
 
 fn main() -> ExitCode {
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let (mut all, mut remarks, mut sound) = (Vec::new(), Vec::new(), true);
-    println!("| File | Functions | With a test | Tests | Findings | Branches taken |\n|---|--:|--:|--:|--:|--:|");
-    for (name, files) in projects().into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name)) {
+    println!(
+        "| File | Functions | With a test | Tests | Findings | Branches taken |\n|---|--:|--:|--:|--:|--:|"
+    );
+    for (name, files) in projects()
+        .into_iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name))
+    {
         let (scratch, started) = (Scratch::new(), Instant::now());
-        let report = scratch.json(&files.iter().map(|file| file.to_str().unwrap()).collect::<Vec<_>>());
+        let report =
+            scratch.json(&files.iter().map(|file| file.to_str().unwrap()).collect::<Vec<_>>());
         let seconds = started.elapsed().as_secs_f64();
-        let failing: Vec<&str> = ["gcc", CLANG].into_iter().filter(|compiler| !passes(&scratch, compiler, SANITIZERS)).collect();
+        let failing: Vec<&str> = ["gcc", CLANG]
+            .into_iter()
+            .filter(|compiler| !passes(&scratch, compiler, SANITIZERS))
+            .collect();
         sound &= failing.is_empty() && passes(&scratch, "gcc", "--coverage");
-        let verdict = if failing.is_empty() { "its suite passes under gcc and clang with ASan and UBSan".to_owned() } else { format!("its suite FAILS under {failing:?}") };
+        let verdict = if failing.is_empty() {
+            "its suite passes under gcc and clang with ASan and UBSan".to_owned()
+        } else {
+            format!("its suite FAILS under {failing:?}")
+        };
         remarks.push(format!("{name}: kpath took {seconds:.0} s; {verdict}"));
-        for own in report["functions"].as_array().unwrap().iter().filter(|own| own["tests"][0].is_null()) {
-            let why = [&own["reason"], &own["notes"][0], &own["findings"][0]["message"]].into_iter().find_map(Value::as_str);
-            sound &= !why.is_some_and(|why| why.contains("bug of its own") || why.contains("its process"));
-            remarks.push(format!("  no test for {}: {}", own["name"].as_str().unwrap(), why.unwrap_or("no run passes")));
+        for own in
+            report["functions"].as_array().unwrap().iter().filter(|own| own["tests"][0].is_null())
+        {
+            let why = [&own["reason"], &own["notes"][0], &own["findings"][0]["message"]]
+                .into_iter()
+                .find_map(Value::as_str);
+            sound &= !why
+                .is_some_and(|why| why.contains("bug of its own") || why.contains("its process"));
+            remarks.push(format!(
+                "  no test for {}: {}",
+                own["name"].as_str().unwrap(),
+                why.unwrap_or("no run passes")
+            ));
         }
         for (file, row) in rows(&scratch, &report) {
             println!("{}", line(&format!("{name}: {file}"), &[&row]));
@@ -64,7 +88,8 @@ fn main() -> ExitCode {
         }
     }
     println!("{}\n\n{}", line("All", &all.iter().collect::<Vec<_>>()), remarks.join("\n"));
-    let [functions, tested] = [|row: &Row| row.functions, |row: &Row| row.tested].map(|of: fn(&Row) -> usize| all.iter().map(of).sum::<usize>());
+    let [functions, tested] = [|row: &Row| row.functions, |row: &Row| row.tested]
+        .map(|of: fn(&Row) -> usize| all.iter().map(of).sum::<usize>());
     if sound && tested * 10 >= functions * 9 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
@@ -72,7 +97,11 @@ fn passes(scratch: &Scratch, compiler: &str, flags: &str) -> bool {
     let (compiler, flags) = (format!("CC={compiler}"), format!("CFLAGS={flags}"));
     let ran = scratch.run("make", &["-s", "-j2", "-C", "kpath-out", "check", &compiler, &flags]);
     if ran.status != Some(0) {
-        let trouble = ran.stdout.lines().filter(|line| !line.starts_with("ok ")).chain(ran.stderr.lines().filter(|line| line.contains("rror")));
+        let trouble = ran
+            .stdout
+            .lines()
+            .filter(|line| !line.starts_with("ok "))
+            .chain(ran.stderr.lines().filter(|line| line.contains("rror")));
         trouble.take(20).for_each(|line| eprintln!("{line}"));
     }
     ran.status == Some(0)
@@ -85,18 +114,29 @@ fn file_name(path: &Value) -> String {
 fn rows(scratch: &Scratch, report: &Value) -> BTreeMap<String, Row> {
     let mut rows: BTreeMap<String, Row> = BTreeMap::new();
     for own in report["functions"].as_array().unwrap() {
-        let (row, count) = (rows.entry(file_name(&own["file"])).or_default(), |list: &str| own[list].as_array().unwrap().len());
-        (row.functions, row.tested) = (row.functions + 1, row.tested + usize::from(count("tests") > 0));
+        let (row, count) = (rows.entry(file_name(&own["file"])).or_default(), |list: &str| {
+            own[list].as_array().unwrap().len()
+        });
+        (row.functions, row.tested) =
+            (row.functions + 1, row.tested + usize::from(count("tests") > 0));
         (row.tests, row.findings) = (row.tests + count("tests"), row.findings + count("findings"));
     }
     // A source is compiled into its own test program, and into those that link it.
     for data in scratch.run("find", &["kpath-out", "-name", "*.gcda"]).stdout.lines() {
-        let measured: Value = serde_json::from_str(&scratch.run("gcov", &["--branch-probabilities", "--json-format", "--stdout", data]).expect(0).stdout).unwrap();
+        let measured: Value = serde_json::from_str(
+            &scratch
+                .run("gcov", &["--branch-probabilities", "--json-format", "--stdout", data])
+                .expect(0)
+                .stdout,
+        )
+        .unwrap();
         for file in measured["files"].as_array().unwrap() {
             let Some(row) = rows.get_mut(&file_name(&file["file"])) else { continue };
             for line in file["lines"].as_array().unwrap() {
                 for (index, branch) in line["branches"].as_array().unwrap().iter().enumerate() {
-                    *row.branches.entry((line["line_number"].as_u64().unwrap(), index)).or_default() |= branch["count"] != 0;
+                    *row.branches
+                        .entry((line["line_number"].as_u64().unwrap(), index))
+                        .or_default() |= branch["count"] != 0;
                 }
             }
         }
@@ -106,8 +146,20 @@ fn rows(scratch: &Scratch, report: &Value) -> BTreeMap<String, Row> {
 
 fn line(name: &str, rows: &[&Row]) -> String {
     let sum = |of: fn(&Row) -> usize| rows.iter().map(|row| of(row)).sum::<usize>();
-    let (taken, total) = (sum(|row| row.branches.values().filter(|&&taken| taken).count()), sum(|row| row.branches.len()));
-    let coverage = if total == 0 { "none to take".to_owned() } else { format!("{taken} of {total} ({:.0}%)", 100.0 * taken as f64 / total as f64) };
-    let counts = [sum(|row| row.functions), sum(|row| row.tested), sum(|row| row.tests), sum(|row| row.findings)];
+    let (taken, total) = (
+        sum(|row| row.branches.values().filter(|&&taken| taken).count()),
+        sum(|row| row.branches.len()),
+    );
+    let coverage = if total == 0 {
+        "none to take".to_owned()
+    } else {
+        format!("{taken} of {total} ({:.0}%)", 100.0 * taken as f64 / total as f64)
+    };
+    let counts = [
+        sum(|row| row.functions),
+        sum(|row| row.tested),
+        sum(|row| row.tests),
+        sum(|row| row.findings),
+    ];
     format!("| {name} | {} | {coverage} |", counts.map(|count| count.to_string()).join(" | "))
 }

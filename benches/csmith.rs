@@ -26,6 +26,8 @@ fn main() -> ExitCode {
             break;
         }
     }
-    println!("{agreed} of {PROGRAMS} programs print the native checksum; {endless} more were left out, since they do not end natively");
+    println!(
+        "{agreed} of {PROGRAMS} programs print the native checksum; {endless} more were left out, since they do not end natively"
+    );
     if differed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

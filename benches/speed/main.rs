@@ -20,7 +20,10 @@ impl Table {
     /// `met` is missing where there is no target.
     fn row(&mut self, work: &str, measured: String, target: &str, met: Option<bool>) {
         self.missed += usize::from(met == Some(false));
-        println!("| {work} | {measured} | {target}{} |", if met == Some(false) { " **MISSED**" } else { "" });
+        println!(
+            "| {work} | {measured} | {target}{} |",
+            if met == Some(false) { " **MISSED**" } else { "" }
+        );
     }
 }
 
@@ -51,10 +54,13 @@ fn main() -> ExitCode {
         ("memory", scale::ten_million_paths),
         ("coverage", coverage::beside_libfuzzer),
     ];
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let mut table = Table::default();
     println!("| Work | Measured | Target |\n|---|---|---|");
-    for (_, part) in parts.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|own| own == name)) {
+    for (_, part) in
+        parts.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|own| own == name))
+    {
         part(&mut table);
     }
     if table.missed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }

@@ -10,15 +10,21 @@ pub const KPATH: &str = env!("CARGO_BIN_EXE_kpath");
 /// Runs a program pinned to one core.
 pub fn on_one_core(scratch: &Scratch, program: &str, arguments: &[&str]) -> String {
     let ran = scratch.run("taskset", &[&["-c", "0", program], arguments].concat());
-    assert!(ran.status == Some(0) || (program == KPATH && ran.status == Some(1)), "{program}: {}", ran.stderr);
+    assert!(
+        ran.status == Some(0) || (program == KPATH && ran.status == Some(1)),
+        "{program}: {}",
+        ran.stderr
+    );
     ran.stdout
 }
 
 /// The report of one sample's search on one core.
 fn search(scratch: &Scratch, name: &str, options: &[&str]) -> Value {
     let file = sample(name);
-    let arguments = [&[file.as_str(), "--values", "0..999", "--jobs", "1", "--json"], options].concat();
-    serde_json::from_str::<Value>(&on_one_core(scratch, KPATH, &arguments)).unwrap()["functions"][0].take()
+    let arguments =
+        [&[file.as_str(), "--values", "0..999", "--jobs", "1", "--json"], options].concat();
+    serde_json::from_str::<Value>(&on_one_core(scratch, KPATH, &arguments)).unwrap()["functions"][0]
+        .take()
 }
 
 pub fn search_seconds(function: &Value) -> f64 {
@@ -26,17 +32,41 @@ pub fn search_seconds(function: &Value) -> f64 {
 }
 
 pub fn runs_a_second(table: &mut Table) {
-    for (name, runs, bytes) in [("bubble_sort", 30_000_000, 18), ("merge", 20_000_000, 36), ("matrix_product", 3_000_000, 262)] {
+    for (name, runs, bytes) in [
+        ("bubble_sort", 30_000_000, 18),
+        ("merge", 20_000_000, 36),
+        ("matrix_product", 3_000_000, 262),
+    ] {
         let scratch = Scratch::new();
-        let sources = [repository("benches/peers/samples.c"), sample(name), format!("-D{name}_sample")];
-        let build = |flags: &[&str]| scratch.run(CLANG, &[&["-O2", &sources[0], &sources[1], &sources[2]], flags].concat()).expect(0);
+        let sources =
+            [repository("benches/peers/samples.c"), sample(name), format!("-D{name}_sample")];
+        let build = |flags: &[&str]| {
+            scratch
+                .run(CLANG, &[&["-O2", &sources[0], &sources[1], &sources[2]], flags].concat())
+                .expect(0)
+        };
         build(&["-o", "plain"]);
         build(&["-o", "fuzz", "-DFUZZ", "-fsanitize=fuzzer"]);
         let [ours, fuzzer, plain] = medians(3, || {
-            let time = |program: &str, arguments: &[&str]| seconds(|| drop(on_one_core(&scratch, program, arguments)));
-            let report = search(&scratch, name, &["--strategy", "random", "--stop", "budget", "--runs", &runs.to_string()]);
-            let fuzzer = time("./fuzz", &["-seed=1", "-len_control=0", &format!("-max_len={bytes}"), &format!("-runs={}", runs / 10)]);
-            [search_seconds(&report), fuzzer * 10.0, time("./plain", &[&runs.to_string()])].map(|seconds| f64::from(runs) / seconds / 1e6)
+            let time = |program: &str, arguments: &[&str]| {
+                seconds(|| drop(on_one_core(&scratch, program, arguments)))
+            };
+            let report = search(
+                &scratch,
+                name,
+                &["--strategy", "random", "--stop", "budget", "--runs", &runs.to_string()],
+            );
+            let fuzzer = time(
+                "./fuzz",
+                &[
+                    "-seed=1",
+                    "-len_control=0",
+                    &format!("-max_len={bytes}"),
+                    &format!("-runs={}", runs / 10),
+                ],
+            );
+            [search_seconds(&report), fuzzer * 10.0, time("./plain", &[&runs.to_string()])]
+                .map(|seconds| f64::from(runs) / seconds / 1e6)
         });
         let measured = format!(
             "{ours:.2} million: {:.1}× libFuzzer ({fuzzer:.2}), {:.2} of a plain loop ({plain:.1})",
@@ -44,7 +74,12 @@ pub fn runs_a_second(table: &mut Table) {
             ours / plain
         );
         let met = (name == "bubble_sort").then_some(ours >= 5.0 * fuzzer && 3.0 * ours >= plain);
-        table.row(&format!("Runs a second, {name}"), measured, if met.is_some() { "5× libFuzzer, 1/3 of the loop" } else { "" }, met);
+        table.row(
+            &format!("Runs a second, {name}"),
+            measured,
+            if met.is_some() { "5× libFuzzer, 1/3 of the loop" } else { "" },
+            met,
+        );
     }
 }
 
@@ -55,28 +90,59 @@ pub fn all_paths(table: &mut Table) {
             let seed = std::cell::Cell::new(0);
             medians(5, || {
                 seed.set(seed.get() + 1);
-                let options = ["--strategy", strategy, "--seed", &seed.get().to_string(), "--time", "600"];
+                let options =
+                    ["--strategy", strategy, "--seed", &seed.get().to_string(), "--time", "600"];
                 let report = search(&scratch, name, &options);
                 assert_eq!(report["path_count"], paths, "{name}, {strategy}, seed {}", seed.get());
                 // The same search again, ended at the run that found the last path.
-                let last = report["progress"].as_array().unwrap().last().unwrap()[0].as_u64().unwrap();
-                let again = search(&scratch, name, &[&options[..], &["--runs", &last.to_string()]].concat());
+                let last =
+                    report["progress"].as_array().unwrap().last().unwrap()[0].as_u64().unwrap();
+                let again = search(
+                    &scratch,
+                    name,
+                    &[&options[..], &["--runs", &last.to_string()]].concat(),
+                );
                 [last as f64 / 1e6, search_seconds(&again)]
             })
         });
-        let measured = format!("guided: {guided:.2} million runs, {guided_time:.2} s; random: {random:.1} million, {random_time:.2} s");
+        let measured = format!(
+            "guided: {guided:.2} million runs, {guided_time:.2} s; random: {random:.1} million, {random_time:.2} s"
+        );
         let met = guided <= most_runs && 5.0 * guided <= random && guided_time < random_time;
-        table.row(&format!("All {paths} paths of {name} at length 8"), measured, "a fifth of the runs, and less time", Some(met));
+        table.row(
+            &format!("All {paths} paths of {name} at length 8"),
+            measured,
+            "a fifth of the runs, and less time",
+            Some(met),
+        );
     }
 }
 
 pub fn whole_commands(table: &mut Table) {
     let (scratch, merge, small) = (Scratch::new(), sample("merge"), sample("triangle"));
-    let time = |program: &str, arguments: &[&str]| seconds(|| drop(scratch.run(program, arguments).expect(0)));
+    let time = |program: &str, arguments: &[&str]| {
+        seconds(|| drop(scratch.run(program, arguments).expect(0)))
+    };
     assert_eq!(scratch.json(&[&merge, "--max-len", "6"])["functions"][0]["path_count"], 3431);
-    let [some, all] = medians(5, || [time(KPATH, &[&merge, "--max-len", "6"]), time(KPATH, &[&merge, "--max-len", "6", "--max-tests", "all"])]);
-    table.row("Whole command, all 3431 paths of merge at length 6", format!("{some:.2} s; {all:.2} s with a test for each"), "under 1 s", Some(some < 1.0));
-    let [ours, clang] = medians(11, || [time(KPATH, &[&small]), time(CLANG, &["-O0", "-c", &small])]);
+    let [some, all] = medians(5, || {
+        [
+            time(KPATH, &[&merge, "--max-len", "6"]),
+            time(KPATH, &[&merge, "--max-len", "6", "--max-tests", "all"]),
+        ]
+    });
+    table.row(
+        "Whole command, all 3431 paths of merge at length 6",
+        format!("{some:.2} s; {all:.2} s with a test for each"),
+        "under 1 s",
+        Some(some < 1.0),
+    );
+    let [ours, clang] =
+        medians(11, || [time(KPATH, &[&small]), time(CLANG, &["-O0", "-c", &small])]);
     let measured = format!("{ours:.2} s: {:.1}× `clang -O0 -c` ({clang:.3} s)", ours / clang);
-    table.row("Whole command, triangle.c", measured, "4× clang, or under 0.3 s", Some(ours < 0.3 || ours <= 4.0 * clang));
+    table.row(
+        "Whole command, triangle.c",
+        measured,
+        "4× clang, or under 0.3 s",
+        Some(ours < 0.3 || ours <= 4.0 * clang),
+    );
 }

@@ -20,8 +20,14 @@ struct Arena {
     work: u64,
 }
 
-static ARENA: Local<Arena> =
-    Local::new(Arena { first_transient: 0, next: 0, top: FIRST_STACK_SLOT, descending: false, next_stack: FIRST_STACK_SLOT, work: 0 });
+static ARENA: Local<Arena> = Local::new(Arena {
+    first_transient: 0,
+    next: 0,
+    top: FIRST_STACK_SLOT,
+    descending: false,
+    next_stack: FIRST_STACK_SLOT,
+    work: 0,
+});
 
 /// A live or freed object.
 #[derive(Clone, Copy, Debug)]
@@ -98,7 +104,8 @@ pub(crate) fn reset(shift: u64, descending: bool) {
     for slot in arena.top..FIRST_STACK_SLOT {
         *bounds(slot) = Bounds::default();
     }
-    (arena.next, arena.top, arena.descending) = (arena.first_transient + shift, FIRST_STACK_SLOT, descending);
+    (arena.next, arena.top, arena.descending) =
+        (arena.first_transient + shift, FIRST_STACK_SLOT, descending);
     arena.work = 0;
     release_locals(FIRST_STACK_SLOT);
 }

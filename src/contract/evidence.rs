@@ -40,11 +40,13 @@ impl Evidence {
             clues: follower.follow(function),
             members: function.members.clone(),
             compared: function.limits.keys().cloned().collect(),
- related: function.related.clone(),
+            related: function.related.clone(),
         };
         for other in others {
             evidence.members.extend(other.members.iter().cloned());
-            evidence.related.extend(other.related.iter().filter(|(a, b)| !is_param(a) && !is_param(b)).cloned());
+            evidence.related.extend(
+                other.related.iter().filter(|(a, b)| !is_param(a) && !is_param(b)).cloned(),
+            );
             for (holder, clues) in follower.follow(other).into_iter().filter(|(h, _)| !is_param(h))
             {
                 let own = evidence.clues.entry(holder).or_default();
@@ -63,7 +65,9 @@ impl Evidence {
     /// A holder with those that it is compared with, directly or not.
     pub fn group_of(&self, holder: &Holder) -> Vec<Holder> {
         let mut group = vec![holder.clone()];
-        while let Some((a, b)) = self.related.iter().find(|(a, b)| group.contains(a) != group.contains(b)) {
+        while let Some((a, b)) =
+            self.related.iter().find(|(a, b)| group.contains(a) != group.contains(b))
+        {
             group.push(if group.contains(a) { b } else { a }.clone());
         }
         group

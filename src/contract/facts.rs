@@ -122,7 +122,7 @@ impl Facts {
             }
             Expr::Binary(Binary::Equal, left, right) if is_pointer(left) => {
                 let (base, offset) = split_offset((**right).clone());
-if !subject.is_sequence(&base) {
+                if !subject.is_sequence(&base) {
                     return Err(
                         "a pointer can only equal \\null, or another pointer plus a number".into(),
                     );

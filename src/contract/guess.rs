@@ -71,8 +71,15 @@ impl Guesser<'_> {
             Size::Inside(start) => {
                 // Its own length is what is left of the array from it on.
                 let (whole, rest) = (place::len_of(&start), place::len_of(&place));
-                let at = binary(Binary::Subtract, binary(Binary::Add, start, whole.clone()), rest.clone());
-                return vec![binary(Binary::Equal, place, at), binary(Binary::LessEqual, rest, whole)];
+                let at = binary(
+                    Binary::Subtract,
+                    binary(Binary::Add, start, whole.clone()),
+                    rest.clone(),
+                );
+                return vec![
+                    binary(Binary::Equal, place, at),
+                    binary(Binary::LessEqual, rest, whole),
+                ];
             }
             Size::String => Expr::Call(Builtin::ValidString, vec![place.clone()]),
             Size::Elements(len) => {
@@ -187,21 +194,36 @@ impl Guesser<'_> {
     /// into one array. The first that is no end has the array, and the others lie in it.
     fn cursor(&self, setting: &Setting<'_>, clues: &Clues) -> Option<Size> {
         let (own, types) = (&setting.neighbours[setting.position], self.subject.types);
-        let element = |ty| types.element(ty).filter(|_| types[ty].is_pointer()).map(|to| (&types[to].kind, types[to].size));
-        let kind = element(own.ty).filter(|_| types.element(own.ty).is_some_and(|to| types[to].is_number()))?;
+        let element = |ty| {
+            types
+                .element(ty)
+                .filter(|_| types[ty].is_pointer())
+                .map(|to| (&types[to].kind, types[to].size))
+        };
+        let kind = element(own.ty)
+            .filter(|_| types.element(own.ty).is_some_and(|to| types[to].is_number()))?;
         let mut holders = self.evidence.group_of(&own.holder);
         if holders.len() == 1 {
-            let pairs = setting.neighbours.windows(2).filter(|pair| pair.iter().any(|n| n.holder == own.holder));
-            let named = pairs.filter(|pair| names::is_end(&pair[1].name) && pair.iter().all(|n| self.evidence.of(&n.holder).uses.matters()));
+            let pairs = setting
+                .neighbours
+                .windows(2)
+                .filter(|pair| pair.iter().any(|n| n.holder == own.holder));
+            let named = pairs.filter(|pair| {
+                names::is_end(&pair[1].name)
+                    && pair.iter().all(|n| self.evidence.of(&n.holder).uses.matters())
+            });
             holders.extend(named.flatten().map(|neighbour| neighbour.holder.clone()));
         }
         let mut group = self.in_reach(setting);
         group.retain(|other| holders.contains(&other.holder) && element(other.ty) == Some(kind));
-        let owner = group.iter().find(|other| !names::is_end(&other.name)).filter(|_| group.len() > 1)?;
+        let owner =
+            group.iter().find(|other| !names::is_end(&other.name)).filter(|_| group.len() > 1)?;
         let has_end = group.iter().any(|other| names::is_end(&other.name));
         match owner.place == own.place {
             _ if group.iter().all(|other| other.place != own.place) => None,
-            true if has_end && (clues.uses.string || clues.uses.ends_at_zero) && kind.1 == 1 => Some(Size::String),
+            true if has_end && (clues.uses.string || clues.uses.ends_at_zero) && kind.1 == 1 => {
+                Some(Size::String)
+            }
             true => has_end.then(|| Size::Elements(place::len_of(&own.place))),
             false if names::is_end(&own.name) => Some(Size::EndOf(owner.place.clone())),
             false => Some(Size::Inside(owner.place.clone())),
@@ -214,9 +236,16 @@ impl Guesser<'_> {
         for (index, param) in self.subject.params.iter().enumerate() {
             let (name, ty) = (param.variable.name.clone(), param.variable.ty);
             let record = place::element(&Expr::Name(name.clone()), 0);
-            all.push(Neighbour { place: Expr::Name(name.clone()), name, ty, holder: Holder::Param(index) });
+            all.push(Neighbour {
+                place: Expr::Name(name.clone()),
+                name,
+                ty,
+                holder: Holder::Param(index),
+            });
             let members = self.subject.types.element(ty).map(|to| self.subject.types.members(to));
-            all.extend(members.into_iter().flatten().map(|member| Neighbour::member(&record, &member)));
+            all.extend(
+                members.into_iter().flatten().map(|member| Neighbour::member(&record, &member)),
+            );
         }
         let own = &setting.neighbours[setting.position].place;
         if all.iter().any(|other| other.place == *own) { all } else { setting.neighbours.to_vec() }
@@ -238,7 +267,8 @@ impl Guesser<'_> {
         matches!(self.subject.kind_of(place), Some(Kind::Int { .. }))
     }
 
-    /// The length that the indexes call for. Constants are dropped, so that `i <= n` is caught, not excused.
+    /// The length that the indexes call for. What is named as a size is taken at its word, so that
+    /// `i <= n` is caught and not excused, while `i <= max_code` is in order.
     fn length_by_use(&self, setting: &Setting<'_>, clues: &Clues) -> Option<Expr> {
         let is_member = matches!(setting.neighbours[setting.position].holder, Holder::Field(_));
         let usable = |reach: &Polynomial| {
@@ -254,8 +284,13 @@ impl Guesser<'_> {
                 Expr::Name(_) if is_member => Some(Expr::Null),
                 _ => None,
             });
-            let len =
-                Polynomial::of(&renamed)?.map(|degree, c| if degree == 0 { 0 } else { c.max(0) });
+            let reach = Polynomial::of(&renamed)?;
+            let is_size = |atom: &Expr| {
+                names::is_length(&last_name(atom)) || names::is_dimension(&last_name(atom))
+            };
+            let inclusive = reach.constant_term() >= 0 && !reach.atoms().any(is_size);
+            let extra = Polynomial::constant(if inclusive { reach.constant_term() + 1 } else { 0 });
+            let len = reach.map(|degree, c| if degree == 0 { 0 } else { c.max(0) }).plus(&extra);
             let is_length = |atom: &Expr| {
                 let name = last_name(atom);
                 let plain = matches!(atom, Expr::Name(_)) && !clues.direct.contains(atom);

@@ -29,7 +29,13 @@ pub fn is_length(name: &str) -> bool {
     let words = words(name);
     words.iter().any(|word| {
         COUNTS.contains(&word.as_str()) || COUNT_ENDINGS.iter().any(|e| word.ends_with(e))
-    }) || (is_capacity(name) && name != "max")
+    }) || (is_capacity(name) && !words.contains(&"max".to_owned()))
+}
+
+pub fn is_dimension(name: &str) -> bool {
+    const DIMENSIONS: [&str; 11] =
+        ["rows", "cols", "columns", "width", "height", "w", "h", "dim", "k", "p", "q"];
+    words(name).iter().any(|word| DIMENSIONS.contains(&word.as_str()))
 }
 
 pub fn is_capacity(name: &str) -> bool {

@@ -47,6 +47,21 @@ impl Subject<'_> {
         }
     }
 
+    /// A place as a C expression, with the casts that its members need.
+    pub fn in_c(&self, place: &Expr) -> String {
+        let lvalue = match place {
+            Expr::Member(record, name) => match &**record {
+                Expr::Index(pointer, index) if **index == Expr::Int(0) => {
+                    format!("{}->{name}", self.in_c(pointer))
+                }
+                record => format!("{}.{name}", self.in_c(record)),
+            },
+            Expr::Index(array, index) => return format!("{}[{index}]", self.in_c(array)),
+            other => return other.to_string(),
+        };
+        self.type_of(place).map_or(lvalue.clone(), |ty| self.types[ty].read_from(&lvalue))
+    }
+
     pub fn kind_of(&self, place: &Expr) -> Option<&Kind> {
         self.type_of(place).map(|ty| &self.types[ty].kind)
     }

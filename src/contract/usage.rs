@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::expr::Expr;
 
 /// Something that holds a pointer.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Holder {
     Param(usize),
     /// A member of any record, by its name.
@@ -72,7 +72,14 @@ pub struct Usage {
 impl PointerUse {
     /// Whether the pointer's value matters at all. One that is only assigned to need not have any.
     pub fn matters(&self) -> bool {
-        self.null_tested || self.walked || self.read || self.written || self.string || self.escapes || self.needed || self.read_as_stream
+        self.null_tested
+            || self.walked
+            || self.read
+            || self.written
+            || self.string
+            || self.escapes
+            || self.needed
+            || self.read_as_stream
     }
 
     /// Adds what is known of a pointer that this one is passed as, apart from its indexes.

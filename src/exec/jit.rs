@@ -8,9 +8,12 @@ use std::sync::Mutex;
 use anyhow::{Result, anyhow};
 use inkwell::OptimizationLevel;
 use inkwell::execution_engine::ExecutionEngine;
-use inkwell::llvm_sys::execution_engine::LLVMGetGlobalValueAddress;
 use inkwell::llvm_sys::LLVMDiagnosticSeverity;
-use inkwell::llvm_sys::core::{LLVMContextSetDiagnosticHandler, LLVMDisposeMessage, LLVMGetDiagInfoDescription, LLVMGetDiagInfoSeverity};
+use inkwell::llvm_sys::core::{
+    LLVMContextSetDiagnosticHandler, LLVMDisposeMessage, LLVMGetDiagInfoDescription,
+    LLVMGetDiagInfoSeverity,
+};
+use inkwell::llvm_sys::execution_engine::LLVMGetGlobalValueAddress;
 use inkwell::llvm_sys::prelude::LLVMDiagnosticInfoRef;
 use inkwell::module::Module;
 
@@ -54,7 +57,13 @@ impl Code {
             _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),
         };
         // SAFETY: the handler needs no data, and the context lives for good.
-        unsafe { LLVMContextSetDiagnosticHandler(module.get_context().raw(), Some(note_error), std::ptr::null_mut()) };
+        unsafe {
+            LLVMContextSetDiagnosticHandler(
+                module.get_context().raw(),
+                Some(note_error),
+                std::ptr::null_mut(),
+            )
+        };
         run_passes(module, &passes)?;
         let engine = module
             .create_jit_execution_engine(level)
@@ -81,7 +90,9 @@ impl Code {
         // SAFETY: the engine is alive, and the name is a C string.
         let address = unsafe { LLVMGetGlobalValueAddress(self.engine.as_mut_ptr(), name.as_ptr()) };
         match (ERROR.lock().ok().and_then(|mut first| first.take()), address) {
-            (Some(error), _) => Err(anyhow!("LLVM cannot compile it: {}", error.lines().next().unwrap_or_default())),
+            (Some(error), _) => {
+                Err(anyhow!("LLVM cannot compile it: {}", error.lines().next().unwrap_or_default()))
+            }
             (None, 0) => Err(anyhow!("the JIT made no code for {symbol}")),
             (None, address) => Ok(address),
         }

@@ -112,7 +112,8 @@ impl<'a> Machine<'a> {
             mode: Mode {
                 watch: Watch::None,
                 fill: FILL,
-                shift: 0, descending: false,
+                shift: 0,
+                descending: false,
                 laps: 0,
                 max_recursion: limits.max_recursion as i64,
                 loop_cap: u64::MAX,

@@ -51,7 +51,9 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
             let before: std::collections::HashMap<_, _> =
                 before.iter().map(|entry| (entry.identity(), &entry.value)).collect();
             let mut after = Reader::new(machine, input).state(true);
-            after.retain(|entry| entry.always || before.get(&entry.identity()) != Some(&&entry.value));
+            after.retain(|entry| {
+                entry.always || before.get(&entry.identity()) != Some(&&entry.value)
+            });
             after
         }
         Ending::Exited(status) => vec![Entry::new(EXIT.to_owned(), Value::Int(status.into()))],
@@ -75,7 +77,8 @@ fn is_address(value: &Value) -> bool {
 
 /// What two runs agree on, unless they disagree on something that the function was bound to set.
 fn in_common(ours: Vec<Entry>, theirs: Vec<Entry>) -> Option<Vec<Entry>> {
-    let mut theirs: indexmap::IndexMap<_, Entry> = theirs.into_iter().map(|entry| (entry.identity(), entry)).collect();
+    let mut theirs: indexmap::IndexMap<_, Entry> =
+        theirs.into_iter().map(|entry| (entry.identity(), entry)).collect();
     let mut common = Vec::new();
     for mut entry in ours {
         let other = theirs.swap_remove(&entry.identity()).map(|other| other.value);

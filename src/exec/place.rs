@@ -40,7 +40,8 @@ impl Placer {
     #[inline]
     pub fn finish(&mut self, plan: &Plan) {
         while let Some((at, base, offset)) = self.aliases.pop() {
-            if let Some(object) = plan.alias_bases[base].filter(|&object| self.objects[object] != 0) {
+            if let Some(object) = plan.alias_bases[base].filter(|&object| self.objects[object] != 0)
+            {
                 at.store(self.objects[object] + offset * plan.objects[object].stride);
             }
         }
@@ -94,7 +95,7 @@ impl Placer {
                     self.aliases.push((at, *base, input.lens[*offset] as u64));
                     0
                 }
-Target::Opaque => self.object(plan, input, &Shape::Zero, None),
+                Target::Opaque => self.object(plan, input, &Shape::Zero, None),
                 Target::Callback(name) => self.callbacks.get(name).copied().unwrap_or(0),
                 Target::Stream(run) => streams::open(&bytes(input, &plan.runs[*run])),
             }),

@@ -160,7 +160,8 @@ impl<'a> Target<'a> {
     }
 
     pub fn dictionary(&self) -> Dictionary {
-        let integers = self.reach.integers.union(&self.reach.offsets).map(|&n| Number::Whole(n.into()));
+        let integers =
+            self.reach.integers.union(&self.reach.offsets).map(|&n| Number::Whole(n.into()));
         let in_words = self.reach.strings.iter().flatten().copied();
         let bytes: std::collections::BTreeSet<u8> = self
             .reach

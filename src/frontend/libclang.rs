@@ -238,6 +238,11 @@ impl<'t> Cursor<'t> {
         clang!(clang_getCursorLinkage(self.0))
     }
 
+    /// Whether it is declared inside a function.
+    pub fn is_local(self) -> bool {
+        clang!(clang_getCursorSemanticParent(self.0)).kind == CXCursor_FunctionDecl
+    }
+
     pub fn is_declared_extern(self) -> bool {
         clang!(clang_Cursor_getStorageClass(self.0)) == CX_SC_Extern
     }

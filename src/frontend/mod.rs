@@ -1,6 +1,7 @@
 //! From C source to signatures, conditions and LLVM IR, by way of libclang and clang.
 
 mod annotation;
+mod casts;
 pub mod compile;
 pub mod conditions;
 pub mod files;

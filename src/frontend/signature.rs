@@ -31,6 +31,8 @@ pub struct Function {
     pub annotations: Vec<Annotation>,
     pub conditions: Conditions,
     pub usage: Usage,
+    /// What its body converts pointers to point to.
+    pub(super) casts: Vec<(Holder, TypeId)>,
 }
 
 /// The ACSL comments of one declaration, which may have its own names for the parameters.
@@ -50,15 +52,7 @@ pub fn read(
     let collected = usage::collect(definition, body);
     let mut params: Vec<Param> = Vec::new();
     for (index, param) in definition.parameters().into_iter().enumerate() {
-        let mut ty = table.add_parameter(param.ty());
-        if let Some(&cast) = collected.casts.get(&index) {
-            // A size beside a `void *` counts bytes, so only a pointer to one object takes its type.
-            let walked =
-                collected.usage.pointers.get(&Holder::Param(index)).is_some_and(|p| p.walked);
-            if !walked && cast.element().size() > 0 {
-                ty = table.add(cast, "(void *)0");
-            }
-        }
+        let ty = table.add_parameter(param.ty());
         let name = Some(param.name()).filter(|name| !name.is_empty());
         let variable = Variable {
             name: name.unwrap_or_else(|| format!("arg{}", index + 1)),
@@ -90,6 +84,11 @@ pub fn read(
         params,
         annotations,
         conditions: conditions::of_body(body),
+        casts: collected
+            .casts
+            .into_iter()
+            .map(|(holder, to)| (holder, table.add(to, "0")))
+            .collect(),
         usage: collected.usage,
     })
 }

@@ -29,7 +29,8 @@ impl TypeTable {
         }
         // `va_list` decays to a pointer to a struct that C cannot name.
         spelling = spelling.replace("struct __va_list_tag", "__typeof__(**(__builtin_va_list *)0)");
-        let id = self.push(key, CType { spelling, size: ty.size(), kind: Kind::Unsupported });
+        let id = self
+            .push(key, CType { cast: false, spelling, size: ty.size(), kind: Kind::Unsupported });
         let spelling = self.types[id].spelling.clone();
         self.types.0[id.0 as usize].kind =
             self.kind_of(ty, &format!("(*(__typeof__({spelling}) *)0)"));
@@ -59,9 +60,10 @@ impl TypeTable {
         let key = format!("{spelling}\0{}", to.0);
         match self.known.get(&key) {
             Some(&id) => id,
-            None => {
-                self.push(key, CType { spelling, size: 8, kind: Kind::Pointer { to, to_const } })
-            }
+            None => self.push(
+                key,
+                CType { cast: false, spelling, size: 8, kind: Kind::Pointer { to, to_const } },
+            ),
         }
     }
 
@@ -72,8 +74,14 @@ impl TypeTable {
         let (spelling, size) = (element.declare(&format!("[{len}]")), element.size * len);
         self.push(
             spelling.clone(),
-            CType { spelling, size, kind: Kind::Array { of, len: Some(len) } },
+            CType { cast: false, spelling, size, kind: Kind::Array { of, len: Some(len) } },
         )
+    }
+
+    /// A type that the source does not have.
+    pub fn add_copy(&mut self, ty: CType) -> TypeId {
+        let key = format!("{ty:?}");
+        self.known.get(&key).copied().unwrap_or_else(|| self.push(key, ty))
     }
 
     fn push(&mut self, key: String, ty: CType) -> TypeId {

@@ -13,7 +13,7 @@ pub use super::signature::Function;
 use super::text::Text;
 use super::toolchain::Toolchain;
 use super::types::TypeTable;
-use super::{annotation, compile, flags, signature};
+use super::{annotation, casts, compile, flags, signature};
 use crate::contract::expr::Macros;
 use crate::model::ctype::{TypeId, Variable};
 use crate::model::source::Source;
@@ -218,6 +218,7 @@ impl<'t> Reader<'t> {
             source.has_main |= function.name == "main";
             functions.push(function);
         }
+        casts::apply(&mut functions, &mut self.table);
         for global in self.globals.iter_mut().filter(|global| global.used && !global.defined) {
             let completed = self.table.completed(global.variable.ty, UNKNOWN_ARRAY_LEN);
             if completed != global.variable.ty {

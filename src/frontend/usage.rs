@@ -26,8 +26,8 @@ enum Role {
 
 pub struct Collector<'t> {
     pub usage: Usage,
-    /// What each `void *` parameter is first converted to.
-    pub casts: HashMap<usize, Type<'t>>,
+    /// What each pointer is first converted to point to.
+    pub casts: Vec<(Holder, Type<'t>)>,
     params: Vec<usize>,
     /// Local pointers, by the holder they were copied from.
     aliases: HashMap<usize, Holder>,
@@ -39,7 +39,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
     let params = function.parameters();
     let mut collector = Collector {
         usage: Usage { params: params.iter().map(|p| p.name()).collect(), ..Usage::default() },
-        casts: HashMap::new(),
+        casts: Vec::new(),
         params: params.iter().map(|param| param.identity()).collect(),
         aliases: HashMap::new(),
         asserting: false,
@@ -249,14 +249,16 @@ impl<'t> Collector<'t> {
     }
 
     fn note_cast(&mut self, node: Cursor<'t>, inner: Cursor<'t>) {
-        let is_void_pointer =
-            |ty: Type<'_>| ty.is_pointer_like() && ty.element().canonical().kind() == CXType_Void;
-        if is_void_pointer(inner.ty())
-            && node.ty().is_pointer_like()
-            && !is_void_pointer(node.ty())
-            && let Some((Holder::Param(index), None)) = self.origin(inner)
+        if !inner.ty().is_pointer_like() || !node.ty().is_pointer_like() {
+            return;
+        }
+        let [from, to] = [inner, node].map(|side| side.ty().element().canonical().unqualified());
+        if to.size() > from.size().max(1)
+            && !to.declaration().is_local()
+            && let Some((holder @ (Holder::Param(_) | Holder::Field(_)), None)) = self.origin(inner)
+            && self.casts.iter().all(|(known, _)| *known != holder)
         {
-            self.casts.entry(index).or_insert(node.ty());
+            self.casts.push((holder, to));
         }
     }
 
@@ -356,8 +358,7 @@ impl<'t> Collector<'t> {
                 name => name,
             };
             let bound = binary(Binary::Subtract, large.clone(), Expr::Int(1));
-            let inclusive =
-                matches!(operator, CXBinaryOperator_LE) && matches!(large, Expr::Int(_));
+            let inclusive = operator == CXBinaryOperator_LE;
             let bound = if inclusive { large.clone() } else { bound };
             self.usage.limits.entry(small.to_string()).or_default().push(bound);
         };

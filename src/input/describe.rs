@@ -15,7 +15,12 @@ pub trait Used {
 
 pub fn describe(plan: &Plan, input: &Input, used: &dyn Used) -> Values {
     let describer = Describer { plan, input, given: RefCell::default() };
-    let values = || plan.roots.iter().filter_map(|root| Some((root.name.clone(), describer.root(root, used)?))).collect();
+    let values = || {
+        plan.roots
+            .iter()
+            .filter_map(|root| Some((root.name.clone(), describer.root(root, used)?)))
+            .collect()
+    };
     if !plan.alias_bases.is_empty() {
         // An alias may come before its object, so a first pass finds out which objects there are.
         values();
@@ -48,7 +53,8 @@ struct Describer<'a> {
 
 impl Describer<'_> {
     fn root(&self, root: &Root, used: &dyn Used) -> Option<Value> {
-        if matches!(root.home, Home::Global { present: Some(slot), .. } if self.input.values[slot] == 0) {
+        if matches!(root.home, Home::Global { present: Some(slot), .. } if self.input.values[slot] == 0)
+        {
             return None;
         }
         match (&root.home, self.shape(&root.shape)) {
@@ -108,10 +114,12 @@ impl Describer<'_> {
                 }
             }
             Target::Alias { base, offset } => {
-                let Some(object) = self.plan.alias_bases[*base].filter(|id| self.given.borrow().contains(id)) else {
+                let Some(object) =
+                    self.plan.alias_bases[*base].filter(|id| self.given.borrow().contains(id))
+                else {
                     return Some(Value::Null);
                 };
-let place = &self.plan.objects[object].place;
+                let place = &self.plan.objects[object].in_c;
                 Value::At(match self.input.lens[*offset] {
                     0 => place.clone(),
                     offset => format!("{place} + {offset}"),

@@ -34,7 +34,9 @@ pub struct Plan {
 
 #[derive(Clone, Debug)]
 pub struct ObjectInfo {
+    /// The pointer to it, as a contract and as C write that.
     pub place: String,
+    pub in_c: String,
     /// The bytes of one element.
     pub stride: u64,
     /// Its length, if that is a guess.
@@ -151,7 +153,10 @@ pub enum Target {
     },
     /// A place in another object. `base` is an index into the plan's `alias_bases`, and `offset` the
     /// number of a length. It is null where the input does not have that object.
-    Alias { base: usize, offset: usize },
+    Alias {
+        base: usize,
+        offset: usize,
+    },
     Opaque,
     Callback(String),
     /// The run that holds what can be read from it.

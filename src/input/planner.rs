@@ -102,6 +102,13 @@ fn build(request: &Request<'_>, freed: &BTreeSet<String>) -> Result<Plan, Failur
         builder.plan.roots.push(Root { name, home: Home::FailingAllocation, shape });
         builder.plan.partial = true;
     }
+    if let Some((first, more)) = builder.shortened.split_first() {
+        let others =
+            if more.is_empty() { String::new() } else { format!(" and of {} more", more.len()) };
+        builder.plan.warnings.push(format!(
+            "only the first elements of {first}{others} are drawn; --max-len raises that"
+        ));
+    }
     binding::finish(builder)
 }
 
@@ -144,7 +151,8 @@ fn add_variables(builder: &mut Builder<'_>) -> Result<(), Failure> {
     for (position, global) in subject.globals.iter().enumerate() {
         // A table or a pointer often works only as it was initialised, so that is one of its values.
         // Any other global is always drawn, though a given input may leave it out.
-        let optional = !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
+        let optional =
+            !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
         let choices = Domain::SWITCH.within((!optional).into(), 1).unwrap_or(Domain::SWITCH);
         let present = Some(builder.slot(choices, Role::Presence));
         let shape = builder.shape(subject.types, &Spot::among(&globals, position, &[]))?;

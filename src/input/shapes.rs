@@ -3,7 +3,6 @@
 mod arrays;
 mod pointers;
 
-
 use super::domain::Domain;
 use super::plan::{Layout, Member, Plan, Role, Shape, Slot};
 use super::planner::{Failure, Request};
@@ -70,6 +69,8 @@ pub struct Builder<'a> {
     pub run_facts: Vec<Extent>,
     /// The place of the pointer that each alias counts from.
     pub alias_bases: Vec<String>,
+    /// The arrays of which only the first elements are drawn.
+    pub shortened: Vec<String>,
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
@@ -92,6 +93,7 @@ impl<'a> Builder<'a> {
             parameter_lengths: 0,
             run_facts: Vec::new(),
             alias_bases: Vec::new(),
+            shortened: Vec::new(),
             ancestors: Vec::new(),
             depth: 0,
             copies: 1,
@@ -183,8 +185,9 @@ impl<'a> Builder<'a> {
         object: Option<usize>,
     ) -> Result<Shape, Failure> {
         let members = types.members(ty);
-        let neighbours: Vec<_> = members.iter().map(|member| Neighbour::member(place, member)).collect();
-let numbers = members.iter().filter(|member| types[member.ty].is_number()).count();
+        let neighbours: Vec<_> =
+            members.iter().map(|member| Neighbour::member(place, member)).collect();
+        let numbers = members.iter().filter(|member| types[member.ty].is_number()).count();
         self.ancestors.push(Ancestor { ty, object });
         let shape = self.fields(types, ty, &neighbours, numbers <= SMALL_RECORD);
         self.ancestors.pop();

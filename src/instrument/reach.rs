@@ -188,8 +188,14 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
     };
     // `x - 1000` is zero, or overflows, where x is near that constant.
     let checked = instruction.callee_name().is_some_and(|name| name.contains(".with.overflow"));
-    if checked || (matches!(opcode, LLVMAdd | LLVMSub | LLVMXor) && !instruction.is_sanitizer_code()) {
-        let constants = instruction.operands().into_iter().filter_map(Node::int).filter(|n| n.unsigned_abs() > 8);
+    if checked
+        || (matches!(opcode, LLVMAdd | LLVMSub | LLVMXor) && !instruction.is_sanitizer_code())
+    {
+        let constants = instruction
+            .operands()
+            .into_iter()
+            .filter_map(Node::int)
+            .filter(|n| n.unsigned_abs() > 8);
         reach.offsets.extend(constants.flat_map(|n| [n, n.wrapping_neg()]));
     }
     if instruction.is_sanitizer_code() {

@@ -28,6 +28,19 @@ impl Types {
         }
     }
 
+    /// Whether two ids are one record, though they may differ in their names and in casts of members.
+    pub fn is_same_record(&self, a: TypeId, b: TypeId) -> bool {
+        let (Kind::Record { fields: ours, .. }, Kind::Record { fields: theirs, .. }) =
+            (&self[a].kind, &self[b].kind)
+        else {
+            return false;
+        };
+        let same = |(a, b): (&Field, &Field)| {
+            a.name == b.name && (a.ty == b.ty || self[a.ty].cast || self[b.ty].cast)
+        };
+        ours.len() == theirs.len() && ours.iter().zip(theirs).all(same)
+    }
+
     /// The members of a record, with those of its anonymous members in their place. Offsets count
     /// from the start of the record.
     pub fn members(&self, id: TypeId) -> Vec<Field> {
@@ -55,6 +68,9 @@ pub struct CType {
     pub spelling: String,
     /// In bytes; 0 where it is not known at compile time.
     pub size: u64,
+    /// A pointer that stands in for one of another declared type, and so needs a cast both ways.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cast: bool,
     #[serde(flatten)]
     pub kind: Kind,
 }
@@ -126,6 +142,11 @@ impl CType {
         } else {
             format!("{spelling} {name}")
         }
+    }
+
+    /// An expression of this type, from the lvalue that holds it.
+    pub fn read_from(&self, lvalue: &str) -> String {
+        if self.cast { format!("(({}){lvalue})", self.spelling) } else { lvalue.to_owned() }
     }
 
     pub fn is_integer(&self) -> bool {

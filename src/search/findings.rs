@@ -148,4 +148,3 @@ fn fatal(target: &Target<'_>, trouble: Trouble, input: &Input, death: &str) -> O
         suggestion: None,
     })
 }
-

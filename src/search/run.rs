@@ -100,7 +100,6 @@ pub(super) fn explore<'a>(
         unplanned_runs += planned_runs - harvest.runs;
         let tasks = schedule.take_back(arm, batch.tasks, &harvest);
         let gain = corpus.merge(harvest, arm == Arm::Uniform, batch.keep_all);
-        if std::env::var_os("KSTAT").is_some() { eprintln!("STAT {arm:?} {} {} {} {} {}", corpus.now.runs, gain.paths, gain.work, tasks, judge.seconds()); }
         schedule.learn(arm, tasks, gain);
         if arm == Arm::Given {
             corpus.stored = corpus.paths.len();

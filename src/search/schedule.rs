@@ -133,7 +133,11 @@ impl Schedule {
             let record = &self.records[arm as usize];
             // Draws yield less and less, and never the rarest paths, which only neighbours lead to.
             let favour = if arm == Arm::Neighbours { 6.0 } else { 1.0 };
-            if fixed[arm as usize] > 0.0 { (favour * record.paths / record.work.max(1.0)).powi(3) } else { 0.0 }
+            if fixed[arm as usize] > 0.0 {
+                (favour * record.paths / record.work.max(1.0)).powi(3)
+            } else {
+                0.0
+            }
         });
         let free =
             if covering { 0.25 } else { 2.0 } / yields.iter().sum::<f64>().max(f64::MIN_POSITIVE);

@@ -24,39 +24,66 @@ struct Adviser<'m, 'a> {
 }
 
 /// `overrun` is the input object that the run left, if it left one.
-pub fn suggest(machine: &mut Machine<'_>, input: &Input, trouble: Trouble, overrun: Option<(&ObjectInfo, Access)>) -> Option<String> {
+pub fn suggest(
+    machine: &mut Machine<'_>,
+    input: &Input,
+    trouble: Trouble,
+    overrun: Option<(&ObjectInfo, Access)>,
+) -> Option<String> {
     let plan = &machine.target.plan;
-    let is_live = |slot: usize| input.live.iter().any(|live| live.run.is_none() && live.first == slot);
-    let number = |(name, slot): &(String, usize)| match plan.slots[*slot].domain.decode(input.values[*slot]) {
-        Number::Whole(value) if is_live(*slot) => Some((name.clone(), *slot, value)),
-        _ => None,
-    };
+    let is_live =
+        |slot: usize| input.live.iter().any(|live| live.run.is_none() && live.first == slot);
+    let number =
+        |(name, slot): &(String, usize)| match plan.slots[*slot].domain.decode(input.values[*slot])
+        {
+            Number::Whole(value) if is_live(*slot) => Some((name.clone(), *slot, value)),
+            _ => None,
+        };
     let mut numbers: Vec<_> = plan.names.iter().filter_map(number).collect();
     // After shrinking, what is still large is most likely to blame; for a null pointer, a pointer is.
     let is_pointer = |slot: usize| plan.slots[slot].role == Role::Presence;
     numbers.sort_by_key(|&(_, slot, value)| {
         let misfit = is_pointer(slot) != (trouble.kind == FindingKind::NullDereference);
-        (misfit, value != 0 && trouble.kind == FindingKind::DivisionByZero, std::cmp::Reverse(value.unsigned_abs()))
+        (
+            misfit,
+            value != 0 && trouble.kind == FindingKind::DivisionByZero,
+            std::cmp::Reverse(value.unsigned_abs()),
+        )
     });
     numbers.truncate(MOST_SLOTS);
-    let mut adviser = Adviser { machine, input, runs_left: if trouble.suspected { MOST_LONG_RUNS } else { MOST_RUNS } };
-    let about_array = overrun.and_then(|(object, access)| {
-        let index = access.offset.div_euclid(object.stride as i64).into();
-        let is_index = |(_, slot, value): &&(String, usize, i128)| plan.slots[*slot].role == Role::Number && *value == index;
-        match numbers.iter().filter(is_index).find(|(_, slot, _)| index < 0 || adviser.passes(*slot, 0) || access.object_size == 0) {
-            Some((name, ..)) => Some(format!("0 <= {name} < len({})", object.place)),
-            None => more_elements(object, &access),
-        }
-    });
-    about_array.or_else(|| numbers.iter().find_map(|(name, slot, value)| adviser.bound(name, *slot, *value)))
+    let mut adviser = Adviser {
+        machine,
+        input,
+        runs_left: if trouble.suspected { MOST_LONG_RUNS } else { MOST_RUNS },
+    };
+    let about_array =
+        overrun.and_then(|(object, access)| {
+            let index = access.offset.div_euclid(object.stride as i64).into();
+            let is_index = |(_, slot, value): &&(String, usize, i128)| {
+                plan.slots[*slot].role == Role::Number && *value == index
+            };
+            match numbers.iter().filter(is_index).find(|(_, slot, _)| {
+                index < 0 || adviser.passes(*slot, 0) || access.object_size == 0
+            }) {
+                Some((name, ..)) => Some(format!("0 <= {name} < len({})", object.place)),
+                None => more_elements(object, &access),
+            }
+        });
+    about_array.or_else(|| {
+        numbers.iter().find_map(|(name, slot, value)| adviser.bound(name, *slot, *value))
+    })
 }
 
 /// A guessed length that is just too short may simply be a wrong guess.
 fn more_elements(object: &ObjectInfo, access: &Access) -> Option<String> {
     let len = parse_clauses(object.guessed_len.as_ref()?, &Default::default()).pop()?.ok()?.expr;
-    let missing = u64::try_from(access.offset).ok()?.saturating_add(access.size).checked_sub(access.object_size)?;
+    let missing = u64::try_from(access.offset)
+        .ok()?
+        .saturating_add(access.size)
+        .checked_sub(access.object_size)?;
     let last = simplified(plus(len, i128::from(missing.div_ceil(object.stride)) - 1)).to_string();
-    (missing < 1 << 16 && !last.contains("len(")).then(|| format!("\\valid({} + (0 .. {last}))", object.place))
+    (missing < 1 << 16 && !last.contains("len("))
+        .then(|| format!("\\valid({} + (0 .. {last}))", object.place))
 }
 
 impl Adviser<'_, '_> {
@@ -82,7 +109,8 @@ impl Adviser<'_, '_> {
             [true, false] => format!("{name} < {value}"),
             [false, true] => format!("{name} > {value}"),
             [false, false] => {
-                let (mut good, mut bad) = ([0, 1].into_iter().find(|&good| self.passes(slot, good))?, value);
+                let (mut good, mut bad) =
+                    ([0, 1].into_iter().find(|&good| self.passes(slot, good))?, value);
                 while good.abs_diff(bad) > 1 {
                     let middle = good + (bad - good) / 2;
                     *(if self.passes(slot, middle) { &mut good } else { &mut bad }) = middle;

@@ -34,7 +34,10 @@ fn mistakes_get_status_2_with_the_cause_and_the_remedy() {
         (&["code.c", "--", "--no-such-flag"], &["--no-such-flag"]),
         (&["trace", "code.c", "--input", "[1"], &["not a JSON object"]),
         (&["trace", "code.c", "--input", r#"{"y": 1}"#], &["`y` is not an input", "x"]),
-        (&["trace", "code.c", "--input", r#"{"x": 5000000000}"#], &["does not fit the type of `x`"]),
+        (
+            &["trace", "code.c", "--input", r#"{"x": 5000000000}"#],
+            &["does not fit the type of `x`"],
+        ),
     ];
     for (arguments, words) in cases {
         scratch.kpath(arguments).fails_with(words);
@@ -68,7 +71,9 @@ fn a_function_that_cannot_be_handled_is_skipped_and_the_others_go_on() {
 #[test]
 fn encodings_line_ends_and_odd_paths_give_the_same_result() {
     let code = "/* caf\u{e9} */\n/*@ requires 0 < x\n  @ && x < 9; */\nint f(int x) {\n    /* \u{e9} */ if (x > 4) return 1;\n    return 10 / x;\n}\n";
-    let utf16 = |unit: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(unit).collect::<Vec<u8>>();
+    let utf16 = |unit: fn(u16) -> [u8; 2], text: &str| {
+        text.encode_utf16().flat_map(unit).collect::<Vec<u8>>()
+    };
     let marked = format!("\u{feff}{code}");
     let variants = [
         ("plain.c", code.as_bytes().to_vec()),
@@ -85,7 +90,14 @@ fn encodings_line_ends_and_odd_paths_give_the_same_result() {
         let report = scratch.json(&[name]);
         scratch.check("gcc", "").expect(0);
         let own = &report["functions"][0];
-        [&own["tests"], &own["findings"], &own["contract"], &report["routines"][0]["conditions"], &report["listings"][0]["text"]].map(Value::clone)
+        [
+            &own["tests"],
+            &own["findings"],
+            &own["contract"],
+            &report["routines"][0]["conditions"],
+            &report["listings"][0]["text"],
+        ]
+        .map(Value::clone)
     });
     assert_eq!(each(&results[0][0], "path"), ["a", "-a"]);
     results.iter().for_each(|result| assert_eq!(result, &results[0]));
@@ -101,7 +113,10 @@ fn output_is_replaced_and_other_files_are_left_alone() {
     scratch.kpath(&["code.c", "-f", "absent"]).expect(2);
     assert_eq!(scratch.read("kpath-out/report.json"), before);
     scratch.kpath(&["other.c"]).expect(0);
-    assert!(scratch.path("kpath-out/test_other.c").exists() && !scratch.path("kpath-out/test_code.c").exists());
+    assert!(
+        scratch.path("kpath-out/test_other.c").exists()
+            && !scratch.path("kpath-out/test_code.c").exists()
+    );
     assert_eq!(scratch.read("kpath-out/notes.txt"), "mine");
 }
 
@@ -109,9 +124,18 @@ fn output_is_replaced_and_other_files_are_left_alone() {
 fn ctrl_c_writes_what_was_found_and_leaves_no_process() {
     let scratch = Scratch::new();
     // `script` gives kpath a terminal, so the line of progress also tells when the search is under way.
-    let command = format!("echo $$ > pid; exec '{KPATH}' '{}' --max-len 40 --time 600 --stop budget --max-tests 5", sample("merge"));
+    let command = format!(
+        "echo $$ > pid; exec '{KPATH}' '{}' --max-len 40 --time 600 --stop budget --max-tests 5",
+        sample("merge")
+    );
     let mut script = scratch.command("script", &["-qec", &command, "/dev/null"]);
-    let mut child = script.env("SHELL", "/bin/sh").stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0).spawn().unwrap();
+    let mut child = script
+        .env("SHELL", "/bin/sh")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .process_group(0)
+        .spawn()
+        .unwrap();
     let (mut terminal, mut shown) = (child.stdout.take().unwrap(), Vec::new());
     while !String::from_utf8_lossy(&shown).contains("M runs") {
         let mut byte = [0];
@@ -124,6 +148,9 @@ fn ctrl_c_writes_what_was_found_and_leaves_no_process() {
     terminal.read_to_end(&mut shown).unwrap();
     assert_eq!((child.wait().unwrap().code(), group_members(group).len()), (Some(130), 0));
     let report: Value = serde_json::from_str(&scratch.read("kpath-out/report.json")).unwrap();
-    assert_eq!((&report["interrupted"], each(&report["functions"][0]["tests"], "path").len()), (&true.into(), 5));
+    assert_eq!(
+        (&report["interrupted"], each(&report["functions"][0]["tests"], "path").len()),
+        (&true.into(), 5)
+    );
     scratch.check("gcc", "").expect(0);
 }

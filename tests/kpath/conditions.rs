@@ -28,8 +28,13 @@ fn each_form_of_condition_is_one_step() {
 
 #[test]
 fn a_negated_condition_is_true_when_its_text_is() {
-    let scratch = Scratch::with("int f(int x, int y) { if (!x) return 1; if (!(x > 1 && !y)) return 2; return !y ? 3 : 4; }");
-    let trace = |x: i32, y: i32| scratch.json(&["trace", "code.c", "--input", &json!({"x": x, "y": y}).to_string()])["path"].clone();
+    let scratch = Scratch::with(
+        "int f(int x, int y) { if (!x) return 1; if (!(x > 1 && !y)) return 2; return !y ? 3 : 4; }",
+    );
+    let trace = |x: i32, y: i32| {
+        scratch.json(&["trace", "code.c", "--input", &json!({"x": x, "y": y}).to_string()])["path"]
+            .clone()
+    };
     assert_eq!(trace(0, 0), "a");
     assert_eq!(trace(2, 5), "-a b -c");
     assert_eq!(trace(2, 0), "-a b c d");
@@ -38,8 +43,11 @@ fn a_negated_condition_is_true_when_its_text_is() {
 #[test]
 fn steps_in_callees_count_and_letters_go_on_past_z() {
     let tests: String = (0..27).map(|n| format!("if (x == {n}) return {n};\n")).collect();
-    let scratch = Scratch::with(&format!("static int odd(int x) {{ return x % 2 ? 1 : 0; }}\nint f(int x) {{\n{tests}return odd(x); }}"));
-    let path = scratch.json(&["trace", "code.c", "-f", "f", "--input", r#"{"x": 31}"#])["path"].clone();
+    let scratch = Scratch::with(&format!(
+        "static int odd(int x) {{ return x % 2 ? 1 : 0; }}\nint f(int x) {{\n{tests}return odd(x); }}"
+    ));
+    let path =
+        scratch.json(&["trace", "code.c", "-f", "f", "--input", r#"{"x": 31}"#])["path"].clone();
     assert!(path.as_str().unwrap().ends_with("-y -z -aa ab"), "{path}");
 }
 
@@ -81,21 +89,31 @@ type Counts = BTreeMap<u64, Vec<(u64, u64)>>;
 
 fn llvm_cov_counts(scratch: &Scratch) -> Counts {
     let tool = |name| format!("{}/{name}", env!("KPATH_LLVM_BINDIR"));
-    scratch.run(CLANG, &["-fprofile-instr-generate", "-fcoverage-mapping", "code.c", "-o", "covered"]).expect(0);
+    scratch
+        .run(CLANG, &["-fprofile-instr-generate", "-fcoverage-mapping", "code.c", "-o", "covered"])
+        .expect(0);
     scratch.run(scratch.path("covered"), &[]).expect(0);
     scratch.run(tool("llvm-profdata"), &["merge", "default.profraw", "-o", "profile"]).expect(0);
-    let export = scratch.run(tool("llvm-cov"), &["export", "covered", "-instr-profile=profile"]).expect(0);
+    let export =
+        scratch.run(tool("llvm-cov"), &["export", "covered", "-instr-profile=profile"]).expect(0);
     let export: Value = serde_json::from_str(&export.stdout).unwrap();
     let file = &export["data"][0]["files"][0];
     let mut counts = Counts::new();
     let mut add = |line: &Value, branches: &Value| {
         for branch in branches.as_array().unwrap() {
             let line = line.as_u64().or(branch[0].as_u64()).unwrap();
-            counts.entry(line).or_default().push((branch[4].as_u64().unwrap(), branch[5].as_u64().unwrap()));
+            counts
+                .entry(line)
+                .or_default()
+                .push((branch[4].as_u64().unwrap(), branch[5].as_u64().unwrap()));
         }
     };
     add(&Value::Null, &file["branches"]);
-    file["expansions"].as_array().unwrap().iter().for_each(|inner| add(&inner["source_region"][0], &inner["branches"]));
+    file["expansions"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .for_each(|inner| add(&inner["source_region"][0], &inner["branches"]));
     counts.values_mut().for_each(|pairs| pairs.sort_unstable());
     counts
 }
@@ -109,9 +127,12 @@ fn steps_are_the_branches_that_llvm_cov_counts() {
     let times = |step: String| log.split_whitespace().filter(|own| *own == step).count() as u64;
     let mut ours = Counts::new();
     for condition in conditions.as_array().unwrap() {
-        let (label, line) = (condition["label"].as_str().unwrap(), condition["line"].as_u64().unwrap());
+        let (label, line) =
+            (condition["label"].as_str().unwrap(), condition["line"].as_u64().unwrap());
         if condition["text"] != "x + y" {
-            ours.entry(line).or_default().push((times(label.to_owned()), times(format!("-{label}"))));
+            ours.entry(line)
+                .or_default()
+                .push((times(label.to_owned()), times(format!("-{label}"))));
             continue;
         }
         // llvm-cov has a branch for each label, which is true when the switch jumps there.
@@ -132,7 +153,8 @@ fn paths_and_results_in_the_jit_are_those_of_native_programs() {
     scratch.run("gcc", &["-O1", "code.c", "-o", "native"]).expect(0);
     let native = scratch.run(scratch.path("native"), &[]).expect(0).stdout;
     let results: Vec<i64> = native.lines().map(|line| line.parse().unwrap()).collect();
-    let report = scratch.json(&["code.c", "-f", "tangle", "--values", "-2..6", "--max-tests", "all"]);
+    let report =
+        scratch.json(&["code.c", "-f", "tangle", "--values", "-2..6", "--max-tests", "all"]);
     let tangle = function(&report, "tangle");
     for test in tangle["tests"].as_array().unwrap() {
         let [x, y] = ["x", "y"].map(|name| test["inputs"][name].as_i64().unwrap() + 2);
@@ -144,9 +166,16 @@ fn paths_and_results_in_the_jit_are_those_of_native_programs() {
     scratch.run(CLANG, &["out.ll", "kpath_runtime.o", "-o", "traced"]).expect(0);
     let traced = scratch.run(scratch.path("traced"), &[]).expect(0);
     assert_eq!(traced.stdout, native);
-    let of_main: Vec<_> = conditions.as_array().unwrap().iter().filter(|c| c["function"] == "main").map(|c| &c["label"]).collect();
+    let of_main: Vec<_> = conditions
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|c| c["function"] == "main")
+        .map(|c| &c["label"])
+        .collect();
     let steps: Vec<&str> = traced.stderr.split_whitespace().collect();
-    let calls = steps.split(|step| of_main.iter().any(|label| *label == step.trim_start_matches('-')));
+    let calls =
+        steps.split(|step| of_main.iter().any(|label| *label == step.trim_start_matches('-')));
     let distinct: std::collections::BTreeSet<_> = calls.filter(|call| !call.is_empty()).collect();
     assert_eq!(tangle["stop"], "complete");
     assert_eq!(tangle["path_count"], distinct.len());

@@ -6,9 +6,13 @@ use crate::support::{Scratch, each, function};
 
 /// The inputs of all tests of the only function. Any finding fails the test.
 fn inputs(code: &str, options: &[&str]) -> Vec<Value> {
-    let report = Scratch::with(code).json(&[&["code.c", "--max-tests", "all", "--runs", "30000"], options].concat());
+    let report = Scratch::with(code)
+        .json(&[&["code.c", "--max-tests", "all", "--runs", "30000"], options].concat());
     let only = &report["functions"][0];
-    assert!(only["findings"] == serde_json::json!([]) && only["notes"] == serde_json::json!([]), "{only}");
+    assert!(
+        only["findings"] == serde_json::json!([]) && only["notes"] == serde_json::json!([]),
+        "{only}"
+    );
     each(&only["tests"], "inputs").into_iter().cloned().collect()
 }
 
@@ -55,7 +59,10 @@ fn every_run_meets_the_contract_under_both_strategies() {
 #[test]
 fn shorthands_give_a_length_and_an_order() {
     let code = "int f(const int *v, int count) { int s = 0; for (int i = 0; i < count; i++) s += v[i] > 500; return s; }";
-    let found = inputs(code, &["--require", "len(v) == count", "--require", "sorted(v)", "--require", "count == 3"]);
+    let found = inputs(
+        code,
+        &["--require", "len(v) == count", "--require", "sorted(v)", "--require", "count == 3"],
+    );
     assert_eq!(found.len(), 1);
     let v = numbers(&found[0]["v"]);
     assert!(v.len() == 3 && v.is_sorted(), "{v:?}");
@@ -64,11 +71,21 @@ fn shorthands_give_a_length_and_an_order() {
 #[test]
 fn values_and_max_len_bound_what_no_clause_does() {
     let code = "int f(const int *a, int n, int x, int y) { for (int i = 0; i < n; i++) if (a[i] == x) return y; return 0; }";
-    let found = inputs(code, &["--values", "10..12", "--max-len", "2", "--require", "-7 <= y <= -5"]);
+    let found =
+        inputs(code, &["--values", "10..12", "--max-len", "2", "--require", "-7 <= y <= -5"]);
     assert_eq!(found.len(), 5);
     for input in found {
-        assert!(numbers(&input["a"]).iter().chain([&input["x"].as_i64().unwrap()]).all(|v| (10..=12).contains(v)), "{input}");
-        assert!((-7..=-5).contains(&input["y"].as_i64().unwrap()) && input["n"].as_i64() <= Some(2), "{input}");
+        assert!(
+            numbers(&input["a"])
+                .iter()
+                .chain([&input["x"].as_i64().unwrap()])
+                .all(|v| (10..=12).contains(v)),
+            "{input}"
+        );
+        assert!(
+            (-7..=-5).contains(&input["y"].as_i64().unwrap()) && input["n"].as_i64() <= Some(2),
+            "{input}"
+        );
     }
 }
 
@@ -84,9 +101,15 @@ fn a_contract_on_a_prototype_and_on_members_is_read() {
 
 #[test]
 fn a_clause_that_is_not_understood_is_named_and_the_rest_hold() {
-    let scratch = Scratch::with("/*@ requires is_prime(x); requires y > 0; requires 1 <= x <= 2; */\nint f(int x) { return 10 / x; }");
+    let scratch = Scratch::with(
+        "/*@ requires is_prime(x); requires y > 0; requires 1 <= x <= 2; */\nint f(int x) { return 10 / x; }",
+    );
     let ran = scratch.kpath(&["code.c"]).expect(0);
-    assert!(ran.stderr.contains("`is_prime(x)` is not understood") && ran.stderr.contains("`y > 0`"), "{}", ran.stderr);
+    assert!(
+        ran.stderr.contains("`is_prime(x)` is not understood") && ran.stderr.contains("`y > 0`"),
+        "{}",
+        ran.stderr
+    );
 }
 
 #[test]
@@ -108,17 +131,45 @@ fn a_clause_for_all_functions_goes_to_those_that_it_fits() {
 #[test]
 fn lengths_are_guessed_from_declarations_names_and_use() {
     let cases: [(&str, &[&str]); 9] = [
-        ("int f(int *a, int key, int count) { while (count--) if (*a++ == key) return 1; return 0; }", &[r"\valid(a + (0 .. count - 1))"]),
-        ("int f(const int *v, int w, int h) { int s = 0; for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) s ^= v[y * w + x]; return s; }", &[r"\valid_read(v + (0 .. h * w - 1))"]),
-        ("int f(int a[][20], int rows) { int s = 0; for (int i = 0; i < rows; i++) s ^= a[i][19]; return s; }", &[r"\valid(a + (0 .. rows - 1))"]),
-        ("int f(int a[10], int n) { int s = 0; for (int i = 0; i < n; i++) s ^= a[i]; return s; }", &["0 <= n && n <= 10"]),
-        ("#include <string.h>\nint f(const char *s, int n) { return (int)strlen(s) > n; }", &["valid_string(s)"]),
-        ("void f(int *result) { if (result) *result = 1; }", &[r"result == \null || \valid(result)"]),
-        ("static int g(const int *p, int k) { int s = 0; for (int i = 0; i < k; i++) s ^= p[i]; return s; }\nint f(int z, const int *data) { return g(data, z); }", &[r"\valid_read(data + (0 .. z - 1))"]),
-        ("int f(const char *p, const char *end) { while (p < end && *p == ' ') p++; return p == end; }", &[r"\valid_read(p + (0 .. len(p) - 1))", "end == p + len(p)"]),
+        (
+            "int f(int *a, int key, int count) { while (count--) if (*a++ == key) return 1; return 0; }",
+            &[r"\valid(a + (0 .. count - 1))"],
+        ),
+        (
+            "int f(const int *v, int w, int h) { int s = 0; for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) s ^= v[y * w + x]; return s; }",
+            &[r"\valid_read(v + (0 .. h * w - 1))"],
+        ),
+        (
+            "int f(int a[][20], int rows) { int s = 0; for (int i = 0; i < rows; i++) s ^= a[i][19]; return s; }",
+            &[r"\valid(a + (0 .. rows - 1))"],
+        ),
+        (
+            "int f(int a[10], int n) { int s = 0; for (int i = 0; i < n; i++) s ^= a[i]; return s; }",
+            &["0 <= n && n <= 10"],
+        ),
+        (
+            "#include <string.h>\nint f(const char *s, int n) { return (int)strlen(s) > n; }",
+            &["valid_string(s)"],
+        ),
+        (
+            "void f(int *result) { if (result) *result = 1; }",
+            &[r"result == \null || \valid(result)"],
+        ),
+        (
+            "static int g(const int *p, int k) { int s = 0; for (int i = 0; i < k; i++) s ^= p[i]; return s; }\nint f(int z, const int *data) { return g(data, z); }",
+            &[r"\valid_read(data + (0 .. z - 1))"],
+        ),
+        (
+            "int f(const char *p, const char *end) { while (p < end && *p == ' ') p++; return p == end; }",
+            &[r"\valid_read(p + (0 .. len(p) - 1))", "end == p + len(p)"],
+        ),
         (
             "void f(int t1[], int t2[], int t3[], int l1, int l2) { int k = 0; for (int i = 0; i < l1; i++) t3[k++] = t1[i]; for (int j = 0; j < l2; j++) t3[k++] = t2[j]; }",
-            &[r"\valid(t1 + (0 .. l1 - 1))", r"\valid(t2 + (0 .. l2 - 1))", r"\valid(t3 + (0 .. l1 + l2 - 1))"],
+            &[
+                r"\valid(t1 + (0 .. l1 - 1))",
+                r"\valid(t2 + (0 .. l2 - 1))",
+                r"\valid(t3 + (0 .. l1 + l2 - 1))",
+            ],
         ),
     ];
     for (code, expected) in cases {
@@ -129,15 +180,25 @@ fn lengths_are_guessed_from_declarations_names_and_use() {
         arguments.extend(guessed.iter().flat_map(|clause| ["--require", clause.as_str()]));
         let report = Scratch::with(code).json(&arguments);
         let f = function(&report, "f");
-        assert_eq!([&f["contract"]["guessed"], &f["findings"], &f["notes"]], [&serde_json::json!([]); 3], "{code}");
+        assert_eq!(
+            [&f["contract"]["guessed"], &f["findings"], &f["notes"]],
+            [&serde_json::json!([]); 3],
+            "{code}"
+        );
     }
 }
 
 #[test]
 fn a_guess_does_not_excuse_an_off_by_one() {
-    let scratch = Scratch::with("int sum(const short *a, int n) {\n int s = 0;\n for (int i = 0; i <= n; i++) s += a[i];\n return s; }");
+    let scratch = Scratch::with(
+        "int sum(const short *a, int n) {\n int s = 0;\n for (int i = 0; i <= n; i++) s += a[i];\n return s; }",
+    );
     let ran = scratch.kpath(&["code.c"]).expect(1);
-    for words in ["code.c:3: out-of-bounds", "rests on a guessed contract", r"--require '\valid(a + (0 .. n))'"] {
+    for words in [
+        "code.c:3: out-of-bounds",
+        "rests on a guessed contract",
+        r"--require '\valid(a + (0 .. n))'",
+    ] {
         assert!(ran.stdout.contains(words), "{}", ran.stdout);
     }
     scratch.kpath(&["code.c", "--require", r"\valid(a + (0 .. n))"]).expect(0);

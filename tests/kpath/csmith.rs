@@ -15,13 +15,31 @@ pub fn check(scratch: &Scratch, seed: u32) -> Result<bool, String> {
     }
     scratch.kpath(&["instrument", "random.c", "-o", "random.ll", "--", HEADERS]).expect(0);
     scratch.run(CLANG, &["random.ll", "kpath_runtime.o", "-lm", "-o", "traced"]).expect(0);
-    let traced = crate::support::Ran::of(scratch.command(scratch.path("traced"), &[]).env("KPATH_TRACE", "/dev/null"));
+    let traced = crate::support::Ran::of(
+        scratch.command(scratch.path("traced"), &[]).env("KPATH_TRACE", "/dev/null"),
+    );
     if traced.stdout != native.stdout || !native.stdout.starts_with("checksum") {
-        return Err(format!("instrumented, it prints {:?}, not {:?}", traced.stdout, native.stdout));
+        return Err(format!(
+            "instrumented, it prints {:?}, not {:?}",
+            traced.stdout, native.stdout
+        ));
     }
-    let jit = scratch.json(&["trace", "random.c", "-f", "main", "--input", "{}", "--max-steps", "50000000", "--", HEADERS]);
+    let jit = scratch.json(&[
+        "trace",
+        "random.c",
+        "-f",
+        "main",
+        "--input",
+        "{}",
+        "--max-steps",
+        "50000000",
+        "--",
+        HEADERS,
+    ]);
     match jit["outputs"]["<stdout>"].as_str() {
-        Some(printed) if printed != native.stdout => Err(format!("in the JIT, it prints {printed:?}, not {:?}", native.stdout)),
+        Some(printed) if printed != native.stdout => {
+            Err(format!("in the JIT, it prints {printed:?}, not {:?}", native.stdout))
+        }
         None if !jit["notes"][0].as_str().is_some_and(|note| note.contains("--max-steps")) => {
             Err(format!("in the JIT: {} {}", jit["finding"], jit["notes"]))
         }

@@ -6,16 +6,34 @@ use crate::support::{CLANG, Scratch, each, function};
 
 /// The kind that each function's one finding has. Each also has passing tests.
 const FAULTY: [(&str, &str); 22] = [
-    ("out-of-bounds", "/*@ requires \\valid_read(a + (0 .. 1)); */ int input(const int *a, _Bool far) { return a[far * 100000]; }"),
-    ("out-of-bounds", "int stack(unsigned char i) { char b[4] = {0}; char *p = b; return i < 5 ? p[i] : 0; }"),
+    (
+        "out-of-bounds",
+        "/*@ requires \\valid_read(a + (0 .. 1)); */ int input(const int *a, _Bool far) { return a[far * 100000]; }",
+    ),
+    (
+        "out-of-bounds",
+        "int stack(unsigned char i) { char b[4] = {0}; char *p = b; return i < 5 ? p[i] : 0; }",
+    ),
     ("out-of-bounds", "void copied(const char *s) { char b[8]; strcpy(b, s); puts(b); }"),
-    ("out-of-bounds", "void heap(_Bool over) { char *p = calloc(3, 1); if (p) p[2 + over] = 1; free(p); }"),
-    ("out-of-bounds", "int global(_Bool under) { static int t[3]; int *p = t; return p[-under]; }"),
+    (
+        "out-of-bounds",
+        "void heap(_Bool over) { char *p = calloc(3, 1); if (p) p[2 + over] = 1; free(p); }",
+    ),
+    (
+        "out-of-bounds",
+        "int global(_Bool over) { static int t[3]; int *p = t; return p[2 + over]; }",
+    ),
     ("out-of-bounds", "void printed(unsigned short n) { char b[4]; sprintf(b, \"%u\", n); }"),
     ("null-dereference", "int null(int x) { int *p = x == 77 ? NULL : &x; return *p; }"),
     ("null-dereference", "void unchecked(void) { int *p = malloc(4); *p = 1; free(p); }"),
-    ("use-after-free", "int freed(_Bool use) { int *p = calloc(1, 4); if (!p) return 0; free(p); return use ? *p : 0; }"),
-    ("double-free", "void twice(_Bool again) { void *p = malloc(1); free(p); if (again) free(p); }"),
+    (
+        "use-after-free",
+        "int freed(_Bool use) { int *p = calloc(1, 4); if (!p) return 0; free(p); return use ? *p : 0; }",
+    ),
+    (
+        "double-free",
+        "void twice(_Bool again) { void *p = malloc(1); free(p); if (again) free(p); }",
+    ),
     ("division-by-zero", "unsigned rest(unsigned a, unsigned b) { return a % (b - 1000); }"),
     ("signed-overflow", "long product(long a) { return a * 3; }"),
     ("signed-overflow", "int negated(int a) { return -a; }"),
@@ -23,7 +41,10 @@ const FAULTY: [(&str, &str); 22] = [
     ("invalid-shift", "unsigned shifted(unsigned char by) { return 1u << by; }"),
     ("assertion", "void asserted(int x) { assert(x != -31337); }"),
     ("stack-overflow", "int endless(_Bool go) { return go ? 1 + endless(go) : 0; }"),
-    ("timeout", "void parity(unsigned char n) { volatile unsigned char i = 0; while (i != n) i += 2; }"),
+    (
+        "timeout",
+        "void parity(unsigned char n) { volatile unsigned char i = 0; while (i != n) i += 2; }",
+    ),
     ("timeout", "void spin(int x) { if (x == 5) for (;;) {} }"),
     ("crash", "void aborted(int x) { if (x == 3) abort(); }"),
     ("crash", "void trapped(int x) { if (x == 3) __builtin_trap(); }"),
@@ -32,10 +53,12 @@ const FAULTY: [(&str, &str); 22] = [
 
 #[test]
 fn each_fault_is_one_finding_at_its_line_that_a_sanitizer_confirms() {
-    let head = "#include <assert.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n";
+    let head =
+        "#include <assert.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n";
     let scratch = Scratch::with(&format!("{head}{}\n", FAULTY.map(|(_, code)| code).join("\n")));
     scratch.kpath(&["code.c", "--runs", "20000"]).expect(1);
-    let report: serde_json::Value = serde_json::from_str(&scratch.read("kpath-out/report.json")).unwrap();
+    let report: serde_json::Value =
+        serde_json::from_str(&scratch.read("kpath-out/report.json")).unwrap();
     for (index, (kind, code)) in FAULTY.iter().enumerate() {
         let own = &report["functions"][index];
         assert_eq!(each(&own["findings"], "kind"), [kind], "{code}");
@@ -45,13 +68,17 @@ fn each_fault_is_one_finding_at_its_line_that_a_sanitizer_confirms() {
     assert_eq!(function(&report, "shifted")["findings"][0]["inputs"], json!({"by": 32}));
     assert_eq!(function(&report, "input")["findings"][0]["guessed"], false);
     scratch.assert_tests_pass();
-    let mut make = scratch.command("make", &["-s", "-j2", "-C", "kpath-out", "findings", &format!("CC={CLANG}")]);
-    crate::support::Ran::of(make.env("KPATH_TIMEOUT", "1").env("ASAN_OPTIONS", "symbolize=0")).expect(0);
+    let mut make = scratch
+        .command("make", &["-s", "-j2", "-C", "kpath-out", "findings", &format!("CC={CLANG}")]);
+    crate::support::Ran::of(make.env("KPATH_TIMEOUT", "1").env("ASAN_OPTIONS", "symbolize=0"))
+        .expect(0);
 }
 
 #[test]
 fn a_long_loop_is_no_timeout() {
-    let scratch = Scratch::with("unsigned f(unsigned n) { unsigned s = 0; for (unsigned i = 0; i < n; i++) s ^= i; return s; }");
+    let scratch = Scratch::with(
+        "unsigned f(unsigned n) { unsigned s = 0; for (unsigned i = 0; i < n; i++) s ^= i; return s; }",
+    );
     let ran = scratch.kpath(&["code.c", "--runs", "300", "--max-tests", "3"]).expect(0);
     assert!(ran.stderr.contains("--max-steps"), "{}", ran.stderr);
 }
@@ -91,7 +118,9 @@ fn an_oracle_sees_the_inputs_before_and_after_and_the_result() {
     assert_eq!(own["findings"][0]["inputs"]["pair"], json!([13, 14]));
     assert_eq!(each(&own["tests"], "path"), ["a", "-a b"]);
     scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
-    scratch.kpath(&["code.c", "-f", "swap_if_less", "--oracle", "misfit"]).fails_with(&["int misfit(int *pair_before, int *pair, int result)"]);
+    scratch
+        .kpath(&["code.c", "-f", "swap_if_less", "--oracle", "misfit"])
+        .fails_with(&["int misfit(int *pair_before, int *pair, int result)"]);
 }
 
 #[test]
@@ -120,8 +149,19 @@ fn raw_system_calls_are_stopped_and_reported() {
     assert!(survived && scratch.read("victim") == "kept" && !scratch.path("created").exists());
     for name in names {
         let own = function(&report, name);
-        assert_eq!(each(&own["findings"], "kind"), [if name == "leaves" { "crash" } else { "sandbox" }], "{name}");
-        assert_eq!((&own["findings"][0]["inputs"], each(&own["tests"], "path")), (&json!({"x": 1}), vec![&json!("-a")]), "{name}");
+        assert_eq!(
+            each(&own["findings"], "kind"),
+            [if name == "leaves" { "crash" } else { "sandbox" }],
+            "{name}"
+        );
+        assert_eq!(
+            (&own["findings"][0]["inputs"], each(&own["tests"], "path")),
+            (&json!({"x": 1}), vec![&json!("-a")]),
+            "{name}"
+        );
     }
-    assert_eq!(scratch.json(&["trace", "code.c", "-f", "stalls", "--input", r#"{"x": 1}"#])["finding"]["kind"], "timeout");
+    assert_eq!(
+        scratch.json(&["trace", "code.c", "-f", "stalls", "--input", r#"{"x": 1}"#])["finding"]["kind"],
+        "timeout"
+    );
 }

@@ -16,4 +16,6 @@ mod replay;
 mod shards;
 mod sweep;
 mod real_c;
+mod replay;
 mod search;
+mod shards;

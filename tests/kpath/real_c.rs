@@ -9,7 +9,9 @@ use crate::third_party::vendored;
 fn covers(scratch: &Scratch, arguments: &[&str]) -> Value {
     let report = scratch.json(&[&["--runs", "60000", "--max-tests", "12"], arguments].concat());
     for own in report["functions"].as_array().unwrap() {
-        let is_whole = own["uncovered"] == json!([]) && own["findings"] == json!([]) && own["notes"] == json!([]);
+        let is_whole = own["uncovered"] == json!([])
+            && own["findings"] == json!([])
+            && own["notes"] == json!([]);
         assert!(is_whole && own["tests"][0].is_object(), "{own:#}");
     }
     scratch.assert_tests_pass();
@@ -41,7 +43,10 @@ fn state_and_surroundings_are_inputs_and_nothing_outside_is_touched() {
         scratch.write(&format!("kpath-out/{name}"), "kept");
     }
     let report = covers(&scratch, &["code.c"]);
-    assert!(victims.iter().all(|name| scratch.read(name) == "kept" && scratch.read(&format!("kpath-out/{name}")) == "kept"));
+    assert!(
+        victims.iter().all(|name| scratch.read(name) == "kept"
+            && scratch.read(&format!("kpath-out/{name}")) == "kept")
+    );
     for fresh in ["next_id", "per_thread", "fill_table"] {
         assert_eq!(each(&function(&report, fresh)["tests"], "outputs")[0]["return"], 1, "{fresh}");
     }
@@ -54,7 +59,9 @@ fn state_and_surroundings_are_inputs_and_nothing_outside_is_touched() {
 
 #[test]
 fn a_linked_library_takes_the_place_of_stubs() {
-    let scratch = Scratch::with("int triple(int);\nint f(signed char x) { if (triple(x) == 21) return x; return 0; }");
+    let scratch = Scratch::with(
+        "int triple(int);\nint f(signed char x) { if (triple(x) == 21) return x; return 0; }",
+    );
     scratch.write("lib.c", "int triple(int x) { return 3 * x; }");
     scratch.run(CLANG, &["-shared", "-fPIC", "lib.c", "-o", "libtriple.so"]).expect(0);
     let report = covers(&scratch, &["code.c", "--link", "libtriple.so"]);
@@ -91,7 +98,10 @@ fn a_compilation_database_gives_files_and_flags() {
     scratch.write("p/build/compile_commands.json", database.to_string());
     assert_eq!(covers(&scratch, &["-p", "p/build"])["functions"].as_array().unwrap().len(), 3);
     let one = covers(&scratch, &["-p", "p/build/compile_commands.json", "p/src/app.c"]);
-    assert_eq!((each(&one["functions"], "name").len(), &one["functions"][0]["branches"]["total"]), (1, &6.into()));
+    assert_eq!(
+        (each(&one["functions"], "name").len(), &one["functions"][0]["branches"]["total"]),
+        (1, &6.into())
+    );
     scratch.write("broken.json", "[{\"file\": 3}]");
     scratch.kpath(&["-p", "broken.json"]).fails_with(&["broken.json", "compilation database"]);
 }
@@ -118,17 +128,27 @@ fn a_program_for_verifiers_gets_its_values_from_stubs() {
     );
     let report = scratch.json(&["code.c", "-f", "main"]);
     let main = function(&report, "main");
-    assert_eq!((&main["path_count"], each(&main["findings"], "kind")), (&2.into(), vec![&json!("assertion")]));
+    assert_eq!(
+        (&main["path_count"], each(&main["findings"], "kind")),
+        (&2.into(), vec![&json!("assertion")])
+    );
     assert_eq!(main["findings"][0]["inputs"]["__VERIFIER_nondet_int()"], json!([1234, 99]));
     scratch.assert_tests_pass();
 }
 
 #[test]
 fn kpath_toml_keeps_options_and_contracts() {
-    let scratch = Scratch::with("int f(int x) { return 10 / x; }\nint g(int x) { return x > WIDTH ? 1 : 2; }\nint h(int x) { return x + 1; }");
+    let scratch = Scratch::with(
+        "int f(int x) { return 10 / x; }\nint g(int x) { return x > WIDTH ? 1 : 2; }\nint h(int x) { return x + 1; }",
+    );
     let config = "files = ['code.c']\nclang-args = ['-DWIDTH=3']\nvalues = '0..9'\nmax-tests = 1\n\n[function.f]\nrequire = ['x > 0']\n\n[function.g]\nmax-tests = 'all'\n\n[function.h]\nskip = true\n";
     scratch.write("kpath.toml", config);
-    let tests = |report: Value| each(&report["functions"], "tests").iter().map(|tests| tests.as_array().unwrap().len()).collect::<Vec<_>>();
+    let tests = |report: Value| {
+        each(&report["functions"], "tests")
+            .iter()
+            .map(|tests| tests.as_array().unwrap().len())
+            .collect::<Vec<_>>()
+    };
     scratch.kpath(&[]).expect(0);
     assert_eq!(tests(scratch.json(&["gen"])), [1, 2]);
     assert_eq!(tests(scratch.json(&["gen", "--max-tests", "0"])), [0, 0]);
@@ -136,7 +156,10 @@ fn kpath_toml_keeps_options_and_contracts() {
         ("max-test = 3", ["unknown key `max-test`", "max-tests"]),
         ("[function.f]\nrequires = 'x > 0'", ["[function.f]", "did you mean `require`"]),
         ("seed = 'one'", ["kpath.toml", "seed"]),
-        ("files = ['code.c']\nclang-args = ['-DWIDTH=3']\n[function.ff]", ["ff", "did you mean `f`"]),
+        (
+            "files = ['code.c']\nclang-args = ['-DWIDTH=3']\n[function.ff]",
+            ["ff", "did you mean `f`"],
+        ),
         ("format = 2", ["format", "upgrade"]),
     ] {
         scratch.write("kpath.toml", wrong);
@@ -148,7 +171,12 @@ fn kpath_toml_keeps_options_and_contracts() {
 fn zlibs_adler32_yields_tests_that_pass() {
     let scratch = Scratch::new();
     let report = scratch.json(&[vendored("libz-sys/src/zlib/adler32.c").to_str().unwrap()]);
-    assert!(each(&report["functions"], "tests").iter().all(|tests| tests.as_array().unwrap().len() > 5));
-    assert_eq!(function(&report, "adler32_combine")["branches"], json!({"covered": 10, "total": 10}));
+    assert!(
+        each(&report["functions"], "tests").iter().all(|tests| tests.as_array().unwrap().len() > 5)
+    );
+    assert_eq!(
+        function(&report, "adler32_combine")["branches"],
+        json!({"covered": 10, "total": 10})
+    );
     scratch.assert_tests_pass();
 }

@@ -19,7 +19,11 @@ int falling(const int a[12]) { for (int i = 1; i < 12; i++) if (a[i] >= a[i - 1]
 "#;
 
 fn without_timing(mut report: Value) -> Value {
-    report["functions"].as_array_mut().unwrap().iter_mut().for_each(|function| function["timing"] = Value::Null);
+    report["functions"]
+        .as_array_mut()
+        .unwrap()
+        .iter_mut()
+        .for_each(|function| function["timing"] = Value::Null);
     report
 }
 
@@ -27,7 +31,15 @@ fn without_timing(mut report: Value) -> Value {
 fn guided_search_finds_every_needle_for_ten_seeds() {
     let scratch = Scratch::with(NEEDLES);
     for seed in 1..=10 {
-        let report = scratch.json(&["code.c", "--seed", &seed.to_string(), "--runs", "150000", "--max-tests", "0"]);
+        let report = scratch.json(&[
+            "code.c",
+            "--seed",
+            &seed.to_string(),
+            "--runs",
+            "150000",
+            "--max-tests",
+            "0",
+        ]);
         for own in report["functions"].as_array().unwrap() {
             assert_eq!(own["uncovered"], serde_json::json!([]), "seed {seed}, {}", own["name"]);
         }
@@ -37,7 +49,13 @@ fn guided_search_finds_every_needle_for_ten_seeds() {
 #[test]
 fn the_triangle_has_its_eleven_paths_for_ten_seeds() {
     for seed in 1..=10 {
-        let report = Scratch::new().json(&[&sample("triangle"), "--seed", &seed.to_string(), "--runs", "50000"]);
+        let report = Scratch::new().json(&[
+            &sample("triangle"),
+            "--seed",
+            &seed.to_string(),
+            "--runs",
+            "50000",
+        ]);
         assert_eq!(report["functions"][0]["path_count"], 11, "seed {seed}");
     }
 }
@@ -77,8 +95,14 @@ fn an_untaken_branch_is_listed_with_its_line_and_nearest_miss() {
 
 #[test]
 fn a_small_domain_is_enumerated_and_so_complete_despite_an_infeasible_branch() {
-    let report = Scratch::with("int f(unsigned char a, _Bool b) { if (a > 9 && a < 5) return b; return 0; }").json(&["code.c"]);
-    assert_eq!((&report["functions"][0]["stop"], &report["functions"][0]["path_count"]), (&"complete".into(), &2.into()));
+    let report = Scratch::with(
+        "int f(unsigned char a, _Bool b) { if (a > 9 && a < 5) return b; return 0; }",
+    )
+    .json(&["code.c"]);
+    assert_eq!(
+        (&report["functions"][0]["stop"], &report["functions"][0]["path_count"]),
+        (&"complete".into(), &2.into())
+    );
 }
 
 #[test]
@@ -95,12 +119,19 @@ fn a_tree_proves_nothing_where_a_function_pointer_chooses() {
 #[test]
 fn the_good_turing_estimate_is_near_the_true_chance() {
     // All 2^14 paths are equally likely, so the true chance is the share of them that is still unseen.
-    let scratch = Scratch::with("int f(unsigned x) { int n = 0; for (int i = 0; i < 14; i++) if (x >> i & 1) n++; return n; }");
-    let report = scratch.json(&["code.c", "--strategy", "random", "--runs", "30000", "--max-tests", "0"]);
+    let scratch = Scratch::with(
+        "int f(unsigned x) { int n = 0; for (int i = 0; i < 14; i++) if (x >> i & 1) n++; return n; }",
+    );
+    let report =
+        scratch.json(&["code.c", "--strategy", "random", "--runs", "30000", "--max-tests", "0"]);
     let own = &report["functions"][0];
     let unseen = 1.0 - own["path_count"].as_f64().unwrap() / 16384.0;
     assert_eq!((&own["stop"], &own["runs"]), (&"budget".into(), &30000.into()));
-    assert!((own["estimate"]["new_path_chance"].as_f64().unwrap() - unseen).abs() < 0.01, "{} against {unseen}", own["estimate"]);
+    assert!(
+        (own["estimate"]["new_path_chance"].as_f64().unwrap() - unseen).abs() < 0.01,
+        "{} against {unseen}",
+        own["estimate"]
+    );
 }
 
 #[test]
@@ -109,7 +140,8 @@ fn one_seed_gives_one_report_whatever_the_jobs() {
     for strategy in ["guided", "random"] {
         let files = [sample("merge"), sample("binary_search")];
         let report = |jobs: &str, seed: &str| {
-            let options = ["--strategy", strategy, "--runs", "900000", "--jobs", jobs, "--seed", seed];
+            let options =
+                ["--strategy", strategy, "--runs", "900000", "--jobs", jobs, "--seed", seed];
             without_timing(scratch.json(&[&[files[0].as_str(), &files[1]], &options[..]].concat()))
         };
         let one = report("1", "7");
@@ -120,15 +152,24 @@ fn one_seed_gives_one_report_whatever_the_jobs() {
 
 #[test]
 fn stop_budget_spends_every_run() {
-    let report = Scratch::with("int f(int x) { return x > 0 ? 1 : 2; }").json(&["code.c", "--stop", "budget", "--runs", "300001"]);
-    assert_eq!((&report["functions"][0]["stop"], &report["functions"][0]["runs"]), (&"budget".into(), &300001.into()));
+    let report = Scratch::with("int f(int x) { return x > 0 ? 1 : 2; }")
+        .json(&["code.c", "--stop", "budget", "--runs", "300001"]);
+    assert_eq!(
+        (&report["functions"][0]["stop"], &report["functions"][0]["runs"]),
+        (&"budget".into(), &300001.into())
+    );
 }
 
 #[test]
 fn a_k_that_leaves_no_path_names_the_smallest_that_would_do() {
-    let scratch = Scratch::with("unsigned f(unsigned x) { for (int i = 0; i < 7; i++) x *= 3; return x; }");
+    let scratch =
+        Scratch::with("unsigned f(unsigned x) { for (int i = 0; i < 7; i++) x *= 3; return x; }");
     let ran = scratch.kpath(&["code.c", "-k", "2"]).expect(0);
-    assert!(ran.stderr.contains("-k 2 leaves no path") && ran.stderr.contains("would do is 7"), "{}", ran.stderr);
+    assert!(
+        ran.stderr.contains("-k 2 leaves no path") && ran.stderr.contains("would do is 7"),
+        "{}",
+        ran.stderr
+    );
     assert_eq!(scratch.json(&["code.c", "-k", "7"])["functions"][0]["path_count"], 1);
 }
 
@@ -143,15 +184,23 @@ fn k_counts_anew_at_each_entry_of_a_loop() {
 fn few_tests_keep_every_branch_the_longest_path_and_zero_one_and_many_turns() {
     let report = Scratch::new().json(&[&sample("merge"), "--max-len", "4", "--max-tests", "8"]);
     let merge = &report["functions"][0];
-    let paths: Vec<Vec<&str>> = each(&merge["tests"], "path").iter().map(|path| path.as_str().unwrap().split(' ').collect()).collect();
+    let paths: Vec<Vec<&str>> = each(&merge["tests"], "path")
+        .iter()
+        .map(|path| path.as_str().unwrap().split(' ').collect())
+        .collect();
     assert_eq!((paths.len(), &merge["path_count"]), (8, &251.into()));
     let times = |path: &[&str], step: &str| path.iter().filter(|own| **own == step).count();
     for step in ["a", "-a", "b", "-b", "c", "-c", "d", "-d", "e", "-e"] {
         assert!(paths.iter().any(|path| times(path, step) > 0), "{step}");
     }
     assert!(paths.iter().any(|path| path.len() == 6 * 4 + 2));
-    for (body, turns) in ["b", "d", "e"].into_iter().flat_map(|body| (0..3).map(move |turns| (body, turns))) {
-        assert!(paths.iter().any(|path| times(path, body).min(2) == turns), "{turns} turns of {body}");
+    for (body, turns) in
+        ["b", "d", "e"].into_iter().flat_map(|body| (0..3).map(move |turns| (body, turns)))
+    {
+        assert!(
+            paths.iter().any(|path| times(path, body).min(2) == turns),
+            "{turns} turns of {body}"
+        );
     }
 }
 
@@ -165,10 +214,30 @@ fn each_limit_names_the_flag_that_lifts_it_and_keeps_what_was_found() {
          int many(unsigned x) { int n = 0; for (int i = 0; i < 30; i++) if (x >> i & 1) n++; return n; }
          int large(const int *a, int n) { return n > 0 && a[n - 1]; }",
     );
-    for (name, flag, value) in [("steps", "--max-steps", "50"), ("nested", "--max-recursion", "20"), ("heap", "--max-heap", "1"), ("many", "--max-memory", "1")] {
-        let report = scratch.json(&["code.c", "-f", name, flag, value, "--runs", "200000", "--max-tests", "3"]);
+    for (name, flag, value) in [
+        ("steps", "--max-steps", "50"),
+        ("nested", "--max-recursion", "20"),
+        ("heap", "--max-heap", "1"),
+        ("many", "--max-memory", "1"),
+    ] {
+        let report = scratch.json(&[
+            "code.c",
+            "-f",
+            name,
+            flag,
+            value,
+            "--runs",
+            "200000",
+            "--max-tests",
+            "3",
+        ]);
         let own = function(&report, name);
-        assert!(own["notes"].to_string().contains(flag) && own["tests"][0].is_object() && own["findings"][0].is_null(), "{own}");
+        assert!(
+            own["notes"].to_string().contains(flag)
+                && own["tests"][0].is_object()
+                && own["findings"][0].is_null(),
+            "{own}"
+        );
     }
     let report = scratch.json(&["code.c", "-f", "large", "--max-len", "500", "--max-input", "100"]);
     assert!(function(&report, "large")["reason"].as_str().unwrap().contains("--max-input"));

@@ -153,7 +153,12 @@ pub fn group_members(group: u32) -> Vec<u32> {
     let member = |entry: fs::DirEntry| {
         let stat = fs::read_to_string(entry.path().join("stat")).ok()?;
         let fields: Vec<&str> = stat.rsplit(") ").next()?.split(' ').collect();
-        entry.file_name().to_str()?.parse().ok().filter(|_| fields[0] != "Z" && fields[2] == group.to_string())
+        entry
+            .file_name()
+            .to_str()?
+            .parse()
+            .ok()
+            .filter(|_| fields[0] != "Z" && fields[2] == group.to_string())
     };
     fs::read_dir("/proc").unwrap().flatten().filter_map(member).collect()
 }

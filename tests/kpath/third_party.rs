@@ -28,8 +28,16 @@ pub fn vendored(path: &str) -> PathBuf {
         fs::create_dir_all(&folder).unwrap();
         fs::write(folder.join("Cargo.toml"), MANIFEST).unwrap();
         let mut vendor = Command::new(env!("CARGO"));
-        let output = vendor.args(["vendor", "--respect-source-config"]).current_dir(&folder).output().unwrap();
-        assert!(output.status.success(), "cargo vendor failed: {}", String::from_utf8_lossy(&output.stderr));
+        let output = vendor
+            .args(["vendor", "--respect-source-config"])
+            .current_dir(&folder)
+            .output()
+            .unwrap();
+        assert!(
+            output.status.success(),
+            "cargo vendor failed: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
     }
     wanted
 }

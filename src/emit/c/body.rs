@@ -155,7 +155,12 @@ impl<'a> Caller<'a> {
     }
 
     fn arguments(&self, locals: &Locals) -> Vec<Code> {
-        self.signature.params.iter().map(|param| Code::atom(&locals[&param.name])).collect()
+        let cast = |ty| if self.unit.source.types[ty].cast { "(void *)" } else { "" };
+        self.signature
+            .params
+            .iter()
+            .map(|param| Code::atom(format!("{}{}", cast(param.ty), locals[&param.name])))
+            .collect()
     }
 
     fn keep_result(&self, call: Code, variable: Option<&String>) -> Code {

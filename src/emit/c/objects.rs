@@ -196,8 +196,12 @@ impl Objects<'_> {
             bounds += &format!("[{}]", len.unwrap_or(seen as u64));
             element = of;
         }
-        let bytes =
-            CType { spelling: "unsigned char".into(), size: 1, kind: Kind::Int { signed: false } };
+        let bytes = CType {
+            cast: false,
+            spelling: "unsigned char".into(),
+            size: 1,
+            kind: Kind::Int { signed: false },
+        };
         (if self.is_untyped(element) { bytes } else { self.types[element].clone() }, bounds)
     }
 
@@ -213,7 +217,15 @@ impl Objects<'_> {
                 continue;
             }
             let place = prefix.as_ref().map(|prefix| format!("{prefix}{name}"));
+            let ty = &self.types[member.ty];
+            let place =
+                place.map(
+                    |place| {
+                        if matches!(value, Value::At(_)) { place } else { ty.read_from(&place) }
+                    },
+                );
             let initializer = self.initializer(member.ty, value, place.as_deref())?;
+            let initializer = initializer.between(if ty.cast { "(void *)" } else { "" }, "");
             items.push(initializer.between(&format!(".{name} = "), ""));
         }
         if let Some(prefix) = prefix {

@@ -162,5 +162,5 @@ fn without_declarations(ty: &CType) -> CType {
         _ if ty.is_integer() => integer(ty.is_signed()),
         _ => respelled(&ty.spelling),
     };
-    CType { spelling, size: ty.size, kind }
+    CType { cast: false, spelling, size: ty.size, kind }
 }

@@ -252,7 +252,9 @@ impl<'a> Reader<'a> {
     fn value(&mut self, key: &str, at: Address, id: TypeId, context: Context) {
         let ty = &self.types[id];
         match ty.kind {
-            Kind::Pointer { to, .. } => self.pointer(key, at.load(8) as u64, to, context),
+            Kind::Pointer { to, .. } => {
+                self.pointer(&ty.read_from(key), at.load(8) as u64, to, context)
+            }
             Kind::Record { .. } => self.members(&format!("{key}."), at, id, context),
             Kind::Array { of, len: Some(len) } => {
                 // Behind the terminator, a buffer of characters is rarely filled.

@@ -57,12 +57,7 @@ impl Builder<'_> {
             declared.min((most / row).max(1).max(self.request.settings.max_len.unwrap_or(0)));
         if drawn < declared {
             self.plan.partial = true;
-            if self.copies == 1 {
-                let place = &own.place;
-                self.plan.warnings.push(format!(
-                    "only the first {drawn} of the {declared} elements of `{place}` are drawn; --max-len raises that"
-                ));
-            }
+            self.shortened.push(format!("`{}` ({drawn} of {declared})", own.place));
         }
         let mut extent = self.facts.extent(&own.place);
         let uses = self.request.evidence.of(&own.holder).uses;
@@ -209,7 +204,7 @@ impl Builder<'_> {
 
     /// The run of bytes that can be read from a stream.
     pub fn stream_content(&mut self, place: &Expr) -> Result<usize, Failure> {
-        let byte = CType { spelling: String::new(), size: 1, kind: Kind::Char };
+        let byte = CType { cast: false, spelling: String::new(), size: 1, kind: Kind::Char };
         let array = Elements {
             place,
             holder: &Holder::Global(String::new()),

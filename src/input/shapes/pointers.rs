@@ -30,11 +30,10 @@ impl Builder<'_> {
         let own = spot.own();
         let stated = self.facts.extent(&own.place);
         let uses = self.request.evidence.of(&own.holder).uses;
-        let recursive = self
-            .ancestors
-            .iter()
-            .any(|ancestor| ancestor.ty == to || types[ancestor.ty].kind == types[to].kind);
-        let spoken_of = stated.is_stated() || stated.null != Null::Unstated || self.is_followed_by_contract(&own.place);
+        let recursive = self.ancestors.iter().any(|ancestor| types.is_same_record(ancestor.ty, to));
+        let spoken_of = stated.is_stated()
+            || stated.null != Null::Unstated
+            || self.is_followed_by_contract(&own.place);
         let nullable = match stated.null {
             Null::Allowed => true,
             Null::Never => false,
@@ -73,7 +72,10 @@ impl Builder<'_> {
     fn is_held(&self, pointer: &Neighbour) -> bool {
         match &pointer.holder {
             Holder::Field(_) => true,
-            Holder::Element(outer) => !self.request.evidence.of(outer).uses.escapes && !self.request.evidence.of(outer).uses.read,
+            Holder::Element(outer) => {
+                !self.request.evidence.of(outer).uses.escapes
+                    && !self.request.evidence.of(outer).uses.read
+            }
             _ => false,
         }
     }
@@ -94,7 +96,7 @@ impl Builder<'_> {
     /// A pointer to an enclosing record leads back to it, unless it continues a list or a tree.
     fn back_link(&mut self, types: &Types, to: TypeId, name: &str) -> Option<Target> {
         let (inner, outer) = self.ancestors.split_last()?;
-        let same = |ty: TypeId| types[ty].kind == types[to].kind;
+        let same = |ty: TypeId| types.is_same_record(ty, to);
         if same(inner.ty) && !names::is_back_link(name) {
             return None;
         }
@@ -169,6 +171,7 @@ impl Builder<'_> {
         let id = self.plan.objects.len();
         let info = ObjectInfo {
             place: own.place.to_string(),
+            in_c: self.request.subject.in_c(&own.place),
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.to_string()),
         };
@@ -231,7 +234,10 @@ impl Builder<'_> {
             for clause in clauses {
                 // A guessed bound gives way to a stated one.
                 let is_bound = matches!(clause, Expr::Binary(Binary::And, ..));
-                let is_bounded = |atom: &&Expr| place::root(atom).is_some_and(|name| self.is_constrained(name)) && self.intervals.of(atom).has_upper();
+                let is_bounded = |atom: &&Expr| {
+                    place::root(atom).is_some_and(|name| self.is_constrained(name))
+                        && self.intervals.of(atom).has_upper()
+                };
                 if !(is_bound && place::atoms(&clause).first().is_some_and(is_bounded)) {
                     self.guess(clause);
                 }

@@ -55,7 +55,7 @@ impl Project {
 
     fn define(&mut self, spelling: &str, size: u64, kind: Kind) -> TypeId {
         let types = &mut self.source().types.0;
-        types.push(CType { spelling: spelling.into(), size, kind });
+        types.push(CType { cast: false, spelling: spelling.into(), size, kind });
         TypeId(types.len() as u32 - 1)
     }
 
