@@ -208,6 +208,7 @@ impl Clues {
         uses.written |= b"WUw".contains(&role);
         uses.walked |= b"RUWw".contains(&role);
         uses.read_as_stream |= role == b'f';
+        uses.appended |= role == b'w';
         uses.escapes |= role == b'?' && !matches!(call.callee.as_str(), "free" | "realloc");
         uses.needed = true;
         self.unbounded |= role == b'w';

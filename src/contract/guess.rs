@@ -132,7 +132,7 @@ impl Guesser<'_> {
         }
         let bytes = target.size == 1 && target.is_integer() && target.kind != Kind::Bool;
         let raw = bytes || target.kind == Kind::Void;
-        if bytes && uses.string && !(uses.written && clues.unbounded) {
+        if bytes && uses.string && !uses.appended {
             return Size::String;
         }
         let many =
@@ -145,9 +145,17 @@ impl Guesser<'_> {
             (Some(used), Some(named)) if named_after && !place::atoms(&used).contains(&&named) => {
                 Some(named)
             }
-            (Some(used), Some(named)) if names::is_capacity(&last_name(&named)) => {
+            (_, Some(named)) if names::is_capacity(&last_name(&named)) => {
+                let is_used_part = |n: &&Neighbour| {
+                    self.is_count(&n.place)
+                        && names::is_length(&n.name)
+                        && !names::is_capacity(&n.name)
+                };
+                let near =
+                    setting.neighbours.iter().skip(setting.position.saturating_sub(3)).take(7);
+                let used = near.filter(|n| matches!(n.holder, Holder::Field(_))).find(is_used_part);
                 more.extend(
-                    place::is_atom(&used).then(|| within(used, Binary::LessEqual, named.clone())),
+                    used.map(|used| within(used.place.clone(), Binary::LessEqual, named.clone())),
                 );
                 Some(named)
             }
@@ -171,7 +179,13 @@ impl Guesser<'_> {
         let constant = matches!(types[pointer.ty].kind, Kind::Pointer { to_const: true, .. });
         let text_like = target.kind == Kind::Char
             && (uses.ends_at_zero || ((constant || !uses.written) && (open || reach <= Some(0))));
-        if text_like || (bytes && uses.ends_at_zero && open) {
+        if text_like
+            || (target.is_integer()
+                && target.size <= 8
+                && uses.ends_at_zero
+                && open
+                && self.index_neighbours(setting, clues).is_empty())
+        {
             return Size::String;
         }
         let at_least = reach.map_or(1, |reach| reach.max(0) + 1);
@@ -251,6 +265,12 @@ impl Guesser<'_> {
         if all.iter().any(|other| other.place == *own) { all } else { setting.neighbours.to_vec() }
     }
 
+    /// The number of elements of a flexible array member.
+    pub fn flexible_len(&self, setting: &Setting<'_>) -> Option<Expr> {
+        let clues = self.evidence.of(&setting.neighbours[setting.position].holder);
+        self.length_by_use(setting, &clues).or_else(|| self.length_by_name(setting))
+    }
+
     fn ample_for(&self, target: &CType, written: bool) -> i128 {
         match (target.size, written) {
             (..=1, true) => AMPLE_BYTES,
@@ -271,6 +291,11 @@ impl Guesser<'_> {
     /// `i <= n` is caught and not excused, while `i <= max_code` is in order.
     fn length_by_use(&self, setting: &Setting<'_>, clues: &Clues) -> Option<Expr> {
         let is_member = matches!(setting.neighbours[setting.position].holder, Holder::Field(_));
+        // An output that has no length of its own gets what it needs, a terminator included.
+        let borrows_length = clues.uses.written
+            && !clues.uses.read
+            && setting.position > 0
+            && self.length_by_name(setting).is_none();
         let usable = |reach: &Polynomial| {
             // Another function reached the member through its own names, so only the last one counts.
             let renamed = place::rewrite(&reach.to_expr(), &|part| match part {
@@ -288,7 +313,8 @@ impl Guesser<'_> {
             let is_size = |atom: &Expr| {
                 names::is_length(&last_name(atom)) || names::is_dimension(&last_name(atom))
             };
-            let inclusive = reach.constant_term() >= 0 && !reach.atoms().any(is_size);
+            let inclusive =
+                reach.constant_term() >= 0 && (borrows_length || !reach.atoms().any(is_size));
             let extra = Polynomial::constant(if inclusive { reach.constant_term() + 1 } else { 0 });
             let len = reach.map(|degree, c| if degree == 0 { 0 } else { c.max(0) }).plus(&extra);
             let is_length = |atom: &Expr| {

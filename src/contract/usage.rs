@@ -28,6 +28,8 @@ pub struct PointerUse {
     pub ends_at_zero: bool,
     /// Given to a function of the C library that needs a terminator.
     pub string: bool,
+    /// The C library writes text of any length to it.
+    pub appended: bool,
     /// Stored, returned or passed where it cannot be followed.
     pub escapes: bool,
     /// A `FILE *` that is read from.
@@ -90,6 +92,7 @@ impl PointerUse {
         self.written |= other.written;
         self.ends_at_zero |= other.ends_at_zero;
         self.string |= other.string;
+        self.appended |= other.appended;
         self.escapes |= other.escapes;
         self.needed |= other.needed;
         self.read_as_stream |= other.read_as_stream;

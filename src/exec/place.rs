@@ -105,14 +105,14 @@ impl Placer {
     /// Makes an object of exactly the size of its elements, and returns its address.
     #[inline(always)]
     pub fn object(&mut self, plan: &Plan, input: &Input, shape: &Shape, id: Option<usize>) -> u64 {
-        let size = match shape {
-            Shape::Numbers(run) => {
-                let run = &plan.runs[*run];
-                (input.count(run) + usize::from(run.text)) as u64 * run.layout.size()
-            }
-            Shape::Items { len, stride, .. } => input.lens[*len] as u64 * stride,
-            _ => OPAQUE_SIZE,
-        };
+        let mut size = size_of(plan, input, shape);
+        if let Shape::Items { items, .. } = shape
+            && let [Shape::Record(members)] = &items[..]
+            && let Some(last) =
+                members.last().filter(|_| id.is_some_and(|id| plan.objects[id].flexible))
+        {
+            size = size.max(last.offset + size_of(plan, input, &last.shape));
+        }
         let Some(start) = memory::allocate(size, 1, Owner::Input) else {
             self.full = true;
             return 0;
@@ -130,6 +130,18 @@ impl Placer {
             self.compound(plan, input, shape, Address(start));
         }
         start
+    }
+}
+
+#[inline(always)]
+fn size_of(plan: &Plan, input: &Input, shape: &Shape) -> u64 {
+    match shape {
+        Shape::Numbers(run) => {
+            let run = &plan.runs[*run];
+            (input.count(run) + usize::from(run.text)) as u64 * run.layout.size()
+        }
+        Shape::Items { len, stride, .. } => input.lens[*len] as u64 * stride,
+        _ => OPAQUE_SIZE,
     }
 }
 

@@ -235,6 +235,8 @@ fn input_globals(build: &Build<'_>, function: &Function, reach: &Reach) -> Vec<V
         .filter(|g| !g.set_by_constructor && g.changeable)
         .filter_map(|g| g.name.as_ref())
         .collect();
+    let types = &unit.source.types;
+    let is_unsupported = |ty| matches!(types[ty].kind, Kind::Array { of, .. } if types[of].kind == Kind::Unsupported);
     let is_input = |global: &&crate::frontend::unit::Global| {
         let Variable { name, ty, .. } = &global.variable;
         let hidden = function.params.iter().any(|param| param.variable.name == *name);
@@ -243,6 +245,7 @@ fn input_globals(build: &Build<'_>, function: &Function, reach: &Reach) -> Vec<V
             && !global.constant
             && !hidden
             && unit.source.types[*ty].size > 0
+            && !is_unsupported(*ty)
     };
     unit.globals.iter().filter(is_input).map(|global| global.variable.clone()).collect()
 }

@@ -124,7 +124,7 @@ impl TypeTable {
         let declaration = ty.declaration();
         match declaration.name().as_str() {
             "_IO_FILE" => return Kind::Stream,
-            "__va_list_tag" => return Kind::Unsupported,
+            "__va_list_tag" | "__jmp_buf_tag" => return Kind::Unsupported,
             _ if declaration.definition().is_none() => return Kind::Opaque,
             _ => {}
         }

@@ -37,6 +37,8 @@ pub struct ObjectInfo {
     /// The pointer to it, as a contract and as C write that.
     pub place: String,
     pub in_c: String,
+    /// It is a record whose last member is a flexible array.
+    pub flexible: bool,
     /// The bytes of one element.
     pub stride: u64,
     /// Its length, if that is a guess.

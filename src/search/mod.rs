@@ -18,8 +18,8 @@ mod schedule;
 mod select;
 mod solver;
 mod stop;
-pub mod survey;
 mod suggest;
+pub mod survey;
 mod tree;
 mod uncovered;
 

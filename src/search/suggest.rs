@@ -66,6 +66,14 @@ pub fn suggest(
                 index < 0 || adviser.passes(*slot, 0) || access.object_size == 0
             }) {
                 Some((name, ..)) => Some(format!("0 <= {name} < len({})", object.place)),
+                // A function that reads `a[0]` first most likely needs an array that is not empty.
+                None if access.object_size == 0
+                    && numbers
+                        .iter()
+                        .any(|(_, slot, value)| *value == 0 && adviser.passes(*slot, 1)) =>
+                {
+                    None
+                }
                 None => more_elements(object, &access),
             }
         });

@@ -112,6 +112,9 @@ impl Objects<'_> {
                 self.fixups.push(Code::atom(format!("KPATH_POINT({place}, {target})")));
                 Code::atom("NULL")
             }
+            Value::Fields(members) if self.flexible_member(to, members).is_some() => {
+                self.with_tail(to, members, place)?
+            }
             Value::Fields(members) => {
                 let record = self.record(to, members, place.map(|place| format!("{place}->")))?;
                 let spelling = &self.types[to].spelling;
@@ -126,6 +129,38 @@ impl Objects<'_> {
             }
             _ => bail!("{value} is not a pointer"),
         })
+    }
+
+    fn flexible_member(&self, record: TypeId, given: &Values) -> Option<Field> {
+        self.types
+            .members(record)
+            .pop()
+            .filter(|last| self.types[last.ty].size == 0 && given.contains_key(&last.name))
+    }
+
+    /// C has no initializer for a flexible array member, so its elements are copied behind the record.
+    fn with_tail(&mut self, id: TypeId, given: &Values, place: Place) -> Result<Code> {
+        let last = self.flexible_member(id, given).context("no flexible member")?;
+        let of = self.types.element(last.ty).context("the last member is no array")?;
+        let mut fixed = given.clone();
+        let elements = fixed.shift_remove(&last.name).unwrap_or(Value::Null);
+        let prefix = place.map(|place| format!("{place}->"));
+        let array = self.array(
+            of,
+            None,
+            &elements,
+            prefix.as_ref().map(|prefix| format!("{prefix}{}", last.name)).as_deref(),
+        )?;
+        let (spelling, tail_type) = (&self.types[id].spelling, array.type_name());
+        let record = self.record(id, &fixed, prefix)?;
+        let Some(tail) = array.initializer else {
+            return Ok(record.between(&format!("KPATH_NEW({spelling}, "), ")"));
+        };
+        let (record, tail) = (
+            record.between(&format!("(({spelling})"), ")"),
+            tail.braced().between(&format!("(({tail_type})"), ")"),
+        );
+        Ok(Code::call("KPATH_WITH_TAIL", vec![record, Code::atom(&last.name), tail]))
     }
 
     fn pointer_to(&self, array: Array, element: TypeId) -> Code {

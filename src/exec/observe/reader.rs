@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
                         name,
                         Address(object.start),
                         to,
-                        object.size / self.types[to].size.max(1),
+                        if *one { 1 } else { object.size / self.types[to].size.max(1) },
                         *one,
                         top,
                     ),
@@ -256,7 +256,15 @@ impl<'a> Reader<'a> {
                 self.pointer(&ty.read_from(key), at.load(8) as u64, to, context)
             }
             Kind::Record { .. } => self.members(&format!("{key}."), at, id, context),
-            Kind::Array { of, len: Some(len) } => {
+            Kind::Array { of, len } => {
+                let behind = || {
+                    memory::object_at(at.0).and_then(|object| {
+                        (object.start + object.size)
+                            .checked_sub(at.0)?
+                            .checked_div(self.types[of].size)
+                    })
+                };
+                let len = len.filter(|&len| len > 0).or_else(behind).unwrap_or(0);
                 // Behind the terminator, a buffer of characters is rarely filled.
                 let may_be_unset = context.may_be_unset || self.types[of].kind == Kind::Char;
                 self.elements(key, at, of, len, false, Context { may_be_unset, ..context });
@@ -363,10 +371,12 @@ impl<'a> Reader<'a> {
         let start =
             if offset == 0 { key.to_owned() } else { format!("({key} - {})", offset / stride) };
         self.named.insert(object.start, (start.clone(), target.size));
-        let count = if object.size.is_multiple_of(stride) {
+        let is_flexible =
+            self.types.members(to).last().is_some_and(|last| self.types[last.ty].size == 0);
+        let count = if object.size.is_multiple_of(stride) && !is_flexible {
             object.size / stride
         } else {
-            u64::from(object.size > stride)
+            u64::from(object.size >= stride)
         };
         self.elements(&start, Address(object.start), to, count, count == 1, context);
     }

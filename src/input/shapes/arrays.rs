@@ -1,11 +1,12 @@
 //! The shapes of arrays: inside a record, behind a pointer, and those of a stub's results.
 
 use super::{Builder, Spot, domain_of, role_of};
-use crate::contract::expr::Expr;
+use crate::contract::expr::{Binary, Expr};
 use crate::contract::facts::Extent;
-use crate::contract::guess::Neighbour;
+use crate::contract::guess::{Guesser, Neighbour, Setting};
 use crate::contract::place;
 use crate::contract::subject::Dimension;
+use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
 use crate::input::domain::Domain;
 use crate::input::plan::{Layout, Role, Run, Shape, Slot};
@@ -44,12 +45,16 @@ impl Builder<'_> {
         let own = spot.own();
         let (of, declared) = match types[own.ty].kind {
             Kind::Array { of, len: Some(len @ 1..) } => (of, len),
+            Kind::Array { of, .. } => return self.flexible_member(types, spot, of),
             Kind::Complex { of } => (of, 2),
             _ => return Ok(Shape::Zero),
         };
         let mut innermost = of;
         while let Kind::Array { of, .. } = types[innermost].kind {
             innermost = of;
+        }
+        if types[innermost].kind == Kind::Unsupported {
+            return Ok(Shape::Zero);
         }
         let most = if types[innermost].is_number() { INLINE_NUMBERS } else { INLINE_RECORDS };
         let row = (types[of].size / types[innermost].size.max(1)).max(1);
@@ -72,6 +77,48 @@ impl Builder<'_> {
             );
             self.intervals.set(&len, self.intervals.of(&len).meet(room));
         }
+        let (place, holder) = (&own.place, &own.holder);
+        self.elements(
+            types,
+            Elements {
+                place,
+                holder,
+                ty: of,
+                len,
+                inner: &[],
+                extent,
+                nullable: None,
+                object: None,
+            },
+        )
+    }
+
+    /// Only a record that is an object of its own has room behind it.
+    fn flexible_member(
+        &mut self,
+        types: &Types,
+        spot: &Spot<'_>,
+        of: TypeId,
+    ) -> Result<Shape, Failure> {
+        let own = spot.own();
+        let is_last = spot.position + 1 == spot.neighbours.len();
+        let Some(object) =
+            self.ancestors.last().and_then(|record| record.object).filter(|_| is_last)
+        else {
+            return Ok(Shape::Zero);
+        };
+        let (subject, evidence) = (self.request.subject, self.request.evidence);
+        let setting =
+            Setting { neighbours: spot.neighbours, position: spot.position, dimensions: &[] };
+        if self.facts.extent(&own.place).len.is_none()
+            && let Some(len) = (Guesser { subject, evidence, ample: 0 }).flexible_len(&setting)
+        {
+            self.guess(binary(Binary::Equal, place::len_of(&own.place), len));
+        }
+        let mut extent = self.facts.extent(&own.place);
+        extent.string |= types[of].kind == Kind::Char && evidence.of(&own.holder).uses.string;
+        let len = extent.len.clone().unwrap_or_else(|| place::len_of(&own.place));
+        self.plan.objects[object].flexible = true;
         let (place, holder) = (&own.place, &own.holder);
         self.elements(
             types,

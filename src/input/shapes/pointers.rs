@@ -171,6 +171,7 @@ impl Builder<'_> {
         let id = self.plan.objects.len();
         let info = ObjectInfo {
             place: own.place.to_string(),
+            flexible: false,
             in_c: self.request.subject.in_c(&own.place),
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.to_string()),

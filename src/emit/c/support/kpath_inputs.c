@@ -33,6 +33,15 @@ void *kpath_new(kpath_pointer from, size_t size, size_t alignment)
     return object;
 }
 
+void *kpath_with_tail(kpath_pointer record, size_t size, size_t offset, kpath_pointer tail,
+                      size_t tail_size)
+{
+    char *object = kpath_new(NULL, offset + tail_size > size ? offset + tail_size : size, 1);
+    kpath_copy(object, record, size);
+    kpath_copy(object + offset, tail, tail_size);
+    return object;
+}
+
 struct reader {
     const char *bytes;
     off64_t len, at;

@@ -58,6 +58,10 @@ const char *kpath_run_for_cmocka(void (*)(void));
 #define KPATH_ALIGNED __attribute__((__aligned__(16)))
 /* An object from malloc, of exactly this type and with this initializer. */
 #define KPATH_NEW(type, ...) kpath_new(&(type)__VA_ARGS__, sizeof(type), __alignof__(type))
+/* The same for a record with a flexible array member, which is given the elements of `tail`. */
+#define KPATH_WITH_TAIL(record, member, tail) \
+    kpath_with_tail(&record, sizeof record, __builtin_offsetof(__typeof__(record), member), \
+                    tail, sizeof tail)
 /* An array of no elements. */
 #define KPATH_EMPTY kpath_new(NULL, 0, 1)
 /* A pointer to something whose type is not known. */
@@ -72,6 +76,7 @@ const char *kpath_run_for_cmocka(void (*)(void));
 #define KPATH_STDIN(text) kpath_set_stdin(text, sizeof(text) - 1)
 
 void *kpath_new(kpath_pointer, kpath_size, kpath_size);
+void *kpath_with_tail(kpath_pointer, kpath_size, kpath_size, kpath_pointer, kpath_size);
 void kpath_copy(volatile void *, kpath_pointer, kpath_size);
 void *kpath_stream(const char *, kpath_size);
 void kpath_set_stdin(const char *, kpath_size);
