@@ -26,6 +26,12 @@ pub fn enter(channel: i32) -> Result<()> {
             unsafe { libc::setrlimit(resource, &libc::rlimit { rlim_cur: most, rlim_max: most }) };
         }
     }
+    // Ctrl-C reaches every process of the job. A worker learns of it from its parent's flag, since
+    // the handler makes a system call that is not allowed here.
+    for signal in [libc::SIGINT, libc::SIGTERM] {
+        // SAFETY: a plain system call.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
     let only_if = |argument, operation, value| -> Result<Vec<SeccompRule>> {
         Ok(vec![SeccompRule::new(vec![SeccompCondition::new(
             argument,
