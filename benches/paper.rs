@@ -1,5 +1,5 @@
 //! Recomputes the tables of Tahbildar and Kalita (IJSEA 1(4), 2010) with the real binary, and prints
-//! them beside the paper's figures. It fails if they differ in a way that is not explained.
+//! them beside the paper's figures. It fails if they differ in a way that is not known.
 
 use std::fmt::Display;
 use std::process::{Command, ExitCode};
@@ -34,8 +34,8 @@ fn misprinted(right: impl Display) -> Printed {
 struct Tables {
     rows: Vec<Vec<String>>,
     equal: usize,
-    explained: usize,
-    unexplained: usize,
+    known: usize,
+    new: usize,
 }
 
 impl Tables {
@@ -59,12 +59,12 @@ impl Tables {
                 Printed::Is(figure) | Printed::Luck(figure) if figure == ours => {
                     (&mut self.equal, figure)
                 }
-                Printed::Luck(figure) => (&mut self.explained, format!("{figure} ~")),
+                Printed::Luck(figure) => (&mut self.known, format!("{figure} ~")),
                 Printed::Wrong(figure, right) if right == ours => {
-                    (&mut self.explained, format!("{} *", figure.as_deref().unwrap_or("misprint")))
+                    (&mut self.known, format!("{} *", figure.as_deref().unwrap_or("misprint")))
                 }
                 Printed::Is(figure) | Printed::Wrong(_, figure) => {
-                    (&mut self.unexplained, format!("{figure} !"))
+                    (&mut self.new, format!("{figure} !"))
                 }
             };
             *count += 1;
@@ -248,15 +248,13 @@ fn bubble_sort_and_matrices(tables: &mut Tables) -> Result<()> {
 fn main() -> Result<ExitCode> {
     let (started, mut tables) = (Instant::now(), Tables::default());
     println!("Each figure of kpath stands beside the paper's. Marks on the latter:");
-    println!("  *  the paper departs from its own rules   ~  depends on luck   !  not explained");
+    println!("  *  known, and listed in docs/method.md   ~  depends on luck   !  new");
     for part in [paths, sweeps, merge_and_search, bubble_sort_and_matrices] {
         part(&mut tables)?;
     }
     tables.flush();
-    let Tables { equal, explained, unexplained, .. } = tables;
+    let Tables { equal, known, new, .. } = tables;
     let seconds = started.elapsed().as_secs_f64();
-    println!(
-        "\n{equal} equal, {explained} marked * or ~, {unexplained} marked !, in {seconds:.1} s"
-    );
-    Ok(if unexplained == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    println!("\n{equal} equal, {known} marked * or ~, {new} marked !, in {seconds:.1} s");
+    Ok(if new == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

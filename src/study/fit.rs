@@ -60,14 +60,14 @@ fn polynomial(points: &[Point], degree: usize, checks: usize) -> Option<Formula>
     let divisor_of = |order: usize| (1..=order as i128).map(|n| n * stride).product::<i128>();
     let mut differences: Vec<i128> = points[..=degree].iter().map(|p| p.1.into()).collect();
     let (mut sum, mut basis) = (vec![0i128; degree + 1], vec![1i128]);
-    for order in 0..=degree {
+    for (order, &(root, _)) in points[..=degree].iter().enumerate() {
         let weight = differences[0].checked_mul(divisor_of(degree) / divisor_of(order))?;
         for (total, term) in sum.iter_mut().zip(&basis) {
             *total = total.checked_add(weight.checked_mul(*term)?)?;
         }
         differences = differences.windows(2).map(|pair| pair[1] - pair[0]).collect();
         // Multiplies the basis by (n - root).
-        let root = i128::from(points[order].0);
+        let root = i128::from(root);
         basis.insert(0, 0);
         for power in 0..=order {
             basis[power] = basis[power].checked_sub(root.checked_mul(basis[power + 1])?)?;
@@ -182,7 +182,11 @@ fn spell(curve: &Curve) -> String {
             let terms = coefficients.iter().enumerate().rev();
             let text =
                 sum(terms.map(|(exponent, &factor)| (factor as f64, power(exponent as f64))));
-            if divisor == 1 { text } else { format!("({text})/{divisor}") }
+            match (divisor, text.contains(' ')) {
+                (1, _) => text,
+                (_, false) => format!("{text}/{divisor}"),
+                (_, true) => format!("({text})/{divisor}"),
+            }
         }
         Curve::Power { offset, factor, exponent } => {
             sum([(factor, power(exponent)), (offset, String::new())])

@@ -7,7 +7,9 @@ use crate::model::study::Growth;
 /// The factor over two sizes that exponential growth has at least, as 2^(n/2) does.
 const LEAST_DOUBLING: f64 = 1.9;
 /// The largest sizes, which decide between the two models.
-const TELLING_SIZES: usize = 6;
+const TELLING_SIZES: usize = 9;
+/// The largest sizes at which a count must be the same to pass for constant.
+const SETTLED_SIZES: usize = 5;
 
 /// `counted` has the sizes at which all paths were found. `overflowed` says that the next had too many.
 pub fn classify(counted: &[Point], overflowed: bool) -> Option<Growth> {
@@ -27,7 +29,7 @@ pub fn classify(counted: &[Point], overflowed: bool) -> Option<Growth> {
     let [.., (_, before), _, (_, after)] = *last else {
         return (overflowed && !counted.is_empty()).then_some(Growth::Exponential);
     };
-    if last.iter().all(|&(_, count)| count == after) {
+    if last.iter().rev().take(SETTLED_SIZES).all(|&(_, count)| count == after) {
         return Some(Growth::Constant);
     }
     // The logarithm of the count is a line in n for an exponential, and in log n for a polynomial.
