@@ -39,7 +39,7 @@ pub fn run(args: &Args) -> Result<Status> {
         args.output.clone().or(workload.output.clone()).unwrap_or_else(|| "kpath-out".into());
     stored::check_replaceable(&folder)?;
     let earlier = if args.resume { earlier_report(&folder)? } else { None };
-    emit::folder::check(&folder, &["report.json", "Makefile"])?;
+    emit::folder::check(&folder, &["report.json", "Makefile", emit::html::FILE_NAME])?;
     let share = args.shard.map(|shard| Share::new(&workload, shard)).transpose()?;
     let relations = Relations { earlier: earlier.as_ref(), share: share.as_ref() };
     let finished = generate::search_all(&workload, relations);

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use serde::Deserialize;
 
 use super::folder::Files;
-use super::{c, json};
+use super::{c, dot, html, json, junit, lcov, sarif, summary, testcomp};
 use crate::model::report::Report;
 
 /// What `--emit` can add to the output folder.
@@ -32,8 +32,24 @@ pub fn files(report: &Report, dir: &Path, formats: &[Format]) -> Result<Files> {
     let mut files = Files::default();
     files.add("report.json", json::text(report)?);
     c::add_tests(report, dir, formats.contains(&Format::Cmocka), &mut files)?;
-    if let Some(format) = formats.iter().find(|&&format| format != Format::Cmocka) {
-        bail!("this version cannot write {format:?}");
+    files.add(html::FILE_NAME, html::report(report));
+    for format in formats {
+        match format {
+            Format::Lcov => files.add("coverage.info", lcov::text(report)),
+            Format::Junit => files.add("junit.xml", junit::document(report)?),
+            Format::Sarif => files.add("findings.sarif", sarif::text(report)?),
+            Format::Dot => dot::add_graphs(report, &mut files),
+            Format::Testcomp => testcomp::add_suites(report, &mut files)?,
+            // These share the Makefile, so they came with the other C tests.
+            Format::Cmocka => {}
+        }
     }
     Ok(files)
+}
+
+/// What belongs on standard error: where a chosen format cannot hold the report.
+pub fn warnings(report: &Report, formats: &[Format]) -> String {
+    let chosen = formats.contains(&Format::Testcomp).then(|| testcomp::warnings(report));
+    let lines = chosen.into_iter().flatten().map(|warning| format!("warning: {warning}\n"));
+    summary::printable(&lines.collect::<String>())
 }

@@ -61,7 +61,13 @@ impl<'c> Flow<'c> {
                 block.opening() == instruction
                     && ["if.then", "if.else", "sw."].iter().any(|n| block.name().starts_with(n))
             };
-            if instruction != block.terminator() || lone() {
+            // The jump that ends an arm of an `if` may have the line of the `else`.
+            let leaves = || {
+                let joins = ["if.", "cond.", "land.", "lor.", "do.cond", "sw.bb", "sw.default"];
+                lines.last().is_some_and(|&last| last < instruction.place().0)
+                    && matches!(block.successors()[..], [only] if !joins.iter().any(|n| only.name().starts_with(n)))
+            };
+            if instruction != block.terminator() || lone() || leaves() {
                 lines.insert(instruction.place().0);
             }
             next = self.anchors.get(&instruction).copied();

@@ -1,5 +1,6 @@
 //! Tests that run the real binary, as a user would.
 
+mod browser;
 mod csmith;
 mod support;
 mod third_party;
@@ -10,6 +11,8 @@ mod conditions;
 mod contracts;
 mod exported;
 mod findings;
+mod formats;
+mod html;
 mod paths;
 mod predict;
 mod real_c;

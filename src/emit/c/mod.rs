@@ -20,6 +20,7 @@ use anyhow::Result;
 
 use self::checks::Framework;
 use self::makefile::{Makefile, Purpose};
+pub use self::names::claim_stem;
 use super::folder::Files;
 use crate::model::report::{FindingKind, Report};
 

@@ -1,0 +1,72 @@
+//! Control-flow graphs in the DOT language of Graphviz.
+
+use std::collections::HashSet;
+
+use super::c::claim_stem;
+use super::folder::Files;
+use super::graph::{Graph, Node};
+use super::lettering::{self, Directions, Letter, Lettered, Step, Use};
+use super::wording::brief;
+use crate::model::report::Report;
+
+const LONGEST_LABEL: usize = 80;
+
+/// A file for each function, with the callees in which it takes a step.
+pub fn add_graphs(report: &Report, files: &mut Files) {
+    let mut taken = HashSet::new();
+    for function in report.functions.iter().filter(|function| !function.routines.is_empty()) {
+        let mut text = format!("digraph {} {{\n", quoted(&function.name));
+        text += "  graph [fontname=monospace, color=gray, labeljust=l];\n";
+        text +=
+            "  node [fontname=monospace, shape=box, style=\"rounded,filled\", fillcolor=white];\n";
+        text += "  edge [fontname=monospace];\n";
+        for (index, lettered) in lettering::of(report, function).iter().enumerate() {
+            if index == 0 || lettered.steps.iter().any(|step| step.1 != Use::Untaken) {
+                text += &cluster(index, lettered);
+            }
+        }
+        files.add(format!("graphs/{}.dot", claim_stem(&function.name, &mut taken)), text + "}\n");
+    }
+}
+
+fn cluster(index: usize, lettered: &Lettered<'_>) -> String {
+    let (routine, graph) = (lettered.routine, Graph::of(lettered.routine));
+    let place = quoted(&format!("{}:{}", routine.file, routine.line));
+    let mut text = format!("  subgraph cluster_{index} {{\n    label={place};\n");
+    for (id, &node) in graph.nodes.iter().enumerate() {
+        let look = match node {
+            Node::Entry => format!("label={}, shape=ellipse", quoted(&routine.name)),
+            Node::End => "shape=point, width=0.15, fillcolor=black".to_owned(),
+            Node::Condition(own) => {
+                let Letter(letter, directions) = &lettered.conditions[own];
+                let text = brief(&routine.conditions[own].text, LONGEST_LABEL);
+                let colour = match directions {
+                    Directions::All => "#d7f2df",
+                    Directions::None => "#fde0de",
+                    _ => "#fdf0c4",
+                };
+                format!("label={}, fillcolor=\"{colour}\"", quoted(&format!("{letter}: {text}")))
+            }
+        };
+        text += &format!("    n{index}_{id} [{look}];\n");
+    }
+    for edge in &graph.edges {
+        let look = edge.step.map_or(String::new(), |step| {
+            let Step(name, used) = &lettered.steps[step];
+            let style = match used {
+                Use::Taken => "",
+                Use::Faults => ", color=red",
+                Use::Untaken => ", color=red, style=dashed",
+            };
+            format!(" [label={}{style}]", quoted(name))
+        });
+        text += &format!("    n{index}_{} -> n{index}_{}{look};\n", edge.from, edge.to);
+    }
+    text + "  }\n"
+}
+
+/// Graphviz reads both backslash escapes and HTML entities in a label.
+fn quoted(text: &str) -> String {
+    let text = brief(text, 1_000).replace('\\', "\\\\").replace('"', "\\\"");
+    format!("\"{}\"", text.replace('&', "&amp;"))
+}

@@ -1,0 +1,231 @@
+//! The view of one function: how its search went, its source and graph, and its tests.
+
+use std::collections::{HashMap, HashSet};
+
+use maud::{Markup, html};
+
+use super::layout::Allowance;
+use super::page::{figure, fraction, notes, number, remainder};
+use super::plot::{Axis, Plot, Series, Shape};
+use super::{cases, diagram, source};
+use crate::emit::c::claim_stem;
+use crate::emit::lettering::{self, Lettered};
+use crate::emit::summary::{as_requires, count, ending};
+use crate::emit::wording::{brief, circumstances, values};
+use crate::model::report::{Finding, FunctionReport, Report, Uncovered};
+
+const MOST_UNCOVERED: usize = 50;
+
+/// The id of each function's view.
+pub fn anchors(report: &Report) -> Vec<String> {
+    let mut taken = HashSet::new();
+    report.functions.iter().map(|own| format!("f-{}", claim_stem(&own.name, &mut taken))).collect()
+}
+
+/// What the views of one report share.
+struct Views<'a> {
+    report: &'a Report,
+    anchors: &'a [String],
+    /// The lines of each listing.
+    listings: HashMap<&'a str, Vec<&'a str>>,
+    allowance: Allowance,
+    /// A callee is drawn once however many functions call it, and the script letters it anew.
+    drawn: HashSet<usize>,
+}
+
+pub fn views(report: &Report, anchors: &[String]) -> Markup {
+    let listings = report.listings.iter().map(|own| (&*own.file, own.text.lines().collect()));
+    let mut views = Views {
+        report,
+        anchors,
+        listings: listings.collect(),
+        allowance: Allowance::share(&report.routines),
+        drawn: report.functions.iter().filter_map(|own| own.routines.first().copied()).collect(),
+    };
+    html! { @for index in 0..report.functions.len() { (views.view(index)) } }
+}
+
+impl Views<'_> {
+    fn view(&mut self, index: usize) -> Markup {
+        let function = &self.report.functions[index];
+        html! {
+            section.view.function id=(self.anchors[index]) {
+                header {
+                    h1.code { (function.name) }
+                    span.faint { (function.file) ":" (function.line) }
+                    @if self.anchors.len() > 1 { (self.navigation(index)) }
+                }
+                @if let Some(reason) = &function.reason {
+                    p.note { "Skipped: " (reason) }
+                } @else {
+                    (facts(function))
+                    @for (nth, finding) in (1..).zip(&function.findings) {
+                        (self.finding(finding, &format!("#{}/{}", self.anchors[index], cases::finding_name(nth))))
+                    }
+                    (self.workbench(function))
+                    div.pair { (progress(function)) (untaken(&function.uncovered)) }
+                }
+            }
+        }
+    }
+
+    fn navigation(&self, index: usize) -> Markup {
+        let link = |index: Option<usize>, text: &str| {
+            let anchor = index.and_then(|index| self.anchors.get(index));
+            html! { @if let Some(anchor) = anchor { a href={ "#" (anchor) } { (text) } } }
+        };
+        html! {
+            nav {
+                (link(index.checked_sub(1), "Previous"))
+                (link(Some(index + 1), "Next"))
+                a href="#overview" { "All functions" }
+            }
+        }
+    }
+
+    fn lines(&self, file: &str) -> &[&str] {
+        self.listings.get(file).map_or(&[], Vec::as_slice)
+    }
+
+    fn finding(&self, finding: &Finding, link: &str) -> Markup {
+        let line = self.lines(&finding.file).get((finding.line as usize).wrapping_sub(1));
+        html! {
+            div.card.finding {
+                p {
+                    span.tag.bad { (finding.kind.name()) } " " b { (finding.message) } " "
+                    span.faint { (finding.file) ":" (finding.line) } " "
+                    a.scripted href=(link) { "Show its path" }
+                }
+                @if let Some(line) = line { p.code { (brief(line, 200)) } }
+                @for line in circumstances(finding) { p.faint { (line) } }
+            }
+        }
+    }
+
+    fn workbench(&mut self, function: &FunctionReport) -> Markup {
+        let mut shown = lettering::of(self.report, function);
+        shown.retain(|own| {
+            Some(&own.id) == function.routines.first()
+                || !own.steps.is_empty()
+                || function.findings.iter().any(|finding| source::holds(own.routine, finding))
+        });
+        let Some((own, callees)) = shown.split_first() else { return html! {} };
+        let new: Vec<_> = callees.iter().filter(|callee| self.drawn.insert(callee.id)).collect();
+        html! {
+            div.workbench {
+                div.card.source-pane {
+                    div.toolbar { div.tabs {} (legend()) }
+                    div.scroll { (self.source(own)) }
+                }
+                div.card.graph-pane { div.scroll { (diagram::svg(own, self.allowance)) } }
+                (tests_pane(function))
+            }
+            div hidden {
+                @for callee in new { (self.source(callee)) (diagram::svg(callee, self.allowance)) }
+            }
+            (cases::script(function, &shown))
+        }
+    }
+
+    fn source(&self, lettered: &Lettered<'_>) -> Markup {
+        source::listing(lettered, self.lines(&lettered.routine.file))
+    }
+}
+
+fn facts(function: &FunctionReport) -> Markup {
+    let contract = &function.contract;
+    html! {
+        div.figures {
+            (figure(&number(function.path_count), "paths"))
+            (figure(&fraction(function.branches), "branches"))
+            @if function.own_branches != function.branches {
+                (figure(&fraction(function.own_branches), "without callees"))
+            }
+            (figure(&number(function.tests.len() as u64), "tests"))
+            (figure(&number(function.longest_path as u64), "longest path"))
+            dl {
+                dt { "Search" } dd { (ending(function)) }
+                @if !contract.stated.is_empty() {
+                    dt { "Stated" } dd.code { (contract.stated.join("; ")) }
+                }
+                @if !contract.guessed.is_empty() {
+                    dt { "Guessed" } dd.code { (as_requires(&contract.guessed)) }
+                }
+            }
+        }
+        (notes(&function.notes))
+    }
+}
+
+fn legend() -> Markup {
+    html! {
+        div.legend {
+            span data-state="all" { "every way" }
+            span data-state="some" { "not every way" }
+            span data-state="none" { "no path" }
+        }
+    }
+}
+
+fn tests_pane(function: &FunctionReport) -> Markup {
+    let without = function.path_count.saturating_sub(function.tests.len() as u64);
+    html! {
+        div.card.tests-pane {
+            noscript { p { "The list of tests needs JavaScript. report.json has them too." } }
+            div.toolbar.scripted {
+                input type="search" placeholder="Filter by text, or path: a -b" aria-label="Filter tests";
+                @if without > 0 {
+                    span.faint title="--max-tests all keeps a test for every path" {
+                        (count(without, "path")) " without a test"
+                    }
+                }
+                span.pager {
+                    output {}
+                    button data-turn="-1" aria-label="Previous page" { "‹" }
+                    button data-turn="1" aria-label="Next page" { "›" }
+                }
+            }
+            div.scroll.scripted tabindex="0" aria-label="Tests; the arrow keys choose one" {
+                table.cases { thead { tr { th { "Test" } th { "Inputs" } th { "Outputs" } } } tbody {} }
+            }
+            div.path.scripted {}
+        }
+    }
+}
+
+fn progress(function: &FunctionReport) -> Markup {
+    let found = function.progress.iter().map(|&(runs, paths)| (runs as f64, paths as f64));
+    let mut points: Vec<_> = found.collect();
+    points.extend(points.last().map(|&(runs, paths)| (runs.max(function.runs as f64), paths)));
+    let plot = Plot {
+        x: Axis::logarithmic("runs"),
+        y: Axis::linear("paths"),
+        series: vec![Series { shape: Shape::Stairs, colour: 0, points }],
+    };
+    html! { @if !function.progress.is_empty() { (plot.figure("Paths found against runs")) } }
+}
+
+fn untaken(branches: &[Uncovered]) -> Markup {
+    html! {
+        @if !branches.is_empty() { div.card.untaken {
+            h3 { "Branches that no path takes" }
+            table {
+                thead { tr { th { "Step" } th { "Condition" } th { "Never" } th { "Nearest miss" } } }
+                tbody { @for branch in branches.iter().take(MOST_UNCOVERED) { tr {
+                    td.tight { button.step { (branch.step) } }
+                    td { code { (brief(&branch.condition, 100)) } " " span.faint { (branch.file) ":" (branch.line) } }
+                    td { (branch.outcome) }
+                    td {
+                        @if branch.faults {
+                            "only runs that end in a finding take it"
+                        } @else if let Some(miss) = &branch.nearest {
+                            code { (miss.needed) }
+                            @if !miss.inputs.is_empty() { span.faint { " with " (brief(&values(&miss.inputs), 300)) } }
+                        } @else { span.faint { "not reached" } }
+                    }
+                } } }
+            }
+            (remainder(branches.len(), MOST_UNCOVERED))
+        } }
+    }
+}

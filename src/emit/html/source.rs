@@ -1,0 +1,109 @@
+//! The source of a routine, with each condition lettered and coloured.
+
+use maud::{Markup, html};
+
+use super::syntax::{Tint, tints};
+use crate::emit::lettering::{Letter, Lettered};
+use crate::model::report::Finding;
+use crate::model::routine::Routine;
+
+pub fn holds(routine: &Routine, finding: &Finding) -> bool {
+    routine.file == finding.file && (routine.line..=routine.end_line).contains(&finding.line)
+}
+
+/// The text of a routine, and what each byte of it is part of.
+struct Marked<'a> {
+    lettered: &'a Lettered<'a>,
+    text: String,
+    tints: Vec<Tint>,
+    /// The innermost condition around each byte.
+    owners: Vec<Option<usize>>,
+    /// Each condition after the byte at which it starts, in the order of those.
+    starts: Vec<(usize, usize)>,
+}
+
+/// `file` has the lines of the routine's file.
+pub fn listing(lettered: &Lettered<'_>, file: &[&str]) -> Markup {
+    let first = (lettered.routine.line as usize).max(1);
+    let last = (lettered.routine.end_line as usize).min(file.len());
+    let lines = file.get(first - 1..last).unwrap_or_default();
+    let ends_before =
+        |offset: &mut usize, line: &&str| Some(std::mem::replace(offset, *offset + line.len() + 1));
+    let offsets: Vec<usize> = lines.iter().scan(0, ends_before).collect();
+    let byte_at = |line: u32, column: u32| {
+        let index = (line as usize).checked_sub(first)?;
+        let text = lines.get(index)?;
+        let column = (column as usize).saturating_sub(1).min(text.len());
+        Some(offsets[index] + (0..=column).rfind(|&at| text.is_char_boundary(at))?)
+    };
+    let text = lines.join("\n");
+    let mut ranges = Vec::new();
+    for (index, own) in lettered.routine.conditions.iter().enumerate() {
+        if let Some(start) = byte_at(own.line, own.column) {
+            let end = byte_at(own.end_line, own.end_column).unwrap_or(start);
+            ranges.push((start..end.max(start), index));
+        }
+    }
+    let mut starts: Vec<_> = ranges.iter().map(|(range, index)| (range.start, *index)).collect();
+    starts.sort_unstable();
+    ranges.sort_by_key(|(range, _)| std::cmp::Reverse(range.len()));
+    let mut owners = vec![None; text.len()];
+    ranges.into_iter().for_each(|(range, index)| owners[range].fill(Some(index)));
+    let marked = Marked { lettered, tints: tints(&text), text, owners, starts };
+    html! {
+        div.source data-routine=(lettered.id) {
+            @for (number, (line, &start)) in (first..).zip(lines.iter().zip(&offsets)) {
+                div data-line=(number) { (marked.line(start, start + line.len())) }
+            }
+        }
+    }
+}
+
+impl Marked<'_> {
+    /// The conditions that start at a byte. Those of one macro all start at the same.
+    fn starting(&self, at: usize) -> impl Iterator<Item = usize> {
+        let from = self.starts.partition_point(|&(start, _)| start < at);
+        self.starts[from..].iter().take_while(move |own| own.0 == at).map(|own| own.1)
+    }
+
+    fn line(&self, start: usize, end: usize) -> Markup {
+        // A condition that goes on from the line above does not colour the indentation.
+        let code = end - self.text[start..end].trim_start().len();
+        let is_cut = |at: usize| {
+            self.owners[at] != self.owners[at - 1] || self.starting(at).next().is_some()
+        };
+        html! {
+            (self.text[start..code])
+            @for (from, to) in pieces(code, end, is_cut) {
+                @for index in self.starting(from) {
+                    @let Letter(letter, directions) = &self.lettered.conditions[index];
+                    b.letter data-condition=(index) data-state=(<&str>::from(*directions)) { (letter) }
+                }
+                @if let Some(index) = self.owners[from] {
+                    @let state = <&str>::from(self.lettered.conditions[index].1);
+                    mark data-condition=(index) data-state=(state) { (self.text[from..to]) }
+                } @else { (self.tinted(from, to)) }
+            }
+        }
+    }
+
+    fn tinted(&self, start: usize, end: usize) -> Markup {
+        html! {
+            @for (from, to) in pieces(start, end, |at| self.tints[at] != self.tints[at - 1]) {
+                @let text = &self.text[from..to];
+                @match self.tints[from] {
+                    Tint::Plain => (text),
+                    Tint::Keyword => span.keyword { (text) },
+                    Tint::Literal => span.literal { (text) },
+                    Tint::Comment => span.comment { (text) },
+                }
+            }
+        }
+    }
+}
+
+/// `start..end`, in pieces that each begin at a cut.
+fn pieces(start: usize, end: usize, is_cut: impl Fn(usize) -> bool) -> Vec<(usize, usize)> {
+    let cuts: Vec<usize> = (start..end).filter(|&at| at == start || is_cut(at)).collect();
+    cuts.iter().copied().zip(cuts.iter().copied().skip(1).chain([end])).collect()
+}

@@ -1,0 +1,286 @@
+//! The pages of `sweep`, `predict` and `compare`.
+
+use maud::{Markup, html};
+
+use super::page::{figure, notes, number, remainder};
+use super::plot::{Axis, Plot, Series, Shape, swatch};
+use crate::emit::summary::count;
+use crate::emit::wording::{bounded, values};
+use crate::model::formula::Formula;
+use crate::model::study::{
+    Comparison, Criterion, Data, Measurement, Prediction, Round, SetAside, Side, Sweep,
+};
+
+const MOST_ROWS: usize = 1_000;
+const CURVE_POINTS: u32 = 120;
+
+fn k(level: &str) -> Markup {
+    html! { "k" sub { (level) } }
+}
+
+fn or_dash(value: Option<u64>) -> String {
+    value.map_or("–".to_owned(), number)
+}
+
+fn domain(file: &str, data: Data, values: &str) -> String {
+    let drawn = match data {
+        Data::Fresh => "fresh data, drawn anew for each input",
+        Data::Fixed => "fixed data, drawn once and reused",
+    };
+    format!("{file}; {drawn}; values {values}")
+}
+
+pub fn sweeps(sweeps: &[Sweep]) -> Markup {
+    let Some(first) = sweeps.first() else { return html! {} };
+    html! {
+        p.faint { (domain(&first.file, first.data, &first.values)) }
+        div.card.wide { table {
+            thead { tr {
+                th { "Size" } th { "Dimensions" }
+                th.number { "▲ " (k("L")) } th.number { "◯ " (k("S")) } th.number { "lmax" }
+                th.number { "UFP" } th.number { "Real paths" }
+            } }
+            tbody { @for (colour, sweep) in sweeps.iter().enumerate() { (levels(colour, sweep)) } }
+        } }
+        div.plots {
+            (curves(sweeps, "UFP", "distinct paths so far", |round| round.ufp))
+            (curves(sweeps, "NFP", "new paths", |round| round.nfp))
+            (curves(sweeps, "LLP", "steps in the longest path", |round| round.llp))
+        }
+        p.faint {
+            "▲ " (k("L")) " is the first round with the longest path. ◯ " (k("S"))
+            " is the round after the last new path. A path is real if no loop was cut short in it."
+        }
+        @for sweep in sweeps {
+            @for note in &sweep.notes { p.note { "Size " (sweep.size) ": " (note) } }
+        }
+        @for sweep in sweeps { (rounds(sweep)) }
+    }
+}
+
+fn levels(colour: usize, sweep: &Sweep) -> Markup {
+    let last = sweep.rows.last().copied().unwrap_or_default();
+    let ranges =
+        sweep.dimensions.iter().map(|own| format!("{} in {}..{}", own.name, own.least, own.most));
+    html! {
+        tr {
+            td.tight { (swatch(colour)) (sweep.size) }
+            td { code { (ranges.collect::<Vec<_>>().join(", ")) } @if sweep.sampled { span.faint { " (sampled)" } } }
+            td.number { (number(sweep.k_l)) }
+            td.number { (sweep.k_s.map_or("not reached".to_owned(), number)) }
+            @for value in [sweep.lmax, last.ufp, last.real] { td.number { (number(value)) } }
+        }
+    }
+}
+
+fn curves(sweeps: &[Sweep], name: &'static str, meaning: &str, of: fn(&Round) -> u64) -> Markup {
+    let mut series = Vec::new();
+    for (colour, sweep) in sweeps.iter().enumerate() {
+        // A long sweep leaves rounds out, so a level may fall between two rows.
+        let mark = |level: u64| {
+            let row = sweep.rows.iter().rfind(|round| round.k <= level)?;
+            Some((level as f64, of(row) as f64))
+        };
+        let line = sweep.rows.iter().map(|round| (round.k as f64, of(round) as f64));
+        series.extend([
+            Series { shape: Shape::Line, colour, points: line.collect() },
+            Series { shape: Shape::Triangles, colour, points: Vec::from_iter(mark(sweep.k_l)) },
+            Series {
+                shape: Shape::Rings,
+                colour,
+                points: Vec::from_iter(sweep.k_s.and_then(mark)),
+            },
+        ]);
+    }
+    let tops = |column: fn(&(f64, f64)) -> f64| {
+        let top = |line: &Series| line.points.iter().map(column).fold(1.0, f64::max);
+        series.iter().filter(|own| own.shape == Shape::Line).map(top).collect::<Vec<_>>()
+    };
+    let plot = Plot {
+        x: axis("k", &tops(|at| at.0), 30.0),
+        y: axis(name, &tops(|at| at.1), 30.0),
+        series,
+    };
+    plot.figure(format!("{name}: {meaning}"))
+}
+
+/// Logarithmic where the largest of `values` is so many `times` the least that it would hide it.
+fn axis(name: &'static str, values: &[f64], times: f64) -> Axis {
+    let (least, most) = values.iter().fold((f64::MAX, 0.0), |(a, b), &v| (v.min(a), v.max(b)));
+    if most > least.max(1.0) * times { Axis::logarithmic(name) } else { Axis::linear(name) }
+}
+
+fn rounds(sweep: &Sweep) -> Markup {
+    html! {
+        details.card.wide {
+            summary { "Rounds of size " (sweep.size) }
+            table {
+                thead { tr { @for name in ["k", "Tests", "UFP", "NFP", "LLP", "Real", "Seconds"] { th.number { (name) } } } }
+                tbody { @for row in sweep.rows.iter().take(MOST_ROWS) { tr {
+                    @for value in [row.k, row.tests, row.ufp, row.nfp, row.llp, row.real] {
+                        td.number { (number(value)) }
+                    }
+                    td.number { (format!("{:.3}", row.seconds)) }
+                } } }
+            }
+            (remainder(sweep.rows.len(), MOST_ROWS))
+        }
+    }
+}
+
+pub fn prediction(prediction: &Prediction) -> Markup {
+    let formulas = &prediction.formulas;
+    html! {
+        h2 { code { (prediction.function) } " at size " (number(prediction.at)) }
+        p.faint {
+            (domain(&prediction.file, prediction.data, &prediction.values))
+            @if !prediction.dimensions.is_empty() { "; the size bounds " (prediction.dimensions.join(", ")) }
+        }
+        @if let Some(reason) = &prediction.reason { p.note { (reason) } } @else {
+            div.figures {
+                (figure(&or_dash(prediction.k_l), k("L")))
+                (figure(&or_dash(prediction.k_s), k("S")))
+                (figure(&or_dash(prediction.lmax), "lmax"))
+                @if let Some(growth) = prediction.growth { (figure(growth.name(), "growth of real paths")) }
+                @match prediction.criterion {
+                    Some(Criterion::Saturation) => (figure("saturation", "where to stop")),
+                    Some(Criterion::LongestPath) => (figure("longest path", "where to stop")),
+                    None => {},
+                }
+            }
+            div.plots {
+                (fit(prediction, "k_L", &formulas.k_l, prediction.k_l, |own| Some(own.k_l)))
+                (fit(prediction, "k_S", &formulas.k_s, prediction.k_s, |own| own.k_s))
+                (fit(prediction, "lmax", &formulas.lmax, prediction.lmax, |own| Some(own.lmax)))
+                (fit(prediction, "real paths", &formulas.paths, None, |own| own.paths))
+            }
+            p.faint { "● measured; the dashed line is the fitted curve; ◯ predicted." }
+            (measurements(&prediction.measured))
+        }
+        (notes(&prediction.notes))
+    }
+}
+
+fn fit(
+    prediction: &Prediction,
+    name: &'static str,
+    formula: &Option<Formula>,
+    predicted: Option<u64>,
+    of: fn(&Measurement) -> Option<u64>,
+) -> Markup {
+    let point = |own: &Measurement| Some((own.size as f64, of(own)? as f64));
+    let measured: Vec<_> = prediction.measured.iter().filter_map(point).collect();
+    let Some(&last) = measured.last() else { return html! {} };
+    let target = predicted.map(|value| (prediction.at as f64, value as f64));
+    let far = target.filter(|target| target.0 > last.0).unwrap_or(last);
+    let curve = formula.iter().flat_map(|formula| {
+        // The points crowd at small sizes, where a logarithmic axis needs them.
+        let (from, to) = ((formula.from as f64).max(measured[0].0).min(far.0) + 1.0, far.0 + 1.0);
+        let size =
+            move |nth| from * (to / from).powf(f64::from(nth) / f64::from(CURVE_POINTS)) - 1.0;
+        (0..=CURVE_POINTS).map(size).map(|size| (size, formula.curve.height(size)))
+    });
+    let highest_early = measured[measured.len() / 2].1;
+    let plot = Plot {
+        x: axis("size n", &[last.0, far.0], 10.0),
+        y: axis(name, &[highest_early, far.1], 50.0),
+        series: vec![
+            Series { shape: Shape::Dashed, colour: 1, points: curve.collect() },
+            Series { shape: Shape::Dots, colour: 0, points: measured.clone() },
+            Series { shape: Shape::Rings, colour: 1, points: Vec::from_iter(target) },
+        ],
+    };
+    plot.figure(html! {
+        (name)
+        @if let Some(formula) = formula {
+            (if formula.exact { " = " } else { " ≈ " }) code { (formula.text) }
+            @if formula.from > 1 { span.faint { " from n = " (formula.from) } }
+        } @else { span.faint { ": no formula holds" } }
+    })
+}
+
+fn measurements(measured: &[Measurement]) -> Markup {
+    html! {
+        details.card.wide {
+            summary { "Measurements" }
+            table {
+                thead { tr {
+                    th.number { "Size" } th.number { (k("L")) } th.number { (k("S")) }
+                    th.number { "lmax" } th.number { "Real paths" }
+                } }
+                tbody { @for own in measured { tr {
+                    @for value in [Some(own.size), Some(own.k_l), own.k_s, Some(own.lmax), own.paths] {
+                        td.number { (or_dash(value)) }
+                    }
+                } } }
+            }
+        }
+    }
+}
+
+pub fn comparison(comparison: &Comparison) -> Markup {
+    let sides = [
+        (Side::OnlyTheirs, "Only theirs", comparison.only_theirs),
+        (Side::OnlyOurs, "Only ours", comparison.only_ours),
+        (Side::Both, "In both", comparison.both),
+    ];
+    html! {
+        p.faint {
+            (comparison.file) " against " (count(comparison.their_tests as u64, "test")) " in " (comparison.against)
+        }
+        div.figures {
+            @for (_, name, total) in sides.iter().rev() { (figure(&number(*total), name.to_lowercase())) }
+            (figure(&number(comparison.differences.len() as u64), "outputs differ"))
+        }
+        (notes(&comparison.notes))
+        (differences(comparison))
+        (set_aside("Their inputs that lie outside the contract", &comparison.outside))
+        (set_aside("Their inputs on which the function fails", &comparison.failing))
+        @for (side, name, total) in sides { @if total > 0 {
+            @let paths: Vec<_> = comparison.paths.iter().filter(|own| own.side == side).take(MOST_ROWS).collect();
+            details.card.wide open[side != Side::Both && total <= 20] {
+                summary { (name) ": " (count(total, "path")) }
+                table {
+                    thead { tr { th { "Path" } th { "Inputs" } th { "Their test" } } }
+                    tbody { @for own in &paths { tr {
+                        td.code { (bounded(&own.path)) }
+                        td.code { (values(&own.inputs)) }
+                        td { (own.test.as_deref().unwrap_or_default()) }
+                    } } }
+                }
+                @if total > paths.len() as u64 { p.faint { "Only the first " (number(paths.len() as u64)) " are listed." } }
+            }
+        } }
+    }
+}
+
+fn differences(comparison: &Comparison) -> Markup {
+    html! {
+        @if !comparison.differences.is_empty() { div.card.wide {
+            h3 { "Outputs that differ" }
+            table {
+                thead { tr { @for name in ["Their test", "Inputs", "Output", "Theirs", "Ours"] { th { (name) } } } }
+                tbody { @for own in comparison.differences.iter().take(MOST_ROWS) { tr {
+                    td { (own.test) } td.code { (values(&own.inputs)) } td.code { (own.output) }
+                    td.code { (bounded(&own.theirs.to_string())) } td.code { (bounded(&own.ours.to_string())) }
+                } } }
+            }
+            (remainder(comparison.differences.len(), MOST_ROWS))
+        } }
+    }
+}
+
+fn set_aside(title: &str, tests: &[SetAside]) -> Markup {
+    html! {
+        @if !tests.is_empty() { div.card.wide {
+            h3 { (title) }
+            table {
+                thead { tr { th { "Their test" } th { "Inputs" } th { "Why" } } }
+                tbody { @for own in tests.iter().take(MOST_ROWS) {
+                    tr { td { (own.test) } td.code { (values(&own.inputs)) } td { (own.reason) } }
+                } }
+            }
+            (remainder(tests.len(), MOST_ROWS))
+        } }
+    }
+}

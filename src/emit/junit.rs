@@ -1,0 +1,74 @@
+//! The report as JUnit XML: a suite for each function, in which tests pass and findings fail.
+
+use anyhow::Result;
+
+use super::c::test_name;
+use super::wording::{bounded, circumstances, values};
+use super::xml::Element;
+use crate::model::report::{Finding, FunctionReport, Report, Test};
+
+pub fn document(report: &Report) -> Result<Vec<u8>> {
+    let root = with_totals(Element::new("testsuites").with("name", "kpath"), &report.functions);
+    Ok(root.children(report.functions.iter().map(suite)).document(None)?)
+}
+
+fn with_totals(element: Element, functions: &[FunctionReport]) -> Element {
+    let sum = |of: fn(&FunctionReport) -> usize| functions.iter().map(of).sum::<usize>();
+    let (failures, skipped) = (sum(|own| own.findings.len()), sum(|own| own.reason.iter().len()));
+    let seconds: f64 = functions.iter().map(|own| own.timing.search_seconds).sum();
+    element
+        .with("tests", sum(|own| own.tests.len()) + failures + skipped)
+        .with("failures", failures)
+        .with("errors", 0)
+        .with("skipped", skipped)
+        .with("time", format!("{seconds:.3}"))
+}
+
+fn suite(function: &FunctionReport) -> Element {
+    let class = format!("{}:{}", function.file, function.name);
+    let case = |name: &str, file: &str, line: u32| {
+        let case = Element::new("testcase").with("name", name).with("classname", &class);
+        case.with("file", file).with("line", line)
+    };
+    let tests = function.tests.iter().enumerate().map(|(index, test)| {
+        let name = test_name(&function.name, index);
+        case(&name, &function.file, function.line).children([record(test)])
+    });
+    let findings = function.findings.iter().map(|own| {
+        let name = format!("{} at {}:{}:{}", own.kind.name(), own.file, own.line, own.column);
+        case(&name, &own.file, own.line).children([failure(own)])
+    });
+    let skipped = function.reason.iter().map(|reason| {
+        let skipped = Element::new("skipped").with("message", reason);
+        case(&function.name, &function.file, function.line).children([skipped])
+    });
+    let suite = Element::new("testsuite").with("name", &class);
+    with_totals(suite, std::slice::from_ref(function))
+        .children([properties(function)])
+        .children(tests.chain(findings).chain(skipped))
+}
+
+fn properties(function: &FunctionReport) -> Element {
+    let properties = [
+        ("stop", function.stop.name().to_owned()),
+        ("runs", function.runs.to_string()),
+        ("paths", function.path_count.to_string()),
+        ("branches", format!("{}/{}", function.branches.covered, function.branches.total)),
+    ];
+    let property = |(name, value)| Element::new("property").with("name", name).with("value", value);
+    Element::new("properties").children(properties.map(property))
+}
+
+fn record(test: &Test) -> Element {
+    let (inputs, outputs) = (values(&test.call.inputs), values(&test.outputs));
+    let text = format!("Input: {inputs}\nOutput: {outputs}\nPath: {}", bounded(&test.path));
+    Element::new("system-out").text(&text)
+}
+
+fn failure(finding: &Finding) -> Element {
+    let mut lines = vec![format!("{}:{}: {}", finding.file, finding.line, finding.message)];
+    lines.extend(circumstances(finding));
+    lines.push(format!("Path: {}", bounded(&finding.path)));
+    let failure = Element::new("failure").with("type", finding.kind.name());
+    failure.with("message", &finding.message).text(&lines.join("\n"))
+}

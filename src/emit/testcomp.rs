@@ -1,0 +1,136 @@
+//! The tests and findings of `main` as a test suite in the exchange format of Test-Comp.
+
+use std::collections::{HashMap, HashSet};
+use std::io::{Cursor, Write};
+use std::path::Path;
+use std::time::SystemTime;
+
+use anyhow::Result;
+use sha2::{Digest, Sha256};
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
+
+use super::c::{claim_stem, test_name};
+use super::folder::Files;
+use super::xml::Element;
+use crate::model::report::{Call, Finding, FindingKind, FunctionReport, Report};
+use crate::model::value::Value;
+
+const COVER_BRANCHES: &str = "COVER( init(main()), FQL(COVER EDGES(@DECISIONEDGE)) )";
+const ERROR_FUNCTIONS: [&str; 2] = ["reach_error", "__VERIFIER_error"];
+
+fn programs(report: &Report) -> Vec<&FunctionReport> {
+    report.functions.iter().filter(|own| own.name == "main" && own.reason.is_none()).collect()
+}
+
+pub fn add_suites(report: &Report, files: &mut Files) -> Result<()> {
+    let programs = programs(report);
+    let mut taken = HashSet::new();
+    for main in &programs {
+        let stem = Path::new(&main.file).file_stem().unwrap_or_default().to_string_lossy();
+        let name = match programs.len() {
+            1 => "test-suite.zip".to_owned(),
+            _ => format!("test-suite-{}.zip", claim_stem(&stem, &mut taken)),
+        };
+        files.add(name, suite(report, main)?);
+    }
+    Ok(())
+}
+
+/// What the suites lack.
+pub fn warnings(report: &Report) -> Vec<String> {
+    let programs = programs(report);
+    if programs.is_empty() {
+        return vec![
+            "no Test-Comp suite was written: it needs tests of `main`; add -f main".into(),
+        ];
+    }
+    let lacking = |main: &FunctionReport| {
+        let mut names = main.tests.iter().flat_map(|test| test.call.inputs.keys());
+        let other = names.find(|name| !name.starts_with("__VERIFIER_nondet"))?;
+        Some(format!(
+            "{}: a Test-Comp suite holds only the results of __VERIFIER_nondet_*, so without \
+             `{other}` its tests may take other paths",
+            main.file
+        ))
+    };
+    programs.into_iter().filter_map(lacking).collect()
+}
+
+fn suite(report: &Report, main: &FunctionReport) -> Result<Vec<u8>> {
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    let mut add = |name: &str, kind: &str, root: Element| -> Result<()> {
+        let doctype = format!(
+            "PUBLIC \"+//IDN sosy-lab.org//DTD test-format {kind} 1.1//EN\" \
+             \"https://sosy-lab.org/test-format/{kind}-1.1.dtd\""
+        );
+        zip.start_file(format!("test-suite/{name}.xml"), SimpleFileOptions::default())?;
+        Ok(zip.write_all(&root.document(Some(&doctype))?)?)
+    };
+    add("metadata", "test-metadata", metadata(report, main))?;
+    // Whoever runs the suite would make for real the system call that the sandbox stopped.
+    let findings = main.findings.iter().filter(|finding| finding.kind != FindingKind::Sandbox);
+    for (number, finding) in (1..).zip(findings) {
+        let case = test_case(&finding.call).with("coversError", calls_error(report, finding));
+        add(&format!("finding_{number}_{}", finding.kind.name()), "testcase", case)?;
+    }
+    for (index, test) in main.tests.iter().enumerate() {
+        add(&test_name(&main.name, index), "testcase", test_case(&test.call))?;
+    }
+    Ok(zip.finish()?.into_inner())
+}
+
+fn metadata(report: &Report, main: &FunctionReport) -> Element {
+    let fields = [
+        ("sourcecodelang", "C"),
+        ("producer", &format!("kpath {}", report.version)),
+        ("specification", COVER_BRANCHES),
+        ("programfile", &main.file),
+        ("programhash", &program_hash(report, main)),
+        ("entryfunction", &main.name),
+        ("architecture", "64bit"),
+        ("creationtime", &humantime::format_rfc3339_seconds(SystemTime::now()).to_string()),
+    ];
+    Element::new("test-metadata").children(fields.map(|(name, text)| Element::new(name).text(text)))
+}
+
+/// Of the file itself, whose line ends and encoding the listing has lost. A report that was
+/// made on another machine has only the listing.
+fn program_hash(report: &Report, main: &FunctionReport) -> String {
+    let stored = report.sources.get(main.source).and_then(|own| std::fs::read(&own.path).ok());
+    let listed = || report.listing(&main.file).map(|listing| listing.text.clone().into_bytes());
+    let digest = Sha256::digest(stored.or_else(listed).unwrap_or_default());
+    digest.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// The goal "cover-error" is a call of the error function, and not just any failed assertion.
+fn calls_error(report: &Report, finding: &Finding) -> bool {
+    let around = report.routines.iter().filter(|routine| {
+        routine.file == finding.file && (routine.line..=routine.end_line).contains(&finding.line)
+    });
+    let text = report.listing(&finding.file).map_or("", |listing| &listing.text);
+    let line = text.lines().nth((finding.line as usize).saturating_sub(1));
+    let mut clues = around.map(|routine| routine.name.as_str()).chain(line);
+    finding.kind == FindingKind::Assertion
+        && clues.any(|clue| ERROR_FUNCTIONS.iter().any(|name| clue.contains(name)))
+}
+
+/// The format has one list of values for all the stubs, in the order of the calls.
+fn test_case(call: &Call) -> Element {
+    let mut calls = HashMap::<&str, usize>::new();
+    let inputs = call.nondet_order.iter().map(|key| {
+        let nth = *calls.entry(key).and_modify(|nth| *nth += 1).or_default();
+        let number = match call.inputs.get(key) {
+            Some(Value::List(results)) => results.get(nth).and_then(number),
+            Some(Value::Text(bytes)) => bytes.get(nth).map(u8::to_string),
+            _ => None,
+        };
+        // Past the end of its list, a stub yields zero.
+        Element::new("input").text(number.as_deref().unwrap_or("0"))
+    });
+    Element::new("testcase").children(inputs)
+}
+
+fn number(value: &Value) -> Option<String> {
+    matches!(value, Value::Int(_) | Value::Float(_) | Value::Literal(_)).then(|| value.to_string())
+}
