@@ -62,6 +62,7 @@ pub fn run(args: &Args) -> Result<Status> {
         return Ok(Status::Failed);
     }
     let paths = share.map(|share| share.mark(&mut report)).transpose()?.flatten();
+    eprint!("{}", emit::outputs::warnings(&report, &args.emit));
     let mut files = emit::outputs::files(&report, &folder, &args.emit)?;
     paths.into_iter().for_each(|paths| files.add(shards::PATHS_FILE, paths));
     emit::folder::write(&folder, &files)?;

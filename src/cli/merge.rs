@@ -38,6 +38,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let mut report = merge::merge(&args.shards)?;
     // The tests include the sources, which may lie elsewhere than where the shards ran.
     relocate::relocate(&mut report, folder, &[]);
+    eprint!("{}", emit::outputs::warnings(&report, &args.emit));
     emit::folder::write(folder, &emit::outputs::files(&report, folder, &args.emit)?)?;
     if report.interrupted {
         eprintln!("warning: a shard was interrupted, so the result is partial; run that one again");

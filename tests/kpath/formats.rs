@@ -11,7 +11,7 @@ const ODD_NAME: &str = "a <b> &amp; 'c' é%41.c";
 
 const FAULTY: &str = "\
 int share(int total, int parts) {
-    if (total > 0 && \"]]> <&amp;\\N\\\"\u{1}\"[parts & 3])
+    if (total > 0 && \"]]> <&amp;\\\\N\\\"\u{1}\"[parts & 3])
         return /* ü𝄞 */ total / parts;
     return 0;
 }
@@ -176,7 +176,7 @@ fn graphviz_draws_the_conditions_as_they_are_written() {
         [end("tail"), drawn(edge), end("head")]
     };
     let edges: Vec<_> = graph["edges"].as_array().unwrap().iter().map(edge).collect();
-    let (a, b) = ("a: total > 0", "b: \"]]> <&amp;\\N\\\"\u{fffd}\"[parts & 3]");
+    let (a, b) = ("a: total > 0", "b: \"]]> <&amp;\\\\N\\\"\u{fffd}\"[parts & 3]");
     assert_eq!(edges, [["share", "", a], [a, "a", b], [a, "-a", ""], [b, "b", ""], [b, "-b", ""]]);
 }
 
