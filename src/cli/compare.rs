@@ -29,7 +29,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Status> {
     let workload = args.request.load()?;
     let choice = workload.only_choice()?;
-    args.output.check(&["compare.json"])?;
+    args.output.check(&["compare.json", emit::html::FILE_NAME])?;
     let suite = read(&args.against, &choice.name)?;
     let build = workload.build(&workload.choices, false)?;
     let comparison = compare(&specimen(&build, choice), &suite, workload.jobs)?;
@@ -63,5 +63,6 @@ fn read(against: &Path, function: &str) -> Result<Suite> {
 fn write(folder: &Path, comparison: &Comparison) -> Result<()> {
     let mut files = Files::default();
     files.add("compare.json", emit::json::text(comparison)?);
+    files.add(emit::html::FILE_NAME, emit::html::comparison(comparison));
     emit::folder::write(folder, &files)
 }

@@ -37,7 +37,7 @@ pub fn run(args: &Args) -> Result<Status> {
         "-k filters the paths of `gen`, while `predict` finds k_L and k_S itself; leave it out"
     );
     let workload = args.request.load()?;
-    args.output.check(&["predict.json"])?;
+    args.output.check(&["predict.json", emit::html::FILE_NAME])?;
     let (at, up_to, jobs) = (args.at, args.up_to, workload.jobs);
     let question = Question { at, data: args.elements.data(), up_to, jobs };
     let single = args.request.functions.len() == 1 && workload.choices.len() == 1;
@@ -69,7 +69,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let json =
         if single { serde_json::to_value(&functions[0]) } else { serde_json::to_value(&all) }?;
     if let Some(folder) = &args.output.folder {
-        write(folder, &json)?;
+        write(folder, &json, functions)?;
     }
     let text = || if single { shown::text(&functions[0]) } else { shown::table(functions) };
     let notes = functions.iter().flat_map(|own| own.reason.iter().chain(&own.notes));
@@ -77,8 +77,9 @@ pub fn run(args: &Args) -> Result<Status> {
     Ok(if functions.iter().all(|own| own.reason.is_some()) { Status::Failed } else { Status::Done })
 }
 
-fn write(folder: &Path, result: &serde_json::Value) -> Result<()> {
+fn write(folder: &Path, result: &serde_json::Value, predictions: &[Prediction]) -> Result<()> {
     let mut files = Files::default();
     files.add("predict.json", emit::json::text(result)?);
+    files.add(emit::html::FILE_NAME, emit::html::predictions(predictions));
     emit::folder::write(folder, &files)
 }

@@ -74,7 +74,7 @@ pub fn run(args: &Args) -> Result<Status> {
     );
     let workload = args.request.load()?;
     let choice = workload.only_choice()?;
-    args.output.check(&["sweep.json", "report.json", "Makefile"])?;
+    args.output.check(&["sweep.json", "report.json", "Makefile", emit::html::FILE_NAME])?;
     let build = workload.build(&workload.choices, true)?;
     let sizes =
         args.sizes.as_ref().map_or(vec![None], |own| own.0.iter().copied().map(Some).collect());
@@ -108,7 +108,7 @@ pub fn run(args: &Args) -> Result<Status> {
         None => serde_json::to_value(&all.sweeps[0]),
     }?;
     if let Some(folder) = &args.output.folder {
-        write(folder, &json, &assemble::report(&workload.sources, finished))?;
+        write(folder, &json, &all.sweeps, &assemble::report(&workload.sources, finished))?;
     }
     let notes = all.sweeps.iter().flat_map(|sweep| &sweep.notes);
     args.output.print(&json, || shown::csv(&all.sweeps), || text(args, &all.sweeps), notes)?;
@@ -123,8 +123,14 @@ fn text(args: &Args, sweeps: &[Sweep]) -> String {
     rounds.chain([shown::levels(sweeps)]).collect()
 }
 
-fn write(folder: &Path, result: &serde_json::Value, report: &Report) -> Result<()> {
+fn write(
+    folder: &Path,
+    result: &serde_json::Value,
+    sweeps: &[Sweep],
+    report: &Report,
+) -> Result<()> {
     let mut files = emit::outputs::files(report, folder, &[])?;
     files.add("sweep.json", emit::json::text(result)?);
+    files.add(emit::html::FILE_NAME, emit::html::sweeps(sweeps, report));
     emit::folder::write(folder, &files)
 }

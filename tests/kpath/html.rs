@@ -151,3 +151,38 @@ fn many_functions_can_be_found_and_a_tangled_one_still_has_its_graph() {
     assert_eq!(letters.len(), 201);
     assert_eq!(letters, page.texts(".source .letter"));
 }
+
+#[test]
+fn sweep_predict_and_compare_each_write_a_page_of_their_results() {
+    let scratch = Scratch::new();
+    let sort = sample("bubble_sort");
+    let study = |command: &str, options: &[&str]| {
+        let own = [command, &sort, "-f", "bubble_sort", "-o", command];
+        scratch.kpath(&[&own, options].concat()).expect(0);
+        scratch.path(command).join("index.html")
+    };
+    // With n elements, k_L = n(n - 1)/2, k_S = k_L + 1 and lmax = n² + n - 1.
+    let mut page = Browser::open(&study("sweep", &["--fixed-data", "--sizes", "4,6"]), "");
+    let levels = page.texts("#overview > div:first-of-type td:nth-child(n+3):nth-child(-n+5)");
+    assert_eq!(levels, ["6", "7", "19", "15", "16", "41"]);
+    let plots = "#overview .plot";
+    assert_eq!(
+        page.each(plots, "querySelectorAll('polyline[stroke-width=\"2\"]').length"),
+        ["2"; 3]
+    );
+    assert_eq!(page.each(plots, "querySelectorAll('polygon, circle').length"), ["4"; 3]);
+    page.click(".cases tr", "test_bubble_sort_1");
+    assert!(page.texts(".edge.lit text").contains(&"-a".to_owned()));
+
+    page.visit(&study("predict", &["--fixed-data", "--at", "39", "--up-to", "8"]), "");
+    assert_eq!(page.texts(".figure b")[..3], ["741", "742", "1,559"]);
+    assert!(page.texts("figcaption")[2].starts_with("lmax = n^2 + n - 1"));
+    assert!(page.each(plots, "querySelectorAll('circle').length")[2].parse::<u32>().unwrap() > 8);
+
+    // Lengths up to n have 1! + … + n! paths.
+    scratch.kpath(&[&sort, "--max-len", "3"]).expect(0);
+    page.visit(&study("compare", &["--max-len", "4", "--against", "kpath-out"]), "");
+    assert_eq!(page.texts(".figure b"), ["9", "24", "0", "0"]);
+    page.click("summary", "Only ours");
+    assert_eq!(page.texts("tbody tr").len(), 24);
+}

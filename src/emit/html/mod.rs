@@ -30,9 +30,9 @@ pub fn report(report: &Report) -> String {
 }
 
 /// The sweeps of one function, a curve for each. `tests` has their real paths.
-pub fn sweeps(sweeps: &[Sweep], tests: Option<&Report>) -> String {
+pub fn sweeps(sweeps: &[Sweep], tests: &Report) -> String {
     let name = sweeps.first().map_or("", |sweep| &sweep.function);
-    with_functions(&format!("Sweep of {name}"), study::sweeps(sweeps), tests)
+    with_functions(&format!("Sweep of {name}"), study::sweeps(sweeps), Some(tests))
 }
 
 pub fn predictions(predictions: &[Prediction]) -> String {
@@ -43,10 +43,9 @@ pub fn predictions(predictions: &[Prediction]) -> String {
     with_functions(&title, html! { @for own in predictions { (study::prediction(own)) } }, None)
 }
 
-/// `ours` is the search whose paths were compared.
-pub fn comparison(comparison: &Comparison, ours: Option<&Report>) -> String {
+pub fn comparison(comparison: &Comparison) -> String {
     let title = format!("{} beside {}", comparison.function, comparison.tool);
-    with_functions(&title, study::comparison(comparison), ours)
+    with_functions(&title, study::comparison(comparison), None)
 }
 
 fn with_functions(title: &str, opening: Markup, report: Option<&Report>) -> String {

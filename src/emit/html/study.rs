@@ -60,15 +60,17 @@ pub fn sweeps(sweeps: &[Sweep]) -> Markup {
 
 fn levels(colour: usize, sweep: &Sweep) -> Markup {
     let last = sweep.rows.last().copied().unwrap_or_default();
+    let at_least = if sweep.still_cut { "≥ " } else { "" };
     let ranges =
         sweep.dimensions.iter().map(|own| format!("{} in {}..{}", own.name, own.least, own.most));
     html! {
         tr {
             td.tight { (swatch(colour)) (sweep.size) }
             td { code { (ranges.collect::<Vec<_>>().join(", ")) } @if sweep.sampled { span.faint { " (sampled)" } } }
-            td.number { (number(sweep.k_l)) }
+            td.number { (at_least) (number(sweep.k_l)) }
             td.number { (sweep.k_s.map_or("not reached".to_owned(), number)) }
-            @for value in [sweep.lmax, last.ufp, last.real] { td.number { (number(value)) } }
+            td.number { (at_least) (number(sweep.lmax)) }
+            @for value in [last.ufp, last.real] { td.number { (number(value)) } }
         }
     }
 }
