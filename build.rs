@@ -15,7 +15,8 @@ fn main() {
 }
 
 fn find_llvm() -> Result<(), String> {
-    let major = (19..=22)
+    let major = [19, 22]
+        .into_iter()
         .find(|major| env::var_os(format!("CARGO_FEATURE_LLVM{major}")).is_some())
         .ok_or("no LLVM version is selected; build with `--features llvm19`")?;
     let prefix =

@@ -143,7 +143,15 @@ impl<'c> Node<'c> {
         } else {
             llvm!(LLVMGetNumOperands(self.0))
         };
-        (0..count as u32).filter_map(|index| some(llvm!(LLVMGetOperand(self.0, index)))).collect()
+        let operands = (0..count as u32).map(|index| llvm!(LLVMGetOperand(self.0, index)));
+        // From LLVM 22 on, a `switch` keeps the values of its cases apart from its operands.
+        #[cfg(feature = "llvm22")]
+        let operands = {
+            let arms =
+                if self.is(Opcode::LLVMSwitch) { llvm!(LLVMGetNumSuccessors(self.0)) } else { 0 };
+            operands.chain((1..arms).map(|arm| llvm!(LLVMGetSwitchCaseValue(self.0, arm))))
+        };
+        operands.filter_map(some).collect()
     }
 
     /// For a value that has this operand.
