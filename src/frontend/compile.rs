@@ -1,7 +1,6 @@
 //! Runs clang.
 
 use std::io::Write;
-use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, anyhow};
@@ -41,16 +40,6 @@ pub fn for_search(toolchain: &Toolchain, unit: &Unit, glue: &glue::Glue<'_>) -> 
 /// The bitcode of a unit as it stands.
 pub fn plain(toolchain: &Toolchain, unit: &Unit) -> Result<Vec<u8>> {
     run(toolchain, &unit.source, &unit.text, &IR_FLAGS, "")
-}
-
-/// The files that a unit includes, but for those of the system.
-pub fn headers(toolchain: &Toolchain, unit: &Unit) -> Result<Vec<PathBuf>> {
-    let rule = run(toolchain, &unit.source, &unit.text, &["-MM", "-MT", "unit"], "")?;
-    // The rule is escaped for make. No path has a zero, so that can stand for a space in one.
-    let rule = String::from_utf8_lossy(&rule).replace("\\ ", "\0").replace("\\#", "#");
-    let words = rule.split_ascii_whitespace().skip(1);
-    let paths = words.map(|word| PathBuf::from(word.replace('\0', " ").replace("$$", "$")));
-    Ok(paths.filter(|path| path.is_file() && *path != *unit.source.path).collect())
 }
 
 /// Why a source does not compile, in clang's words.

@@ -122,6 +122,12 @@ pub fn given(source: &Source) -> Vec<String> {
     flags
 }
 
+/// The given flags that do not depend on where the checkout lies. What the paths among them lead to
+/// shows in the source's digest.
+pub fn portable(source: &Source) -> Vec<String> {
+    given(source).into_iter().filter(|flag| !flag.starts_with('/')).collect()
+}
+
 /// The arguments with which clang and libclang read a source.
 pub fn for_clang(source: &Source) -> Vec<String> {
     let mut arguments = vec!["-x".to_owned(), "c".to_owned(), "-w".to_owned()];

@@ -79,6 +79,21 @@ impl Tree {
         })
     }
 
+    /// The start of the file itself, and of each header that is not the system's.
+    pub fn own_files(&self) -> Vec<Written<'_>> {
+        extern "C" fn visit(file: CXFile, _: *mut CXSourceLocation, _: u32, list: *mut c_void) {
+            // SAFETY: this is the list below, which nothing else uses meanwhile.
+            unsafe { &mut *list.cast::<Vec<CXFile>>() }.push(file);
+        }
+        let mut files: Vec<CXFile> = Vec::new();
+        clang!(clang_getInclusions(self.unit, visit, ptr::from_mut(&mut files).cast()));
+        let start = |file| {
+            Location(clang!(clang_getLocationForOffset(self.unit, file, 0)), self.unit, PhantomData)
+        };
+        let own = files.into_iter().map(start).filter(|start| !start.in_system_header());
+        own.map(Location::written).collect()
+    }
+
     pub fn root(&self) -> Cursor<'_> {
         Cursor(clang!(clang_getTranslationUnitCursor(self.unit)), PhantomData)
     }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use clang_sys::*;
 
 use super::files::SourceFile;
-use super::libclang::{Cursor, Tree};
+use super::libclang::{Cursor, Tree, Written};
 pub use super::signature::Function;
 use super::text::Text;
 use super::toolchain::Toolchain;
@@ -16,7 +16,7 @@ use super::types::TypeTable;
 use super::{annotation, casts, compile, flags, signature};
 use crate::contract::expr::Macros;
 use crate::model::ctype::{TypeId, Variable};
-use crate::model::source::Source;
+use crate::model::source::{Digest, Source, digest};
 
 /// The length given to `extern int table[];` where nothing defines it.
 const UNKNOWN_ARRAY_LEN: u64 = 256;
@@ -26,6 +26,8 @@ const PRELUDE: [&str; 5] = ["stddef.h", "stdint.h", "stdio.h", "stdlib.h", "stri
 pub struct Unit {
     pub source: Source,
     pub text: Text,
+    /// Of the file and of each header that is not the system's, by its bare name.
+    pub contents: Vec<Digest>,
     /// Those defined outside system headers.
     pub functions: Vec<Function>,
     /// Functions that are used here and defined elsewhere, or nowhere, by symbol.
@@ -69,7 +71,10 @@ impl Unit {
         let tree = parse_leniently(toolchain, &mut source, &text)?;
         let mut reader = Reader::default();
         reader.read(tree.root());
-        Ok(reader.finish(source, text, clauses))
+        let contents: Vec<Digest> = tree.own_files().iter().map(content_of).collect();
+        source.digest =
+            digest(contents.iter().map(|own| &*own.digest).collect::<String>().as_bytes());
+        Ok(Unit { contents, ..reader.finish(source, text, clauses) })
     }
 
     pub fn function(&self, name: &str) -> Option<&Function> {
@@ -82,6 +87,12 @@ impl Unit {
         let own: Vec<_> = self.functions.iter().filter(|f| f.path == self.source.path).collect();
         if own.is_empty() { self.functions.iter().collect() } else { own }
     }
+}
+
+fn content_of(file: &Written<'_>) -> Digest {
+    let text = Text { bytes: file.content.to_vec(), converted_from: None }.normalised();
+    let of = file.file().rsplit('/').next().unwrap_or_default().to_owned();
+    Digest { of, digest: digest(text.as_bytes()) }
 }
 
 /// Tries the file as it is, then as older compilers took it, then with what a header may assume.
@@ -230,6 +241,7 @@ impl<'t> Reader<'t> {
         let texts = comments.chain(clauses.iter().map(String::as_str));
         let macros = annotation::macros_for(texts, &self.macros, &self.enumerations);
         source.types = self.table.types;
-        Unit { source, text, functions, imports: self.imports, globals: self.globals, macros }
+        let (imports, globals) = (self.imports, self.globals);
+        Unit { source, text, contents: Vec::new(), functions, imports, globals, macros }
     }
 }

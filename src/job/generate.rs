@@ -58,6 +58,11 @@ fn search_one(
     };
     let resumption = earlier.and_then(|earlier| Resumption::find(earlier, &target));
     let share = share.filter(|share| share.splits_search());
+    // A share of a search needs the hashes of all its paths, which no report has.
+    let reusable = resumption.as_ref().filter(|_| share.is_none());
+    if let Some(report) = reusable.and_then(Resumption::still_valid) {
+        return Ok(Finished::of(&target, report));
+    }
     let options = run::Options {
         jobs: workload.jobs,
         stored: &resumption.as_ref().map(Resumption::inputs).unwrap_or_default(),

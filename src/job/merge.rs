@@ -3,7 +3,7 @@
 mod search;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use serde_json::Value as Json;
@@ -23,7 +23,7 @@ struct Part {
 
 /// `paths` are the shards' folders or reports, in any order.
 pub fn merge(paths: &[PathBuf]) -> Result<Report> {
-    let mut parts = paths.iter().map(read).collect::<Result<Vec<Part>>>()?;
+    let mut parts = paths.iter().map(|path| read(path)).collect::<Result<Vec<Part>>>()?;
     parts.sort_by_key(|part| part.shard.index);
     let Some(first) = parts.first() else { bail!("name the folders of the shards") };
     for part in &parts[1..] {
@@ -64,7 +64,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
     Ok(merged)
 }
 
-fn read(path: &PathBuf) -> Result<Part> {
+fn read(path: &Path) -> Result<Part> {
     let (mut report, name) = (stored::read(path)?, path.display().to_string());
     let (shard, job) = report.shard.zip(report.job.take()).ok_or_else(|| {
         anyhow!("{name} is not a shard; merge takes the folders that `gen --shard I/N` wrote")

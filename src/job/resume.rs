@@ -7,11 +7,14 @@ use std::path::Path;
 use super::recall::Recall;
 use super::rerun;
 use crate::exec::target::Target;
+use crate::frontend::flags;
 use crate::frontend::text::Text;
 use crate::input::walk::{Input, Keep};
 use crate::model::report::{FunctionReport, Report, Stop, Test};
 use crate::model::routine::Routine;
+use crate::model::source::Source;
 use crate::model::value::describe;
+use crate::search::conclude::blank_report;
 
 pub struct Resumption<'a> {
     earlier: &'a Report,
@@ -34,6 +37,30 @@ impl<'a> Resumption<'a> {
         Some(Resumption { earlier, target, recall: Recall::new(earlier, function, target) })
     }
 
+    /// The stored result, if nothing that it depends on has changed. A second search from its inputs
+    /// would only trade some tests for others.
+    pub fn still_valid(&self) -> Option<FunctionReport> {
+        let (earlier, old, target) = (self.earlier, self.recall.function, self.target);
+        let sources = target.build.sources;
+        let content = |source: &Source| (source.digest.clone(), flags::portable(source));
+        let then = &earlier.sources[old.source];
+        let then = [then].into_iter().chain(then.links.iter().map(|&at| &earlier.sources[at]));
+        let now = &target.unit().source;
+        let linked = now.links.iter().map(|&at| &sources.project.units[at].source);
+        let is_valid = earlier.version == env!("CARGO_PKG_VERSION")
+            && !earlier.interrupted
+            && earlier.job.as_ref().is_none_or(|job| job.paths.is_none())
+            && (old.stop != Stop::Skipped && old.settings == target.settings)
+            && old.settings.time.is_none()
+            && then.map(content).eq([now].into_iter().chain(linked).map(content))
+            && earlier.libraries == sources.libraries.paths
+            && earlier.routines_of(old) == target.routines()
+            && old.signature == Some(target.signature())
+            && rerun::differences(target, &self.recall).is_empty();
+        let FunctionReport { file, source, routines, timing, .. } = blank_report(target);
+        is_valid.then(|| FunctionReport { file, source, routines, timing, ..old.clone() })
+    }
+
     /// The stored inputs that still fit. Those outside today's domain are moved into it, and come
     /// last, so that they take no path from one that can stay as it is.
     pub fn inputs(&self) -> Vec<Input> {
@@ -52,7 +79,7 @@ impl<'a> Resumption<'a> {
         valid.into_iter().chain(outside.into_iter().filter_map(moved_in)).collect()
     }
 
-    /// Takes out of a search's report what differs from the earlier one for no reason in the source.
+    /// Takes out of a search's report what differs from the earlier one only for an edit elsewhere.
     pub fn settle(&self, report: &mut FunctionReport) {
         let old = self.recall.function;
         report.tests = self.in_their_places(std::mem::take(&mut report.tests));

@@ -6,13 +6,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use xxhash_rust::xxh3::xxh3_128;
 
 use super::request::Workload;
-use crate::frontend::text::Text;
-use crate::frontend::unit::Unit;
-use crate::frontend::{compile, flags};
-use crate::model::report::{Digest, Job, Report, Shard};
+use crate::frontend::flags;
+use crate::model::report::{Job, Report, Shard};
+use crate::model::source::{Digest, digest};
 use crate::search::known::Hash;
 
 /// Beside the report of a share of a search: each path's hash in 16 bytes, in rising order.
@@ -96,10 +94,6 @@ pub fn read_paths(file: &Path, job: &Job) -> Result<Vec<u128>> {
     Ok(bytes.as_chunks::<ENTRY>().0.iter().map(|entry| u128::from_le_bytes(*entry)).collect())
 }
 
-fn digest(bytes: &[u8]) -> String {
-    format!("{:032x}", xxh3_128(bytes))
-}
-
 /// Nothing in it depends on where the checkout lies, so that shards can run on any machine.
 fn describe(workload: &Workload) -> Result<Job> {
     let (project, choices) = (&workload.sources.project, &workload.choices);
@@ -111,30 +105,18 @@ fn describe(workload: &Workload) -> Result<Job> {
     }
     let listed: Vec<_> = choices.iter().map(|own| (own.unit, &own.name, &own.settings)).collect();
     job.choices = digest(&serde_json::to_vec(&listed)?);
-    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     for unit in &project.units {
-        let file = &unit.source.file;
-        job.inputs.push(Digest { of: file.clone(), digest: of_text(&unit.text) });
-        job.inputs.push(Digest { of: format!("the flags of {file}"), digest: of_flags(unit) });
-        for header in compile::headers(&project.toolchain, unit)? {
-            let own = Digest { of: name(&header), digest: of_text(&Text::read(&header)?) };
-            job.inputs.extend(Some(own).filter(|own| !job.inputs.contains(own)));
+        let of = format!("the flags of {}", unit.source.file);
+        let flags =
+            Digest { of, digest: digest(flags::portable(&unit.source).join("\0").as_bytes()) };
+        for own in unit.contents.iter().chain([&flags]) {
+            job.inputs.extend((!job.inputs.contains(own)).then(|| own.clone()));
         }
     }
     for library in workload.sources.libraries.paths.iter().map(Path::new) {
         let bytes = fs::read(library).with_context(|| format!("cannot read {library:?}"))?;
-        job.inputs.push(Digest { of: name(library), digest: digest(&bytes) });
+        let of = library.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        job.inputs.push(Digest { of, digest: digest(&bytes) });
     }
     Ok(job)
-}
-
-fn of_text(text: &Text) -> String {
-    digest(text.normalised().as_bytes())
-}
-
-/// What the paths among them lead to shows in the headers.
-fn of_flags(unit: &Unit) -> String {
-    let mut given = flags::given(&unit.source);
-    given.retain(|flag| !flag.starts_with('/'));
-    digest(given.join("\0").as_bytes())
 }

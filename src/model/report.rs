@@ -6,7 +6,7 @@ use super::ctype::{TypeId, Variable};
 use super::path::Alphabet;
 use super::routine::Routine;
 use super::settings::Settings;
-use super::source::{Listing, Source};
+use super::source::{Digest, Listing, Source};
 use super::value::Values;
 
 /// The version of the layout of `report.json`.
@@ -55,12 +55,6 @@ pub struct Job {
     /// For a share of a search, the digest of the file that has the hashes of its paths.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub paths: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Digest {
-    pub of: String,
-    pub digest: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

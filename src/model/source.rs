@@ -30,6 +30,20 @@ pub struct Source {
     /// Data that is declared here and defined nowhere. An array of unknown length is given one.
     pub undefined_data: Vec<Variable>,
     pub types: Types,
+    /// Of its text and that of its headers, but for those of the system.
+    #[serde(default)]
+    pub digest: String,
+}
+
+/// Tells whether something has changed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Digest {
+    pub of: String,
+    pub digest: String,
+}
+
+pub fn digest(bytes: &[u8]) -> String {
+    format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
 }
 
 /// A function whose results are inputs.

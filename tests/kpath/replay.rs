@@ -77,11 +77,7 @@ fn every_kind_of_input_replays_and_resumes_on_an_unchanged_source() {
     assert_eq!(each(&replay["functions"], "name"), each(&report["functions"], "name"));
     assert_eq!(function(&replay, "fault")["findings"], 1);
     let resumed = scratch.json(&[&generate[..], &["--resume"]].concat());
-    for (then, now) in
-        each(&report["functions"], "tests").iter().zip(each(&resumed["functions"], "tests"))
-    {
-        assert!(now.as_array().unwrap().starts_with(then.as_array().unwrap()), "{then} {now}");
-    }
+    assert_eq!(each(&resumed["functions"], "tests"), each(&report["functions"], "tests"));
 }
 
 #[test]
@@ -196,8 +192,30 @@ fn resuming_on_an_unchanged_source_leaves_the_test_file_as_it_is() {
     scratch.json(&generate);
     let before = scratch.read("kpath-out/test_merge.c");
     let report = scratch.json(&[&generate[..], &["--resume"]].concat());
-    assert_eq!(function(&report, "merge")["stop"], "budget");
+    assert!(function(&report, "merge")["path_count"].as_u64() > Some(20));
     assert_eq!(scratch.read("kpath-out/test_merge.c"), before);
+}
+
+#[test]
+fn resuming_after_an_edit_elsewhere_in_the_file_keeps_a_functions_tests() {
+    let merge = fs::read_to_string(sample("merge")).unwrap();
+    let scratch = Scratch::with(&merge);
+    let generate = ["code.c", "--runs", "3000", "--max-tests", "20", "--resume"];
+    let first = scratch.json(&generate);
+    scratch.write("code.c", format!("{GRADE}{merge}"));
+    let second = scratch.json(&generate);
+    assert_eq!(function(&second, "merge")["tests"], function(&first, "merge")["tests"]);
+}
+
+#[test]
+fn resuming_notices_a_change_in_a_header_that_no_stored_input_shows() {
+    let scratch =
+        Scratch::with("#include \"top.h\"\nint high(char c) { if (c > TOP) return 1; return 0; }");
+    for (top, paths) in [(500, 1), (100, 2)] {
+        scratch.write("top.h", format!("#define TOP {top}\n"));
+        let report = scratch.json(&["code.c", "--resume"]);
+        assert_eq!(each(&function(&report, "high")["tests"], "path").len(), paths);
+    }
 }
 
 #[test]
@@ -269,6 +287,15 @@ fn the_format_1_fixture_is_resumed_whole() {
 }
 
 #[test]
+fn the_format_1_fixture_is_compared_whole() {
+    let scratch = with_fixture(fixture("report.json"));
+    let compared =
+        scratch.json(&["compare", "ledger.c", "-f", "largest", "--against", "kpath-out"]);
+    // Up to three elements, each of which is a new maximum or is not: 1 + 2 + 4 + 8.
+    assert_eq!((&compared["both"], &compared["only_theirs"]), (&json!(15), &json!(0)));
+}
+
+#[test]
 fn the_format_1_fixture_is_merged_whole() {
     /// Later versions may add fields, but must lose none.
     fn holds(new: &Value, old: &Value) -> bool {
@@ -299,6 +326,7 @@ fn a_newer_format_is_refused_by_every_command_and_left_as_it_is() {
     for command in [
         &["replay", "kpath-out"][..],
         &["ledger.c"],
+        &["compare", "ledger.c", "-f", "share", "--against", "kpath-out"],
         &["ledger.c", "--resume"],
         &["merge", "kpath-out", "-o", "merged"],
         &["merge", "shard", "-o", "kpath-out"],
