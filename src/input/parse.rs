@@ -23,6 +23,7 @@ pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
         input: Input::new(plan),
         given: vec![false; plan.slots.len()],
         lengths: Vec::new(),
+        offsets: Vec::new(),
     };
     for root in &plan.roots {
         let value = values.get(&root.name);
@@ -39,6 +40,9 @@ pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
         {
             parser.input.values[slot] = count as u64;
         }
+    }
+    for (offset, wanted) in std::mem::take(&mut parser.offsets) {
+        parser.solve(&plan.lengths[offset], wanted);
     }
     for root in plan
         .roots
@@ -81,9 +85,30 @@ struct Parser<'a> {
     given: Vec<bool>,
     /// For each array: its place, the number of its length, and the elements that it was given.
     lengths: Vec<(String, usize, usize)>,
+    /// For each pointer into another's array: the number of its offset, and the offset that it was given.
+    offsets: Vec<(usize, i64)>,
 }
 
 impl Parser<'_> {
+    /// Sets the slot of a linear term that has no value yet, so that the term has the wanted one.
+    fn solve(&mut self, term: &Term, wanted: i64) {
+        fn open_slot(term: &Term, given: &[bool]) -> Option<usize> {
+            match term {
+                Term::Slot(slot, _) => Some(*slot).filter(|&slot| !given[slot]),
+                Term::Unary(_, only) | Term::Behind(_, only) => open_slot(only, given),
+                Term::Binary(_, left, right) => open_slot(right, given).or(open_slot(left, given)),
+                _ => None,
+            }
+        }
+        let Some(slot) = open_slot(term, &self.given) else { return };
+        let [at_zero, at_one] = [0, 1].map(|value| {
+            self.input.values[slot] = value;
+            term.count(&self.input.values)
+        });
+        let value = wanted.saturating_sub(at_zero).checked_div(at_one.saturating_sub(at_zero));
+        (self.input.values[slot], self.given[slot]) = (value.unwrap_or(0) as u64, true);
+    }
+
     fn may_be_left_out(&self, shape: &Shape) -> bool {
         match shape {
             Shape::Number { slot, .. } => self.given[*slot],
@@ -135,7 +160,7 @@ impl Parser<'_> {
             (Shape::Pointer { present, target }, _) => {
                 match (present, value, target) {
                     (Some(slot), ..) => self.input.values[*slot] = (*value != Value::Null).into(),
-                    (None, Value::Null, Target::Null) => {}
+                    (None, Value::Null, Target::Null | Target::Alias { .. }) => {}
                     (None, Value::Null, _) => bail!(
                         "`{place}` cannot be null: the function does not test for that, and no clause allows it"
                     ),
@@ -145,6 +170,10 @@ impl Parser<'_> {
                     (_, Value::Null) => {}
                     (Target::Object { shape, .. }, _) => self.shape(shape, value, place)?,
                     (Target::Stream(run), _) => self.run(&self.plan.runs[*run], value, place)?,
+                    (Target::Alias { offset, .. }, Value::At(place)) => {
+                        let given = place.rsplit_once('+').and_then(|(_, n)| n.trim().parse().ok());
+                        self.offsets.push((*offset, given.unwrap_or(0)));
+                    }
                     (Target::Null, _) => bail!("`{place}` lies too deep; raise --max-depth"),
                     _ => {}
                 }

@@ -65,6 +65,8 @@ fn every_kind_of_input_replays_and_resumes_on_an_unchanged_source() {
         int stream(FILE *f) { return fgetc(f) == '#' ? 1 : 2; }
         char *make(int c) { char *p = malloc(1); if (p) *p = c; return p; }
         int corner(int m[2][2], char *out, const char *s) { *out = *s; return m[1][1] && *s; }
+        struct cursor { const char *start, *pos, *end; };
+        int back(struct cursor *c) { return c->pos < c->end && c->pos > c->start ? c->pos[-1] : -1; }
         void quit(int x) { if (x == 4) exit(3); }
         int fault(int *p, int x) { return x == 7 ? *(int *)0 : *p; }
         const char *here(void) { return __FILE__; }
