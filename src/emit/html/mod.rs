@@ -37,10 +37,10 @@ pub fn sweeps(sweeps: &[Sweep], tests: &Report) -> String {
 
 pub fn predictions(predictions: &[Prediction]) -> String {
     let title = match predictions {
-        [only] => format!("Prediction for {}", only.function),
-        _ => "Predictions".to_owned(),
+        [_] => "Prediction",
+        _ => "Predictions",
     };
-    with_functions(&title, html! { @for own in predictions { (study::prediction(own)) } }, None)
+    with_functions(title, html! { @for own in predictions { (study::prediction(own)) } }, None)
 }
 
 pub fn comparison(comparison: &Comparison) -> String {

@@ -48,7 +48,7 @@ pub enum Shape {
     Triangles,
 }
 
-/// It runs from 0, or from 1 if it is logarithmic, to a little past the largest value.
+/// It runs from 0 to a little past the largest value.
 #[derive(Clone, Copy)]
 pub struct Axis {
     name: &'static str,
@@ -76,8 +76,13 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, &value: &f64, (from, to): (i32, i32)) -> i32 {
-        let share =
-            if self.logarithmic { value.max(1.0).log(self.most) } else { value / self.most };
+        // A logarithm has no place for 0, so it goes half a decade below 1.
+        let height = |value: f64| match value {
+            _ if !self.logarithmic => value,
+            1.0.. => 0.5 + value.log10(),
+            _ => 0.5 * value,
+        };
+        let share = height(value) / height(self.most);
         from + (f64::from(to - from) * share.clamp(0.0, 1.0)).round() as i32
     }
 
@@ -88,7 +93,8 @@ impl Ranged for Axis {
             Vec::new()
         } else if self.logarithmic {
             let powers = self.most.log10() as usize + 1;
-            (0..powers).step_by(powers.div_ceil(most)).map(|n| 10f64.powi(n as i32)).collect()
+            let marks = (0..powers).step_by(powers.div_ceil(most)).map(|n| 10f64.powi(n as i32));
+            (powers <= most).then_some(0.0).into_iter().chain(marks).collect()
         } else {
             let marks = RangedCoordf64::from(self.range()).key_points(most).into_iter();
             marks.filter(|mark| (mark - mark.round()).abs() < 1e-6).map(f64::round).collect()
@@ -96,7 +102,7 @@ impl Ranged for Axis {
     }
 
     fn range(&self) -> Range<f64> {
-        f64::from(u8::from(self.logarithmic))..self.most
+        0.0..self.most
     }
 }
 

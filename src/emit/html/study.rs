@@ -1,5 +1,6 @@
 //! The pages of `sweep`, `predict` and `compare`.
 
+use indexmap::IndexMap;
 use maud::{Markup, html};
 
 use super::page::{figure, notes, number, remainder};
@@ -32,6 +33,12 @@ fn domain(file: &str, data: Data, values: &str) -> String {
 
 pub fn sweeps(sweeps: &[Sweep]) -> Markup {
     let Some(first) = sweeps.first() else { return html! {} };
+    let mut sizes_by_note = IndexMap::<&String, Vec<String>>::new();
+    for sweep in sweeps {
+        for note in &sweep.notes {
+            sizes_by_note.entry(note).or_default().push(sweep.size.to_string());
+        }
+    }
     html! {
         p.faint { (domain(&first.file, first.data, &first.values)) }
         div.card.wide { table {
@@ -51,8 +58,8 @@ pub fn sweeps(sweeps: &[Sweep]) -> Markup {
             "▲ " (k("L")) " is the first round with the longest path. ◯ " (k("S"))
             " is the round after the last new path. A path is real if no loop was cut short in it."
         }
-        @for sweep in sweeps {
-            @for note in &sweep.notes { p.note { "Size " (sweep.size) ": " (note) } }
+        @for (note, sizes) in &sizes_by_note {
+            p.note { @if sizes.len() < sweeps.len() { "At size " (sizes.join(", ")) ": " } (note) }
         }
         @for sweep in sweeps { (rounds(sweep)) }
     }
