@@ -64,8 +64,12 @@ impl<'c> Flow<'c> {
             // The jump that ends an arm of an `if` may have the line of the `else`.
             let leaves = || {
                 let joins = ["if.", "cond.", "land.", "lor.", "do.cond", "sw.bb", "sw.default"];
-                lines.last().is_some_and(|&last| last < instruction.place().0)
-                    && matches!(block.successors()[..], [only] if !joins.iter().any(|n| only.name().starts_with(n)))
+                match block.successors()[..] {
+                    [] => true,
+                    [only] if joins.iter().any(|n| only.name().starts_with(n)) => false,
+                    [_] => lines.last().is_some_and(|&last| last < instruction.place().0),
+                    _ => false,
+                }
             };
             if instruction != block.terminator() || lone() || leaves() {
                 lines.insert(instruction.place().0);

@@ -51,6 +51,10 @@ int walk(int n, int mode)
         sum = n > 60 ? 1 : twice(n);
     return sum;
 }
+int constant(void)
+{
+    return 4;
+}
 ";
 
 fn python_tool(name: &str) -> String {
@@ -79,7 +83,9 @@ fn lcov_lines(tracefile: &str, kind: &str) -> Vec<Vec<String>> {
 #[test]
 fn lcov_counts_are_those_of_running_the_exported_tests_and_genhtml_reads_them() {
     let scratch = Scratch::with(LOOPS);
-    scratch.kpath(&["code.c", "-f", "walk", "--values", "0..4", "--emit", "lcov"]).expect(0);
+    scratch
+        .kpath(&["code.c", "-f", "walk", "-f", "constant", "--values", "0..4", "--emit", "lcov"])
+        .expect(0);
     let ours = scratch.read("kpath-out/coverage.info");
 
     scratch.check("gcc", "--coverage").expect(0);

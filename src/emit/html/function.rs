@@ -59,9 +59,10 @@ impl Views<'_> {
                     p.note { "Skipped: " (reason) }
                 } @else {
                     (facts(function))
-                    @for (nth, finding) in (1..).zip(&function.findings) {
-                        (self.finding(finding, &format!("#{}/{}", self.anchors[index], cases::finding_name(nth))))
-                    }
+                    div.findings { @for (nth, finding) in (1..).zip(&function.findings) {
+                        @let link = format!("#{}/{}", self.anchors[index], cases::finding_name(nth));
+                        (self.finding(finding, &link, function.findings.len() == 1))
+                    } }
                     (self.workbench(function))
                     div.pair { (progress(function)) (untaken(&function.uncovered)) }
                 }
@@ -87,11 +88,11 @@ impl Views<'_> {
         self.listings.get(file).map_or(&[], Vec::as_slice)
     }
 
-    fn finding(&self, finding: &Finding, link: &str) -> Markup {
+    fn finding(&self, finding: &Finding, link: &str, is_open: bool) -> Markup {
         let line = self.lines(&finding.file).get((finding.line as usize).wrapping_sub(1));
         html! {
-            div.card.finding {
-                p {
+            details.card.finding open[is_open] {
+                summary {
                     span.tag.bad { (finding.kind.name()) } " " b { (finding.message) } " "
                     span.faint { (finding.file) ":" (finding.line) } " "
                     a.scripted href=(link) { "Show its path" }
@@ -220,7 +221,7 @@ fn untaken(branches: &[Uncovered]) -> Markup {
                             "only runs that end in a finding take it"
                         } @else if let Some(miss) = &branch.nearest {
                             code { (miss.needed) }
-                            @if !miss.inputs.is_empty() { span.faint { " with " (brief(&values(&miss.inputs), 300)) } }
+                            @if !miss.inputs.is_empty() { span.faint { " with " (brief(&values(&miss.inputs), 120)) } }
                         } @else { span.faint { "not reached" } }
                     }
                 } } }

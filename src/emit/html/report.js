@@ -100,7 +100,7 @@ class Workbench {
     this.page = page;
     const [first, total] = [page * PAGE_SIZE, this.listed.length];
     const rows = this.listed.slice(first, first + PAGE_SIZE).map((own) => {
-      const cells = [own.name, own.inputs, own.outputs].map((text) => element("td", "", text));
+      const cells = [own.name, own.inputs, own.outputs].map((text) => element("td", "", element("div", "", text)));
       const row = element("tr", own.fault ? "fault" : "", ...cells);
       row.classList.toggle("chosen", own === this.chosen);
       row.dataset.name = own.name;
@@ -128,7 +128,9 @@ class Workbench {
       ...this.path.slice(0, MOST_STEPS).map((step) => element("button", "step", step)),
       more > 0 ? ` and ${more} more` : "");
     this.show(this.data.routines.find((own) => own.id === chosen?.fault?.[0]) ?? this.routine);
-    reveal(this.view.querySelector(".source-pane .fault"));
+    // Paths differ most in where they end.
+    const last = this.conditionOf(this.path.findLast((step) => this.routine.steps.some(([name]) => name === step)));
+    [...last, ...all(this.view, ".source-pane .fault")].forEach(reveal);
   }
 
   /**
@@ -198,13 +200,17 @@ class Workbench {
     const routine = this.data.routines.find((own) => own.steps.some(([name]) => name === step));
     if (!routine) return;
     this.show(routine);
-    const panes = one(this.view, ".workbench");
-    const from = all(panes, ".edge").find((edge) => edge.textContent === step)?.dataset.from;
-    for (const part of all(panes, `[data-condition="${from}"]`)) {
+    for (const part of this.conditionOf(step)) {
       part.classList.add("spot");
       reveal(part);
     }
-    panes.scrollIntoView({ block: "nearest" });
+    one(this.view, ".workbench").scrollIntoView({ block: "nearest" });
+  }
+
+  /** @param {string | undefined} step Of the routine in the panes. Its condition is in both. */
+  conditionOf(step) {
+    const from = all(this.view, ".graph-pane .edge").find((edge) => edge.textContent === step)?.dataset.from;
+    return all(this.view, `.workbench [data-condition="${from}"]`);
   }
 }
 
