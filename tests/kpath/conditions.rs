@@ -100,7 +100,9 @@ fn llvm_cov_counts(scratch: &Scratch) -> Counts {
     let file = &export["data"][0]["files"][0];
     let mut counts = Counts::new();
     let mut add = |line: &Value, branches: &Value| {
-        for branch in branches.as_array().unwrap() {
+        // llvm-cov 22 lists a macro's branches at its definition too. Item 6 is 0 outside macros.
+        let counts_here = |branch: &&Value| !line.is_null() || branch[6] == 0;
+        for branch in branches.as_array().unwrap().iter().filter(counts_here) {
             let line = line.as_u64().or(branch[0].as_u64()).unwrap();
             counts
                 .entry(line)
