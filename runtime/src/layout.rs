@@ -83,10 +83,6 @@ pub(crate) fn slot_of(address: u64) -> u64 {
     (address.wrapping_sub(ARENA) >> SLOT_SHIFT).min(SLOTS)
 }
 
-pub fn in_arena(address: u64) -> bool {
-    slot_of(address) < SLOTS
-}
-
 /// Where an object starts in a slot. The offset varies so that objects do not share cache sets.
 #[inline]
 pub fn address_in(slot: u64, align: u64) -> u64 {

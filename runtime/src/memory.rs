@@ -46,9 +46,10 @@ pub fn object_at(address: u64) -> Option<Object> {
 
 #[inline]
 pub(crate) fn set_bounds(entry: Bounds) {
-    let first = slot_of(entry.start);
-    for slot in first..=slot_of(entry.start + u64::from(entry.size) + 64) {
-        *bounds(slot) = entry;
+    let (first, last) = (slot_of(entry.start), slot_of(entry.start + u64::from(entry.size) + 64));
+    *bounds(first) = entry;
+    for slot in first..last {
+        *bounds(slot + 1) = entry;
     }
 }
 
@@ -63,7 +64,7 @@ pub(crate) fn register(start: u64, size: u64, owner: Owner) {
 }
 
 /// A new object, with whatever its slot held before. `None` where the arena is full.
-#[inline]
+#[inline(always)]
 pub fn allocate(size: u64, align: u64, owner: Owner) -> Option<u64> {
     let arena = ARENA.get();
     let slots = layout::slots_for(size);
@@ -95,7 +96,7 @@ pub(crate) fn is_kept(address: u64) -> bool {
 }
 
 /// Forgets the objects of the last run. `shift` moves those of the next one to other addresses.
-#[inline]
+#[inline(always)]
 pub(crate) fn reset(shift: u64, descending: bool) {
     let arena = ARENA.get();
     for slot in arena.first_transient..arena.next {

@@ -51,7 +51,7 @@ pub unsafe fn start(setup: Setup) -> io::Result<()> {
 }
 
 /// Undoes all that the last run did, and forgets its input.
-#[inline]
+#[inline(always)]
 pub fn reset(mode: &Mode) {
     streams::reset();
     memory::reset(mode.shift, mode.descending);

@@ -73,8 +73,15 @@ pub fn touch(start: u64, offset: u64, size: u64) {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn restore() {
+    let snapshot = SNAPSHOT.get();
+    if !snapshot.small.is_empty() || !snapshot.touched.is_empty() {
+        put_all_back();
+    }
+}
+
+fn put_all_back() {
     let snapshot = SNAPSHOT.get();
     let put_back = |saved: &Saved, from: usize, length: usize| {
         let part = &saved.bytes[from..saved.bytes.len().min(from + length)];

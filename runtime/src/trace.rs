@@ -57,7 +57,7 @@ pub(crate) fn start(max_steps: usize, loops: usize) {
     trace.loop_turns = vec![0; loops];
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn begin(watch: Watch, laps: u64, loop_cap: u64) {
     let trace = TRACE.get();
     let room = trace.buffer.len();

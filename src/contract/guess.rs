@@ -317,12 +317,14 @@ impl Guesser<'_> {
                 reach.constant_term() >= 0 && (borrows_length || !reach.atoms().any(is_size));
             let extra = Polynomial::constant(if inclusive { reach.constant_term() + 1 } else { 0 });
             let len = reach.map(|degree, c| if degree == 0 { 0 } else { c.max(0) }).plus(&extra);
+            let is_modest =
+                len.clone().map(|_, c| c.min(AMPLE_BYTES)) == len && len.atoms().count() <= 3;
             let is_length = |atom: &Expr| {
                 let name = last_name(atom);
                 let plain = matches!(atom, Expr::Name(_)) && !clues.direct.contains(atom);
                 self.is_count(atom) && !names::is_index(&name) && (plain || names::is_length(&name))
             };
-            (len.value().is_none() && len.atoms().all(is_length)).then_some(len)
+            (len.value().is_none() && is_modest && len.atoms().all(is_length)).then_some(len)
         };
         clues.reach.iter().filter_map(usable).reduce(|a, b| a.envelope(&b)).map(|len| len.to_expr())
     }

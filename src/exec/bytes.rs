@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 use crate::input::plan::Layout;
+use crate::input::walk::BLOCK;
 use crate::model::value::Value;
 
 /// An address in the arena or in the machine's own buffers. Whoever makes one has made sure that
@@ -37,10 +38,16 @@ impl Address {
     }
 
     /// Writes the value of a slot. A bit-field's bytes must have been zeroed.
-    #[inline]
+    #[inline(always)]
     pub fn write(self, layout: Layout, bits: u64) {
         match layout {
             Layout::Int { size: 4, .. } => self.store(bits as u32),
+            _ => self.write_other(layout, bits),
+        }
+    }
+
+    fn write_other(self, layout: Layout, bits: u64) {
+        match layout {
             Layout::Int { size: 1, .. } => self.store(bits as u8),
             Layout::Int { size: 2, .. } => self.store(bits as u16),
             Layout::Int { size: 16, signed } => {
@@ -70,6 +77,14 @@ impl Address {
             _ => (0..)
                 .zip(values)
                 .for_each(|(i, &bits)| self.plus(layout.size() * i).write(layout, bits)),
+        }
+    }
+
+    /// Writes whole blocks of `int`s. The excess goes to the margin behind an object of the arena.
+    #[inline(always)]
+    pub fn write_blocks(self, values: &[u64]) {
+        for (index, block) in (0..).zip(values.as_chunks::<BLOCK>().0) {
+            self.plus(index * 4 * BLOCK as u64).store(block.map(|bits| bits as u32));
         }
     }
 

@@ -200,25 +200,19 @@ impl<'a> Machine<'a> {
         self.run_as(input, &mode)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn run_as(&mut self, input: &Input, mode: &Mode) -> Ending {
         self.prepare(input, mode);
         self.call()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn prepare(&mut self, input: &Input, mode: &Mode) {
         run::reset(mode);
         let plan = &self.target.plan;
         self.placer.begin(plan);
         if self.oracle.is_some() {
-            for ((root, seat), &copy) in
-                plan.roots.iter().zip(&self.seats).zip(&self.pointers[..self.pointers.len() / 2])
-            {
-                Address(copy).zero(seat.zeroed);
-                self.placer.place(plan, input, &root.shape, Address(copy));
-            }
-            self.placer.finish(plan);
+            self.place_copies(input);
         }
         for (root, seat) in plan.roots.iter().zip(&self.seats) {
             match (&root.home, seat.zeroed) {
@@ -229,7 +223,7 @@ impl<'a> Machine<'a> {
         self.placer.finish(plan);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn call(&mut self) -> Ending {
         if self.placer.full {
             return Ending::Limit(Limit::Heap);
@@ -241,6 +235,16 @@ impl<'a> Machine<'a> {
             Ending::Fault(Fault::Abort, _) if self.abort_rejects => Ending::Rejected,
             ending => ending,
         }
+    }
+
+    /// The parameters as they are before the call, for the oracle.
+    fn place_copies(&mut self, input: &Input) {
+        let (plan, copies) = (&self.target.plan, &self.pointers[..self.pointers.len() / 2]);
+        for ((root, seat), &copy) in plan.roots.iter().zip(&self.seats).zip(copies) {
+            Address(copy).zero(seat.zeroed);
+            self.placer.place(plan, input, &root.shape, Address(copy));
+        }
+        self.placer.finish(plan);
     }
 
     fn consult_oracle(&mut self) -> Ending {

@@ -2,7 +2,6 @@
 
 mod reader;
 
-use kpath_runtime::layout::{STACK_SIZE, STACK_TOP, in_arena};
 use kpath_runtime::streams;
 
 use self::reader::{Entry, Reader};
@@ -67,9 +66,7 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
 
 fn is_address(value: &Value) -> bool {
     match value {
-        Value::Int(n) => u64::try_from(*n).is_ok_and(|n| {
-            in_arena(n) && n % (1 << 32) != 0 || (STACK_TOP - STACK_SIZE..STACK_TOP).contains(&n)
-        }),
+        Value::Int(n) => u64::try_from(*n).is_ok_and(reader::is_address),
         Value::List(items) => items.iter().any(is_address),
         _ => false,
     }

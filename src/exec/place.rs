@@ -7,8 +7,8 @@ use kpath_runtime::{memory, streams};
 
 use super::bytes::Address;
 use crate::input::describe::wide;
-use crate::input::plan::{Plan, Run, Shape, Target};
-use crate::input::walk::Input;
+use crate::input::plan::{Layout, Plan, Run, Shape, Target};
+use crate::input::walk::{BLOCK, Input};
 
 /// What an opaque pointer points to.
 const OPAQUE_SIZE: u64 = 64;
@@ -121,7 +121,11 @@ impl Placer {
         memory::add_work(6 + size / 16);
         if let Shape::Numbers(run) = shape {
             let run = &plan.runs[*run];
-            Address(start).write_all(run.layout, input.elements(run));
+            let blocks = run.first..run.first + input.count(run).max(1).next_multiple_of(BLOCK);
+            match (run.layout, input.values.get(blocks)) {
+                (Layout::Int { size: 4, .. }, Some(values)) => Address(start).write_blocks(values),
+                _ => Address(start).write_all(run.layout, input.elements(run)),
+            }
             if run.text {
                 Address(start + size - run.layout.size()).write(run.layout, 0);
             }

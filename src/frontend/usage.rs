@@ -9,6 +9,7 @@ use clang_sys::*;
 use super::conditions::test_of_for;
 use super::libclang::{Cursor, Type};
 use crate::contract::expr::{Binary, Expr};
+use crate::contract::place::{plus, rewrite};
 use crate::contract::tree::binary;
 use crate::contract::usage::{Argument, CallSite, Holder, PointerUse, Usage};
 
@@ -33,6 +34,8 @@ pub struct Collector<'t> {
     aliases: HashMap<usize, Holder>,
     /// A null test inside `assert` does not make null a valid input.
     asserting: bool,
+    /// The limits that the tests of the enclosing loops put on their counters, innermost last.
+    counted: Vec<(Expr, Expr)>,
 }
 
 pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
@@ -43,6 +46,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
         params: params.iter().map(|param| param.identity()).collect(),
         aliases: HashMap::new(),
         asserting: false,
+        counted: Vec::new(),
     };
     collector.visit(body, Role::Read);
     collector
@@ -183,6 +187,14 @@ impl<'t> Collector<'t> {
                 _ => {}
             }
         }
+        let enclosing = self.counted.len();
+        match (node.kind(), &children[..]) {
+            (CXCursor_WhileStmt, [test, _]) => self.note_counters(*test),
+            (CXCursor_ForStmt, [header @ .., _]) => test_of_for(node, header)
+                .into_iter()
+                .for_each(|test| self.note_counters(header[test])),
+            _ => {}
+        }
         if node.kind() == CXCursor_MemberRefExpr {
             self.usage.members.insert(node.name());
         }
@@ -246,6 +258,27 @@ impl<'t> Collector<'t> {
             (CXCursor_UnaryExpr, _) => {}
             _ => children.iter().for_each(|&child| self.visit(child, Role::Read)),
         }
+        self.counted.truncate(enclosing);
+    }
+
+    /// One counter often serves several loops, each with its own limit.
+    fn note_counters(&mut self, test: Cursor<'t>) {
+        let test = test.bare();
+        let [left, right] = test.operands()[..] else { return };
+        match test.binary_operator() {
+            CXBinaryOperator_LAnd => {
+                [right, left].into_iter().for_each(|side| self.note_counters(side))
+            }
+            operator @ (CXBinaryOperator_LT | CXBinaryOperator_LE) => {
+                if let (Some(counter @ Expr::Name(_)), Some(limit)) = (term(left), term(right)) {
+                    self.counted.push((
+                        counter,
+                        plus(limit, if operator == CXBinaryOperator_LT { -1 } else { 0 }),
+                    ));
+                }
+            }
+            _ => {}
+        }
     }
 
     fn note_cast(&mut self, node: Cursor<'t>, inner: Cursor<'t>) {
@@ -268,11 +301,28 @@ impl<'t> Collector<'t> {
                 (Some(offset), Some(index)) => Some(binary(Binary::Add, offset, index)),
                 (offset, index) => offset.or(index),
             };
+            let is_local = |counter: &Expr| self.usage.assigned.contains_key(&counter.to_string());
+            let limit = |part: &Expr| {
+                Some(
+                    self.counted
+                        .iter()
+                        .rfind(|(counter, _)| counter == part && is_local(counter))?
+                        .1
+                        .clone(),
+                )
+            };
+            let walks = index.as_ref().is_some_and(|index| *index != Expr::Int(0));
+            // Adding zero keeps a limit from passing for a parameter that is itself an index.
+            let index = index.map(|index| {
+                rewrite(&index, &|part| {
+                    limit(part).map(|own| binary(Binary::Add, own, Expr::Int(0)))
+                })
+            });
             let pointer = self.of(holder);
             pointer.read |= !matches!(role, Role::Written | Role::Known);
             pointer.written |= matches!(role, Role::Written | Role::Updated);
             pointer.ends_at_zero |= role == Role::Tested;
-            pointer.walked |= index.as_ref().is_some_and(|index| *index != Expr::Int(0));
+            pointer.walked |= walks;
             pointer.indexes.extend(index);
         }
         self.visit(base, Role::Known);

@@ -9,16 +9,31 @@ use super::walk::Chooser;
 pub struct Uniform<'a>(pub &'a mut Random);
 
 impl Chooser for Uniform<'_> {
-    #[inline]
+    const IS_CHEAP: bool = true;
+
+    #[inline(always)]
     fn pick(&mut self, _: usize, _: Role, domain: &Domain, _: u64) -> u64 {
-        domain.uniform(self.0)
+        match *domain {
+            Domain::Whole { lo, span, .. } => lo.wrapping_add(self.0.up_to(span)),
+            _ => domain.uniform(self.0),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn fill(&mut self, run: &Run, _: Role, values: &mut [u64]) {
         // A local copy of the generator stays in registers.
         let mut random = self.0.clone();
         match run.domain {
+            // Half a word is enough for a small domain: the bias stays below one in a million.
+            Domain::Whole { lo, span: span @ ..4096, .. } if values.len().is_multiple_of(2) => {
+                for pair in values.chunks_exact_mut(2) {
+                    let bits = random.bits();
+                    pair.copy_from_slice(
+                        &[bits >> 32, bits & 0xffff_ffff]
+                            .map(|half| lo.wrapping_add((half * (span + 1)) >> 32)),
+                    );
+                }
+            }
             Domain::Whole { lo, span, .. } => {
                 values.fill_with(|| lo.wrapping_add(random.up_to(span)))
             }

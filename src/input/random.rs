@@ -21,7 +21,9 @@ impl Random {
     /// From 0 to `most`, inclusive. The bias is below `most` in 2^64.
     #[inline]
     pub fn up_to(&mut self, most: u64) -> u64 {
-        ((u128::from(self.bits()) * (u128::from(most) + 1)) >> 64) as u64
+        let bits = self.bits();
+        most.checked_add(1)
+            .map_or(bits, |count| ((u128::from(bits) * u128::from(count)) >> 64) as u64)
     }
 
     /// An index into something of this length, which must not be empty.

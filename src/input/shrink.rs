@@ -10,6 +10,8 @@ use super::walk::{Input, Keep};
 
 /// An input with more numbers than this reads better with zeros where they do not matter.
 const FEW: usize = 40;
+/// Each attempt copies the input, even one that comes to no run. This bounds the slots copied in all.
+const MOST_COPIED: usize = 20_000_000;
 
 struct Shrinker<'a> {
     plan: &'a Plan,
@@ -18,10 +20,18 @@ struct Shrinker<'a> {
     /// `None` once the budget is spent.
     same: &'a mut dyn FnMut(&Input) -> Option<bool>,
     spent: bool,
+    slots_left: usize,
 }
 
 pub fn shrink(plan: &Plan, input: Input, same: &mut dyn FnMut(&Input) -> Option<bool>) -> Input {
-    let mut shrinker = Shrinker { plan, trial: input.clone(), best: input, same, spent: false };
+    let mut shrinker = Shrinker {
+        plan,
+        trial: input.clone(),
+        best: input,
+        same,
+        spent: false,
+        slots_left: MOST_COPIED,
+    };
     for _ in 0..3 {
         let before = shrinker.best.values.clone();
         shrinker.structure();
@@ -37,6 +47,8 @@ pub fn shrink(plan: &Plan, input: Input, same: &mut dyn FnMut(&Input) -> Option<
 impl Shrinker<'_> {
     /// Keeps a change if the input still does the same. A change that changes nothing succeeds.
     fn attempt(&mut self, change: impl FnOnce(&mut Input) -> bool) -> bool {
+        self.slots_left = self.slots_left.saturating_sub(self.best.values.len() + 16);
+        self.spent |= self.slots_left == 0;
         if self.spent {
             return false;
         }
@@ -58,12 +70,16 @@ impl Shrinker<'_> {
 
     fn set(&mut self, changes: &[(usize, Number)]) -> bool {
         let plan = self.plan;
-        self.attempt(|input| {
-            changes.iter().for_each(|&(slot, number)| {
-                input.values[slot] = plan.slots[slot].domain.nearest(number)
-            });
-            true
-        })
+        let holds = |&(slot, number): &(usize, Number)| {
+            plan.slots[slot].domain.nearest(number) == self.best.values[slot]
+        };
+        changes.iter().all(holds)
+            || self.attempt(|input| {
+                changes.iter().for_each(|&(slot, number)| {
+                    input.values[slot] = plan.slots[slot].domain.nearest(number)
+                });
+                true
+            })
     }
 
     fn value(&self, slot: usize) -> Number {
@@ -109,6 +125,9 @@ impl Shrinker<'_> {
         }
         self.compress_ranks();
         for &(slot, target) in &targets {
+            if self.spent {
+                return;
+            }
             let size = self.value(slot).real().abs();
             let small = size <= slots.len().clamp(3, FEW) as f64 && size.fract() == 0.0;
             let plain = [target, Number::Whole(1), Number::Whole(0), Number::Whole(-1)];

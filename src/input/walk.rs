@@ -31,10 +31,16 @@ impl Live {
     }
 }
 
+/// Short arrays are drawn and written in blocks of this many, since a loop whose length is drawn
+/// costs more in mispredicted branches than the few numbers that it saves.
+pub const BLOCK: usize = 8;
+
 /// Decides the value of each live slot.
 pub trait Chooser {
     /// Whether the walk sorts, bounds and checks what is chosen.
     const ENFORCES: bool = true;
+    /// Whether it may as well fill a whole [`BLOCK`], and so some slots that are not live.
+    const IS_CHEAP: bool = false;
 
     fn pick(&mut self, slot: usize, role: Role, domain: &Domain, current: u64) -> u64;
 
@@ -90,7 +96,7 @@ impl Input {
     }
 
     /// Fills the input in. Returns false if it does not meet the contract.
-    #[inline]
+    #[inline(always)]
     pub fn choose<C: Chooser>(&mut self, plan: &Plan, chooser: &mut C) -> bool {
         self.live.clear();
         self.work = 0;
@@ -196,6 +202,7 @@ impl Input {
         }
     }
 
+    #[inline]
     pub fn elements(&self, run: &Run) -> &[u64] {
         &self.values[run.first..run.first + self.count(run)]
     }
@@ -211,11 +218,13 @@ impl Input {
             return true;
         }
         self.live.push(live);
-        if live.len == 0 {
-            return true;
-        }
-        let role = plan.slots[run.first].role;
-        chooser.fill(run, role, &mut self.values[live.slots()]);
+        let Some(role) = plan.slots.get(run.first).map(|slot| slot.role) else { return true };
+        let filled = if C::IS_CHEAP {
+            live.len.max(1).next_multiple_of(BLOCK).min(run.capacity)
+        } else {
+            live.len
+        };
+        chooser.fill(run, role, &mut self.values[run.first..run.first + filled]);
         let plain = !run.text && run.order.is_none() && run.limits.is_empty();
         !C::ENFORCES || plain || self.constrain(run, live, role, chooser)
     }
@@ -272,6 +281,7 @@ impl Input {
         stretch.from.count(&self.values).clamp(0, to as i64) as usize..to
     }
 
+    #[inline]
     pub fn live_count(&self) -> usize {
         self.live.iter().map(|live| live.len).sum()
     }

@@ -1,4 +1,4 @@
-; Every hook that instrumented code calls. Those named kpath.* are inlined; the runtime has the rest.
+; Every hook that instrumented code calls. Those named kpath.* are defined here; the runtime has the rest.
 ; A name after $ stands for a constant of the runtime's layout.
 
 declare void @__kpath_step(i32, i64, i64) cold nounwind
@@ -22,6 +22,17 @@ declare i64 @llvm.umin.i64(i64, i64)
 declare i64 @llvm.umax.i64(i64, i64)
 declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
 
+; These two save the registers themselves, so that a loop which rarely calls them need not.
+define preserve_mostcc void @kpath.slow_step(i32 %branch, i64 %left, i64 %right) cold noinline nounwind {
+  call void @__kpath_step(i32 %branch, i64 %left, i64 %right)
+  ret void
+}
+
+define preserve_mostcc void @kpath.slow_access(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site) cold noinline nounwind memory(read, inaccessiblemem: readwrite) {
+  call void @__kpath_access(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site)
+  ret void
+}
+
 ; Appends a step, unless the runtime wants to see it.
 define void @kpath.step(i32 %branch, i64 %left, i64 %right) alwaysinline {
   %cursor = load ptr, ptr $CURSOR, !tbaa !10
@@ -35,7 +46,7 @@ append:
   store ptr %next, ptr $CURSOR, !tbaa !10
   ret void
 runtime:
-  call void @__kpath_step(i32 %branch, i64 %left, i64 %right), !tbaa !14
+  call preserve_mostcc void @kpath.slow_step(i32 %branch, i64 %left, i64 %right), !tbaa !14
   ret void
 }
 
@@ -57,7 +68,7 @@ define void @kpath.check(ptr %base, ptr %address, i64 %size, i32 %write, i32 %si
   %inside = and i1 %above, %below
   br i1 %inside, label %done, label %runtime, !prof !20
 runtime:
-  call void @__kpath_access(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site)
+  call preserve_mostcc void @kpath.slow_access(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site)
   br label %done
 done:
   ret void

@@ -45,11 +45,11 @@ pub fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
     )?;
     ir::functions(module)
         .into_iter()
-        .filter(|&function| is_inlined(function))
+        .filter(|&function| is_hook(function))
         .for_each(ir::Node::make_internal);
     Ok(())
 }
 
-pub fn is_inlined(function: ir::Node<'_>) -> bool {
+pub fn is_hook(function: ir::Node<'_>) -> bool {
     function.name().starts_with("kpath.")
 }

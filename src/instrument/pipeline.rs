@@ -209,9 +209,7 @@ fn count_depth<'c>(
     let site = editor.int(32, program.site(routine, place, None));
     let body = function.blocks()[0].terminator();
     let first_call = body.block().instructions().into_iter().find(|instruction| {
-        instruction
-            .callee()
-            .is_some_and(|c| !hooks::is_inlined(c) && !c.name().starts_with("__kpath"))
+        instruction.callee().is_some_and(|c| !hooks::is_hook(c) && !c.name().starts_with("__kpath"))
     });
     editor.before(first_call.unwrap_or(body)).call("kpath.descend", &[site]);
     for end in locals::returns(function) {
@@ -221,7 +219,10 @@ fn count_depth<'c>(
 
 fn set_attributes(function: Node<'_>) {
     let name = function.name();
-    if name.starts_with("llvm.") || name.starts_with("__kpath") && function.is_declaration() {
+    if name.starts_with("llvm.")
+        || hooks::is_hook(function)
+        || name.starts_with("__kpath") && function.is_declaration()
+    {
         return;
     }
     // Every call must happen as written, since the runtime counts and checks them.

@@ -106,12 +106,7 @@ impl<'m, 'a> Explorer<'m, 'a> {
     fn perform(&mut self, task: Task) {
         let plan = self.plan;
         match task {
-            Task::Uniform => {
-                while self.has_room() {
-                    let valid = self.input.choose(plan, &mut Uniform(&mut self.random));
-                    self.execute::<true>(valid, 2, Watch::None);
-                }
-            }
+            Task::Uniform => self.draw_uniformly(),
             Task::Biased => {
                 while self.has_room() {
                     let valid = self
@@ -152,6 +147,15 @@ impl<'m, 'a> Explorer<'m, 'a> {
                 self.load(&seed);
                 self.solve(branch, position.map(|position| position as usize));
             }
+        }
+    }
+
+    /// The hottest loop, kept apart so that it has the registers to itself.
+    #[inline(never)]
+    fn draw_uniformly(&mut self) {
+        while self.has_room() {
+            let valid = self.input.choose(self.plan, &mut Uniform(&mut self.random));
+            self.execute::<true>(valid, 2, Watch::None);
         }
     }
 

@@ -48,7 +48,7 @@ impl Known {
     }
 
     /// The word at which a hash is or would be, and its state there.
-    #[inline]
+    #[inline(always)]
     fn find(&self, log: u32, (high, low): Hash) -> (usize, u64) {
         let table = &self.words[2 << log..4 << log];
         let mut index = (high >> (64 - log)) as usize * 2;
@@ -67,7 +67,7 @@ impl Known {
     }
 
     /// How many uniform draws took a path, up to two; `None` if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn draws(&self, hash: Hash) -> Option<u64> {
         self.find(self.log(), hash).1.checked_sub(1)
     }

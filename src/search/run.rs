@@ -19,6 +19,7 @@ use crate::model::report::{FunctionReport, Shard, Stop};
 /// Batches start small, so that each can build on the last, and grow with the work done.
 const LEAST_WORK: u64 = 100_000;
 const MOST_WORK: u64 = 4_000_000;
+const LEAST_RUNS: u64 = 16;
 const MOST_RUNS: u64 = 1 << 17;
 const MOST_IN_FLIGHT: u64 = 64;
 
@@ -74,12 +75,14 @@ pub(super) fn explore<'a>(
     let mut judge = Judge::new(options.forecast, shard.count as u64);
     let (mut pool, mut progress) = (Pool::new(target), Progress::new());
     let mut unplanned_runs = judge.max_runs(&corpus);
+    // Even a small budget must go round all the means of searching.
+    let runs_of_batch = (unplanned_runs / 16).clamp(LEAST_RUNS, MOST_RUNS);
     let stop = loop {
         let work = (corpus.now.work / 64).clamp(LEAST_WORK, MOST_WORK);
         let in_flight = (corpus.now.work / (8 * work)).clamp(1, MOST_IN_FLIGHT) as usize;
         while pool.len() < in_flight && unplanned_runs > 0 {
             let (arm, tasks) = schedule.next(&corpus, work);
-            let (max_runs, keep_all) = (unplanned_runs.min(MOST_RUNS), corpus.keeps_all());
+            let (max_runs, keep_all) = (unplanned_runs.min(runs_of_batch), corpus.keeps_all());
             pool.push(
                 Batch {
                     stream,

@@ -72,8 +72,11 @@ impl Schedule {
         let target = corpus.target;
         let mut waiting: [VecDeque<Task>; ARMS.len()] = Default::default();
         waiting[Arm::Given as usize].extend(given.into_iter().map(Task::Given));
-        let domain = count_all(&target.plan, MOST_ENUMERATED)
-            .filter(|_| target.settings.strategy == Strategy::Guided);
+        let domain = count_all(
+            &target.plan,
+            target.settings.runs.map_or(MOST_ENUMERATED, |runs| runs.min(MOST_ENUMERATED)),
+        )
+        .filter(|_| target.settings.strategy == Strategy::Guided);
         waiting[Arm::Enumerate as usize].extend(domain.map(|count| Task::Enumerate(0..count)));
         Schedule {
             random: Random::new(target.settings.seed, !stream),
@@ -132,7 +135,7 @@ impl Schedule {
         let yields = ARMS.map(|arm| {
             let record = &self.records[arm as usize];
             // Draws yield less and less, and never the rarest paths, which only neighbours lead to.
-            let favour = if arm == Arm::Neighbours { 6.0 } else { 1.0 };
+            let favour = if arm == Arm::Neighbours { 16.0 } else { 1.0 };
             if fixed[arm as usize] > 0.0 {
                 (favour * record.paths / record.work.max(1.0)).powi(3)
             } else {

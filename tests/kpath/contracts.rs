@@ -130,7 +130,11 @@ fn a_clause_for_all_functions_goes_to_those_that_it_fits() {
 
 #[test]
 fn lengths_are_guessed_from_declarations_names_and_use() {
-    let cases: [(&str, &[&str]); 9] = [
+    let cases: [(&str, &[&str]); 10] = [
+        (
+            "int f(const int *a, int n, const int *b, int m) { int s = 0, i; for (i = 0; i < n; i++) s ^= a[i]; for (i = 0; i < m; i++) s ^= b[i]; return s; }",
+            &[r"\valid_read(a + (0 .. n - 1))", r"\valid_read(b + (0 .. m - 1))"],
+        ),
         (
             "int f(int *a, int key, int count) { while (count--) if (*a++ == key) return 1; return 0; }",
             &[r"\valid(a + (0 .. count - 1))"],

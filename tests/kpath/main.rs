@@ -1,11 +1,11 @@
 //! Tests that run the real binary, as a user would.
 
-mod browser;
 mod csmith;
 mod support;
 mod third_party;
 
 mod bad_input;
+mod browser;
 mod compare;
 mod conditions;
 mod contracts;
@@ -13,6 +13,7 @@ mod exported;
 mod findings;
 mod formats;
 mod html;
+mod manual;
 mod paths;
 mod predict;
 mod real_c;

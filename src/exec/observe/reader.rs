@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use kpath_runtime::layout::Owner;
+use kpath_runtime::layout::{Owner, STACK_SIZE, STACK_TOP};
 use kpath_runtime::memory::{self, Object};
 
 use crate::contract::usage::Holder;
@@ -53,6 +53,15 @@ impl Entry {
             _ => self.value,
         }
     }
+}
+
+/// Whether a number lies in an object, on the stack, or near the worker's own code, heap or libraries.
+/// Not all of these move between the runs that are compared.
+pub fn is_address(number: u64) -> bool {
+    let landmarks = [is_address as *const () as u64, libc::abs as *const () as u64];
+    memory::object_at(number).is_some_and(|object| number.abs_diff(object.start) <= object.size)
+        || (STACK_TOP - STACK_SIZE..STACK_TOP).contains(&number)
+        || landmarks.iter().any(|landmark| landmark.abs_diff(number) < 1 << 33)
 }
 
 #[derive(Clone, Copy)]
@@ -204,6 +213,11 @@ impl<'a> Reader<'a> {
         textual: bool,
         context: Context,
     ) {
+        // Untyped memory may hold a record with pointers, whose bytes are no numbers to assert.
+        let words =
+            (0..(count.min(MOST_NUMBERS) * layout.size()) / 8).filter(|_| layout.size() < 8);
+        let pointer = words.into_iter().find(|word| is_address(at.plus(8 * word).load(8) as u64));
+        let count = pointer.map_or(count, |word| 8 * word / layout.size());
         let items: Vec<Value> = (0..count.min(MOST_NUMBERS))
             .map(|index| at.plus(index * layout.size()).read(layout))
             .collect();
