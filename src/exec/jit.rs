@@ -53,7 +53,7 @@ impl Code {
     pub fn compile(module: &Module<'static>, size: usize, libraries: &Libraries) -> Result<Code> {
         let (passes, level) = match size {
             ..SMALL => (format!("{INLINE_HOOKS},{TIDY},{THOROUGH}"), OptimizationLevel::Less),
-            ..MEDIUM => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::Less),
+            SMALL..MEDIUM => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::Less),
             _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),
         };
         // SAFETY: the handler needs no data, and the context lives for good.

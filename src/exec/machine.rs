@@ -149,10 +149,9 @@ impl<'a> Machine<'a> {
         sandbox::enter(channel.descriptor())?;
         run::reset(&Mode { laps: CONSTRUCTOR_LAPS, ..machine.mode });
         // SAFETY: constructors are instrumented functions without parameters.
-        if let Some(ending) = constructors
-            .into_iter()
-            .map(|c| unsafe { run::call(c, 0, 0) })
-            .find(|e| *e != Ending::Returned)
+        let construct = |address| unsafe { run::call(address, 0, 0) };
+        if let Some(ending) =
+            constructors.into_iter().map(construct).find(|e| *e != Ending::Returned)
         {
             bail!(
                 "a constructor of the program does not return: {}",

@@ -206,13 +206,12 @@ impl<'t> Cursor<'t> {
 
     /// Without the parentheses and implicit conversions around it.
     pub fn bare(self) -> Cursor<'t> {
-        if self.kind() == CXCursor_ParenExpr || self.kind() == CXCursor_UnexposedExpr {
-            if let [inner] = self.children()[..]
-                && inner.is_expression()
-                && !self.is_va_arg()
-            {
-                return inner.bare();
-            }
+        if (self.kind() == CXCursor_ParenExpr || self.kind() == CXCursor_UnexposedExpr)
+            && let [inner] = self.children()[..]
+            && inner.is_expression()
+            && !self.is_va_arg()
+        {
+            return inner.bare();
         }
         self
     }

@@ -166,10 +166,11 @@ impl<'t> Reader<'t> {
                         users.extend(inline.location().in_system_header().then_some(inline));
                     }
                     (CXCursor_FunctionDecl, None) => self.import(used),
-                    (CXCursor_VarDecl, _) if used.linkage() > CXLinkage_NoLinkage => {
-                        if !used.location().in_system_header() {
-                            self.global(used).used = true;
-                        }
+                    (CXCursor_VarDecl, _)
+                        if used.linkage() > CXLinkage_NoLinkage
+                            && !used.location().in_system_header() =>
+                    {
+                        self.global(used).used = true;
                     }
                     _ => {}
                 }

@@ -208,16 +208,11 @@ impl<'a> Builder<'a> {
                 || self.facts.members.contains(&field.name);
             let member_type = &types[field.ty];
             let plain = member_type.is_number() || matches!(member_type.kind, Kind::Record { .. });
+            // A length is needed for the sake of its array, whether the function names it or not.
+            let is_length = member_type.is_integer() && names::is_length(&field.name);
             let shape = match neighbours.iter().position(|neighbour| neighbour.name == field.name) {
                 None => self.fields(types, field.ty, neighbours, small)?,
-                // A length is needed for the sake of its array, whether the function names it or not.
-                Some(_)
-                    if !named
-                        && !(small && plain)
-                        && !(member_type.is_integer() && names::is_length(&field.name)) =>
-                {
-                    continue;
-                }
+                Some(_) if !(named || (small && plain) || is_length) => continue,
                 Some(position) => match Layout::of_bit_field(field, member_type) {
                     Some(layout) => self.number(&neighbours[position].place, member_type, layout),
                     None => self.shape(types, &Spot::among(neighbours, position, &[]))?,

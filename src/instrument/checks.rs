@@ -192,7 +192,7 @@ impl<'c> Checker<'_, '_, 'c> {
                 editor.call("kpath.check", &[base, address, size, is_write, site]);
             }
             None => {
-                drop(editor.call("__kpath_access_range", &[base, address, size, is_write, site]))
+                editor.call("__kpath_access_range", &[base, address, size, is_write, site]);
             }
         }
         let alignment = if instruction.is(Opcode::LLVMCall) { 1 } else { instruction.alignment() };
@@ -233,7 +233,9 @@ impl<'c> Checker<'_, '_, 'c> {
             {
                 Some((id, family)) => self.library_call(function, call, id, family.has_after()),
                 None if name.starts_with("llvm.") && !name.ends_with("trap") => {}
-                None => drop(editor.call("kpath.at", &[self.site(call, None)])),
+                None => {
+                    editor.call("kpath.at", &[self.site(call, None)]);
+                }
             }
         }
     }
