@@ -38,6 +38,8 @@ pub struct Registers {
     pub most_turns: u64,
     /// The place that last called the C library or touched memory outside the arena.
     pub site: u32,
+    /// Nonzero where `strcmp` and its like must yield only -1, 0 or 1.
+    pub signs_only: u32,
 }
 
 /// An access is allowed from `start` up to the end for its direction. Any other goes to the runtime.

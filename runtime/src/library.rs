@@ -144,6 +144,11 @@ pub fn runs_for_real(symbol: &str) -> bool {
     family_of(symbol).is_some() || PLAIN.split_whitespace().any(|name| name == symbol)
 }
 
+/// Whether only the sign of a function's result is specified.
+pub fn compares(symbol: &str) -> bool {
+    symbol.ends_with("cmp") && family_of(symbol).is_some() || symbol == "strcoll"
+}
+
 pub fn reads_stdin(symbol: &str) -> bool {
     matches!(plain_name(symbol), "stdin" | "scanf" | "getchar" | "getchar_unlocked" | "gets")
 }

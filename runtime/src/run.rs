@@ -27,6 +27,8 @@ pub struct Mode {
     pub shift: u64,
     /// Give later objects lower addresses.
     pub descending: bool,
+    /// Make `strcmp` and its like yield only -1, 0 or 1, as other implementations do.
+    pub signs_only: bool,
     /// How often the run may fill the buffer of steps and start on it again.
     pub laps: u64,
     pub max_recursion: i64,
@@ -65,6 +67,7 @@ pub fn reset(mode: &Mode) {
     registers.fill = u64::from_ne_bytes([mode.fill; 8]);
     registers.recursion_left = mode.max_recursion;
     registers.most_turns = 0;
+    registers.signs_only = mode.signs_only.into();
     registers.site = u32::MAX;
 }
 

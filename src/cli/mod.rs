@@ -116,7 +116,20 @@ fn with_default_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
             !is_command(first)
         })
     {
-        arguments.insert(1, "gen".into());
+        let word = arguments
+            .get(1)
+            .and_then(|first| first.to_str())
+            .filter(|word| word.chars().all(|c| c.is_ascii_lowercase()));
+        let command = Cli::command();
+        let names = command.get_subcommands().map(clap::Command::get_name);
+        // A mistyped command is left for clap to suggest the right one.
+        let is_typo = word.is_some_and(|word| {
+            !std::path::Path::new(word).exists()
+                && crate::job::config::nearest(word, names).is_some()
+        });
+        if !is_typo {
+            arguments.insert(1, "gen".into());
+        }
     }
     arguments
 }

@@ -126,9 +126,10 @@ impl Follower<'_> {
                 }
             }
             clues.uses.walked |= *moved;
-            // A callee's test makes null valid only if the caller does not use the pointer itself.
+            // A callee's test makes null valid only if the caller heeds it, or leaves the pointer to the callee.
             let used_here = usage.pointers.get(holder).is_some_and(|own| own.read || own.written);
-            clues.uses.null_tested = tested || (clues.uses.null_tested && !*moved && !used_here);
+            clues.uses.null_tested =
+                tested || (clues.uses.null_tested && !*moved && (call.tested || !used_here));
             if let Some(theirs) = inner.get(&Holder::Element(Box::new(Holder::Param(position)))) {
                 all.entry(Holder::Element(Box::new(holder.clone())))
                     .or_default()
@@ -193,6 +194,7 @@ impl Clues {
             "sscanf" => "ss??????",
             "strtol" | "strtoul" | "strtod" | "strtoll" | "strtoull" | "strtof" => "s?",
             name if name.starts_with("str")
+                || name.starts_with("wcs")
                 || name.starts_with("ato")
                 || name.contains("printf") =>
             {

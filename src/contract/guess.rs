@@ -132,7 +132,7 @@ impl Guesser<'_> {
         }
         let bytes = target.size == 1 && target.is_integer() && target.kind != Kind::Bool;
         let raw = bytes || target.kind == Kind::Void;
-        if bytes && uses.string && !uses.appended {
+        if target.is_integer() && uses.string && !uses.appended {
             return Size::String;
         }
         let many =
@@ -292,10 +292,8 @@ impl Guesser<'_> {
     fn length_by_use(&self, setting: &Setting<'_>, clues: &Clues) -> Option<Expr> {
         let is_member = matches!(setting.neighbours[setting.position].holder, Holder::Field(_));
         // An output that has no length of its own gets what it needs, a terminator included.
-        let borrows_length = clues.uses.written
-            && !clues.uses.read
-            && setting.position > 0
-            && self.length_by_name(setting).is_none();
+        let is_output = clues.uses.written && !clues.uses.read;
+        let borrows_length = is_output && self.length_by_name(setting).is_none();
         let usable = |reach: &Polynomial| {
             // Another function reached the member through its own names, so only the last one counts.
             let renamed = place::rewrite(&reach.to_expr(), &|part| match part {
@@ -313,8 +311,10 @@ impl Guesser<'_> {
             let is_size = |atom: &Expr| {
                 names::is_length(&last_name(atom)) || names::is_dimension(&last_name(atom))
             };
-            let inclusive =
-                reach.constant_term() >= 0 && (borrows_length || !reach.atoms().any(is_size));
+            let is_scaled = is_output
+                && reach.clone().map(|degree, c| if degree == 0 { c } else { 1 }) != reach;
+            let inclusive = reach.constant_term() >= 0
+                && (borrows_length || is_scaled || !reach.atoms().any(is_size));
             let extra = Polynomial::constant(if inclusive { reach.constant_term() + 1 } else { 0 });
             let len = reach.map(|degree, c| if degree == 0 { 0 } else { c.max(0) }).plus(&extra);
             let is_modest =

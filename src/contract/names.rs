@@ -32,6 +32,14 @@ pub fn is_length(name: &str) -> bool {
     }) || (is_capacity(name) && !words.contains(&"max".to_owned()))
 }
 
+/// Whether the last enumerator only counts the others, as `COLOR_COUNT` does.
+pub fn is_sentinel(name: &str) -> bool {
+    const COUNTERS: [&str; 6] = ["count", "num", "max", "n", "nb", "total"];
+    let words = words(name);
+    words.len() > 1
+        && [&words[0], &words[words.len() - 1]].iter().any(|word| COUNTERS.contains(&word.as_str()))
+}
+
 pub fn is_dimension(name: &str) -> bool {
     const DIMENSIONS: [&str; 11] =
         ["rows", "cols", "columns", "width", "height", "w", "h", "dim", "k", "p", "q"];

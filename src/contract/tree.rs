@@ -71,7 +71,7 @@ pub fn split_offset(pointer: Expr) -> (Expr, Option<Expr>) {
     (base, Some(offset))
 }
 
-/// Only a cast of a constant to an integer type leaves a trace.
+/// Only a cast to `char` or `short`, or of a constant to an integer type, leaves a trace.
 pub fn cast(target: Scalar, operand: Expr) -> Expr {
     let value = match operand {
         _ if target.is_floating() => None,
@@ -79,7 +79,17 @@ pub fn cast(target: Scalar, operand: Expr) -> Expr {
         Expr::Real(value) => Some(value as i128),
         _ => constant(&operand),
     };
-    value.map_or(operand, |value| Expr::Int(target.wrap(value)))
+    match value {
+        Some(value) => Expr::Int(target.wrap(value)),
+        None if target.is_floating() || target.wrap(1 << 16) != 0 => operand,
+        None => {
+            let mask = if target.wrap(1 << 8) == 0 { 0xff } else { 0xffff };
+            let half = Expr::Int(if target.wrap(-1) < 0 { (mask + 1) / 2 } else { 0 });
+            let shifted =
+                binary(Binary::BitAnd, binary(Binary::Add, operand, half.clone()), Expr::Int(mask));
+            binary(Binary::Subtract, shifted, half)
+        }
+    }
 }
 
 fn constant(expr: &Expr) -> Option<i128> {

@@ -44,6 +44,8 @@ pub struct PointerUse {
 #[derive(Clone, Debug)]
 pub struct CallSite {
     pub callee: String,
+    /// Its result is a condition, as that of a function which checks its arguments is.
+    pub tested: bool,
     pub arguments: Vec<Argument>,
 }
 

@@ -77,6 +77,7 @@ pub fn ending(function: &FunctionReport) -> String {
     let runs = count(function.runs, "run");
     let chance =
         function.estimate.map(|estimate| match (estimate.new_path_chance, estimate.seen_once) {
+            (chance @ 0.01.., 0) => format!("below {:.0}%", chance * 100.0),
             (chance, 0) => format!("below {chance:.0e}"),
             (chance @ 0.01.., _) => format!("about {:.0}%", chance * 100.0),
             (chance, _) => format!("about {chance:.0e}"),

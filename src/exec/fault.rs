@@ -144,6 +144,9 @@ pub fn explain(machine: &Machine<'_>, ending: Ending) -> String {
         Fault::Wild(address) if address.to_le_bytes()[2..] == [machine.mode.fill; 6] => {
             "a pointer is used before it is set".to_owned()
         }
+        Fault::Wild(address @ ..0x1_0000_0000) => format!(
+            "the fixed address {address:#x} is used; put a device's registers behind a pointer or a function"
+        ),
         other => match other {
             Fault::WriteToConstant => "a constant is written to",
             Fault::Null => "a null pointer is followed",

@@ -114,6 +114,7 @@ impl<'a> Machine<'a> {
                 fill: FILL,
                 shift: 0,
                 descending: false,
+                signs_only: false,
                 laps: 0,
                 max_recursion: limits.max_recursion as i64,
                 loop_cap: u64::MAX,

@@ -2,7 +2,9 @@
 
 mod reader;
 
-use kpath_runtime::streams;
+use std::collections::HashMap;
+
+use kpath_runtime::{library, streams};
 
 use self::reader::{Entry, Reader};
 use super::machine::{Ending, Machine, Mode, Watch};
@@ -24,6 +26,11 @@ pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untesta
     let usual = machine.mode;
     let mut entries = outputs(machine, input, &usual).map_err(Untestable::Ended)?;
     let (steps, call) = (machine.steps().to_vec(), machine.last_call(input));
+    let compares = machine.target.reach.externals.iter().any(|symbol| library::compares(symbol));
+    let with_signs = compares.then(|| outputs(machine, input, &Mode { signs_only: true, ..usual }));
+    if compares && machine.steps() != steps {
+        return Err(Untestable::DoesNotRepeat);
+    }
     let modes = [
         Mode { descending: true, ..usual },
         Mode { fill: 0, shift: 1, ..usual },
@@ -37,6 +44,12 @@ pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untesta
         }
         entries = in_common(entries, again).ok_or(Untestable::DoesNotRepeat)?;
     }
+    if let Some(others) = with_signs {
+        entries = others
+            .ok()
+            .and_then(|others| by_sign(entries, &others))
+            .ok_or(Untestable::DoesNotRepeat)?;
+    }
     let outputs: Values =
         entries.into_iter().map(|entry| (entry.key.clone(), entry.finished())).collect();
     Ok(Test { call, path: machine.target.spell(&steps), outputs })
@@ -47,7 +60,7 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
     let before = Reader::new(machine, input).state(false);
     let mut entries = match machine.call() {
         Ending::Returned => {
-            let before: std::collections::HashMap<_, _> =
+            let before: HashMap<_, _> =
                 before.iter().map(|entry| (entry.identity(), &entry.value)).collect();
             let mut after = Reader::new(machine, input).state(true);
             after.retain(|entry| {
@@ -70,6 +83,21 @@ fn is_address(value: &Value) -> bool {
         Value::List(items) => items.iter().any(is_address),
         _ => false,
     }
+}
+
+/// Of a number that is the result of `strcmp` or its like, only the sign can be relied on.
+fn by_sign(entries: Vec<Entry>, others: &[Entry]) -> Option<Vec<Entry>> {
+    let others: HashMap<_, _> =
+        others.iter().map(|other| (other.identity(), &other.value)).collect();
+    let reduced = |entry: Entry| match (&entry.value, others.get(&entry.identity())) {
+        (own, other) if entry.may_be_unset || other == Some(&own) => Some(entry),
+        (Value::Int(own), Some(Value::Int(other))) if own.signum() == other.signum() => {
+            let relation = if *own < 0 { '<' } else { '>' };
+            Some(Entry::new(format!("({} {relation} 0)", entry.key), Value::Int(1)))
+        }
+        _ => None,
+    };
+    entries.into_iter().map(reduced).collect()
 }
 
 /// What two runs agree on, unless they disagree on something that the function was bound to set.

@@ -94,6 +94,7 @@ impl<'a> Target<'a> {
             evidence: &evidence,
             settings,
             callbacks: &callbacks,
+            undefined: &unit.source.undefined_data,
             queues: queues(build, &|name| reach.stubs.contains(name)),
             reads_stdin: reach.externals.iter().any(|symbol| library::reads_stdin(symbol)),
             allocates: reach.externals.iter().any(|symbol| hooks::can_fail_to_allocate(symbol)),
@@ -242,7 +243,7 @@ fn input_globals(build: &Build<'_>, function: &Function, reach: &Reach) -> Vec<V
         let hidden = function.params.iter().any(|param| param.variable.name == *name);
         names.contains(&name)
             && global.visible
-            && !global.constant
+            && (!global.constant || unit.source.undefined_data.contains(&global.variable))
             && !hidden
             && unit.source.types[*ty].size > 0
             && !is_unsupported(*ty)

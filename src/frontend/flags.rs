@@ -13,6 +13,7 @@ pub const LENIENT: [&str; 5] = [
     "-Wno-return-mismatch",
 ];
 
+const REDEFINES: &str = "-Wno-builtin-macro-redefined";
 const WITH_PATH: [&str; 6] = ["-isystem", "-iquote", "-idirafter", "-include", "-imacros", "-I"];
 /// Flags that change what a program means, and that gcc and clang share.
 const MEANINGFUL: [&str; 20] = [
@@ -86,12 +87,20 @@ fn select(arguments: &[String], directory: &Path, keep: impl Fn(&str) -> bool) -
     kept
 }
 
-/// Adds what the text itself calls for: a header's implementation macro, and a stable `__FILE__`.
+/// Adds what the text itself calls for: a header's implementation macro, and fixed values for
+/// the macros that differ from build to build.
 pub fn adapt_to_text(source: &mut Source, text: &str) {
-    if text.contains("__FILE__") {
-        let name = Path::new(&source.path).file_name().unwrap_or_default().to_string_lossy();
-        source.flags.push("-Wno-builtin-macro-redefined".to_owned());
-        source.flags.push(format!("-D__FILE__=\"{}\"", name.replace(['"', '\\'], "_")));
+    let file = Path::new(&source.path)
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .replace(['"', '\\'], "_");
+    for (name, value) in
+        [("__FILE__", &*file), ("__DATE__", "Jan  1 1970"), ("__TIME__", "00:00:00")]
+    {
+        if text.contains(name) {
+            source.flags.extend([REDEFINES.to_owned(), format!("-D{name}=\"{value}\"")]);
+        }
     }
     if !source.path.ends_with(".h") {
         return;
@@ -116,8 +125,8 @@ pub fn given(source: &Source) -> Vec<String> {
     if flags.ends_with(&LENIENT.map(str::to_owned)) {
         flags.truncate(flags.len() - LENIENT.len());
     }
-    if flags.last().is_some_and(|flag| flag.starts_with("-D__FILE__=")) {
-        flags.truncate(flags.len().saturating_sub(2));
+    while matches!(&flags[..], [.., quiet, _] if quiet == REDEFINES) {
+        flags.truncate(flags.len() - 2);
     }
     flags
 }

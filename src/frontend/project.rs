@@ -160,19 +160,19 @@ fn stub_for(symbol: &str, import: &Import, in_c_library: bool, types: &Types) ->
         symbol: symbol.to_owned(),
         role: if in_c_library { StubRole::Library } else { StubRole::Undefined },
         ty: import.ty,
-        stores: stored_parameters(import.ty, import.from_system_header, types),
+        stores: stored_parameters(import.ty, types),
         never_returns: import.never_returns,
     }
 }
 
-/// The parameters that look like further results: pointers to one number or, in a system header,
-/// to one plain record. One that is followed by a count is a buffer.
-fn stored_parameters(function: TypeId, system: bool, types: &Types) -> Vec<usize> {
+/// The parameters that look like further results: pointers to one number, or to one record
+/// without pointers. One that is followed by a count is a buffer.
+fn stored_parameters(function: TypeId, types: &Types) -> Vec<usize> {
     let Kind::Function { params, .. } = &types[function].kind else { return Vec::new() };
     let is_result = |index: usize| {
         let Kind::Pointer { to, to_const: false } = types[params[index]].kind else { return false };
         let counted = params.get(index + 1).is_some_and(|&next| types[next].is_integer());
-        let plain_record = system && types[to].size <= 256 && is_plain_record(to, types);
+        let plain_record = types[to].size <= 256 && is_plain_record(to, types);
         !counted && ((types[to].is_number() && types[to].size > 1) || plain_record)
     };
     let limit = params.len().min(QUEUES_PER_STUB as usize - 1);
@@ -211,7 +211,7 @@ fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
             if index > 0 || stubs.iter().any(|stub| stub.name == name) {
                 name = format!("{name}_{index}_{}", stubs.len());
             }
-            let (symbol, stores) = (name.clone(), stored_parameters(ty, false, types));
+            let (symbol, stores) = (name.clone(), stored_parameters(ty, types));
             stubs.push(Stub {
                 name,
                 symbol,

@@ -40,7 +40,6 @@ pub struct Unit {
 pub struct Import {
     pub name: String,
     pub ty: TypeId,
-    pub from_system_header: bool,
     pub never_returns: bool,
 }
 
@@ -166,11 +165,10 @@ impl<'t> Reader<'t> {
                         users.extend(inline.location().in_system_header().then_some(inline));
                     }
                     (CXCursor_FunctionDecl, None) => self.import(used),
-                    (CXCursor_VarDecl, _)
-                        if used.linkage() > CXLinkage_NoLinkage
-                            && !used.location().in_system_header() =>
-                    {
-                        self.global(used).used = true;
+                    (CXCursor_VarDecl, _) if used.linkage() > CXLinkage_NoLinkage => {
+                        let global = self.global(used);
+                        global.used = true;
+                        global.visible |= used.location().in_system_header();
                     }
                     _ => {}
                 }
@@ -186,7 +184,6 @@ impl<'t> Reader<'t> {
         let says_noreturn = |text: &[u8]| text.windows(7).any(|word| word == b"oreturn");
         let import = Import {
             ty: self.table.add(function.ty(), &name),
-            from_system_header: function.location().in_system_header(),
             never_returns: says_noreturn(function.ty().spelling().as_bytes())
                 || function.children().iter().any(|child| says_noreturn(child.text())),
             name,

@@ -34,6 +34,8 @@ pub struct Collector<'t> {
     aliases: HashMap<usize, Holder>,
     /// A null test inside `assert` does not make null a valid input.
     asserting: bool,
+    /// Variables that now hold another pointer, so that a test of them says nothing of the first.
+    reassigned: Vec<usize>,
     /// The limits that the tests of the enclosing loops put on their counters, innermost last.
     counted: Vec<(Expr, Expr)>,
 }
@@ -46,6 +48,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
         params: params.iter().map(|param| param.identity()).collect(),
         aliases: HashMap::new(),
         asserting: false,
+        reassigned: Vec::new(),
         counted: Vec::new(),
     };
     collector.visit(body, Role::Read);
@@ -174,7 +177,10 @@ impl<'t> Collector<'t> {
         if node.is_expression() && node.ty().is_pointer_like() && role != Role::Known {
             match (role, self.origin(node)) {
                 (Role::Tested, Some((holder, None))) => {
-                    self.of(holder).null_tested |= !self.asserting
+                    let variable = uncast(node).referenced().map(Cursor::identity);
+                    let is_stale =
+                        variable.is_some_and(|variable| self.reassigned.contains(&variable));
+                    self.of(holder).null_tested |= !self.asserting && !is_stale;
                 }
                 (Role::Read, Some((holder, offset))) => {
                     self.of(holder.clone()).escapes = true;
@@ -254,7 +260,9 @@ impl<'t> Collector<'t> {
             (CXCursor_BinaryOperator | CXCursor_CompoundAssignOperator, &[left, right]) => {
                 self.binary(node, left, right, role);
             }
-            (CXCursor_CallExpr, [callee, arguments @ ..]) => self.call(*callee, arguments),
+            (CXCursor_CallExpr, [callee, arguments @ ..]) => {
+                self.call(*callee, arguments, role == Role::Tested)
+            }
             (CXCursor_UnaryExpr, _) => {}
             _ => children.iter().for_each(|&child| self.visit(child, Role::Read)),
         }
@@ -431,7 +439,12 @@ impl<'t> Collector<'t> {
                 self.aliases.insert(variable.identity(), holder);
                 self.visit(value, Role::Known);
             }
-            _ => {
+            origin => {
+                let is_held = self.aliases.contains_key(&variable.identity())
+                    || self.params.contains(&variable.identity());
+                if is_held && matches!(origin, Some((Holder::Result(_), _))) {
+                    self.reassigned.push(variable.identity());
+                }
                 if local {
                     let values = self.usage.assigned.entry(variable.name()).or_default();
                     values.push(term(value).unwrap_or_else(unknown));
@@ -441,15 +454,18 @@ impl<'t> Collector<'t> {
         }
     }
 
-    fn call(&mut self, callee: Cursor<'t>, arguments: &[Cursor<'t>]) {
+    fn call(&mut self, callee: Cursor<'t>, arguments: &[Cursor<'t>], tested: bool) {
         let direct = callee.bare().referenced().filter(|f| f.kind() == CXCursor_FunctionDecl);
         let Some(function) = direct else {
             self.visit(callee, Role::Known);
             return arguments.iter().for_each(|&argument| self.visit(argument, Role::Read));
         };
         let name = function.name();
-        let mut site =
-            CallSite { callee: name.trim_start_matches("__builtin_").into(), arguments: vec![] };
+        let mut site = CallSite {
+            callee: name.trim_start_matches("__builtin_").into(),
+            tested,
+            arguments: vec![],
+        };
         for &argument in arguments {
             let pointer = self.origin(argument).map(|(holder, offset)| (holder, offset.is_some()));
             let role = match pointer {

@@ -14,7 +14,7 @@ use crate::contract::place::conjuncts;
 use crate::contract::relation::{Side, bounds_on};
 use crate::contract::subject::Subject;
 use crate::contract::usage::Holder;
-use crate::model::ctype::{TypeId, Types};
+use crate::model::ctype::{TypeId, Types, Variable};
 use crate::model::settings::Settings;
 use crate::model::source::{Stub, StubRole};
 use crate::model::value::{FAILING_ALLOCATION, STDIN};
@@ -28,6 +28,8 @@ pub struct Request<'a> {
     pub evidence: &'a Evidence,
     pub settings: &'a Settings,
     pub callbacks: &'a [Stub],
+    /// The globals that have no initial value, since nothing defines them.
+    pub undefined: &'a [Variable],
     pub queues: Vec<Queue<'a>>,
     pub reads_stdin: bool,
     pub allocates: bool,
@@ -151,8 +153,9 @@ fn add_variables(builder: &mut Builder<'_>) -> Result<(), Failure> {
     for (position, global) in subject.globals.iter().enumerate() {
         // A table or a pointer often works only as it was initialised, so that is one of its values.
         // Any other global is always drawn, though a given input may leave it out.
-        let optional =
-            !subject.types[global.ty].is_number() && !builder.is_constrained(&global.name);
+        let optional = !subject.types[global.ty].is_number()
+            && !builder.is_constrained(&global.name)
+            && !builder.request.undefined.contains(global);
         let choices = Domain::SWITCH.within((!optional).into(), 1).unwrap_or(Domain::SWITCH);
         let present = Some(builder.slot(choices, Role::Presence));
         let shape = builder.shape(subject.types, &Spot::among(&globals, position, &[]))?;

@@ -18,6 +18,8 @@ use crate::model::ctype::{CType, Kind, TypeId, Types};
 
 /// A record with no more numbers than this has them all drawn, whether the function names them or not.
 const SMALL_RECORD: usize = 8;
+/// An enum of up to this many single bits has all their combinations as its values.
+const MOST_FLAGS: usize = 10;
 
 /// A place to be given a shape, among the parameters or members beside it.
 #[derive(Clone, Copy)]
@@ -167,7 +169,12 @@ impl<'a> Builder<'a> {
     }
 
     fn number(&mut self, place: &Expr, ty: &CType, layout: Layout) -> Shape {
-        let slot = self.slot(domain_of(ty, layout), role_of(ty));
+        // Bounds on both sides say what an enum holds, whatever its enumerators are.
+        let stated = self.intervals.of(place);
+        let is_ranged =
+            matches!(ty.kind, Kind::Enum { .. }) && stated.has_lower() && stated.has_upper();
+        let slot =
+            self.slot(if is_ranged { layout.domain() } else { domain_of(ty, layout) }, role_of(ty));
         self.atoms.push((place.clone(), slot));
         let bounded = self.request.settings.values.is_some()
             || place::root(place).is_some_and(|n| self.is_constrained(n));
@@ -273,7 +280,26 @@ fn domain_of(ty: &CType, layout: Layout) -> Domain {
     match &ty.kind {
         Kind::Bool => Domain::SWITCH,
         Kind::Enum { enumerators, .. } if !enumerators.is_empty() => {
-            let mut values: Vec<i64> = enumerators.iter().map(|(_, value)| *value).collect();
+            let is_sentinel = |(name, value): &(String, i64)| {
+                *value > 1 && *value + 1 == enumerators.len() as i64 && names::is_sentinel(name)
+            };
+            let mut values: Vec<i64> = enumerators
+                .iter()
+                .filter(|own| !is_sentinel(own))
+                .map(|(_, value)| *value)
+                .collect();
+            let bits: Vec<i64> = values.iter().copied().filter(|&value| value != 0).collect();
+            let are_flags = bits.iter().all(|&bit| bit > 0 && bit.count_ones() == 1)
+                && bits.len() >= 2 + usize::from(values.contains(&0));
+            if are_flags && bits.len() <= MOST_FLAGS {
+                values = (0..1u32 << bits.len())
+                    .map(|set| {
+                        (0..bits.len())
+                            .filter(|i| set >> i & 1 == 1)
+                            .fold(0, |all, i| all | bits[i])
+                    })
+                    .collect();
+            }
             values.sort_unstable();
             values.dedup();
             // A plan lives as long as its process, and this keeps a domain a plain value.

@@ -3,6 +3,8 @@
 //! Numbers move towards 1, 2, 3… and not towards zero: a test on all zeros would pass for many
 //! wrong programs too.
 
+use std::collections::VecDeque;
+
 use super::domain::{Domain, Number};
 use super::mutate::{by_rank, resize};
 use super::plan::{Plan, Role};
@@ -10,6 +12,7 @@ use super::walk::{Input, Keep};
 
 /// An input with more numbers than this reads better with zeros where they do not matter.
 const FEW: usize = 40;
+const BULKY: usize = 200;
 /// Each attempt copies the input, even one that comes to no run. This bounds the slots copied in all.
 const MOST_COPIED: usize = 20_000_000;
 
@@ -32,6 +35,7 @@ pub fn shrink(plan: &Plan, input: Input, same: &mut dyn FnMut(&Input) -> Option<
         spent: false,
         slots_left: MOST_COPIED,
     };
+    shrinker.clear_bulk();
     for _ in 0..3 {
         let before = shrinker.best.values.clone();
         shrinker.structure();
@@ -88,6 +92,17 @@ impl Shrinker<'_> {
 
     fn with_role(&self, wanted: impl Fn(Role) -> bool) -> Vec<usize> {
         self.best.live_slots().filter(|&slot| wanted(self.plan.slots[slot].role)).collect()
+    }
+
+    /// Most of a large input does not matter, and would fill pages of its test.
+    fn clear_bulk(&mut self) {
+        if self.best.live_count() > BULKY {
+            let mut slots = self.with_role(|role| role == Role::Number);
+            slots.sort_unstable();
+            self.set_most(
+                &slots.into_iter().map(|slot| (slot, Number::Whole(0))).collect::<Vec<_>>(),
+            );
+        }
     }
 
     fn structure(&mut self) {
@@ -147,10 +162,13 @@ impl Shrinker<'_> {
 
     /// Applies as many of the changes as it can, in few runs where most are harmless.
     fn set_most(&mut self, changes: &[(usize, Number)]) {
-        if !self.set(changes) && changes.len() > 1 && !self.spent {
-            let (front, back) = changes.split_at(changes.len() / 2);
-            self.set_most(back);
-            self.set_most(front);
+        // Large parts first, so that most is gained by the time the budget is spent.
+        let mut parts = VecDeque::from([changes]);
+        while let Some(part) = parts.pop_front().filter(|_| !self.spent) {
+            if !self.set(part) && part.len() > 1 {
+                let (front, back) = part.split_at(part.len() / 2);
+                parts.extend([back, front]);
+            }
         }
     }
 

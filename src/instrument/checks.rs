@@ -250,6 +250,13 @@ impl<'c> Checker<'_, '_, 'c> {
         let (family, count) =
             (editor.int(32, family.into()), editor.int(64, arguments.len() as u64));
         editor.call("__kpath_before", &[family, words, count, self.site(call, None)]);
+        let compares = call.class() == Class::Int(32)
+            && call.callee_name().is_some_and(|name| library::compares(&name));
+        if let Some(next) = call.next().filter(|_| compares) {
+            let result = editor.before(next).call("kpath.comparison", &[editor.int(32, 0)]);
+            call.replace_with(result);
+            result.set_operand(0, call);
+        }
         if let Some(next) = call.next().filter(|_| has_after) {
             editor
                 .before(next)

@@ -114,6 +114,17 @@ define void @kpath.at(i32 %site) alwaysinline {
   ret void
 }
 
+define i32 @kpath.comparison(i32 %result) alwaysinline {
+  %flag = load i32, ptr $SIGNS_ONLY, !tbaa !12
+  %reduce = icmp ne i32 %flag, 0
+  %negative = ashr i32 %result, 31
+  %nonzero = icmp ne i32 %result, 0
+  %one = zext i1 %nonzero to i32
+  %sign = or i32 %negative, %one
+  %chosen = select i1 %reduce, i32 %sign, i32 %result
+  ret i32 %chosen
+}
+
 define i64 @kpath.fill() alwaysinline {
   %fill = load i64, ptr $FILL, !tbaa !12
   ret i64 %fill

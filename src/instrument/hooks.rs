@@ -19,6 +19,7 @@ pub fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
         ("$RECURSION", register(offset_of!(Registers, recursion_left))),
         ("$FILL", register(offset_of!(Registers, fill))),
         ("$MOST_TURNS", register(offset_of!(Registers, most_turns))),
+        ("$SIGNS_ONLY", register(offset_of!(Registers, signs_only))),
         ("$SITE", register(offset_of!(Registers, site))),
         ("$TABLE", pointer(layout::TABLE)),
         ("$ENTRY_SIZE", size_of::<Bounds>().to_string()),

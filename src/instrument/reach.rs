@@ -160,7 +160,8 @@ pub fn summary(node: Node<'_>) -> Reach {
         let word =
             text.map(|text| text.split(|&byte| byte == 0).next().unwrap_or_default().to_vec());
         reach.strings.extend(
-            word.filter(|word| (1..=LONGEST_WORD).contains(&word.len()) && !word.contains(&b'%')),
+            word.map(|word| instance_of(&word))
+                .filter(|word| (1..=LONGEST_WORD).contains(&word.len())),
         );
     } else if !name.starts_with("__kpath") {
         let is_called =
@@ -171,6 +172,20 @@ pub fn summary(node: Node<'_>) -> Reach {
             .for_each(|instruction| note_instruction(instruction, &mut reach));
     }
     reach
+}
+
+/// Text that a `scanf` format accepts: each conversion becomes a digit.
+fn instance_of(format: &[u8]) -> Vec<u8> {
+    let mut parts = format.split(|&byte| byte == b'%');
+    let mut text = parts.next().unwrap_or_default().to_vec();
+    for part in parts {
+        let letter = part.iter().position(|byte| {
+            *byte == b']' || (byte.is_ascii_alphabetic() && !b"hlLzjt".contains(byte))
+        });
+        text.push(b'1');
+        text.extend(&part[letter.map_or(0, |at| at + 1)..]);
+    }
+    text
 }
 
 fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {

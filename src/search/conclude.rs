@@ -14,8 +14,8 @@ use crate::input::walk::Input;
 use crate::model::report::{Coverage, Estimate, FindingKind, FunctionReport, Stop, Test};
 
 /// The work that shrinking may take for one test, and for all of a function's together.
-const SHRINK_WORK: u64 = 4_000_000;
-const ALL_SHRINK_WORK: u64 = 400_000_000;
+const SHRINK_WORK: u64 = 8_000_000;
+const ALL_SHRINK_WORK: u64 = 800_000_000;
 /// With more tests than this, all cores make them.
 const MANY_TESTS: usize = 400;
 
@@ -196,7 +196,7 @@ pub(super) fn shrink_while(
             super::explorer::cost_of_ending(machine, ending)
                 + machine.work()
                 + 100
-                + plan.slots.len() as u64,
+                + plan.slots.len() as u64 / 4,
         )?;
         Some(same(machine, ending))
     })

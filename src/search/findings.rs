@@ -100,6 +100,10 @@ fn finding(machine: &mut Machine<'_>, trouble: Trouble, input: &Input) -> Option
             root.name == *name && matches!(root.home, Home::Global { .. } | Home::Stub { .. })
         })
     };
+    let is_undefined = |&global: &usize| {
+        let name = target.build.program.globals[global].name.as_ref();
+        target.unit().source.undefined_data.iter().any(|data| Some(&data.name) == name)
+    };
     let of_arithmetic = matches!(
         trouble.kind,
         FindingKind::DivisionByZero
@@ -118,7 +122,9 @@ fn finding(machine: &mut Machine<'_>, trouble: Trouble, input: &Input) -> Option
         column: trouble.column,
         message,
         path,
-        guessed: on_guessed_shape || call.inputs.keys().any(invented),
+        guessed: on_guessed_shape
+            || target.reach.globals.iter().any(is_undefined)
+            || call.inputs.keys().any(invented),
         suggestion: suggest(machine, input, trouble, overrun),
         call,
     })

@@ -18,6 +18,9 @@ const DEFAULT_BUDGET: u64 = 2_000 * MILLISECOND;
 const QUIET_COVERED: u64 = 20 * MILLISECOND;
 const QUIET_UNCOVERED: u64 = 80 * MILLISECOND;
 
+/// Fewer uniform draws than this are no basis for an estimate.
+const LEAST_DRAWS: u64 = 100;
+
 /// Says how long the longest path is, where a formula for that can be found.
 pub type Forecast<'a> = &'a dyn Fn() -> Option<usize>;
 
@@ -148,7 +151,7 @@ impl<'a> Judge<'a> {
             1
         };
         let news = corpus.last_news.max(if is_random { QUIET_COVERED } else { 0 });
-        self.is_quiet(corpus, news * patience)
+        corpus.uniform_runs >= LEAST_DRAWS && self.is_quiet(corpus, news * patience)
     }
 
     fn predicted(&self) -> Option<usize> {

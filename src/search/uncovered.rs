@@ -97,9 +97,9 @@ fn nearest(
         (Number::Whole(0), Operands::Pointers) => "NULL".to_owned(),
         // An address says nothing, but its distance from the other does.
         (Number::Whole(n), Operands::Pointers) => match n - right.whole() {
-            offset @ (-0xffff..0 | 1..0x10000) => format!("p{offset:+}"),
-            0 => "p".to_owned(),
-            _ => "q".to_owned(),
+            offset @ (-0xffff..=-1 | 1..0x10000) => format!("<address>{offset:+}"),
+            _ if n == right.whole() || right.is_zero() => "<address>".to_owned(),
+            _ => "<another address>".to_owned(),
         },
         (Number::Whole(n), _) => n.to_string(),
         (Number::Real(x), _) => format!("{x:?}"),

@@ -20,7 +20,8 @@ fn mistakes_get_status_2_with_the_cause_and_the_remedy() {
     scratch.write("only_main.c", "int main(void) { return 0; }");
     scratch.write("binary.c", [0x7f, b'E', b'L', b'F', 2, 1, 0, 0xff, 0xfe]);
     scratch.write("file", "");
-    let cases: [(&[&str], &[&str]); 14] = [
+    let cases: [(&[&str], &[&str]); 15] = [
+        (&["lst", "code.c"], &["'list'"]),
         (&["absent.c"], &["absent.c", "no such file"]),
         (&["broken.c"], &["broken.c:2:13: error: expected expression"]),
         (&["needs.c"], &["'absent.h' file not found", "-Iinclude"]),

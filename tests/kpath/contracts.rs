@@ -57,6 +57,15 @@ fn every_run_meets_the_contract_under_both_strategies() {
 }
 
 #[test]
+fn a_cast_to_a_narrow_type_wraps_and_bounds_widen_an_enum() {
+    let code = "#include <assert.h>\nenum two { A, B };\nint f(int x, enum two e) { assert(x >= -128 && x < 128); return e == 7 ? 1 : 2; }";
+    assert_eq!(
+        inputs(code, &["--require", "x == (signed char)x", "--require", "0 <= e <= 9"]).len(),
+        2
+    );
+}
+
+#[test]
 fn shorthands_give_a_length_and_an_order() {
     let code = "int f(const int *v, int count) { int s = 0; for (int i = 0; i < count; i++) s += v[i] > 500; return s; }";
     let found = inputs(

@@ -30,6 +30,7 @@ fn every_kind_of_type_is_an_input_and_an_output() {
     assert!(some_test(&report, "shout", "outputs", "return", json!("!")));
     assert!(some_test(&report, "special", "inputs", "x", json!({"$float": "nan"})));
     assert!(some_test(&report, "height", "inputs", "t", Value::Null));
+    assert!(some_test(&report, "against_m", "outputs", "(return < 0)", json!(1)));
     // A function that does not test its pointer is never given null.
     assert!(!some_test(&report, "flags", "inputs", "s", Value::Null));
 }

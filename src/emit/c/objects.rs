@@ -69,6 +69,10 @@ impl Objects<'_> {
                 (array.type_name(), array.initializer.map_or(Code::atom("{}"), Code::braced))
             }
             Kind::Record { .. } => (ty.spelling.clone(), self.initializer(id, value, Some(name))?),
+            // What a stub defines may be declared const.
+            _ if self.source.undefined_data.iter().any(|data| data.name == name) => {
+                (ty.spelling.clone(), self.initializer(id, value, Some(name))?.between("{", "}"))
+            }
             _ => {
                 let initializer = self.initializer(id, value, Some(name))?;
                 return Ok(initializer.between(&format!("{name} = "), ""));

@@ -54,10 +54,12 @@ impl Builder<'_> {
                 return Err(unsupported(own, &types[to]));
             }
             Kind::Opaque | Kind::Unsupported => Target::Opaque,
-            _ if recursive && !stated.is_stated() => match self.back_link(types, to, &own.name) {
-                Some(alias) => return Ok(Shape::Pointer { present: None, target: alias }),
-                None => self.branch(types, spot, to, nullable)?,
-            },
+            _ if recursive && !stated.is_stated() => {
+                match self.back_link(types, to, &own.name, uses.null_tested) {
+                    Some(alias) => return Ok(Shape::Pointer { present: None, target: alias }),
+                    None => self.branch(types, spot, to, nullable)?,
+                }
+            }
             _ => self.object(types, spot, to, nullable)?,
         };
         let optional = nullable && !matches!(target, Target::Null);
@@ -94,7 +96,7 @@ impl Builder<'_> {
     }
 
     /// A pointer to an enclosing record leads back to it, unless it continues a list or a tree.
-    fn back_link(&mut self, types: &Types, to: TypeId, name: &str) -> Option<Target> {
+    fn back_link(&mut self, types: &Types, to: TypeId, name: &str, tested: bool) -> Option<Target> {
         let (inner, outer) = self.ancestors.split_last()?;
         let same = |ty: TypeId| types.is_same_record(ty, to);
         if same(inner.ty) && !names::is_back_link(name) {
@@ -106,7 +108,7 @@ impl Builder<'_> {
             Some(object) => {
                 Some(self.alias(self.plan.objects[object].place.clone(), Expr::Int(0), 0))
             }
-            None => same(inner.ty).then_some(Target::Null),
+            None => (same(inner.ty) && tested).then_some(Target::Null),
         }
     }
 

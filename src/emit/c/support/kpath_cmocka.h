@@ -14,7 +14,7 @@
 static void kpath_isolated(void **kpath_body)
 {
     const char *kpath_failure = kpath_run_for_cmocka((void (*)(void))*kpath_body);
-    _assert_true(!kpath_failure, kpath_failure, __FILE__, __LINE__);
+    _assert_true(!kpath_failure, kpath_failure, __BASE_FILE__, __LINE__);
 }
 
 #define KPATH_CMOCKA_TEST(body) {#body, kpath_isolated, NULL, NULL, (void *)body}

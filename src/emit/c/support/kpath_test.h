@@ -108,7 +108,7 @@ void kpath_exit(int) __attribute__((__noreturn__));
 
 /* Checks. A test goes on after one that fails. */
 
-#define KPATH_HERE(text) __FILE__, __LINE__, text
+#define KPATH_HERE(text) __BASE_FILE__, __LINE__, text
 #define KPATH_CHECK_INT(actual, expected) \
     kpath_check_int(KPATH_HERE(#actual), -1, actual, expected)
 /* NaN equals NaN, and the last few bits may differ. */
