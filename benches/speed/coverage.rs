@@ -72,14 +72,16 @@ pub fn beside_libfuzzer(table: &mut Table) {
                 ],
             )
             .expect(0);
-        let (ours, _) = branches(&scratch, &format!("kpath-out/build/test_{name}"), "ours", header);
-        let measured =
-            format!("{ours} of {total} in {took:.1} s, with no contract; libFuzzer {theirs}");
+        let (ours, our_total) =
+            branches(&scratch, &format!("kpath-out/build/test_{name}"), "ours", header);
+        let measured = format!(
+            "{ours} of {our_total} in {took:.1} s, with no contract; libFuzzer {theirs} of {total}"
+        );
         table.row(
             &format!("Branches of {name}.h in 10 s"),
             measured,
             "no fewer than libFuzzer",
-            Some(ours >= theirs && took <= SECONDS),
+            Some(ours >= theirs && our_total - ours <= total - theirs && took <= SECONDS),
         );
     }
 }

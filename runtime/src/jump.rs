@@ -14,10 +14,11 @@ static ENDING: Local<Ending> = Local::new(Ending::Returned);
 /// `function` must be the address of a C function that takes these two arguments.
 #[inline]
 pub(crate) unsafe fn call_on_own_stack(function: u64, first: u64, second: u64) -> Ending {
-    *ENDING.get() = Ending::Returned;
     // SAFETY: the caller vouches for the function, and `layout::map` made the stack.
-    unsafe { enter(first, second, function, STACK_TOP) };
-    *ENDING.get()
+    match unsafe { enter(first, second, function, STACK_TOP) } {
+        0 => Ending::Returned,
+        _ => *ENDING.get(),
+    }
 }
 
 pub(crate) fn running() -> bool {
@@ -33,7 +34,7 @@ pub(crate) fn end(ending: Ending) -> ! {
     }
     *ENDING.get() = ending;
     // SAFETY: a run is under way, so `enter` has saved a stack to go back to.
-    unsafe { leave() }
+    unsafe { leave(1) }
 }
 
 #[cold]
@@ -43,22 +44,24 @@ pub(crate) fn fault(fault: Fault) -> ! {
 
 /// Saves the callee-saved registers, switches stacks, and calls `function(first, second)`.
 #[unsafe(naked)]
-unsafe extern "C" fn enter(first: u64, second: u64, function: u64, stack: u64) {
+unsafe extern "C" fn enter(first: u64, second: u64, function: u64, stack: u64) -> u64 {
     naked_asm!(
         "push rbp", "push rbx", "push r12", "push r13", "push r14", "push r15",
         "mov [rip + {saved}], rsp",
         "mov rsp, rcx",
         "call rdx",
+        "xor edi, edi",
         "jmp {leave}",
         saved = sym SAVED_STACK,
         leave = sym leave,
     )
 }
 
-/// Returns from `enter`.
+/// Returns `early` from `enter`.
 #[unsafe(naked)]
-unsafe extern "C" fn leave() -> ! {
+unsafe extern "C" fn leave(early: u64) -> ! {
     naked_asm!(
+        "mov rax, rdi",
         "mov rsp, [rip + {saved}]",
         "mov qword ptr [rip + {saved}], 0",
         "pop r15", "pop r14", "pop r13", "pop r12", "pop rbx", "pop rbp",

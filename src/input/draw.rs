@@ -21,8 +21,7 @@ impl Chooser for Uniform<'_> {
 
     #[inline(always)]
     fn fill(&mut self, run: &Run, _: Role, values: &mut [u64]) {
-        // A local copy of the generator stays in registers.
-        let mut random = self.0.clone();
+        let random = &mut *self.0;
         match run.domain {
             // Half a word is enough for a small domain: the bias stays below one in a million.
             Domain::Whole { lo, span: span @ ..4096, .. } if values.len().is_multiple_of(2) => {
@@ -37,9 +36,8 @@ impl Chooser for Uniform<'_> {
             Domain::Whole { lo, span, .. } => {
                 values.fill_with(|| lo.wrapping_add(random.up_to(span)))
             }
-            domain => values.fill_with(|| domain.uniform(&mut random)),
+            domain => values.fill_with(|| domain.uniform(random)),
         }
-        *self.0 = random;
     }
 }
 
