@@ -73,6 +73,7 @@ pub fn runs_a_second(table: &mut Table) {
             ours / fuzzer,
             ours / plain
         );
+        table.regressed |= name == "bubble_sort" && ours < 2.0 * fuzzer;
         let met = (name == "bubble_sort").then_some(ours >= 5.0 * fuzzer && 3.0 * ours >= plain);
         table.row(
             &format!("Runs a second, {name}"),

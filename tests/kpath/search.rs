@@ -106,6 +106,14 @@ fn a_small_domain_is_enumerated_and_so_complete_despite_an_infeasible_branch() {
 }
 
 #[test]
+fn a_small_budget_is_not_spent_on_the_start_of_an_enumeration() {
+    let scratch = Scratch::with(
+        "int f(unsigned char x, unsigned char y) { if ((x & 3) && y >= 229) return 1; return 0; }",
+    );
+    assert_eq!(scratch.json(&["code.c", "--runs", "500"])["functions"][0]["path_count"], 3);
+}
+
+#[test]
 fn a_tree_proves_nothing_where_a_function_pointer_chooses() {
     let scratch = Scratch::with(
         "static int low(int x) { return x & 1; }
