@@ -153,7 +153,7 @@ fn line(name: &str, rows: &[&Row]) -> String {
     let coverage = if total == 0 {
         "none to take".to_owned()
     } else {
-        format!("{taken} of {total} ({:.0}%)", 100.0 * taken as f64 / total as f64)
+        format!("{taken} of {total} ({}%)", 100 * taken / total)
     };
     let counts = [
         sum(|row| row.functions),

@@ -36,10 +36,14 @@ pub fn check(scratch: &Scratch, seed: u32) -> Result<bool, String> {
         "--",
         HEADERS,
     ]);
+    let misaligned =
+        jit["finding"]["message"].as_str().is_some_and(|message| message.contains("not aligned"));
     match jit["outputs"]["<stdout>"].as_str() {
         Some(printed) if printed != native.stdout => {
             Err(format!("in the JIT, it prints {printed:?}, not {:?}", native.stdout))
         }
+        // Some of these programs use a pointer to a member of a packed struct, which is undefined.
+        None if misaligned && scratch.read("random.c").contains("#pragma pack") => Ok(true),
         None if !jit["notes"][0].as_str().is_some_and(|note| note.contains("--max-steps")) => {
             Err(format!("in the JIT: {} {}", jit["finding"], jit["notes"]))
         }
