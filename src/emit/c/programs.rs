@@ -104,7 +104,7 @@ fn summary(function: &FunctionReport) -> Vec<String> {
     lines.extend(contract.stated.iter().map(|clause| format!("Requires: {clause}")));
     lines.extend(contract.guessed.iter().map(|clause| format!("Requires (guessed): {clause}")));
     let why = match function.stop {
-        Stop::Complete => "no other path is feasible",
+        Stop::Complete => "its domain has no other path",
         Stop::Saturated => "new paths had stopped coming, though there may be more",
         Stop::LongestPath => "the longest path was covered",
         Stop::Budget => "its budget was spent, so there may be more paths",
