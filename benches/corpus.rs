@@ -150,11 +150,9 @@ fn line(name: &str, rows: &[&Row]) -> String {
         sum(|row| row.branches.values().filter(|&&taken| taken).count()),
         sum(|row| row.branches.len()),
     );
-    let coverage = if total == 0 {
-        "none to take".to_owned()
-    } else {
-        format!("{taken} of {total} ({}%)", 100 * taken / total)
-    };
+    let percent = (100 * taken).checked_div(total);
+    let coverage = percent
+        .map_or("none to take".to_owned(), |percent| format!("{taken} of {total} ({percent}%)"));
     let counts = [
         sum(|row| row.functions),
         sum(|row| row.tested),
