@@ -98,21 +98,25 @@ fn constant(expr: &Expr) -> Option<i128> {
         Expr::Unary(Unary::Negate, operand) => constant(operand)?.checked_neg(),
         Expr::Unary(Unary::Complement, operand) => Some(!constant(operand)?),
         Expr::Binary(operator, left, right) => {
-            let (a, b) = (constant(left)?, constant(right)?);
-            match operator {
-                Binary::Add => a.checked_add(b),
-                Binary::Subtract => a.checked_sub(b),
-                Binary::Multiply => a.checked_mul(b),
-                Binary::Divide => a.checked_div(b),
-                Binary::Remainder => a.checked_rem(b),
-                Binary::ShiftLeft => a.checked_mul(2i128.checked_pow(b.try_into().ok()?)?),
-                Binary::ShiftRight => a.checked_shr(b.try_into().ok()?),
-                Binary::BitAnd => Some(a & b),
-                Binary::BitOr => Some(a | b),
-                Binary::BitXor => Some(a ^ b),
-                _ => None,
-            }
+            calculate(*operator, constant(left)?, constant(right)?)
         }
+        _ => None,
+    }
+}
+
+/// An arithmetic or bitwise operation on integers. `None` for any other, and where it has no result.
+pub fn calculate(operator: Binary, a: i128, b: i128) -> Option<i128> {
+    match operator {
+        Binary::Add => a.checked_add(b),
+        Binary::Subtract => a.checked_sub(b),
+        Binary::Multiply => a.checked_mul(b),
+        Binary::Divide => a.checked_div(b),
+        Binary::Remainder => a.checked_rem(b),
+        Binary::ShiftLeft => a.checked_mul(2i128.checked_pow(b.try_into().ok()?)?),
+        Binary::ShiftRight => a.checked_shr(b.try_into().ok()?),
+        Binary::BitAnd => Some(a & b),
+        Binary::BitOr => Some(a | b),
+        Binary::BitXor => Some(a ^ b),
         _ => None,
     }
 }

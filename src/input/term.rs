@@ -2,6 +2,7 @@
 
 use super::domain::{Domain, Number};
 use crate::contract::expr::{Binary, Builtin, Unary};
+use crate::contract::tree::calculate;
 
 /// A quantifier over more values than this counts as false.
 const MOST_CASES: i128 = 1 << 20;
@@ -178,18 +179,7 @@ fn arithmetic(operator: Binary, a: Number, b: Number) -> Option<Number> {
         (Binary::Equal, ..) => return truth(order == Some(Equal)),
         (Binary::NotEqual, ..) => return truth(order != Some(Equal)),
         (Binary::Equivalent, ..) => return truth(a.is_zero() == b.is_zero()),
-        (_, Number::Whole(a), Number::Whole(b)) => match operator {
-            Binary::Add => a.checked_add(b),
-            Binary::Subtract => a.checked_sub(b),
-            Binary::Multiply => a.checked_mul(b),
-            Binary::Divide => a.checked_div(b),
-            Binary::Remainder => a.checked_rem(b),
-            Binary::ShiftLeft => a.checked_mul(2i128.checked_pow(b.try_into().ok()?)?),
-            Binary::ShiftRight => a.checked_shr(b.try_into().ok()?),
-            Binary::BitAnd => Some(a & b),
-            Binary::BitOr => Some(a | b),
-            _ => Some(a ^ b),
-        },
+        (_, Number::Whole(a), Number::Whole(b)) => calculate(operator, a, b),
         (Binary::Add, ..) => return Some(Number::Real(a.real() + b.real())),
         (Binary::Subtract, ..) => return Some(Number::Real(a.real() - b.real())),
         (Binary::Multiply, ..) => return Some(Number::Real(a.real() * b.real())),

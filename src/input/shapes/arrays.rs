@@ -36,6 +36,14 @@ pub(super) struct Elements<'a> {
     pub object: Option<usize>,
 }
 
+impl<'a> Elements<'a> {
+    /// Those of an array that lies where it is declared, and not behind a pointer.
+    fn inline(array: &'a Neighbour, ty: TypeId, len: Expr, extent: Extent) -> Self {
+        let (place, holder) = (&array.place, &array.holder);
+        Elements { place, holder, ty, len, inner: &[], extent, nullable: None, object: None }
+    }
+}
+
 impl Builder<'_> {
     pub(super) fn inline_array(
         &mut self,
@@ -77,20 +85,7 @@ impl Builder<'_> {
             );
             self.intervals.set(&len, self.intervals.of(&len).meet(room));
         }
-        let (place, holder) = (&own.place, &own.holder);
-        self.elements(
-            types,
-            Elements {
-                place,
-                holder,
-                ty: of,
-                len,
-                inner: &[],
-                extent,
-                nullable: None,
-                object: None,
-            },
-        )
+        self.elements(types, Elements::inline(own, of, len, extent))
     }
 
     /// Only a record that is an object of its own has room behind it.
@@ -119,20 +114,7 @@ impl Builder<'_> {
         extent.string |= types[of].kind == Kind::Char && evidence.of(&own.holder).uses.string;
         let len = extent.len.clone().unwrap_or_else(|| place::len_of(&own.place));
         self.plan.objects[object].flexible = true;
-        let (place, holder) = (&own.place, &own.holder);
-        self.elements(
-            types,
-            Elements {
-                place,
-                holder,
-                ty: of,
-                len,
-                inner: &[],
-                extent,
-                nullable: None,
-                object: None,
-            },
-        )
+        self.elements(types, Elements::inline(own, of, len, extent))
     }
 
     pub(super) fn elements(
