@@ -49,6 +49,8 @@ pub struct Runtime {
     state: State,
     /// Missing where the program has nothing to do with them, since switching takes time.
     floats: Option<Box<FloatEnvironments>>,
+    /// Asking the C library for it in every run shows in the profile.
+    errno: *mut libc::c_int,
 }
 
 impl Runtime {
@@ -57,7 +59,9 @@ impl Runtime {
         state.memory.arena.keep_objects(setup.global_cells);
         library::copy_character_tables(&mut state);
         state.memory.arena.keep_objects(0);
-        Ok(Runtime { state, floats: None })
+        // SAFETY: it only returns an address.
+        let errno = unsafe { libc::__errno_location() };
+        Ok(Runtime { state, floats: None, errno })
     }
 
     /// Catches crashes and hangs, and takes the place of C's standard streams.
@@ -133,7 +137,8 @@ impl Runtime {
     /// stray accesses, but C can still corrupt the process: it must be one that can be thrown away.
     #[inline]
     pub unsafe fn call(&mut self, function: u64, first: u64, second: u64) -> Outcome {
-        nix::errno::Errno::clear();
+        // SAFETY: the runtime never leaves the thread whose `errno` this is.
+        unsafe { self.errno.write(0) };
         // SAFETY: the caller's promise.
         unsafe {
             match &mut self.floats {

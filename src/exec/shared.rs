@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::ffi::c_void;
 use std::io;
 use std::num::NonZeroUsize;
@@ -36,6 +37,14 @@ impl Shared {
     pub fn protect(&self) {
         // SAFETY: the mapping is ours. A later write is a fault, not undefined behaviour.
         let _ = unsafe { mprotect(self.start, size_of_val(&**self), ProtFlags::PROT_READ) };
+    }
+
+    /// Starts to load a word into the cache, without waiting for it.
+    #[inline(always)]
+    pub fn prefetch(&self, word: usize) {
+        let address = self.start.as_ptr().cast::<u64>().wrapping_add(word);
+        // SAFETY: a prefetch reads nothing, whatever the address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
 
     /// Gives back the memory of some whole pages, which then read as zero.

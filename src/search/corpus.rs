@@ -194,8 +194,9 @@ impl<'a> Corpus<'a> {
             return;
         }
         self.work += cost::keep_path(steps, numbers);
+        let in_tree = self.tree.insert(&example.steps, self.problem.branches);
         self.kept_bytes += EXAMPLE_BYTES
-            + (size_of_val(&example.steps[..]) + size_of_val(&example.input[..])) as u64;
+            + ((steps + in_tree) * size_of::<u16>() + numbers * size_of::<u64>()) as u64;
         self.last_branch = if novelty.branch { self.work } else { self.last_branch };
         self.last_longer = if novelty.longer { self.work } else { self.last_longer };
         if is_notable {
@@ -205,8 +206,6 @@ impl<'a> Corpus<'a> {
             self.add_seed(example.input.clone());
         }
         self.paths.push(example);
-        let paths = &self.paths;
-        self.tree.insert(|path| &paths[path].steps, self.problem.branches);
     }
 
     /// For the run that the profile was last made of.

@@ -40,26 +40,41 @@ impl<'a> NoveltyFilter<'a> {
         self.sent.clear();
     }
 
-    /// Counts the last run, and adds to the result what is new about it. A `UNIFORM` draw is also
-    /// news when it is a path's first or second. The outcome is borrowed, since a copy stalls the loop.
+    /// Counts the last run. If it took a path, that is still to be judged, by the hash returned.
+    /// The outcome is borrowed, since a copy stalls the loop.
     #[inline(always)]
-    pub fn judge<const UNIFORM: bool>(
+    pub fn count(
         &mut self,
         executor: &impl Executor,
         input: &Input,
         outcome: &Outcome,
         result: &mut BatchResult,
-    ) {
+    ) -> Option<Hash> {
         if !outcome.has_path() {
-            return self.judge_unfinished(executor, input, outcome, result);
+            self.judge_unfinished(executor, input, outcome, result);
+            return None;
         }
         if self.k.is_some_and(|k| executor.most_turns() > k) {
             result.counts.beyond_k += 1;
             result.least_k = result.least_k.into_iter().chain([executor.most_turns()]).min();
-            return;
+            return None;
         }
         result.counts.finished += 1;
         let hash = path_set::hash(executor.steps());
+        self.known.prefetch(hash);
+        Some(hash)
+    }
+
+    /// Adds the last run's path to the result if it is news. That of a `UNIFORM` draw also is when
+    /// the draw is the path's first or second.
+    #[inline(always)]
+    pub fn judge_path<const UNIFORM: bool>(
+        &mut self,
+        hash: Hash,
+        executor: &impl Executor,
+        input: &Input,
+        result: &mut BatchResult,
+    ) {
         match self.known.draws(hash) {
             Some(draws) if !UNIFORM || draws == MOST_DRAWS => {}
             draws => self.send(hash, executor.steps(), input, (draws.is_none(), UNIFORM), result),

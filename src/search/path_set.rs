@@ -33,6 +33,12 @@ pub fn hash(steps: &[u16]) -> Hash {
     ((hash >> 64) as u64, hash as u64 & !STATE)
 }
 
+/// The word of a table at which the search for a hash begins.
+#[inline(always)]
+fn first_index(log: u32, high: u64) -> usize {
+    (high >> (64 - log)) as usize * 2
+}
+
 /// A hash table with open addressing, in shared memory.
 pub struct PathSet {
     /// Word 0 has the logarithm of the number of entries. An entry takes two words, and a table of n
@@ -61,7 +67,7 @@ impl PathSet {
     #[inline(always)]
     fn find(&self, log: u32, (high, low): Hash) -> (usize, u64) {
         let table = &self.words[2 << log..4 << log];
-        let mut index = (high >> (64 - log)) as usize * 2;
+        let mut index = first_index(log, high);
         loop {
             let entry = table[index + 1].load(Acquire);
             if entry == 0 || (entry & !STATE == low && table[index].load(Relaxed) == high) {
@@ -74,6 +80,13 @@ impl PathSet {
     #[inline]
     fn log(&self) -> u32 {
         self.words[0].load(Acquire) as u32
+    }
+
+    /// Makes a later [`PathSet::draws`] faster: a large table does not fit the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, (high, _): Hash) {
+        let log = self.log();
+        self.words.prefetch((2 << log) + first_index(log, high));
     }
 
     /// How many uniform draws took a path, up to two; `None` if it is new.

@@ -10,6 +10,7 @@ use super::executor::Executor;
 use super::novelty::{NoveltyFilter, add_fault};
 use super::path_set::PathSet;
 use super::problem::Problem;
+use crate::input::draw::Uniform;
 use crate::input::plan::Plan;
 use crate::input::random::{self, Random};
 use crate::input::walk::{Chooser, Input, Keep};
@@ -131,17 +132,48 @@ impl<'a, E: Executor> Runner<'a, E> {
         }
         let is_valid = self.input.choose(self.plan, chooser);
         self.charge(cost::mend_input(self.input.live.len()));
-        self.run_chosen::<false>(is_valid, cost::NUMBER, watch)
+        self.run_chosen(is_valid, cost::NUMBER, watch)
     }
 
     /// Runs the current input, for which [`Input::choose`] has just returned `is_valid`.
     #[inline(always)]
-    pub fn run_chosen<const UNIFORM: bool>(
+    pub fn run_chosen(
         &mut self,
         is_valid: bool,
         work_per_number: Work,
         watch: Watch,
     ) -> Option<Outcome> {
+        let outcome = self.execute(is_valid, work_per_number, watch)?;
+        let (filter, result) = (&mut self.filter, &mut self.result);
+        if let Some(hash) = filter.count(self.executor, &self.input, &outcome, result) {
+            filter.judge_path::<false>(hash, self.executor, &self.input, result);
+        }
+        Some(outcome)
+    }
+
+    /// Runs uniform draws while there is room. Each path is looked up after the next draw, which
+    /// gives its entry of the table time to reach the cache.
+    #[inline(always)]
+    pub fn run_uniform_draws(&mut self) {
+        let mut unjudged = None;
+        loop {
+            std::mem::swap(&mut self.input, &mut self.spare);
+            let has_room = self.has_room();
+            let is_valid = has_room && self.input.choose(self.plan, &mut Uniform(&mut self.random));
+            if let Some(hash) = unjudged.take() {
+                self.filter.judge_path::<true>(hash, self.executor, &self.spare, &mut self.result);
+            }
+            if !has_room {
+                return;
+            }
+            if let Some(outcome) = &self.execute(is_valid, cost::NUMBER, Watch::None) {
+                unjudged = self.filter.count(self.executor, &self.input, outcome, &mut self.result);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, is_valid: bool, work_per_number: Work, watch: Watch) -> Option<Outcome> {
         self.charge(self.input.work + work_per_number * self.input.live_count() as u64);
         if !is_valid {
             self.result.invalid_inputs += 1;
@@ -158,7 +190,6 @@ impl<'a, E: Executor> Runner<'a, E> {
         }
         let outcome = self.executor.run(&self.input, watch);
         self.charge(self.executor.work(&outcome));
-        self.filter.judge::<UNIFORM>(self.executor, &self.input, &outcome, &mut self.result);
         Some(outcome)
     }
 }

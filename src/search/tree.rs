@@ -4,10 +4,22 @@ use rustc_hash::FxHashMap;
 
 use crate::instrument::program::BranchInfo;
 
+/// The steps that a path shares with no earlier one.
+#[derive(Clone, Copy, Default)]
+struct Edge {
+    path: u32,
+    /// Where they lie in [`Tree::steps`].
+    start: usize,
+    len: u32,
+}
+
 #[derive(Default)]
 pub struct Tree {
-    /// The path that leaves a path at a position by a branch.
-    children: FxHashMap<(u32, u32, u16), u32>,
+    root: Edge,
+    /// The edge that leaves a path at a position by a branch.
+    children: FxHashMap<(u32, u32, u16), Edge>,
+    /// Those of all edges. A walk down the tree waits less for memory when they lie together.
+    steps: Vec<u16>,
     /// For each path, the first position that it shares with no earlier path.
     first_unshared: Vec<u32>,
     /// Directions that no path takes.
@@ -17,33 +29,35 @@ pub struct Tree {
 }
 
 impl Tree {
-    /// Adds the next path. `steps_of` gives any path by its number.
-    pub fn insert<'a>(&mut self, steps_of: impl Fn(usize) -> &'a [u16], branches: &[BranchInfo]) {
-        let new = self.first_unshared.len();
-        let steps = steps_of(new);
-        let (mut current, mut from) = (0, 0);
-        while current != new {
-            let earlier = steps_of(current);
-            let at = from
-                + steps[from..].iter().zip(&earlier[from..]).take_while(|(a, b)| a == b).count();
-            let condition =
-                |steps: &[u16]| steps.get(at).map(|&step| branches[usize::from(step)].first);
-            if condition(steps) != condition(earlier) || at == steps.len() {
+    /// Adds the next path, and returns how many of its steps are new.
+    pub fn insert(&mut self, steps: &[u16], branches: &[BranchInfo]) -> usize {
+        let (new, start) = (self.first_unshared.len() as u32, self.steps.len());
+        let edge_from = |from: usize| Edge { path: new, start, len: (steps.len() - from) as u32 };
+        if new == 0 {
+            self.root = edge_from(0);
+        }
+        let (mut edge, mut from) = (self.root, 0);
+        while edge.path != new {
+            let earlier = &self.steps[edge.start..][..edge.len as usize];
+            let shared = steps[from..].iter().zip(earlier).take_while(|(a, b)| a == b).count();
+            let at = from + shared;
+            let condition = |step: Option<&u16>| step.map(|&s| branches[usize::from(s)].first);
+            if condition(steps.get(at)) != condition(earlier.get(shared)) || at == steps.len() {
                 self.hidden_choice = true;
                 from = at;
                 break;
             }
-            current =
-                *self.children.entry((current as u32, at as u32, steps[at])).or_insert(new as u32)
-                    as usize;
-            self.open -= u64::from(current == new && !self.hidden_choice);
             from = at + 1;
+            let fork = (edge.path, at as u32, steps[at]);
+            edge = *self.children.entry(fork).or_insert(edge_from(from));
+            self.open -= u64::from(edge.path == new && !self.hidden_choice);
         }
-        self.open += steps[from..]
-            .iter()
-            .map(|&step| branches[usize::from(step)].arity as u64 - 1)
-            .sum::<u64>();
+        let unshared = &steps[from..];
+        self.open +=
+            unshared.iter().map(|&step| branches[usize::from(step)].arity as u64 - 1).sum::<u64>();
+        self.steps.extend(unshared);
         self.first_unshared.push(from as u32);
+        unshared.len()
     }
 
     pub fn first_unshared(&self, path: usize) -> usize {
@@ -81,7 +95,7 @@ mod tests {
             goal,
         });
         let mut tree = Tree::default();
-        paths.iter().for_each(|_| tree.insert(|path| paths[path], &branches));
+        paths.iter().for_each(|steps| _ = tree.insert(steps, &branches));
         tree
     }
 

@@ -36,7 +36,7 @@ impl Biased {
         while runner.has_room() {
             let mut chooser = draw::Biased::new(&mut runner.random, &runner.problem.dictionary);
             let is_valid = runner.input.choose(runner.plan, &mut chooser);
-            runner.run_chosen::<false>(is_valid, cost::BIASED_NUMBER, Watch::None);
+            runner.run_chosen(is_valid, cost::BIASED_NUMBER, Watch::None);
         }
     }
 }

@@ -1,10 +1,6 @@
 //! The paper's method: each number is drawn uniformly from its domain.
 
-use kpath_runtime::trace::Watch;
-
-use crate::input::draw;
 use crate::input::random::Random;
-use crate::model::cost;
 use crate::search::batch::Task;
 use crate::search::corpus::Corpus;
 use crate::search::executor::Executor;
@@ -34,9 +30,6 @@ impl Uniform {
     /// The hottest loop, kept apart so that it has the registers to itself.
     #[inline(never)]
     pub fn perform<E: Executor>(runner: &mut Runner<'_, E>) {
-        while runner.has_room() {
-            let is_valid = runner.input.choose(runner.plan, &mut draw::Uniform(&mut runner.random));
-            runner.run_chosen::<true>(is_valid, cost::NUMBER, Watch::None);
-        }
+        runner.run_uniform_draws();
     }
 }
