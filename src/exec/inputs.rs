@@ -3,7 +3,7 @@
 
 use super::build::Build;
 use crate::contract::evidence::Evidence;
-use crate::contract::expr::{Clause, Expr, Macros};
+use crate::contract::expr::{Clause, Expr, Macros, Rejected};
 use crate::contract::place::rewrite;
 use crate::contract::subject::Subject;
 use crate::contract::{parse_annotation, parse_clauses};
@@ -89,7 +89,7 @@ pub fn plan(
     let reaches = || before.iter().chain([tested]).map(|callee| callee.reach);
     let library = || reaches().flat_map(|reach| &reach.externals).filter_map(|f| library::find(f));
     let is_called = |stub: &String| reaches().any(|reach| reach.stubs.contains(stub));
-    let (clauses, warnings) = clauses_of(tested.function, &unit.macros, &settings.require);
+    let (clauses, rejected) = clauses_of(tested.function, &unit.macros, &settings.require);
     let plan_with = |queues| {
         let mut spec = tested.specification(&clauses, &callbacks, settings, sizing);
         (spec.subject.globals, spec.queues) = (globals, queues);
@@ -106,16 +106,17 @@ pub fn plan(
     if !plan.callbacks.is_empty() {
         plan = plan_with(queues(build, &|stub| is_called(stub) || plan.callbacks.contains(stub)))?;
     }
-    plan.warnings.splice(0..0, warnings);
+    plan.warnings.splice(0..0, rejected.iter().map(|r| not_understood(&r.text, &r.reason)));
+    plan.left_out.splice(0..0, rejected.into_iter().map(|clause| clause.text));
     Ok(plan)
 }
 
-/// The clauses of the function's comments and of the settings, and warnings about the rest.
+/// The clauses of the function's comments and of the settings, and those that cannot be parsed.
 fn clauses_of(
     function: &Function,
     macros: &Macros,
     required: &[String],
-) -> (Vec<Clause>, Vec<String>) {
+) -> (Vec<Clause>, Vec<Rejected>) {
     let param_names: Vec<&String> =
         function.params.iter().map(|param| &param.variable.name).collect();
     let mut macros = macros.clone();
@@ -138,12 +139,8 @@ fn clauses_of(
         }));
     }
     parsed.extend(required.iter().flat_map(|text| parse_clauses(text, &macros)));
-    let warnings = parsed
-        .iter()
-        .filter_map(|r| r.as_ref().err())
-        .map(|r| not_understood(&r.text, &r.reason))
-        .collect();
-    (parsed.into_iter().flatten().collect(), warnings)
+    let rejected = parsed.iter().filter_map(|clause| clause.as_ref().err().cloned()).collect();
+    (parsed.into_iter().flatten().collect(), rejected)
 }
 
 /// Those that the function reads, that a test can set, and that could hold something else.

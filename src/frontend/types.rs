@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use clang_sys::*;
 
 use super::libclang::Type;
-use crate::model::ctype::{CType, Field, Kind, TypeId, Types};
+use crate::model::ctype::{CType, Field, Kind, TypeId, Types, VA_LIST_ELEMENT};
 
 #[derive(Default)]
 pub struct TypeTable {
@@ -28,8 +28,7 @@ impl TypeTable {
         if ["(unnamed", "(anonymous", "typeof"].iter().any(|mark| spelling.contains(mark)) {
             spelling = format!("__typeof__({example})");
         }
-        // `va_list` decays to a pointer to a struct that C cannot name.
-        spelling = spelling.replace("struct __va_list_tag", "__typeof__(**(__builtin_va_list *)0)");
+        spelling = spelling.replace("struct __va_list_tag", VA_LIST_ELEMENT);
         // It is entered before its parts are, since they may point back to it.
         let id = self
             .push(key, CType { cast: false, spelling, size: ty.size(), kind: Kind::Unsupported });

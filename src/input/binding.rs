@@ -13,8 +13,10 @@ use super::shapes::Builder;
 use super::specification::Failure;
 use super::term::Term;
 use crate::contract::expr::{Builtin, Expr};
+use crate::contract::identifiers;
 use crate::contract::place::{self, atoms};
 use crate::contract::relation::Bound;
+use crate::contract::tree::mentions;
 
 struct Binder<'a> {
     builder: Builder<'a>,
@@ -51,14 +53,11 @@ impl Binder<'_> {
     }
 
     /// The failure for a place that has no value left. It lists the clauses that name the place.
-    fn unsatisfiable(&self, about: &str) -> Failure {
+    fn unsatisfiable(&self, about: &Expr) -> Failure {
         let contract = &self.builder.plan.contract;
         let contract_clauses = || contract.stated.iter().chain(&contract.guessed);
-        let is_relevant = |clause: &&String| {
-            crate::contract::identifiers(clause)
-                .iter()
-                .any(|name| about.starts_with(name) || about.contains(&format!("({name}")))
-        };
+        let is_relevant =
+            |clause: &&String| identifiers(clause).iter().any(|name| mentions(about, name));
         let mut clauses: Vec<_> =
             contract_clauses().filter(is_relevant).map(|clause| format!("`{clause}`")).collect();
         if clauses.is_empty() {

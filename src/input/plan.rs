@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::domain::Domain;
 use super::term::Term;
+use crate::contract::expr::Expr;
 use crate::contract::relation::Side;
 use crate::model::ctype::{CType, Field, Kind, TypeId};
 use crate::model::report::ContractReport;
@@ -32,7 +33,7 @@ pub struct Plan {
     /// The guesses that only repeat one of the contract's for a further node or element.
     pub further_guesses: Vec<String>,
     pub warnings: Vec<String>,
-    /// The text of each clause that could be parsed, but does not fit the inputs.
+    /// The text of each clause that cannot be parsed, or does not fit the inputs.
     pub left_out: Vec<String>,
     /// The kinds of input that are left out, so that trying all the rest proves nothing.
     pub omissions: BTreeSet<Omission>,
@@ -80,7 +81,7 @@ pub struct ObjectInfo {
     /// The bytes of one element.
     pub stride: u64,
     /// Its length, if that is a guess.
-    pub guessed_len: Option<String>,
+    pub guessed_len: Option<Expr>,
 }
 
 #[derive(Clone, Copy, Debug)]

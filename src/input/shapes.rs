@@ -21,7 +21,7 @@ use crate::contract::intervals::Intervals;
 use crate::contract::subject::Dimension;
 use crate::contract::tree::mentions;
 use crate::contract::usage::Holder;
-use crate::model::ctype::{CType, Kind, TypeId, Types};
+use crate::model::ctype::{CType, Kind, TypeId, Types, VA_LIST_ELEMENT};
 
 /// A variable, a member or an element that is to be given a shape. The parameters or members beside
 /// it come with it, since one of them may be its length.
@@ -163,7 +163,7 @@ impl<'a> Builder<'a> {
 }
 
 fn unsupported(variable: &Neighbour, ty: &CType) -> Failure {
-    let what = if ty.spelling.contains("va_list") { "va_list" } else { &ty.spelling };
+    let what = if ty.spelling == VA_LIST_ELEMENT { "va_list" } else { &ty.spelling };
     Failure::Unsupported(format!(
         "kpath cannot make a value of type `{what}` for `{}`",
         variable.name

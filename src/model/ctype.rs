@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+/// A `va_list` decays to a pointer to a struct that C can name only in this way.
+pub const VA_LIST_ELEMENT: &str = "__typeof__(**(__builtin_va_list *)0)";
+
 /// A position in a source's [`Types`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct TypeId(pub u32);

@@ -44,7 +44,7 @@ impl Binder<'_> {
                 });
                 self.whole_domain(of_type, stated, role != Role::Length && !is_related)
             };
-            let domain = domain.ok_or_else(|| self.unsatisfiable(&atom.to_string()))?;
+            let domain = domain.ok_or_else(|| self.unsatisfiable(atom))?;
             if turn < numbers.len() {
                 self.builder.assumed.note_type(atom, of_type);
             }
@@ -93,7 +93,8 @@ impl Binder<'_> {
             let stated = Interval { hi, ..stated };
             self.whole_domain(array.domain, stated, !array.text && varying.is_empty())
         };
-        let domain = domain.ok_or_else(|| self.unsatisfiable("an element"))?;
+        let element = Expr::Index(place.into(), Expr::Name("i".to_owned()).into());
+        let domain = domain.ok_or_else(|| self.unsatisfiable(&element))?;
         let mut bounds = Vec::new();
         for (span, bound) in varying {
             bounds.push((self.range(&span)?, self.variable_bound(&bound)?));

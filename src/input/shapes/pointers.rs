@@ -209,7 +209,7 @@ impl Builder<'_> {
             flexible: false,
             in_c: self.spec.subject.in_c(&pointer.place),
             stride: types[to].size.max(1),
-            guessed_len: guessed.then(|| len.to_string()),
+            guessed_len: guessed.then(|| len.clone()),
         };
         self.plan.objects.push(info);
         let is_nameable = self.spec.subject.type_of(&pointer.place).is_some();

@@ -2,7 +2,6 @@
 
 use indexmap::IndexSet;
 
-use crate::contract::{parse_annotation, parse_clauses};
 use crate::exec::target::Target;
 use crate::instrument::program::Global;
 use crate::model::library::ERRNO;
@@ -32,7 +31,7 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     if stubs(target).next().is_some() {
         all.insert(format!("stubs do nothing but yield values: {}", listed(stubs(target))));
     }
-    let unread = unparsed(target).into_iter().chain(target.plan.left_out.iter().cloned());
+    let unread = target.plan.left_out.iter();
     all.extend(unread.map(|clause| format!("`{clause}` is left out, since it is not understood")));
     all.into_iter().collect()
 }
@@ -40,13 +39,4 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
 /// The functions that have stubs. `errno` has a queue of values too, but is no function.
 pub fn stubs<'a>(target: &'a Target<'_>) -> impl Iterator<Item = &'a String> {
     target.reach.stubs.iter().filter(|name| *name != ERRNO)
-}
-
-/// The clauses that never reached the plan.
-fn unparsed(target: &Target<'_>) -> Vec<String> {
-    let (macros, plan) = (&target.unit().macros, &target.plan);
-    let annotated = target.function.annotations.iter().map(|a| parse_annotation(&a.text, macros));
-    let required = target.settings.require.iter().map(|text| parse_clauses(text, macros));
-    let rejected = annotated.chain(required).flatten().filter_map(Result::err);
-    rejected.map(|clause| clause.text).filter(|text| !plan.contract.stated.contains(text)).collect()
 }

@@ -2,8 +2,8 @@
 
 use kpath_runtime::outcome::Access;
 
-use crate::contract::parse_clauses;
-use crate::contract::place::plus;
+use crate::contract::expr::{Builtin, Expr};
+use crate::contract::place::{atoms, plus};
 use crate::contract::polynomial::simplified;
 use crate::exec::fault::FaultKey;
 use crate::exec::machine::Machine;
@@ -87,13 +87,14 @@ pub fn suggest(
 
 /// A guessed length that is just too short may simply be a wrong guess.
 fn more_elements(object: &ObjectInfo, access: &Access) -> Option<String> {
-    let len = parse_clauses(object.guessed_len.as_ref()?, &Default::default()).pop()?.ok()?.expr;
+    let len = object.guessed_len.clone()?;
+    let is_hidden = atoms(&len).iter().any(|atom| matches!(atom, Expr::Call(Builtin::Len, _)));
     let missing = u64::try_from(access.offset)
         .ok()?
         .saturating_add(access.size)
         .checked_sub(access.object_size)?;
-    let last = simplified(plus(len, i128::from(missing.div_ceil(object.stride)) - 1)).to_string();
-    (missing < MOST_MISSING_BYTES && !last.contains("len("))
+    let last = simplified(plus(len, i128::from(missing.div_ceil(object.stride)) - 1));
+    (missing < MOST_MISSING_BYTES && !is_hidden)
         .then(|| format!("\\valid({} + (0 .. {last}))", object.place))
 }
 
