@@ -15,6 +15,7 @@ use crate::job::selection::ChosenFunction;
 use crate::job::workload::Workload;
 use crate::model::path::Symbol;
 use crate::model::report::ContractReport;
+use crate::search::revision;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -59,7 +60,7 @@ pub fn run(args: &Args) -> Result<Status> {
         let build = Build::without_code(&workload.sources, functions[0].unit, &names)?;
         for chosen in functions {
             let mut entry = blank_entry(&build, chosen);
-            match Target::new(&build, &chosen.name, &chosen.settings, Sizing::default()) {
+            match revision::target(&build, &chosen.name, &chosen.settings, Sizing::default()) {
                 Ok(target) => describe(&target, &mut entry),
                 Err(Failure::Unsupported(reason)) => entry.reason = Some(reason),
                 Err(Failure::Contract(reason)) => {

@@ -9,13 +9,14 @@ use crate::emit::wording::printable;
 use crate::exec::explain;
 use crate::exec::fault;
 use crate::exec::observe::{Untestable, observe};
-use crate::exec::target::{Sizing, Target};
+use crate::exec::target::Sizing;
 use crate::exec::worker::sandboxed;
 use crate::input::parse::{longest_array, parse};
 use crate::job::arguments::SourceArgs;
 use crate::job::workload::Workload;
 use crate::model::report::FindingKind;
 use crate::model::value::{Values, describe};
+use crate::search::revision;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -55,7 +56,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let chosen = workload.only_function()?;
     let build = workload.build(&workload.functions)?;
     let sizing = Sizing { room: longest_array(values.values()), ..Sizing::default() };
-    let target = Target::new(&build, &chosen.name, &chosen.settings, sizing)
+    let target = revision::target(&build, &chosen.name, &chosen.settings, sizing)
         .map_err(|failure| chosen.error(failure))?;
     let input = parse(&target.plan, &values).context("--input does not fit the function")?;
     let trace = sandboxed(&target, |machine| {

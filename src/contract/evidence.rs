@@ -4,22 +4,21 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
 use super::expr::{Binary, Expr};
-use super::place::{self, is_atom, rewrite};
-use super::polynomial::Polynomial;
-use super::usage::{CallSite, Holder, PointerUse, UNKNOWN, Usage};
-use crate::model::library::{self, Function, Use};
-
-/// How many variables are followed in search of a bound, as in `i < j` and `j < n`, and how many
-/// tests or assignments of each. The search takes time exponential in the first, so both are small.
-const LONGEST_CHAIN: usize = 5;
-const MOST_SOURCES: usize = 8;
+use super::highest::highest;
+use super::place::{plus, rewrite};
+use super::polynomial::{Polynomial, simplified};
+use super::tree::binary;
+use super::usage::{CallSite, Guard, Holder, Origin, PointerUse, UNKNOWN, Usage};
+use crate::model::library::{self, Use};
 
 /// What a function and its callees do with one pointer.
 #[derive(Clone, Debug, Default)]
 pub struct Clues {
     pub uses: PointerUse,
-    /// The highest indexes, over the function's parameters.
-    pub highest_indexes: Vec<Polynomial>,
+    /// The offsets of the last bytes that are used, over the function's parameters.
+    last_bytes: Vec<Polynomial>,
+    /// The C library is handed a constant part of it that does not begin at its start.
+    inner_bytes: Option<i128>,
     /// Some index has no known bound.
     pub unbounded: bool,
     /// Parameters that are indexes themselves, and not the bounds of a loop.
@@ -34,8 +33,10 @@ pub struct Evidence {
     pub enumerators: BTreeSet<String>,
     /// The parameters and members that the function itself compares with something.
     pub compared: BTreeSet<String>,
-    /// Pairs of pointers that are compared or subtracted.
+    /// As in [`Usage`].
     related: Vec<(Holder, Holder)>,
+    equated: Vec<(Holder, Holder)>,
+    pub union_members: BTreeMap<String, BTreeSet<Guard>>,
 }
 
 /// Finds a function of the sources by the name that a call gives.
@@ -43,30 +44,27 @@ type Lookup<'a> = &'a dyn Fn(&str) -> Option<&'a Usage>;
 
 impl Evidence {
     /// `others` are all the functions that `function` can reach, also through pointers.
-    pub fn gather<'a>(function: &Usage, others: &[&'a Usage], lookup: Lookup<'a>) -> Evidence {
-        let mut follower = CallFollower { lookup, summaries: HashMap::new() };
-        let mut evidence = Evidence {
-            clues: follower.follow(function),
-            members: function.members.clone(),
-            enumerators: function.enumerators.clone(),
-            compared: function.upper_bounds.keys().cloned().collect(),
-            related: function.related.clone(),
-        };
-        for other in others {
-            evidence.members.extend(other.members.iter().cloned());
-            evidence.enumerators.extend(other.enumerators.iter().cloned());
-            evidence.related.extend(
-                other.related.iter().filter(|(a, b)| !is_param(a) && !is_param(b)).cloned(),
-            );
-            for (holder, clues) in follower.follow(other).into_iter().filter(|(h, _)| !is_param(h))
-            {
-                let merged = evidence.clues.entry(holder).or_default();
-                merged.uses.absorb(&clues.uses);
-                merged.unbounded |= clues.unbounded;
-                merged.highest_indexes.extend(clues.highest_indexes);
-            }
+    pub fn gather<'a>(function: &'a Usage, others: &[&'a Usage], lookup: Lookup<'a>) -> Evidence {
+        let all = || [function].into_iter().chain(others.iter().copied());
+        let mut clues = CallFollower::new(lookup, &BTreeMap::new()).follow_all(function, others);
+        // What becomes of a pointer that is stored in a member is known only after a first pass.
+        if all().any(|usage| usage.stored.iter().any(|(origin, _)| is_param(&origin.holder))) {
+            clues = CallFollower::new(lookup, &clues).follow_all(function, others);
         }
-        evidence
+        let pairs = |of: fn(&Usage) -> &Vec<(Holder, Holder)>| {
+            let elsewhere = others.iter().flat_map(|other| of(other));
+            let shared = elsewhere.filter(|(a, b)| !is_param(a) && !is_param(b));
+            of(function).iter().chain(shared).cloned().collect()
+        };
+        Evidence {
+            clues,
+            members: all().flat_map(|usage| &usage.members).cloned().collect(),
+            enumerators: all().flat_map(|usage| &usage.enumerators).cloned().collect(),
+            compared: function.upper_bounds.keys().cloned().collect(),
+            related: pairs(|usage| &usage.related),
+            equated: pairs(|usage| &usage.equated),
+            union_members: union_members(all(), lookup),
+        }
     }
 
     pub fn of(&self, holder: &Holder) -> Clues {
@@ -84,6 +82,10 @@ impl Evidence {
         group
     }
 
+    pub fn are_equated(&self, a: &Holder, b: &Holder) -> bool {
+        self.equated.iter().any(|(x, y)| (x, y) == (a, b) || (x, y) == (b, a))
+    }
+
     /// Whether the result of any call is tested for null.
     pub fn tests_some_result(&self) -> bool {
         self.clues
@@ -99,22 +101,77 @@ fn is_param(holder: &Holder) -> bool {
     }
 }
 
-struct CallFollower<'a> {
+/// A member that a callee uses without testing a tag is guarded by the tests before the call.
+fn union_members<'a>(
+    functions: impl Iterator<Item = &'a Usage>,
+    lookup: impl Fn(&str) -> Option<&'a Usage>,
+) -> BTreeMap<String, BTreeSet<Guard>> {
+    let mut all = BTreeMap::<String, BTreeSet<Guard>>::new();
+    for usage in functions {
+        for (member, guards) in &usage.union_members {
+            all.entry(member.clone()).or_default().extend(guards.iter().cloned());
+        }
+        for call in usage.calls.iter().filter(|call| !call.guards.is_empty()) {
+            let used = lookup(&call.callee).into_iter().flat_map(|callee| &callee.union_members);
+            for (member, _) in used.filter(|(_, guards)| guards.is_empty()) {
+                all.entry(member.clone()).or_default().extend(call.guards.iter().cloned());
+            }
+        }
+    }
+    all
+}
+
+struct CallFollower<'a, 'k> {
     lookup: Lookup<'a>,
+    /// What an earlier pass found, for the members that pointers are stored in.
+    known: &'k BTreeMap<Holder, Clues>,
     /// The clues of each callee that has been followed, by its name.
     summaries: HashMap<String, Rc<BTreeMap<Holder, Clues>>>,
 }
 
-impl CallFollower<'_> {
+impl<'a, 'k> CallFollower<'a, 'k> {
+    fn new(lookup: Lookup<'a>, known: &'k BTreeMap<Holder, Clues>) -> Self {
+        CallFollower { lookup, known, summaries: HashMap::new() }
+    }
+
+    fn follow_all(&mut self, function: &Usage, others: &[&Usage]) -> BTreeMap<Holder, Clues> {
+        let mut all = self.follow(function);
+        for other in others {
+            for (holder, clues) in self.follow(other).into_iter().filter(|(h, _)| !is_param(h)) {
+                let merged = all.entry(holder).or_default();
+                merged.uses.absorb(&clues.uses);
+                merged.unbounded |= clues.unbounded;
+                merged.inner_bytes = merged.inner_bytes.max(clues.inner_bytes);
+                clues.last_bytes.into_iter().for_each(|last| merged.add_last_byte(last));
+            }
+        }
+        all
+    }
+
     fn follow(&mut self, usage: &Usage) -> BTreeMap<Holder, Clues> {
         let mut by_holder: BTreeMap<Holder, Clues> = BTreeMap::new();
         for (holder, uses) in &usage.pointers {
             let clues = by_holder.entry(holder.clone()).or_default();
             clues.uses.absorb(uses);
-            uses.indexes.iter().for_each(|index| clues.note_index(index, usage));
+            uses.last_bytes.iter().for_each(|last| clues.note_last_byte(last, usage));
+            let params = uses.index_names.iter().filter(|name| usage.params.contains(name));
+            clues.index_params.extend(params.cloned().map(Expr::Name));
         }
         for call in &usage.calls {
             self.follow_call(call, usage, &mut by_holder);
+        }
+        for (origin, member) in usage.stored.iter().filter(|(origin, _)| is_param(&origin.holder)) {
+            let Some(of_member) = self.known.get(&Holder::Field(member.clone())) else { continue };
+            let clues = by_holder.entry(origin.holder.clone()).or_default();
+            let tested = clues.uses.null_tested;
+            clues.absorb_moved(of_member, origin, usage, |part| match part {
+                Expr::Member(_, name) => {
+                    Some(usage.member_values.get(name).cloned().unwrap_or(UNKNOWN))
+                }
+                Expr::Name(_) => Some(UNKNOWN),
+                _ => None,
+            });
+            clues.uses.null_tested = tested;
         }
         by_holder
     }
@@ -128,26 +185,24 @@ impl CallFollower<'_> {
         let callee = (self.lookup)(&call.callee);
         let summary = callee.map(|callee| self.summary(&call.callee, callee));
         for (position, argument) in call.arguments.iter().enumerate() {
-            let Some((holder, moved)) = &argument.pointer else { continue };
+            let Some(origin @ Origin { holder, offset }) = &argument.pointer else { continue };
             let clues = by_holder.entry(holder.clone()).or_default();
             let tested = clues.uses.null_tested;
             let (Some(callee), Some(summary)) = (callee, &summary) else {
-                clues.note_library_call(call, position, usage);
+                clues.note_library_call(call, position, offset.as_ref(), usage);
                 continue;
             };
             if let Some(in_callee) = summary.get(&Holder::Param(position)) {
-                clues.uses.absorb(&in_callee.uses);
-                clues.unbounded |= in_callee.unbounded || *moved;
-                for index in &in_callee.highest_indexes {
-                    clues.note_index(&in_caller(&index.to_expr(), callee, call), usage);
-                }
+                clues.absorb_moved(in_callee, origin, usage, |part| {
+                    argument_for(part, callee, call)
+                });
             }
-            clues.uses.walked |= *moved;
+            clues.uses.walked |= offset.is_some();
             // A callee's test makes null valid only if the caller heeds it, or leaves the pointer to the callee.
             let used_here =
                 usage.pointers.get(holder).is_some_and(|uses| uses.read || uses.written);
-            clues.uses.null_tested =
-                tested || (clues.uses.null_tested && !*moved && (call.tested || !used_here));
+            clues.uses.null_tested = tested
+                || (clues.uses.null_tested && offset.is_none() && (call.tested || !used_here));
             if let Some(in_callee) =
                 summary.get(&Holder::Element(Box::new(Holder::Param(position))))
             {
@@ -172,36 +227,86 @@ impl CallFollower<'_> {
     }
 }
 
-/// An expression over a callee's parameters, with the arguments in their place.
-fn in_caller(expr: &Expr, callee: &Usage, call: &CallSite) -> Expr {
-    rewrite(expr, &|part| {
-        let Expr::Name(name) = part else { return None };
-        let position = callee.params.iter().position(|param| param == name)?;
-        Some(call.arguments.get(position).and_then(|a| a.value.clone()).unwrap_or(UNKNOWN))
-    })
+/// The argument that a call gives a parameter of its callee.
+fn argument_for(param: &Expr, callee: &Usage, call: &CallSite) -> Option<Expr> {
+    let Expr::Name(name) = param else { return None };
+    let position = callee.params.iter().position(|param| param == name)?;
+    Some(call.arguments.get(position).and_then(|a| a.value.clone()).unwrap_or(UNKNOWN))
+}
+
+/// `offset + bytes`, in which the `i` of `f(a + i, n - i)` cancels out.
+fn after(offset: Option<&Expr>, bytes: Expr) -> Expr {
+    match offset {
+        Some(offset) => simplified(binary(Binary::Add, offset.clone(), bytes)),
+        None => bytes,
+    }
 }
 
 impl Clues {
-    /// Whether some index has no constant bound.
-    pub(super) fn is_open_ended(&self) -> bool {
-        self.unbounded || self.highest_indexes.iter().any(|index| index.value().is_none())
+    /// The highest indexes of elements that have `stride` bytes.
+    pub fn highest_indexes(&self, stride: u64) -> Vec<Polynomial> {
+        let stride = i128::from(stride.max(1));
+        let round_up = |degree| if degree == 0 { 0 } else { stride - 1 };
+        let index = |last: &Polynomial| {
+            last.clone().map(|degree, c| c.saturating_add(round_up(degree)).div_euclid(stride))
+        };
+        self.last_bytes.iter().map(index).collect()
     }
 
-    fn note_index(&mut self, index: &Expr, usage: &Usage) {
-        match highest(index, usage, &mut Vec::new()) {
-            Some(bound) if !self.highest_indexes.contains(&bound) => {
-                self.highest_indexes.push(bound)
-            }
+    /// The highest index of a constant part that the C library is handed.
+    pub(super) fn highest_inner_index(&self, stride: u64) -> Option<i128> {
+        Some(self.inner_bytes? / i128::from(stride.max(1)))
+    }
+
+    /// Whether some index has no constant bound.
+    pub(super) fn is_open_ended(&self) -> bool {
+        self.unbounded || self.last_bytes.iter().any(|last| last.value().is_none())
+    }
+
+    fn add_last_byte(&mut self, last: Polynomial) {
+        // Of constants, only the greatest says anything.
+        let is_alike = |known: &&mut Polynomial| {
+            **known == last || (known.value().is_some() && last.value().is_some())
+        };
+        match self.last_bytes.iter_mut().find(is_alike) {
+            Some(known) if known.value() < last.value() => *known = last,
             Some(_) => {}
+            None => self.last_bytes.push(last),
+        }
+    }
+
+    fn note_last_byte(&mut self, last: &Expr, usage: &Usage) {
+        match highest(last, usage) {
+            Some(bound) => self.add_last_byte(bound),
             None => self.unbounded = true,
         }
-        let is_param =
-            |atom: &Expr| matches!(atom, Expr::Name(name) if usage.params.contains(name));
-        self.index_params.extend(Some(index).filter(|index| is_param(index)).cloned());
+    }
+
+    /// Adds what is done with a copy of the pointer elsewhere, where other names are in scope.
+    fn absorb_moved(
+        &mut self,
+        copy: &Clues,
+        origin: &Origin,
+        usage: &Usage,
+        rename: impl Fn(&Expr) -> Option<Expr>,
+    ) {
+        self.uses.absorb(&copy.uses);
+        self.unbounded |= copy.unbounded;
+        self.inner_bytes = self.inner_bytes.max(copy.inner_bytes);
+        for last in &copy.last_bytes {
+            let last = after(origin.offset.as_ref(), rewrite(&last.to_expr(), &rename));
+            self.note_last_byte(&last, usage);
+        }
     }
 
     /// For an argument of a function that the sources do not define.
-    fn note_library_call(&mut self, call: &CallSite, position: usize, usage: &Usage) {
+    fn note_library_call(
+        &mut self,
+        call: &CallSite,
+        position: usize,
+        offset: Option<&Expr>,
+        usage: &Usage,
+    ) {
         use Use::*;
         let used = library::use_of_argument(&call.callee, position);
         let is_counted = matches!(used, Read | Written | Updated);
@@ -209,75 +314,27 @@ impl Clues {
         uses.string |= used == String;
         uses.read |= matches!(used, Read | Updated | String);
         uses.written |= matches!(used, Written | Updated | WrittenText);
-        uses.walked |= is_counted || used == WrittenText;
+        uses.walked |= used == WrittenText;
         uses.read_as_stream |= used == Stream;
         uses.appended |= used == WrittenText;
         // `__builtin_expect` only hands its argument back.
         uses.escapes |= used == MayKeep && call.callee != "expect";
         uses.needed = true;
         self.unbounded |= used == WrittenText;
-        if is_counted {
-            let position = library::find(&call.callee).and_then(Function::count_position);
-            let count = position.and_then(|position| call.arguments.get(position)?.value.clone());
-            self.note_index(&count.map_or(UNKNOWN, |count| place::plus(count, -1)), usage);
+        if !is_counted {
+            return;
         }
-    }
-}
-
-/// An upper bound on an index, by the tests and assignments of the locals in it. `chain` holds the
-/// variables whose bounds are being sought, which cannot bound themselves.
-fn highest(index: &Expr, usage: &Usage, chain: &mut Vec<String>) -> Option<Polynomial> {
-    match index {
-        Expr::Int(value) => Some(Polynomial::constant(*value)),
-        Expr::Binary(operator, left, right) => {
-            let left = highest(left, usage, chain)?;
-            match (operator, &**right) {
-                (Binary::Add, _) => Some(left.plus(&highest(right, usage, chain)?)),
-                (Binary::Subtract, &Expr::Int(less)) => {
-                    Some(left.minus(&Polynomial::constant(less)))
-                }
-                (Binary::Multiply, _) => left.times(&highest(right, usage, chain)?),
-                (Binary::ShiftLeft, &Expr::Int(by @ 0..32)) => {
-                    left.times(&Polynomial::constant(1 << by))
-                }
-                (Binary::ShiftLeft, _) => None,
-                (Binary::Divide, &Expr::Int(by @ 1..)) => {
-                    Some(left.map(|_, c| (c + by - 1).div_euclid(by)))
-                }
-                _ => Some(left),
+        let value_of = |used| {
+            let position = library::find(&call.callee)?.position_of(used)?;
+            Some(call.arguments.get(position)?.value.clone().unwrap_or(UNKNOWN))
+        };
+        let size = value_of(Size).unwrap_or(Expr::Int(call.arguments[position].stride.into()));
+        let bytes = binary(Binary::Multiply, value_of(Count).unwrap_or(UNKNOWN), size);
+        match after(offset, plus(bytes, -1)) {
+            Expr::Int(last) if offset.is_some() => {
+                self.inner_bytes = self.inner_bytes.max(Some(last))
             }
+            last => self.note_last_byte(&last, usage),
         }
-        atom if is_atom(atom) => {
-            let name = atom.to_string();
-            let local = place::root(atom).is_some_and(|root| usage.assigned.contains_key(root));
-            if !local && matches!(atom, Expr::Name(_)) {
-                return Some(Polynomial::atom(atom));
-            }
-            if chain.contains(&name) || chain.len() >= LONGEST_CHAIN {
-                return None;
-            }
-            let assigned = usage.assigned.get(&name).filter(|_| !usage.counters.contains(&name));
-            chain.push(name.clone());
-            let mut best = |sources: Option<&Vec<Expr>>| {
-                let bounds = sources?
-                    .iter()
-                    .take(MOST_SOURCES)
-                    .filter_map(|source| highest(source, usage, chain));
-                bounds.max_by_key(|bound| (bound.value().is_none(), bound.constant_term()))
-            };
-            let (tested, set) = (best(usage.upper_bounds.get(&name)), best(assigned));
-            chain.pop();
-            // A local that is set to something unknown and to a constant is not bounded by the constant.
-            let exact = assigned.is_some_and(|values| !values.contains(&UNKNOWN));
-            let set = set.filter(|bound| exact || bound.value().is_none());
-            let bound = tested
-                .into_iter()
-                .chain(set)
-                .max_by_key(|b| (b.value().is_none(), b.constant_term()));
-            bound.or_else(|| {
-                (!local || !matches!(atom, Expr::Name(_))).then(|| Polynomial::atom(atom))
-            })
-        }
-        _ => None,
     }
 }

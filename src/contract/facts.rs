@@ -33,6 +33,8 @@ pub struct Extent {
     pub null: Null,
     /// It equals another pointer (the first), plus a number of elements (the second).
     pub alias: Option<(Expr, Expr)>,
+    /// It has memory of its own, or else equals this other pointer.
+    pub may_equal: Option<Expr>,
     pub order: Option<Order>,
     /// Each bound with the elements that it holds for.
     pub element_bounds: Vec<(Span, Bound)>,
@@ -137,6 +139,10 @@ impl Facts {
                 self.extent_mut(pointer).null = if is_null { Null::Always } else { Null::Never };
             }
             return Ok(!self.is_conditional);
+        }
+        if let Some((pointer, other, rest)) = same_or_valid(part, subject) {
+            self.extent_mut(pointer).may_equal = Some(other.clone());
+            return self.construct(&rest, subject);
         }
         match part {
             Expr::Call(Builtin::Valid | Builtin::ValidRead, locations) => {
@@ -494,6 +500,22 @@ pub fn null_test<'e>(expr: &'e Expr, subject: Subject<'_>) -> Option<(&'e Expr, 
         }
         pointer => is_pointer(pointer).then_some((pointer, false)),
     }
+}
+
+/// For `p == q || \valid(p)`, perhaps after `p == \null ||`: `p`, `q`, and the rest of the clause.
+fn same_or_valid<'e>(part: &'e Expr, subject: Subject<'_>) -> Option<(&'e Expr, &'e Expr, Expr)> {
+    let Expr::Binary(Binary::Or, tests, valid) = part else { return None };
+    let (rest, same) = match &**tests {
+        Expr::Binary(Binary::Or, null, same) => {
+            (binary(Binary::Or, (**null).clone(), (**valid).clone()), &**same)
+        }
+        same => ((**valid).clone(), same),
+    };
+    let Expr::Binary(Binary::Equal, left, right) = same else { return None };
+    let pointer = pointer_in(valid, subject).filter(|_| has_validity(valid))?;
+    let (_, other) =
+        [(left, right), (right, left)].into_iter().find(|(one, _)| ***one == *pointer)?;
+    subject.is_sequence(other).then_some((pointer, other, rest))
 }
 
 fn has_validity(expr: &Expr) -> bool {

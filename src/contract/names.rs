@@ -32,6 +32,23 @@ pub fn is_length(name: &str) -> bool {
     }) || (is_capacity(name) && !words.contains(&"max".to_owned()))
 }
 
+/// Whether a length's name says that it measures the memory, where `n` may count blocks or pairs.
+pub fn is_size(name: &str) -> bool {
+    let is_word = |word: &String| {
+        ["sz", "bytes", "nbytes", "avail"].contains(&word.as_str())
+            || COUNT_ENDINGS.iter().any(|ending| *ending != "count" && word.ends_with(ending))
+    };
+    words(name).iter().any(is_word) || (is_capacity(name) && is_length(name))
+}
+
+/// Whether a letter is one of those that textbooks give the ends and the middle of a range.
+pub fn bounds_a_range(name: &str, all: &[&str]) -> bool {
+    let has = |name| all.contains(&name);
+    let from_l = has("l") && (has("r") || has("u") || (has("h") && !has("w")));
+    (from_l && ["l", "m", "r", "u", "h"].contains(&name))
+        || (has("p") && has("r") && ["p", "q"].contains(&name))
+}
+
 /// Whether the last enumerator only counts the others, as `COLOR_COUNT` does.
 pub fn is_sentinel(name: &str) -> bool {
     const COUNTERS: [&str; 6] = ["count", "num", "max", "n", "nb", "total"];

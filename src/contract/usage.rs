@@ -21,6 +21,22 @@ pub enum Holder {
     Element(Box<Holder>),
 }
 
+/// Where the value of a pointer expression comes from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origin {
+    pub holder: Holder,
+    /// The bytes that are added to it.
+    pub offset: Option<Expr>,
+}
+
+/// A member's value is among some constants, or is none of them.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Guard {
+    pub tag: String,
+    pub values: Vec<i128>,
+    pub is_among: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct PointerUse {
     pub null_tested: bool,
@@ -28,8 +44,12 @@ pub struct PointerUse {
     pub walked: bool,
     pub read: bool,
     pub written: bool,
+    /// Its element is assigned before it is read, as that of an output is.
+    pub overwritten: bool,
     /// Its elements are compared with zero.
     pub ends_at_zero: bool,
+    /// Nothing but its elements ends some loop over it, and a zero does.
+    pub runs_to_zero: bool,
     /// Given to a function of the C library that needs a terminator.
     pub string: bool,
     /// The C library writes text of any length to it.
@@ -40,9 +60,11 @@ pub struct PointerUse {
     pub read_as_stream: bool,
     /// It is compared, subtracted or passed on, so its value matters even if nothing is read through it.
     pub needed: bool,
-    /// The index of each access, over parameters, locals, globals and their members. The counter of
-    /// an enclosing loop is replaced by its highest value.
-    pub indexes: Vec<Expr>,
+    /// The offset of the last byte of each access, over parameters, locals, globals and their
+    /// members. The counter of an enclosing loop is replaced by its highest value.
+    pub last_bytes: Vec<Expr>,
+    /// The variables that index it just as they are.
+    pub index_names: Vec<String>,
 }
 
 /// A call by name.
@@ -52,12 +74,15 @@ pub struct CallSite {
     /// Its result is a condition, as that of a function which checks its arguments is.
     pub tested: bool,
     pub arguments: Vec<Argument>,
+    /// Those that hold where it stands.
+    pub guards: Vec<Guard>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Argument {
-    /// For a pointer: its holder, and whether an offset is added to it.
-    pub pointer: Option<(Holder, bool)>,
+    pub pointer: Option<Origin>,
+    /// The bytes of one element, for the type of pointer that it is passed as.
+    pub stride: u64,
     /// For an integer: its value, if that is simple enough to be written in a contract.
     pub value: Option<Expr>,
 }
@@ -68,8 +93,17 @@ pub struct Usage {
     pub params: Vec<String>,
     pub pointers: BTreeMap<Holder, PointerUse>,
     pub calls: Vec<CallSite>,
-    /// Pairs of pointers that are compared or subtracted, and so probably point into one array.
+    /// Pairs of pointers that probably point into one array: they are subtracted, ordered, or
+    /// compared in a loop.
     pub related: Vec<(Holder, Holder)>,
+    /// Pairs of pointers that are tested for equality.
+    pub equated: Vec<(Holder, Holder)>,
+    /// Each pointer that is stored in a member, with that member's name.
+    pub stored: Vec<(Origin, String)>,
+    /// The first number that is stored in each member.
+    pub member_values: BTreeMap<String, Expr>,
+    /// The members of unions that it uses, with the guards that hold at any of the uses.
+    pub union_members: BTreeMap<String, BTreeSet<Guard>>,
     /// Inclusive upper bounds that tests put on a local or a member.
     pub upper_bounds: BTreeMap<String, Vec<Expr>>,
     /// What is assigned to each local. Every local has an entry.
@@ -100,9 +134,11 @@ impl PointerUse {
     pub fn absorb(&mut self, other: &PointerUse) {
         self.null_tested |= other.null_tested;
         self.walked |= other.walked;
+        self.overwritten |= other.overwritten && !self.read;
         self.read |= other.read;
         self.written |= other.written;
         self.ends_at_zero |= other.ends_at_zero;
+        self.runs_to_zero |= other.runs_to_zero;
         self.string |= other.string;
         self.appended |= other.appended;
         self.escapes |= other.escapes;

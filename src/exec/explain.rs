@@ -27,7 +27,7 @@ pub fn outcome(machine: &Machine<'_>, outcome: Outcome) -> String {
     match fault {
         Fault::OutOfBounds(access) => {
             let object = match (machine.input_object(&access), access.owner) {
-                (Some(object), _) => format!("`{}`", object.place),
+                (Some(object), _) => format!("`{}`", machine.target.plan.objects[object].place),
                 (_, Owner::Heap) => "an allocation".to_owned(),
                 (_, Owner::Stack) => "a local variable".to_owned(),
                 (_, Owner::Input) => "an input".to_owned(),

@@ -5,6 +5,7 @@ use super::build::Build;
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::{Clause, Expr, Macros, Rejected};
 use crate::contract::place::rewrite;
+use crate::contract::revisions::Revisions;
 use crate::contract::subject::Subject;
 use crate::contract::{parse_annotation, parse_clauses};
 use crate::frontend::glue::queue_of;
@@ -57,6 +58,7 @@ impl<'a> Callee<'a> {
         callbacks: &'s [Stub],
         settings: &'s Settings,
         sizing: Sizing,
+        revisions: &'s Revisions,
     ) -> Specification<'s> {
         let source = &self.build.sources.project.units[self.build.unit].source;
         Specification {
@@ -70,6 +72,7 @@ impl<'a> Callee<'a> {
             reads_stdin: false,
             allocates: false,
             sizing,
+            revisions,
         }
     }
 }
@@ -81,6 +84,7 @@ pub fn plan(
     globals: &[Variable],
     settings: &Settings,
     sizing: Sizing,
+    revisions: &Revisions,
 ) -> Result<Plan, Failure> {
     let build = tested.build;
     let unit = &build.sources.project.units[build.unit];
@@ -90,14 +94,15 @@ pub fn plan(
     let library = || reaches().flat_map(|reach| &reach.externals).filter_map(|f| library::find(f));
     let is_called = |stub: &String| reaches().any(|reach| reach.stubs.contains(stub));
     let (clauses, rejected) = clauses_of(tested.function, &unit.macros, &settings.require);
+    let unrevised = Revisions::default();
     let plan_with = |queues| {
-        let mut spec = tested.specification(&clauses, &callbacks, settings, sizing);
+        let mut spec = tested.specification(&clauses, &callbacks, settings, sizing, revisions);
         (spec.subject.globals, spec.queues) = (globals, queues);
         spec.reads_stdin = library().any(|function| function.reads_stdin);
         spec.allocates = library().any(|function| function.can_fail_to_allocate);
         before.iter().try_fold(planner::plan(&spec)?, |plan, callee| {
             let (clauses, _) = clauses_of(callee.function, &unit.macros, &[]);
-            let spec = callee.specification(&clauses, &callbacks, settings, sizing);
+            let spec = callee.specification(&clauses, &callbacks, settings, sizing, &unrevised);
             planner::add_earlier_call(plan, &spec)
         })
     };

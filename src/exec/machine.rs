@@ -14,7 +14,7 @@ use super::place::{Location, Placement};
 use super::target::{Target, signature_of};
 use crate::frontend::glue::STUB_PREFIX;
 use crate::input::describe::{Used, describe, describe_earlier_calls};
-use crate::input::plan::{ObjectInfo, Root, RootKind};
+use crate::input::plan::{Root, RootKind};
 use crate::input::walk::Input;
 use crate::instrument::program::Reach;
 use crate::model::cost::{self, CodeCost, Work};
@@ -246,10 +246,10 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// The object of the input that an access was judged against.
-    pub fn input_object(&self, access: &Access) -> Option<&'a ObjectInfo> {
+    /// The id of the input's object that an access was judged against.
+    pub fn input_object(&self, access: &Access) -> Option<usize> {
         let id = self.placement.objects.iter().position(|&start| start == access.object)?;
-        (access.owner == Owner::Input).then(|| &self.target.plan.objects[id])
+        (access.owner == Owner::Input).then_some(id)
     }
 
     /// Its calls and their inputs, as a test would give them.
@@ -378,7 +378,15 @@ mod tests {
         int peek(void) { return balance; }";
 
     fn target<'a>(build: &'a Build<'a>, before: &[&str], name: &str) -> Target<'a> {
-        Target::after_calls(build, before, name, &Settings::default(), Sizing::default()).unwrap()
+        Target::after_calls(
+            build,
+            before,
+            name,
+            &Settings::default(),
+            Sizing::default(),
+            &Default::default(),
+        )
+        .unwrap()
     }
 
     fn draws(target: &Target<'_>) -> impl Iterator<Item = Input> {

@@ -157,7 +157,7 @@ impl Placer<'_> {
             Shape::Record(members) => {
                 members.iter().for_each(|member| self.value(&member.shape, at + member.offset))
             }
-            Shape::Union { choice, members } => {
+            Shape::Union { choice, members, .. } => {
                 let member = &members[input.values[*choice] as usize];
                 self.value(&member.shape, at + member.offset);
             }
@@ -182,6 +182,9 @@ impl Placer<'_> {
             Pointee::Alias { base, offset } => {
                 self.placement.aliases.push((at, *base, self.input.lens[*offset] as u64));
                 0
+            }
+            Pointee::Either { choice, own, same } => {
+                self.pointer(if self.input.values[*choice] == 0 { own } else { same }, at)
             }
             Pointee::Opaque => self.object(&Shape::Zero, None),
             Pointee::Callback(name) => self.placement.callbacks.get(name).copied().unwrap_or(0),

@@ -4,6 +4,7 @@ use super::build::Build;
 use super::inputs::{self, Callee};
 use super::oracle;
 use crate::contract::evidence::Evidence;
+use crate::contract::revisions::Revisions;
 use crate::frontend::unit::{Function, Unit};
 use crate::input::plan::Plan;
 pub use crate::input::specification::{Failure, Sizing};
@@ -33,14 +34,15 @@ pub struct Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    /// Each run is one call.
+    /// Each run is one call. Commands get their targets from `search::revision`.
     pub fn new(
         build: &'a Build<'a>,
         name: &str,
         settings: &Settings,
         sizing: Sizing,
+        revisions: &Revisions,
     ) -> Result<Self, Failure> {
-        Target::after_calls(build, &[], name, settings, sizing)
+        Target::after_calls(build, &[], name, settings, sizing, revisions)
     }
 
     /// Each run calls the functions of `before` in turn, and then `name`, whose path is the run's.
@@ -50,6 +52,7 @@ impl<'a> Target<'a> {
         name: &str,
         settings: &Settings,
         sizing: Sizing,
+        revisions: &Revisions,
     ) -> Result<Self, Failure> {
         let (unit, program) = (&build.sources.project.units[build.unit], &build.program);
         let tested = Callee::find(build, name)?;
@@ -61,7 +64,7 @@ impl<'a> Target<'a> {
         // Earlier calls are there to build the state, so it is not drawn as well.
         let mut globals = inputs::input_globals(build, tested.function, tested.reach);
         globals.retain(|global| before.is_empty() || unit.source.undefined_data.contains(global));
-        let plan = inputs::plan(&before, &tested, &globals, settings, sizing)?;
+        let plan = inputs::plan(&before, &tested, &globals, settings, sizing, revisions)?;
 
         let Callee { function, reach, evidence, .. } = tested;
         let routines: Vec<_> =

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 use super::signature::Function;
 use super::types::TypeTable;
-use crate::contract::usage::Holder;
+use crate::contract::usage::{Holder, Origin};
 use crate::model::ctype::{CType, Kind, TypeId};
 
 /// How many calls deep a cast is sought. Code casts its state on entry or in a small helper, so a
@@ -53,9 +53,9 @@ fn find_cast<'a>(
     }
     function.usage.calls.iter().find_map(|call| {
         let passed = || {
-            call.arguments
-                .iter()
-                .position(|argument| argument.pointer == Some((holder.clone(), false)))
+            call.arguments.iter().position(|argument| {
+                argument.pointer == Some(Origin { holder: holder.clone(), offset: None })
+            })
         };
         let in_callee = if matches!(holder, Holder::Param(_)) {
             Holder::Param(passed()?)

@@ -337,9 +337,14 @@ impl<'t> Cursor<'t> {
         clang!(clang_getCursorLinkage(self.0))
     }
 
+    /// The declaration that this one belongs to.
+    pub fn parent(self) -> Cursor<'t> {
+        Cursor(clang!(clang_getCursorSemanticParent(self.0)), PhantomData)
+    }
+
     /// Whether it is declared inside a function.
     pub fn is_local(self) -> bool {
-        clang!(clang_getCursorSemanticParent(self.0)).kind == CXCursor_FunctionDecl
+        self.parent().kind() == CXCursor_FunctionDecl
     }
 
     pub fn is_declared_extern(self) -> bool {

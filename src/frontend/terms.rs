@@ -7,6 +7,7 @@ use clang_sys::*;
 use super::libclang::Cursor;
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::tree::binary;
+use crate::contract::usage::UNKNOWN;
 
 /// Without parentheses and conversions of any kind.
 pub fn uncast(cursor: Cursor<'_>) -> Cursor<'_> {
@@ -19,6 +20,18 @@ pub fn uncast(cursor: Cursor<'_>) -> Cursor<'_> {
 
 pub fn is_zero(cursor: Cursor<'_>) -> bool {
     uncast(cursor).constant() == Some(0)
+}
+
+/// An index as a [`term`]. One that is too complex is still bounded by its type, if that is a byte.
+pub fn index_term(index: Cursor<'_>) -> Expr {
+    let (node, ty) = (uncast(index), index.bare().ty());
+    let is_byte = ty.size() == 1 && ty.is_unsigned();
+    let is_element = matches!(node.kind(), CXCursor_ArraySubscriptExpr | CXCursor_UnaryOperator);
+    match term(index) {
+        Some(term) if !(is_byte && is_element) => term,
+        _ if is_byte => Expr::Int(u8::MAX.into()),
+        _ => UNKNOWN,
+    }
 }
 
 /// An integer expression in the contract language, where it is simple enough. It serves to bound

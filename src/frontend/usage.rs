@@ -2,17 +2,24 @@
 
 #![allow(non_upper_case_globals)]
 
-use std::collections::HashMap;
+mod origin;
+mod tags;
 
 use clang_sys::*;
 
+use self::origin::{Origins, moved, stride};
 use super::conditions::test_of_for;
 use super::libclang::{Cursor, Type};
-use super::terms::{is_zero, term, uncast};
+use super::terms::{index_term, is_zero, term, uncast};
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::place::{plus, rewrite};
-use crate::contract::tree::binary;
-use crate::contract::usage::{Argument, CallSite, Holder, PointerUse, UNKNOWN, Usage};
+use crate::contract::tree::{binary, mentions};
+use crate::contract::usage::{
+    Argument, CallSite, Guard, Holder, Origin, PointerUse, UNKNOWN, Usage,
+};
+
+/// Only the innermost tests of tags are kept for each use, so that long chains take linear time.
+const MOST_GUARDS: usize = 16;
 
 /// How the value of an expression is used.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,10 +37,7 @@ pub struct Collector<'t> {
     pub usage: Usage,
     /// What each pointer is first converted to point to.
     pub casts: Vec<(Holder, Type<'t>)>,
-    /// The identities of the parameters, in order.
-    params: Vec<usize>,
-    /// For each local pointer, by its identity, the holder that it was first copied from.
-    aliases: HashMap<usize, Holder>,
+    origins: Origins,
     /// The test of an `assert` is being visited. A null test there does not make null a valid
     /// input.
     asserting: bool,
@@ -42,6 +46,10 @@ pub struct Collector<'t> {
     reassigned: Vec<usize>,
     /// Those of the enclosing loops, innermost last.
     loop_counters: Vec<LoopCounter>,
+    /// How many loops enclose the current place.
+    loops: usize,
+    /// Those that hold at the current place, innermost last.
+    guards: Vec<Guard>,
 }
 
 struct LoopCounter {
@@ -55,11 +63,12 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
     let mut collector = Collector {
         usage: Usage { params: params.iter().map(|p| p.name()).collect(), ..Usage::default() },
         casts: Vec::new(),
-        params: params.iter().map(|param| param.identity()).collect(),
-        aliases: HashMap::new(),
+        origins: Origins::new(&params),
         asserting: false,
         reassigned: Vec::new(),
         loop_counters: Vec::new(),
+        loops: 0,
+        guards: Vec::new(),
     };
     collector.visit(body, Role::Read);
     collector
@@ -70,92 +79,22 @@ impl<'t> Collector<'t> {
         self.usage.pointers.entry(holder).or_default()
     }
 
-    /// The holder that a pointer expression comes from, and what is added to it.
-    fn origin(&self, cursor: Cursor<'t>) -> Option<(Holder, Option<Expr>)> {
-        let node = uncast(cursor);
-        if !node.ty().is_pointer_like() {
-            return None;
-        }
-        let moved = |base, by: Option<Expr>| {
-            let (holder, offset) = self.origin(base)?;
-            let by = by.unwrap_or(UNKNOWN);
-            Some((
-                holder,
-                Some(offset.map_or(by.clone(), |offset| binary(Binary::Add, offset, by))),
-            ))
-        };
-        let element = |base| Some((Holder::Element(Box::new(self.origin(base)?.0)), None));
-        match (node.kind(), &node.operands()[..]) {
-            (CXCursor_DeclRefExpr, _) => {
-                let declaration = node.referenced()?;
-                let holder = match self.params.iter().position(|&p| p == declaration.identity()) {
-                    Some(index) => Holder::Param(index),
-                    None if declaration.linkage() > CXLinkage_NoLinkage => {
-                        Holder::Global(node.name())
-                    }
-                    None => self.aliases.get(&declaration.identity())?.clone(),
-                };
-                Some((holder, None))
-            }
-            (CXCursor_MemberRefExpr, _) => Some((Holder::Field(node.name()), None)),
-            (CXCursor_CallExpr, _) => Some((Holder::Result(node.name()), None)),
-            (CXCursor_ArraySubscriptExpr, &[base, index]) if node.ty().is_array() => {
-                moved(base, term(index))
-            }
-            (CXCursor_ArraySubscriptExpr, &[base, _]) => element(base),
-            (CXCursor_UnaryOperator, &[operand]) => match (node.unary_operator(), operand.bare()) {
-                (CXUnaryOperator_Deref, _) => element(operand),
-                (CXUnaryOperator_AddrOf, place) => match place.operands()[..] {
-                    [base, index] if place.kind() == CXCursor_ArraySubscriptExpr => {
-                        moved(base, term(index))
-                    }
-                    _ => None,
-                },
-                _ => moved(operand, None),
-            },
-            (CXCursor_BinaryOperator, &[left, right]) => match node.binary_operator() {
-                CXBinaryOperator_Add => {
-                    moved(left, term(right)).or_else(|| moved(right, term(left)))
-                }
-                CXBinaryOperator_Sub => moved(left, Some(Expr::Int(0))),
-                CXBinaryOperator_Assign => self.origin(right),
-                _ => None,
-            },
-            _ => None,
-        }
-    }
-
     fn visit(&mut self, node: Cursor<'t>, role: Role) {
         let children = if node.is_expression() { node.operands() } else { node.children() };
         if node.is_expression() && node.ty().is_pointer_like() && role != Role::Accounted {
-            match (role, self.origin(node)) {
-                (Role::Tested, Some((holder, None))) => {
-                    let variable = uncast(node).referenced().map(Cursor::identity);
-                    let is_stale =
-                        variable.is_some_and(|variable| self.reassigned.contains(&variable));
-                    self.use_of(holder).null_tested |= !self.asserting && !is_stale;
-                }
-                (Role::Read, Some((holder, offset))) => {
-                    self.use_of(holder.clone()).escapes = true;
-                    self.use_of(holder).walked |= offset.is_some();
-                }
-                (Role::Updated, Some((holder, _))) => {
-                    self.use_of(holder.clone()).walked = true;
-                    self.use_of(holder).indexes.push(UNKNOWN);
-                }
-                _ => {}
+            self.note_pointer(node, role);
+        }
+        let enclosing = (self.loop_counters.len(), self.loops);
+        match (node.kind(), &children[..]) {
+            (CXCursor_WhileStmt, &[test, _]) => self.enter_loop(Some(test)),
+            (CXCursor_ForStmt, [header @ .., _]) => {
+                self.enter_loop(test_of_for(node, header).map(|test| header[test]))
             }
-        }
-        let enclosing = self.loop_counters.len();
-        match (node.kind(), &children[..]) {
-            (CXCursor_WhileStmt, [test, _]) => self.note_counters(*test),
-            (CXCursor_ForStmt, [header @ .., _]) => test_of_for(node, header)
-                .into_iter()
-                .for_each(|test| self.note_counters(header[test])),
-            _ => {}
-        }
-        match (node.kind(), &children[..]) {
-            (CXCursor_MemberRefExpr, _) => _ = self.usage.members.insert(node.name()),
+            (CXCursor_DoStmt, &[_, test]) => {
+                self.loops += 1;
+                self.note_scan(test);
+            }
+            (CXCursor_MemberRefExpr, _) => self.note_member(node),
             (CXCursor_CaseStmt, [labels @ .., _]) => {
                 labels.iter().for_each(|&label| self.note_enumerator(label))
             }
@@ -163,6 +102,7 @@ impl<'t> Collector<'t> {
             (CXCursor_UnexposedExpr, _) if node.ty().canonical().kind() == CXType_Enum => {
                 self.note_enumerator(node)
             }
+            (CXCursor_InitListExpr, _) => self.note_initializers(node, &children),
             _ => {}
         }
         match (node.kind(), &children[..]) {
@@ -179,16 +119,20 @@ impl<'t> Collector<'t> {
             }
             (
                 CXCursor_IfStmt | CXCursor_ConditionalOperator | CXCursor_WhileStmt,
-                [test, rest @ ..],
+                [test, arms @ ..],
             ) => {
                 let asserts = |arm: &Cursor<'_>| {
                     arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert")
                 };
-                let outer = std::mem::replace(&mut self.asserting, rest.iter().any(asserts));
+                let outer = std::mem::replace(&mut self.asserting, arms.iter().any(asserts));
                 self.visit(*test, Role::Tested);
                 self.asserting = outer;
-                rest.iter().for_each(|&child| self.visit(child, Role::Read));
+                for (&arm, truth) in arms.iter().zip([true, false]) {
+                    self.visit_where(tags::guards_of(*test, truth, &self.usage), arm, Role::Read);
+                }
             }
+            (CXCursor_SwitchStmt, &[subject, body]) => self.switch(subject, body),
+            (CXCursor_CompoundStmt, _) => self.block(&children),
             (CXCursor_DoStmt, &[body, test]) => {
                 self.visit(body, Role::Read);
                 self.visit(test, Role::Tested);
@@ -206,12 +150,8 @@ impl<'t> Collector<'t> {
                 }
             }
             (CXCursor_ArraySubscriptExpr, &[base, index]) => {
-                // The rows of a matrix are not accessed, only their elements.
-                let row = base.bare().kind() == CXCursor_ArraySubscriptExpr
-                    && base.bare().ty().is_array();
-                let at = if row { Some(Expr::Int(0)) } else { term(index) };
                 let role = if node.ty().is_array() { Role::Accounted } else { role };
-                self.access(base, Some(at.unwrap_or(UNKNOWN)), role);
+                self.access(base, Some(index), role);
                 self.visit(index, Role::Read);
             }
             (CXCursor_MemberRefExpr, &[base]) if base.ty().is_pointer_like() => {
@@ -227,7 +167,160 @@ impl<'t> Collector<'t> {
             (CXCursor_UnaryExpr, _) => {}
             _ => children.iter().for_each(|&child| self.visit(child, Role::Read)),
         }
-        self.loop_counters.truncate(enclosing);
+        self.loop_counters.truncate(enclosing.0);
+        self.loops = enclosing.1;
+    }
+
+    fn visit_where(&mut self, guards: Vec<Guard>, node: Cursor<'t>, role: Role) {
+        let enclosing = self.guards.len();
+        self.guards.extend(guards);
+        self.visit(node, role);
+        self.guards.truncate(enclosing);
+    }
+
+    fn innermost_guards(&self) -> Vec<Guard> {
+        self.guards[self.guards.len().saturating_sub(MOST_GUARDS)..].to_vec()
+    }
+
+    /// After `if (test) return;`, the test is false.
+    fn block(&mut self, statements: &[Cursor<'t>]) {
+        let enclosing = self.guards.len();
+        for &statement in statements {
+            self.visit(statement, Role::Read);
+            if let (CXCursor_IfStmt, &[test, arm]) = (statement.kind(), &statement.children()[..])
+                && tags::leaves(arm)
+            {
+                self.guards.extend(tags::guards_of(test, false, &self.usage));
+            }
+        }
+        self.guards.truncate(enclosing);
+    }
+
+    fn switch(&mut self, subject: Cursor<'t>, body: Cursor<'t>) {
+        self.visit(subject, Role::Read);
+        let tag = tags::tag_in(subject, &self.usage);
+        let Some(tag) = tag.filter(|_| body.kind() == CXCursor_CompoundStmt) else {
+            return self.visit(body, Role::Read);
+        };
+        let statements = body.children();
+        let labels: Vec<_> = statements.iter().copied().map(tags::labels_of).collect();
+        let enclosing = self.guards.len();
+        for (index, (statement, (values, is_default))) in
+            statements.into_iter().zip(&labels).enumerate()
+        {
+            if *is_default || !values.is_empty() {
+                let others = labels.iter().enumerate().filter(|(other, _)| *other != index);
+                let values = match is_default {
+                    true => others.flat_map(|(_, (values, _))| values).copied().collect(),
+                    false => values.clone(),
+                };
+                self.guards.truncate(enclosing);
+                self.guards.push(Guard { tag: tag.clone(), values, is_among: !is_default });
+            }
+            self.visit(statement, Role::Read);
+        }
+        self.guards.truncate(enclosing);
+    }
+
+    fn note_pointer(&mut self, node: Cursor<'t>, role: Role) {
+        let Some(Origin { holder, offset }) = self.origins.of(node) else { return };
+        match role {
+            Role::Tested if offset.is_none() => {
+                let variable = uncast(node).referenced().map(Cursor::identity);
+                let is_stale = variable.is_some_and(|variable| self.reassigned.contains(&variable));
+                self.use_of(holder).null_tested |= !self.asserting && !is_stale;
+            }
+            Role::Read => {
+                let pointer = self.use_of(holder);
+                pointer.escapes = true;
+                pointer.walked |= offset.is_some();
+            }
+            Role::Updated => {
+                let pointer = self.use_of(holder);
+                pointer.walked = true;
+                pointer.last_bytes.push(UNKNOWN);
+            }
+            _ => {}
+        }
+    }
+
+    fn note_member(&mut self, member: Cursor<'t>) {
+        self.usage.members.insert(member.name());
+        if tags::is_in_union(member) {
+            let guards = self.innermost_guards();
+            self.usage.union_members.entry(member.name()).or_default().extend(guards);
+        }
+    }
+
+    /// Notes what a struct's braces store in its members, in order or by name.
+    fn note_initializers(&mut self, list: Cursor<'t>, items: &[Cursor<'t>]) {
+        let fields = list.ty().canonical().fields();
+        for (position, &item) in items.iter().enumerate() {
+            match item.children()[..] {
+                [field, value] if field.kind() == CXCursor_MemberRef => {
+                    self.note_store(field.name(), value)
+                }
+                _ if position < fields.len() => self.note_store(fields[position].name(), item),
+                _ => {}
+            }
+        }
+    }
+
+    fn note_store(&mut self, member: String, value: Cursor<'t>) {
+        match self.origins.of(value) {
+            Some(origin) => self.usage.stored.push((origin, member)),
+            None if value.ty().is_pointer_like() => {}
+            None => {
+                self.usage.member_values.entry(member).or_insert(term(value).unwrap_or(UNKNOWN));
+            }
+        }
+    }
+
+    fn enter_loop(&mut self, test: Option<Cursor<'t>>) {
+        self.loops += 1;
+        if let Some(test) = test {
+            self.note_counters(test);
+            self.note_scan(test);
+        }
+    }
+
+    /// Notes the pointers that a loop's test runs along until it meets a zero, if it counts nothing.
+    fn note_scan(&mut self, test: Cursor<'t>) {
+        let (mut parts, mut pending) = (Vec::new(), vec![test.bare()]);
+        while let Some(part) = pending.pop() {
+            match (part.binary_operator(), &part.operands()[..]) {
+                (CXBinaryOperator_LAnd, both) => pending.extend(both.iter().map(|p| p.bare())),
+                _ => parts.push(part),
+            }
+        }
+        let is_about_elements = |part: &Cursor<'t>| {
+            let mut nodes = part.descendants().into_iter().chain([*part]);
+            nodes.any(|node| self.element_in(node).is_some())
+        };
+        if !parts.iter().all(is_about_elements) {
+            return;
+        }
+        for mut part in parts {
+            while let [left, right] = part.operands()[..] {
+                part = match part.binary_operator() {
+                    CXBinaryOperator_NE if is_zero(right) => uncast(left),
+                    CXBinaryOperator_Assign => uncast(right),
+                    _ => break,
+                };
+            }
+            if let Some(holder) = self.element_in(part) {
+                self.use_of(holder).runs_to_zero = true;
+            }
+        }
+    }
+
+    /// The holder of `p` in `*p` or `p[i]`.
+    fn element_in(&self, node: Cursor<'t>) -> Option<Holder> {
+        let is_element = node.kind() == CXCursor_ArraySubscriptExpr
+            || (node.kind() == CXCursor_UnaryOperator
+                && node.unary_operator() == CXUnaryOperator_Deref);
+        let base = is_element.then(|| node.operands().first().copied())??;
+        Some(self.origins.of(base)?.holder)
     }
 
     /// Notes the bounds that a loop's test gives. They hold only inside that loop, since one
@@ -263,7 +356,8 @@ impl<'t> Collector<'t> {
         let [from, to] = [inner, node].map(|side| side.ty().element().canonical().unqualified());
         if to.size() > from.size().max(1)
             && !to.declaration().is_local()
-            && let Some((holder @ (Holder::Param(_) | Holder::Field(_)), None)) = self.origin(inner)
+            && let Some(Origin { holder, offset: None }) = self.origins.of(inner)
+            && matches!(holder, Holder::Param(_) | Holder::Field(_))
             && self.casts.iter().all(|(known, _)| *known != holder)
         {
             self.casts.push((holder, to));
@@ -271,34 +365,41 @@ impl<'t> Collector<'t> {
     }
 
     /// Notes `base[index]`, or with no index `*base` or `base->member`.
-    fn access(&mut self, base: Cursor<'t>, index: Option<Expr>, role: Role) {
-        if let Some((holder, offset)) = self.origin(base) {
-            let index = match (offset, index) {
-                (Some(offset), Some(index)) => Some(binary(Binary::Add, offset, index)),
-                (offset, index) => offset.or(index),
-            };
-            let is_local = |counter: &Expr| self.usage.assigned.contains_key(&counter.to_string());
-            let highest_of = |part: &Expr| {
-                let mut counters = self.loop_counters.iter();
-                let counter = counters.rfind(|counter| counter.name == *part && is_local(part))?;
-                Some(counter.highest.clone())
-            };
-            let walks = index.as_ref().is_some_and(|index| *index != Expr::Int(0));
-            // `a[i]` with `i <= n` becomes `a[n + 0]`, since a bare `a[n]` would say that the
-            // parameter `n` is itself an index.
-            let index = index.map(|index| {
-                rewrite(&index, &|part| {
-                    highest_of(part).map(|highest| binary(Binary::Add, highest, Expr::Int(0)))
-                })
-            });
-            let pointer = self.use_of(holder);
+    fn access(&mut self, base: Cursor<'t>, index: Option<Cursor<'t>>, role: Role) {
+        if let Some(mut origin) = self.origins.of(base) {
+            // A whole row of a matrix was noted when it was selected.
+            let is_row = base.bare().ty().is_array()
+                && matches!(
+                    base.bare().kind(),
+                    CXCursor_ArraySubscriptExpr | CXCursor_UnaryOperator
+                );
+            let size = if is_row { 1 } else { stride(base.ty()) };
+            let count = index.filter(|_| !is_row).map(index_term).filter(|n| *n != Expr::Int(0));
+            if let Some(Expr::Name(name)) = &count {
+                self.use_of(origin.holder.clone()).index_names.push(name.clone());
+            }
+            if count.is_some() {
+                origin = moved(origin, count, size);
+            }
+            let walks = origin.offset.is_some();
+            let last = plus(origin.offset.unwrap_or(Expr::Int(0)), i128::from(size) - 1);
+            let last = self.at_highest_counters(&last);
+            let pointer = self.use_of(origin.holder);
+            pointer.overwritten |= role == Role::Written && !pointer.read && !walks;
             pointer.read |= !matches!(role, Role::Written | Role::Accounted);
             pointer.written |= matches!(role, Role::Written | Role::Updated);
             pointer.ends_at_zero |= role == Role::Tested;
             pointer.walked |= walks;
-            pointer.indexes.extend(index);
+            pointer.last_bytes.push(last);
         }
         self.visit(base, Role::Accounted);
+    }
+
+    fn at_highest_counters(&self, expr: &Expr) -> Expr {
+        rewrite(expr, &|part| {
+            let counter = self.loop_counters.iter().rfind(|counter| counter.name == *part)?;
+            self.usage.assigned.contains_key(&part.to_string()).then(|| counter.highest.clone())
+        })
     }
 
     fn unary(&mut self, node: Cursor<'t>, operand: Cursor<'t>, role: Role) {
@@ -339,7 +440,11 @@ impl<'t> Collector<'t> {
             }
         }
         let roles = match operator {
-            CXBinaryOperator_LAnd | CXBinaryOperator_LOr => (Role::Tested, Role::Tested),
+            CXBinaryOperator_LAnd | CXBinaryOperator_LOr => {
+                self.visit(left, Role::Tested);
+                let guards = tags::guards_of(left, operator == CXBinaryOperator_LAnd, &self.usage);
+                return self.visit_where(guards, right, Role::Tested);
+            }
             CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) => {
                 (Role::Tested, Role::Accounted)
             }
@@ -348,21 +453,25 @@ impl<'t> Collector<'t> {
             }
             CXBinaryOperator_LT..=CXBinaryOperator_NE => {
                 self.note_upper_bound(operator, left, right);
-                self.note_related(left, right);
+                self.note_related(operator, left, right);
                 (role_of_operand(left), role_of_operand(right))
             }
             CXBinaryOperator_Sub => {
-                self.note_related(left, right);
+                self.note_related(operator, left, right);
                 (role_of_operand(left), role_of_operand(right))
             }
             CXBinaryOperator_Assign => {
-                self.visit(left, Role::Written);
-                return match left.bare().referenced() {
-                    Some(local) if left.bare().kind() == CXCursor_DeclRefExpr => {
-                        self.assign(local, right)
+                let place = left.bare();
+                match (place.kind(), place.referenced()) {
+                    (CXCursor_DeclRefExpr, Some(local)) => self.assign(local, right),
+                    (kind, _) => {
+                        if kind == CXCursor_MemberRefExpr {
+                            self.note_store(place.name(), right);
+                        }
+                        self.visit(right, if role == Role::Tested { role } else { Role::Read });
                     }
-                    _ => self.visit(right, if role == Role::Tested { role } else { Role::Read }),
-                };
+                }
+                return self.visit(left, Role::Written);
             }
             CXBinaryOperator_MulAssign..=CXBinaryOperator_OrAssign => {
                 if operator == CXBinaryOperator_AddAssign {
@@ -376,12 +485,24 @@ impl<'t> Collector<'t> {
         self.visit(right, roles.1);
     }
 
-    fn note_related(&mut self, left: Cursor<'t>, right: Cursor<'t>) {
-        let [left, right] = [left, right].map(|side| self.origin(side).map(|(holder, _)| holder));
-        for holder in left.iter().chain(&right) {
-            self.use_of(holder.clone()).needed = true;
+    fn note_related(
+        &mut self,
+        operator: CXBinaryOperatorKind,
+        left: Cursor<'t>,
+        right: Cursor<'t>,
+    ) {
+        let [left, right] = [left, right].map(|side| self.origins.of(side));
+        for origin in left.iter().chain(&right) {
+            self.use_of(origin.holder.clone()).needed = true;
         }
-        self.usage.related.extend(left.zip(right).filter(|(left, right)| left != right));
+        let Some((left, right)) = left.zip(right).filter(|(a, b)| a.holder != b.holder) else {
+            return;
+        };
+        let pair = (left.holder, right.holder);
+        let equates = matches!(operator, CXBinaryOperator_EQ | CXBinaryOperator_NE)
+            && (left.offset.is_none() && right.offset.is_none());
+        self.usage.equated.extend(equates.then(|| pair.clone()));
+        self.usage.related.extend((!equates || self.loops > 0).then_some(pair));
     }
 
     fn note_upper_bound(
@@ -414,22 +535,28 @@ impl<'t> Collector<'t> {
     fn assign(&mut self, variable: Cursor<'t>, value: Cursor<'t>) {
         let local =
             variable.kind() == CXCursor_VarDecl && variable.linkage() == CXLinkage_NoLinkage;
-        match self.origin(value) {
-            Some((holder, offset)) if local && !self.aliases.contains_key(&variable.identity()) => {
-                self.use_of(holder.clone()).walked |= offset.is_some();
-                self.use_of(holder.clone()).indexes.extend(offset);
-                self.aliases.insert(variable.identity(), holder);
+        match self.origins.of(value) {
+            Some(origin) if local && !self.origins.knows(variable) => {
+                // It may be an end, so the byte that it points to need not exist.
+                let before = origin.offset.clone().map(|offset| plus(offset, -1));
+                let before = before.map(|before| self.at_highest_counters(&before));
+                let pointer = self.use_of(origin.holder.clone());
+                pointer.walked |= before.is_some();
+                pointer.last_bytes.extend(before);
+                self.origins.set(variable, origin);
                 self.visit(value, Role::Accounted);
             }
             origin => {
-                let is_held = self.aliases.contains_key(&variable.identity())
-                    || self.params.contains(&variable.identity());
-                if is_held && matches!(origin, Some((Holder::Result(_), _))) {
+                let is_result = origin.is_some_and(|o| matches!(o.holder, Holder::Result(_)));
+                if is_result && self.origins.knows(variable) {
                     self.reassigned.push(variable.identity());
                 }
+                let (name, number) = (variable.name(), term(value).unwrap_or(UNKNOWN));
+                if matches!(number, Expr::Binary(Binary::Add, ..)) && mentions(&number, &name) {
+                    self.usage.counters.insert(name.clone());
+                }
                 if local {
-                    let values = self.usage.assigned.entry(variable.name()).or_default();
-                    values.push(term(value).unwrap_or(UNKNOWN));
+                    self.usage.assigned.entry(name).or_default().push(number);
                 }
                 self.visit(value, Role::Read);
             }
@@ -447,15 +574,17 @@ impl<'t> Collector<'t> {
             callee: name.trim_start_matches("__builtin_").into(),
             tested,
             arguments: vec![],
+            guards: self.innermost_guards(),
         };
         for &argument in arguments {
-            let pointer = self.origin(argument).map(|(holder, offset)| (holder, offset.is_some()));
+            let pointer = self.origins.of(argument);
             let role = match pointer {
                 _ if site.callee == "expect" => Role::Tested,
                 Some(_) => Role::Accounted,
                 None => Role::Read,
             };
-            site.arguments.push(Argument { pointer, value: term(argument) });
+            let stride = if pointer.is_some() { stride(argument.ty()) } else { 1 };
+            site.arguments.push(Argument { pointer, stride, value: term(argument) });
             self.visit(argument, role);
         }
         self.usage.calls.push(site);
@@ -508,7 +637,10 @@ mod tests {
 
     #[test]
     fn an_index_that_cannot_be_followed_is_unknown() {
-        assert_eq!(use_of_p("n = p[n ^ 5];").indexes, [UNKNOWN]);
+        let unit = unit("int f(int *p, int n) { return p[n ^ 5]; }");
+        let evidence = Evidence::gather(&unit.functions[0].usage, &[], &|_| None);
+        let clues = evidence.of(&Holder::Param(0));
+        assert!(clues.unbounded && clues.highest_indexes(4).is_empty());
     }
 
     #[test]
@@ -525,7 +657,7 @@ mod tests {
         let usage_of = |name: &str| Some(&unit.function(name)?.usage);
         let evidence = Evidence::gather(usage_of("f").unwrap(), &[], &usage_of);
         let highest = |param| {
-            let indexes = evidence.of(&Holder::Param(param)).highest_indexes;
+            let indexes = evidence.of(&Holder::Param(param)).highest_indexes(4);
             indexes.iter().map(|index| index.to_expr().to_string()).collect::<Vec<_>>()
         };
         assert_eq!([0, 1, 2].map(highest), [["2 * n - 1"], ["m"], ["m * n - 1"]]);

@@ -33,6 +33,9 @@ pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, Failure> {
     };
     plan.alias_bases.extend(binder.builder.alias_bases.iter().map(object_at));
     binder.mark_lengths()?;
+    for tag in std::mem::take(&mut binder.builder.tags) {
+        binder.make_leading(&tag)?;
+    }
     binder.bound_numbers()?;
     binder.compile_lengths()?;
     for array in first.array..binder.builder.plan.arrays.len() {

@@ -103,7 +103,7 @@ impl Describer<'_> {
             Shape::Number { slot, layout, .. } => number(*layout, values[*slot]),
             Shape::Numbers(array) => self.array(&self.plan.arrays[*array]),
             Shape::Record(members) => Value::Fields(self.members(members)),
-            Shape::Union { choice, members } => {
+            Shape::Union { choice, members, .. } => {
                 Value::Fields(self.members(members.get(values[*choice] as usize..)?.get(..1)?))
             }
             Shape::Items { len, items, .. } => {
@@ -150,6 +150,9 @@ impl Describer<'_> {
                     0 => place.clone(),
                     offset => format!("{place} + {offset}"),
                 })
+            }
+            Pointee::Either { choice, own, same } => {
+                self.pointee(if self.input.values[*choice] == 0 { own } else { same })?
             }
             Pointee::Opaque => Value::Opaque,
             Pointee::Callback(name) => Value::Callback(name.clone()),

@@ -158,7 +158,7 @@ impl Parser<'_> {
             (Shape::Record(members), Value::Fields(fields)) => {
                 members.iter().try_for_each(|member| self.member(member, fields, place))?;
             }
-            (Shape::Union { choice, members }, Value::Fields(fields)) => {
+            (Shape::Union { choice, members, .. }, Value::Fields(fields)) => {
                 let chosen =
                     members.iter().position(|member| is_among(member, fields)).unwrap_or(0);
                 self.input.values[*choice] = chosen as u64;
@@ -179,6 +179,14 @@ impl Parser<'_> {
                 }
             }
             (Shape::Pointer { present, pointee }, _) => {
+                let mut pointee = pointee;
+                if let Pointee::Either { choice, own, same } = pointee {
+                    // A pointer that is the same as a null one is null too.
+                    let is_same =
+                        matches!((value, present), (Value::At(_), _) | (Value::Null, None));
+                    self.input.values[*choice] = is_same.into();
+                    pointee = if is_same { same } else { own };
+                }
                 match (present, value, pointee) {
                     (Some(slot), ..) => self.input.values[*slot] = (*value != Value::Null).into(),
                     (None, Value::Null, Pointee::Null | Pointee::Alias { .. }) => {}

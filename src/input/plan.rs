@@ -6,6 +6,7 @@ use super::domain::Domain;
 use super::term::Term;
 use crate::contract::expr::Expr;
 use crate::contract::relation::Side;
+use crate::contract::revisions::Revisable;
 use crate::model::ctype::{CType, Field, Kind, TypeId};
 use crate::model::report::ContractReport;
 
@@ -82,6 +83,7 @@ pub struct ObjectInfo {
     pub stride: u64,
     /// Its length, if that is a guess.
     pub guessed_len: Option<Expr>,
+    pub revisable: Option<Revisable>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -99,7 +101,7 @@ pub enum Role {
     Length,
     /// Whether a pointer or a global is given.
     Presence,
-    /// Which member of a union is given, or which allocation fails.
+    /// Which member of a union is given, whether two pointers are the same, or which allocation fails.
     Choice,
 }
 
@@ -167,6 +169,7 @@ pub enum Shape {
     Union {
         choice: usize,
         members: Vec<Member>,
+        tag: Option<Tag>,
     },
     /// An array whose elements each have a shape: records, pointers, or a single number. `len` is
     /// an index into the plan's `lengths`, and `stride` the bytes of one element.
@@ -190,6 +193,16 @@ pub struct Member {
     pub shape: Shape,
 }
 
+/// The number that says which member of a union is in use.
+#[derive(Clone, Debug)]
+pub struct Tag {
+    /// A leading one.
+    pub slot: usize,
+    /// The position of the member for some of its values, and for all others.
+    pub by_value: Vec<(u64, u64)>,
+    pub otherwise: u64,
+}
+
 #[derive(Clone, Debug)]
 pub enum Pointee {
     Null,
@@ -205,6 +218,12 @@ pub enum Pointee {
     Alias {
         base: usize,
         offset: usize,
+    },
+    /// An object of its own or, where the slot `choice` is not zero, the `same` as another pointer's.
+    Either {
+        choice: usize,
+        own: Box<Pointee>,
+        same: Box<Pointee>,
     },
     Opaque,
     Callback(String),
@@ -254,6 +273,20 @@ pub(super) struct Sorting {
     pub range: IndexRange,
     pub descending: bool,
     pub strict: bool,
+}
+
+impl Pointee {
+    /// What it is unless it is the same as another pointer's.
+    pub fn own(&self) -> &Pointee {
+        if let Pointee::Either { own, .. } = self { own } else { self }
+    }
+}
+
+impl Tag {
+    pub fn member(&self, values: &[u64]) -> u64 {
+        let known = self.by_value.iter().find(|(value, _)| *value == values[self.slot]);
+        known.map_or(self.otherwise, |(_, member)| *member)
+    }
 }
 
 impl Layout {

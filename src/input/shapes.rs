@@ -90,9 +90,13 @@ pub struct Builder<'a> {
     /// For a warning: the arrays of which only the first elements are drawn.
     pub shortened: Vec<String>,
     pub assumed: Assumed,
+    /// The places of the numbers that unions follow.
+    pub tags: Vec<Expr>,
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
+    /// The levels that count towards `--max-depth` besides.
+    depth_skipped: u64,
     /// How many times the arrays and trees around the current place repeat it.
     copies: u64,
     shapes_made: usize,
@@ -121,6 +125,8 @@ impl<'a> Builder<'a> {
             assumed: Assumed::default(),
             ancestors: Vec::new(),
             depth: 0,
+            depth_skipped: 0,
+            tags: Vec::new(),
             copies: 1,
             shapes_made: 0,
         }

@@ -2,6 +2,7 @@
 
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::Clause;
+use crate::contract::revisions::Revisions;
 use crate::contract::subject::Subject;
 use crate::model::ctype::{TypeId, Types, Variable};
 use crate::model::settings::Settings;
@@ -22,6 +23,7 @@ pub struct Specification<'a> {
     /// It calls an allocator, which may be made to fail.
     pub allocates: bool,
     pub sizing: Sizing,
+    pub revisions: &'a Revisions,
 }
 
 /// Changes to the lengths that the contract and the settings give.

@@ -185,6 +185,7 @@ impl Function {
             reads_stdin: self.reads_stdin,
             allocates: self.allocates,
             sizing: self.sizing,
+            revisions: &Default::default(),
         })
     }
 

@@ -188,7 +188,7 @@ impl Input {
         }
     }
 
-    fn compound(&mut self, plan: &Plan, shape: &Shape, chooser: &mut impl Chooser) -> bool {
+    fn compound<C: Chooser>(&mut self, plan: &Plan, shape: &Shape, chooser: &mut C) -> bool {
         match shape {
             Shape::Zero => true,
             Shape::Number { slot, high, .. } => {
@@ -201,8 +201,12 @@ impl Input {
             Shape::Record(members) => {
                 members.iter().all(|member| self.shape(plan, &member.shape, chooser))
             }
-            Shape::Union { choice, members } => {
-                let chosen = self.single(plan, *choice, chooser) as usize;
+            Shape::Union { choice, members, tag } => {
+                self.single(plan, *choice, chooser);
+                if let Some(tag) = tag.as_ref().filter(|_| C::ENFORCES) {
+                    self.values[*choice] = tag.member(&self.values);
+                }
+                let chosen = self.values[*choice] as usize;
                 members.get(chosen).is_some_and(|member| self.shape(plan, &member.shape, chooser))
             }
             Shape::Items { len, items, .. } => items
@@ -212,7 +216,12 @@ impl Input {
                 if present.is_some_and(|slot| self.single(plan, slot, chooser) == 0) {
                     return true;
                 }
-                match pointee {
+                if let Pointee::Either { choice, .. } = pointee
+                    && self.single(plan, *choice, chooser) != 0
+                {
+                    return true;
+                }
+                match pointee.own() {
                     Pointee::Object { shape, .. } => self.compound(plan, shape, chooser),
                     Pointee::Stream(array) => self.array(plan, *array, chooser),
                     _ => true,

@@ -12,6 +12,7 @@ use crate::exec::build::Build;
 use crate::exec::target::{Failure, Sizing, Target};
 use crate::model::report::{FunctionReport, Report};
 use crate::search::function::{self, Searched};
+use crate::search::revision;
 
 /// The results, in the order of the workload's functions. The searches start from the inputs of
 /// the `earlier` report. With an `assignment`, only that shard's part is done.
@@ -41,7 +42,7 @@ fn search_one(
 ) -> Result<FunctionResult> {
     let bad_contract =
         |reason| FunctionResult { has_bad_contract: true, ..skipped(workload, chosen, reason) };
-    let target = match Target::new(build, &chosen.name, &chosen.settings, Sizing::default()) {
+    let target = match revision::target(build, &chosen.name, &chosen.settings, Sizing::default()) {
         Ok(target) => target,
         Err(Failure::Unsupported(reason)) => return Ok(skipped(workload, chosen, reason)),
         Err(Failure::Contract(reason)) => return Ok(bad_contract(reason)),

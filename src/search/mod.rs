@@ -20,6 +20,7 @@ mod problem;
 mod progress;
 mod proof;
 pub mod results;
+pub mod revision;
 mod runner;
 mod schedule;
 mod stop;

@@ -55,7 +55,7 @@ impl<'a> Problem<'a> {
     }
 }
 
-fn dictionary(reach: &Reach) -> Dictionary {
+pub fn dictionary(reach: &Reach) -> Dictionary {
     let integers = reach.integers.union(&reach.offsets).map(|&n| Number::Whole(n.into()));
     let small = reach.integers.iter().filter_map(|&n| u8::try_from(n).ok());
     let bytes: BTreeSet<u8> = small.chain(reach.strings.iter().flatten().copied()).collect();

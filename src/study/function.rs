@@ -5,6 +5,7 @@ use anyhow::{Result, anyhow};
 use crate::exec::build::Build;
 use crate::exec::target::{Failure, Sizing, Target};
 use crate::model::settings::Settings;
+use crate::search::revision;
 
 /// A compiled function with no plan yet. A study makes a target of it for each size.
 #[derive(Clone)]
@@ -16,7 +17,7 @@ pub struct StudiedFunction<'a> {
 
 impl<'a> StudiedFunction<'a> {
     pub(super) fn target(&self, sizing: Sizing) -> Result<Target<'a>> {
-        Target::new(self.build, self.name, &self.settings, sizing)
+        revision::target(self.build, self.name, &self.settings, sizing)
             .map_err(|(Failure::Unsupported(reason) | Failure::Contract(reason))| anyhow!(reason))
     }
 

@@ -15,6 +15,7 @@ mod exported;
 mod findings;
 mod folder;
 mod formats;
+mod guesses;
 mod html;
 mod layers;
 mod library;

@@ -113,6 +113,8 @@ pub enum Use {
     Written,
     Updated,
     Count,
+    /// The bytes of each of those elements, where the pointer's type does not say.
+    Size,
     /// It reads up to a terminator.
     String,
     /// It writes text of any length.
@@ -248,9 +250,9 @@ impl Function {
         self.uses.map(|(first, rest)| first.get(position).copied().unwrap_or(rest))
     }
 
-    /// The position of the argument that is a [`Use::Count`].
-    pub fn count_position(&self) -> Option<usize> {
-        self.uses?.0.iter().position(|&used| used == Use::Count)
+    /// The position of the first argument that is used in this way.
+    pub fn position_of(&self, wanted: Use) -> Option<usize> {
+        self.uses?.0.iter().position(|&used| used == wanted)
     }
 
     /// Whether glibc's function is the one that runs.

@@ -80,8 +80,8 @@ pub const FUNCTIONS: &[Function] = &[
     checked("lfind", 4, |s, a| searches_list(s, a, 0)),
     checked("lsearch", 4, |s, a| searches_list(s, a, 1))
         .after(|s, a, result| writes(s, a.pointer(1), result.wrapping_sub(a.number(1)).saturating_add(a.number(3)))),
-    checked("qsort qsort_r", 3, |s, a| writes(s, a.pointer(0), a.product(1))).takes(&[Updated, Count]),
-    checked("bsearch", 4, |s, a| reads(s, a.pointer(1), a.product(2))),
+    checked("qsort qsort_r", 3, |s, a| writes(s, a.pointer(0), a.product(1))).takes(&[Updated, Count, Size]),
+    checked("bsearch", 4, |s, a| reads(s, a.pointer(1), a.product(2))).takes(&[MayKeep, Read, Count, Size]),
 
     // Strings.
     checked("strlen atoi atol atoll atof strchr strrchr strchrnul index rindex basename a64l", 1, |s, a| reads_string(s, a.pointer(0)))
@@ -293,9 +293,9 @@ pub const FUNCTIONS: &[Function] = &[
     checked("fsetpos fsetpos64", 2, |s, a| { uses_stream(s, a.pointer(0))?; reads(s, a.pointer(1), POSITION_SIZE) }),
     checked("fflush fflush_unlocked", 1, |s, a| a.pointer(0).non_null().map_or(Ok(()), |file| uses_stream(s, file))),
     checked("fwrite fwrite_unlocked", 4, |s, a| { reads(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
-        .takes(&[Read, Irrelevant, Count]),
+        .takes(&[Read, Size, Count]),
     checked("fread fread_unlocked", 4, |s, a| { writes(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
-        .takes(&[Written, Irrelevant, Count, Stream]),
+        .takes(&[Written, Size, Count, Stream]),
     checked("fgets fgets_unlocked", 3, |s, a| {
         writes(s, a.pointer(0), (a.number(1) as i32).max(0) as u64)?;
         uses_stream(s, a.pointer(2))

@@ -101,12 +101,13 @@ impl<'a> Reader<'a> {
         }
         for (index, (param, object)) in target.function.params.iter().zip(objects).enumerate() {
             let (name, first) = (&param.variable.name, self.found.entries.len());
-            match (object, &target.plan.roots[index].shape) {
+            let pointee = match &target.plan.roots[index].shape {
+                Shape::Pointer { pointee, .. } => Some(pointee.own()),
+                _ => None,
+            };
+            match (object, pointee) {
                 (Some((object, _)), _) if object.owner != Owner::Input => {}
-                (
-                    Some((object, to)),
-                    Shape::Pointer { pointee: Pointee::Object { shape, one, .. }, .. },
-                ) => match **shape {
+                (Some((object, to)), Some(Pointee::Object { shape, one, .. })) => match **shape {
                     Shape::Numbers(array) => self.matrix(name, object, array),
                     _ => self.elements(
                         name,

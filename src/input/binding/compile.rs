@@ -150,7 +150,8 @@ fn follow(plan: &Plan, shape: &Shape, selectors: &[Selector<'_>], presence: bool
         (Shape::Pointer { present, pointee }, []) if presence => {
             Some(present.map_or(Term::whole((!matches!(pointee, Pointee::Null)).into()), slot_term))
         }
-        (Shape::Pointer { present, pointee: Pointee::Object { shape, .. } }, [_, ..]) => {
+        (Shape::Pointer { present, pointee }, [_, ..]) => {
+            let Pointee::Object { shape, .. } = pointee.own() else { return None };
             let term = follow(plan, shape, selectors, presence)?;
             Some(present.map_or(term.clone(), |present| Term::Behind(present, Box::new(term))))
         }

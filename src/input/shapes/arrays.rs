@@ -4,7 +4,7 @@ use super::numbers::role_of;
 use super::{Builder, Lvalue};
 use crate::contract::expr::{Binary, Builtin, Expr};
 use crate::contract::facts::Extent;
-use crate::contract::guess::{Guesser, Neighbour, Setting};
+use crate::contract::guess::{Neighbour, Setting};
 use crate::contract::intervals::Interval;
 use crate::contract::place;
 use crate::contract::relation::Side;
@@ -107,11 +107,11 @@ impl Builder<'_> {
         else {
             return Ok(Shape::Zero);
         };
-        let (subject, evidence) = (self.spec.subject, self.spec.evidence);
+        let evidence = self.spec.evidence;
         let setting =
             Setting { neighbours: lvalue.neighbours, position: lvalue.position, dimensions: &[] };
         if self.facts.extent(&member.place).len.is_none()
-            && let Some(len) = (Guesser { subject, evidence, ample: 0 }).flexible_len(&setting)
+            && let Some(len) = self.guesser().length_by_neighbours(&setting)
         {
             self.guess(binary(Binary::Equal, place::len_of(&member.place), len));
         }

@@ -25,6 +25,8 @@ pub struct Assumed {
     pub enums: IndexSet<String>,
     /// The enumerators that are taken for a count of the others.
     pub dropped: IndexSet<String>,
+    /// The members that unions follow.
+    pub tags: IndexSet<String>,
     /// The members that are not drawn.
     pub zero_members: IndexSet<String>,
 }
@@ -83,6 +85,12 @@ impl Assumed {
         }));
         if !self.enums.is_empty() {
             words.push(format!("inputs of type {} are made of enumerators", listed(&self.enums)));
+        }
+        if !self.tags.is_empty() {
+            words.push(format!(
+                "a union holds the member that goes with its tag: {}",
+                listed(&self.tags)
+            ));
         }
         if !self.zero_members.is_empty() {
             let members = listed(&self.zero_members);

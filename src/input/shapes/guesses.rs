@@ -1,9 +1,11 @@
 //! Adds clauses where the contract is silent, and notes them for the report.
 
 use super::{Builder, Lvalue};
-use crate::contract::expr::{Binary, Builtin, Clause, Expr};
+use crate::contract::expr::{Binary, Clause, Expr};
 use crate::contract::facts::{Extent, Facts};
-use crate::contract::guess::{Guesser, Neighbour, Setting};
+use crate::contract::guess::{Guess, Guesser, Neighbour, Setting};
+use crate::contract::relation::{Side, bounds_on};
+use crate::contract::revisions::Revisable;
 use crate::contract::subject::{Dimension, Subject};
 use crate::contract::tree::binary;
 use crate::contract::{names, place};
@@ -64,51 +66,45 @@ impl Builder<'_> {
         }
     }
 
+    pub(super) fn guesser(&self) -> Guesser<'_> {
+        let spec = self.spec;
+        let ample = spec.sizing.size.or(spec.settings.max_len).unwrap_or(DEFAULT_MAX_LEN);
+        Guesser {
+            subject: spec.subject,
+            evidence: spec.evidence,
+            stated: spec.clauses,
+            intervals: &self.intervals,
+            revisions: spec.revisions,
+            ample: ample.max(1).into(),
+        }
+    }
+
     /// How much memory a pointer has, where the contract does not say.
     pub(super) fn guess_extent(
         &mut self,
         types: &Types,
         lvalue: &Lvalue<'_>,
         nullable: bool,
-    ) -> Extent {
+    ) -> (Extent, Option<Revisable>) {
         let pointer = lvalue.variable();
-        let ample = self
-            .spec
-            .sizing
-            .size
-            .or(self.spec.settings.max_len)
-            .unwrap_or(DEFAULT_MAX_LEN)
-            .max(1)
-            .into();
-        let setting = Setting {
-            neighbours: lvalue.neighbours,
-            position: lvalue.position,
-            dimensions: lvalue.dimensions,
-        };
-        let (subject, evidence) = (self.spec.subject, self.spec.evidence);
+        let Lvalue { neighbours, position, dimensions, .. } = *lvalue;
+        let setting = Setting { neighbours, position, dimensions };
         if self.is_length_mentioned(&pointer.place) {
-            let guess = Guesser { subject, evidence, ample }.extent(&setting, false);
-            let string = matches!(guess[0], Expr::Call(Builtin::ValidString, _));
-            return Extent { string, ..self.facts.extent(&pointer.place) };
+            let string = self.guesser().is_string(&setting);
+            return (Extent { string, ..self.facts.extent(&pointer.place) }, None);
         }
-        if subject.type_of(&pointer.place).is_some() {
-            let mut clauses =
-                Guesser { subject, evidence, ample }.extent(&setting, nullable).into_iter();
+        if self.spec.subject.type_of(&pointer.place).is_some() {
+            let Guess { clauses, revisable } = self.guesser().extent(&setting, nullable);
+            let mut clauses = clauses.into_iter();
             if lvalue.is_declared() {
                 clauses.next().and_then(|size| self.assume(size));
             }
             for clause in clauses {
-                // A guessed bound gives way to a stated one.
-                let is_bound = matches!(clause, Expr::Binary(Binary::And, ..));
-                let is_bounded = |atom: &&Expr| {
-                    place::root(atom).is_some_and(|name| self.is_constrained(name))
-                        && self.intervals.of(atom).has_upper()
-                };
-                if !(is_bound && place::atoms(&clause).first().is_some_and(is_bounded)) {
+                if !self.is_overruled(&clause) {
                     self.guess(clause);
                 }
             }
-            return self.facts.extent(&pointer.place);
+            return (self.facts.extent(&pointer.place), revisable);
         }
         // A contract cannot name what a stub returns, so that is guessed as if it were a lone
         // global.
@@ -118,10 +114,25 @@ impl Builder<'_> {
         let subject = Subject { types, params: &[], globals: &globals };
         let mut facts = Facts::default();
         let setting = Setting { neighbours: &alone, position: 0, dimensions: &[] };
-        for expr in (Guesser { subject, evidence, ample }).extent(&setting, false) {
+        let guess = Guesser { subject, ..self.guesser() }.extent(&setting, false);
+        for expr in guess.clauses {
             let _ = facts.add(&Clause { text: String::new(), expr }, subject);
         }
-        facts.extent(&alone[0].place)
+        (facts.extent(&alone[0].place), guess.revisable)
+    }
+
+    /// Whether a guess is a range, `0 <= x && x < end`, for a number that a stated clause bounds
+    /// from above. A variable bound does not keep it inside an array of a fixed size.
+    fn is_overruled(&self, guess: &Expr) -> bool {
+        let (Expr::Binary(Binary::And, ..), [number, _, end @ ..]) =
+            (guess, &place::atoms(guess)[..])
+        else {
+            return false;
+        };
+        let mut stated = self.spec.clauses.iter().flat_map(|clause| place::conjuncts(&clause.expr));
+        let is_upper = |part| bounds_on(number, part, true).iter().any(|b| b.side == Side::Upper);
+        place::root(number).is_some_and(|name| self.is_constrained(name))
+            && (self.intervals.of(number).has_upper() || (!end.is_empty() && stated.any(is_upper)))
     }
 
     /// Whether a clause mentions `len(pointer)`, which then gets a slot.

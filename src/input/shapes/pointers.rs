@@ -41,6 +41,11 @@ impl Builder<'_> {
         let stated = self.facts.extent(&pointer.place);
         let uses = self.spec.evidence.of(&pointer.holder).uses;
         let recursive = self.ancestors.iter().any(|ancestor| types.is_same_record(ancestor.ty, to));
+        // A list that is followed until it comes back to a parameter is a ring, and has no null.
+        let start =
+            (recursive && !uses.null_tested).then(|| self.guesser().equated_parameter(pointer));
+        let start =
+            start.flatten().filter(|start| place::root(&pointer.place) == Some(&start.name));
         let in_contract = stated.is_stated()
             || stated.null != Null::Unstated
             || self.is_followed_by_contract(&pointer.place);
@@ -50,7 +55,8 @@ impl Builder<'_> {
             Null::Never => false,
             Null::Always => return Ok(Shape::Pointer { present: None, pointee: Pointee::Null }),
             Null::Unstated => {
-                !in_contract && lvalue.nullable.unwrap_or(uses.null_tested || recursive)
+                !in_contract
+                    && lvalue.nullable.unwrap_or(uses.null_tested || (recursive && start.is_none()))
             }
         };
         let pointee = match &types[to].kind {
@@ -72,8 +78,11 @@ impl Builder<'_> {
             Kind::Opaque | Kind::Unsupported => Pointee::Opaque,
             _ if recursive && !stated.is_stated() => {
                 match self.back_link(types, to, &pointer.name, uses.null_tested) {
-                    Some(alias) => return Ok(Shape::Pointer { present: None, pointee: alias }),
-                    None => self.next_node(types, lvalue, to, nullable)?,
+                    Some(back) => return self.back_or_elsewhere(types, lvalue, to, back),
+                    None => match (self.next_node(types, lvalue, to, nullable)?, start) {
+                        (Pointee::Null, Some(start)) => self.alias(start.name, Expr::Int(0), 0),
+                        (next, _) => next,
+                    },
                 }
             }
             _ => self.object(types, lvalue, to, nullable)?,
@@ -135,6 +144,35 @@ impl Builder<'_> {
         }
     }
 
+    /// A pointer back that is compared with a parameter, as a cursor is, may also lead to a record
+    /// of its own. That one leads no further, or each level would double the plan.
+    fn back_or_elsewhere(
+        &mut self,
+        types: &Types,
+        lvalue: &Lvalue<'_>,
+        to: TypeId,
+        back: Pointee,
+    ) -> Result<Shape, Failure> {
+        let pointer = lvalue.variable();
+        if matches!(back, Pointee::Null)
+            || names::is_back_link(&pointer.name)
+            || self.guesser().equated_parameter(pointer).is_none()
+        {
+            return Ok(Shape::Pointer { present: None, pointee: back });
+        }
+        let last_level = self.spec.settings.limits.max_depth.saturating_sub(1);
+        let outer = self.depth_skipped;
+        self.depth_skipped = last_level.saturating_sub(self.depth).max(outer);
+        let own = self.object(types, lvalue, to, false);
+        self.depth_skipped = outer;
+        let pointee = match own? {
+            Pointee::Null => back,
+            either @ Pointee::Either { .. } => either,
+            own => self.either(own, back),
+        };
+        Ok(Shape::Pointer { present: None, pointee })
+    }
+
     /// A pointer into the object at the place `base`, which may be shaped later. `most` bounds the
     /// offset where the contract does not.
     fn alias(&mut self, base: String, offset: Expr, most: u64) -> Pointee {
@@ -179,15 +217,16 @@ impl Builder<'_> {
         let limits = self.spec.settings.limits;
         let doublings = extra_depth(limits.max_depth).min(MOST_SHAPE_DOUBLINGS);
         let crowded = self.shapes_made > MOST_SHAPES << doublings;
-        if self.depth >= limits.max_depth.max(1) || (self.depth > 1 && crowded) {
+        if self.depth + self.depth_skipped >= limits.max_depth.max(1) || (self.depth > 1 && crowded)
+        {
             self.plan.omissions.insert(Omission::DeepPointers);
             return Ok(Pointee::Null);
         }
         self.bound_variable_dimensions(lvalue);
         let mut extent = self.facts.extent(&pointer.place);
-        let mut guessed = false;
+        let (mut guessed, mut revisable) = (false, None);
         if !extent.is_stated() {
-            extent = self.guess_extent(types, lvalue, nullable);
+            (extent, revisable) = self.guess_extent(types, lvalue, nullable);
             guessed = !lvalue.is_declared();
         } else if types[to].kind == Kind::Char && self.spec.evidence.of(&pointer.holder).uses.string
         {
@@ -210,6 +249,7 @@ impl Builder<'_> {
             in_c: self.spec.subject.in_c(&pointer.place),
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.clone()),
+            revisable,
         };
         self.plan.objects.push(info);
         let is_nameable = self.spec.subject.type_of(&pointer.place).is_some();
@@ -224,6 +264,7 @@ impl Builder<'_> {
             self.assumed.not_null.insert(pointer.place.to_string());
         }
         let (inner, object) = (lvalue.dimensions.get(1..).unwrap_or_default(), one.then_some(id));
+        let may_equal = extent.may_equal.clone();
         let array = Elements {
             place: &pointer.place,
             holder: &pointer.holder,
@@ -237,6 +278,14 @@ impl Builder<'_> {
         self.depth += 1;
         let shape = self.elements(types, array);
         self.depth -= 1;
-        Ok(Pointee::Object { id, shape: Box::new(shape?), one })
+        let own = Pointee::Object { id, shape: Box::new(shape?), one };
+        let Some(other) = may_equal else { return Ok(own) };
+        let same = self.alias(other.to_string(), Expr::Int(0), 0);
+        Ok(self.either(own, same))
+    }
+
+    fn either(&mut self, own: Pointee, same: Pointee) -> Pointee {
+        let choice = self.slot(Domain::ZERO_OR_ONE, Role::Choice);
+        Pointee::Either { choice, own: Box::new(own), same: Box::new(same) }
     }
 }

@@ -16,6 +16,7 @@ use crate::model::path::Path;
 use crate::model::replay::{self, Change, Difference, ReplayedFinding};
 use crate::model::report::{Finding, FindingKind, Test};
 use crate::model::value::Values;
+use crate::search::revision;
 use kpath_runtime::outcome::Outcome;
 
 /// The inputs that one process runs: many, to spread the cost of the fork, but few enough that an
@@ -100,7 +101,8 @@ fn compare_with_longer_arrays(
     misfit: String,
 ) -> Option<Difference> {
     let sizing = Sizing { room: longest_array(case.inputs.values()), ..Sizing::default() };
-    let roomy = Target::new(target.build, &target.function.name, &target.settings, sizing).ok();
+    let roomy =
+        revision::target(target.build, &target.function.name, &target.settings, sizing).ok();
     let Some((roomy, Ok(input))) =
         roomy.as_ref().map(|roomy| (roomy, stored.input(&roomy.plan, case.inputs)))
     else {

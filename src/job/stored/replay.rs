@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use super::mapping::StoredFunction;
 use super::{differences, groups};
 use crate::exec::build::Build;
-use crate::exec::target::{Sizing, Target};
+use crate::exec::target::Sizing;
 use crate::frontend::files::SourceFile;
 use crate::frontend::flags::{self, Differences};
 use crate::frontend::project::Project;
@@ -18,6 +18,7 @@ use crate::job::typos::nearest;
 use crate::job::workload::{Workload, parse_files, warn};
 use crate::model::replay::{FunctionReplay, Replay};
 use crate::model::report::{FunctionReport, Report};
+use crate::search::revision;
 
 pub struct Options<'a> {
     /// The functions to replay; all, if it is empty.
@@ -80,7 +81,7 @@ fn replay_group(
     let workload = Workload::new(project, libraries, defined, options.jobs)?;
     let replay_one = |build: &Build<'_>, nth: usize| {
         let chosen = &workload.functions[nth];
-        let target = Target::new(build, &chosen.name, &chosen.settings, Sizing::default())
+        let target = revision::target(build, &chosen.name, &chosen.settings, Sizing::default())
             .map_err(|failure| chosen.error(failure))?;
         Ok(differences::find(&target, &StoredFunction::new(report, stored[indexes[nth]], &target)))
     };

@@ -114,7 +114,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     }
     let overrun = match outcome {
         Outcome::Fault(Fault::OutOfBounds(access)) => {
-            machine.input_object(&access).zip(Some(access))
+            machine.input_object(&access).map(|id| (&target.plan.objects[id], access))
         }
         _ => None,
     };

@@ -88,10 +88,12 @@ impl Adapter<'_> {
                 // PathCrawler gives a null pointer the dimension 0.
                 let empty = matches!(value, Value::List(items) if items.is_empty());
                 let nullable = present.is_some() || matches!(pointee, plan::Pointee::Null);
-                match pointee {
+                match pointee.own() {
                     _ if self.tool == Tool::PathCrawler && nullable && empty => Value::Null,
                     plan::Pointee::Null if *value == Omitted => Value::Null,
-                    plan::Pointee::Object { shape, .. } if *value != Value::Null => {
+                    plan::Pointee::Object { shape, .. }
+                        if !matches!(value, Value::Null | Value::At(_)) =>
+                    {
                         self.shape(shape, value, place)?
                     }
                     _ => value.clone(),
