@@ -126,7 +126,7 @@ impl Arena {
 
     /// Memory that is no object and outlives all runs, for an argument or a result.
     pub fn allocate_buffer(&mut self, size: u64) -> Option<u64> {
-        let start = self.next_buffer;
+        let start = self.next_buffer.next_multiple_of(layout::alignment_for(size.max(1)));
         let end = start.checked_add(size)?.checked_next_multiple_of(BUFFER_GRAIN)? + BUFFER_GRAIN;
         (end <= BUFFERS + BUFFERS_SIZE).then(|| {
             self.next_buffer = end;

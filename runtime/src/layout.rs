@@ -112,6 +112,12 @@ pub fn address_in(cell: u64, align: u64) -> u64 {
     (ARENA + (cell << CELL_SHIFT) + offset).next_multiple_of(align.clamp(1, PAGE))
 }
 
+/// The strictest alignment that a type of this size can have.
+#[inline]
+pub fn alignment_for(size: u64) -> u64 {
+    1 << size.trailing_zeros().min(PAGE.ilog2())
+}
+
 /// Enough for the object, its two margins, its stagger and its alignment.
 #[inline]
 pub fn cells_for(size: u64) -> u64 {

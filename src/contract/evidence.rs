@@ -11,6 +11,9 @@ use super::tree::binary;
 use super::usage::{CallSite, Guard, Holder, Origin, PointerUse, UNKNOWN, Usage};
 use crate::model::library::{self, Use};
 
+/// How many calls deep a comparison of two parameters is sought. The time is exponential in it.
+const DEEPEST_COMPARISON: usize = 2;
+
 /// What a function and its callees do with one pointer.
 #[derive(Clone, Debug, Default)]
 pub struct Clues {
@@ -42,6 +45,9 @@ pub struct Evidence {
 /// Finds a function of the sources by the name that a call gives.
 type Lookup<'a> = &'a dyn Fn(&str) -> Option<&'a Usage>;
 
+/// One of a function's lists of compared pointers.
+type Pairs = fn(&Usage) -> &Vec<(Holder, Holder)>;
+
 impl Evidence {
     /// `others` are all the functions that `function` can reach, also through pointers.
     pub fn gather<'a>(function: &'a Usage, others: &[&'a Usage], lookup: Lookup<'a>) -> Evidence {
@@ -51,10 +57,13 @@ impl Evidence {
         if all().any(|usage| usage.stored.iter().any(|(origin, _)| is_param(&origin.holder))) {
             clues = CallFollower::new(lookup, &clues).follow_all(function, others);
         }
-        let pairs = |of: fn(&Usage) -> &Vec<(Holder, Holder)>| {
+        let pairs = |of: Pairs| {
             let elsewhere = others.iter().flat_map(|other| of(other));
             let shared = elsewhere.filter(|(a, b)| !is_param(a) && !is_param(b));
-            of(function).iter().chain(shared).cloned().collect()
+            pairs_in(function, of, lookup, DEEPEST_COMPARISON)
+                .into_iter()
+                .chain(shared.cloned())
+                .collect()
         };
         Evidence {
             clues,
@@ -86,6 +95,10 @@ impl Evidence {
         self.equated.iter().any(|(x, y)| (x, y) == (a, b) || (x, y) == (b, a))
     }
 
+    pub fn tests_for_null(&self) -> bool {
+        self.clues.values().any(|clues| clues.uses.null_tested)
+    }
+
     /// Whether the result of any call is tested for null.
     pub fn tests_some_result(&self) -> bool {
         self.clues
@@ -99,6 +112,29 @@ fn is_param(holder: &Holder) -> bool {
         Holder::Element(of) => is_param(of),
         other => matches!(other, Holder::Param(_)),
     }
+}
+
+/// The pairs of pointers that a function compares, itself or by passing both to a callee.
+fn pairs_in(
+    usage: &Usage,
+    of: Pairs,
+    lookup: Lookup<'_>,
+    depth: usize,
+) -> BTreeSet<(Holder, Holder)> {
+    let mut pairs: BTreeSet<_> = of(usage).iter().cloned().collect();
+    let passes_two = |call: &&CallSite| {
+        depth > 0 && call.arguments.iter().filter(|argument| argument.pointer.is_some()).count() > 1
+    };
+    for call in usage.calls.iter().filter(passes_two) {
+        let passed = |holder: &Holder| match holder {
+            Holder::Param(at) => Some(call.arguments.get(*at)?.pointer.as_ref()?.holder.clone()),
+            _ => None,
+        };
+        let in_callee = lookup(&call.callee).map(|callee| pairs_in(callee, of, lookup, depth - 1));
+        let here = in_callee.iter().flatten().filter_map(|(a, b)| passed(a).zip(passed(b)));
+        pairs.extend(here.filter(|(a, b)| a != b));
+    }
+    pairs
 }
 
 /// A member that a callee uses without testing a tag is guarded by the tests before the call.

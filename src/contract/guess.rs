@@ -16,7 +16,7 @@ use super::polynomial::{Polynomial, simplified};
 use super::revisions::{Revisable, Revisions};
 use super::subject::{Dimension, Subject};
 use super::tree::{binary, mentions};
-use super::usage::Holder;
+use super::usage::{Holder, PointerUse};
 use crate::model::ctype::{CType, Field, Kind, TypeId};
 
 /// The bytes of a buffer that is written to and has no length: room for a line of text.
@@ -125,6 +125,7 @@ impl Guesser<'_> {
                 // A string has a terminator, which the end of a buffer is not.
                 let is_string = self.evidence.of(&pointer.holder).uses.string;
                 clauses.extend(is_string.then(|| binary(Binary::LessEqual, Expr::Int(1), rest)));
+                clauses.extend(self.order_in_shared_array(setting, start));
                 return Guess { clauses, revisable };
             }
             Size::String => Expr::Call(Builtin::ValidString, vec![place()]),
@@ -146,8 +147,17 @@ impl Guesser<'_> {
         self.size(setting, &mut Vec::new()) == Size::String
     }
 
+    /// Clauses that give a flexible array member its length.
+    pub fn flexible_extent(&self, setting: &Setting<'_>) -> Vec<Expr> {
+        let (pointer, mut clauses) = (setting.pointer(), Vec::new());
+        let accesses = Accesses { is_array: true, ..self.accesses(pointer) };
+        let len = self.length(setting, &accesses, &mut clauses);
+        let equation = len.map(|len| binary(Binary::Equal, place::len_of(&pointer.place), len));
+        equation.into_iter().chain(clauses).collect()
+    }
+
     /// The number of elements that its neighbours give it, whatever else is known.
-    pub fn length_by_neighbours(&self, setting: &Setting<'_>) -> Option<Expr> {
+    fn length_by_neighbours(&self, setting: &Setting<'_>) -> Option<Expr> {
         self.length_by_use(setting).or_else(|| self.length_by_name(setting))
     }
 
@@ -276,6 +286,7 @@ impl Guesser<'_> {
             return Size::Elements(Expr::Int(at_least));
         }
         if uses.written
+            && uses.sentinel.is_none()
             && !is_raw_memory(pointee)
             && indexes.is_empty()
             && let Some(total) = self.sum_of_other_lengths(setting)
@@ -290,10 +301,25 @@ impl Guesser<'_> {
         // An index that the contract bounds gets the elements that it can select.
         let stated = indexes.iter().map(|index| self.intervals.of(index).hi);
         let reached = stated.filter(|&hi| hi < LARGEST_GUESS).max().map_or(0, |hi| hi + 1);
-        let len = Expr::Int(at_least.max(ample).max(reached));
+        let len = at_least.max(ample).max(reached);
+        side_clauses.extend(self.sentinel(pointer, uses, len - 1));
+        let len = Expr::Int(len);
         side_clauses
             .extend(indexes.into_iter().map(|index| within(index, Binary::Less, len.clone())));
         Size::Elements(len)
+    }
+
+    /// The clause that ends an array of pointers or records which a loop reads up to a zero.
+    fn sentinel(&self, array: &Neighbour, uses: &PointerUse, last: i128) -> Option<Expr> {
+        let element = place::element(&array.place, last);
+        let end = match &uses.sentinel {
+            Some(member) => place::member(&element, member),
+            None if uses.runs_to_zero => element,
+            None => return None,
+        };
+        let ty = &self.subject.types[self.subject.type_of(&end)?];
+        let zero = if ty.is_pointer() { Expr::Null } else { Expr::Int(0) };
+        (ty.is_pointer() || ty.is_number()).then(|| binary(Binary::Equal, end, zero))
     }
 
     fn accesses(&self, pointer: &Neighbour) -> Accesses {

@@ -19,9 +19,9 @@ fn words(name: &str) -> Vec<String> {
 }
 
 const CAPACITIES: [&str; 6] = ["cap", "capacity", "alloc", "allocated", "max", "room"];
-const COUNTS: [&str; 16] = [
+const COUNTS: [&str; 17] = [
     "n", "m", "l", "nb", "nr", "sz", "cnt", "num", "argc", "nmemb", "nitems", "nelems", "nelem",
-    "avail", "bytes", "nbytes",
+    "avail", "bytes", "nbytes", "used",
 ];
 const COUNT_ENDINGS: [&str; 5] = ["len", "length", "size", "count", "siz"];
 
@@ -61,6 +61,11 @@ pub fn is_dimension(name: &str) -> bool {
     const DIMENSIONS: [&str; 11] =
         ["rows", "cols", "columns", "width", "height", "w", "h", "dim", "k", "p", "q"];
     words(name).iter().any(|word| DIMENSIONS.contains(&word.as_str()))
+}
+
+/// Whether it is one less than a length, as the mask of a ring or a hash table is.
+pub fn is_mask(name: &str) -> bool {
+    words(name).last().is_some_and(|word| word == "mask")
 }
 
 pub fn is_capacity(name: &str) -> bool {

@@ -50,6 +50,8 @@ pub struct PointerUse {
     pub ends_at_zero: bool,
     /// Nothing but its elements ends some loop over it, and a zero does.
     pub runs_to_zero: bool,
+    /// The same for records, with the member that is zero in the last.
+    pub sentinel: Option<String>,
     /// Given to a function of the C library that needs a terminator.
     pub string: bool,
     /// The C library writes text of any length to it.
@@ -139,6 +141,7 @@ impl PointerUse {
         self.written |= other.written;
         self.ends_at_zero |= other.ends_at_zero;
         self.runs_to_zero |= other.runs_to_zero;
+        self.sentinel = self.sentinel.take().or_else(|| other.sentinel.clone());
         self.string |= other.string;
         self.appended |= other.appended;
         self.escapes |= other.escapes;

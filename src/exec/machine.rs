@@ -282,6 +282,12 @@ impl<'a> Machine<'a> {
         self.tested.frame.result
     }
 
+    /// A function may build its result in place, and leave parts of it unset.
+    pub(super) fn fill_result(&mut self, fill: u8) {
+        let size = self.target.types()[self.target.function.returns].size;
+        self.runtime.arena_mut().bytes_mut(self.tested.frame.result, size).fill(fill);
+    }
+
     pub(super) fn printed(&mut self) -> &[u8] {
         self.runtime.streams_mut().captured()
     }

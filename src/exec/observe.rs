@@ -134,6 +134,7 @@ fn what_repeats(
 
 fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<Entry>, Outcome> {
     machine.prepare(input, mode)?;
+    machine.fill_result(mode.fill);
     let before = Reader::new(machine, input, None).read();
     if mode.choices.fill_step != 0 {
         // The initializers of a test need not clear the padding.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use kpath_runtime::Runtime;
-use kpath_runtime::layout::Owner;
+use kpath_runtime::layout::{Owner, alignment_for};
 use kpath_runtime::stubs::Queue;
 
 use super::numbers;
@@ -212,7 +212,9 @@ impl Placer<'_> {
         {
             size = size.max(last.offset + size_of_shape(plan, input, &last.shape));
         }
-        let Some(start) = self.runtime.arena_mut().allocate(size, 1, Owner::Input) else {
+        let align =
+            if let Shape::Items { stride, .. } = shape { alignment_for(*stride) } else { 1 };
+        let Some(start) = self.runtime.arena_mut().allocate(size, align, Owner::Input) else {
             self.placement.full = true;
             return 0;
         };

@@ -513,6 +513,11 @@ impl<'t> Type<'t> {
         self.is_array() || self.plain().kind() == CXType_Pointer
     }
 
+    /// A parameter that is declared as a function has this type, and is a pointer.
+    pub fn is_function(self) -> bool {
+        matches!(self.plain().kind(), CXType_FunctionProto | CXType_FunctionNoProto)
+    }
+
     /// In bytes; 0 where it is not known at compile time.
     pub fn size(self) -> u64 {
         // The size of a variable-length array is not a constant, and asking for it can crash.

@@ -76,6 +76,10 @@ pub fn read(
         .filter(|annotation| !annotation.text.is_empty())
         .collect();
     let place = definition.location().in_file();
+    let any_value =
+        |p: &Param| format!("*(__typeof__({}) *)0", table.types[p.variable.ty].spelling);
+    let arguments: Vec<_> = params.iter().map(any_value).collect();
+    let example_call = format!("({})({})", definition.name(), arguments.join(", "));
     Some(Function {
         name: definition.name(),
         symbol: definition.symbol(),
@@ -85,7 +89,7 @@ pub fn read(
         end_line: body.end().in_file().line,
         external: definition.linkage() == CXLinkage_External,
         variadic: definition.ty().is_variadic(),
-        returns: table.add(definition.ty().result(), "0"),
+        returns: table.add(definition.ty().result(), &example_call),
         params,
         annotations,
         conditions: conditions::of_body(body),

@@ -22,15 +22,23 @@ pub fn is_zero(cursor: Cursor<'_>) -> bool {
     uncast(cursor).constant() == Some(0)
 }
 
-/// An index as a [`term`]. One that is too complex is still bounded by its type, if that is a byte.
+/// An index as a [`term`]. One that is too complex is still bounded if it has at most eight bits.
 pub fn index_term(index: Cursor<'_>) -> Expr {
-    let (node, ty) = (uncast(index), index.bare().ty());
-    let is_byte = ty.size() == 1 && ty.is_unsigned();
-    let is_element = matches!(node.kind(), CXCursor_ArraySubscriptExpr | CXCursor_UnaryOperator);
+    let node = uncast(index);
+    let bits_of = |value: Cursor<'_>| {
+        let ty = value.bare().ty();
+        if ty.is_unsigned() { 8 * i128::from(ty.size()) } else { i128::MAX }
+    };
+    let bits = match (node.binary_operator(), &node.operands()[..]) {
+        (CXBinaryOperator_Shr, &[value, by]) => bits_of(value) - by.constant().unwrap_or(0).max(0),
+        _ => bits_of(index),
+    };
     match term(index) {
-        Some(term) if !(is_byte && is_element) => term,
-        _ if is_byte => Expr::Int(u8::MAX.into()),
-        _ => UNKNOWN,
+        Some(term @ (Expr::Int(_) | Expr::Name(_) | Expr::Member(..))) => term,
+        _ if (0..=8).contains(&bits) && node.binary_operator() != CXBinaryOperator_And => {
+            Expr::Int((1 << bits) - 1)
+        }
+        term => term.unwrap_or(UNKNOWN),
     }
 }
 
@@ -65,7 +73,7 @@ pub fn term(cursor: Cursor<'_>) -> Option<Expr> {
                 CXBinaryOperator_Rem => {
                     return Some(binary(Binary::Subtract, term(right)?, Expr::Int(1)));
                 }
-                CXBinaryOperator_And => return term(right).filter(|e| matches!(e, Expr::Int(_))),
+                CXBinaryOperator_And => return term(right),
                 _ => return None,
             };
             Some(binary(operator, term(left)?, term(right)?))

@@ -81,7 +81,8 @@ impl<'t> Collector<'t> {
 
     fn visit(&mut self, node: Cursor<'t>, role: Role) {
         let children = if node.is_expression() { node.operands() } else { node.children() };
-        if node.is_expression() && node.ty().is_pointer_like() && role != Role::Accounted {
+        let is_pointer = || node.ty().is_pointer_like() || node.ty().is_function();
+        if node.is_expression() && role != Role::Accounted && is_pointer() {
             self.note_pointer(node, role);
         }
         let enclosing = (self.loop_counters.len(), self.loops);
@@ -295,9 +296,13 @@ impl<'t> Collector<'t> {
         }
         let is_about_elements = |part: &Cursor<'t>| {
             let mut nodes = part.descendants().into_iter().chain([*part]);
-            nodes.any(|node| self.element_in(node).is_some())
+            nodes.any(|node| self.element_in(node).or_else(|| self.record_in(node)).is_some())
         };
-        if !parts.iter().all(is_about_elements) {
+        let is_counted = |part: &Cursor<'t>| {
+            (CXBinaryOperator_LT..=CXBinaryOperator_GE).contains(&part.binary_operator())
+                && !part.operands().iter().any(|side| self.element_in(uncast(*side)).is_some())
+        };
+        if !parts.iter().all(is_about_elements) || parts.iter().any(is_counted) {
             return;
         }
         for mut part in parts {
@@ -310,7 +315,18 @@ impl<'t> Collector<'t> {
             }
             if let Some(holder) = self.element_in(part) {
                 self.use_of(holder).runs_to_zero = true;
+            } else if let Some(holder) = self.record_in(part) {
+                self.use_of(holder).sentinel.get_or_insert(part.name());
             }
+        }
+    }
+
+    /// The holder of `p` in `p->x` or `p[i].x`.
+    fn record_in(&self, node: Cursor<'t>) -> Option<Holder> {
+        let base = (node.kind() == CXCursor_MemberRefExpr).then(|| node.operands().pop())??;
+        match base.ty().is_pointer_like() {
+            true => Some(self.origins.of(base)?.holder),
+            false => self.element_in(base.bare()),
         }
     }
 

@@ -260,3 +260,22 @@ fn a_strict_build_of_old_c_takes_its_suite() {
         scratch.check(compiler, strict).expect(0);
     }
 }
+
+#[test]
+fn unnamed_over_aligned_and_partly_set_structs_get_passing_tests() {
+    let scratch = Scratch::with(
+        "struct { int low, high; } split(int x) { __typeof__(split(x)) r = {x & 15, x >> 4}; return r; }
+        struct line { _Alignas(256) int hits; };
+        int bump(struct line *a, struct line *b, struct line *c) { return a->hits ^ b->hits ^ c->hits; }
+        struct line copy(struct line given) { return given; }
+        struct maybe { int ok; long spare[3]; union { long n; double x; } as; };
+        struct maybe half(int x) { struct maybe r; r.ok = x > 0; if (r.ok) r.as.n = x / 2; return r; }",
+    );
+    let report = scratch.json(&["code.c", "-j1", "--runs", "2000"]);
+    for (name, tests) in [("split", 1), ("bump", 1), ("copy", 1), ("half", 2)] {
+        let searched = function(&report, name);
+        assert_eq!(searched["tests"].as_array().unwrap().len(), tests, "{name}");
+        assert!(searched["findings"][0].is_null(), "{searched}");
+    }
+    scratch.assert_tests_pass();
+}

@@ -88,7 +88,7 @@ fn a_guess_yields_to_a_stated_clause() {
     for name in ["half_open", "far", "not_a_length"] {
         assert_covered_with_no_finding(function(&report, name));
     }
-    assert!(
-        function(&report, "never")["reason"].as_str().unwrap().contains("correct the contract")
-    );
+    Scratch::with("int f(const int *v, int n) { return v[1] > n; }")
+        .kpath(&["code.c", "--require", "n > 3 && n < 2"])
+        .fails_with(&["correct the contract"]);
 }

@@ -24,9 +24,15 @@ impl Guesser<'_> {
         // A key or a header has its fixed size, whatever the length of the data beside it.
         let is_fixed =
             accesses.is_array && !accesses.clues.is_open_ended() && !accesses.clues.uses.escapes;
+        let is_claimed = |named: &Expr| {
+            let others = (0..setting.neighbours.len()).map(|other| setting.of_neighbour(other));
+            let mut used = others.filter_map(|other| self.length_by_use(&other));
+            !names::belongs_to(&last_name(named), &setting.pointer().name)
+                && used.any(|len| place::atoms(&len).contains(&named))
+        };
         let named = self.length_by_name(setting).filter(|named| {
             self.may_have_several(setting, accesses)
-                && (!is_fixed || self.is_own_length(setting, named))
+                && (!is_fixed || (self.is_own_length(setting, named) && !is_claimed(named)))
         });
         let Some(named) = named else { return self.length_by_use(setting) };
         let name = last_name(&named);
@@ -80,6 +86,8 @@ impl Guesser<'_> {
     pub(super) fn length_by_use(&self, setting: &Setting<'_>) -> Option<Expr> {
         let Accesses { clues, highest_indexes, .. } = self.accesses(setting.pointer());
         let is_member = matches!(setting.pointer().holder, Holder::Field(_));
+        // Only the record itself can say how long a flexible array is.
+        let is_flexible = !self.subject.types[setting.pointer().ty].is_pointer();
         // An output with no neighbour named as its length gets what it needs, a terminator included.
         let is_output = clues.uses.written && !clues.uses.read;
         let borrows_length = is_output && self.length_by_name(setting).is_none();
@@ -110,7 +118,8 @@ impl Guesser<'_> {
             let is_length = |atom: &Expr| {
                 let name = last_name(atom);
                 let plain = matches!(atom, Expr::Name(_)) && !clues.index_params.contains(atom);
-                !self.is_index_name(&name) && (plain || self.is_length_name(&name))
+                let is_named = self.is_length_name(&name) || names::is_mask(&name);
+                !self.is_index_name(&name) && (plain || is_named || is_flexible)
             };
             // In `offset + count`, an index is part of a length.
             let is_start = |atom: &Expr| {

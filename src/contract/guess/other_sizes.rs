@@ -13,6 +13,8 @@ use crate::contract::usage::Holder;
 
 /// How many elements a count may stand for: pairs, pixels, words and blocks.
 const UNITS: [i128; 6] = [2, 3, 4, 8, 16, 64];
+/// Room after the counted elements, for padding or a trailer.
+const PADDING: i128 = 64;
 /// How much larger than its input an output may be, as text is when it is encoded or escaped.
 const EXPANSIONS: [i128; 3] = [2, 4, 8];
 /// The usual sizes of keys, blocks and tables.
@@ -51,7 +53,10 @@ impl Guesser<'_> {
         let count = len.clone().map(|degree, c| if degree == 0 { 0 } else { c }).to_expr();
         if self.is_own_length(setting, &count) {
             let multiples = UNITS.map(|unit| times(unit, &count));
-            let lengths = [plus(len.to_expr(), 1)].into_iter().chain(multiples);
+            let lengths = [plus(len.to_expr(), 1)]
+                .into_iter()
+                .chain(multiples)
+                .chain([plus(len.to_expr(), PADDING)]);
             let is_count = !names::is_size(&last_name(&count));
             return is_count.then(|| (Doubt::Unit, lengths.map(Size::Elements).collect()));
         }

@@ -1,7 +1,8 @@
 //! Which pointers lead into one array, and which may be the same.
 
-use super::{Guesser, Neighbour, Setting, Size, TEXT_IN_BUFFER};
-use crate::contract::expr::Expr;
+use super::{Accesses, Guesser, Neighbour, Setting, Size, TEXT_IN_BUFFER};
+use crate::contract::expr::{Binary, Expr};
+use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
 use crate::contract::{names, place};
 use crate::model::ctype::{Kind, Variable};
@@ -31,13 +32,20 @@ impl Guesser<'_> {
         });
         let owner =
             group.iter().find(|other| !names::is_end(&other.name)).filter(|_| group.len() > 1)?;
+        let is_single = |other: &Neighbour| {
+            let Accesses { clues, is_array, .. } = self.accesses(other);
+            !is_array && !clues.uses.string && (clues.uses.read || clues.uses.written)
+        };
+        if group.iter().all(is_single) {
+            return None;
+        }
         let has_end = group.iter().any(|other| names::is_end(&other.name));
         let uses = self.evidence.of(&pointer.holder).uses;
+        let is_text = (uses.ends_at_zero && pointee.kind == Kind::Char)
+            || ((uses.string || uses.runs_to_zero) && pointee.size == 1);
         match owner.place == pointer.place {
             _ if group.iter().all(|other| other.place != pointer.place) => None,
-            true if has_end && (uses.string || uses.ends_at_zero) && pointee.size == 1 => {
-                Some(Size::String)
-            }
+            true if has_end && is_text => Some(Size::String),
             true if has_end => Some(Size::Elements(place::len_of(&pointer.place))),
             true if !group.iter().any(|other| self.evidence.of(&other.holder).uses.string) => None,
             // The others lie near its end, so a large buffer would keep them far from its text.
@@ -46,6 +54,22 @@ impl Guesser<'_> {
             false if names::is_end(&pointer.name) => Some(Size::EndOf(owner.place.clone())),
             false => Some(Size::Inside(owner.place.clone())),
         }
+    }
+
+    /// A loop from one pointer until it equals the next, both inside the array of `start`, needs
+    /// them in that order.
+    pub(super) fn order_in_shared_array(
+        &self,
+        setting: &Setting<'_>,
+        start: &Expr,
+    ) -> Option<Expr> {
+        let (pointer, earlier) =
+            (setting.pointer(), setting.neighbours[..setting.position].last()?);
+        let is_inside = self.size_in_shared_array(&setting.of_neighbour(setting.position - 1))
+            == Some(Size::Inside(start.clone()));
+        let [ours, theirs] = [pointer, earlier].map(|each| place::len_of(&each.place));
+        (is_inside && self.evidence.are_equated(&pointer.holder, &earlier.holder))
+            .then(|| binary(Binary::LessEqual, ours, theirs))
     }
 
     /// The parameters, each followed by the members that it points to, with each member once: as
@@ -57,7 +81,19 @@ impl Guesser<'_> {
             let record = place::element(&param.place, 0);
             let fields =
                 self.subject.types.element(param.ty).map(|to| self.subject.types.members(to));
-            candidates.push(param);
+            // A cursor that is passed by its address.
+            let to = self
+                .subject
+                .types
+                .element(param.ty)
+                .filter(|&to| self.subject.types[to].is_pointer());
+            let cursor = to.map(|ty| Neighbour {
+                place: record.clone(),
+                name: param.name.clone(),
+                ty,
+                holder: Holder::Element(Box::new(param.holder.clone())),
+            });
+            candidates.extend([param].into_iter().chain(cursor));
             for field in
                 fields.into_iter().flatten().filter(|f| self.subject.types[f.ty].is_pointer())
             {

@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
         // A result that points into a buffer of the input is best told by its place there.
         let result_last = self.before.is_some() && self.result_points_into_buffer();
         if self.before.is_some() && !result_last {
-            self.value(RETURN, self.machine.result(), target.function.returns, top);
+            self.result();
         }
         for (index, (param, object)) in target.function.params.iter().zip(objects).enumerate() {
             let (name, first) = (&param.variable.name, self.found.entries.len());
@@ -152,7 +152,7 @@ impl<'a> Reader<'a> {
         }
         if result_last {
             let others = self.found.entries.len();
-            self.value(RETURN, self.machine.result(), target.function.returns, top);
+            self.result();
             self.found.entries.rotate_left(others);
         }
         self.found
@@ -311,6 +311,13 @@ impl<'a> Reader<'a> {
             _ if ty.is_number() => self.push(key, self.number(at, Layout::of(ty)), context),
             _ => {}
         }
+    }
+
+    fn result(&mut self) {
+        let returns = self.machine.target.function.returns;
+        let may_be_unset = matches!(self.types[returns].kind, Kind::Record { .. });
+        let context = Context { may_be_unset, ..Context::default() };
+        self.value(RETURN, self.machine.result(), returns, context);
     }
 
     fn is_part_of_address(&self, at: u64) -> bool {

@@ -53,7 +53,9 @@ impl Origins {
 
     pub fn of(&self, cursor: Cursor<'_>) -> Option<Origin> {
         let node = uncast(cursor);
-        if !node.ty().is_pointer_like() {
+        let is_callback = node.ty().is_function()
+            && node.referenced().is_some_and(|named| self.params.contains(&named.identity()));
+        if !node.ty().is_pointer_like() && !is_callback {
             return None;
         }
         let at = |holder| Some(Origin { holder, offset: None });

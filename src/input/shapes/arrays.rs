@@ -2,14 +2,13 @@
 
 use super::numbers::role_of;
 use super::{Builder, Lvalue};
-use crate::contract::expr::{Binary, Builtin, Expr};
+use crate::contract::expr::{Builtin, Expr};
 use crate::contract::facts::Extent;
 use crate::contract::guess::{Neighbour, Setting};
 use crate::contract::intervals::Interval;
 use crate::contract::place;
 use crate::contract::relation::Side;
 use crate::contract::subject::Dimension;
-use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
 use crate::input::domain::Domain;
 use crate::input::plan::{Array, Layout, Omission, Role, Shape, Slot};
@@ -110,10 +109,9 @@ impl Builder<'_> {
         let evidence = self.spec.evidence;
         let setting =
             Setting { neighbours: lvalue.neighbours, position: lvalue.position, dimensions: &[] };
-        if self.facts.extent(&member.place).len.is_none()
-            && let Some(len) = self.guesser().length_by_neighbours(&setting)
-        {
-            self.guess(binary(Binary::Equal, place::len_of(&member.place), len));
+        if self.facts.extent(&member.place).len.is_none() {
+            let clauses = self.guesser().flexible_extent(&setting);
+            clauses.into_iter().for_each(|clause| self.guess(clause));
         }
         let mut extent = self.facts.extent(&member.place);
         extent.string |= types[of].kind == Kind::Char && evidence.of(&member.holder).uses.string;

@@ -46,6 +46,8 @@ impl Builder<'_> {
             (recursive && !uses.null_tested).then(|| self.guesser().equated_parameter(pointer));
         let start =
             start.flatten().filter(|start| place::root(&pointer.place) == Some(&start.name));
+        // Code that tests no pointer at all, and follows this one, relies on it.
+        let is_trusted = (uses.read || uses.written) && !self.spec.evidence.tests_for_null();
         let in_contract = stated.is_stated()
             || stated.null != Null::Unstated
             || self.is_followed_by_contract(&pointer.place);
@@ -56,7 +58,9 @@ impl Builder<'_> {
             Null::Always => return Ok(Shape::Pointer { present: None, pointee: Pointee::Null }),
             Null::Unstated => {
                 !in_contract
-                    && lvalue.nullable.unwrap_or(uses.null_tested || (recursive && start.is_none()))
+                    && lvalue.nullable.unwrap_or(
+                        uses.null_tested || (recursive && start.is_none() && !is_trusted),
+                    )
             }
         };
         let pointee = match &types[to].kind {
