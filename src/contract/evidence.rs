@@ -82,10 +82,14 @@ impl Evidence {
 
     /// A holder with those that it is compared with, directly or not.
     pub fn group_of(&self, holder: &Holder) -> Vec<Holder> {
+        // A member that moves until it equals another is a cursor, and the other its limit.
+        let is_cursor = |holder: &Holder| {
+            !is_param(holder) && self.clues.get(holder).is_some_and(|clues| clues.uses.walked)
+        };
+        let limited = self.equated.iter().filter(|(a, b)| is_cursor(a) || is_cursor(b));
+        let pairs = || self.related.iter().chain(limited.clone());
         let mut group = vec![holder.clone()];
-        while let Some((a, b)) =
-            self.related.iter().find(|(a, b)| group.contains(a) != group.contains(b))
-        {
+        while let Some((a, b)) = pairs().find(|(a, b)| group.contains(a) != group.contains(b)) {
             group.push(if group.contains(a) { b } else { a }.clone());
         }
         group

@@ -1,6 +1,7 @@
 //! An upper bound on an offset, by the tests and assignments of the locals in it.
 
 use super::expr::{Binary, Expr};
+use super::names;
 use super::place::{self, is_atom};
 use super::polynomial::Polynomial;
 use super::usage::{UNKNOWN, Usage};
@@ -71,7 +72,9 @@ impl Search<'_> {
         let (usage, name) = (self.usage, atom.to_string());
         let itself = || Polynomial::atom(atom).times(&Polynomial::constant(scale));
         let local = place::root(atom).is_some_and(|root| usage.assigned.contains_key(root));
-        if !local && matches!(atom, Expr::Name(_)) {
+        // What is compared with a mask does not bound it.
+        let is_mask = matches!(atom, Expr::Member(_, member) if names::is_mask(member));
+        if is_mask || (!local && matches!(atom, Expr::Name(_))) {
             return itself();
         }
         if self.chain.contains(&name) || self.chain.len() >= LONGEST_CHAIN {

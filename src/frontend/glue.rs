@@ -105,6 +105,11 @@ fn thunk(function: &Function, types: &Types) -> String {
     let call = format!("{name}({})", arguments.join(", "));
     let mut body = match types[function.returns].kind {
         Kind::Void => format!("{call};"),
+        // A function may build a struct in place, and must find there what the result was filled with.
+        Kind::Record { .. } => format!(
+            "__typeof__({call}) __v = (__builtin_memcpy((void *)&__v, __r, sizeof __v), {call}); \
+             __builtin_memcpy(__r, (void *)&__v, sizeof __v);"
+        ),
         _ => format!("__auto_type __v = {call}; __builtin_memcpy(__r, (void *)&__v, sizeof __v);"),
     };
     if function.variadic {
