@@ -13,7 +13,7 @@ use super::intervals::Intervals;
 use super::names;
 use super::place::{self, plus};
 use super::polynomial::{Polynomial, simplified};
-use super::revisions::{Revisable, Revisions};
+use super::revisions::{Counts, Revisable, Revisions};
 use super::subject::{Dimension, Subject};
 use super::tree::{binary, mentions};
 use super::usage::{Holder, PointerUse};
@@ -364,7 +364,12 @@ impl Guesser<'_> {
 
     /// Whether a guess may make a length or an index of a place.
     fn is_count(&self, place: &Expr) -> bool {
-        self.is_integer(place) && !(self.revisions.avoids_stated && self.is_stated(place))
+        self.is_integer(place)
+            && match self.revisions.counts {
+                Counts::All => true,
+                Counts::Unstated => !self.is_stated(place),
+                Counts::None => false,
+            }
     }
 
     /// The integer parameters are needed to tell the `l` of `l, r` from a length.

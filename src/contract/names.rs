@@ -26,7 +26,12 @@ const COUNTS: [&str; 17] = [
 const COUNT_ENDINGS: [&str; 5] = ["len", "length", "size", "count", "siz"];
 
 pub fn is_length(name: &str) -> bool {
-    let words = words(name);
+    let mut words = words(name);
+    // The `m` of `m_buffer` marks a member, and the `l` of `lParam` a type.
+    if matches!(&words[..], [first, next, ..] if ["m", "l"].contains(&first.as_str()) && next.len() > 1)
+    {
+        words.remove(0);
+    }
     words.iter().any(|word| {
         COUNTS.contains(&word.as_str()) || COUNT_ENDINGS.iter().any(|e| word.ends_with(e))
     }) || (is_capacity(name) && !words.contains(&"max".to_owned()))
@@ -39,6 +44,11 @@ pub fn is_size(name: &str) -> bool {
             || COUNT_ENDINGS.iter().any(|ending| *ending != "count" && word.ends_with(ending))
     };
     words(name).iter().any(is_word) || (is_capacity(name) && is_length(name))
+}
+
+/// Whether a length's name says what it measures, as `title_len` does and `len` does not.
+pub fn is_qualified(name: &str) -> bool {
+    words(name).iter().any(|word| word.len() > 1 && !is_length(word))
 }
 
 /// Whether a letter is one of those that textbooks give the ends and the middle of a range.
@@ -108,6 +118,11 @@ pub fn belongs_to(length: &str, pointer: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_prefix_that_marks_members_makes_no_length() {
+        assert_eq!(["m", "m1", "m_size", "m_pSrc"].map(is_length), [true, true, true, false]);
+    }
 
     #[test]
     fn lengths_are_matched_with_the_pointers_they_are_named_after() {

@@ -7,10 +7,19 @@ use super::usage::Holder;
 /// How the guesses differ from the first ones.
 #[derive(Clone, Debug, Default)]
 pub struct Revisions {
-    /// No guess makes a length or an index of a variable that a stated clause mentions.
-    pub avoids_stated: bool,
+    pub counts: Counts,
     /// Which of its other sizes a pointer has, from 0.
     pub sizes: BTreeMap<Holder, usize>,
+}
+
+/// The integers that a guess may make a length or an index of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Counts {
+    #[default]
+    All,
+    /// Those that no stated clause mentions.
+    Unstated,
+    None,
 }
 
 /// A guess that has other sizes to try.

@@ -29,6 +29,8 @@ pub fn for_search(toolchain: &Toolchain, unit: &Unit, glue: &Glue<'_>) -> Result
     if !unit.source.flags.iter().any(|flag| flag == "-fwrapv" || flag == "-fno-strict-overflow") {
         extra.push("-fsanitize=signed-integer-overflow");
     }
+    // Even at -O0, clang would inline the functions that say `always_inline`, and drop them.
+    extra.extend(["-Xclang", "-disable-llvm-passes"]);
     extra.extend(IR_FLAGS);
     let no_builtins: Vec<String> = unit.source.no_builtin_flags().collect();
     extra.extend(no_builtins.iter().map(String::as_str));

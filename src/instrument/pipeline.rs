@@ -62,6 +62,11 @@ pub fn instrument<'c>(
     spec: &ModuleSpec<'_>,
 ) -> Result<(Module<'c>, Program)> {
     let mut module = link::program(context, spec.project, spec.unit, spec.bitcode)?;
+    // The source's functions are tested even if they say `always_inline`. Intrinsics must be inlined.
+    let of_source = ir::functions(&module).into_iter().filter(|&f| link::origin(f).is_some());
+    of_source.for_each(|function| function.remove_attribute("alwaysinline"));
+    // SAFETY: no handle has been kept yet.
+    unsafe { run_passes(&module, "always-inline") }?;
     let mut program = Program::default();
     globals::flatten_thread_locals(&mut module);
     let unchangeable = globals::unchangeable(&module);

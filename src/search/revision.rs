@@ -6,7 +6,7 @@ use kpath_runtime::outcome::{Fault, Outcome};
 use serde::{Deserialize, Serialize};
 
 use super::problem::dictionary;
-use crate::contract::revisions::{Doubt, Revisable, Revisions};
+use crate::contract::revisions::{Counts, Doubt, Revisable, Revisions};
 use crate::contract::usage::Holder;
 use crate::exec::build::Build;
 use crate::exec::machine::Machine;
@@ -48,17 +48,19 @@ pub fn target<'a>(
     sizing: Sizing,
 ) -> Result<Target<'a>, Failure> {
     let make = |revisions: &Revisions| Target::new(build, name, settings, sizing, revisions);
-    let mut revisions = Revisions::default();
-    let yielding = Revisions { avoids_stated: true, ..Revisions::default() };
-    let mut target = match make(&revisions) {
-        Ok(first) if !is_contradictory(&first) => first,
-        first => match make(&yielding) {
-            Ok(second) if !is_contradictory(&second) => {
-                log::info!("{name}: the first guesses contradict the stated clauses");
-                revisions = yielding;
-                second
-            }
-            _ => return first,
+    let yielding = |counts| {
+        let revisions = Revisions { counts, ..Revisions::default() };
+        let target = make(&revisions).ok().filter(|target| !is_contradictory(target))?;
+        log::info!(
+            "{name}: no input meets the first guesses, so fewer numbers are taken for lengths"
+        );
+        Some((target, revisions))
+    };
+    let (mut target, mut revisions) = match make(&Revisions::default()) {
+        Ok(first) if !is_contradictory(&first) => (first, Revisions::default()),
+        first => match yielding(Counts::Unstated).or_else(|| yielding(Counts::None)) {
+            Some(second) => second,
+            None => return first,
         },
     };
     let mut first = None;

@@ -181,3 +181,15 @@ fn zlibs_adler32_yields_tests_that_pass() {
     );
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn a_function_that_is_always_inlined_is_tested_like_any_other() {
+    let scratch = Scratch::with(
+        "#include <emmintrin.h>
+        static inline __attribute__((always_inline)) int clamp(int x) { return x > 9 ? 9 : x; }
+        int doubled(int x) { __m128i v = _mm_set1_epi32(clamp(x)); return _mm_cvtsi128_si32(_mm_add_epi32(v, v)); }",
+    );
+    let report = scratch.json(&["code.c", "-j1", "--runs", "2000"]);
+    assert_eq!(each(&report["functions"], "path_count"), [2, 2]);
+    scratch.assert_tests_pass();
+}

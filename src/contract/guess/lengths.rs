@@ -27,8 +27,11 @@ impl Guesser<'_> {
         let is_claimed = |named: &Expr| {
             let others = (0..setting.neighbours.len()).map(|other| setting.of_neighbour(other));
             let mut used = others.filter_map(|other| self.length_by_use(&other));
-            !names::belongs_to(&last_name(named), &setting.pointer().name)
-                && used.any(|len| place::atoms(&len).contains(&named))
+            let name = last_name(named);
+            let is_for_another =
+                names::is_qualified(&name) && !self.evidence.compared.contains(&named.to_string());
+            !names::belongs_to(&name, &setting.pointer().name)
+                && (is_for_another || used.any(|len| place::atoms(&len).contains(&named)))
         };
         let named = self.length_by_name(setting).filter(|named| {
             self.may_have_several(setting, accesses)

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::command_line::{self, Argument, Flag, among};
-use super::cross::Target;
+use super::cross::Platform;
 use super::differences::{Difference, Differences};
 use super::effect::{self, Effect};
 use super::host::Host;
@@ -83,8 +83,8 @@ impl Adopter {
         }
         all.extend(self.user.iter().map(|(flag, folder)| (flag, folder.as_path(), Origin::User)));
         let named = all.iter().rfind(|(flag, ..)| flag.name == "-target");
-        let target = Target::find(&build.compiler, named.and_then(|(f, ..)| f.value.as_deref()));
-        let of_target = target.as_ref().map(Target::flags).unwrap_or_default();
+        let target = Platform::find(&build.compiler, named.and_then(|(f, ..)| f.value.as_deref()));
+        let of_target = target.as_ref().map(Platform::flags).unwrap_or_default();
         adopted.flags.extend(of_target.iter().map(|&flag| flag.to_owned()));
         let mut about_headers = Vec::new();
         let cross = target.is_some();

@@ -27,19 +27,19 @@ const SYSTEMS_OF_SIGNED_CHAR: &str = "apple darwin windows w64 mingw32";
 
 /// A machine that is not x86-64 Linux.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Target {
+pub struct Platform {
     /// As in `arm-none-eabi`.
     pub name: String,
     by_clang: bool,
 }
 
-impl Target {
+impl Platform {
     /// The target of a build, from its `--target` or else its compiler. `None` is the host.
-    pub fn find(compiler: &str, named: Option<&str>) -> Option<Target> {
+    pub fn find(compiler: &str, named: Option<&str>) -> Option<Platform> {
         let by_clang = named.is_some() || compiler.contains("clang");
         let vendor = VENDORS.iter().find(|(names, _)| among(names, compiler));
         let name = named.or(vendor.map(|(_, name)| *name)).or_else(|| prefix_of(compiler))?;
-        let target = Target { name: name.to_owned(), by_clang };
+        let target = Platform { name: name.to_owned(), by_clang };
         let is_host = target.processor_is("x86_64 amd64")
             && (target.has("linux") || name == "x86_64")
             && !name.ends_with("x32");
@@ -90,7 +90,7 @@ impl Target {
 fn prefix_of(compiler: &str) -> Option<&str> {
     let tools = ["-gcc", "-clang", "-cc", "-g++", "-c++"];
     let prefix = &compiler[..tools.iter().find_map(|tool| compiler.rfind(tool))?];
-    let target = Target { name: prefix.to_owned(), by_clang: false };
+    let target = Platform { name: prefix.to_owned(), by_clang: false };
     let known = [UNSIGNED_CHAR, SIGNED_CHAR].iter().any(|names| target.processor_is(names));
     (known || target.has(SYSTEMS)).then_some(prefix)
 }
@@ -102,7 +102,8 @@ mod tests {
 
     #[test]
     fn a_compiler_is_known_by_its_name() {
-        let flags = |compiler| Target::find(compiler, None).map(|target| target.flags().join(" "));
+        let flags =
+            |compiler| Platform::find(compiler, None).map(|target| target.flags().join(" "));
         for host in ["cc", "gcc-12", "clang-19", "musl-gcc", "afl-clang", "x86_64-linux-gnu-gcc-12"]
         {
             assert_eq!(flags(host), None, "{host}");
@@ -128,7 +129,7 @@ mod tests {
             s390x-linux-gnu i686-linux-gnu aarch64-windows-msvc";
         for name in names.split(' ') {
             let macros = predefined_macros(&clang, &[format!("--target={name}")]).unwrap();
-            let target = Target::find("clang", Some(name)).unwrap();
+            let target = Platform::find("clang", Some(name)).unwrap();
             let said = [target.flags(), target.remarks()].concat().join(" ");
             for (words, definition) in [
                 ("-funsigned-char", "__CHAR_UNSIGNED__ 1"),

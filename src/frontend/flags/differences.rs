@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 
-use super::cross::Target;
+use super::cross::Platform;
 
 /// So many files are named, which keeps a warning to a line or two. Flags are all named.
 const MOST_FILES: usize = 4;
@@ -46,7 +46,7 @@ impl Differences {
         self.lists.entry(difference).or_default().insert(about.to_string());
     }
 
-    pub fn add_target(&mut self, target: &Target) {
+    pub fn add_target(&mut self, target: &Platform) {
         self.targets.insert(target.name.clone());
         self.remarks.extend(target.remarks());
     }
