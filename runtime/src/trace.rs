@@ -8,8 +8,8 @@ use crate::outcome::{GiveUp, Outcome, Result};
 
 /// A run that goes round the buffer keeps its first steps, which is as many as a finding shows.
 const KEPT_PREFIX: usize = 64;
-/// The bytes that are kept of each side of a `memcmp` or `strcmp`. Keywords and magic numbers fit.
-const COMPARED_BYTES: usize = 64;
+/// The bytes that are kept of each side of a `memcmp` or `strcmp`. Even a long URL or a key fits.
+const COMPARED_BYTES: usize = 256;
 /// The cap on the turns of loops outside a sweep.
 pub const NO_CAP: u64 = u64::MAX;
 

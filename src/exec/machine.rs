@@ -252,6 +252,12 @@ impl<'a> Machine<'a> {
         (access.owner == Owner::Input).then_some(id)
     }
 
+    /// Whether it left an object whose size is only a guess at what is ample.
+    pub fn overran_guessed_room(&self, outcome: Outcome) -> bool {
+        matches!(outcome, Outcome::Fault(Fault::OutOfBounds(access))
+            if self.input_object(&access).is_some_and(|id| self.target.plan.objects[id].has_guessed_room()))
+    }
+
     /// Its calls and their inputs, as a test would give them.
     pub fn last_sequence(&self, input: &Input) -> Sequence {
         let plan = &self.target.plan;

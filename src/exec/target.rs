@@ -22,6 +22,7 @@ pub struct Target<'a> {
     /// The functions that each run calls first, as the plan's `before` has their parameters.
     pub before: Vec<&'a Function>,
     pub settings: Settings,
+    pub revisions: Revisions,
     pub plan: Plan,
     pub evidence: Evidence,
     /// The globals that are inputs.
@@ -79,6 +80,7 @@ impl<'a> Target<'a> {
             reach,
             before: before.iter().map(|callee| callee.function).collect(),
             settings: settings.clone(),
+            revisions: revisions.clone(),
             plan,
             evidence,
             globals,

@@ -5,8 +5,8 @@
 //!
 //! - Making a plan: `planner` takes a `specification`, has `shapes` give each type its slots, and
 //!   has `binding` apply the contract to them.
-//! - Making inputs: `walk` fills the live slots and makes them meet the contract. `draw`, `mutate`
-//!   and `shrink` only propose values to it.
+//! - Making inputs: `walk` fills the live slots and makes them meet the contract. `draw`, `mutate`,
+//!   `stretch` and `shrink` only propose values to it.
 //! - Showing inputs: `describe` turns one into named values, and `parse` turns those back.
 
 mod binding;
@@ -23,6 +23,7 @@ pub mod random;
 mod shapes;
 pub mod shrink;
 pub mod specification;
+pub mod stretch;
 mod term;
 #[cfg(test)]
 pub mod testing;

@@ -27,6 +27,9 @@ pub struct Plan {
     pub sizes: Vec<(String, usize)>,
     /// The name and slot of all that a contract can name: numbers, lengths and nullable pointers.
     pub names: Vec<(String, usize)>,
+    /// The lengths that have a default bound, and those of them whose bound is raised.
+    pub open_lengths: Vec<OpenLength>,
+    pub raised_lengths: Vec<OpenLength>,
     /// The stubs that its function pointers point to.
     pub callbacks: BTreeSet<String>,
     /// That of the call under test.
@@ -54,11 +57,25 @@ pub struct EarlierCall {
     pub params: Vec<Root>,
 }
 
+/// A length that neither a clause nor an option bounds.
+#[derive(Clone, Debug)]
+pub struct OpenLength {
+    /// The elements of an array share it, as in `len(words[*])`.
+    pub name: String,
+    pub slot: usize,
+    /// Its default bound.
+    pub usual: u64,
+    /// It counts records, pointers or rows, and not only numbers.
+    pub is_nested: bool,
+}
+
 /// A kind of input that a function can have, and that a plan has only in part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Omission {
     /// Only the first elements of an array in a record or a global are drawn.
     LongArray,
+    /// Past the default bound of a length, only some inputs count.
+    LongInputs,
     /// Lists and trees end at a depth.
     DeepPointers,
     /// A stream has only short text.
@@ -84,6 +101,13 @@ pub struct ObjectInfo {
     /// Its length, if that is a guess.
     pub guessed_len: Option<Expr>,
     pub revisable: Option<Revisable>,
+}
+
+impl ObjectInfo {
+    /// Whether its length is a constant that was guessed to be ample for inputs of default length.
+    pub fn has_guessed_room(&self) -> bool {
+        matches!(self.guessed_len, Some(Expr::Int(2..)))
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

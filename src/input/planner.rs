@@ -93,6 +93,7 @@ fn build(
             "only the first elements of {first}{others} are drawn; --max-len raises that"
         ));
     }
+    builder.list_open_lengths();
     binding::bind(builder)
 }
 

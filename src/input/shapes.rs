@@ -6,11 +6,13 @@ mod arrays;
 mod assumed;
 mod guesses;
 mod numbers;
+mod open;
 mod pointers;
 mod queues;
 mod records;
 
 use self::assumed::Assumed;
+use self::open::OpenLengths;
 use super::domain::Domain;
 use super::plan::{Layout, Plan, Role, Shape, Slot};
 use super::specification::{Failure, Specification};
@@ -92,6 +94,7 @@ pub struct Builder<'a> {
     pub assumed: Assumed,
     /// The places of the numbers that unions follow.
     pub tags: Vec<Expr>,
+    open: OpenLengths,
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
@@ -123,6 +126,7 @@ impl<'a> Builder<'a> {
             alias_bases: Vec::new(),
             shortened: Vec::new(),
             assumed: Assumed::default(),
+            open: OpenLengths::default(),
             ancestors: Vec::new(),
             depth: 0,
             depth_skipped: 0,

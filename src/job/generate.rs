@@ -6,7 +6,7 @@ use super::parallel;
 use super::report_builder::FunctionResult;
 use super::selection::ChosenFunction;
 use super::shards::assignment::Assignment;
-use super::stored::resume::Resumption;
+use super::stored::resume::{self, Resumption};
 use super::workload::Workload;
 use crate::exec::build::Build;
 use crate::exec::target::{Failure, Sizing, Target};
@@ -42,7 +42,9 @@ fn search_one(
 ) -> Result<FunctionResult> {
     let bad_contract =
         |reason| FunctionResult { has_bad_contract: true, ..skipped(workload, chosen, reason) };
-    let target = match revision::target(build, &chosen.name, &chosen.settings, Sizing::default()) {
+    let path = &workload.sources.project.units[chosen.unit].source.path;
+    let settings = resume::settings(earlier, chosen, path);
+    let target = match revision::target(build, &chosen.name, &settings, Sizing::default()) {
         Ok(target) => target,
         Err(Failure::Unsupported(reason)) => return Ok(skipped(workload, chosen, reason)),
         Err(Failure::Contract(reason)) => return Ok(bad_contract(reason)),

@@ -1,5 +1,6 @@
 //! What the user can set for the search of one function.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
@@ -13,6 +14,9 @@ pub struct Settings {
     pub values: Option<ValueRange>,
     /// Missing means [`DEFAULT_MAX_LEN`], or [`DEFAULT_MAX_TEXT_LEN`] for text and bytes.
     pub max_len: Option<u64>,
+    /// The default bounds that a search has raised, by the names of their lengths. No option sets it.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub raised_bounds: BTreeMap<String, u64>,
     pub k: Option<u64>,
     pub strategy: StrategySet,
     pub seed: u64,
@@ -35,6 +39,7 @@ impl Default for Settings {
             require: Vec::new(),
             values: None,
             max_len: None,
+            raised_bounds: BTreeMap::new(),
             k: None,
             strategy: StrategySet::Guided,
             seed: 1,

@@ -33,12 +33,14 @@ pub struct Batch {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Task {
     Stored(Packed),
+    Seed(Packed),
     Uniform,
     Biased,
     Enumerate(Range<u64>),
     Neighbours(Packed),
     Havoc { seed: Packed, donor: Packed },
     Steer { seed: Packed, branch: u16, position: Option<u32> },
+    Lengthen { seed: Packed, branch: u16 },
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -69,6 +71,8 @@ pub struct SeenPath {
     pub hash: Hash,
     /// The number of its run within the batch, from 1.
     pub run: u64,
+    /// Its input has a length beyond the default bound. It then has an example.
+    pub is_long: bool,
     pub example: Option<Example>,
 }
 

@@ -37,6 +37,8 @@ const STREAMS_PER_SHARD: u64 = 1 << 48;
 pub struct Start<'a> {
     /// Inputs to run first.
     pub stored: Vec<Packed>,
+    /// Inputs to run next, which are shrunk like any others.
+    pub seeds: Vec<Packed>,
     /// This search is one of several, with other random numbers and a share of the budget.
     pub shard: Option<Shard>,
     pub forecast: Forecast<'a>,
@@ -63,7 +65,8 @@ pub fn explore<'a>(
     let mut stream = (shard.index as u64 - 1) * STREAMS_PER_SHARD;
     let mut corpus = Corpus::new(problem)?;
     let random = random::stream(problem.settings.seed, !stream);
-    let mut schedule = Schedule::new(strategies::chosen(&corpus, start.stored), random);
+    let mut schedule =
+        Schedule::new(strategies::chosen(&corpus, start.stored, start.seeds), random);
     let mut rules = StopRules::new(problem.settings, start.forecast, shard.count as u64);
     let mut progress = Progress::new();
     let mut in_flight = VecDeque::new();

@@ -149,10 +149,18 @@ impl<'a> Corpus<'a> {
         self.enumerated += result.enumerated;
         self.least_k = self.least_k.into_iter().chain(result.least_k).min();
         for seen in result.paths {
+            let long = seen.example.as_ref().filter(|_| seen.is_long).map(|long| &long.steps);
+            if long.is_some_and(|steps| {
+                !self.features.admits_long(self.profile.of(steps), steps.len())
+            }) {
+                continue;
+            }
             if self.known.insert(seen.hash, is_uniform) {
                 self.note_progress(runs_before + seen.run);
                 self.work += cost::NEW_PATH;
-                seen.example.into_iter().for_each(|example| self.add_path(example, kept_all));
+                seen.example
+                    .into_iter()
+                    .for_each(|example| self.add_path(example, seen.is_long, kept_all));
                 self.last_news = self.work;
             }
         }
@@ -186,9 +194,11 @@ impl<'a> Corpus<'a> {
         self.progress.push((run, self.known.count));
     }
 
-    fn add_path(&mut self, example: Example, kept_all: bool) {
+    fn add_path(&mut self, example: Example, is_long: bool, kept_all: bool) {
         let (steps, numbers) = (example.steps.len(), example.input.len());
-        let novelty = self.features.absorb(self.profile.of(&example.steps), steps);
+        let profile = self.profile.of(&example.steps);
+        self.features.note_length(profile, is_long);
+        let novelty = self.features.absorb(profile, steps);
         let is_notable = novelty.feature || novelty.longer || self.paths.is_empty();
         if !is_notable && !kept_all {
             return;

@@ -1,9 +1,15 @@
 //! What makes a path worth keeping when there are too many to keep all.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::problem::Problem;
 use crate::instrument::program::LoopInfo;
+
+/// So many paths of long inputs count even if they show no new feature. That is enough to check a
+/// long token character by character, and few enough that such paths cannot explode.
+const MOST_LONG_PATHS: usize = 200;
 
 /// All that the paths so far have shown.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -15,6 +21,9 @@ pub struct Features {
     /// For each loop, a bit each for no turn, one, and many.
     turns: Vec<u8>,
     pub longest: usize,
+    /// The branches that only long inputs have taken, and how many paths those have.
+    long_only: BTreeSet<u16>,
+    long_paths: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,7 +41,7 @@ impl Features {
             counts: vec![0; branches],
             unfinished: vec![false; branches],
             turns: vec![0; problem.loops.len()],
-            longest: 0,
+            ..Features::default()
         }
     }
 
@@ -44,16 +53,39 @@ impl Features {
         self.unfinished[branch]
     }
 
+    /// Whether the path of a long input counts. One that takes only the branches of short inputs
+    /// is more of the same.
+    pub fn admits_long(&self, profile: &Profile<'_>, steps: usize) -> bool {
+        let counts = |branch: u16| self.counts[usize::from(branch)];
+        let needs_length = |&branch: &u16| counts(branch) == 0 || self.long_only.contains(&branch);
+        let is_new = |&branch: &u16| counts(branch) & 1 << profile.range_of(branch) == 0;
+        profile.taken.iter().any(needs_length)
+            && (self.long_paths < MOST_LONG_PATHS
+                || steps > self.longest
+                || profile.taken.iter().any(is_new))
+    }
+
+    /// Whether a path needs a long input, and so many do that the ones beside it will hardly count.
+    pub fn is_among_too_many_long(&self, steps: &[u16]) -> bool {
+        self.long_paths >= MOST_LONG_PATHS && steps.iter().any(|step| self.long_only.contains(step))
+    }
+
+    /// Notes whether the input of a new path is long, before the path is absorbed.
+    pub fn note_length(&mut self, profile: &Profile<'_>, is_long: bool) {
+        if is_long {
+            self.long_paths += 1;
+            let is_new = |branch: &&u16| self.counts[usize::from(**branch)] == 0;
+            self.long_only.extend(profile.taken.iter().filter(is_new));
+        } else if !self.long_only.is_empty() {
+            self.long_only.retain(|&branch| profile.counts[usize::from(branch)] == 0);
+        }
+    }
+
     pub fn absorb(&mut self, profile: &Profile<'_>, steps: usize) -> Novelty {
         let mut novelty = Novelty { longer: steps > self.longest, ..Novelty::default() };
         self.longest = self.longest.max(steps);
         for &branch in &profile.taken {
-            // As in AFL: 1, 2, 3, 4 to 7, 8 to 15, 16 to 31, 32 to 127, and more.
-            let range = match profile.counts[usize::from(branch)] {
-                count @ ..4 => count - 1,
-                count @ ..32 => count.ilog2() + 1,
-                count => 6 + u32::from(count >= 128),
-            };
+            let range = profile.range_of(branch);
             let known = &mut self.counts[usize::from(branch)];
             novelty.branch |= *known == 0;
             novelty.feature |= *known & 1 << range == 0;
@@ -105,6 +137,15 @@ impl<'a> Profile<'a> {
             turns,
             taken: Vec::new(),
             classes: Vec::new(),
+        }
+    }
+
+    /// How often it takes a branch, as in AFL: 1, 2, 3, 4 to 7, 8 to 15, 16 to 31, 32 to 127, or more.
+    fn range_of(&self, branch: u16) -> u32 {
+        match self.counts[usize::from(branch)] {
+            count @ ..4 => count - 1,
+            count @ ..32 => count.ilog2() + 1,
+            count => 6 + u32::from(count >= 128),
         }
     }
 

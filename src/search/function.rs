@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 
+use super::batch::Packed;
 use super::coordinator::{Explored, NoInput, Start, explore};
+use super::longer::{self, Longer};
 use super::path_set::Hash;
 use super::pool::Pool;
 use super::problem::Problem;
@@ -10,7 +12,11 @@ use super::results::report;
 use super::stop::Forecast;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
-use crate::model::report::{FunctionReport, Shard};
+use crate::model::report::{FunctionReport, Shard, Stop};
+
+/// How often a search is made again with longer inputs, since one long input may lead to the next
+/// demand. One that has spent its whole budget is made again at most once.
+const MOST_REPEATS: u32 = 3;
 
 pub struct Options<'a> {
     pub jobs: usize,
@@ -33,11 +39,27 @@ pub enum Searched {
 }
 
 pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Searched> {
+    search_from(target, options, Vec::new(), 0)
+}
+
+fn search_from(
+    target: &Target<'_>,
+    options: &Options<'_>,
+    seeds: Vec<Packed>,
+    repeats: u32,
+) -> Result<Searched> {
     let problem = Problem::of(target);
-    let explored = match explore_in_workers(target, &problem, options)? {
+    let explored = match explore_in_workers(target, &problem, options, seeds)? {
         Ok(explored) => explored,
         Err(NoInput(reason)) => return Ok(Searched::NoInput(reason)),
     };
+    if (repeats == 0 || (repeats < MOST_REPEATS && explored.stop != Stop::Budget))
+        && let Some(longer) = longer::find(target, &explored.corpus)
+    {
+        let seconds = explored.seconds;
+        drop(explored);
+        return search_again(target, longer, options, repeats + 1, seconds);
+    }
     let report = Box::new(report::of_search(target, &explored, options.jobs)?);
     let (tests, findings) = (report.tests.len(), report.findings.len());
     log::info!(
@@ -48,12 +70,36 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Searched> {
     Ok(Searched::Report { report, hashes })
 }
 
+/// `seconds` is what the search of the `earlier` target took.
+fn search_again(
+    earlier: &Target<'_>,
+    Longer { target, seeds }: Longer<'_>,
+    options: &Options<'_>,
+    repeats: u32,
+    seconds: f64,
+) -> Result<Searched> {
+    for (length, bound) in &target.settings.raised_bounds {
+        log::info!("{}: searching again with {length} <= {bound}", target.function.name);
+    }
+    let stored: Vec<Input> = (options.stored.iter())
+        .filter_map(|input| longer::carried(&earlier.plan, &target.plan, &input.packed()))
+        .map(|packed| Input::unpacked(&target.plan, &packed))
+        .collect();
+    let options = Options { stored: &stored, forecast: &|| None, ..*options };
+    let mut searched = search_from(&target, &options, seeds, repeats)?;
+    if let Searched::Report { report, .. } = &mut searched {
+        report.timing.search_seconds += seconds;
+    }
+    Ok(searched)
+}
+
 pub(super) fn explore_in_workers<'a>(
     target: &Target<'_>,
     problem: &'a Problem<'a>,
     options: &Options<'_>,
+    seeds: Vec<Packed>,
 ) -> Result<Result<Explored<'a>, NoInput>> {
     let stored = options.stored.iter().map(Input::packed).collect();
-    let start = Start { stored, shard: options.shard, forecast: options.forecast };
+    let start = Start { stored, seeds, shard: options.shard, forecast: options.forecast };
     explore(problem, start, Pool::new(target, problem, options.jobs))
 }

@@ -13,6 +13,7 @@ mod distance;
 mod executor;
 mod features;
 pub mod function;
+mod longer;
 mod novelty;
 pub mod path_set;
 mod pool;

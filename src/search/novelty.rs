@@ -9,10 +9,12 @@ use super::features::{Features, Profile};
 use super::path_set::{self, Hash, MOST_DRAWS, PathSet};
 use super::problem::Problem;
 use crate::exec::fault::FaultKey;
+use crate::input::plan::Plan;
 use crate::input::walk::Input;
 use crate::model::cost;
 
 pub struct NoveltyFilter<'a> {
+    plan: &'a Plan,
     k: Option<u64>,
     known: &'a PathSet,
     profile: Profile<'a>,
@@ -26,6 +28,7 @@ pub struct NoveltyFilter<'a> {
 impl<'a> NoveltyFilter<'a> {
     pub fn new(problem: &Problem<'a>, known: &'a PathSet) -> Self {
         NoveltyFilter {
+            plan: problem.plan,
             k: problem.settings.k,
             known,
             profile: Profile::new(problem),
@@ -90,6 +93,10 @@ impl<'a> NoveltyFilter<'a> {
         (is_new, is_uniform): (bool, bool),
         result: &mut BatchResult,
     ) {
+        let is_long = self.plan.is_long(input);
+        if is_long && !self.features.admits_long(self.profile.of(steps), steps.len()) {
+            return;
+        }
         let times = self.sent.entry(hash).or_default();
         if u64::from(*times) >= if is_uniform { MOST_DRAWS } else { 1 } {
             return;
@@ -97,12 +104,12 @@ impl<'a> NoveltyFilter<'a> {
         *times += 1;
         let is_wanted = is_new
             && *times == 1
-            && (self.keep_all || {
+            && (self.keep_all || is_long || {
                 let novelty = self.features.absorb(self.profile.of(steps), steps.len());
                 novelty.feature || novelty.longer
             });
         let example = is_wanted.then(|| Example { input: input.packed(), steps: steps.to_vec() });
-        result.paths.push(SeenPath { hash, run: result.runs, example });
+        result.paths.push(SeenPath { hash, run: result.runs, is_long, example });
     }
 
     #[inline(never)]

@@ -17,6 +17,8 @@ const MOST_ENUMERATED: u64 = 1 << 20;
 pub struct Problem<'a> {
     pub name: &'a str,
     pub plan: &'a Plan,
+    /// The plan for ordinary draws, where it is another: see [`Plan::without_long_inputs`].
+    pub short_plan: Option<Plan>,
     pub settings: &'a Settings,
     /// Those of the whole program, by the numbers that they have in a trace.
     pub branches: &'a [BranchInfo],
@@ -38,6 +40,7 @@ impl<'a> Problem<'a> {
         Problem {
             name: &target.function.name,
             plan: &target.plan,
+            short_plan: target.plan.without_long_inputs(),
             settings: &target.settings,
             branches: &program.branches,
             loops: &program.loops,

@@ -69,6 +69,7 @@ impl fmt::Display for Obstacle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Obstacle::Omitted(Omission::LongArray) => "only the start of an array is drawn",
+            Obstacle::Omitted(Omission::LongInputs) => "only some long inputs are tried",
             Obstacle::Omitted(Omission::DeepPointers) => "pointers are followed only to a depth",
             Obstacle::Omitted(Omission::StreamContent) => "streams hold only short text",
             Obstacle::Omitted(Omission::StubResults) => "stubs have only a few results",

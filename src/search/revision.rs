@@ -47,6 +47,12 @@ pub fn target<'a>(
     settings: &Settings,
     sizing: Sizing,
 ) -> Result<Target<'a>, Failure> {
+    if !settings.raised_bounds.is_empty() {
+        // The search that raised them had revised its guesses before.
+        let unraised = Settings { raised_bounds: BTreeMap::new(), ..settings.clone() };
+        let revisions = target(build, name, &unraised, sizing)?.revisions;
+        return Target::new(build, name, settings, sizing, &revisions);
+    }
     let make = |revisions: &Revisions| Target::new(build, name, settings, sizing, revisions);
     let mut revisions = Revisions::default();
     let yielding = Revisions { avoids_stated: true, ..Revisions::default() };

@@ -23,6 +23,7 @@ const FIRST_TASK_WORK: Work = 20 * MILLISECOND;
 
 pub struct Runner<'a, E> {
     pub problem: &'a Problem<'a>,
+    /// It has long inputs only while a task works on one, or steers.
     pub plan: &'a Plan,
     pub executor: &'a mut E,
     /// What the next run is given.
@@ -79,6 +80,7 @@ impl<'a, E: Executor> Runner<'a, E> {
                 break;
             }
             self.result.tasks_begun += 1;
+            self.plan = self.problem.short_plan.as_ref().unwrap_or(self.problem.plan);
             perform(self, task);
         }
         self.current_run.store(0, Relaxed);
@@ -107,6 +109,9 @@ impl<'a, E: Executor> Runner<'a, E> {
     /// Makes a packed input both the base and the current one.
     pub fn load(&mut self, seed: &[u64]) {
         self.base.unpack(self.plan, seed);
+        if self.problem.plan.is_long(&self.base) {
+            self.plan = self.problem.plan;
+        }
         self.charge(cost::unpack_input(seed.len()));
         self.restore();
     }

@@ -79,6 +79,7 @@ impl Subject {
         let problem = Problem {
             name: "f",
             plan: &self.plan,
+            short_plan: None,
             settings: &self.settings,
             branches: &self.branches,
             loops: &[],
@@ -88,7 +89,12 @@ impl Subject {
             dictionary: Dictionary::default(),
             fatal_key: FAULT,
         };
-        let start = Start { stored: self.stored.clone(), shard: None, forecast: &|| self.forecast };
+        let start = Start {
+            stored: self.stored.clone(),
+            seeds: Vec::new(),
+            shard: None,
+            forecast: &|| self.forecast,
+        };
         let workers =
             Inline { problem: &problem, executor: self.executor(), batches: VecDeque::new() };
         check(

@@ -21,7 +21,8 @@ pub fn longest_path(target: &Target<'_>) -> Option<usize> {
     let ranges = |axes: &[Axis]| axes.iter().map(|axis| axis.dimension.clone()).collect::<Vec<_>>();
     // A formula in one size says nothing where the lengths have different bounds.
     let alike = dimensions::lengths(&function.at_size(Some(size)).ok()?);
-    if axes.is_empty() || ranges(&alike) != ranges(&axes) {
+    if axes.is_empty() || !target.plan.raised_lengths.is_empty() || ranges(&alike) != ranges(&axes)
+    {
         return None;
     }
     let (mut points, mut certain) = (Vec::new(), 0);

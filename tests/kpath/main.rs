@@ -27,5 +27,6 @@ mod replay;
 mod search;
 mod shards;
 mod sweep;
+mod text;
 mod verbose;
 mod verify;

@@ -50,6 +50,12 @@ impl<'a> Elements<'a> {
     }
 }
 
+/// The bound `most`, or so much room above a lower bound that is greater.
+fn with_room_above(known: Interval, most: u64) -> u64 {
+    let least = if known.lo > most.into() { known.lo } else { 0 };
+    u64::try_from(least).unwrap_or(u64::MAX).saturating_add(most)
+}
+
 impl Builder<'_> {
     /// An array, or the two parts of a complex number, that lies in a record or is a global.
     pub(super) fn inline_array(
@@ -85,10 +91,25 @@ impl Builder<'_> {
         let mut len = Expr::Int(drawn.into());
         if extent.string {
             len = place::len_of(&array.place);
-            let room = Interval::new(0, i128::from(declared.min(DEFAULT_MAX_TEXT_LEN + 1)) - 1);
-            self.intervals.set(&len, self.intervals.of(&len).meet(room));
+            self.bound_inline_string(&len, declared - 1);
         }
         self.elements(types, Elements::inline(array, of, len, extent))
+    }
+
+    /// A string in an array with `room` for so many characters is no longer than other strings,
+    /// unless a clause says so.
+    fn bound_inline_string(&mut self, len: &Expr, room: u64) {
+        let known = self.intervals.of(len);
+        let usual = with_room_above(
+            known,
+            self.spec.settings.max_len.unwrap_or(0).max(DEFAULT_MAX_TEXT_LEN),
+        );
+        let is_open = usual < room && known.hi > GREATEST_MEANT_LEN.into();
+        let most = if is_open { self.open_bound(len, usual).min(room) } else { room };
+        if most < room {
+            self.assumed.note_bound(len, Side::Upper, most.into());
+        }
+        self.intervals.set(len, known.meet(Interval::new(0, most.into())));
     }
 
     /// A flexible array member has elements only if its record is alone in an object, since only
@@ -161,6 +182,7 @@ impl Builder<'_> {
             )));
         }
         let (len, capacity) = self.length(array.len.clone(), default_most);
+        self.note_nested_length();
         self.check_room(array.place, capacity)?;
         let outer_copies = self.copies;
         self.copies = self.copies.saturating_mul(capacity.max(1));
@@ -195,8 +217,12 @@ impl Builder<'_> {
         most: u64,
     ) -> Result<usize, Failure> {
         let (mut lens, mut capacity) = (Vec::new(), 1u64);
+        let has_rows = !inner.is_empty();
         for len in [array.len].into_iter().chain(inner) {
             let (id, greatest) = self.length(len, most);
+            if has_rows {
+                self.note_nested_length();
+            }
             lens.push(id);
             capacity = capacity.saturating_mul(greatest);
         }
@@ -245,10 +271,9 @@ impl Builder<'_> {
             if known.hi > GREATEST_MEANT_LEN.max(self.spec.settings.limits.max_input).into() {
                 known.hi = Interval::ALL.hi;
             }
-            // A length that is bounded from below only still gets some room above that.
-            let least = if known.lo > most.into() { known.lo } else { 0 };
-            let default = Interval::new(0, least + i128::from(most));
-            let given = known.or(default);
+            let usual = with_room_above(known, most);
+            let bound = if known.has_upper() { usual } else { self.open_bound(atom, usual) };
+            let given = known.or(Interval::new(0, bound.into()));
             self.intervals.set(atom, given);
             if given.hi != known.hi {
                 self.assumed.note_bound(atom, Side::Upper, given.hi);

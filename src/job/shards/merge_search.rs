@@ -36,6 +36,10 @@ pub(super) fn join(shards: &[ShardReport]) -> Result<(FunctionReport, &Report)> 
     let seen_once = count_paths(&searched, &mut joined)?;
     joined.longest_path = searches.iter().map(|search| search.longest_path).max().unwrap_or(0);
     joined.timing.search_seconds = searches.iter().map(|search| search.timing.search_seconds).sum();
+    for (length, &bound) in searches.iter().flat_map(|search| &search.settings.raised_bounds) {
+        let highest = joined.settings.raised_bounds.entry(length.clone()).or_default();
+        *highest = bound.max(*highest);
+    }
     joined.notes = notes(shards);
     joined.stop = stop(&searches, &mut joined);
     let estimates = searches.iter().filter_map(|search| search.estimate);

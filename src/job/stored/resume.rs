@@ -10,9 +10,11 @@ use crate::exec::target::Target;
 use crate::frontend::flags;
 use crate::frontend::text::Text;
 use crate::input::walk::{Input, Keep};
+use crate::job::selection::ChosenFunction;
 use crate::model::path::Step;
 use crate::model::report::{FunctionReport, Report, Stop, Test};
 use crate::model::routine::Routine;
+use crate::model::settings::{Settings, StrategySet};
 use crate::model::source::Source;
 use crate::model::value::describe;
 use crate::search::results::report;
@@ -32,6 +34,18 @@ fn find_stored<'a>(earlier: &'a Report, name: &str, path: &str) -> Option<&'a Fu
         let stored_path = Path::new(&earlier.sources[function.source].path).components().rev();
         stored_path.zip(Path::new(path).components().rev()).take_while(|(a, b)| a == b).count()
     })
+}
+
+/// The settings of a function in the source at `path`, with the bounds that its stored inputs need.
+pub fn settings(earlier: Option<&Report>, chosen: &ChosenFunction, path: &str) -> Settings {
+    let mut settings = chosen.settings.clone();
+    if let Some(old) = earlier.and_then(|earlier| find_stored(earlier, &chosen.name, path))
+        && (settings.strategy, settings.max_len) == (StrategySet::Guided, None)
+        && settings.limits.max_input >= old.settings.limits.max_input
+    {
+        settings.raised_bounds = old.settings.raised_bounds.clone();
+    }
+    settings
 }
 
 impl<'a> Resumption<'a> {

@@ -96,6 +96,10 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     let target = machine.target;
     let outcome = machine.run_to_the_end(input);
     let again = fault::key_of(machine, outcome).filter(|again| again.kind == key.kind)?;
+    // A guess at what is ample was made for inputs of the default length.
+    if target.plan.is_long(input) && machine.overran_guessed_room(outcome) {
+        return None;
+    }
     let mut message = match outcome {
         Outcome::GaveUp(GiveUp::Steps | GiveUp::Turns) => {
             format!(

@@ -4,7 +4,7 @@ mod assumptions;
 pub mod findings;
 pub mod report;
 mod select;
-mod shrink;
+pub(super) mod shrink;
 mod suggest;
 pub mod test_cases;
 pub mod uncovered;

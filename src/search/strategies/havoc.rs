@@ -45,9 +45,9 @@ impl Strategy for Havoc {
 impl Havoc {
     /// `donor` is an input to take parts from.
     pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, seed: &[u64], donor: &[u64]) {
+        runner.load(seed);
         let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
         runner.spare.unpack(plan, donor);
-        runner.load(seed);
         for _ in 0..RUNS_PER_SEED {
             runner.restore();
             let mut mutator = Mutator { plan, dictionary, random: &mut runner.random };

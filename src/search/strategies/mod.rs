@@ -30,12 +30,17 @@ use super::strategy::Strategy;
 use crate::model::settings::StrategySet;
 
 /// Those that the settings ask for. Of two that are equally due, the earlier goes first.
-pub fn chosen(corpus: &Corpus<'_>, stored: Vec<Packed>) -> Vec<Box<dyn Strategy>> {
+pub fn chosen(
+    corpus: &Corpus<'_>,
+    stored: Vec<Packed>,
+    seeds: Vec<Packed>,
+) -> Vec<Box<dyn Strategy>> {
     let stored = Box::new(Stored::new(stored));
     match corpus.problem.settings.strategy {
         StrategySet::Random => vec![stored, Box::new(Uniform)],
         StrategySet::Guided => vec![
             stored,
+            Box::new(Stored::seeds(seeds)),
             Box::new(Enumerate::new(corpus)),
             Box::new(Biased),
             Box::new(Cover::default()),
@@ -50,12 +55,13 @@ pub fn chosen(corpus: &Corpus<'_>, stored: Vec<Packed>) -> Vec<Box<dyn Strategy>
 /// Carries out a task in a worker.
 pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, task: Task) {
     match task {
-        Task::Stored(input) => Stored::perform(runner, &input),
+        Task::Stored(input) | Task::Seed(input) => Stored::perform(runner, &input),
         Task::Uniform => Uniform::perform(runner),
         Task::Biased => Biased::perform(runner),
         Task::Enumerate(numbers) => Enumerate::perform(runner, numbers),
         Task::Neighbours(seed) => Neighbours::perform(runner, &seed),
         Task::Havoc { seed, donor } => Havoc::perform(runner, &seed, &donor),
         Task::Steer { seed, branch, position } => steer::perform(runner, &seed, branch, position),
+        Task::Lengthen { seed, branch } => steer::lengthen(runner, &seed, branch),
     }
 }

@@ -79,7 +79,12 @@ impl OpenDirections {
     ) {
         let (index, path) = (self.next_path, &corpus.paths[self.next_path]);
         let position = self.next_position.max(corpus.tree.first_unshared(index));
-        let Some(taken) = path.steps.get(position).map(|&step| usize::from(step)) else {
+        let is_idle = self.next_position == 0
+            && corpus.features.is_among_too_many_long(&path.steps)
+            && corpus.frontier().next().is_none();
+        let Some(taken) =
+            path.steps.get(position).filter(|_| !is_idle).map(|&step| usize::from(step))
+        else {
             (self.next_path, self.next_position) = (index + 1, 0);
             return;
         };

@@ -47,6 +47,23 @@ pub fn perform<E: Executor>(
     branch: u16,
     position: Option<u32>,
 ) {
+    steer_from(runner, seed, branch, position, false);
+}
+
+/// Moves only the lengths whose bounds are raised. A search has tried all else.
+pub fn lengthen<E: Executor>(runner: &mut Runner<'_, E>, seed: &[u64], branch: u16) {
+    steer_from(runner, seed, branch, None, true);
+}
+
+fn steer_from<E: Executor>(
+    runner: &mut Runner<'_, E>,
+    seed: &[u64],
+    branch: u16,
+    position: Option<u32>,
+    only_lengths: bool,
+) {
+    // A comparison may ask for a long input.
+    runner.plan = runner.problem.plan;
     let (info, position) =
         (runner.problem.branches[usize::from(branch)], position.map(|at| at as usize));
     runner.load(seed);
@@ -65,7 +82,7 @@ pub fn perform<E: Executor>(
     for position in steering.some_of(&places, PLACES) {
         steering.position = position;
         steering.runner.base.unpack(steering.runner.plan, &seed);
-        if let Err(Reached) = steering.steer() {
+        if let Err(Reached) = steering.steer(only_lengths) {
             return steering.runner.result.reached.push(branch);
         }
     }
@@ -92,7 +109,7 @@ struct Reached;
 type Point = (Number, Number);
 
 impl<E: Executor> Steering<'_, '_, E> {
-    fn steer(&mut self) -> Result<(), Reached> {
+    fn steer(&mut self, only_lengths: bool) -> Result<(), Reached> {
         self.runner.restore();
         let Some((left, right)) = self.probe()? else { return Ok(()) };
         let [left_bytes, right_bytes] = self.runner.executor.watched().bytes.clone();
@@ -103,7 +120,10 @@ impl<E: Executor> Steering<'_, '_, E> {
             self.copy_number(left, aim(relation, right))?;
             self.copy_number(right, aim(mirrored(relation), left))?;
         }
-        let live: Vec<usize> = self.runner.base.live_slots().collect();
+        let live: Vec<usize> = match only_lengths {
+            true => self.runner.plan.raised_lengths.iter().map(|length| length.slot).collect(),
+            false => self.runner.base.live_slots().collect(),
+        };
         self.runner.charge(cost::scan_numbers(live.len()));
         let mut slots = self.some_of(&live, MOVED_SLOTS);
         if live.len() > MOVED_SLOTS {

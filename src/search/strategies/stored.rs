@@ -1,4 +1,4 @@
-//! Runs the inputs of an earlier report, before any others.
+//! Runs the inputs of an earlier report or an earlier search, before any others.
 
 use std::collections::VecDeque;
 
@@ -13,9 +13,12 @@ use crate::search::strategy::{Backlog, Phase, Strategy};
 
 /// So much more than any other that none gets a turn until this is done.
 const SHARE: f64 = 1e9;
+/// Seeds come after stored inputs, and before all else.
+const SHARE_OF_SEEDS: f64 = 1e4;
 
 pub struct Stored {
     waiting: VecDeque<Task>,
+    share: f64,
 }
 
 impl Strategy for Stored {
@@ -24,7 +27,7 @@ impl Strategy for Stored {
     }
 
     fn share(&self, _: &Corpus<'_>, _: Phase) -> f64 {
-        if self.waiting.is_empty() { 0.0 } else { SHARE }
+        if self.waiting.is_empty() { 0.0 } else { self.share }
     }
 
     fn tasks(&mut self, count: usize, _: &Corpus<'_>, _: &mut Random) -> Vec<Task> {
@@ -43,7 +46,11 @@ impl Strategy for Stored {
 
 impl Stored {
     pub fn new(inputs: Vec<Packed>) -> Stored {
-        Stored { waiting: inputs.into_iter().map(Task::Stored).collect() }
+        Stored { waiting: inputs.into_iter().map(Task::Stored).collect(), share: SHARE }
+    }
+
+    pub fn seeds(inputs: Vec<Packed>) -> Stored {
+        Stored { waiting: inputs.into_iter().map(Task::Seed).collect(), share: SHARE_OF_SEEDS }
     }
 
     pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, input: &[u64]) {

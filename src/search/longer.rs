@@ -1,0 +1,143 @@
+//! Finds out, after a search, which default bounds on lengths stand in its way.
+//!
+//! The `trial` runs in a plan with much room. Each bound is then raised only as far as a new branch
+//! or a new overrun has needed, so a function that needs none keeps its plan and its result.
+
+mod trial;
+
+use std::collections::{BTreeMap, HashSet};
+
+use indexmap::IndexSet;
+
+use self::trial::Trial;
+use super::batch::Packed;
+use super::corpus::Corpus;
+use crate::exec::job_state::interrupted;
+use crate::exec::target::{Sizing, Target};
+use crate::exec::worker::sandboxed;
+use crate::input::describe::{AllUsed, describe, describe_earlier_calls};
+use crate::input::parse::parse_sequence;
+use crate::input::plan::{Omission, OpenLength, Plan};
+use crate::input::walk::{Input, Keep};
+use crate::model::settings::{Settings, StrategySet};
+
+/// The bounds of a trial: the first that fits. Each is a little past a common size of buffers.
+const ROOM_FOR_NUMBERS: &[u64] = &[16_500, 4_200, 1_100, 300, 70];
+/// The same for arrays of records, pointers or rows, whose every element is planned.
+const ROOM_FOR_NESTED: &[u64] = &[300, 130, 70, 20];
+/// The numbers that an input of a trial may have room for: a megabyte.
+const MOST_SLOTS: u64 = 1 << 17;
+/// With more than these in its plan, planning many times as many records takes longer than a search.
+const MOST_NESTED_OBJECTS: usize = 40;
+const MOST_NESTED_NAMES: usize = 200;
+/// The paths whose inputs are stretched, and the inputs that are steered towards each branch.
+const MOST_STRETCHED: usize = 32;
+const SEEDS_PER_BRANCH: usize = 3;
+/// Each input of a trial is carried over to its plan, whether or not there is work left for it.
+const MOST_STEERED: usize = 256;
+
+/// A function with raised bounds, and the inputs that its search should start from.
+pub struct Longer<'a> {
+    pub target: Target<'a>,
+    pub seeds: Vec<Packed>,
+}
+
+/// `None` if longer inputs showed nothing new.
+pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> {
+    let is_hopeful = corpus.problem.can_fault || corpus.frontier().next().is_some();
+    if target.settings.strategy != StrategySet::Guided || !is_hopeful {
+        return None;
+    }
+    let mut settings = target.settings.clone();
+    let mut trials = Vec::new();
+    for nested in [false, true].into_iter().take_while(|_| !interrupted()) {
+        let Some(roomy) = with_room(target, nested) else { continue };
+        let found = try_out(target, &roomy, corpus);
+        for input in found.iter().map(|packed| Input::unpacked(&roomy.plan, packed)) {
+            raise_to_fit(&mut settings.raised_bounds, &roomy.plan, &input);
+        }
+        trials.push((roomy, found));
+    }
+    if settings == target.settings {
+        return None;
+    }
+    let longer = with_settings(target, &settings)?;
+    let paths = corpus.notable.iter().map(|&path| &corpus.paths[path].input);
+    let known = paths.chain(corpus.faults.values().flatten()).map(|input| (target, input));
+    let new = trials.iter().flat_map(|(roomy, found)| found.iter().map(move |new| (roomy, new)));
+    let carry = |(from, input): (&Target<'_>, &Packed)| carried(&from.plan, &longer.plan, input);
+    let seeds = known.chain(new).filter_map(carry).collect();
+    Some(Longer { target: longer, seeds })
+}
+
+/// The same input in another plan of its function.
+pub fn carried(from: &Plan, to: &Plan, packed: &[u64]) -> Option<Packed> {
+    let input = Input::unpacked(from, packed);
+    let (before, values) = (describe_earlier_calls(from, &input), describe(from, &input, &AllUsed));
+    let mut input = parse_sequence(to, &before, &values).ok()?;
+    input.choose(to, &mut Keep).then(|| input.packed())
+}
+
+fn raise_to_fit(bounds: &mut BTreeMap<String, u64>, plan: &Plan, input: &Input) {
+    for length in plan.raised_lengths.iter().filter(|l| l.value(plan, input) > l.usual) {
+        let bound = bounds.entry(length.name.clone()).or_default();
+        *bound = length.value(plan, input).max(*bound);
+    }
+}
+
+fn with_settings<'a>(target: &Target<'a>, settings: &Settings) -> Option<Target<'a>> {
+    let before: Vec<&str> = target.before.iter().map(|function| function.name.as_str()).collect();
+    let name = &target.function.name;
+    Target::after_calls(target.build, &before, name, settings, Sizing::default(), &target.revisions)
+        .ok()
+}
+
+/// The target with far higher bounds on its open lengths: those that are `nested`, or the others.
+fn with_room<'a>(target: &Target<'a>, nested: bool) -> Option<Target<'a>> {
+    let plan = &target.plan;
+    let is_chosen = |length: &&OpenLength| length.is_nested == nested;
+    let names: IndexSet<_> = plan.open_lengths.iter().filter(is_chosen).map(|l| &l.name).collect();
+    let is_large = plan.objects.len() > MOST_NESTED_OBJECTS
+        || plan.names.len() > MOST_NESTED_NAMES
+        || plan.omissions.contains(&Omission::DeepPointers);
+    if names.is_empty() || (nested && is_large) {
+        return None;
+    }
+    let mut settings = target.settings.clone();
+    settings.limits.max_input = settings.limits.max_input.min(MOST_SLOTS);
+    (if nested { ROOM_FOR_NESTED } else { ROOM_FOR_NUMBERS }).iter().find_map(|&room| {
+        for &name in &names {
+            let raised = target.settings.raised_bounds.get(name).copied();
+            settings.raised_bounds.insert(name.clone(), room.max(raised.unwrap_or(0)));
+        }
+        with_settings(target, &settings)
+    })
+}
+
+/// Long inputs of the `roomy` plan that show something new. A trial that kills its worker has none.
+fn try_out(target: &Target<'_>, roomy: &Target<'_>, corpus: &Corpus<'_>) -> Vec<Packed> {
+    let mut memo = BTreeMap::<&Packed, Option<Packed>>::new();
+    let mut carry = |input| {
+        memo.entry(input).or_insert_with(|| carried(&target.plan, &roomy.plan, input)).clone()
+    };
+    // Those that first took a branch come first, since a buffer may lie behind any of them.
+    let mut taken = HashSet::new();
+    let (first, others): (Vec<usize>, Vec<usize>) = corpus.notable.iter().partition(|&&path| {
+        let known = taken.len();
+        taken.extend(corpus.paths[path].steps.iter().copied());
+        taken.len() > known
+    });
+    let stretched = first.into_iter().rev().chain(others).take(MOST_STRETCHED);
+    let stretched: Vec<_> = stretched.filter_map(|path| carry(&corpus.paths[path].input)).collect();
+    let nth_seed = |nth: usize, branch: usize| {
+        let reaching = &corpus.reaching[&corpus.problem.branches[branch].first];
+        Some((branch as u16, &corpus.seeds[*reaching.get(nth)?]))
+    };
+    let steered: Vec<_> = (0..SEEDS_PER_BRANCH)
+        .flat_map(|nth| corpus.frontier().filter_map(move |branch| nth_seed(nth, branch)))
+        .take(MOST_STEERED)
+        .filter_map(|(branch, seed)| Some((branch, carry(seed)?)))
+        .collect();
+    sandboxed(roomy, |machine| Trial::new(machine, corpus).carry_out(&stretched, steered))
+        .unwrap_or_default()
+}

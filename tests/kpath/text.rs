@@ -1,0 +1,148 @@
+//! Inputs that are longer than the default, and numbers that are written out in text.
+
+use serde_json::{Value, json};
+
+use crate::support::{Scratch, each, function};
+
+const HEADERS: &str =
+    "#include <ctype.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n";
+
+fn with(code: &str) -> Scratch {
+    Scratch::with(&format!("{HEADERS}{code}"))
+}
+
+fn search(scratch: &Scratch, options: &[&str]) -> Value {
+    scratch.json(&[&["code.c", "-j1", "--runs", "30000"], options].concat())
+}
+
+#[track_caller]
+fn assert_all_branches(report: &Value) {
+    for searched in report["functions"].as_array().unwrap() {
+        assert_eq!(searched["uncovered"], json!([]), "{}", searched["name"]);
+    }
+}
+
+/// Of the string or the array `name`, in each test or finding.
+fn lengths(cases: &Value, name: &str) -> Vec<usize> {
+    let len =
+        |value: &Value| value.as_array().map_or_else(|| value.as_str().unwrap().len(), Vec::len);
+    each(cases, "inputs").into_iter().map(|inputs| len(&inputs[name])).collect()
+}
+
+const SERIAL: &str = "int serial(const char *s) { if (strlen(s) == 45) return 1; return 0; }\n";
+
+#[test]
+fn a_comparison_raises_the_bound_of_a_length_as_far_as_it_needs() {
+    let scratch = with(&format!(
+        r#"{SERIAL}
+        static int fits(size_t bytes) {{ if (bytes > 600) return 0; return 1; }}
+        int last(const int *a, size_t n) {{ return fits(n * sizeof *a) && n ? a[n - 1] : 0; }}
+        struct point {{ int x, y; }};
+        int polygon(const struct point *p, int n) {{ if (n > 24) return p[n - 1].x; return 0; }}
+        int pair(const char *a, const char *b) {{ if (strlen(a) > 40 && strlen(b) > 50) return 1; return 0; }}
+        int banner(const char *s) {{
+            if (strcmp(s, "Permission is hereby granted, free of charge, to any person obtaining a copy")) return 0;
+            return 1;
+        }}
+        int dotted(const char *s) {{
+            if (strlen(s) != 39) return 0;
+            for (int i = 0; i < 39; i++)
+                if (i % 5 == 4 ? s[i] != ':' : !isxdigit((unsigned char)s[i])) return 0;
+            return 1;
+        }}"#
+    ));
+    let report = search(&scratch, &[]);
+    assert_all_branches(&report);
+    let bounds = |name| &function(&report, name)["settings"]["raised_bounds"];
+    assert_eq!([bounds("last"), bounds("polygon")], [&json!({"n": 151}), &json!({"n": 25})]);
+    let serial = function(&report, "serial");
+    assert_eq!(serial["stop"], "complete");
+    assert_eq!(serial["assumptions"][0], "len(s) <= 45 (--max-len)");
+    scratch.assert_tests_pass();
+}
+
+#[test]
+fn a_fixed_buffer_is_overrun_by_the_shortest_input_that_does_so() {
+    let scratch = with(
+        r#"char title[70];
+        struct user { int id; char name[44]; };
+        struct file { char path[200]; };
+        void global(const char *s) { strcpy(title, s); }
+        void member(struct user *u, const char *s) { strcpy(u->name, s); }
+        int inner(const struct file *f) { char b[50]; strcpy(b, f->path); return b[0]; }
+        int printed(const char *s) { char b[90]; return sprintf(b, "<%s>", s); }
+        int key(const char *s) {
+            char b[40];
+            int n = 0;
+            if (!strchr(s, '=')) return 0;
+            while (s[n] != '=') b[n] = s[n], n++;
+            return n ? b[0] : 0;
+        }
+        int guarded(const char *s) { char b[1000]; if (strlen(s) > sizeof b) return 0; return *strcpy(b, s); }
+        int command(const char *s) { char b[80]; if (strncmp(s, "PUT ", 4)) return 0; return *strcpy(b, s + 4); }
+        int copied(const long *a, size_t n) { long b[20] = {0}; memcpy(b, a, n * sizeof *a); return b[0] > 0; }"#,
+    );
+    let report = search(&scratch, &[]);
+    for searched in report["functions"].as_array().unwrap() {
+        assert_eq!(each(&searched["findings"], "kind"), ["out-of-bounds"], "{}", searched["name"]);
+    }
+    let expected =
+        [("global", 70), ("member", 44), ("printed", 88), ("guarded", 1000), ("command", 84)];
+    for (name, len) in expected {
+        assert_eq!(lengths(&function(&report, name)["findings"], "s"), [len], "{name}");
+    }
+    assert_eq!(lengths(&function(&report, "copied")["findings"], "a"), [21]);
+    scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
+}
+
+#[test]
+fn an_option_a_clause_and_the_papers_method_keep_their_bounds() {
+    let scratch = with(SERIAL);
+    for options in [["--max-len", "32"], ["--require", "len(s) <= 44"], ["--strategy", "random"]] {
+        let report = search(&scratch, &options);
+        let serial = function(&report, "serial");
+        assert_eq!(serial["path_count"], 1, "{options:?}");
+        assert_eq!(serial["settings"].get("raised_bounds"), None);
+    }
+}
+
+#[test]
+fn only_the_test_that_needs_a_long_input_has_one() {
+    let scratch = with(
+        "int mix(const int *a, int n) {
+             int x = 0;
+             if (n > 70) return -1;
+             for (int i = 0; i < n; i++) x ^= a[i];
+             return x;
+         }",
+    );
+    let report = scratch.json(&["code.c", "-j1"]);
+    let mut found = lengths(&function(&report, "mix")["tests"], "a");
+    found.sort_unstable();
+    assert_eq!(found, [0, 1, 2, 3, 4, 5, 6, 7, 8, 71]);
+    assert_eq!(function(&report, "mix")["stop"], "saturated");
+}
+
+#[test]
+fn a_long_input_makes_no_finding_of_a_guessed_size_or_of_a_sum() {
+    let scratch = with(
+        "void copy(char *to, const char *from) { strcpy(to, from); }
+         int checked(char *to, const char *from) { if (strlen(from) > 900) return 0; strcpy(to, from); return 1; }
+         int total(const unsigned char *a, int n) { int s = 0; for (int i = 0; i < n; i++) s += a[i] << 16; return s; }",
+    );
+    let report = search(&scratch, &[]);
+    assert_all_branches(&report);
+    assert_eq!(each(&report["functions"], "findings"), [&json!([]); 3]);
+    assert_eq!(function(&report, "total")["settings"].get("raised_bounds"), None);
+}
+
+#[test]
+fn long_inputs_are_replayed_and_resumed() {
+    let scratch = with(SERIAL);
+    let first = search(&scratch, &[]);
+    assert_eq!(scratch.json(&["replay", "kpath-out/report.json"])["differences"], 0);
+    scratch.write("code.c", format!("{}int other(void) {{ return 1; }}", scratch.read("code.c")));
+    let second = search(&scratch, &["--resume"]);
+    assert_eq!(function(&second, "serial")["tests"], function(&first, "serial")["tests"]);
+    assert_eq!(function(&second, "serial")["path_count"], 2);
+}
