@@ -128,6 +128,8 @@ pub const fn zero(bytes: u64) -> Work {
 pub const NEW_PATH: Work = 150;
 /// Looking at the operands of one step.
 pub const WATCH_STEP: Work = 40;
+/// Spelling a number, and making room for it in a text.
+pub const WRITE_NUMERAL: Work = 200;
 
 /// Sending a batch, and clearing the worker's inputs.
 pub const fn start_batch(slots: usize) -> Work {

@@ -126,9 +126,13 @@ impl Trace {
         Ok(())
     }
 
+    pub fn awaits_watched_step(&self) -> bool {
+        matches!(self.watch, Watch::At(_)) && self.watched.operands.is_none()
+    }
+
     /// Notes a comparison of memory, if the watched step is still to come.
     pub fn note_comparison(&mut self, left: &[u8], right: &[u8]) {
-        if matches!(self.watch, Watch::At(_)) && self.watched.operands.is_none() {
+        if self.awaits_watched_step() {
             for (kept, side) in self.watched.bytes.iter_mut().zip([left, right]) {
                 kept.clear();
                 kept.extend_from_slice(&side[..side.len().min(COMPARED_BYTES)]);

@@ -73,6 +73,18 @@ pub struct Dictionary {
     pub bytes: Vec<u8>,
     /// Strings, and other sequences of bytes.
     pub words: Vec<Vec<u8>>,
+    pub parsing: Parsing,
+}
+
+/// How the program may read numbers from text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Parsing {
+    #[default]
+    None,
+    /// In a loop of its own.
+    ByHand,
+    /// With `atoi`, `scanf` or their like, and perhaps by hand too.
+    ByLibrary,
 }
 
 /// A value that is more likely than a uniform one to take a new branch. The ratios and the ranges

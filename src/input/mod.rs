@@ -6,7 +6,7 @@
 //! - Making a plan: `planner` takes a `specification`, has `shapes` give each type its slots, and
 //!   has `binding` apply the contract to them.
 //! - Making inputs: `walk` fills the live slots and makes them meet the contract. `draw`, `mutate`,
-//!   `stretch` and `shrink` only propose values to it.
+//!   `numerals`, `stretch` and `shrink` only propose values to it.
 //! - Showing inputs: `describe` turns one into named values, and `parse` turns those back.
 
 mod binding;
@@ -14,6 +14,7 @@ pub mod describe;
 pub mod domain;
 pub mod draw;
 pub mod mutate;
+pub mod numerals;
 pub mod parse;
 pub mod plan;
 pub mod planner;

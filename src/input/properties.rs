@@ -54,6 +54,7 @@ impl<'a> Calls<'a> {
             numbers: wholes.into_iter().chain([Number::Real(0.25)]).collect(),
             bytes: vec![0, b'b', 0xff],
             words: vec![b"GET\0".to_vec(), b"a\0\xffb".to_vec()],
+            ..Dictionary::default()
         };
         Calls { cases, input: Input::new(&plan), plan, dictionary, random: random::stream(seed, 0) }
     }

@@ -16,6 +16,7 @@ use crate::exec::job_state::interrupted;
 use crate::exec::target::{Sizing, Target};
 use crate::exec::worker::sandboxed;
 use crate::input::describe::{AllUsed, describe, describe_earlier_calls};
+use crate::input::draw::Parsing;
 use crate::input::parse::parse_sequence;
 use crate::input::plan::{Omission, OpenLength, Plan};
 use crate::input::walk::{Input, Keep};
@@ -25,6 +26,8 @@ use crate::model::settings::{Settings, StrategySet};
 const ROOM_FOR_NUMBERS: &[u64] = &[16_500, 4_200, 1_100, 300, 70];
 /// The same for arrays of records, pointers or rows, whose every element is planned.
 const ROOM_FOR_NESTED: &[u64] = &[300, 130, 70, 20];
+/// Where the library reads numbers from a text, a raised bound leaves them this much room to grow.
+const ROOM_FOR_DIGITS: u64 = 16;
 /// The numbers that an input of a trial may have room for: a megabyte.
 const MOST_SLOTS: u64 = 1 << 17;
 /// With more than these in its plan, planning many times as many records takes longer than a search.
@@ -50,11 +53,13 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
     }
     let mut settings = target.settings.clone();
     let mut trials = Vec::new();
+    let scans = corpus.problem.dictionary.parsing == Parsing::ByLibrary;
     for nested in [false, true].into_iter().take_while(|_| !interrupted()) {
         let Some(roomy) = with_room(target, nested) else { continue };
         let found = try_out(target, &roomy, corpus);
+        let spare = if scans && !nested { ROOM_FOR_DIGITS } else { 0 };
         for input in found.iter().map(|packed| Input::unpacked(&roomy.plan, packed)) {
-            raise_to_fit(&mut settings.raised_bounds, &roomy.plan, &input);
+            raise_to_fit(&mut settings.raised_bounds, &roomy.plan, &input, spare);
         }
         trials.push((roomy, found));
     }
@@ -78,10 +83,12 @@ pub fn carried(from: &Plan, to: &Plan, packed: &[u64]) -> Option<Packed> {
     input.choose(to, &mut Keep).then(|| input.packed())
 }
 
-fn raise_to_fit(bounds: &mut BTreeMap<String, u64>, plan: &Plan, input: &Input) {
+fn raise_to_fit(bounds: &mut BTreeMap<String, u64>, plan: &Plan, input: &Input, spare: u64) {
     for length in plan.raised_lengths.iter().filter(|l| l.value(plan, input) > l.usual) {
         let bound = bounds.entry(length.name.clone()).or_default();
-        *bound = length.value(plan, input).max(*bound);
+        if length.value(plan, input) > *bound {
+            *bound = length.value(plan, input) + spare;
+        }
     }
 }
 

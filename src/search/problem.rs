@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::exec::fault::FaultKey;
 use crate::exec::target::Target;
 use crate::input::domain::Number;
-use crate::input::draw::{Dictionary, count_all};
+use crate::input::draw::{Dictionary, Parsing, count_all};
 use crate::input::plan::Plan;
 use crate::instrument::program::{BranchInfo, LoopInfo, Reach};
 use crate::model::report::FindingKind;
@@ -13,6 +13,13 @@ use crate::model::settings::Settings;
 
 /// The largest domain of which every input is run. That takes a small part of the default budget.
 const MOST_ENUMERATED: u64 = 1 << 20;
+/// Parts of the symbols of the C library that read a number, and of those that tell a digit. glibc
+/// gives some a prefix, as in `__isoc99_sscanf`.
+const LIBRARY_PARSERS: &[&str] = &[
+    "atoi", "atol", "atof", "strtol", "strtou", "strtoi", "strtoq", "strtod", "strtof", "wcstol",
+    "wcstou", "wcstod", "wcstof", "scanf", "strptime", "inet_",
+];
+const DIGIT_TESTS: &[&str] = &["digit", "__ctype_b_loc"];
 
 pub struct Problem<'a> {
     pub name: &'a str,
@@ -66,5 +73,26 @@ pub fn dictionary(reach: &Reach) -> Dictionary {
         numbers: integers.chain(reach.reals.iter().map(|&x| Number::Real(x))).collect(),
         bytes: bytes.into_iter().collect(),
         words: reach.strings.iter().cloned().collect(),
+        parsing: parsing(reach),
+    }
+}
+
+fn parsing(reach: &Reach) -> Parsing {
+    let calls = |parts: &[&str]| {
+        reach.externals.iter().any(|name| parts.iter().any(|part| name.contains(part)))
+    };
+    let names_a_digit = |constants: &BTreeSet<i64>| {
+        [b'0', b'9'].iter().any(|&digit| constants.contains(&digit.into()))
+    };
+    if calls(LIBRARY_PARSERS) {
+        Parsing::ByLibrary
+    } else if calls(DIGIT_TESTS)
+        || names_a_digit(&reach.integers)
+        || names_a_digit(&reach.offsets)
+        || reach.strings.iter().any(|text| text.starts_with(b"01234567"))
+    {
+        Parsing::ByHand
+    } else {
+        Parsing::None
     }
 }

@@ -146,3 +146,69 @@ fn long_inputs_are_replayed_and_resumed() {
     assert_eq!(function(&second, "serial")["tests"], function(&first, "serial")["tests"]);
     assert_eq!(function(&second, "serial")["path_count"], 2);
 }
+
+/// Each function returns 1 only for text that has a number which chance would not write.
+#[track_caller]
+fn assert_numbers_are_written(code: &str) {
+    let scratch = with(code);
+    let report = search(&scratch, &[]);
+    for searched in report["functions"].as_array().unwrap() {
+        let results = each(&searched["tests"], "outputs");
+        assert!(results.iter().any(|outputs| outputs["return"] == 1), "{}", searched["name"]);
+    }
+    // So glibc itself reads each text as that number.
+    scratch.check("gcc", "").expect(0);
+}
+
+#[test]
+fn a_wanted_number_is_written_in_the_notation_that_is_read() {
+    assert_numbers_are_written(
+        r#"int negative(const char *s) { if (atol(s) == -7340032111) return 1; return 0; }
+        int hex(const char *s) { if ((unsigned)strtoul(s, 0, 16) == 0xfeedc0deu) return 1; return 0; }
+        int octal(const char *s) { if (strtol(s, 0, 8) == 01234567) return 1; return 0; }
+        int greatest(const char *s) { if (strtoull(s, 0, 0) == 17000000000000000003u) return 1; return 0; }
+        int real(const char *s) { if (atof(s) == 6.02214e23) return 1; return 0; }
+        int single(const char *s) { if (strtof(s, 0) == 29.97f) return 1; return 0; }
+        int scaled(const char *s) { if (atoi(s) * 7L - 3 == 864189) return 1; return 0; }"#,
+    );
+}
+
+#[test]
+fn wanted_numbers_are_written_into_fields_and_after_prefixes() {
+    assert_numbers_are_written(
+        r#"int option(const char *s) { if (!strncmp(s, "--baud=", 7) && atoi(s + 7) == 230400) return 1; return 0; }
+        int stamp(const char *s) {
+            int y, d;
+            if (sscanf(s, "%4d%3d", &y, &d) == 2 && y == 1987 && d == 213) return 1;
+            return 0;
+        }
+        int status(const char *s) {
+            int code;
+            long size;
+            if (sscanf(s, "the server answered with %d and a body of %ld", &code, &size) != 2) return 0;
+            if (code == 418 && size == 1048577) return 1;
+            return 0;
+        }
+        int seconds(const char *s) {
+            unsigned h, m, t;
+            if (sscanf(s, "%u:%u:%u", &h, &m, &t) != 3 || h > 23 || m > 59 || t > 59) return 0;
+            if (h * 3600 + m * 60 + t == 71999 - 70) return 1;
+            return 0;
+        }"#,
+    );
+}
+
+#[test]
+fn wanted_numbers_reach_a_loop_over_digits_a_stream_and_a_stub() {
+    assert_numbers_are_written(
+        r#"int by_hand(const char *s) {
+            unsigned long v = 0;
+            for (; *s >= '0' && *s <= '9'; s++) v = v * 10 + *s - '0';
+            if (v == 9876501234) return 1;
+            return 0;
+        }
+        int from_stdin(void) { int a, b; if (scanf("%d,%d", &a, &b) == 2 && a == 65521 && b == -40961) return 1; return 0; }
+        const char *lookup(void);
+        int from_stub(void) { if (atoi(lookup()) == 1234321) return 1; return 0; }"#,
+    );
+}

@@ -66,6 +66,56 @@ pub fn of_scan(format: &[u8]) -> impl Iterator<Item = Result<Conversion>> {
     conversions(format, Reader::scan)
 }
 
+/// Text that a `scanf` format reads to its end.
+pub fn example_of_scan(format: &[u8]) -> Vec<u8> {
+    /// A wider field is a bound on a string, and not a column.
+    const WIDEST_COLUMN: u64 = 32;
+    let (mut reader, mut text) = (Reader { rest: format, unnumbered: 0 }, Vec::new());
+    loop {
+        text.extend(reader.rest.iter().take_while(|&&byte| byte != b'%'));
+        let start = reader.skip_past(b'%').map(|()| reader.rest);
+        let Some((start, conversion)) = start.and_then(|start| Some((start, reader.scan()?)))
+        else {
+            return text;
+        };
+        let written = &start[..start.len() - reader.rest.len()];
+        let adjoins = reader.rest.starts_with(b"%") && !reader.rest.starts_with(b"%%");
+        let width = match conversion.width {
+            Amount::Fixed(width @ ..=WIDEST_COLUMN) => Some(width as usize),
+            _ => None,
+        };
+        match (conversion.letter, width) {
+            (b'n', _) => {}
+            (b'%', _) => text.push(b'%'),
+            (b'c', _) => text.extend(std::iter::repeat_n(b'x', width.unwrap_or(1))),
+            (b'[', _) => text.extend(member_of_set(written)),
+            // With nothing between two fields, only a full width or a blank ends the first.
+            (_, Some(width)) if adjoins => text.extend(format!("{:0width$}", 1).bytes()),
+            (_, None) if adjoins && takes_word(reader.rest) => text.extend(b"1 "),
+            _ => text.push(b'1'),
+        }
+    }
+}
+
+/// Whether the first conversion of a format skips blanks and then reads something.
+fn takes_word(format: &[u8]) -> bool {
+    of_scan(format).next().is_some_and(|first| first.is_ok_and(|c| !b"cn[".contains(&c.letter)))
+}
+
+/// A character that a conversion such as `15[^,]` accepts. Letters come first, since they end a number.
+fn member_of_set(conversion: &[u8]) -> Option<u8> {
+    let set =
+        &conversion[conversion.iter().position(|&byte| byte == b'[')? + 1..conversion.len() - 1];
+    let (is_negated, set) = set.strip_prefix(b"^").map_or((false, set), |rest| (true, rest));
+    let is_listed = |byte: u8| {
+        let in_range = |range: &[u8]| range[1] == b'-' && (range[0]..=range[2]).contains(&byte);
+        (byte != b'-' && set.contains(&byte))
+            || [set.first(), set.last()].contains(&Some(&byte))
+            || set.windows(3).any(in_range)
+    };
+    (b'g'..=b'z').chain(b'0'..=b'~').chain(1..=u8::MAX).find(|&byte| is_listed(byte) != is_negated)
+}
+
 fn conversions<'a>(
     format: &'a [u8],
     read: impl Fn(&mut Reader<'a>) -> Option<Conversion>,
@@ -188,6 +238,19 @@ impl<'a> Reader<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_example_of_a_format_has_its_literal_text_and_a_value_for_each_field() {
+        for (format, example) in [
+            ("x=%ld, y=%lf%%", "x=1, y=1%"),
+            ("%4d%2d%2d", "0001011"),
+            ("%d%u%n", "1 1"),
+            ("%15[^=]=%[A-F]%*[-]%2c", "g=A-xx"),
+            ("%d%[", "1"),
+        ] {
+            assert_eq!(example_of_scan(format.as_bytes()), example.as_bytes(), "{format}");
+        }
+    }
 
     #[test]
     fn a_conversion_is_split_into_amounts_length_and_letter() {

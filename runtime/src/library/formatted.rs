@@ -83,8 +83,19 @@ impl Formatted<'_> {
     }
 
     pub fn before_scan(self, state: &mut State) -> Result {
-        let targets = self.targets(&state.memory)?;
-        state.memory.charge(cost::SCAN_CONVERSION * targets.len() as u64);
+        self.before_scan_of(state, None)
+    }
+
+    /// Chance seldom finds text that a format accepts, so the search is shown an example, as if the
+    /// `string` that is scanned, or else any place in a stream, were compared with that.
+    pub fn before_scan_of(self, state: &mut State, string: Option<Pointer>) -> Result {
+        let memory = &state.memory;
+        let scanned = string.map(|string| memory.read_string(string)).transpose()?;
+        memory.charge(cost::SCAN_CONVERSION * self.targets(memory)?.len() as u64);
+        if state.trace.awaits_watched_step() {
+            let example = [format::example_of_scan(&self.text(memory)?), vec![0]].concat();
+            state.trace.note_comparison(scanned.unwrap_or_default(), &example);
+        }
         Ok(())
     }
 

@@ -261,9 +261,9 @@ pub const FUNCTIONS: &[Function] = &[
         .after(|s, a, result| format(a, 1).after_scan(s, result)).takes(&[Stream, String]),
     checked("vfscanf", 3, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).listed().before_scan(s) })
         .after(|s, a, result| format(a, 1).listed().after_scan(s, result)).takes(&[Stream, String]),
-    checked("sscanf", 2, |s, a| { reads_string(s, a.pointer(0))?; format(a, 1).before_scan(s) })
+    checked("sscanf", 2, |s, a| format(a, 1).before_scan_of(s, Some(a.pointer(0))))
         .after(|s, a, result| format(a, 1).after_scan(s, result)).takes_then(TWO_STRINGS, MayKeep),
-    checked("vsscanf", 3, |s, a| { reads_string(s, a.pointer(0))?; format(a, 1).listed().before_scan(s) })
+    checked("vsscanf", 3, |s, a| format(a, 1).listed().before_scan_of(s, Some(a.pointer(0))))
         .after(|s, a, result| format(a, 1).listed().after_scan(s, result)).takes(TWO_STRINGS),
     checked("swscanf", 2, |s, a| { wide::reads_string(s, a.pointer(0))?; format(a, 1).wide().before_scan(s) })
         .after(|s, a, result| format(a, 1).wide().after_scan(s, result)).takes_then(TWO_STRINGS, MayKeep),

@@ -1,5 +1,7 @@
 //! Steers an input towards one branch by what its comparison sees: an operand is copied into the
-//! input, or a slot is moved until the gap is closed. `cover` and `open` make its tasks.
+//! input, or a number is moved until the gap is closed. `cover` and `open` make its tasks.
+
+mod text;
 
 use std::ops::Range;
 
@@ -7,9 +9,10 @@ use kpath_runtime::trace::Watch;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use crate::input::domain::Number;
+use crate::input::domain::{Domain, Number};
 use crate::input::draw::wrapped;
 use crate::input::mutate::{is_bytes, write_bytes};
+use crate::input::numerals::Numeral;
 use crate::input::plan::Role;
 use crate::input::walk::Live;
 use crate::instrument::program::{Goal, Operands};
@@ -50,7 +53,7 @@ pub fn perform<E: Executor>(
     steer_from(runner, seed, branch, position, false);
 }
 
-/// Moves only the lengths whose bounds are raised. A search has tried all else.
+/// Of the slots, it moves only the lengths whose bounds are raised. A search has tried the others.
 pub fn lengthen<E: Executor>(runner: &mut Runner<'_, E>, seed: &[u64], branch: u16) {
     steer_from(runner, seed, branch, None, true);
 }
@@ -77,10 +80,20 @@ fn steer_from<E: Executor>(
         None => (0..steps.len()).filter(|&at| siblings.contains(&steps[at].into())).collect(),
     };
     let seed = runner.base.packed();
-    let mut steering =
-        Steering { runner, branch, goal: info.goal, siblings, position: 0, prefix, nearest: None };
+    let mut steering = Steering {
+        runner,
+        branch,
+        goal: info.goal,
+        siblings,
+        position: 0,
+        earlier_meetings: 0,
+        prefix,
+        reads_unsigned: false,
+        nearest: None,
+    };
     for position in steering.some_of(&places, PLACES) {
         steering.position = position;
+        steering.earlier_meetings = places.partition_point(|&place| place < position);
         steering.runner.base.unpack(steering.runner.plan, &seed);
         if let Err(Reached) = steering.steer(only_lengths) {
             return steering.runner.result.reached.push(branch);
@@ -97,15 +110,26 @@ struct Steering<'r, 'a, E> {
     siblings: Range<usize>,
     /// The place in the path that is steered.
     position: usize,
+    /// How often the path meets the condition before that.
+    earlier_meetings: usize,
     /// The steps that must come first, if they must.
     prefix: Option<Vec<u16>>,
+    /// The gap is that between unsigned operands. A test for equality does not tell what they are.
+    reads_unsigned: bool,
     nearest: Option<Miss>,
 }
 
 /// A run took the branch. It is an error, so that `?` ends the task.
 struct Reached;
 
-/// A value of a slot, and the gap that it leaves.
+/// A number of the input that can be moved.
+#[derive(Clone, Copy)]
+enum Knob {
+    Slot(usize),
+    Numeral(Numeral),
+}
+
+/// A value of a knob, and the gap that it leaves.
 type Point = (Number, Number);
 
 impl<E: Executor> Steering<'_, '_, E> {
@@ -120,6 +144,7 @@ impl<E: Executor> Steering<'_, '_, E> {
             self.copy_number(left, aim(relation, right))?;
             self.copy_number(right, aim(mirrored(relation), left))?;
         }
+        let Some(seen) = self.steer_numerals((left, right))? else { return Ok(()) };
         let live: Vec<usize> = match only_lengths {
             true => self.runner.plan.raised_lengths.iter().map(|length| length.slot).collect(),
             false => self.runner.base.live_slots().collect(),
@@ -131,9 +156,9 @@ impl<E: Executor> Steering<'_, '_, E> {
             let is_length = |&slot: &usize| self.runner.plan.slots[slot].role == Role::Length;
             slots.extend(self.runner.base.live_slots().filter(is_length).take(MOVED_LENGTHS));
         }
-        let mut remaining = gap(&self.goal, (left, right));
+        let mut remaining = gap(&self.goal, seen);
         for slot in slots {
-            remaining = self.descend(slot, remaining)?;
+            remaining = self.descend(Knob::Slot(slot), remaining)?;
         }
         Ok(())
     }
@@ -164,11 +189,42 @@ impl<E: Executor> Steering<'_, '_, E> {
         Ok(seen)
     }
 
-    /// The gap of the base with one slot changed.
-    fn gap_with(&mut self, slot: usize, value: u64) -> Result<Option<Number>, Reached> {
-        self.runner.restore();
-        self.runner.input.values[slot] = value;
-        Ok(self.probe()?.map(|seen| gap(&self.goal, seen)))
+    /// The domain of a knob, and its value in the base.
+    fn state_of(&self, knob: Knob) -> (Domain, u64) {
+        match knob {
+            Knob::Slot(slot) => {
+                (self.runner.plan.slots[slot].domain, self.runner.base.values[slot])
+            }
+            Knob::Numeral(numeral) => (numeral.domain(), numeral.domain().nearest(numeral.value)),
+        }
+    }
+
+    /// The gap of the base with one knob changed.
+    fn gap_with(&mut self, knob: Knob, value: u64) -> Result<Option<Number>, Reached> {
+        let seen = match knob {
+            Knob::Slot(slot) => {
+                self.runner.restore();
+                self.runner.input.values[slot] = value;
+                self.probe()?
+            }
+            Knob::Numeral(numeral) => {
+                // As many digits as before keep the steps of a loop over them.
+                let keeps_width = self.prefix.is_some();
+                self.rewrite(numeral, &numeral.spell(numeral.domain().decode(value), keeps_width));
+                self.probe_wherever()?
+            }
+        };
+        Ok(seen.map(|seen| self.gap_of(seen)))
+    }
+
+    fn gap_of(&self, (left, right): (Number, Number)) -> Number {
+        let read = |operand| match operand {
+            Number::Whole(n @ ..0) if self.reads_unsigned => {
+                Number::Whole(n + (1 << self.goal.bits))
+            }
+            operand => operand,
+        };
+        gap(&self.goal, (read(left), read(right)))
     }
 
     /// A random choice of up to `count` items, in random order.
@@ -228,7 +284,7 @@ impl<E: Executor> Steering<'_, '_, E> {
                 value = domain.next(value, wanted.real() > domain.decode(value).real());
             }
             if value != self.runner.base.values[slot] {
-                self.gap_with(slot, value)?;
+                self.gap_with(Knob::Slot(slot), value)?;
             }
         }
         let (Number::Whole(seen), Number::Whole(wanted)) = (seen, wanted) else { return Ok(()) };
@@ -245,13 +301,13 @@ impl<E: Executor> Steering<'_, '_, E> {
         Ok(())
     }
 
-    /// Moves one slot to close the gap, by secants and by halving. Keeps any progress, and returns what is left.
-    fn descend(&mut self, slot: usize, start_gap: Number) -> Result<Number, Reached> {
-        let domain = self.runner.plan.slots[slot].domain;
-        let Some(mut near) = self.first_move(slot, start_gap)? else { return Ok(start_gap) };
-        let mut far = (domain.decode(self.runner.base.values[slot]), start_gap);
+    /// Moves one knob to close the gap, by secants and by halving. Keeps any progress, and returns what is left.
+    fn descend(&mut self, knob: Knob, start_gap: Number) -> Result<Number, Reached> {
+        let (domain, start) = self.state_of(knob);
+        let Some(mut near) = self.first_move(knob, start_gap)? else { return Ok(start_gap) };
+        let mut far = (domain.decode(start), start_gap);
         if let Some(value) = wrapping_solution(&self.goal, far, near) {
-            self.gap_with(slot, wrapped(&domain, value))?;
+            self.gap_with(knob, wrapped(&domain, value))?;
         }
         let opposite = |a: Point, b: Point| (a.1.real() < 0.0) != (b.1.real() < 0.0);
         let mut stalls = 0;
@@ -269,25 +325,30 @@ impl<E: Executor> Steering<'_, '_, E> {
             if stalls > MOST_STALLS || [far.0, near.0].contains(&domain.decode(value)) {
                 break;
             }
-            match self.gap_with(slot, value)?.map(|gap| (domain.decode(value), gap)) {
+            match self.gap_with(knob, value)?.map(|gap| (domain.decode(value), gap)) {
                 Some(new) if brackets && !opposite(new, near) => near = new,
                 Some(new) if opposite(new, near) || distance(new.1) < distance(near.1) => far = new,
                 _ => stalls += 1,
             }
         }
-        let best = if distance(far.1) < distance(near.1) { far } else { near };
-        self.runner.restore();
-        self.runner.input.values[slot] = domain.nearest(best.0);
-        if distance(best.1) < distance(start_gap) && self.probe()?.is_some() {
+        let prefers_far = match knob {
+            // Later fields can add to a value, and seldom take from it.
+            Knob::Numeral(_) if opposite(far, near) => far.0.real() < near.0.real(),
+            _ => distance(far.1) < distance(near.1),
+        };
+        let best = if prefers_far { far } else { near };
+        if distance(best.1) < distance(start_gap)
+            && self.gap_with(knob, domain.nearest(best.0))?.is_some()
+        {
             self.runner.rebase();
             return Ok(best.1);
         }
         Ok(start_gap)
     }
 
-    /// A nearby value of the slot at which the gap is another.
-    fn first_move(&mut self, slot: usize, gap: Number) -> Result<Option<Point>, Reached> {
-        let (domain, start) = (self.runner.plan.slots[slot].domain, self.runner.base.values[slot]);
+    /// A nearby value of the knob at which the gap is another.
+    fn first_move(&mut self, knob: Knob, gap: Number) -> Result<Option<Point>, Reached> {
+        let (domain, start) = self.state_of(knob);
         let sign = if self.runner.random.random() { 1 } else { -1 };
         for stride in [sign, -sign, sign << (self.runner.random.random_range(LONG_STRIDES))] {
             let value = domain.nearest(match domain.decode(start) {
@@ -297,7 +358,7 @@ impl<E: Executor> Steering<'_, '_, E> {
                 Number::Real(_) => Number::Whole(stride),
                 whole => whole.plus(stride),
             });
-            match if value == start { None } else { self.gap_with(slot, value)? } {
+            match if value == start { None } else { self.gap_with(knob, value)? } {
                 Some(moved) if distance(moved).is_finite() && moved != gap => {
                     return Ok(Some((domain.decode(value), moved)));
                 }
