@@ -124,6 +124,12 @@ impl Arena {
         Some(start)
     }
 
+    /// Moves a new object of an input into its margin by a few bytes, and returns its address.
+    pub fn move_input(&mut self, start: u64, size: u64, offset: u64) -> u64 {
+        self.register(start + offset, size, Owner::Input);
+        start + offset
+    }
+
     /// Memory that is no object and outlives all runs, for an argument or a result.
     pub fn allocate_buffer(&mut self, size: u64) -> Option<u64> {
         let start = self.next_buffer.next_multiple_of(layout::alignment_for(size.max(1)));

@@ -2,7 +2,9 @@
 
 use crate::layout::{Owner, PAGE};
 use crate::memory::{Memory, Pointer};
-use crate::outcome::{Fault, GiveUp, Result};
+use crate::outcome::{Fault, GiveUp, Outcome, Result};
+
+const MALLOC_ALIGNMENT: u64 = 16;
 
 #[derive(Default)]
 pub(crate) struct Heap {
@@ -53,6 +55,10 @@ impl Heap {
         match object.owner {
             _ if object.start != start.address() => Err(Fault::InvalidFree)?,
             Owner::Freed => Err(Fault::DoubleFree)?,
+            // The input has put it where no allocation lies, so it is not one that may be freed.
+            Owner::Input if !object.start.is_multiple_of(MALLOC_ALIGNMENT) => {
+                Err(Outcome::AssumptionFailed)?
+            }
             Owner::Input => self.freed_input = true,
             Owner::Heap => {}
             _ => Err(Fault::InvalidFree)?,
@@ -79,7 +85,6 @@ impl Heap {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::outcome::Outcome;
     use crate::snapshot::Snapshot;
     use crate::testing::exclusive;
 

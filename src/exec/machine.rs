@@ -175,6 +175,10 @@ impl<'a> Machine<'a> {
     fn interpreted(&self, outcome: Outcome) -> Outcome {
         match outcome {
             Outcome::Fault(Fault::Abort) if self.abort_is_assumption => Outcome::AssumptionFailed,
+            // Code that casts a buffer to a wider type, or asserts its alignment, demands it.
+            Outcome::Fault(Fault::Misaligned | Fault::Assertion) if self.placement.is_offset => {
+                Outcome::AssumptionFailed
+            }
             outcome => outcome,
         }
     }

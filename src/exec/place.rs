@@ -11,6 +11,7 @@ use crate::input::describe::wide;
 use crate::input::plan::{Array, Layout, Plan, Pointee, Root, RootKind, Shape};
 use crate::input::walk::{BLOCK, Input};
 use crate::model::cost;
+use crate::model::value::INPUT_ALIGNMENT;
 
 /// What an opaque pointer points to. Code that is compiled against no definition reads none of it.
 const OPAQUE_SIZE: u64 = 64;
@@ -34,6 +35,9 @@ pub struct Placement {
     pub callbacks: HashMap<String, u64>,
     /// The arena had no room for some object.
     pub full: bool,
+    has_offsets: bool,
+    /// Some object was placed past an aligned address.
+    pub is_offset: bool,
 }
 
 impl Placement {
@@ -43,6 +47,8 @@ impl Placement {
             aliases: Vec::new(),
             callbacks,
             full: false,
+            has_offsets: plan.has_offsets(),
+            is_offset: false,
         }
     }
 
@@ -54,7 +60,7 @@ impl Placement {
         plan: &'a Plan,
         input: &'a Input,
     ) -> Placer<'a> {
-        self.full = false;
+        (self.full, self.is_offset) = (false, false);
         if !plan.alias_bases.is_empty() {
             self.objects.fill(0);
         }
@@ -200,6 +206,17 @@ impl Placer<'_> {
         numbers::write_all(bytes, array.layout, values);
     }
 
+    /// Moves a new object by its offset, if it has one, and returns its address.
+    #[inline(never)]
+    fn offset(&mut self, id: Option<usize>, start: u64, size: u64) -> u64 {
+        let Some(info) = id.map(|id| &self.plan.objects[id]) else { return start };
+        // An input that was given may hold any number.
+        let given = info.offset.map_or(0, |slot| self.input.values[slot] % INPUT_ALIGNMENT);
+        let offset = given - given % info.stride;
+        self.placement.is_offset |= offset > 0;
+        self.runtime.arena_mut().move_input(start, size, offset)
+    }
+
     /// Makes an object of exactly the size of its elements, and returns its address.
     #[inline(always)]
     fn object(&mut self, shape: &Shape, id: Option<usize>) -> u64 {
@@ -214,10 +231,13 @@ impl Placer<'_> {
         }
         let align =
             if let Shape::Items { stride, .. } = shape { alignment_for(*stride) } else { 1 };
-        let Some(start) = self.runtime.arena_mut().allocate(size, align, Owner::Input) else {
+        let Some(mut start) = self.runtime.arena_mut().allocate(size, align, Owner::Input) else {
             self.placement.full = true;
             return 0;
         };
+        if self.placement.has_offsets {
+            start = self.offset(id, start, size);
+        }
         id.into_iter().for_each(|id| self.placement.objects[id] = start);
         self.runtime.charge(cost::place_object(size));
         let Shape::Numbers(array) = shape else {

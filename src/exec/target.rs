@@ -6,6 +6,7 @@ use super::oracle;
 use crate::contract::evidence::Evidence;
 use crate::contract::revisions::Revisions;
 use crate::frontend::unit::{Function, Unit};
+use crate::input::alignment;
 use crate::input::plan::Plan;
 pub use crate::input::specification::{Failure, Sizing};
 use crate::instrument::program::Reach;
@@ -65,7 +66,10 @@ impl<'a> Target<'a> {
         // Earlier calls are there to build the state, so it is not drawn as well.
         let mut globals = inputs::input_globals(build, tested.function, tested.reach);
         globals.retain(|global| before.is_empty() || unit.source.undefined_data.contains(global));
-        let plan = inputs::plan(&before, &tested, &globals, settings, sizing, revisions)?;
+        let mut plan = inputs::plan(&before, &tested, &globals, settings, sizing, revisions)?;
+        if tested.reach.converts_addresses {
+            alignment::add_offsets(&mut plan);
+        }
 
         let Callee { function, reach, evidence, .. } = tested;
         let routines: Vec<_> =

@@ -88,6 +88,8 @@ impl Describer<'_> {
                 (!values.is_empty()).then_some(Value::List(values))
             }
             (RootKind::FailingAllocation, value) => value.filter(|_| used.failing_allocation()),
+            (RootKind::Offset { object }, value) => value
+                .filter(|value| *value != Value::Int(0) && self.given.borrow().contains(object)),
             (RootKind::Stdin, value) => value.filter(|value| *value != Value::Text(Vec::new())),
             (_, value) => value,
         }

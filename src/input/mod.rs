@@ -9,6 +9,7 @@
 //!   `numerals`, `stretch` and `shrink` only propose values to it.
 //! - Showing inputs: `describe` turns one into named values, and `parse` turns those back.
 
+pub mod alignment;
 mod binding;
 pub mod describe;
 pub mod domain;

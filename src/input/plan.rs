@@ -101,6 +101,8 @@ pub struct ObjectInfo {
     /// Its length, if that is a guess.
     pub guessed_len: Option<Expr>,
     pub revisable: Option<Revisable>,
+    /// The slot that says how many bytes past an aligned address it starts.
+    pub offset: Option<usize>,
 }
 
 impl ObjectInfo {
@@ -155,6 +157,10 @@ pub enum RootKind {
     },
     Stdin,
     FailingAllocation,
+    /// The `offset` of the object with this id.
+    Offset {
+        object: usize,
+    },
 }
 
 /// How a number lies in memory.
@@ -361,6 +367,10 @@ impl Array {
 }
 
 impl Plan {
+    pub fn has_offsets(&self) -> bool {
+        self.objects.iter().any(|object| object.offset.is_some())
+    }
+
     /// The clauses that are met by rejection.
     pub fn rejecting_clauses(&self) -> Vec<&str> {
         let mut clauses: Vec<_> = self.checks.iter().map(|(clause, _)| clause.as_str()).collect();

@@ -13,12 +13,24 @@ pub type Values = IndexMap<String, Value>;
 pub const STDIN: &str = "<stdin>";
 /// The key of the number, from 1, of the allocation that fails.
 pub const FAILING_ALLOCATION: &str = "<failing allocation>";
+/// The alignment of an object of an input, unless the input gives it an offset.
+pub const INPUT_ALIGNMENT: u64 = 64;
 /// The key of the result, among a test's outputs. Keys of its parts go on from it: `return->next`.
 pub const RETURN: &str = "return";
 /// The key of the text written to standard output.
 pub const STDOUT: &str = "<stdout>";
 /// The key of the status passed to `exit`.
 pub const EXIT: &str = "<exit>";
+
+/// The key of how many bytes past an aligned address a pointer leads: `p % 64`.
+pub fn offset_key(pointer: &str) -> String {
+    format!("{pointer} % {INPUT_ALIGNMENT}")
+}
+
+/// The inverse of [`offset_key`].
+pub fn pointer_of_offset(key: &str) -> Option<&str> {
+    key.strip_suffix(&offset_key(""))
+}
 
 /// A pointer is given as what it points to: a `List` of elements, `Text`, or the `Fields` of one record.
 #[derive(Clone, Debug, Serialize, Deserialize)]

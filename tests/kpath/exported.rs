@@ -279,3 +279,41 @@ fn unnamed_over_aligned_and_partly_set_structs_get_passing_tests() {
     }
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn each_test_fixes_the_alignment_that_its_path_needs() {
+    let scratch = Scratch::with(
+        "#include <assert.h>
+         #include <stdint.h>
+         #include <stdlib.h>
+         struct span { const unsigned char *const at, *end; };
+         int lead(const char *s) { int n = 0; while ((uintptr_t)(s + n) % 4 && s[n]) n++; return n; }
+         int lanes(const float *v, int n) { if ((uintptr_t)v & 15) return -1; return n ? v[n - 1] > 0 : 0; }
+         int member(const struct span *s) { if ((uintptr_t)s->at % 8 == 5 && s->at < s->end) return *s->at; return 0; }
+         /*@ requires \\valid(p + (0 .. 7)); */
+         int casts(unsigned char *p) { if ((uintptr_t)p == 1) return 0; return *(uint32_t *)p > 9; }
+         int asserts(const char *s) { assert((uintptr_t)s % 4 == 0); return *s; }
+         int frees(char *s) { int odd = 0; if ((uintptr_t)s & 1) odd = *s; free(s); return odd; }
+         /*@ requires \\valid(p + (0 .. 3)); */
+         int overruns(const char *p) { return (uintptr_t)p % 4 == 3 ? p[4] : 0; }",
+    );
+    let report = scratch.json(&["code.c", "-j1", "--runs", "20000"]);
+    for name in ["lead", "lanes", "member"] {
+        assert_eq!(function(&report, name)["uncovered"], json!([]), "{name}");
+    }
+    for name in ["lead", "lanes", "member", "casts", "asserts", "frees"] {
+        assert_eq!(function(&report, name)["findings"], json!([]), "{name}");
+    }
+    // A string of three or more characters is read up to the next multiple of four.
+    for test in function(&report, "lead")["tests"].as_array().unwrap() {
+        let offset = test["inputs"]["s % 64"].as_u64().unwrap_or(0);
+        let len = test["inputs"]["s"].as_str().unwrap().len() as u64;
+        assert_eq!(test["outputs"]["return"], len.min((4 - offset % 4) % 4));
+    }
+    assert_eq!(function(&report, "casts")["tests"][0]["inputs"].get("p % 64"), None);
+    assert_eq!(each(&function(&report, "overruns")["findings"], "kind"), ["out-of-bounds"]);
+    scratch.assert_tests_pass();
+    scratch.check("gcc", "-O2").expect(0);
+    scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
+    assert_eq!(scratch.json(&["replay", "kpath-out/report.json"])["differences"], 0);
+}

@@ -7,12 +7,14 @@ use anyhow::{Context, Result};
 use super::checks::{Checks, Framework};
 use super::code::Code;
 use super::included::IncludedSource;
-use super::names::{Locals, mentioned, unused};
+use super::names::{Locals, mentioned, rename, unused};
 use super::objects::Objects;
 use super::queues;
 use crate::model::ctype::{Kind, Variable};
 use crate::model::report::{Call, Finding, FindingKind, FunctionReport, Sequence, Signature, Test};
-use crate::model::value::{EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values};
+use crate::model::value::{
+    EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values, pointer_of_offset,
+};
 
 /// Writes the bodies of the tests and reproducers of one function.
 pub struct BodyWriter<'a> {
@@ -165,6 +167,10 @@ impl<'a> BodyWriter<'a> {
             match (global, key.as_str(), value) {
                 (Some(global), ..) => {
                     statements.push(objects.assign(key, global.ty, value).with_context(context)?);
+                }
+                (_, key, Value::Int(offset)) if pointer_of_offset(key).is_some() => {
+                    let pointer = rename(pointer_of_offset(key).unwrap_or(key), locals);
+                    statements.push(Code::atom(format!("KPATH_MISALIGN({pointer}, {offset})")));
                 }
                 (_, STDIN, Value::Text(bytes)) => {
                     surroundings.push(Code::string(bytes).between("KPATH_STDIN(", ")"));

@@ -254,6 +254,7 @@ impl Builder<'_> {
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.clone()),
             revisable,
+            offset: None,
         };
         self.plan.objects.push(info);
         let is_nameable = self.spec.subject.type_of(&pointer.place).is_some();

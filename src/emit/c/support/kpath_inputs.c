@@ -23,17 +23,43 @@ void kpath_copy(volatile void *to, kpath_pointer from, size_t size)
         ((volatile char *)to)[i] = from ? ((const volatile char *)from)[i] : 0;
 }
 
+/* What kpath_new has made, newest first. */
+static struct made {
+    kpath_pointer object;
+    size_t size;
+    struct made *next;
+} *all_made;
+
 void *kpath_new(kpath_pointer from, size_t size, size_t alignment)
 {
     void *object = memalign(alignment > ALIGNMENT ? alignment : ALIGNMENT, size ? size : 1);
-    if (!object)
+    struct made *made = malloc(sizeof *made);
+    if (!object || !made)
         abort();
+    made->object = object;
+    made->size = size;
+    made->next = all_made;
+    all_made = made;
     kpath_copy(object, from, size);
     /* AddressSanitizer would let the first byte of an empty object be used. */
     if (size == 0 && __asan_poison_memory_region)
         __asan_poison_memory_region(object, 1);
     errno = 0;
     return object;
+}
+
+/* The copy ends where its allocation does, so that AddressSanitizer sees an overrun. */
+void *kpath_misaligned(kpath_pointer object, size_t offset)
+{
+    struct made *made = all_made;
+    char *room;
+    while (made && made->object != object)
+        made = made->next;
+    if (!made)
+        abort();
+    room = kpath_new(NULL, offset + made->size, 1);
+    kpath_copy(room + offset, object, made->size);
+    return room + offset;
 }
 
 void *kpath_with_tail(kpath_pointer record, size_t size, size_t offset, kpath_pointer tail,

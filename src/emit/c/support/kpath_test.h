@@ -136,6 +136,8 @@ const char *kpath_run_for_cmocka(void (*)(void));
 #define KPATH_ASSIGN(place, type, ...) \
     kpath_copy((void *)&(place), &(type)__VA_ARGS__, sizeof(type))
 #define KPATH_POINT(place, target) KPATH_ASSIGN(place, kpath_pointer, {(kpath_pointer)(target)})
+/* Moves an object that KPATH_NEW made to so many bytes past a multiple of 64. */
+#define KPATH_MISALIGN(place, bytes) KPATH_POINT(place, kpath_misaligned(place, bytes))
 /* Clears the rest of a union, which its initializer need not do. */
 #define KPATH_ZERO_AFTER(member, size) kpath_copy((void *)(&(member) + 1), NULL, size)
 #define KPATH_STREAM(text) kpath_stream(text, sizeof(text) - 1)
@@ -143,6 +145,7 @@ const char *kpath_run_for_cmocka(void (*)(void));
 
 void *kpath_new(kpath_pointer, kpath_size, kpath_size);
 void *kpath_with_tail(kpath_pointer, kpath_size, kpath_size, kpath_pointer, kpath_size);
+void *kpath_misaligned(kpath_pointer, kpath_size);
 void kpath_copy(volatile void *, kpath_pointer, kpath_size);
 void *kpath_stream(const char *, kpath_size);
 void kpath_set_stdin(const char *, kpath_size);
