@@ -341,16 +341,20 @@ pub(super) fn reaches<'a>(target: &'a Target<'a>) -> impl Iterator<Item = &'a Re
 /// Parameters come first among the roots, in their order.
 fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<Location>> {
     let (types, globals) = (target.types(), &target.build.program.globals);
+    let address_of = |root: &Root| {
+        let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
+        global
+            .map(|global| global.address)
+            .with_context(|| format!("`{}` has no address", root.name))
+    };
     let location = |(index, root): (usize, &Root)| match root.kind {
         RootKind::Param(ty) => {
             Ok(Location { address: frame.arguments[index], size: types[ty].size })
         }
         RootKind::Global { ty, .. } => {
-            let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
-            let address =
-                global.with_context(|| format!("`{}` has no address", root.name))?.address;
-            Ok(Location { address, size: types[ty].size })
+            Ok(Location { address: address_of(root)?, size: types[ty].size })
         }
+        RootKind::Presence => Ok(Location { address: address_of(root)?, size: 1 }),
         _ => Ok(Location::default()),
     };
     roots.iter().enumerate().map(location).collect()

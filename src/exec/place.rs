@@ -111,8 +111,8 @@ impl Placer<'_> {
         let (plan, input) = (self.plan, self.input);
         match (&root.kind, &root.shape) {
             (RootKind::Global { present: Some(slot), .. }, _) if input.values[*slot] == 0 => {}
-            (RootKind::Param(_) | RootKind::Global { .. }, shape) => {
-                if matches!(root.kind, RootKind::Global { .. }) {
+            (RootKind::Param(_) | RootKind::Global { .. } | RootKind::Presence, shape) => {
+                if !matches!(root.kind, RootKind::Param(_)) {
                     self.runtime.note_global_write(address, size);
                 }
                 if !matches!(shape, Shape::Number { .. } | Shape::Pointer { .. }) {

@@ -1,20 +1,23 @@
 //! A function under test, with the plan of its inputs, ready to be run.
 
+use std::collections::BTreeSet;
+
 use super::build::Build;
 use super::inputs::{self, Callee};
 use super::oracle;
 use crate::contract::evidence::Evidence;
 use crate::contract::revisions::Revisions;
 use crate::frontend::unit::{Function, Unit};
-use crate::input::alignment;
 use crate::input::plan::Plan;
 pub use crate::input::specification::{Failure, Sizing};
+use crate::input::{alignment, planner};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Types, Variable};
 use crate::model::path::{Alphabet, Path, Step};
 use crate::model::report::Signature;
 use crate::model::routine::Routine;
 use crate::model::settings::Settings;
+use crate::model::value::symbol_of_presence;
 
 pub struct Target<'a> {
     pub build: &'a Build<'a>,
@@ -67,6 +70,13 @@ impl<'a> Target<'a> {
         let mut globals = inputs::input_globals(build, tested.function, tested.reach);
         globals.retain(|global| before.is_empty() || unit.source.undefined_data.contains(global));
         let mut plan = inputs::plan(&before, &tested, &globals, settings, sizing, revisions)?;
+        let read = before.iter().chain([&tested]).flat_map(|callee| &callee.reach.reads);
+        for &global in BTreeSet::from_iter(read) {
+            let name = program.globals[global].name.as_deref();
+            if let Some(key) = name.filter(|name| symbol_of_presence(name).is_some()) {
+                planner::add_presence(&mut plan, key);
+            }
+        }
         if tested.reach.converts_addresses {
             alignment::add_offsets(&mut plan);
         }

@@ -31,7 +31,7 @@ pub struct Project {
     pub tested: Vec<bool>,
     /// The names of all stubs, each once.
     pub stub_names: Vec<String>,
-    /// The weak symbols that nothing defines, whose address is null.
+    /// The weak symbols that nothing defines, whose address is null unless an input says otherwise.
     pub absent: BTreeSet<String>,
     /// Files that were left out, and why.
     pub warnings: Vec<String>,
@@ -123,6 +123,9 @@ impl Project {
             let source = &mut unit.source;
             (source.stubs, source.undefined_data) = (stubs, resolution.missing_data);
             source.links = resolution.links;
+            let data = source.undefined_data.iter().map(|data| &data.name);
+            let missing = source.stubs.iter().map(|stub| &stub.symbol).chain(data);
+            source.weak = missing.filter(|name| self.absent.contains(*name)).cloned().collect();
         }
         let names =
             self.units.iter().flat_map(|unit| &unit.source.stubs).map(|stub| stub.name.clone());
@@ -140,7 +143,7 @@ impl Project {
         let is_missing = |name: &str| {
             symbols.definers(name, &program).is_empty()
                 && !surroundings.provides(name)
-                && !self.absent.contains(name)
+                && (!self.absent.contains(name) || symbols.can_stand_in_for(name))
         };
         let is_overridden = |name: &String| {
             symbols.is_weak(index, name)

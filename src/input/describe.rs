@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::plan::{Array, Layout, Member, Plan, Pointee, Root, RootKind, Shape};
 use super::walk::Input;
-use crate::model::value::{Value, Values};
+use crate::model::value::{Value, Values, symbol_of_presence};
 
 /// What a run used of its stubs' values and its failing allocation. The rest is not described.
 pub trait Used {
@@ -53,6 +53,16 @@ fn describe_roots(plan: &Plan, roots: &[Root], input: &Input, used: &dyn Used) -
     values()
 }
 
+/// Whether a global is a weak symbol that the input does not have.
+pub fn is_absent(plan: &Plan, input: &Input, global: &str) -> bool {
+    plan.roots.iter().any(|root| match (&root.kind, &root.shape) {
+        (RootKind::Presence, Shape::Number { slot, .. }) => {
+            input.values[*slot] == 0 && symbol_of_presence(&root.name) == Some(global)
+        }
+        _ => false,
+    })
+}
+
 pub fn number(layout: Layout, bits: u64) -> Value {
     match layout {
         Layout::Float { .. } => Value::Float(f64::from_bits(bits)),
@@ -82,7 +92,13 @@ impl Describer<'_> {
         {
             return None;
         }
+        if matches!(root.kind, RootKind::Global { .. })
+            && is_absent(self.plan, self.input, &root.name)
+        {
+            return None;
+        }
         match (&root.kind, self.shape(&root.shape)) {
+            (RootKind::Presence, value) => value.filter(|value| *value != Value::Int(0)),
             (RootKind::Stub { queue, .. }, Some(Value::List(mut values))) => {
                 values.truncate(used.stub_values(*queue));
                 (!values.is_empty()).then_some(Value::List(values))

@@ -157,6 +157,8 @@ pub enum RootKind {
     },
     Stdin,
     FailingAllocation,
+    /// Whether a weak symbol that no source defines is there.
+    Presence,
     /// The `offset` of the object with this id.
     Offset {
         object: usize,

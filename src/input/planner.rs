@@ -5,7 +5,7 @@ use std::mem::take;
 
 use super::binding;
 use super::domain::Domain;
-use super::plan::{EarlierCall, Layout, Omission, Plan, Role, Root, RootKind, Shape};
+use super::plan::{EarlierCall, Layout, Omission, Plan, Role, Root, RootKind, Shape, Slot};
 use super::shapes::{Builder, Lvalue};
 use super::specification::{Failure, Queue, Specification, not_understood};
 use crate::contract::expr::{Clause, Expr};
@@ -43,6 +43,14 @@ pub fn add_earlier_call(mut plan: Plan, spec: &Specification<'_>) -> Result<Plan
     let mut plan = build(plan, spec, &BTreeSet::new())?;
     plan.before.push(EarlierCall { params: take(&mut plan.roots) });
     Ok(Plan { roots, contract, names, sizes, ..plan })
+}
+
+/// Makes it an input whether a weak symbol is there. `key` names that input.
+pub fn add_presence(plan: &mut Plan, key: &str) {
+    let (slot, layout) = (plan.slots.len(), Layout::Int { size: 1, signed: false });
+    plan.slots.push(Slot { domain: Domain::ZERO_OR_ONE, role: Role::Presence, is_leading: false });
+    let shape = Shape::Number { slot, layout, high: None };
+    plan.roots.push(Root { name: key.to_owned(), kind: RootKind::Presence, shape });
 }
 
 /// Adds the inputs of one call to a plan that has no roots yet. `resized` names the sizes whose

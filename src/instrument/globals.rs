@@ -13,6 +13,7 @@ use super::link::UNDER_TEST_PREFIX;
 use super::program::{Global, Program, Reach};
 use super::uses::{for_each_use, uses_of};
 use crate::frontend::project::Project;
+use crate::model::value::symbol_of_presence;
 
 /// The bytes given to data whose type is not defined anywhere. The sources cannot name its members,
 /// so this only has to be room for code that treats it as bytes.
@@ -92,6 +93,7 @@ pub fn lay_out<'m>(
         }
         let source_name = symbol.strip_prefix(UNDER_TEST_PREFIX).unwrap_or(&symbol);
         let is_known_to_unit = symbol.starts_with(UNDER_TEST_PREFIX)
+            || symbol_of_presence(&symbol).is_some()
             || project.units[unit].globals.iter().any(|g| g.external && g.variable.name == symbol);
         let has_value = variable.initializer().is_some_and(|value| !value.is_zero());
         program.globals.push(Global {

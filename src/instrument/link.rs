@@ -1,6 +1,7 @@
 //! Loads the bitcode of a unit and of those it needs into one module.
 
 mod effects;
+mod weak;
 
 use anyhow::{Result, anyhow};
 use inkwell::context::Context;
@@ -87,6 +88,7 @@ pub fn program<'c>(
             ir::functions(&module).into_iter().filter(|function| function.is_declaration())
         {
             let stub = source.stubs.iter().find(|stub| stub.symbol == declared.name());
+            let stub = stub.filter(|stub| !source.weak.contains(&stub.symbol));
             let defined =
                 stub.and_then(|stub| ir::function(&module, &format!("{STUB_PREFIX}{}", stub.name)));
             if let Some(stub) = defined {
@@ -103,7 +105,7 @@ pub fn program<'c>(
     // Of two weak definitions the first wins, so this is the order in which the exported tests link.
     let mut links = project.units[unit].source.links.clone();
     links.sort_unstable();
-    for other in links {
+    for &other in &links {
         let linked = with_stubs(other)?;
         let is_entry_point = |function: &Node<'_>| {
             function.name() == "main" || function.name().starts_with(THUNK_PREFIX)
@@ -120,12 +122,11 @@ pub fn program<'c>(
         let file = &project.units[other].source.file;
         module.link_in_module(linked).map_err(|error| anyhow!("cannot link {file}: {error}"))?;
     }
+    let sources: Vec<_> =
+        links.iter().chain([&unit]).map(|&at| &project.units[at].source).collect();
     for name in &project.absent {
-        if let Some(declared) = ir::function(&module, name).or_else(|| ir::variable(&module, name))
-        {
-            // SAFETY: the only handle on the module's values is this one.
-            unsafe { declared.replace_global(Editor::new(context, &module).address(0)) };
-        }
+        // SAFETY: there is no handle on the module's values.
+        unsafe { weak::resolve(&module, &Editor::new(context, &module), &sources, name) };
     }
     Ok(module)
 }

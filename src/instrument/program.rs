@@ -90,7 +90,8 @@ pub struct Site {
 /// A variable that lives in the arena.
 #[derive(Clone, Debug)]
 pub struct Global {
-    /// The name by which the unit under test knows it, if it does.
+    /// The name by which the unit under test knows it, if it does. For the flag that says whether
+    /// a weak symbol is there, the key of that input.
     pub name: Option<String>,
     pub address: u64,
     pub size: u64,

@@ -34,6 +34,9 @@ pub struct Source {
     pub stubs: Vec<Stub>,
     /// Data that is declared here and defined nowhere. An array of unknown length is given one.
     pub undefined_data: Vec<Variable>,
+    /// The symbols of those stubs and data that are weak. They are null unless a test has them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub weak: Vec<String>,
     pub types: Types,
     /// Of its text and that of its headers, but for those of the system.
     #[serde(default)]

@@ -32,6 +32,16 @@ pub fn pointer_of_offset(key: &str) -> Option<&str> {
     key.strip_suffix(&offset_key(""))
 }
 
+/// The key that says that a weak symbol is there, though no source defines it: `&hook`.
+pub fn presence_key(symbol: &str) -> String {
+    format!("&{symbol}")
+}
+
+/// The inverse of [`presence_key`].
+pub fn symbol_of_presence(key: &str) -> Option<&str> {
+    key.strip_prefix('&')
+}
+
 /// A pointer is given as what it points to: a `List` of elements, `Text`, or the `Fields` of one record.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(into = "Json", try_from = "Json")]

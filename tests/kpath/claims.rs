@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Ran, Scratch, each, function};
+use crate::support::{CLANG, Ran, Scratch, each, function};
 
 const QUICK: [&str; 4] = ["code.c", "-j1", "--runs", "20000"];
 
@@ -285,4 +285,45 @@ fn covered_lines_are_those_of_the_file_whatever_it_claims() {
     scratch.kpath(&["code.c", "--emit", "lcov"]).expect(0);
     let lines = scratch.read("kpath-out/coverage.info");
     assert!(lines.contains("\nDA:3,2\nDA:4,1\nDA:5,1\n"), "{lines}");
+}
+
+#[test]
+fn whether_an_undefined_weak_symbol_is_there_is_an_input() {
+    let scratch = Scratch::with(
+        "#define WEAK __attribute__((weak))
+         struct board { int id; short pins[4]; };
+         extern WEAK struct board board;
+         extern WEAK int counter;
+         WEAK int veto(int);
+         WEAK void unguarded(void);
+         int linked(void);
+         static int (*const table[])(int) = {veto};
+         int asks(int x) { if (veto && veto(x) == 7) return 1; return 0; }
+         int pin(void) { if (&board && board.pins[2] == 300) return 1; return 0; }
+         int count(void) { if (!&counter) return 0; counter = 5; return 1; }
+         int chosen(int x) { int (*f)(int) = x ? veto : 0; if (f) return f(1) > 0; return 2; }
+         int listed(unsigned i) { return table[i % 1] != 0; }
+         int through(void) { return linked(); }
+         void careless(void) { unguarded(); }",
+    );
+    scratch.write(
+        "other.c",
+        "#pragma weak late\nvoid late(void);\nint linked(void) { if (!late) return 0; late(); return 1; }",
+    );
+    let report = scratch.json(&["code.c", "other.c", "-j1", "--runs", "20000"]);
+    let paths =
+        [("asks", 3), ("pin", 3), ("count", 2), ("chosen", 3), ("listed", 1), ("through", 2)];
+    for (name, count) in paths {
+        let searched = function(&report, name);
+        assert_eq!(searched["tests"].as_array().unwrap().len(), count, "{name}");
+        assert_eq!([&searched["uncovered"], &searched["findings"]], [&json!([]); 2], "{name}");
+    }
+    assert_eq!(function(&report, "through")["stop"], "complete");
+    assert_eq!(function(&report, "careless")["findings"][0]["inputs"], json!({}));
+    scratch.assert_tests_pass();
+    for (compiler, flags) in [("gcc", "-O2 -no-pie"), (CLANG, "-O2")] {
+        scratch.check(compiler, flags).expect(0);
+    }
+    scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
+    assert_eq!(scratch.json(&["replay", "kpath-out/report.json"])["differences"], 0);
 }

@@ -117,7 +117,8 @@ fn weak_symbols_resolve_as_in_the_linker() {
     scratch.write("strong.c", strong);
     assert_eq!(results(&search(&scratch, &["code.c"]), "sum"), [62]);
     let report = search(&scratch, &["code.c", "strong.c"]);
-    assert_eq!(["absent", "handler", "sum"].map(|name| results(&report, name)), [[0], [2], [5432]]);
+    assert_eq!(["handler", "sum"].map(|name| results(&report, name)), [[2], [5432]]);
+    assert_eq!(results(&report, "absent"), [0, 1]);
     scratch.assert_tests_pass();
 }
 

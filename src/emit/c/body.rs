@@ -13,7 +13,7 @@ use super::queues;
 use crate::model::ctype::{Kind, Variable};
 use crate::model::report::{Call, Finding, FindingKind, FunctionReport, Sequence, Signature, Test};
 use crate::model::value::{
-    EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values, pointer_of_offset,
+    EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values, pointer_of_offset, symbol_of_presence,
 };
 
 /// Writes the bodies of the tests and reproducers of one function.
@@ -157,7 +157,11 @@ impl<'a> BodyWriter<'a> {
     /// The arguments of the call under test, and the inputs that all the calls share.
     fn inputs(&self, sequence: &Sequence, locals: &Locals, on_heap: bool) -> Result<String> {
         let mut objects = self.objects(locals, on_heap);
-        let mut statements = declare_arguments(self.signature, &sequence.inputs, &mut objects)?;
+        // Weak data must be there before it is given its value.
+        let present = sequence.inputs.keys().filter_map(|key| symbol_of_presence(key));
+        let mut statements =
+            Vec::from_iter(present.map(|symbol| Code::atom(format!("KPATH_PRESENT({symbol})"))));
+        statements.extend(declare_arguments(self.signature, &sequence.inputs, &mut objects)?);
         let earlier_globals = sequence.before.iter().flat_map(|call| &call.signature.globals);
         let globals = self.signature.globals.iter().chain(earlier_globals);
         let mut surroundings = Vec::new();
@@ -172,6 +176,7 @@ impl<'a> BodyWriter<'a> {
                     let pointer = rename(pointer_of_offset(key).unwrap_or(key), locals);
                     statements.push(Code::atom(format!("KPATH_MISALIGN({pointer}, {offset})")));
                 }
+                (_, key, _) if symbol_of_presence(key).is_some() => {}
                 (_, STDIN, Value::Text(bytes)) => {
                     surroundings.push(Code::string(bytes).between("KPATH_STDIN(", ")"));
                 }

@@ -12,6 +12,10 @@ use crate::model::report::{FunctionReport, Report};
 use crate::model::source::{Source, StubRole, macros};
 use crate::model::value::{EXIT, FAILING_ALLOCATION};
 
+/// These make every use of a weak symbol go through the global offset table, where a test can set
+/// it, and keep the linker from putting a null in the place of that.
+const THROUGH_OFFSET_TABLE: [&str; 3] = ["-fPIC", "-fno-plt", "-Wa,-mrelax-relocations=no"];
+
 pub struct IncludedSource<'a> {
     pub report: &'a Report,
     pub source: &'a Source,
@@ -123,6 +127,9 @@ impl IncludedSource<'_> {
         }
         flags.extend(self.source.flags.iter().cloned());
         flags.extend(self.source.no_builtin_flags());
+        if !self.source.weak.is_empty() {
+            flags.extend(THROUGH_OFFSET_TABLE.map(str::to_owned));
+        }
         // An optimiser may drop an allocation, and take it to succeed where it did not in the search.
         let allocators = library::names_where(|f| f.can_fail_to_allocate);
         let replaced = allocators.into_iter().chain(self.library_stubs());

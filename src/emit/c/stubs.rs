@@ -42,7 +42,7 @@ pub fn definitions(source: &Source) -> Result<String> {
             _ => ty.declare(&name),
         };
         text += &format!("\nKPATH_STUB {declaration} KPATH_ALIGNED;\n");
-        text += &format!("KPATH_PROVIDE({}, {name});\n", data.name);
+        text += &format!("KPATH_PROVIDE({}, {name});\n", provided_as(source, &data.name));
     }
     if source.stubs.iter().any(|stub| with_effects(stub, &source.types).is_some()) {
         text += effects::DECLARATIONS;
@@ -56,10 +56,17 @@ pub fn definitions(source: &Source) -> Result<String> {
             StubRole::Callback => continue,
         };
         for symbol in symbols(stub) {
+            let symbol = provided_as(source, &symbol);
             text += &format!("{macro_name}({symbol}, {});\n", stand_in(stub));
         }
     }
     Ok(text)
+}
+
+/// A weak symbol stays undefined, and `KPATH_PRESENT` finds its stand-in under another name.
+fn provided_as(source: &Source, symbol: &str) -> String {
+    let prefix = if source.weak.iter().any(|weak| weak == symbol) { "kpath_weak_" } else { "" };
+    format!("{prefix}{symbol}")
 }
 
 /// Every name under which a call of the stub may reach the assembler.

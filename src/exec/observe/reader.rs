@@ -12,6 +12,7 @@ use super::records::{self, Union};
 use crate::contract::usage::Holder;
 use crate::exec::machine::Machine;
 use crate::exec::numbers;
+use crate::input::describe::is_absent;
 use crate::input::plan::{Layout, Pointee, Shape};
 use crate::input::walk::Input;
 use crate::model::ctype::{Field, Kind, TypeId, Types};
@@ -140,6 +141,7 @@ impl<'a> Reader<'a> {
             if let Some(global) = declared
                 .map(|g| &g.variable)
                 .filter(|g| !placed.constant && !hidden(&g.name) && fits(g.ty))
+                .filter(|g| !is_absent(&target.plan, self.input, &g.name))
             {
                 let first = self.found.entries.len();
                 self.value(&global.name, placed.address, global.ty, top);

@@ -14,6 +14,7 @@ pub struct Linkage {
     pub weak: BTreeSet<String>,
     /// Names that are defined as further names of something, which the syntax tree shows as undefined.
     pub aliases: BTreeSet<String>,
+    pub thread_local: BTreeSet<String>,
 }
 
 impl Linkage {
@@ -48,6 +49,9 @@ impl Linkage {
             let name = name.trim_matches('"').trim_start_matches("\\01");
             if has(&["weak", "extern_weak", "common"]) {
                 linkage.weak.insert(name.to_owned());
+            }
+            if keywords.contains(" thread_local") {
+                linkage.thread_local.insert(name.to_owned());
             }
             if has(&["alias"]) && !has(&["internal"]) {
                 linkage.aliases.insert(name.to_owned());

@@ -50,6 +50,13 @@ impl<'a> Symbols<'a> {
         self.linkages[unit].weak.contains(name)
     }
 
+    /// Whether a test can supply a weak symbol that nothing defines. It cannot make thread-local
+    /// data, nor the two ends of a section, which the linker names.
+    pub fn can_stand_in_for(&self, name: &str) -> bool {
+        !(name.starts_with("__start_") || name.starts_with("__stop_"))
+            && self.linkages.iter().all(|linkage| !linkage.thread_local.contains(name))
+    }
+
     /// Those of `program` that define a name.
     pub fn definers(&self, name: &str, program: &[usize]) -> Vec<usize> {
         let all = self.definers.get(name).into_iter().flatten();

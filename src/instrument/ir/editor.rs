@@ -339,6 +339,24 @@ impl<'m> Editor<'m> {
         variable
     }
 
+    /// A variable that is defined elsewhere.
+    pub fn declare_variable(&self, name: &str) -> Node<'m> {
+        let variable = node(llvm!(LLVMAddGlobal(self.module, self.int_type(8), UNNAMED)));
+        variable.rename(name);
+        variable
+    }
+
+    /// A variable of one byte that starts as zero.
+    pub fn define_flag(&self, name: &str) -> Node<'m> {
+        let flag = self.declare_variable(name);
+        llvm!(LLVMSetInitializer(flag.0, self.int(8, 0).0));
+        flag
+    }
+
+    pub fn load_byte(&self, address: Node<'m>) -> Node<'m> {
+        node(llvm!(LLVMBuildLoad2(self.placed(), self.int_type(8), address.as_pointer(), UNNAMED)))
+    }
+
     pub fn c_string(&self, text: &str) -> Node<'m> {
         let bytes = node(llvm!(LLVMConstStringInContext2(
             self.context(),

@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "kpath_test.h"
 
@@ -111,6 +113,16 @@ void *kpath_stream(const char *bytes, size_t len)
 void kpath_set_stdin(const char *bytes, size_t len)
 {
     stdin = kpath_stream(bytes, len);
+}
+
+/* The loader has made the table read-only. */
+void kpath_bind(void *entry, void *address)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    if (mprotect((char *)entry - (size_t)entry % page, page, PROT_READ | PROT_WRITE) != 0)
+        abort();
+    kpath_copy(entry, &address, sizeof address);
+    errno = 0;
 }
 
 /* Slot 0 holds a stub's results; slot n what it stores through its n-th parameter. */

@@ -160,6 +160,17 @@ void kpath_fail_allocation(kpath_size);
 /* Defines a symbol for the whole program, however it was declared. Several files may do so. */
 #define KPATH_PROVIDE(symbol, stand_in) \
     __asm__(".weak " #symbol "\n.set " #symbol ", " #stand_in)
+/* Gives a weak symbol that nothing defines its stand-in, for the rest of this test. It sets the
+ * symbol's entry in the global offset table, so the source must be compiled as in the Makefile. */
+#define KPATH_PRESENT(symbol) \
+    do { \
+        void *kpath_entry, *kpath_stand_in; \
+        __asm__(".weak " #symbol "\n" \
+                "leaq " #symbol "@GOTPCREL(%%rip), %0\n" \
+                "movq kpath_weak_" #symbol "@GOTPCREL(%%rip), %1" \
+                : "=r"(kpath_entry), "=r"(kpath_stand_in)); \
+        kpath_bind(kpath_entry, kpath_stand_in); \
+    } while (0)
 #define KPATH_STUB static __attribute__((__used__))
 
 /* What successive calls of a stub return, or store through a parameter. After these comes zero. */
@@ -169,6 +180,7 @@ void kpath_fail_allocation(kpath_size);
     kpath_queue(name, slot, (__typeof__(type)[]){__VA_ARGS__}, \
                 sizeof((__typeof__(type)[]){__VA_ARGS__}))
 
+void kpath_bind(void *, void *);
 void kpath_queue(const char *, int, kpath_pointer, kpath_size);
 /* Takes the next value of a queue, unless there is nowhere to put it. */
 void kpath_next(const char *, int, volatile void *, kpath_size);
