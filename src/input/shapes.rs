@@ -11,8 +11,9 @@ mod pointers;
 mod queues;
 mod records;
 
+use std::collections::{HashMap, HashSet};
+
 use self::assumed::Assumed;
-use self::open::OpenLengths;
 use super::domain::Domain;
 use super::plan::{Layout, Plan, Role, Shape, Slot};
 use super::specification::{Failure, Specification};
@@ -94,7 +95,10 @@ pub struct Builder<'a> {
     pub assumed: Assumed,
     /// The places of the numbers that unions follow.
     pub tags: Vec<Expr>,
-    open: OpenLengths,
+    /// The bound of each open length before any is raised, by its place.
+    default_bounds: HashMap<String, u64>,
+    /// The places of the lengths that count records, pointers or rows.
+    nested_lengths: HashSet<String>,
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
@@ -126,7 +130,8 @@ impl<'a> Builder<'a> {
             alias_bases: Vec::new(),
             shortened: Vec::new(),
             assumed: Assumed::default(),
-            open: OpenLengths::default(),
+            default_bounds: HashMap::new(),
+            nested_lengths: HashSet::new(),
             ancestors: Vec::new(),
             depth: 0,
             depth_skipped: 0,

@@ -12,11 +12,13 @@ use super::results::report;
 use super::stop::Forecast;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
+use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::{FunctionReport, Shard, Stop};
 
 /// How often a search is made again with longer inputs, since one long input may lead to the next
-/// demand. One that has spent its whole budget is made again at most once.
+/// demand. One that has spent `--time`, or more than this work, is made again at most once.
 const MOST_REPEATS: u32 = 3;
+const MOST_REPEATED_WORK: Work = 1_000 * MILLISECOND;
 
 pub struct Options<'a> {
     pub jobs: usize,
@@ -53,7 +55,9 @@ fn search_from(
         Ok(explored) => explored,
         Err(NoInput(reason)) => return Ok(Searched::NoInput(reason)),
     };
-    if (repeats == 0 || (repeats < MOST_REPEATS && explored.stop != Stop::Budget))
+    let was_slow = explored.corpus.work > MOST_REPEATED_WORK
+        || (explored.stop == Stop::Budget && target.settings.time.is_some());
+    if repeats < if was_slow { 1 } else { MOST_REPEATS }
         && let Some(longer) = longer::find(target, &explored.corpus)
     {
         let seconds = explored.seconds;

@@ -25,10 +25,12 @@ use crate::search::strategies;
 
 /// Steering and stretching each get this fraction of the work of the search, within these bounds.
 const WORK_FRACTION: u64 = 16;
-const LEAST_WORK: Work = 2 * MILLISECOND;
+const LEAST_WORK: Work = 3 * MILLISECOND;
 /// An untaken branch is a known gap, and worth more than a buffer that may not be there.
 const LEAST_WORK_FOR_BRANCHES: Work = 10 * MILLISECOND;
 const MOST_WORK: Work = 100 * MILLISECOND;
+/// Half of the stretching goes no further than this. Most buffers are smaller, and such runs are cheap.
+const MODEST_LENGTH: u64 = 300;
 /// Each length that is tried is so many times the last. Halving finds what lies between two.
 const GROWTH: u64 = 8;
 /// The runs that may go to halving between two lengths: enough for a few changes of behaviour.
@@ -96,7 +98,9 @@ impl<'t, 'a> Trial<'t, 'a> {
         if !steered.is_empty() {
             self.steer(steered, budget);
         }
-        self.stretch_all(stretched, self.work + budget);
+        for most in [MODEST_LENGTH, u64::MAX] {
+            self.stretch_all(stretched, most, self.work + budget / 2);
+        }
         let (mut kept, mut shown) = (Vec::new(), BTreeSet::new());
         for (news, packed) in std::mem::take(&mut self.found) {
             if kept.len() < MOST_KEPT && !shown.contains(&news) {
@@ -125,30 +129,35 @@ impl<'t, 'a> Trial<'t, 'a> {
         }
     }
 
-    fn stretch_all(&mut self, seeds: &[Packed], until: Work) {
+    /// Makes no length greater than `most`.
+    fn stretch_all(&mut self, seeds: &[Packed], most: u64, until: Work) {
         let (plan, mut random) = (self.plan, random::stream(self.corpus.problem.settings.seed, 0));
         let some_part = |_| Filling::Repeat {
             from: random.random(),
             count: random.random_range(1..=LONGEST_RANDOM_PART),
         };
+        let fillings = FILLINGS.into_iter().chain((0..RANDOM_FILLINGS).map(some_part));
+        let mut pairs = Vec::new();
+        for (nth, filling) in (1..).zip(fillings) {
+            pairs.extend((1..).zip(seeds).map(|(rank, seed)| (rank * nth, filling, seed)));
+        }
+        // The work seldom lasts for all, so the first seeds get many fillings, and many seeds the first.
+        pairs.sort_by_key(|&(order, ..): &(u32, _, _)| order);
         let (mut seed, mut input) = (Input::new(plan), Input::new(plan));
-        for filling in FILLINGS.into_iter().chain((0..RANDOM_FILLINGS).map(some_part)) {
-            for packed in seeds {
-                seed.unpack(plan, packed);
-                for length in &plan.raised_lengths {
-                    if self.work >= until {
-                        return;
-                    }
-                    climb(length.usual, length.most(plan), |len| {
-                        let is_valid =
-                            stretch(plan, &seed, (length.slot, len), filling, &mut input);
-                        self.work += cost::mend_input(input.live.len());
-                        is_valid.then(|| {
-                            self.run(&input, Watch::None);
-                            self.outline.clone()
-                        })
-                    });
+        for (_, filling, packed) in pairs {
+            seed.unpack(plan, packed);
+            for length in &plan.raised_lengths {
+                if self.work >= until {
+                    return;
                 }
+                climb(length.usual, length.most(plan).min(most), |len| {
+                    let is_valid = stretch(plan, &seed, (length.slot, len), filling, &mut input);
+                    self.work += cost::mend_input(input.live.len());
+                    is_valid.then(|| {
+                        self.run(&input, Watch::None);
+                        self.outline.clone()
+                    })
+                });
             }
         }
     }
@@ -222,7 +231,7 @@ impl Executor for Trial<'_, '_> {
     fn run(&mut self, input: &Input, watch: Watch) -> Outcome {
         let outcome = Executor::run(self.machine, input, watch);
         let numbers = input.live_count();
-        self.work += self.work(&outcome) + cost::unpack_input(numbers);
+        self.work += self.work(&outcome) + cost::WATCH_STEP + cost::scan_numbers(numbers);
         let is_first =
             |step: &u16| !std::mem::replace(&mut self.is_taken[usize::from(*step)], true);
         let branches: BTreeSet<u16> =
