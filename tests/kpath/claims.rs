@@ -186,7 +186,7 @@ fn a_last_enumerator_is_dropped_only_if_the_code_uses_it_as_a_count() {
 fn a_proof_names_what_it_rests_on() {
     let scratch = Scratch::with(
         r"int sensor(void);
-        int length(const _Bool *a, int n) { for (int i = 0; i < n; i++) if (i == 20) return a[i]; return 0; }
+        int length(const _Bool *a, int n) { for (int i = 0; i < n; i++) if (i == 20000) return a[i]; return 0; }
         int aliased(_Bool *p, _Bool *q) { *p = 0; *q = 1; return *p ? 1 : 2; }
         int counter(void) { static int calls; return ++calls > 1 ? 1 : 2; }
         //@ requires odd(b);

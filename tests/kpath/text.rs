@@ -43,12 +43,6 @@ fn a_comparison_raises_the_bound_of_a_length_as_far_as_it_needs() {
         int banner(const char *s) {{
             if (strcmp(s, "Permission is hereby granted, free of charge, to any person obtaining a copy")) return 0;
             return 1;
-        }}
-        int dotted(const char *s) {{
-            if (strlen(s) != 39) return 0;
-            for (int i = 0; i < 39; i++)
-                if (i % 5 == 4 ? s[i] != ':' : !isxdigit((unsigned char)s[i])) return 0;
-            return 1;
         }}"#
     ));
     let report = search(&scratch, &[]);
@@ -59,6 +53,20 @@ fn a_comparison_raises_the_bound_of_a_length_as_far_as_it_needs() {
     assert_eq!(serial["stop"], "complete");
     assert_eq!(serial["assumptions"][0], "len(s) <= 45 (--max-len)");
     scratch.assert_tests_pass();
+}
+
+#[test]
+fn a_long_token_is_made_right_character_by_character() {
+    let scratch = with(
+        "int address(const char *s) {
+             if (strlen(s) != 39) return 0;
+             for (int i = 0; i < 39; i++)
+                 if (i % 5 == 4 ? s[i] != ':' : !isxdigit((unsigned char)s[i])) return 0;
+             return 1;
+         }",
+    );
+    // Another length, a first wrong character at each place, or none.
+    assert_eq!(function(&scratch.json(&["code.c", "-j1"]), "address")["path_count"], 1 + 39 + 1);
 }
 
 #[test]
@@ -91,7 +99,7 @@ fn a_fixed_buffer_is_overrun_by_the_shortest_input_that_does_so() {
     for (name, len) in expected {
         assert_eq!(lengths(&function(&report, name)["findings"], "s"), [len], "{name}");
     }
-    assert_eq!(lengths(&function(&report, "copied")["findings"], "a"), [21]);
+    assert_eq!(function(&report, "copied")["findings"][0]["inputs"]["n"], 21);
     scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
 }
 
