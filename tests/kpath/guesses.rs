@@ -46,7 +46,8 @@ fn each_new_form_of_guess_is_valid_as_a_clause() {
             function(&report(&scratch, &["-f", name]), name)["contract"]["guessed"].clone();
         let clauses = guessed.as_array().unwrap().iter().map(|clause| clause.as_str().unwrap());
         let options: Vec<_> = clauses.flat_map(|clause| ["--require", clause]).collect();
-        let again = report(&scratch, &[&["-f", name], &options[..]].concat());
+        // Once it is stated, a size of 256 bytes is one that a longer string truly overruns.
+        let again = report(&scratch, &[&["-f", name, "--max-len", "32"], &options[..]].concat());
         assert_eq!(function(&again, name)["contract"], json!({"stated": guessed, "guessed": []}));
         assert_covered_with_no_finding(function(&again, name));
     }
