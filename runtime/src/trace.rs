@@ -8,8 +8,8 @@ use crate::outcome::{GiveUp, Outcome, Result};
 
 /// A run that goes round the buffer keeps its first steps, which is as many as a finding shows.
 const KEPT_PREFIX: usize = 64;
-/// The bytes that are kept of each side of a `memcmp` or `strcmp`. Keywords and magic numbers fit.
-const COMPARED_BYTES: usize = 64;
+/// The bytes that are kept of each side of a `memcmp` or `strcmp`. Even a long URL or a key fits.
+const COMPARED_BYTES: usize = 256;
 /// The cap on the turns of loops outside a sweep.
 pub const NO_CAP: u64 = u64::MAX;
 
@@ -126,9 +126,13 @@ impl Trace {
         Ok(())
     }
 
+    pub fn awaits_watched_step(&self) -> bool {
+        matches!(self.watch, Watch::At(_)) && self.watched.operands.is_none()
+    }
+
     /// Notes a comparison of memory, if the watched step is still to come.
     pub fn note_comparison(&mut self, left: &[u8], right: &[u8]) {
-        if matches!(self.watch, Watch::At(_)) && self.watched.operands.is_none() {
+        if self.awaits_watched_step() {
             for (kept, side) in self.watched.bytes.iter_mut().zip([left, right]) {
                 kept.clear();
                 kept.extend_from_slice(&side[..side.len().min(COMPARED_BYTES)]);

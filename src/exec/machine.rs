@@ -175,6 +175,10 @@ impl<'a> Machine<'a> {
     fn interpreted(&self, outcome: Outcome) -> Outcome {
         match outcome {
             Outcome::Fault(Fault::Abort) if self.abort_is_assumption => Outcome::AssumptionFailed,
+            // Code that casts a buffer to a wider type, or asserts its alignment, demands it.
+            Outcome::Fault(Fault::Misaligned | Fault::Assertion) if self.placement.is_offset => {
+                Outcome::AssumptionFailed
+            }
             outcome => outcome,
         }
     }
@@ -250,6 +254,12 @@ impl<'a> Machine<'a> {
     pub fn input_object(&self, access: &Access) -> Option<usize> {
         let id = self.placement.objects.iter().position(|&start| start == access.object)?;
         (access.owner == Owner::Input).then_some(id)
+    }
+
+    /// Whether it left an object whose size is only a guess at what is ample.
+    pub fn overran_guessed_room(&self, outcome: Outcome) -> bool {
+        matches!(outcome, Outcome::Fault(Fault::OutOfBounds(access))
+            if self.input_object(&access).is_some_and(|id| self.target.plan.objects[id].has_guessed_room()))
     }
 
     /// Its calls and their inputs, as a test would give them.
@@ -331,16 +341,20 @@ pub(super) fn reaches<'a>(target: &'a Target<'a>) -> impl Iterator<Item = &'a Re
 /// Parameters come first among the roots, in their order.
 fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<Location>> {
     let (types, globals) = (target.types(), &target.build.program.globals);
+    let address_of = |root: &Root| {
+        let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
+        global
+            .map(|global| global.address)
+            .with_context(|| format!("`{}` has no address", root.name))
+    };
     let location = |(index, root): (usize, &Root)| match root.kind {
         RootKind::Param(ty) => {
             Ok(Location { address: frame.arguments[index], size: types[ty].size })
         }
         RootKind::Global { ty, .. } => {
-            let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
-            let address =
-                global.with_context(|| format!("`{}` has no address", root.name))?.address;
-            Ok(Location { address, size: types[ty].size })
+            Ok(Location { address: address_of(root)?, size: types[ty].size })
         }
+        RootKind::Presence => Ok(Location { address: address_of(root)?, size: 1 }),
         _ => Ok(Location::default()),
     };
     roots.iter().enumerate().map(location).collect()

@@ -6,9 +6,12 @@ mod arrays;
 mod assumed;
 mod guesses;
 mod numbers;
+mod open;
 mod pointers;
 mod queues;
 mod records;
+
+use std::collections::{HashMap, HashSet};
 
 use self::assumed::Assumed;
 use super::domain::Domain;
@@ -92,6 +95,10 @@ pub struct Builder<'a> {
     pub assumed: Assumed,
     /// The places of the numbers that unions follow.
     pub tags: Vec<Expr>,
+    /// The bound of each open length before any is raised, by its place.
+    default_bounds: HashMap<String, u64>,
+    /// The places of the lengths that count records, pointers or rows.
+    nested_lengths: HashSet<String>,
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
@@ -123,6 +130,8 @@ impl<'a> Builder<'a> {
             alias_bases: Vec::new(),
             shortened: Vec::new(),
             assumed: Assumed::default(),
+            default_bounds: HashMap::new(),
+            nested_lengths: HashSet::new(),
             ancestors: Vec::new(),
             depth: 0,
             depth_skipped: 0,
