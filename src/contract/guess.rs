@@ -365,6 +365,7 @@ impl Guesser<'_> {
     /// Whether a guess may make a length or an index of a place.
     fn is_count(&self, place: &Expr) -> bool {
         self.is_integer(place)
+            && self.intervals.of(place).hi >= 0
             && match self.revisions.counts {
                 Counts::All => true,
                 Counts::Unstated => !self.is_stated(place),

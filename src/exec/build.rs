@@ -72,6 +72,7 @@ impl<'a> Build<'a> {
         // Compile now, so that the processes forked for the functions share the code.
         if let Some(first) = called.iter().find(|name| program.reach.contains_key(*name)) {
             code.address(&format!("{THUNK_PREFIX}{first}"))?;
+            code.release(module);
         }
         log::info!(
             "{}: instrumented and compiled {} instructions with {} branches in {:.2} s",

@@ -97,6 +97,15 @@ impl Code {
         Ok(Code { engine })
     }
 
+    /// Gives back the memory of a module that has been compiled. Each fork would copy its page tables.
+    pub fn release(&self, module: Module<'static>) {
+        if self.engine.remove_module(&module).is_ok() {
+            drop(module);
+            // SAFETY: it only returns free memory to the system.
+            unsafe { libc::malloc_trim(0) };
+        }
+    }
+
     /// The first look-up compiles the module.
     pub fn address(&self, symbol: &str) -> Result<u64> {
         let name = CString::new(symbol)?;

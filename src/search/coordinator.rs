@@ -9,7 +9,7 @@ use super::corpus::{Corpus, Source};
 use super::problem::Problem;
 use super::progress::Progress;
 use super::schedule::Schedule;
-use super::stop::{Forecast, StopRules};
+use super::stop::{Forecast, Spent, StopRules};
 use super::workers::Workers;
 use super::{proof, strategies};
 use crate::exec::job_state::interrupted;
@@ -42,6 +42,7 @@ pub struct Start<'a> {
     /// This search is one of several, with other random numbers and a share of the budget.
     pub shard: Option<Shard>,
     pub forecast: Forecast<'a>,
+    pub spent: Spent,
 }
 
 /// A search that has ended, before any test is made.
@@ -67,7 +68,8 @@ pub fn explore<'a>(
     let random = random::stream(problem.settings.seed, !stream);
     let mut schedule =
         Schedule::new(strategies::chosen(&corpus, start.stored, start.seeds), random);
-    let mut rules = StopRules::new(problem.settings, start.forecast, shard.count as u64);
+    let mut rules =
+        StopRules::new(problem.settings, start.forecast, shard.count as u64, start.spent);
     let mut progress = Progress::new();
     let mut in_flight = VecDeque::new();
     let mut unplanned_runs = rules.max_runs;

@@ -4,12 +4,12 @@ use anyhow::Result;
 
 use super::batch::Packed;
 use super::coordinator::{Explored, NoInput, Start, explore};
-use super::longer::{self, Longer};
+use super::longer::{self};
 use super::path_set::Hash;
 use super::pool::Pool;
 use super::problem::Problem;
 use super::results::report;
-use super::stop::Forecast;
+use super::stop::{Forecast, Spent};
 use crate::exec::target::Target;
 use crate::input::walk::Input;
 use crate::model::cost::{MILLISECOND, Work};
@@ -31,6 +31,14 @@ pub struct Options<'a> {
     pub hashes: bool,
 }
 
+/// What a search takes over from those before it, which had lower bounds on lengths.
+#[derive(Default)]
+pub(super) struct Earlier {
+    searches: u32,
+    spent: Spent,
+    seeds: Vec<Packed>,
+}
+
 pub enum Searched {
     Report {
         report: Box<FunctionReport>,
@@ -41,17 +49,13 @@ pub enum Searched {
 }
 
 pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Searched> {
-    search_from(target, options, Vec::new(), 0)
+    search_from(target, options, Earlier::default())
 }
 
-fn search_from(
-    target: &Target<'_>,
-    options: &Options<'_>,
-    seeds: Vec<Packed>,
-    repeats: u32,
-) -> Result<Searched> {
+fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> Result<Searched> {
+    let (repeats, before) = (earlier.searches, earlier.spent);
     let problem = Problem::of(target);
-    let explored = match explore_in_workers(target, &problem, options, seeds)? {
+    let explored = match explore_in_workers(target, &problem, options, earlier)? {
         Ok(explored) => explored,
         Err(NoInput(reason)) => return Ok(Searched::NoInput(reason)),
     };
@@ -60,11 +64,16 @@ fn search_from(
     if repeats < if was_slow { 1 } else { MOST_REPEATS }
         && let Some(longer) = longer::find(target, &explored.corpus)
     {
-        let seconds = explored.seconds;
+        let spent = Spent {
+            work: before.work + explored.corpus.work,
+            seconds: before.seconds + explored.seconds,
+        };
         drop(explored);
-        return search_again(target, longer, options, repeats + 1, seconds);
+        let earlier = Earlier { searches: repeats + 1, spent, seeds: longer.seeds };
+        return search_again(target, &longer.target, options, earlier);
     }
-    let report = Box::new(report::of_search(target, &explored, options.jobs)?);
+    let mut report = Box::new(report::of_search(target, &explored, options.jobs)?);
+    report.timing.search_seconds += before.seconds;
     let (tests, findings) = (report.tests.len(), report.findings.len());
     log::info!(
         "{}: kept {tests} of the paths as tests, and {findings} of the faults as findings",
@@ -74,36 +83,30 @@ fn search_from(
     Ok(Searched::Report { report, hashes })
 }
 
-/// `seconds` is what the search of the `earlier` target took.
 fn search_again(
-    earlier: &Target<'_>,
-    Longer { target, seeds }: Longer<'_>,
+    shorter: &Target<'_>,
+    target: &Target<'_>,
     options: &Options<'_>,
-    repeats: u32,
-    seconds: f64,
+    earlier: Earlier,
 ) -> Result<Searched> {
     for (length, bound) in &target.settings.raised_bounds {
         log::info!("{}: searching again with {length} <= {bound}", target.function.name);
     }
     let stored: Vec<Input> = (options.stored.iter())
-        .filter_map(|input| longer::carried(&earlier.plan, &target.plan, &input.packed()))
+        .filter_map(|input| longer::carried(&shorter.plan, &target.plan, &input.packed()))
         .map(|packed| Input::unpacked(&target.plan, &packed))
         .collect();
     let options = Options { stored: &stored, forecast: &|| None, ..*options };
-    let mut searched = search_from(&target, &options, seeds, repeats)?;
-    if let Searched::Report { report, .. } = &mut searched {
-        report.timing.search_seconds += seconds;
-    }
-    Ok(searched)
+    search_from(target, &options, earlier)
 }
 
 pub(super) fn explore_in_workers<'a>(
     target: &Target<'_>,
     problem: &'a Problem<'a>,
     options: &Options<'_>,
-    seeds: Vec<Packed>,
+    Earlier { spent, seeds, .. }: Earlier,
 ) -> Result<Result<Explored<'a>, NoInput>> {
     let stored = options.stored.iter().map(Input::packed).collect();
-    let start = Start { stored, seeds, shard: options.shard, forecast: options.forecast };
+    let start = Start { stored, seeds, shard: options.shard, forecast: options.forecast, spent };
     explore(problem, start, Pool::new(target, problem, options.jobs))
 }

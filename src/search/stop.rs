@@ -13,6 +13,8 @@ use crate::model::settings::{Settings, StopRule, StrategySet};
 
 /// For each function: about as long as a person waits without wondering.
 const DEFAULT_BUDGET: Work = 2_000 * MILLISECOND;
+/// A search that is made again with longer inputs gets at least this fraction of the budget.
+const LEAST_LEFT: u64 = 4;
 /// A contract that admits no input in this much work probably admits none at all.
 const NO_INPUT_WORK: Work = DEFAULT_BUDGET / 8;
 /// A search is quiet once it has done this many times as much work since its last news as before it.
@@ -34,6 +36,13 @@ const EXPLODING: u64 = 5;
 /// Says how long the longest path is, where a formula for that can be found.
 pub type Forecast<'a> = &'a dyn Fn() -> Option<usize>;
 
+/// What earlier searches of the same function, with shorter inputs, took of its budget.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Spent {
+    pub work: Work,
+    pub seconds: f64,
+}
+
 pub struct StopRules<'a> {
     settings: &'a Settings,
     started: Instant,
@@ -41,13 +50,16 @@ pub struct StopRules<'a> {
     longest: OnceCell<Option<usize>>,
     pub max_runs: u64,
     max_work: Work,
+    max_seconds: Option<f64>,
     /// What the user should know about the ending.
     pub notes: Vec<String>,
 }
 
 impl<'a> StopRules<'a> {
-    /// The search has one of so many `shares` of the budget.
-    pub fn new(settings: &'a Settings, forecast: Forecast<'a>, shares: u64) -> Self {
+    /// The search has one of so many `shares` of the budget, less what was `spent` before it.
+    pub fn new(settings: &'a Settings, forecast: Forecast<'a>, shares: u64, spent: Spent) -> Self {
+        let work = DEFAULT_BUDGET / shares;
+        let work = work.saturating_sub(spent.work).max(work / LEAST_LEFT);
         let is_default = settings.runs.is_none() && settings.time.is_none();
         StopRules {
             settings,
@@ -55,7 +67,10 @@ impl<'a> StopRules<'a> {
             forecast,
             longest: OnceCell::new(),
             max_runs: settings.runs.map_or(u64::MAX, |runs| runs.div_ceil(shares)),
-            max_work: if is_default { DEFAULT_BUDGET / shares } else { Work::MAX },
+            max_work: if is_default { work } else { Work::MAX },
+            max_seconds: settings
+                .time
+                .map(|all| (all - spent.seconds).max(all / LEAST_LEFT as f64)),
             notes: Vec::new(),
         }
     }
@@ -73,7 +88,7 @@ impl<'a> StopRules<'a> {
         let settings = self.settings;
         let spent = corpus.runs >= self.max_runs
             || corpus.work >= self.max_work
-            || settings.time.is_some_and(|seconds| self.seconds() >= seconds);
+            || self.max_seconds.is_some_and(|seconds| self.seconds() >= seconds);
         if interrupted() {
             self.notes.push("the search was interrupted".to_owned());
             return Some(Stop::Budget);

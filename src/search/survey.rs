@@ -26,7 +26,7 @@ impl Survey {
     pub fn new(target: &Target<'_>, options: &Options<'_>) -> Result<Survey> {
         let problem = Problem::of(target);
         let Explored { mut corpus, stop, notes, .. } =
-            explore_in_workers(target, &problem, options, Vec::new())?
+            explore_in_workers(target, &problem, options, Default::default())?
                 .map_err(|NoInput(why)| anyhow!(why))?;
         corpus.paths.sort_by_key(|example| example.steps.len());
         let branches = target.branches.iter().copied();

@@ -90,6 +90,7 @@ impl Subject {
             fatal_key: FAULT,
         };
         let start = Start {
+            spent: Default::default(),
             stored: self.stored.clone(),
             seeds: Vec::new(),
             shard: None,

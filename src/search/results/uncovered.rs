@@ -53,13 +53,20 @@ pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncov
     let mut misses: Vec<Option<NearestMiss>> = vec![None; untaken.len()];
     if corpus.frontier().next().is_some() {
         misses = sandboxed(target, |machine| {
+            let mut described = 0;
             let missed = untaken.iter().map(|&(_, branch)| {
                 let is_missed = !corpus.features.is_taken_unfinished(branch);
-                is_missed.then(|| nearest(machine, branch, &candidates(branch))).flatten()
+                let (needed, packed) =
+                    is_missed.then(|| nearest(machine, branch, &candidates(branch)))??;
+                described += 1;
+                let inputs = (described <= MOST_MISSES).then(|| {
+                    let input = Input::unpacked(&target.plan, packed);
+                    machine.run(&input);
+                    machine.last_sequence(&input).inputs
+                });
+                Some(NearestMiss { needed, inputs: inputs.unwrap_or_default() })
             });
-            let mut misses: Vec<_> = missed.collect();
-            misses.iter_mut().flatten().skip(MOST_MISSES).for_each(|miss| miss.inputs.clear());
-            misses
+            missed.collect()
         })?;
     }
     let describe = |((step, branch), nearest)| Uncovered {
@@ -85,11 +92,12 @@ fn compares_unsigned(target: &Target<'_>, branch: &BranchInfo) -> bool {
     here.get(nth).is_some_and(|&(_, &unsigned)| unsigned)
 }
 
-fn nearest(
+/// The comparison that had to hold in the run that came closest, and that run's input.
+fn nearest<'p>(
     machine: &mut Machine<'_>,
     branch: usize,
-    candidates: &[&Packed],
-) -> Option<NearestMiss> {
+    candidates: &[&'p Packed],
+) -> Option<(Comparison, &'p Packed)> {
     let (plan, info) = (&machine.target.plan, machine.target.build.program.branches[branch]);
     let is_unsigned = compares_unsigned(machine.target, &info);
     let typed = |number| match number {
@@ -118,8 +126,6 @@ fn nearest(
         }
     }
     let (_, packed, (left, right)) = best?;
-    input.unpack(plan, packed);
-    machine.run(&input);
     let operand = |number: Number| match (number, info.goal.operands) {
         (Number::Whole(0), Operands::Pointers) => Operand::Null,
         (Number::Whole(address), Operands::Pointers) => match address - right.whole() {
@@ -132,5 +138,5 @@ fn nearest(
     };
     let needed =
         Comparison { left: operand(left), relation: info.goal.relation, right: operand(right) };
-    Some(NearestMiss { needed, inputs: machine.last_sequence(&input).inputs })
+    Some((needed, packed))
 }
