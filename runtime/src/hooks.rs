@@ -28,6 +28,7 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_access_range" => entry!(access_range, base, address, size, write, site),
         "__kpath_overrun" => entry!(overrun, offset, size, object_size, flags, site),
         "__kpath_no_overlap" => entry!(no_overlap, to, from, size),
+        "__kpath_difference" => entry!(difference, left, right),
         "__kpath_locals_mark" => entry!(locals_mark),
         "__kpath_local" => entry!(local, native, size, align),
         "__kpath_release_locals" => entry!(release_locals, mark),
@@ -105,6 +106,19 @@ fn overrun(
 fn no_overlap(_: &mut State, to: u64, from: u64, size: u64) -> Result {
     // Compilers copy a struct onto itself with memcpy, so that is allowed.
     if to != from && to.abs_diff(from) < size { end(Fault::Overlap) } else { Ok(()) }
+}
+
+/// `left - right` in a run whose addresses are displaced. Two objects are then far apart.
+fn difference(state: &mut State, left: u64, right: u64) -> Result<u64> {
+    let arena = &state.memory.arena;
+    let [first, second] = [left, right].map(|at| arena.object_at(at).map(|object| object.start));
+    let bytes = left.wrapping_sub(right);
+    if first == second {
+        return Ok(bytes);
+    }
+    state.subtracted_objects = true;
+    let further = u64::from(arena.hook_state().choices.displacement) << 6;
+    Ok(if left > right { bytes.wrapping_add(further) } else { bytes.wrapping_sub(further) })
 }
 
 fn locals_mark(state: &mut State) -> Result<u64> {

@@ -192,6 +192,12 @@ impl Runtime {
         self.state.heap.freed_input
     }
 
+    /// Whether a run with displaced addresses has subtracted pointers into two objects, since the
+    /// last call of this.
+    pub fn take_subtracted_objects(&mut self) -> bool {
+        std::mem::take(&mut self.state.subtracted_objects)
+    }
+
     #[inline]
     pub fn charge(&self, work: Work) {
         self.state.memory.charge(work);

@@ -16,6 +16,8 @@ pub(crate) struct State {
     pub streams: Streams,
     /// Whether `strtok` was given a string in this run. It would otherwise go on with an earlier run's.
     pub strtok_begun: bool,
+    /// Whether pointers into two objects were subtracted, since this was last asked.
+    pub subtracted_objects: bool,
     /// The last run that called `c16rtomb`, which keeps a state too.
     pub last_c16rtomb_run: u64,
     /// The addresses of pointers to checked copies of glibc's three tables of characters.
@@ -49,6 +51,7 @@ impl State {
             stubs: Stubs::default(),
             streams: Streams::new(),
             strtok_begun: false,
+            subtracted_objects: false,
             last_c16rtomb_run: 0,
             character_tables: [0; 3],
             jump_targets: BTreeMap::new(),

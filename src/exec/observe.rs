@@ -89,10 +89,17 @@ fn what_repeats(
     };
 
     let converts = reaches(target).any(|reach| reach.converts_addresses);
-    for displacement in DISPLACEMENTS.into_iter().filter(|_| converts) {
+    let subtracts = reaches(target).any(|reach| reach.subtracts_pointers);
+    for displacement in DISPLACEMENTS.into_iter().filter(|_| converts || subtracts) {
         let mode = Mode { choices: Choices { displacement, ..none }, ..usual };
-        // Code that gets the pointer back by other means than a cast cannot run like this.
-        let Ok(again) = outputs(machine, input, &mode) else { break };
+        let again = outputs(machine, input, &mode);
+        let again = match (again, machine.runtime.take_subtracted_objects()) {
+            (again, true) => again.ok()?,
+            (Ok(again), false) if converts => again,
+            // Nothing rests on an address, or the code gets a pointer back by other means than a
+            // cast, and so cannot run like this.
+            _ => break,
+        };
         entries =
             in_common(entries, again, machine.arena()).filter(|_| machine.steps() == steps)?;
     }

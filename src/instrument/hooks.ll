@@ -15,6 +15,7 @@ declare void @__kpath_no_overlap(ptr, ptr, i64) nounwind
 declare i64 @__kpath_locals_mark() nounwind
 declare ptr @__kpath_local(ptr, i64, i64) nounwind
 declare void @__kpath_release_locals(i64) nounwind
+declare i64 @__kpath_difference(i64, i64) nounwind memory(read, inaccessiblemem: readwrite)
 declare void @__kpath_va_enter(ptr) nounwind
 declare void @__kpath_before(i32, ptr, i64, i32) nounwind
 declare void @__kpath_after(i32, ptr, i64, i64) nounwind
@@ -179,6 +180,19 @@ define i64 @kpath.address_of(i64 %number) alwaysinline {
   %real = call i1 @kpath.is_address(i64 %back)
   %pointer = select i1 %real, i64 %back, i64 %number
   ret i64 %pointer
+}
+
+; A difference of pointers is the same wherever their object lies, provided that they have only one.
+define i64 @kpath.difference(i64 %left, i64 %right) alwaysinline {
+  %units = load i32, ptr $DISPLACEMENT, !tbaa !12
+  %moves = icmp ne i32 %units, 0
+  br i1 %moves, label %displaced, label %plain
+displaced:
+  %other = call i64 @__kpath_difference(i64 %left, i64 %right) cold
+  ret i64 %other
+plain:
+  %bytes = sub i64 %left, %right
+  ret i64 %bytes
 }
 
 define void @kpath.next_fill() alwaysinline {

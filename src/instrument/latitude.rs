@@ -5,6 +5,7 @@
 //! |---|---|
 //! | Which nonzero number `isalpha`, `signbit` and their like yield | `kpath.truth` |
 //! | The number that an address converts to | `kpath.number_of`, `kpath.address_of` |
+//! | How far apart two objects lie | `kpath.difference` |
 //! | Whether two allocations start with the same bytes | `kpath.next_fill` |
 //! | What an initializer leaves in padding | `kpath.scribble` |
 
@@ -30,6 +31,11 @@ pub fn instrument<'m>(function: Node<'m>, editor: &Editor<'m>, reach: &mut Reach
         }
         reach.converts_addresses |= convert_addresses(instruction, editor);
         let Some(next) = instruction.next() else { continue };
+        if instruction.is(Opcode::LLVMSub) && instruction.name().starts_with("sub.ptr.") {
+            let operands = instruction.operands();
+            instruction.replace_with(editor.before(next).call("kpath.difference", &operands));
+            reach.subtracts_pointers = true;
+        }
         if is_truth(instruction) && !instruction.users().into_iter().all(is_test_for_zero) {
             let truth = editor.before(next).call("kpath.truth", &[editor.int(32, 0)]);
             instruction.replace_with(truth);
@@ -63,7 +69,7 @@ fn scribble_on_padding<'m>(copy: Node<'m>, editor: &Editor<'m>) {
 
 /// Returns whether the instruction turns an address into a number.
 fn convert_addresses<'m>(instruction: Node<'m>, editor: &Editor<'m>) -> bool {
-    // A difference of pointers is the same wherever their object lies.
+    // A difference of pointers has a hook of its own.
     if instruction.name().starts_with("sub.ptr.") {
         return false;
     }

@@ -127,6 +127,7 @@ pub struct Reach {
     pub keeps_truths: bool,
     /// It converts an address to a number.
     pub converts_addresses: bool,
+    pub subtracts_pointers: bool,
     /// The constants that values are compared with, and those that are added to them.
     pub integers: BTreeSet<i64>,
     pub offsets: BTreeSet<i64>,
@@ -150,6 +151,7 @@ impl Reach {
         self.uses_float_environment |= other.uses_float_environment;
         self.keeps_truths |= other.keeps_truths;
         self.converts_addresses |= other.converts_addresses;
+        self.subtracts_pointers |= other.subtracts_pointers;
         self.integers.extend(&other.integers);
         self.offsets.extend(&other.offsets);
         self.reals.extend(&other.reals);

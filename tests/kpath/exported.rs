@@ -317,3 +317,17 @@ fn each_test_fixes_the_alignment_that_its_path_needs() {
     scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
     assert_eq!(scratch.json(&["replay", "kpath-out/report.json"])["differences"], 0);
 }
+
+#[test]
+fn no_test_rests_on_the_distance_between_two_objects() {
+    let scratch = Scratch::with(
+        r"//@ requires \valid(end); requires start == \null || start == end || \valid(start);
+        int doubled(char *end, char *start) { if (start == end) return 0; return (int)(end - start) * 2 != 1; }
+        //@ requires \valid(text + (0 .. 3)) && at == text + 2;
+        long offset(char *text, char *at) { return at - text; }",
+    );
+    let report = scratch.json(&["code.c", "-j1", "--runs", "2000"]);
+    assert_eq!(each(&function(&report, "doubled")["tests"], "path"), ["a"]);
+    assert_eq!(function(&report, "offset")["tests"][0]["outputs"]["return"], 2);
+    scratch.assert_tests_pass();
+}
