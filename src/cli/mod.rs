@@ -27,7 +27,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use self::default_command::with_default_command;
 use self::status::Status;
-use crate::exec::{job_state, process};
+use crate::exec::{job_state, process, stack};
 use crate::job::config;
 
 const AFTER_HELP: &str = "\
@@ -78,6 +78,7 @@ pub fn main() -> ExitCode {
         with_default_command(std::env::args_os().collect(), &Cli::command(), has_config);
     let Cli { command, verbose } = Cli::parse_from(arguments);
     verbose::install(verbose);
+    stack::enlarge();
     process::use_one_heap();
     process::silence_panics();
     let status = process::guarded(|| {

@@ -105,6 +105,10 @@ fn instrument(
     called: &[String],
     loops: LoopHooks,
 ) -> Result<(inkwell::module::Module<'static>, Program)> {
+    let is_read = |name: &&String| {
+        sources.project.units[unit].function(name).is_none_or(|function| function.refusal.is_none())
+    };
+    let called = &Vec::from_iter(called.iter().filter(is_read).cloned());
     // Code lives until its process ends, and tearing LLVM down would only take time.
     let context = Box::leak(Box::new(Context::create()));
     pipeline::instrument(

@@ -20,6 +20,7 @@ use seccompiler::{
 };
 
 use super::job_state::interrupted;
+use super::stack;
 
 /// Twice the most that `--max-heap` allows, and as much again for large globals.
 const MOST_MEMORY: u64 = 8 << 30;
@@ -85,6 +86,7 @@ pub fn run(command: &mut Command, patience: Duration) -> Result<Ended> {
     let filter = filter()?;
     let confine = move || {
         set_pdeathsig(Signal::SIGKILL)?;
+        stack::restore()?;
         // If one of these fails, a lower limit is in force already.
         let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
         let _ = setrlimit(Resource::RLIMIT_AS, MOST_MEMORY, MOST_MEMORY);

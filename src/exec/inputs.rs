@@ -31,6 +31,9 @@ impl<'a> Callee<'a> {
     pub fn find(build: &'a Build<'a>, name: &str) -> Result<Self, Failure> {
         let (project, program) = (&build.sources.project, &build.program);
         let function = project.units[build.unit].function(name);
+        if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
+            return Err(Failure::Unsupported(format!("it {refusal}")));
+        }
         let (Some(function), Some(reach)) = (function, program.reach.get(name)) else {
             return Err(Failure::Unsupported("the compiler emits no code for it".to_owned()));
         };
@@ -39,6 +42,12 @@ impl<'a> Callee<'a> {
             return Err(Failure::Unsupported(format!(
                 "it needs `{missing}`, for which kpath can make no stub; give it with --link"
             )));
+        }
+        for &routine in &reach.routines {
+            let (unit, position) = program.routines[routine].origin;
+            if let Function { name, refusal: Some(refusal), .. } = &project.units[unit].functions[position] {
+                return Err(Failure::Unsupported(format!("it calls `{name}`, which {refusal}")));
+            }
         }
         let usage_of = |&routine: &usize| {
             let (unit, position) = program.routines[routine].origin;

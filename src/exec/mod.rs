@@ -17,6 +17,7 @@ mod place;
 pub mod process;
 mod sandbox;
 pub mod shared;
+pub mod stack;
 pub mod target;
 #[cfg(test)]
 mod testing;

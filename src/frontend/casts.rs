@@ -72,7 +72,7 @@ fn find_cast<'a>(
 fn stand_in(declared: TypeId, to: TypeId, is_param: bool, table: &mut TypeTable) -> Option<TypeId> {
     let Kind::Pointer { to: old, to_const } = table.types[declared].kind else { return None };
     let (old, new) = (&table.types[old], &table.types[to]);
-    let is_record = matches!(new.kind, Kind::Record { .. });
+    let is_record = matches!(new.kind, Kind::Record { .. } | Kind::Oversized);
     let fits = match old.kind {
         Kind::Void => is_record || (is_param && new.size > 1),
         Kind::Opaque | Kind::Record { .. } => is_record && new.size > old.size,

@@ -3,12 +3,15 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 
 use super::flags;
 use super::text::{Text, readable};
 use super::toolchain::Toolchain;
 use crate::model::source::Source;
+
+/// What clang exits with when it has found an error in the source or in the flags.
+const REJECTED: i32 = 1;
 
 /// Why a source does not compile, in clang's words.
 pub fn diagnose(toolchain: &Toolchain, source: &Source, text: &Text) -> anyhow::Error {
@@ -36,7 +39,7 @@ pub fn invoke(
         command.args(["-Xclang", "-remap-file", "-Xclang", &mapping]);
     }
     command
-        .args(["-o", "-", "-"])
+        .args(["-fno-crash-diagnostics", "-o", "-", "-"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
@@ -49,6 +52,14 @@ pub fn invoke(
     let output = child.wait_with_output().with_context(cannot_start)?;
     if output.status.success() {
         return Ok(output.stdout);
+    }
+    if output.status.code() != Some(REJECTED) {
+        bail!(
+            "clang crashed on {} ({}). It does so where a chain of operators or of `else if`s is \
+             too long for its stack; split any such chain",
+            source.file,
+            output.status
+        );
     }
     let diagnostics = readable(&output.stderr).replace("In file included from <stdin>:1:\n", "");
     Err(anyhow!(

@@ -5,6 +5,8 @@
 
 #![allow(non_upper_case_globals)]
 
+use std::collections::HashMap;
+
 use clang_sys::*;
 
 use super::libclang::Cursor;
@@ -59,9 +61,20 @@ pub struct Conditions {
 }
 
 pub fn of_body(body: Cursor<'_>) -> Conditions {
-    let mut conditions = Conditions::default();
-    conditions.visit(body);
-    conditions
+    let mut finder = Finder::default();
+    finder.visit(body);
+    let Finder { written, expected, unsigned, .. } = finder;
+    Conditions { written, expected, unsigned }
+}
+
+/// Gathers the fields of [`Conditions`].
+#[derive(Default)]
+struct Finder {
+    written: Vec<SourceCondition>,
+    expected: Vec<ExpectedTest>,
+    unsigned: Vec<bool>,
+    /// What [`Self::folded`] has found for each `&&` and `||`. Every link of a chain asks it of the rest.
+    folds: HashMap<usize, Option<bool>>,
 }
 
 fn is_logical(cursor: Cursor<'_>) -> bool {
@@ -82,23 +95,37 @@ fn under_negations(cursor: Cursor<'_>) -> (Cursor<'_>, bool) {
     (bare, false)
 }
 
-/// The truth of a condition that clang folds away. One with a side effect is kept.
-fn folded(condition: Cursor<'_>) -> Option<bool> {
+/// The truth of a condition other than `&&` and `||`, if it is constant and has no side effect.
+fn constant_truth(condition: Cursor<'_>) -> Option<bool> {
     let value = condition.constant()?;
-    let mut parts = condition.descendants().into_iter().chain([condition]);
-    let mixed = parts.any(|part| {
+    let mixed = condition.descendants().into_iter().any(|part| {
         is_logical(part) && part.operands().first().is_some_and(|left| left.constant().is_none())
     });
     (!mixed).then_some(value != 0)
 }
 
-impl Conditions {
+impl Finder {
+    /// The truth of a condition that clang folds away. One with a side effect is kept.
+    fn folded(&mut self, condition: Cursor<'_>) -> Option<bool> {
+        let (core, odd) = under_negations(condition);
+        let (true, &[left, right]) = (is_logical(core), &core.operands()[..]) else {
+            return constant_truth(condition);
+        };
+        let truth = self.folds.get(&core.expression_identity()).copied().unwrap_or_else(|| {
+            let decides = core.binary_operator() == CXBinaryOperator_LOr;
+            let first = self.folded(left)?;
+            if first == decides { Some(first) } else { self.folded(right) }
+        });
+        self.folds.insert(core.expression_identity(), truth);
+        truth.map(|truth| truth != odd)
+    }
+
     fn visit(&mut self, node: Cursor<'_>) {
         let children = node.children();
         match (node.kind(), &children[..]) {
             (CXCursor_IfStmt | CXCursor_ConditionalOperator, [test, arms @ ..]) => {
                 // clang leaves a dead arm out, unless a `goto` could enter it.
-                match folded(*test) {
+                match self.folded(*test) {
                     Some(truth) if !arms.iter().any(|&arm| has_label(arm)) => {
                         arms.get(usize::from(!truth)).into_iter().for_each(|&arm| self.visit(arm));
                     }
@@ -127,7 +154,7 @@ impl Conditions {
             }
             (CXCursor_BinaryOperator, &[left, right]) if is_logical(node) => {
                 let decides = node.binary_operator() == CXBinaryOperator_LOr;
-                if folded(left) != Some(decides) {
+                if self.folded(left) != Some(decides) {
                     self.branch_on(left);
                     self.value_of(right);
                 }
@@ -172,7 +199,7 @@ impl Conditions {
     fn branch_on(&mut self, condition: Cursor<'_>) {
         let (core, odd) = under_negations(condition);
         match core.operands()[..] {
-            _ if folded(condition).is_some() => {}
+            _ if self.folded(condition).is_some() => {}
             [left, right] if is_logical(core) => {
                 self.branch_on(left);
                 self.branch_on(right);
@@ -210,7 +237,7 @@ impl Conditions {
     fn value_of(&mut self, condition: Cursor<'_>) {
         if is_logical(under_negations(condition).0) {
             self.visit(condition);
-        } else if folded(condition).is_none() {
+        } else if self.folded(condition).is_none() {
             self.atom(condition);
         }
     }
@@ -230,6 +257,7 @@ impl Conditions {
         if text.is_empty() || text.len() > LONGEST_TEXT {
             // It begins or ends inside a macro: show the rest of the line.
             let rest = &start.content[start.offset..];
+            let rest = &rest[..rest.len().min(LONGEST_TEXT)];
             text = rest.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or(rest);
         }
         let end_line = if text.len() == shown.text().len() { end.line } else { start.line };

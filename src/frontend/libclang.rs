@@ -84,6 +84,19 @@ unsafe fn take_string(text: CXString) -> String {
     copy
 }
 
+/// Making an index sets a handler by which a parse that crashes only fails. To run when the stack is
+/// full, it must use the spare stack that Rust gives each thread.
+fn recover_from_stack_overflow() {
+    // SAFETY: all zeros are a valid `sigaction`, and the handler stays the one that it was.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        if libc::sigaction(libc::SIGSEGV, ptr::null(), &mut action) == 0 {
+            action.sa_flags |= libc::SA_ONSTACK;
+            libc::sigaction(libc::SIGSEGV, &action, ptr::null_mut());
+        }
+    }
+}
+
 /// A parsed translation unit.
 pub struct Tree {
     index: CXIndex,
@@ -106,7 +119,9 @@ impl Tree {
             // Making an index registers LLVM's code generators, in a list that has no lock.
             static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
             let _guard = ONE_AT_A_TIME.lock();
-            clang!(clang_createIndex(0, 0))
+            let index = clang!(clang_createIndex(0, 0));
+            recover_from_stack_overflow();
+            index
         };
         let unit = clang!(clang_parseTranslationUnit(
             index,
@@ -442,6 +457,11 @@ impl<'t> Cursor<'t> {
             .collect();
         clang!(clang_disposeTokens(unit, first, count));
         spellings
+    }
+
+    /// A key that is the same for all cursors of one expression.
+    pub fn expression_identity(self) -> usize {
+        self.0.data[1] as usize
     }
 
     /// A key that is the same for all cursors of one declaration.

@@ -1,11 +1,13 @@
 //! From C source to signatures, conditions and LLVM IR, by way of libclang and clang.
 
 mod annotation;
+mod bulk;
 mod casts;
 mod clang;
 pub mod compile;
 pub mod conditions;
 mod database;
+mod depth;
 pub mod files;
 pub mod flags;
 pub mod glue;

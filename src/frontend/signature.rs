@@ -9,7 +9,7 @@ use clang_sys::*;
 use super::conditions::{self, Conditions};
 use super::libclang::Cursor;
 use super::types::TypeTable;
-use super::{annotation, terms, usage};
+use super::{annotation, depth, terms, usage};
 use crate::contract::subject::{Dimension, Param};
 use crate::contract::usage::{Holder, Usage};
 use crate::model::ctype::{Kind, TypeId, Variable};
@@ -35,6 +35,8 @@ pub struct Function {
     pub annotations: Vec<Annotation>,
     pub conditions: Conditions,
     pub usage: Usage,
+    /// Why its body was not read, as a sentence without its subject. It then has no conditions or uses.
+    pub refusal: Option<String>,
     /// What its body converts pointers to point to.
     pub(super) casts: Vec<(Holder, TypeId)>,
 }
@@ -53,7 +55,11 @@ pub fn read(
     table: &mut TypeTable,
 ) -> Option<Function> {
     let body = *definition.children().iter().rfind(|c| c.kind() == CXCursor_CompoundStmt)?;
-    let collected = usage::collect(definition, body);
+    let refusal = depth::refusal(body);
+    let readable = Some(body).filter(|_| refusal.is_none());
+    let (usage, casts) = (readable.map(|body| usage::collect(definition, body)))
+        .map(|collected| (collected.usage, collected.casts))
+        .unwrap_or_default();
     let mut params: Vec<Param> = Vec::new();
     for (index, param) in definition.parameters().into_iter().enumerate() {
         let ty = table.add_parameter(param.ty());
@@ -92,13 +98,10 @@ pub fn read(
         returns: table.add(definition.ty().result(), &example_call),
         params,
         annotations,
-        conditions: conditions::of_body(body),
-        casts: collected
-            .casts
-            .into_iter()
-            .map(|(holder, to)| (holder, table.add(to, "0")))
-            .collect(),
-        usage: collected.usage,
+        conditions: readable.map(conditions::of_body).unwrap_or_default(),
+        casts: casts.into_iter().map(|(holder, to)| (holder, table.add(to, "0"))).collect(),
+        usage,
+        refusal,
     })
 }
 

@@ -9,6 +9,9 @@ use crate::contract::expr::{Binary, Expr};
 use crate::contract::tree::binary;
 use crate::contract::usage::UNKNOWN;
 
+/// No one writes a deeper index or bound. libclang evaluates all that is below each level.
+const MOST_LEVELS: usize = 32;
+
 /// Without parentheses and conversions of any kind.
 pub fn uncast(cursor: Cursor<'_>) -> Cursor<'_> {
     let bare = cursor.bare();
@@ -45,10 +48,16 @@ pub fn index_term(index: Cursor<'_>) -> Expr {
 /// An integer expression in the contract language, where it is simple enough. It serves to bound
 /// indexes, so `%` and `&` become their highest results.
 pub fn term(cursor: Cursor<'_>) -> Option<Expr> {
+    term_within(cursor, MOST_LEVELS)
+}
+
+fn term_within(cursor: Cursor<'_>, levels: usize) -> Option<Expr> {
     let node = uncast(cursor);
     if let Some(value) = node.constant() {
         return Some(Expr::Int(value));
     }
+    let below = levels.checked_sub(1)?;
+    let term = |operand| term_within(operand, below);
     let first = |operand| Some(Expr::Index(Box::new(term(operand)?), Box::new(Expr::Int(0))));
     match (node.kind(), &node.operands()[..]) {
         (CXCursor_DeclRefExpr, _) => Some(Expr::Name(node.name())),

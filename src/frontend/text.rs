@@ -63,10 +63,14 @@ pub fn readable(bytes: &[u8]) -> String {
 /// The column, in the normalised text, of the byte at `offset`.
 pub fn column_at(bytes: &[u8], offset: usize) -> u32 {
     let before = &bytes[..offset.min(bytes.len())];
-    let start =
-        before.iter().rposition(|&byte| byte == b'\n' || byte == b'\r').map_or(0, |i| i + 1);
+    let start = memchr::memrchr2(b'\n', b'\r', before).map_or(0, |i| i + 1);
     let line = &before[start..];
-    readable(line.strip_prefix(BOM).unwrap_or(line)).len() as u32 + 1
+    // Generated code has lines with thousands of conditions, so the usual case copies nothing.
+    let len = match line.is_ascii() {
+        true => line.len(),
+        false => readable(line.strip_prefix(BOM).unwrap_or(line)).len(),
+    };
+    len as u32 + 1
 }
 
 #[cfg(test)]

@@ -6,6 +6,7 @@ use std::collections::HashMap;
 
 use clang_sys::*;
 
+use super::bulk::Scales;
 use super::libclang::Type;
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, VA_LIST_ELEMENT};
 
@@ -14,6 +15,7 @@ pub struct TypeTable {
     pub types: Types,
     /// By a key that tells types apart, mostly their spelling.
     known: HashMap<String, TypeId>,
+    scales: Scales,
 }
 
 impl TypeTable {
@@ -96,6 +98,7 @@ impl TypeTable {
     fn kind_of(&mut self, ty: Type<'_>, example_value: &str) -> Kind {
         let plain = ty.plain();
         match plain.kind() {
+            _ if self.scales.is_oversized(plain) => Kind::Oversized,
             CXType_Void => Kind::Void,
             CXType_Bool => Kind::Bool,
             CXType_Char_S => Kind::Char,

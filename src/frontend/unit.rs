@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::Result;
 use clang_sys::*;
+use indexmap::IndexMap;
 
 pub use self::renumbering::Renumbering;
 use super::files::SourceFile;
@@ -139,7 +140,7 @@ struct Reader<'t> {
     /// Enumerations, and structs since they may hold one.
     enumerations: Vec<Cursor<'t>>,
     imports: BTreeMap<String, Import>,
-    globals: Vec<Global>,
+    globals: IndexMap<String, Global>,
 }
 
 impl<'t> Reader<'t> {
@@ -209,19 +210,14 @@ impl<'t> Reader<'t> {
     fn global(&mut self, declaration: Cursor<'t>) -> &mut Global {
         let name = declaration.name();
         let ty = self.table.add(declaration.ty(), &name);
-        let index =
-            self.globals.iter().position(|g| g.variable.name == name).unwrap_or_else(|| {
-                self.globals.push(Global {
-                    variable: Variable { name, ty, declared_len: None },
-                    constant: declaration.ty().is_const(),
-                    defined: false,
-                    external: declaration.linkage() == CXLinkage_External,
-                    used: false,
-                    visible: false,
-                });
-                self.globals.len() - 1
-            });
-        let global = &mut self.globals[index];
+        let global = self.globals.entry(name.clone()).or_insert_with(|| Global {
+            variable: Variable { name, ty, declared_len: None },
+            constant: declaration.ty().is_const(),
+            defined: false,
+            external: declaration.linkage() == CXLinkage_External,
+            used: false,
+            visible: false,
+        });
         global.defined |= declaration.is_definition() || !declaration.is_declared_extern();
         if self.table.types[ty].size > 0 {
             global.variable.ty = ty;
@@ -244,7 +240,7 @@ impl<'t> Reader<'t> {
             renumberings.push(Renumbering::of(definition));
         }
         casts::apply(&mut functions, &mut self.table);
-        for global in self.globals.iter_mut().filter(|global| global.used && !global.defined) {
+        for global in self.globals.values_mut().filter(|global| global.used && !global.defined) {
             let completed = self.table.completed(global.variable.ty, UNKNOWN_ARRAY_LEN);
             if completed != global.variable.ty {
                 global.variable.declared_len = Some(UNKNOWN_ARRAY_LEN);
@@ -255,7 +251,7 @@ impl<'t> Reader<'t> {
         let texts = comments.chain(clauses.iter().map(String::as_str));
         let macros = annotation::macros_for(texts, tree, &self.macros, &self.enumerations);
         source.types = self.table.types;
-        let (imports, globals) = (self.imports, self.globals);
+        let (imports, globals) = (self.imports, self.globals.into_values().collect());
         Unit {
             source,
             text,

@@ -24,7 +24,7 @@ use crate::contract::intervals::Intervals;
 use crate::contract::subject::Dimension;
 use crate::contract::tree::mentions;
 use crate::contract::usage::Holder;
-use crate::model::ctype::{CType, Kind, TypeId, Types, VA_LIST_ELEMENT};
+use crate::model::ctype::{CType, Kind, MOST_LEVELS, MOST_MEMBERS, TypeId, Types, VA_LIST_ELEMENT};
 
 /// A variable, a member or an element that is to be given a shape. The parameters or members beside
 /// it come with it, since one of them may be its length.
@@ -168,6 +168,7 @@ impl<'a> Builder<'a> {
             Kind::Pointer { to, .. } => self.pointer(types, lvalue, to),
             Kind::Array { .. } | Kind::Complex { .. } => self.inline_array(types, lvalue),
             Kind::Record { .. } => self.record(types, variable.ty, &variable.place, None),
+            Kind::Oversized => Err(oversized(variable)),
             _ if ty.is_number() => Ok(self.number(&variable.place, ty, Layout::of(ty))),
             _ if self.depth == 0 && matches!(variable.holder, Holder::Param(_)) => {
                 Err(unsupported(variable, ty))
@@ -182,5 +183,13 @@ fn unsupported(variable: &Neighbour, ty: &CType) -> Failure {
     Failure::Unsupported(format!(
         "kpath cannot make a value of type `{what}` for `{}`",
         variable.name
+    ))
+}
+
+fn oversized(variable: &Neighbour) -> Failure {
+    Failure::Unsupported(format!(
+        "the type of `{}` has more than {MOST_MEMBERS} members, nested ones included, or more than \
+         {MOST_LEVELS} levels; test a function that takes only a part of it",
+        variable.place
     ))
 }

@@ -21,6 +21,9 @@ const SOURCE_BLOCKS: [&str; 7] = ["if.", "land.", "lor.", "cond.", "for.", "whil
 /// that only keep the order.
 const AT_SAME_PLACE: u32 = 3;
 const IN_ORDER_ONLY: u32 = 1;
+/// How much further than the lengths demand a pair may be from the diagonal. Nearly all that is left
+/// unpaired is dead code, which is on one side only.
+const MOST_DRIFT: usize = 64;
 
 /// An instruction that tests a condition.
 #[derive(Clone, Copy, Debug)]
@@ -157,18 +160,27 @@ fn best_alignment(
     columns: usize,
     score: impl Fn(usize, usize) -> u32,
 ) -> Vec<(usize, usize)> {
-    let mut best = vec![vec![0; columns + 1]; rows + 1];
+    let band = |i: usize| {
+        let last = i + columns.saturating_sub(rows) + MOST_DRIFT;
+        i.saturating_sub(rows.saturating_sub(columns) + MOST_DRIFT)..columns.min(last + 1)
+    };
+    let mut totals: Vec<Vec<u32>> = (0..=rows).map(|i| vec![0; band(i).len()]).collect();
+    let best = |totals: &[Vec<u32>], i: usize, j: usize| {
+        j.checked_sub(band(i).start).and_then(|at| totals[i].get(at)).copied().unwrap_or(0)
+    };
     for i in (0..rows).rev() {
-        for j in (0..columns).rev() {
-            best[i][j] = (best[i + 1][j + 1] + score(i, j)).max(best[i + 1][j]).max(best[i][j + 1]);
+        for j in band(i).rev() {
+            let unpaired = best(&totals, i + 1, j).max(best(&totals, i, j + 1));
+            totals[i][j - band(i).start] = unpaired.max(best(&totals, i + 1, j + 1) + score(i, j));
         }
     }
+    let best = |i, j| best(&totals, i, j);
     let (mut i, mut j, mut pairs) = (0, 0, Vec::new());
     while i < rows && j < columns {
-        if score(i, j) > 0 && best[i][j] == best[i + 1][j + 1] + score(i, j) {
+        if score(i, j) > 0 && best(i, j) == best(i + 1, j + 1) + score(i, j) {
             pairs.push((i, j));
             (i, j) = (i + 1, j + 1);
-        } else if best[i][j] == best[i + 1][j] {
+        } else if best(i, j) == best(i + 1, j) {
             i += 1;
         } else {
             j += 1;
@@ -229,5 +241,19 @@ mod tests {
         let scores = [[1, 3, 0], [3, 0, 1]];
         assert_eq!(best_alignment(2, 3, |row, column| scores[row][column]), [(0, 1), (1, 2)]);
         assert!(best_alignment(2, 2, |_, _| 0).is_empty());
+    }
+
+    #[test]
+    fn the_work_of_an_alignment_grows_with_the_length_and_not_its_square() {
+        let work = |rows: usize| {
+            let asked = std::cell::Cell::new(0);
+            let score = |row, column| {
+                asked.set(asked.get() + 1);
+                u32::from(column == row + 1)
+            };
+            assert_eq!(best_alignment(rows, rows + 1, score).len(), rows);
+            asked.get()
+        };
+        assert!(work(5_000) < 11 * work(500));
     }
 }

@@ -4,24 +4,45 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 
 use super::decisions::{is_logical, under_negations};
-use super::ir::{Node, Opcode};
+use super::ir::{Class, Node, Opcode};
 use super::link::ORIGIN;
 use super::steps::Probe;
+use crate::frontend::conditions::Case;
 use crate::frontend::unit::Renumbering;
 use crate::model::routine::Segment;
+
+/// A phi, and the value that it gets.
+type Incoming<'m> = (Node<'m>, Node<'m>);
 
 pub struct Flow<'m> {
     /// The condition that is recorded before each anchor.
     anchors: HashMap<Node<'m>, usize>,
+    /// For a jump from one block to another, each `&&` and `||` there with the value that it gets.
+    logical: HashMap<(Node<'m>, Node<'m>), Vec<Incoming<'m>>>,
+    /// For a block that only ends an `if` or a `?:` within others, the block that ends the outermost.
+    outermost_ends: HashMap<Node<'m>, Node<'m>>,
     /// Those of the function. Code from elsewhere, as from an `#include` in its body, has others.
     lines: RangeInclusive<u32>,
     renumbering: Renumbering,
 }
 
 impl<'m> Flow<'m> {
-    pub fn new(probes: &[Probe<'m>], lines: RangeInclusive<u32>, renumbering: Renumbering) -> Self {
+    pub fn new(function: Node<'m>, probes: &[Probe<'m>], lines: RangeInclusive<u32>, renumbering: Renumbering) -> Self {
+        let (mut logical, mut outermost_ends) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
+        for block in function.blocks().into_iter().rev() {
+            for phi in block.instructions().into_iter().take_while(|&phi| is_logical(phi)) {
+                for (value, from) in phi.incoming() {
+                    logical.entry((from, block)).or_default().push((phi, value));
+                }
+            }
+            if let Some(outer) = enclosing_end(block) {
+                outermost_ends.insert(block, *outermost_ends.get(&outer).unwrap_or(&outer));
+            }
+        }
         Flow {
             anchors: probes.iter().map(|probe| (probe.decision.anchor, probe.condition)).collect(),
+            logical,
+            outermost_ends,
             lines,
             renumbering,
         }
@@ -36,27 +57,43 @@ impl<'m> Flow<'m> {
         self.follow(function.blocks().first().map(|block| block.opening()), HashMap::new())
     }
 
-    /// What follows one branch of a condition, by its position among them.
-    pub fn after(&self, probe: &Probe<'m>, arm: usize) -> Segment {
+    /// What follows each branch of a condition, in their order.
+    pub fn after(&self, probe: &Probe<'m>) -> Vec<Segment> {
         let decision = &probe.decision;
-        let (anchor, value) = (decision.anchor, (arm == 0) != decision.inverted);
-        let mut known = HashMap::new();
-        let (core, odd) = under_negations(decision.value());
-        known.insert(core, value != odd);
-        let successors = anchor.block().successors();
-        let successor = match anchor.opcode() {
-            Some(Opcode::LLVMSelect) => return self.follow(anchor.next(), known),
-            Some(Opcode::LLVMSwitch) => {
-                let mut values = anchor.operands().into_iter().skip(1).filter_map(Node::int);
-                let position_of_case = probe
-                    .cases
-                    .get(arm)
-                    .and_then(|case| values.position(|v| v as u32 == case.lo as u32));
-                successors.get(position_of_case.map_or(0, |position| position + 1))
-            }
-            _ => successors.get(usize::from(!value)).or(successors.first()),
+        let (anchor, successors) = (decision.anchor, decision.anchor.block().successors());
+        let into = |successor: Option<&Node<'m>>, mut known| {
+            let first = successor.map(|&block| self.enter(anchor.block(), block, &mut known));
+            self.follow(first, known)
         };
-        self.follow(successor.map(|&successor| enter(anchor.block(), successor, &mut known)), known)
+        if decision.is_switch() {
+            let values = anchor.operands().into_iter().skip(1).filter_map(Node::int);
+            let targets: HashMap<i64, _> = values.zip(&successors[1..]).collect();
+            let unused_bits = match decision.value().class() {
+                Class::Int(bits) => 64 - bits.min(64),
+                _ => 0,
+            };
+            let target = |case: &Case| targets.get(&((case.lo as i64) << unused_bits >> unused_bits));
+            let arms = probe.cases.iter().map(target).chain([None]);
+            return arms.map(|arm| into(arm.copied().or(successors.first()), HashMap::new())).collect();
+        }
+        let (core, odd) = under_negations(decision.value());
+        let segment = |value: bool| {
+            let known = HashMap::from([(core, value != odd)]);
+            match anchor.is(Opcode::LLVMSelect) {
+                true => self.follow(anchor.next(), known),
+                false => into(successors.get(usize::from(!value)).or(successors.first()), known),
+            }
+        };
+        vec![segment(!decision.inverted), segment(decision.inverted)]
+    }
+
+    /// Goes from one block into the next: notes what that settles of its `&&` and `||`, and returns
+    /// the first instruction that matters.
+    fn enter(&self, from: Node<'m>, block: Node<'m>, known: &mut HashMap<Node<'m>, bool>) -> Node<'m> {
+        for &(phi, value) in self.logical.get(&(from, block)).into_iter().flatten() {
+            known.extend(truth(value, known).map(|truth| (phi, truth)));
+        }
+        self.outermost_ends.get(&block).unwrap_or(&block).opening()
     }
 
     /// The segment that begins at an instruction. `known` holds the truth values that the way there
@@ -109,7 +146,7 @@ impl<'m> Flow<'m> {
                 };
                 successor
                     .filter(|&&successor| seen.insert(successor))
-                    .map(|&successor| enter(block, successor, &mut known))
+                    .map(|&successor| self.enter(block, successor, &mut known))
             });
         }
         calls.sort();
@@ -130,14 +167,12 @@ fn truth<'m>(value: Node<'m>, known: &HashMap<Node<'m>, bool>) -> Option<bool> {
         .map(|truth| truth != odd)
 }
 
-/// Goes from one block into the next: notes what that settles of its `&&` and `||`, and returns its
-/// first instruction.
-fn enter<'m>(from: Node<'m>, block: Node<'m>, known: &mut HashMap<Node<'m>, bool>) -> Node<'m> {
-    for phi in block.instructions().into_iter().take_while(|&instruction| is_logical(instruction)) {
-        let value = phi.incoming().into_iter().find(|&(_, source)| source == from);
-        known.extend(value.and_then(|(value, _)| truth(value, known)).map(|truth| (phi, truth)));
-    }
-    block.opening()
+/// If a block does nothing but end an `if` or a `?:` and go on to the end of another: that end. A
+/// chain of `else if`s has as many of those as arms.
+fn enclosing_end(block: Node<'_>) -> Option<Node<'_>> {
+    let is_end = |block: Node<'_>| ["if.end", "cond.end"].iter().any(|n| block.name().starts_with(n));
+    let [next] = block.successors()[..] else { return None };
+    (block.opening() == block.terminator() && is_end(block) && is_end(next)).then_some(next)
 }
 
 #[cfg(test)]

@@ -1,15 +1,13 @@
 //! Reads off a test what must hold of its operands for each branch to be taken.
 
+use std::ops::RangeInclusive;
+
 use super::decisions::{Decision, under_negations};
 use super::ir::{Class, IntPredicate, Node, Opcode, RealPredicate};
 use super::program::{Goal, Operands};
 use crate::frontend::conditions::Case;
 use crate::model::comparison::Relation;
 use crate::model::routine::Direction;
-
-/// A value for the `default` of a `switch` is sought from zero up to here. Only a range such as
-/// `case 0 ... INT_MAX` covers more, and walking through that would take too long.
-const LAST_DEFAULT_TRIED: i128 = 1 << 16;
 
 /// `goal` is what makes the condition true.
 pub fn both_ways(goal: Goal) -> Vec<(Direction, Goal)> {
@@ -32,13 +30,14 @@ pub fn of_cases(goal: Goal, cases: &[Case]) -> Vec<(Direction, Goal)> {
             },
         )
     };
-    let unlabelled = (0..).find(|value| {
-        cases.iter().all(|case| !(case.lo..=case.hi).contains(value)) || *value > LAST_DEFAULT_TRIED
-    });
+    let mut ranges: Vec<_> = cases.iter().map(|case| case.lo..=case.hi).collect();
+    ranges.sort_by_key(|range| *range.start());
+    let step_over = |value, range: &RangeInclusive<i128>| if range.contains(&value) { range.end() + 1 } else { value };
+    let unlabelled = ranges.iter().fold(0, step_over);
     cases
         .iter()
         .map(|case| arm(Direction::Case(case.lo, case.hi), case.lo))
-        .chain([arm(Direction::Default, unlabelled.unwrap_or(0))])
+        .chain([arm(Direction::Default, unlabelled)])
         .collect()
 }
 

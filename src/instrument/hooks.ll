@@ -52,6 +52,28 @@ runtime:
   ret void
 }
 
+; The branch that a switch takes. The table has %count pairs of a first value and a branch, rising from 0.
+define i32 @kpath.branch_of(ptr %table, i64 %count, i64 %value) noinline nounwind memory(argmem: read) {
+entry:
+  br label %halve
+halve:
+  %first = phi i64 [ 0, %entry ], [ %next, %halve ]
+  %left = phi i64 [ %count, %entry ], [ %rest, %halve ]
+  %half = lshr i64 %left, 1
+  %middle = add i64 %first, %half
+  %pair = getelementptr [2 x i64], ptr %table, i64 %middle
+  %start = load i64, ptr %pair
+  %reached = icmp ule i64 %start, %value
+  %next = select i1 %reached, i64 %middle, i64 %first
+  %rest = sub i64 %left, %half
+  %more = icmp ugt i64 %rest, 1
+  br i1 %more, label %halve, label %done
+done:
+  %found = getelementptr [2 x i64], ptr %table, i64 %next, i64 1
+  %branch = load i32, ptr %found
+  ret i32 %branch
+}
+
 ; An access through a pointer that was derived from %base.
 define void @kpath.check(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site) alwaysinline {
   %origin = ptrtoint ptr %base to i64

@@ -3,7 +3,7 @@
 //! A loop's test is the condition, simple or compound, that every turn passes and that can leave it.
 //! Where there are several, the one that `for`, `while` or `do` made is preferred, and then the first.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use petgraph::algo::dominators;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -80,21 +80,32 @@ fn find<'m>(function: Node<'m>, probes: &[Probe<'m>]) -> Vec<Loop<'m>> {
     }
     let dominators = dominators::simple_fast(&graph, entry);
     let predecessors = |block| graph.neighbors_directed(block, petgraph::Incoming);
+    let with_step: HashSet<_> =
+        probes.iter().map(|probe| index[&probe.decision.anchor.block()]).collect();
     let describe = |(&header, latches): (&NodeIndex, &Vec<NodeIndex>)| {
-        let mut after_header = BTreeSet::new();
-        let mut search = petgraph::visit::Dfs::new(&graph, header);
-        after_header.extend(std::iter::from_fn(|| search.next(&graph)));
+        // The blocks on every way to a latch, as far back as the header.
+        let above = |&latch: &NodeIndex| {
+            let up = |&block: &NodeIndex| dominators.immediate_dominator(block).filter(|_| block != header);
+            std::iter::successors(Some(latch), up).collect::<BTreeSet<_>>()
+        };
+        let above: Vec<_> = latches.iter().map(above).collect();
+        // Only where a `goto` enters the loop can a way back from a latch miss the header.
+        let after_header = above.iter().any(|blocks| !blocks.contains(&header)).then(|| {
+            let mut search = petgraph::visit::Dfs::new(&graph, header);
+            std::iter::from_fn(|| search.next(&graph)).collect::<BTreeSet<_>>()
+        });
+        let may_be_inside = |block| match &after_header {
+            Some(blocks) => blocks.contains(&block),
+            None => dominators.dominators(block).is_some(),
+        };
         let (mut body, mut open) = (BTreeSet::from([header]), latches.clone());
         while let Some(block) = open.pop() {
-            if after_header.contains(&block) && body.insert(block) {
+            if may_be_inside(block) && body.insert(block) {
                 open.extend(predecessors(block));
             }
         }
         let mut in_every_turn = body.clone();
-        for &latch in latches {
-            let above: BTreeSet<_> = dominators.dominators(latch).into_iter().flatten().collect();
-            in_every_turn.retain(|block| above.contains(block));
-        }
+        in_every_turn.retain(|block| above.iter().all(|blocks| blocks.contains(block)));
         let exit_from = |block: Node<'m>| match block.successors()[..] {
             [yes, no] if body.contains(&index[&yes]) != body.contains(&index[&no]) => {
                 Some(Edge { from: block, taken_if: !body.contains(&index[&yes]) })
@@ -120,9 +131,7 @@ fn find<'m>(function: Node<'m>, probes: &[Probe<'m>]) -> Vec<Loop<'m>> {
                 .map(|b| blocks[b.index()])
                 .collect(),
             test: tests().find(is_of_loop_statement).or_else(|| tests().next()).unwrap_or_default(),
-            has_step: probes
-                .iter()
-                .any(|probe| in_every_turn.contains(&index[&probe.decision.anchor.block()])),
+            has_step: in_every_turn.iter().any(|block| with_step.contains(block)),
             exits,
         }
     };
@@ -156,16 +165,15 @@ fn staying_edges<'m>(head: Node<'m>, inside: &dyn Fn(Node<'m>) -> bool) -> Optio
 
 /// The probes, each with a value of what it tests, after which an operand of `user` is sure to be
 /// `wanted`. There are several where the operand is the result of `&&` or `||`.
+///
+/// `probes` has the index of each by the instruction and the operand that it tests.
 fn deciders<'m>(
-    probes: &[Probe<'m>],
+    probes: &HashMap<(Node<'m>, usize), usize>,
     user: Node<'m>,
     operand: usize,
     wanted: bool,
 ) -> Vec<Decider> {
-    if let Some(probe) = probes
-        .iter()
-        .position(|probe| probe.decision.user == user && probe.decision.operand == operand)
-    {
+    if let Some(&probe) = probes.get(&(user, operand)) {
         return vec![Decider { probe, value: wanted }];
     }
     let (phi, odd) = under_negations(user.operand(operand));
@@ -191,12 +199,14 @@ pub fn instrument<'m>(
     program: &mut Program,
 ) {
     let loops = find(function, probes);
+    let tested = probes.iter().map(|probe| (probe.decision.user, probe.decision.operand));
+    let by_operand = tested.zip(0..).collect();
     let (mut capped, mut counted) = (Vec::new(), Vec::new());
     for this_loop in &loops {
         let id = editor.int(32, program.loops.len() as u64);
         let deciders_of = |edges: &[Edge<'m>]| -> Vec<Decider> {
             let of_edge =
-                |edge: &Edge<'m>| deciders(probes, edge.from.terminator(), 0, edge.taken_if);
+                |edge: &Edge<'m>| deciders(&by_operand, edge.from.terminator(), 0, edge.taken_if);
             edges.iter().flat_map(of_edge).collect()
         };
         let branches = |deciders: &[Decider]| {

@@ -26,6 +26,10 @@ pub fn add<'m>(
         decision.condition = Some(written.len());
         written.push(unwritten(decision, written.len()));
     }
+    let mut decisions_of = vec![Vec::new(); written.len()];
+    for &decision in &decisions {
+        decision.condition.into_iter().for_each(|index| decisions_of[index].push(decision));
+    }
     let mut used: Vec<usize> = decisions.iter().filter_map(|decision| decision.condition).collect();
     // Within one use of a macro, the order of its expansion decides.
     used.sort_by_key(|&index| (written[index].span.0, written[index].order));
@@ -37,7 +41,7 @@ pub fn add<'m>(
     for (condition, &index) in used.iter().enumerate() {
         let (in_source, first) = (&written[index], program.branches.len());
         let mut directions = Vec::new();
-        for &decision in decisions.iter().filter(|decision| decision.condition == Some(index)) {
+        for &decision in &decisions_of[index] {
             let (goal, compared) = goals::of_test(&decision);
             let cases = in_source.cases.clone().unwrap_or_default();
             directions = if decision.is_switch() {
@@ -76,10 +80,11 @@ pub fn add<'m>(
         });
     }
     let renumbering = project.units[unit].renumberings[position].clone();
-    let flow = Flow::new(&probes, source.line..=source.end_line, renumbering);
+    let flow = Flow::new(function, &probes, source.line..=source.end_line, renumbering);
     for probe in &probes {
-        for (arm, branch) in conditions[probe.condition].branches.iter_mut().enumerate() {
-            branch.then = flow.after(probe, arm);
+        let branches = conditions[probe.condition].branches.iter_mut();
+        for (branch, segment) in branches.zip(flow.after(probe)) {
+            branch.then = segment;
         }
     }
     let (name, file, entry) =

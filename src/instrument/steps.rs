@@ -6,9 +6,15 @@
 //!                              br i1 %less, …
 //! ```
 
+use std::collections::BTreeMap;
+
 use super::decisions::Decision;
 use super::ir::{Class, Editor, IntPredicate, Node};
 use crate::frontend::conditions::Case;
+
+/// The branch of a `switch` with more labels than this is looked up in a table. With fewer, it is
+/// quicker to compare with each.
+const FEW_CASES: usize = 32;
 
 /// A decision with all that is needed to record a step there.
 pub struct Probe<'m> {
@@ -53,8 +59,41 @@ impl<'m> Probe<'m> {
         chosen
     }
 
+    /// Pairs of a value, as an unsigned number of so many bits, and the branch that is taken from
+    /// there up to the next pair's.
+    fn table(&self, bits: u32) -> Vec<[u64; 2]> {
+        let unsigned = |value: i128| value as u64 & u64::MAX >> (64 - bits);
+        let default = self.first_branch + self.cases.len();
+        let ranges = || (self.first_branch..).zip(&self.cases).filter(|(_, case)| case.lo <= case.hi);
+        let mut starts = BTreeMap::from([(0, default)]);
+        starts.extend(ranges().map(|(_, case)| (unsigned(case.hi + 1), default)));
+        for (branch, case) in ranges() {
+            starts.insert(unsigned(case.lo), branch);
+            // As `case -1 ... 1` does, it goes on from the greatest number to zero.
+            if unsigned(case.hi) < unsigned(case.lo) {
+                starts.insert(0, branch);
+            }
+        }
+        starts.into_iter().map(|(value, branch)| [value, branch as u64]).collect()
+    }
+
+    /// Adds code before the anchor whose result is the number of the branch that is taken.
+    fn branch(&self, editor: &Editor<'m>) -> Node<'m> {
+        let value = self.decision.value();
+        match value.class() {
+            Class::Int(bits @ ..=64) if self.cases.len() > FEW_CASES => {
+                // The code runs in this process and its forks, and lives until they end.
+                let table = self.table(bits).leak();
+                let address = editor.address(table.as_ptr().expose_provenance() as u64);
+                let arguments = [address, editor.int(64, table.len() as u64), value];
+                editor.before(self.decision.anchor).call("kpath.branch_of", &arguments)
+            }
+            _ => self.choose(editor, |branch| editor.int(32, branch as u64)),
+        }
+    }
+
     pub fn record(&self, editor: &Editor<'m>) {
-        let branch = self.choose(editor, |branch| editor.int(32, branch as u64));
+        let branch = self.branch(editor);
         let (left, right) = self.compared.unwrap_or((self.decision.value(), editor.int(64, 0)));
         editor.call(
             "kpath.step",

@@ -116,6 +116,8 @@ pub struct Profile<'a> {
     roles: Vec<Vec<(usize, bool)>>,
     counts: Vec<u32>,
     turns: Vec<u32>,
+    /// For each loop, a bit for each of its `classes`.
+    seen: Vec<u8>,
     /// Each branch that the path takes, once.
     pub taken: Vec<u16>,
     /// Each loop with how it was left: after no turn (0), one (1) or many (2).
@@ -135,6 +137,7 @@ impl<'a> Profile<'a> {
             roles,
             counts,
             turns,
+            seen: vec![0; problem.loops.len()],
             taken: Vec::new(),
             classes: Vec::new(),
         }
@@ -154,7 +157,7 @@ impl<'a> Profile<'a> {
             self.counts[branch] = 0;
             self.roles[branch].iter().for_each(|&(id, _)| self.turns[id] = 0);
         }
-        self.classes.clear();
+        self.classes.drain(..).for_each(|(id, _)| self.seen[id] = 0);
         for &step in steps {
             let count = &mut self.counts[usize::from(step)];
             if *count == 0 {
@@ -167,7 +170,8 @@ impl<'a> Profile<'a> {
                     continue;
                 }
                 let class = (id, std::mem::take(&mut self.turns[id]).min(2) as u8);
-                if !self.classes.contains(&class) && !self.loops[id].stay.is_empty() {
+                if self.seen[id] & 1 << class.1 == 0 && !self.loops[id].stay.is_empty() {
+                    self.seen[id] |= 1 << class.1;
                     self.classes.push(class);
                 }
             }

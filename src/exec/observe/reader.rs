@@ -22,6 +22,8 @@ use crate::model::value::{RETURN, Value};
 /// about a page.
 const MOST_NUMBERS: u64 = 1024;
 const MOST_RECORDS: u64 = 32;
+/// Nor more parts of one parameter, global or result, since arrays of arrays multiply those.
+const MOST_PARTS: u64 = 1 << 15;
 /// Pointers followed from a parameter or the result: well past the longest list that is drawn.
 const DEEPEST: usize = 16;
 /// Of an object with no more parts than this, those that stay the same are checked too, since that
@@ -57,6 +59,8 @@ pub struct Reader<'a> {
     /// Missing before the call.
     before: Option<&'a Reading>,
     found: Reading,
+    /// What is left of [`MOST_PARTS`].
+    parts_left: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -69,6 +73,7 @@ impl<'a> Reader<'a> {
             named: HashMap::new(),
             before,
             found: Reading::default(),
+            parts_left: MOST_PARTS,
         }
     }
 
@@ -102,6 +107,7 @@ impl<'a> Reader<'a> {
         }
         for (index, (param, object)) in target.function.params.iter().zip(objects).enumerate() {
             let (name, first) = (&param.variable.name, self.found.entries.len());
+            self.parts_left = MOST_PARTS;
             let pointee = match &target.plan.roots[index].shape {
                 Shape::Pointer { pointee, .. } => Some(pointee.own()),
                 _ => None,
@@ -127,16 +133,14 @@ impl<'a> Reader<'a> {
             let written = target.evidence.of(&Holder::Param(index)).uses.written && !is_const;
             self.keep_if_few(first, written && object.is_some());
         }
+        let visible = target.unit().globals.iter().filter(|global| global.visible);
+        let visible: HashMap<_, _> = visible.map(|global| (&global.variable.name, global)).collect();
         for &index in &target.reach.globals {
             let placed = &target.build.program.globals[index];
             let hidden = |name: &String| {
                 target.function.params.iter().any(|param| param.variable.name == *name)
             };
-            let declared = target
-                .unit()
-                .globals
-                .iter()
-                .find(|g| Some(&g.variable.name) == placed.name.as_ref() && g.visible);
+            let declared = placed.name.as_ref().and_then(|name| visible.get(name));
             let fits = |ty: TypeId| self.types[ty].size <= placed.size;
             if let Some(global) = declared
                 .map(|g| &g.variable)
@@ -144,6 +148,7 @@ impl<'a> Reader<'a> {
                 .filter(|g| !is_absent(&target.plan, self.input, &g.name))
             {
                 let first = self.found.entries.len();
+                self.parts_left = MOST_PARTS;
                 self.value(&global.name, placed.address, global.ty, top);
                 self.keep_if_few(
                     first,
@@ -154,6 +159,7 @@ impl<'a> Reader<'a> {
         }
         if result_last {
             let others = self.found.entries.len();
+            self.parts_left = MOST_PARTS;
             self.result();
             self.found.entries.rotate_left(others);
         }
@@ -285,6 +291,8 @@ impl<'a> Reader<'a> {
     }
 
     fn value(&mut self, key: &str, at: u64, id: TypeId, context: Context) {
+        let Some(left) = self.parts_left.checked_sub(1) else { return };
+        self.parts_left = left;
         let ty = &self.types[id];
         match ty.kind {
             Kind::Pointer { to, .. } => {

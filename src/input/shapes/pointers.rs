@@ -79,6 +79,7 @@ impl Builder<'_> {
             Kind::Unsupported if self.depth == 0 && matches!(pointer.holder, Holder::Param(_)) => {
                 return Err(unsupported(pointer, &types[to]));
             }
+            Kind::Oversized => return Err(super::oversized(pointer)),
             Kind::Opaque | Kind::Unsupported => Pointee::Opaque,
             _ if recursive && !stated.is_stated() => {
                 match self.back_link(types, to, &pointer.name, uses.null_tested) {
