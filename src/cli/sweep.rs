@@ -7,19 +7,22 @@ use std::str::FromStr;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::output::write_folder;
+use super::output::{lock_folder, write_locked};
 use super::status::Status;
 use super::study::{DataArgs, OutputArgs, studied};
+use crate::emit::folder::Lock;
 use crate::emit::{self, study_text::sweep as shown};
 use crate::exec::process;
 use crate::job::arguments::SourceArgs;
 use crate::job::report_builder::{self, FunctionResult};
+use crate::job::stored;
 use crate::job::workload::Workload;
 use crate::model::report::Report;
 use crate::model::study::{Sweep, Sweeps};
 use crate::model::value::describe;
 use crate::study::sweep::sweep;
 
+const FILE_NAME: &str = "sweep.json";
 /// Each size takes about a second, so a longer list is likely a slip.
 const MOST_SIZES: u64 = 1_000;
 /// The greatest value of `--max-len`, which a size replaces.
@@ -88,7 +91,9 @@ pub fn run(args: &Args) -> Result<Status> {
     );
     let workload = Workload::load(&args.sources)?;
     let chosen = workload.only_function()?;
-    args.output.check(&["sweep.json", "report.json", "Makefile", emit::html::FILE_NAME])?;
+    args.output.check(&[FILE_NAME, stored::file::FILE_NAME, "Makefile", emit::html::FILE_NAME])?;
+    let folder = args.output.folder.as_deref();
+    let lock = folder.map(|folder| claim(folder, &chosen.name)).transpose()?;
     let build = workload.build_for_sweeps(&workload.functions)?;
     let sizes =
         args.sizes.as_ref().map_or(vec![None], |sizes| sizes.0.iter().copied().map(Some).collect());
@@ -124,8 +129,8 @@ pub fn run(args: &Args) -> Result<Status> {
         Some(_) => serde_json::to_value(&series),
         None => serde_json::to_value(&series.sweeps[0]),
     }?;
-    if let Some(folder) = &args.output.folder {
-        write(folder, &json, &series.sweeps, &report_builder::build(&workload.sources, tested))?;
+    if let Some((folder, lock)) = folder.zip(lock) {
+        write(&lock, folder, &json, &series.sweeps, &report_builder::build(&workload.sources, tested))?;
     }
     let notes = series.sweeps.iter().flat_map(|sweep| &sweep.notes);
     args.output.print(
@@ -146,14 +151,30 @@ fn text(args: &Args, sweeps: &[Sweep]) -> String {
     rounds.chain([shown::levels(sweeps)]).collect()
 }
 
+/// Locks the folder, unless it has tests that a sweep of `function` does not make again.
+fn claim(folder: &Path, function: &str) -> Result<Lock> {
+    let lock = lock_folder(folder)?;
+    if folder.join(stored::file::FILE_NAME).exists() {
+        let is_of_function = |report: Report| report.functions.iter().all(|it| it.name == function);
+        // `gen` and `merge` remove the file of a sweep.
+        ensure!(
+            folder.join(FILE_NAME).exists() && is_of_function(stored::file::read(folder)?),
+            "{} has tests that a sweep of `{function}` would replace; choose another folder with -o",
+            folder.display()
+        );
+    }
+    Ok(lock)
+}
+
 fn write(
+    lock: &Lock,
     folder: &Path,
     result: &serde_json::Value,
     sweeps: &[Sweep],
     report: &Report,
 ) -> Result<()> {
     let mut files = emit::outputs::files(report, folder, &[])?;
-    files.add("sweep.json", emit::json::text(result)?);
+    files.add(FILE_NAME, emit::json::text(result)?);
     files.add(emit::html::FILE_NAME, emit::html::sweeps(sweeps, report));
-    write_folder(folder, &files)
+    write_locked(lock, folder, &files)
 }

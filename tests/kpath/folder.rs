@@ -218,3 +218,18 @@ fn a_copy_of_the_project_tests_its_own_headers_and_library() {
     );
     scratch.kpath(&["replay", folder]).expect(1);
 }
+
+#[test]
+fn a_sweep_replaces_no_tests_but_those_of_an_earlier_sweep_of_its_function() {
+    let scratch = Scratch::with(TWO);
+    let sweep = |name, folder| scratch.kpath(&["sweep", "code.c", "-f", name, "-o", folder]);
+    scratch.kpath(&["code.c", "-f", "one"]).expect(0);
+    sweep("two", "swept").expect(0);
+    for folder in ["kpath-out", "swept"] {
+        let tests = || scratch.read(&format!("{folder}/test_code.c"));
+        let before = tests();
+        sweep("one", folder).fails_with(&[folder, "has tests", "-o"]);
+        assert_eq!(tests(), before);
+    }
+    sweep("two", "swept").expect(0);
+}
