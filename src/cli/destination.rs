@@ -8,6 +8,7 @@ use super::output::{lock_folder, write_locked};
 use crate::emit::folder::{self, Files, Lock};
 use crate::emit::outputs::{self, Format, Output};
 use crate::emit::wording::{count, printable};
+use crate::job::stored::file::Damage;
 use crate::job::stored::keep::{Combined, Removal};
 use crate::job::stored::{self, moves};
 use crate::model::report::{FunctionReport, Report};
@@ -27,7 +28,6 @@ impl<'a> Destination<'a> {
         formats: &'a [Format],
         project_paths: Vec<PathBuf>,
     ) -> Result<Self> {
-        stored::file::check_replaceable(folder)?;
         folder::check(
             folder,
             &[stored::file::FILE_NAME, "Makefile", crate::emit::html::FILE_NAME],
@@ -35,12 +35,23 @@ impl<'a> Destination<'a> {
         Ok(Destination { folder, formats, project_paths, lock: lock_folder(folder)? })
     }
 
-    /// The report that the folder holds, if any, with its paths brought up to date.
-    pub fn earlier_report(&self) -> Result<Option<Report>> {
-        if !self.folder.join(stored::file::FILE_NAME).exists() {
-            return Ok(None);
-        }
-        let mut report = stored::file::read(self.folder)?;
+    /// The report that the folder holds, if any, with its paths brought up to date. A damaged one is
+    /// an error only if it `is_needed`.
+    pub fn earlier_report(&self, is_needed: bool) -> Result<Option<Report>> {
+        let file = self.folder.join(stored::file::FILE_NAME);
+        let read = match is_needed {
+            _ if !file.exists() => return Ok(None),
+            true => Ok(stored::file::read(&file)?),
+            false => stored::file::read_if_sound(&file)?,
+        };
+        let mut report = match read {
+            Ok(report) => report,
+            Err(Damage(cause)) => {
+                let what = printable(&format!("{} is damaged: {cause}", file.display()));
+                eprintln!("warning: {what}; only the functions of this job will have tests");
+                return Ok(None);
+            }
+        };
         moves::update_paths(&mut report, self.folder, &[]);
         Ok(Some(report))
     }
@@ -49,10 +60,8 @@ impl<'a> Destination<'a> {
     pub fn write(&self, combined: &Combined, job: &Report, mut files: Files) -> Result<()> {
         eprint!("{}", outputs::warnings(job, self.formats));
         let (report, formats) = (&combined.report, self.formats);
-        let mut project_paths = self.project_paths.clone();
-        project_paths.extend(report.sources.iter().map(|source| PathBuf::from(&source.path)));
-        let rendered =
-            Output { report, job, formats, project_paths: &project_paths }.files(self.folder);
+        let project_paths = &self.project_paths;
+        let rendered = Output { report, job, formats, project_paths }.files(self.folder);
         files.extend(with_advice_on_kept_tests(rendered, combined)?);
         write_locked(&self.lock, self.folder, &files)?;
         eprint!("{}", printable(&notes(combined)));

@@ -83,7 +83,8 @@ pub fn run(args: &Args) -> Result<Status> {
     let removal = |unit, name: &str| removal(&workload, &args.sources, unit, name);
     let mut combined = keep::combine(earlier, &report, Some(&removal));
     if !args.no_verify && !config.project.no_verify {
-        leave_out_failing_tests(&mut combined, &mut report, workload.jobs)?;
+        leave_out_failing_tests(&mut combined, report.interrupted, workload.jobs)?;
+        combined.pass_tests_back(&mut report);
     }
     destination.write(&combined, &report, files)?;
     let status = show_report(&report, folder, args.json)?;
@@ -91,17 +92,13 @@ pub fn run(args: &Args) -> Result<Status> {
     Ok(if contract_errors.is_empty() { status } else { Status::Failed })
 }
 
-/// A missing report is no error, so that the same command serves the first time and later. Nor is a
-/// damaged one, unless the user wants to resume from it.
+/// A missing report is no error, so that the same command serves the first time and later.
 fn earlier_report(
     destination: &Destination<'_>,
     workload: &Workload,
     resumes: bool,
 ) -> Result<Option<Report>> {
-    let mut earlier = match destination.earlier_report() {
-        Err(_) if !resumes => None,
-        earlier => earlier?,
-    };
+    let mut earlier = destination.earlier_report(resumes)?;
     if earlier.is_none() && resumes {
         let folder = destination.folder.display();
         eprintln!("note: {folder} has no report to resume from; starting afresh");

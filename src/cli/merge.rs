@@ -38,12 +38,12 @@ pub fn run(args: &Args) -> Result<Status> {
         folder.display()
     );
     let destination = Destination::open(folder, &args.emit, Vec::new())?;
+    let earlier = destination.earlier_report(false)?;
     let mut report = merge::merge(&args.shards)?;
     // The tests include the sources, which may lie elsewhere than where the shards ran.
     for moved in moves::update_paths(&mut report, folder, &[]) {
         log::info!("using {} in place of {}", moved.to.display(), moved.from.display());
     }
-    let earlier = destination.earlier_report().unwrap_or_default();
     destination.write(&keep::combine(earlier, &report, None), &report, Files::default())?;
     if report.interrupted {
         eprintln!("warning: a shard was interrupted, so the result is partial; run that one again");

@@ -6,20 +6,19 @@ use super::destination::with_advice_on_kept_tests;
 use crate::emit::c::test_name;
 use crate::emit::wording::printable;
 use crate::job::stored::keep::Combined;
-use crate::model::report::Report;
 use crate::verify::{self, Failure, Verdict};
 
-/// Runs the suites that have new tests. One of those that fails is left out of both reports.
+/// Runs the suites that have new tests. One of those that fails is left out.
 pub fn leave_out_failing_tests(
     combined: &mut Combined,
-    report: &mut Report,
+    interrupted: bool,
     jobs: usize,
 ) -> Result<()> {
     let has_new_tests = |source| {
         let mut functions = combined.report.functions.iter().zip(&combined.origins);
         functions.any(|(function, origin)| origin.is_some() && function.source == source)
     };
-    let verdict = match report.interrupted {
+    let verdict = match interrupted {
         true => Ok(Verdict::Interrupted),
         false => verify::run(&combined.report, has_new_tests, jobs),
     };
@@ -38,19 +37,10 @@ pub fn leave_out_failing_tests(
         }
     };
     verify::leave_out(combined, &failures);
-    for Failure { function, test, why } in &failures {
-        let (origin, function) =
-            (combined.origins[*function], &combined.report.functions[*function]);
-        match origin {
-            Some(at) => {
-                let searched = &mut report.functions[at];
-                (searched.tests, searched.notes) = (function.tests.clone(), function.notes.clone());
-            }
-            None => {
-                let name = test_name(&function.name, *test);
-                eprintln!("warning: {}", printable(&format!("the kept test {name} fails: {why}")));
-            }
-        }
+    let is_kept = |failure: &&Failure| combined.origins[failure.function].is_none();
+    for Failure { function, test, why } in failures.iter().filter(is_kept) {
+        let name = test_name(&combined.report.functions[*function].name, *test);
+        eprintln!("warning: {}", printable(&format!("the kept test {name} fails: {why}")));
     }
     Ok(())
 }

@@ -20,20 +20,20 @@ pub struct Environment {
     /// Empty if it cannot be found.
     pub current_folder: PathBuf,
     pub now: SystemTime,
-    /// The files of the sources that were asked for and could be read, by index in the report.
+    /// The files of the sources that were asked for and could be read, by index in the job's report.
     pub source_bytes: HashMap<usize, Vec<u8>>,
 }
 
 impl Environment {
-    /// `wanted_sources` are the indexes of the sources whose files some format needs.
+    /// `report` is all that `dir` is to hold. `wanted_sources` are the files that some format needs,
+    /// each with its key for `source_bytes`.
     pub fn read(
         report: &Report,
         dir: &Path,
         project_paths: &[PathBuf],
-        wanted_sources: &[usize],
+        wanted_sources: &[(usize, &str)],
     ) -> Result<Environment> {
-        let read_source =
-            |&index: &usize| Some((index, fs::read(&report.sources.get(index)?.path).ok()?));
+        let read_source = |&(index, path): &(usize, &str)| Some((index, fs::read(path).ok()?));
         let output_folder =
             real_path(dir).with_context(|| format!("cannot find {}", dir.display()))?;
         let current_folder = std::env::current_dir().unwrap_or_default();

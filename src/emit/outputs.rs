@@ -49,7 +49,9 @@ impl Output<'_> {
             true => testcomp::hashed_sources(self.job),
             false => Vec::new(),
         };
-        self.render(&Environment::read(self.job, dir, self.project_paths, &wanted_sources)?)
+        let with_path = |index: usize| Some((index, self.job.sources.get(index)?.path.as_str()));
+        let wanted: Vec<_> = wanted_sources.into_iter().filter_map(with_path).collect();
+        self.render(&Environment::read(self.report, dir, self.project_paths, &wanted)?)
     }
 
     fn render(&self, environment: &Environment) -> Result<Files> {

@@ -14,13 +14,11 @@ use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::{Signal, killpg};
 use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::Pid;
-use seccompiler::{
-    BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter,
-    SeccompRule, TargetArch,
-};
+use seccompiler::{BpfProgram, SeccompAction, SeccompCmpOp};
 
 use super::job_state::interrupted;
 use super::stack;
+use super::system_calls::{self, OnlyIf};
 
 /// Twice the most that `--max-heap` allows, and as much again for large globals.
 const MOST_MEMORY: u64 = 8 << 30;
@@ -131,20 +129,13 @@ fn wait(pid: Pid, output: &File, patience: Duration) {
 
 /// Any other call fails, as if the system lacked it. glibc then falls back on an older one.
 fn filter() -> Result<BpfProgram> {
-    let only_if = |argument, operation| -> Result<Vec<SeccompRule>> {
-        let condition = SeccompCondition::new(argument, SeccompCmpArgLen::Dword, operation, 0)?;
-        Ok(vec![SeccompRule::new(vec![condition])?])
-    };
     let changes_a_file = (libc::O_ACCMODE | libc::O_CREAT | libc::O_TRUNC) as u64;
-    let rules = ALLOWED.into_iter().map(|call| (call, Vec::new())).chain([
-        (libc::SYS_openat, only_if(2, SeccompCmpOp::MaskedEq(changes_a_file))?),
+    let conditional = [
+        OnlyIf(libc::SYS_openat, 2, SeccompCmpOp::MaskedEq(changes_a_file), 0),
         // Process 0 is the caller.
-        (libc::SYS_prlimit64, only_if(0, SeccompCmpOp::Eq)?),
-    ]);
-    let refuse = SeccompAction::Errno(libc::ENOSYS as u32);
-    let filter =
-        SeccompFilter::new(rules.collect(), refuse, SeccompAction::Allow, TargetArch::x86_64)?;
-    Ok(filter.try_into()?)
+        OnlyIf(libc::SYS_prlimit64, 0, SeccompCmpOp::Eq, 0),
+    ];
+    system_calls::filter(&ALLOWED, conditional, SeccompAction::Errno(libc::ENOSYS as u32))
 }
 
 #[cfg(test)]

@@ -18,6 +18,7 @@ pub mod process;
 mod sandbox;
 pub mod shared;
 pub mod stack;
+mod system_calls;
 pub mod target;
 #[cfg(test)]
 mod testing;

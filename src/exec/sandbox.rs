@@ -5,10 +5,9 @@ use kpath_runtime::layout::PAGE;
 use libc::{FUTEX_PRIVATE_FLAG, FUTEX_WAKE};
 use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::{SigSet, Signal};
-use seccompiler::{
-    BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter,
-    SeccompRule, TargetArch,
-};
+use seccompiler::{SeccompAction, SeccompCmpOp};
+
+use super::system_calls::{self, OnlyIf};
 
 /// Address space beyond what the worker has when it starts: twice the most that `--max-heap` allows.
 const MORE_MEMORY: u64 = 4 << 30;
@@ -27,14 +26,6 @@ pub fn enter(channel: i32) -> Result<()> {
     // Ctrl-C reaches every process of the job. A worker learns of it from its parent's flag, since
     // the handler makes a system call that is not allowed here.
     SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM]).thread_block()?;
-    let only_if = |argument, operation, value| -> Result<Vec<SeccompRule>> {
-        Ok(vec![SeccompRule::new(vec![SeccompCondition::new(
-            argument,
-            SeccompCmpArgLen::Dword,
-            operation,
-            value,
-        )?])?])
-    };
     let anonymous = libc::MAP_ANONYMOUS as u64;
     let harmless = [
         libc::SYS_brk,
@@ -48,20 +39,15 @@ pub fn enter(channel: i32) -> Result<()> {
         libc::SYS_sysinfo,
         libc::SYS_restart_syscall,
     ];
-    let rules = harmless.into_iter().map(|call| (call, Vec::new())).chain([
-        (libc::SYS_mmap, only_if(3, SeccompCmpOp::MaskedEq(anonymous), anonymous)?),
+    let conditional = [
+        OnlyIf(libc::SYS_mmap, 3, SeccompCmpOp::MaskedEq(anonymous), anonymous),
         // Unwinding a panic wakes waiters, of which there are none.
-        (libc::SYS_futex, only_if(1, SeccompCmpOp::Eq, (FUTEX_WAKE | FUTEX_PRIVATE_FLAG) as u64)?),
-        (libc::SYS_sendto, only_if(0, SeccompCmpOp::Eq, channel as u64)?),
-        (libc::SYS_recvfrom, only_if(0, SeccompCmpOp::Eq, channel as u64)?),
-    ]);
-    let filter = SeccompFilter::new(
-        rules.collect(),
-        SeccompAction::Trap,
-        SeccompAction::Allow,
-        TargetArch::x86_64,
-    )?;
-    seccompiler::apply_filter(&BpfProgram::try_from(filter)?).context(
+        OnlyIf(libc::SYS_futex, 1, SeccompCmpOp::Eq, (FUTEX_WAKE | FUTEX_PRIVATE_FLAG) as u64),
+        OnlyIf(libc::SYS_sendto, 0, SeccompCmpOp::Eq, channel as u64),
+        OnlyIf(libc::SYS_recvfrom, 0, SeccompCmpOp::Eq, channel as u64),
+    ];
+    let filter = system_calls::filter(&harmless, conditional, SeccompAction::Trap)?;
+    seccompiler::apply_filter(&filter).context(
         "this system does not allow seccomp filters, and kpath runs no code without its sandbox",
     )
 }

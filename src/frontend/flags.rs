@@ -12,12 +12,13 @@ mod effect;
 mod host;
 mod paths;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 pub use self::adopt::{Adopted, Adopter, Compilation, check_runnable};
 pub use self::differences::{Difference, Differences};
+use self::command_line::Argument;
 use crate::model::source::Source;
 
 /// Lets clang accept what older compilers only warned about.
@@ -38,6 +39,16 @@ pub fn with_user_flags(source: &Source, words: &[String], directory: &Path) -> R
     adopter.add_user_flags(&given(source), directory)?;
     adopter.add_user_flags(words, directory)?;
     adopter.adopt(&Compilation::default(), &|_| false)
+}
+
+/// The headers and their folders that some flags name, as they are written. `directory` is where the
+/// flags were given.
+pub fn header_paths(words: &[String], directory: &Path) -> Vec<PathBuf> {
+    let path = |argument| match argument {
+        Argument::Flag(flag) if paths::is_about_headers(&flag) => flag.value.map(PathBuf::from),
+        _ => None,
+    };
+    command_line::parse(words, directory).into_iter().filter_map(path).collect()
 }
 
 /// Adds what the text itself calls for: a header's implementation macro, and fixed values for

@@ -233,3 +233,14 @@ fn a_sweep_replaces_no_tests_but_those_of_an_earlier_sweep_of_its_function() {
     }
     sweep("two", "swept").expect(0);
 }
+
+#[test]
+fn a_damaged_report_does_not_cost_the_other_functions_their_tests_in_silence() {
+    let scratch = Scratch::with(TWO);
+    scratch.kpath(&["code.c"]).expect(0);
+    let conflict = format!("<<<<<<< HEAD\n{}", scratch.read("kpath-out/report.json"));
+    scratch.write("kpath-out/report.json", &conflict);
+    let ran = scratch.kpath(&["code.c", "-f", "one"]).expect(0);
+    assert!(ran.stderr.contains("report.json is damaged"), "{}", ran.stderr);
+    assert_eq!(scratch.read("kpath-out/saved/1/report.json"), conflict);
+}

@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 
 use super::cross::Platform;
-
-/// So many files are named, which keeps a warning to a line or two. Flags are all named.
-const MOST_FILES: usize = 4;
+use crate::model::report::listed;
 
 /// Each has a list of the flags or files that it is about.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -100,10 +98,7 @@ fn joined(list: &IndexSet<String>, between: &str) -> String {
 
 fn warning(difference: &Difference, list: &IndexSet<String>) -> Option<String> {
     let flags = joined(list, ", ");
-    let mut files = joined(&list.iter().take(MOST_FILES).cloned().collect(), ", ");
-    if list.len() > MOST_FILES {
-        files += &format!(" and {} more", list.len() - MOST_FILES);
-    }
+    let files = listed(list);
     Some(match difference {
         Difference::OfTarget | Difference::ForTarget => return None,
         Difference::LeftOut => {

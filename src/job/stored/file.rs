@@ -13,6 +13,9 @@ use crate::model::spelling::SpelledReport;
 
 pub const FILE_NAME: &str = "report.json";
 
+/// What is wrong with a report.
+pub struct Damage(pub String);
+
 /// The part of a report that every format has.
 #[derive(Deserialize)]
 struct Header {
@@ -32,28 +35,34 @@ pub fn read(path: &Path) -> Result<Report> {
         "there is no report at {}; name a folder that `kpath gen` wrote",
         file.display()
     );
-    let text = Text::read(&file)?.normalised();
-    refuse_newer(&file, &text)?;
-    let mut report = parse(&text).map_err(|cause| {
+    read_if_sound(&file)?.map_err(|Damage(cause)| {
         anyhow!(
-            "{} is damaged, or is no report of `kpath gen`: {cause:#}; restore it, or write it anew \
+            "{} is damaged, or is no report of `kpath gen`: {cause}; restore it, or write it anew \
              with `kpath gen` and no --resume",
             file.display()
         )
-    })?;
+    })
+}
+
+/// Like [`read`] of a file that exists, for a caller that can do without a damaged report. One that
+/// only a later kpath could write again is an error all the same.
+pub fn read_if_sound(file: &Path) -> Result<Result<Report, Damage>> {
+    let text = Text::read(file)?.normalised();
+    let parsed = parse(&text);
+    if !parsed.as_ref().is_ok_and(|report| report.format <= RELATIVE_FORMAT) {
+        refuse_newer(file, &text)?;
+    }
+    let mut report = match parsed {
+        Ok(report) => report,
+        Err(cause) => return Ok(Err(Damage(format!("{cause:#}")))),
+    };
     if report.format == RELATIVE_FORMAT {
         let folder = file.canonicalize()?.with_file_name("");
         places::change_paths(&mut report, |path| Some(places::resolve(&folder, path)));
         report.format = FORMAT;
     }
     log::info!("read {}, which kpath {} wrote", file.display(), report.version);
-    Ok(report)
-}
-
-/// Fails if the folder has a report that only a later kpath could write again.
-pub fn check_replaceable(folder: &Path) -> Result<()> {
-    let file = folder.join(FILE_NAME);
-    Text::read(&file).map_or(Ok(()), |text| refuse_newer(&file, &text.normalised()))
+    Ok(Ok(report))
 }
 
 fn refuse_newer(file: &Path, text: &str) -> Result<()> {

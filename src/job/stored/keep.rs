@@ -7,9 +7,9 @@ mod transfer;
 
 use std::path::Path;
 
-use self::lookup::{result_for, source_at, with_links};
+use self::lookup::{result_for, source_at};
 use self::transfer::Transfer;
-use crate::frontend::text::Text;
+use super::sources::{text_at, with_links, words};
 use crate::model::places;
 use crate::model::report::{FunctionReport, Report, Stop};
 
@@ -41,6 +41,16 @@ impl Combined {
     fn keeping_nothing(report: &Report) -> Combined {
         let origins = (0..report.functions.len()).map(Some).collect();
         Combined { report: report.clone(), origins, removed: Vec::new() }
+    }
+
+    /// Gives the job's report the tests and notes that its functions have here, where they differ.
+    pub fn pass_tests_back(&self, job: &mut Report) {
+        for (function, origin) in self.report.functions.iter().zip(&self.origins) {
+            let Some(searched) = origin.map(|at| &mut job.functions[at]) else { continue };
+            if searched.tests != function.tests {
+                (searched.tests, searched.notes) = (function.tests.clone(), function.notes.clone());
+            }
+        }
     }
 
     /// The kept functions that have tests or findings.
@@ -132,12 +142,9 @@ fn removal_by_text(report: &Report, function: &FunctionReport) -> Option<Removal
     }
     let routine = report.routines_of(function).into_iter().next();
     let listing = routine.and_then(|routine| report.listing(&routine.file));
-    let names_it = |text: &str| {
-        text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == function.name)
-    };
+    let names_it = |text: &str| words(text).any(|word| word == function.name);
     // A macro may have made the name, and then it never stood in the text.
     let listing = listing.filter(|listing| names_it(&listing.text))?;
     let path = if listing.path.is_empty() { &source.path } else { &listing.path };
-    let text = Text::read(Path::new(path)).map(|text| text.normalised()).unwrap_or_default();
-    (!names_it(&text)).then_some(Removal::FunctionGone)
+    (!names_it(&text_at(Path::new(path)))).then_some(Removal::FunctionGone)
 }

@@ -15,5 +15,6 @@ mod mapping;
 pub mod moves;
 pub mod replay;
 pub mod resume;
+mod sources;
 mod type_import;
 mod validation;

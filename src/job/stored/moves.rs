@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Component, Path, PathBuf};
 use std::str::FromStr;
 
-use crate::frontend::text::Text;
+use super::sources::{text_at, words};
 use crate::model::report::Report;
 use crate::model::source::Source;
 
@@ -130,8 +130,8 @@ fn included_by_tests(folder: &Path) -> HashSet<PathBuf> {
 
 /// Tells a source from another file that merely has its name.
 fn names_a_routine_of(report: &Report, source: &Source, path: &Path) -> bool {
-    let text = Text::read(path).map(|text| text.normalised()).unwrap_or_default();
-    let words: HashSet<&str> = text.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+    let text = text_at(path);
+    let words: HashSet<&str> = words(&text).collect();
     let mut routines =
         report.routines.iter().filter(|routine| routine.file == source.file).peekable();
     routines.peek().is_none() || routines.any(|routine| words.contains(routine.name.as_str()))

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use super::differences;
 use super::mapping::StoredFunction;
+use super::sources::{are_same, with_links};
 use crate::exec::target::Target;
-use crate::frontend::flags;
 use crate::frontend::text::Text;
 use crate::input::walk::{Input, Keep};
 use crate::job::selection::ChosenFunction;
@@ -59,9 +59,7 @@ impl<'a> Resumption<'a> {
     pub fn still_valid(&self) -> Option<FunctionReport> {
         let (earlier, old, target) = (self.earlier, self.stored.report, self.target);
         let sources = target.build.sources;
-        let content = |source: &Source| (source.digest.clone(), flags::portable(source));
-        let then = &earlier.sources[old.source];
-        let then = [then].into_iter().chain(then.links.iter().map(|&at| &earlier.sources[at]));
+        let then = with_links(earlier, &earlier.sources[old.source]);
         let now = &target.unit().source;
         let linked = now.links.iter().map(|&at| &sources.project.units[at].source);
         let is_valid = earlier.version == env!("CARGO_PKG_VERSION")
@@ -71,7 +69,7 @@ impl<'a> Resumption<'a> {
             && (old.stop != Stop::Skipped && old.settings == target.settings)
             // A budget in seconds gives another result each time.
             && old.settings.time.is_none()
-            && then.map(content).eq([now].into_iter().chain(linked).map(content))
+            && are_same(then, [now].into_iter().chain(linked))
             && earlier.libraries == sources.libraries.paths
             && earlier.routines_of(old) == target.routines()
             && old.signature == Some(target.signature())

@@ -1,7 +1,6 @@
 //! Finds in one report what another has.
 
 use crate::model::report::{FunctionReport, Report};
-use crate::model::source::Source;
 
 pub fn source_at(report: &Report, path: &str) -> Option<usize> {
     report.sources.iter().position(|source| source.path == path)
@@ -14,8 +13,4 @@ pub fn result_for(report: &Report, other: &Report, function: &FunctionReport) ->
         found.name == function.name && report.sources[found.source].path == *path
     };
     report.functions.iter().position(is_it)
-}
-
-pub fn with_links<'a>(report: &'a Report, source: &'a Source) -> impl Iterator<Item = &'a Source> {
-    std::iter::once(source).chain(source.links.iter().map(|&index| &report.sources[index]))
 }

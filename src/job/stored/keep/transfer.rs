@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-use super::lookup::{result_for, source_at, with_links};
-use crate::frontend::flags;
+use super::lookup::{result_for, source_at};
 use crate::job::report_builder::RoutineTable;
+use crate::job::stored::sources::{are_same, with_links};
 use crate::job::stored::type_import::TypeImport;
 use crate::model::report::{FunctionReport, Report};
 use crate::model::source::{Listing, Source, Stub, StubRole};
@@ -42,7 +42,8 @@ impl<'a> Transfer<'a> {
         let mut is_outdated = earlier.version != self.new.version;
         match source_at(self.new, &source.path) {
             Some(index) => {
-                is_outdated |= !self.is_unchanged(source, &self.new.sources[index]);
+                let today = with_links(self.new, &self.new.sources[index]);
+                is_outdated |= !are_same(with_links(earlier, source), today);
                 self.fit_to_source(&mut function, index);
             }
             None => function.source = self.take_over(old.source),
@@ -54,11 +55,6 @@ impl<'a> Transfer<'a> {
             }
         }
         FunctionReport { routines: self.routines.add(routines), ..function }
-    }
-
-    fn is_unchanged(&self, old: &Source, new: &Source) -> bool {
-        let content = |source: &Source| (source.digest.clone(), flags::portable(source));
-        with_links(self.earlier, old).map(content).eq(with_links(self.new, new).map(content))
     }
 
     /// Has a function use today's reading of its source, with which its tests share a program.
