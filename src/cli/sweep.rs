@@ -130,7 +130,13 @@ pub fn run(args: &Args) -> Result<Status> {
         None => serde_json::to_value(&series.sweeps[0]),
     }?;
     if let Some((folder, lock)) = folder.zip(lock) {
-        write(&lock, folder, &json, &series.sweeps, &report_builder::build(&workload.sources, tested))?;
+        write(
+            &lock,
+            folder,
+            &json,
+            &series.sweeps,
+            &report_builder::build(&workload.sources, tested),
+        )?;
     }
     let notes = series.sweeps.iter().flat_map(|sweep| &sweep.notes);
     args.output.print(

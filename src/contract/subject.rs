@@ -41,10 +41,7 @@ impl Subject<'_> {
             Expr::Name(name) => self.variables().find(|v| v.name == *name).map(|v| v.ty),
             Expr::Cast(Type::Pointer(_), pointer) => self.type_of(pointer),
             Expr::Index(base, _) => self.types.element(self.type_of(base)?),
-            Expr::Member(base, name) => {
-                let members = self.types.members(self.type_of(base)?);
-                members.iter().find(|member| member.name == *name).map(|member| member.ty)
-            }
+            Expr::Member(base, name) => self.types.member_type(self.type_of(base)?, name),
             _ => None,
         }
     }

@@ -68,7 +68,7 @@ impl<'a> Build<'a> {
     ) -> Result<Self> {
         let started = Instant::now();
         let (mut module, program) = instrument(sources, unit, called, loops)?;
-        let code = Code::compile(&mut module, program.size, &sources.libraries)?;
+        let code = Code::compile(&mut module, &program, &sources.libraries)?;
         // Compile now, so that the processes forked for the functions share the code.
         if let Some(first) = called.iter().find(|name| program.reach.contains_key(*name)) {
             code.address(&format!("{THUNK_PREFIX}{first}"))?;

@@ -32,7 +32,7 @@ impl<'a> Callee<'a> {
         let (project, program) = (&build.sources.project, &build.program);
         let function = project.units[build.unit].function(name);
         if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
-            return Err(Failure::Unsupported(format!("it {refusal}")));
+            return Err(Failure::Unsupported(format!("it {}", refusal.reason)));
         }
         let (Some(function), Some(reach)) = (function, program.reach.get(name)) else {
             return Err(Failure::Unsupported("the compiler emits no code for it".to_owned()));
@@ -45,8 +45,13 @@ impl<'a> Callee<'a> {
         }
         for &routine in &reach.routines {
             let (unit, position) = program.routines[routine].origin;
-            if let Function { name, refusal: Some(refusal), .. } = &project.units[unit].functions[position] {
-                return Err(Failure::Unsupported(format!("it calls `{name}`, which {refusal}")));
+            if let Function { name, refusal: Some(refusal), .. } =
+                &project.units[unit].functions[position]
+            {
+                return Err(Failure::Unsupported(format!(
+                    "it calls `{name}`, which {}",
+                    refusal.reason
+                )));
             }
         }
         let usage_of = |&routine: &usize| {

@@ -19,15 +19,20 @@ use inkwell::module::{Linkage, Module};
 
 use super::libraries::Libraries;
 use crate::instrument::pipeline::run_passes;
+use crate::instrument::program::Program;
 
 const INLINE_HOOKS: &str = "always-inline,globaldce";
 const TIDY: &str = "function(sroa,early-cse<memssa>,simplifycfg)";
+/// The time of `simplifycfg` grows with the square of the ways that lead to one block.
+const TIDY_WITHIN_BLOCKS: &str = "function(sroa,early-cse<memssa>)";
 const THOROUGH: &str = "cgscc(inline),function(instcombine<no-verify-fixpoint>,jump-threading,\
     loop-mssa(loop-rotate,licm,simple-loop-unswitch),gvn,instcombine<no-verify-fixpoint>,dse,simplifycfg)";
 /// The instructions in a module up to which thorough optimisation, and any at all, saves the search
 /// more time than it takes.
 const SMALL: usize = 1_500;
 pub const MEDIUM: usize = 6_000;
+/// The branches of one function from which that square matters.
+const MANY_BRANCHES: usize = 2_000;
 
 pub struct Code {
     engine: ExecutionEngine<'static>,
@@ -50,13 +55,16 @@ extern "C" fn note_error(diagnostic: LLVMDiagnosticInfoRef, _: *mut c_void) {
 }
 
 impl Code {
-    /// `size` is the number of instructions before instrumenting.
     pub fn compile(
         module: &mut Module<'static>,
-        size: usize,
+        program: &Program,
         libraries: &Libraries,
     ) -> Result<Code> {
-        let (passes, level) = match size {
+        let is_huge = |routine| program.branches_of(routine).len() > MANY_BRANCHES;
+        let (passes, level) = match program.size {
+            SMALL.. if (0..program.routines.len()).any(is_huge) => {
+                (format!("{INLINE_HOOKS},{TIDY_WITHIN_BLOCKS}"), OptimizationLevel::None)
+            }
             ..SMALL => (format!("{INLINE_HOOKS},{TIDY},{THOROUGH}"), OptimizationLevel::Less),
             SMALL..MEDIUM => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::Less),
             _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),

@@ -21,7 +21,8 @@ pub fn diagnose(toolchain: &Toolchain, source: &Source, text: &Text) -> anyhow::
     })
 }
 
-/// What clang writes for a file that includes the source between `before` and `after`.
+/// What clang writes for a file that includes the source between `before` and `after`. The source
+/// is read from `text` where that is not what the file has.
 pub fn invoke(
     toolchain: &Toolchain,
     source: &Source,
@@ -32,7 +33,7 @@ pub fn invoke(
     let mut command = Command::new(&toolchain.clang);
     command.args(flags::for_clang(source)).args(extra_flags);
     let mut converted = None;
-    if text.converted_from.is_some() {
+    if text.is_edited || text.converted_from.is_some() {
         let copy = converted.insert(tempfile::NamedTempFile::new()?);
         copy.write_all(&text.bytes)?;
         let mapping = format!("{};{}", source.path, copy.path().display());

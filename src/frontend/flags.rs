@@ -17,8 +17,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 pub use self::adopt::{Adopted, Adopter, Compilation, check_runnable};
-pub use self::differences::{Difference, Differences};
 use self::command_line::Argument;
+pub use self::differences::{Difference, Differences};
 use crate::model::source::Source;
 
 /// Lets clang accept what older compilers only warned about.

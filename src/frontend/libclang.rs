@@ -400,6 +400,10 @@ impl<'t> Cursor<'t> {
 
     /// The value of a constant integer expression.
     pub fn constant(self) -> Option<i128> {
+        // libclang would build the whole value of an aggregate first, however large.
+        if self.ty().is_array() || self.ty().canonical().kind() == CXType_Record {
+            return None;
+        }
         let result = clang!(clang_Cursor_Evaluate(self.0));
         if result.is_null() {
             return None;

@@ -8,8 +8,9 @@ use clang_sys::*;
 
 use super::conditions::{self, Conditions};
 use super::libclang::Cursor;
+use super::refusal::Refusal;
 use super::types::TypeTable;
-use super::{annotation, depth, terms, usage};
+use super::{annotation, refusal, terms, usage};
 use crate::contract::subject::{Dimension, Param};
 use crate::contract::usage::{Holder, Usage};
 use crate::model::ctype::{Kind, TypeId, Variable};
@@ -35,8 +36,8 @@ pub struct Function {
     pub annotations: Vec<Annotation>,
     pub conditions: Conditions,
     pub usage: Usage,
-    /// Why its body was not read, as a sentence without its subject. It then has no conditions or uses.
-    pub refusal: Option<String>,
+    /// With one, it has no conditions and no uses.
+    pub refusal: Option<Refusal>,
     /// What its body converts pointers to point to.
     pub(super) casts: Vec<(Holder, TypeId)>,
 }
@@ -55,7 +56,7 @@ pub fn read(
     table: &mut TypeTable,
 ) -> Option<Function> {
     let body = *definition.children().iter().rfind(|c| c.kind() == CXCursor_CompoundStmt)?;
-    let refusal = depth::refusal(body);
+    let refusal = refusal::refusal(body);
     let readable = Some(body).filter(|_| refusal.is_none());
     let (usage, casts) = (readable.map(|body| usage::collect(definition, body)))
         .map(|collected| (collected.usage, collected.casts))

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::{Result, anyhow};
@@ -12,6 +13,8 @@ pub struct Text {
     pub bytes: Vec<u8>,
     /// The name that `iconv` has for the encoding, if the file had to be converted.
     pub converted_from: Option<&'static str>,
+    /// Parts have been blanked.
+    pub is_edited: bool,
 }
 
 impl Text {
@@ -23,6 +26,17 @@ impl Text {
         Ok(Text::decode(bytes))
     }
 
+    pub fn plain(bytes: Vec<u8>) -> Text {
+        Text { bytes, converted_from: None, is_edited: false }
+    }
+
+    /// Puts spaces in place of some bytes, so that all else keeps its line and column.
+    pub fn blank(&mut self, range: Range<usize>) {
+        let bytes = self.bytes.get_mut(range).unwrap_or_default().iter_mut();
+        bytes.filter(|byte| !matches!(byte, b'\n' | b'\r')).for_each(|byte| *byte = b' ');
+        self.is_edited = true;
+    }
+
     fn decode(bytes: Vec<u8>) -> Text {
         let (encoding, big_endian, mark_len) = match bytes[..] {
             [0xff, 0xfe, ..] => ("UTF-16", false, 2),
@@ -30,7 +44,7 @@ impl Text {
             // Without a mark, UTF-16 shows in the zero bytes of the first two characters.
             [1..=255, 0, 1..=255, 0, ..] => ("UTF-16LE", false, 0),
             [0, 1..=255, 0, 1..=255, ..] => ("UTF-16BE", true, 0),
-            _ => return Text { bytes, converted_from: None },
+            _ => return Text::plain(bytes),
         };
         let code_unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
         let code_units: Vec<u16> =
@@ -38,6 +52,7 @@ impl Text {
         Text {
             bytes: String::from_utf16_lossy(&code_units).into_bytes(),
             converted_from: Some(encoding),
+            is_edited: false,
         }
     }
 

@@ -97,7 +97,7 @@ impl Unit {
 }
 
 fn digest_of(file: &FilePosition<'_>) -> Digest {
-    let text = Text { bytes: file.content.to_vec(), converted_from: None }.normalised();
+    let text = Text::plain(file.content.to_vec()).normalised();
     let of = file.file().rsplit('/').next().unwrap_or_default().to_owned();
     Digest { of, digest: digest(text.as_bytes()) }
 }

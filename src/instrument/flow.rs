@@ -27,7 +27,12 @@ pub struct Flow<'m> {
 }
 
 impl<'m> Flow<'m> {
-    pub fn new(function: Node<'m>, probes: &[Probe<'m>], lines: RangeInclusive<u32>, renumbering: Renumbering) -> Self {
+    pub fn new(
+        function: Node<'m>,
+        probes: &[Probe<'m>],
+        lines: RangeInclusive<u32>,
+        renumbering: Renumbering,
+    ) -> Self {
         let (mut logical, mut outermost_ends) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
         for block in function.blocks().into_iter().rev() {
             for phi in block.instructions().into_iter().take_while(|&phi| is_logical(phi)) {
@@ -72,9 +77,12 @@ impl<'m> Flow<'m> {
                 Class::Int(bits) => 64 - bits.min(64),
                 _ => 0,
             };
-            let target = |case: &Case| targets.get(&((case.lo as i64) << unused_bits >> unused_bits));
+            let target =
+                |case: &Case| targets.get(&((case.lo as i64) << unused_bits >> unused_bits));
             let arms = probe.cases.iter().map(target).chain([None]);
-            return arms.map(|arm| into(arm.copied().or(successors.first()), HashMap::new())).collect();
+            return arms
+                .map(|arm| into(arm.copied().or(successors.first()), HashMap::new()))
+                .collect();
         }
         let (core, odd) = under_negations(decision.value());
         let segment = |value: bool| {
@@ -89,7 +97,12 @@ impl<'m> Flow<'m> {
 
     /// Goes from one block into the next: notes what that settles of its `&&` and `||`, and returns
     /// the first instruction that matters.
-    fn enter(&self, from: Node<'m>, block: Node<'m>, known: &mut HashMap<Node<'m>, bool>) -> Node<'m> {
+    fn enter(
+        &self,
+        from: Node<'m>,
+        block: Node<'m>,
+        known: &mut HashMap<Node<'m>, bool>,
+    ) -> Node<'m> {
         for &(phi, value) in self.logical.get(&(from, block)).into_iter().flatten() {
             known.extend(truth(value, known).map(|truth| (phi, truth)));
         }
@@ -170,7 +183,8 @@ fn truth<'m>(value: Node<'m>, known: &HashMap<Node<'m>, bool>) -> Option<bool> {
 /// If a block does nothing but end an `if` or a `?:` and go on to the end of another: that end. A
 /// chain of `else if`s has as many of those as arms.
 fn enclosing_end(block: Node<'_>) -> Option<Node<'_>> {
-    let is_end = |block: Node<'_>| ["if.end", "cond.end"].iter().any(|n| block.name().starts_with(n));
+    let is_end =
+        |block: Node<'_>| ["if.end", "cond.end"].iter().any(|n| block.name().starts_with(n));
     let [next] = block.successors()[..] else { return None };
     (block.opening() == block.terminator() && is_end(block) && is_end(next)).then_some(next)
 }

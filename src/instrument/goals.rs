@@ -32,7 +32,9 @@ pub fn of_cases(goal: Goal, cases: &[Case]) -> Vec<(Direction, Goal)> {
     };
     let mut ranges: Vec<_> = cases.iter().map(|case| case.lo..=case.hi).collect();
     ranges.sort_by_key(|range| *range.start());
-    let step_over = |value, range: &RangeInclusive<i128>| if range.contains(&value) { range.end() + 1 } else { value };
+    let step_over = |value, range: &RangeInclusive<i128>| {
+        if range.contains(&value) { range.end() + 1 } else { value }
+    };
     let unlabelled = ranges.iter().fold(0, step_over);
     cases
         .iter()

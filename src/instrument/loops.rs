@@ -85,7 +85,9 @@ fn find<'m>(function: Node<'m>, probes: &[Probe<'m>]) -> Vec<Loop<'m>> {
     let describe = |(&header, latches): (&NodeIndex, &Vec<NodeIndex>)| {
         // The blocks on every way to a latch, as far back as the header.
         let above = |&latch: &NodeIndex| {
-            let up = |&block: &NodeIndex| dominators.immediate_dominator(block).filter(|_| block != header);
+            let up = |&block: &NodeIndex| {
+                dominators.immediate_dominator(block).filter(|_| block != header)
+            };
             std::iter::successors(Some(latch), up).collect::<BTreeSet<_>>()
         };
         let above: Vec<_> = latches.iter().map(above).collect();

@@ -64,7 +64,8 @@ impl<'m> Probe<'m> {
     fn table(&self, bits: u32) -> Vec<[u64; 2]> {
         let unsigned = |value: i128| value as u64 & u64::MAX >> (64 - bits);
         let default = self.first_branch + self.cases.len();
-        let ranges = || (self.first_branch..).zip(&self.cases).filter(|(_, case)| case.lo <= case.hi);
+        let ranges =
+            || (self.first_branch..).zip(&self.cases).filter(|(_, case)| case.lo <= case.hi);
         let mut starts = BTreeMap::from([(0, default)]);
         starts.extend(ranges().map(|(_, case)| (unsigned(case.hi + 1), default)));
         for (branch, case) in ranges() {

@@ -55,6 +55,15 @@ impl Types {
             if self[id].size == 1 && matches!(&fields[..], [only] if only.name == "_Value"))
     }
 
+    /// The type of one of the [`Self::members`], found without copying them.
+    pub fn member_type(&self, id: TypeId, name: &str) -> Option<TypeId> {
+        let Kind::Record { fields, .. } = &self[id].kind else { return None };
+        fields.iter().find_map(|field| match field.name.is_empty() {
+            true => self.member_type(field.ty, name),
+            false => (field.name == name).then_some(field.ty),
+        })
+    }
+
     /// The members of a record, with those of its anonymous members in their place. Offsets count
     /// from the start of the record.
     pub fn members(&self, id: TypeId) -> Vec<Field> {

@@ -26,6 +26,7 @@ mod real_c;
 mod replay;
 mod search;
 mod shards;
+mod size;
 mod sweep;
 mod text;
 mod verbose;

@@ -107,6 +107,6 @@ impl Checks<'_> {
                 return variables.find(|variable| variable.name == key).map(|variable| variable.ty);
             }
         };
-        types.members(record).iter().find(|member| member.name == name).map(|member| member.ty)
+        types.member_type(record, name)
     }
 }

@@ -134,7 +134,8 @@ impl<'a> Reader<'a> {
             self.keep_if_few(first, written && object.is_some());
         }
         let visible = target.unit().globals.iter().filter(|global| global.visible);
-        let visible: HashMap<_, _> = visible.map(|global| (&global.variable.name, global)).collect();
+        let visible: HashMap<_, _> =
+            visible.map(|global| (&global.variable.name, global)).collect();
         for &index in &target.reach.globals {
             let placed = &target.build.program.globals[index];
             let hidden = |name: &String| {

@@ -15,7 +15,6 @@ use crate::model::path::Step;
 use crate::model::report::{FunctionReport, Report, Stop, Test};
 use crate::model::routine::Routine;
 use crate::model::settings::{Settings, StrategySet};
-use crate::model::source::Source;
 use crate::model::value::describe;
 use crate::search::results::report;
 

@@ -33,7 +33,8 @@ pub fn by_priority(corpus: &Corpus<'_>) -> Vec<usize> {
     };
     let candidates: Vec<_> = corpus.notable.iter().map(|&path| describe(path)).collect();
     let length = |path: usize| corpus.paths[path].steps.len();
-    let mut cover = Cover { candidates: &candidates, chosen: Vec::new(), have: FxHashSet::default() };
+    let mut cover =
+        Cover { candidates: &candidates, chosen: Vec::new(), have: FxHashSet::default() };
     // A test that is there already is worth more than a better one that would replace it.
     let rank = |path: usize, gain: usize| {
         (path < corpus.stored, length(path) < LONG_PATH, gain, Reverse((length(path), path)))
@@ -46,7 +47,8 @@ pub fn by_priority(corpus: &Corpus<'_>) -> Vec<usize> {
     let mut rest: Vec<usize> = (0..corpus.paths.len()).collect();
     rest.sort_by_key(|&path| (path >= corpus.stored, length(path)));
     let mut seen = vec![false; corpus.paths.len()];
-    cover.chosen
+    cover
+        .chosen
         .into_iter()
         .chain(rest)
         .filter(|&path| !std::mem::replace(&mut seen[path], true))
@@ -70,7 +72,11 @@ impl Cover<'_> {
 
     /// Chooses the path of the highest rank until none adds a feature that `counts`. A rank is made
     /// of a path and the number of features that it adds, and must not fall as that rises.
-    fn complete<R: Ord>(&mut self, counts: impl Fn(&Feature) -> bool, rank: impl Fn(usize, usize) -> R) {
+    fn complete<R: Ord>(
+        &mut self,
+        counts: impl Fn(&Feature) -> bool,
+        rank: impl Fn(usize, usize) -> R,
+    ) {
         // Gains only fall, so an old rank is an upper bound, and only the highest needs renewing.
         let unranked = self.candidates.iter().map(|&(path, _)| rank(path, usize::MAX));
         let mut queue: BinaryHeap<_> = unranked.zip(0..).collect();
@@ -98,12 +104,16 @@ mod tests {
         // As in `a || b || c`, a path has the false branches of the operands before its true one.
         let path = |n: u16| (0..n).map(|i| 2 * i + 1).chain([2 * n]).map(Feature::Branch).collect();
         let candidates: Vec<_> = (0..300).map(|n| (usize::from(n), path(n))).collect();
-        let mut cover = Cover { candidates: &candidates, chosen: Vec::new(), have: FxHashSet::default() };
+        let mut cover =
+            Cover { candidates: &candidates, chosen: Vec::new(), have: FxHashSet::default() };
         let ranked = Cell::new(0);
-        cover.complete(|_| true, |path, gain| {
-            ranked.set(ranked.get() + 1);
-            (gain, Reverse(path))
-        });
+        cover.complete(
+            |_| true,
+            |path, gain| {
+                ranked.set(ranked.get() + 1);
+                (gain, Reverse(path))
+            },
+        );
         assert_eq!(cover.chosen, Vec::from_iter([299].into_iter().chain(0..299)));
         assert!(ranked.get() <= 4 * candidates.len(), "{}", ranked.get());
     }

@@ -22,6 +22,9 @@ use crate::search::distance::{distance, gap, operands};
 const PLACES_AT_EACH_END: usize = 2;
 /// The misses that keep their inputs. A large program has thousands, each with a large input.
 const MOST_MISSES: usize = 100;
+/// Past so many misses, only the most promising input that reaches a condition is looked at. A
+/// function with that many has long paths too, so the cost would grow with the square of its size.
+const MOST_THOROUGH: usize = 500;
 /// Two addresses that are nearer than this, which is an arena cell, may be of one object.
 const NEAR_ADDRESS: u128 = 1 << 16;
 
@@ -53,20 +56,21 @@ pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncov
     let mut misses: Vec<Option<NearestMiss>> = vec![None; untaken.len()];
     if corpus.frontier().next().is_some() {
         misses = sandboxed(target, |machine| {
-            let mut described = 0;
+            let mut found = 0;
             let missed = untaken.iter().map(|&(_, branch)| {
-                let is_missed = !corpus.features.is_taken_unfinished(branch);
-                let (needed, packed) =
-                    is_missed.then(|| nearest(machine, branch, &candidates(branch)))??;
-                described += 1;
-                let inputs = (described <= MOST_MISSES).then(|| {
-                    let input = Input::unpacked(&target.plan, packed);
-                    machine.run(&input);
-                    machine.last_sequence(&input).inputs
-                });
-                Some(NearestMiss { needed, inputs: inputs.unwrap_or_default() })
+                let candidates = candidates(branch);
+                let mut among = |candidates: &[&Packed]| {
+                    nearest(machine, branch, candidates, found < MOST_MISSES)
+                };
+                let miss = match corpus.features.is_taken_unfinished(branch) {
+                    true => None,
+                    false if found < MOST_THOROUGH => among(&candidates),
+                    false => candidates.rchunks(1).find_map(among),
+                };
+                found += usize::from(miss.is_some());
+                miss
             });
-            missed.collect()
+            missed.collect::<Vec<_>>()
         })?;
     }
     let describe = |((step, branch), nearest)| Uncovered {
@@ -92,12 +96,12 @@ fn compares_unsigned(target: &Target<'_>, branch: &BranchInfo) -> bool {
     here.get(nth).is_some_and(|&(_, &unsigned)| unsigned)
 }
 
-/// The comparison that had to hold in the run that came closest, and that run's input.
-fn nearest<'p>(
+fn nearest(
     machine: &mut Machine<'_>,
     branch: usize,
-    candidates: &[&'p Packed],
-) -> Option<(Comparison, &'p Packed)> {
+    candidates: &[&Packed],
+    keeps_inputs: bool,
+) -> Option<NearestMiss> {
     let (plan, info) = (&machine.target.plan, machine.target.build.program.branches[branch]);
     let is_unsigned = compares_unsigned(machine.target, &info);
     let typed = |number| match number {
@@ -126,6 +130,11 @@ fn nearest<'p>(
         }
     }
     let (_, packed, (left, right)) = best?;
+    let inputs = keeps_inputs.then(|| {
+        input.unpack(plan, packed);
+        machine.run(&input);
+        machine.last_sequence(&input).inputs
+    });
     let operand = |number: Number| match (number, info.goal.operands) {
         (Number::Whole(0), Operands::Pointers) => Operand::Null,
         (Number::Whole(address), Operands::Pointers) => match address - right.whole() {
@@ -138,5 +147,5 @@ fn nearest<'p>(
     };
     let needed =
         Comparison { left: operand(left), relation: info.goal.relation, right: operand(right) };
-    Some((needed, packed))
+    Some(NearestMiss { needed, inputs: inputs.unwrap_or_default() })
 }
