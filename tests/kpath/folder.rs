@@ -244,3 +244,15 @@ fn a_damaged_report_does_not_cost_the_other_functions_their_tests_in_silence() {
     assert!(ran.stderr.contains("report.json is damaged"), "{}", ran.stderr);
     assert_eq!(scratch.read("kpath-out/saved/1/report.json"), conflict);
 }
+
+#[test]
+fn tests_that_give_way_to_a_namesake_in_another_file_are_said_to_be_removed() {
+    let scratch = Scratch::with(TWO);
+    scratch.write("other.c", TWO);
+    scratch.kpath(&["code.c"]).expect(0);
+    let ran = scratch.kpath(&["other.c"]).expect(0);
+    assert!(ran.stderr.contains("of `one`, `two` in code.c"), "{}", ran.stderr);
+    fs::rename(scratch.path("other.c"), scratch.path("renamed.c")).unwrap();
+    let ran = scratch.kpath(&["renamed.c"]).expect(0);
+    assert!(!ran.stderr.contains("removed"), "{}", ran.stderr);
+}

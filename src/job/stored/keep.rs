@@ -84,10 +84,13 @@ pub fn combine(
                 None => removal_by_text(&earlier, old),
             },
         };
-        // A function that has moved to another file has not lost its tests.
+        // A function that has moved to another file has not lost its tests. One that is still where
+        // it was merely shares its name.
         let has_moved = || {
+            let has_left =
+                removal == Some(Removal::FunctionGone) || removal_by_text(&earlier, old).is_some();
             let mut namesakes = new.functions.iter().filter(|function| function.name == old.name);
-            namesakes.any(|function| result_for(&earlier, new, function).is_none())
+            has_left && namesakes.any(|function| result_for(&earlier, new, function).is_none())
         };
         match removal {
             None => kept.push(old),
