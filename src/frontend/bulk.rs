@@ -23,29 +23,34 @@ pub struct Scales(HashMap<usize, Bulk>);
 
 impl Scales {
     pub fn is_oversized(&mut self, ty: Type<'_>) -> bool {
-        let Bulk { members, levels } = self.measure(ty.canonical());
-        members > MOST_MEMBERS || levels > MOST_LEVELS
+        let pointees = std::iter::successors(Some(ty.canonical()), |ty| Some(ty.element()));
+        let mut stars = pointees.take_while(|ty| ty.kind() == CXType_Pointer);
+        stars.nth(MOST_LEVELS as usize).is_some()
+            || self
+                .measure(ty.canonical(), MOST_LEVELS)
+                .is_none_or(|bulk| bulk.members > MOST_MEMBERS)
     }
 
-    fn measure(&mut self, ty: Type<'_>) -> Bulk {
+    /// Nothing if it has more levels than there is `room` for.
+    fn measure(&mut self, ty: Type<'_>, room: u64) -> Option<Bulk> {
         if ty.is_array() {
-            let element = self.measure(ty.element());
-            return Bulk { levels: element.levels + 1, ..element };
+            let element = self.measure(ty.element(), room.checked_sub(1)?)?;
+            return Some(Bulk { levels: element.levels + 1, ..element });
         }
         if ty.plain().kind() != CXType_Record {
-            return Bulk::default();
+            return Some(Bulk::default());
         }
         let record = ty.plain().declaration().identity();
-        let bulk = self.0.get(&record).copied().unwrap_or_else(|| {
-            ty.plain().fields().into_iter().fold(Bulk::default(), |sum, field| {
-                let Bulk { members, levels } = self.measure(field.ty().canonical());
-                Bulk {
-                    members: sum.members.saturating_add(members).saturating_add(1),
-                    levels: sum.levels.max(levels + 1),
-                }
-            })
-        });
-        self.0.insert(record, bulk);
-        bulk
+        if let Some(&known) = self.0.get(&record) {
+            return (known.levels <= room).then_some(known);
+        }
+        let mut sum = Bulk::default();
+        for field in ty.plain().fields() {
+            let part = self.measure(field.ty().canonical(), room.checked_sub(1)?)?;
+            sum.members = sum.members.saturating_add(part.members).saturating_add(1);
+            sum.levels = sum.levels.max(part.levels + 1);
+        }
+        self.0.insert(record, sum);
+        Some(sum)
     }
 }

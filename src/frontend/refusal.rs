@@ -3,6 +3,7 @@
 #![allow(non_upper_case_globals)]
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use clang_sys::*;
 use nix::sys::resource::{Resource, getrlimit};
@@ -39,9 +40,17 @@ pub fn refusal(body: Cursor<'_>) -> Option<Refusal> {
     Some(Refusal { reason, inside })
 }
 
+/// How deep a walk by recursion may go.
+pub fn most_levels() -> u64 {
+    static MOST: LazyLock<u64> = LazyLock::new(|| {
+        let stack = getrlimit(Resource::RLIMIT_STACK).map_or(u64::MAX, |(soft, _)| soft);
+        MOST_LEVELS.min(stack / BYTES_FOR_A_LEVEL)
+    });
+    *MOST
+}
+
 fn too_deep(body: Cursor<'_>, nodes: usize) -> Option<String> {
-    let stack = getrlimit(Resource::RLIMIT_STACK).map_or(u64::MAX, |(soft, _)| soft);
-    let most = MOST_LEVELS.min(stack / BYTES_FOR_A_LEVEL);
+    let most = most_levels();
     let mut open = Vec::from_iter((nodes as u64 > most).then_some((body, 0)));
     while let Some((node, depth)) = open.pop() {
         if depth > most {

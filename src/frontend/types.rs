@@ -8,6 +8,7 @@ use clang_sys::*;
 
 use super::bulk::Scales;
 use super::libclang::Type;
+use super::refusal::most_levels;
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, VA_LIST_ELEMENT};
 
 #[derive(Default)]
@@ -16,6 +17,8 @@ pub struct TypeTable {
     /// By a key that tells types apart, mostly their spelling.
     known: HashMap<String, TypeId>,
     scales: Scales,
+    /// The types whose parts are being added.
+    open: u64,
 }
 
 impl TypeTable {
@@ -31,12 +34,24 @@ impl TypeTable {
             spelling = format!("__typeof__({example})");
         }
         spelling = spelling.replace("struct __va_list_tag", VA_LIST_ELEMENT);
+        // Records can point to each other in a chain of any length. Where that is cut, the type is
+        // not entered under its own key, since it may also be met nearer to the start.
+        if self.open >= most_levels() {
+            return self.add_copy(CType {
+                cast: false,
+                spelling,
+                size: ty.size(),
+                kind: Kind::Oversized,
+            });
+        }
         // It is entered before its parts are, since they may point back to it.
         let id = self
             .push(key, CType { cast: false, spelling, size: ty.size(), kind: Kind::Unsupported });
         let spelling = self.types[id].spelling.clone();
+        self.open += 1;
         self.types.0[id.0 as usize].kind =
             self.kind_of(ty, &format!("(*(__typeof__({spelling}) *)0)"));
+        self.open -= 1;
         id
     }
 

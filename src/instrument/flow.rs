@@ -1,5 +1,6 @@
 //! Finds the segments of a function: the code between one condition and the next.
 
+use std::cell::Cell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 
@@ -10,6 +11,10 @@ use super::steps::Probe;
 use crate::frontend::conditions::Case;
 use crate::frontend::unit::Renumbering;
 use crate::model::routine::Segment;
+
+/// The instructions in all the segments of a function, which take seconds to follow. Branches that
+/// come to the same long code, as labels do that fall through, each have all of it.
+const MOST_INSTRUCTIONS: usize = 10_000_000;
 
 /// A phi, and the value that it gets.
 type Incoming<'m> = (Node<'m>, Node<'m>);
@@ -24,6 +29,8 @@ pub struct Flow<'m> {
     /// Those of the function. Code from elsewhere, as from an `#include` in its body, has others.
     lines: RangeInclusive<u32>,
     renumbering: Renumbering,
+    /// The instructions that were followed so far.
+    followed: Cell<usize>,
 }
 
 impl<'m> Flow<'m> {
@@ -50,7 +57,13 @@ impl<'m> Flow<'m> {
             outermost_ends,
             lines,
             renumbering,
+            followed: Cell::new(0),
         }
+    }
+
+    /// If so, some segments were cut short.
+    pub fn is_exhausted(&self) -> bool {
+        self.followed.get() > MOST_INSTRUCTIONS
     }
 
     fn line_of(&self, instruction: Node<'m>) -> u32 {
@@ -114,7 +127,8 @@ impl<'m> Flow<'m> {
     fn follow(&self, mut at: Option<Node<'m>>, mut known: HashMap<Node<'m>, bool>) -> Segment {
         let (mut lines, mut calls, mut seen) = (BTreeSet::new(), Vec::new(), HashSet::new());
         let mut next = None;
-        while let Some(instruction) = at {
+        while let Some(instruction) = at.filter(|_| !self.is_exhausted()) {
+            self.followed.set(self.followed.get() + 1);
             let block = instruction.block();
             // A jump's line counts only if the source has the jump, as `break`, `continue`, `goto`
             // or `return`. One that is all of an arm is such a statement.

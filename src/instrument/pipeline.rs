@@ -104,7 +104,7 @@ pub fn instrument<'c>(
     let mut routine_of_each = Vec::new();
     for &function in &functions {
         let summary = summaries.entry(function).or_default();
-        let routine = add_steps(function, spec, &editor, &mut program, summary);
+        let routine = add_steps(function, spec, &editor, &mut program, summary)?;
         summary.routines.extend(routine);
         routine_of_each.push(routine);
     }
@@ -183,11 +183,12 @@ fn add_steps<'m>(
     editor: &Editor<'m>,
     program: &mut Program,
     summary: &mut Reach,
-) -> Option<usize> {
+) -> Result<Option<usize>> {
     let origin = link::origin(function);
     let routine = origin.map(|_| program.routines.len());
     let probes = origin
         .map(|origin| routines::add(function, origin, spec.project, program))
+        .transpose()?
         .unwrap_or_default();
     // Steps convert their operands, which must not be taken for the program's doing.
     latitude::instrument(function, editor, summary);
@@ -195,7 +196,7 @@ fn add_steps<'m>(
     probes.iter().for_each(|probe| probe.record(editor));
     checks::drop_needless(function, editor);
     locals::fill_scalars(function, editor);
-    routine
+    Ok(routine)
 }
 
 /// Gives the program the reach of each called function.

@@ -1,5 +1,7 @@
 //! Describes a function as a routine: its conditions in source order, with numbered branches.
 
+use anyhow::{Result, ensure};
+
 use super::decisions::{self, Decision};
 use super::flow::Flow;
 use super::goals;
@@ -17,7 +19,7 @@ pub fn add<'m>(
     origin: (usize, usize),
     project: &Project,
     program: &mut Program,
-) -> Vec<Probe<'m>> {
+) -> Result<Vec<Probe<'m>>> {
     let (unit, position) = origin;
     let source = &project.units[unit].functions[position];
     let mut written = source.conditions.written.clone();
@@ -89,10 +91,14 @@ pub fn add<'m>(
     }
     let (name, file, entry) =
         (source.name.clone(), project.display_name(&source.path), flow.entry(function));
+    ensure!(
+        !flow.is_exhausted(),
+        "`{name}` has thousands of branches that go on into the same long code; make that a function"
+    );
     let routine =
         Routine { name, file, line: source.line, end_line: source.end_line, entry, conditions };
     program.routines.push(Instrumented { routine, origin, first_branch });
-    probes
+    Ok(probes)
 }
 
 /// A condition that the syntax tree did not show, as in a bound of a variable-length parameter.

@@ -29,10 +29,10 @@ pub fn instrument(
         ir::functions(&module).into_iter().filter_map(|f| Some((link::origin(f)?, f))).collect();
     functions.sort_by_key(|(origin, _)| *origin);
     let mut program = Program::default();
-    let probes: Vec<_> = functions
-        .iter()
-        .flat_map(|&(origin, function)| routines::add(function, origin, project, &mut program))
-        .collect();
+    let mut probes = Vec::new();
+    for &(origin, function) in &functions {
+        probes.extend(routines::add(function, origin, project, &mut program)?);
+    }
     let routines: Vec<Routine> =
         program.routines.into_iter().map(|instrumented| instrumented.routine).collect();
     let alphabet = Alphabet::new(&routines.iter().collect::<Vec<_>>(), notation);

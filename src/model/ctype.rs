@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 /// The members that a record may have, with those of the records in it. For the offset of each one,
 /// libclang goes through them all.
 pub const MOST_MEMBERS: u64 = 20_000;
-/// How deep records and arrays may lie within each other: as deep as C promises for records.
+/// How deep records and arrays may lie within each other, and how many `*` a type may have: as many
+/// levels as C promises for records.
 pub const MOST_LEVELS: u64 = 63;
 /// A `va_list` decays to a pointer to a struct that C can name only in this way.
 pub const VA_LIST_ELEMENT: &str = "__typeof__(**(__builtin_va_list *)0)";
@@ -140,7 +141,7 @@ pub enum Kind {
     Stream,
     /// A record that is declared and not defined.
     Opaque,
-    /// A record or an array past [`MOST_MEMBERS`] or [`MOST_LEVELS`], whose parts are not read.
+    /// A type past [`MOST_MEMBERS`] or [`MOST_LEVELS`], whose parts are not read.
     Oversized,
     Unsupported,
 }

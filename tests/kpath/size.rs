@@ -68,7 +68,8 @@ fn a_type_of_too_many_levels_is_refused() {
         "struct s {{ int a{}; }}; int f(struct s *p) {{ return !p->a; }}",
         "[1]".repeat(200)
     );
-    assert_refused(&code, &["f"], "63 levels");
+    let pointer = format!("int g(int {}p) {{ return !p; }}", "*".repeat(200));
+    assert_refused(&(code + &pointer), &["f", "g"], "63 levels");
 }
 
 #[test]
@@ -140,4 +141,21 @@ fn a_stack_that_cannot_grow_lowers_the_limit() {
     let script = "ulimit -s 8192; exec \"$0\" code.c -j1 --no-verify";
     let ran = scratch.run("sh", &["-c", script, env!("CARGO_BIN_EXE_kpath")]).expect(0);
     assert!(ran.stdout.contains("more than 2048") && ran.stdout.contains("ulimit"), "{ran:?}");
+}
+
+#[test]
+fn records_that_point_to_each_other_in_a_long_chain_are_followed_only_so_far() {
+    let links = chain(30_000, |i| format!("struct s{i} {{ struct s{} *next; }};", i + 1), "\n");
+    let scratch =
+        Scratch::with(&format!("{links} int f(struct s0 *p) {{ return p->next ? 1 : 2; }}"));
+    let script = "ulimit -s 8192; exec \"$0\" code.c -j1 --no-verify";
+    let ran = scratch.run("sh", &["-c", script, env!("CARGO_BIN_EXE_kpath")]).expect(0);
+    assert!(ran.stdout.contains("f: 2 paths"), "{ran:?}");
+}
+
+#[test]
+fn thousands_of_labels_that_fall_through_statements_are_refused() {
+    let arms = chain(3_000, |i| format!("case {i}: r++;"), "\n");
+    let code = format!("int f(int x) {{ int r = 0; switch (x) {{ {arms} }} return r; }}");
+    assert_refused(&code, &["f"], "the same long code");
 }
