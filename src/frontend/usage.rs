@@ -2,6 +2,8 @@
 
 #![allow(non_upper_case_globals)]
 
+mod guarded;
+mod loops;
 mod origin;
 mod tags;
 
@@ -12,14 +14,11 @@ use super::conditions::test_of_for;
 use super::libclang::{Cursor, Type};
 use super::terms::{index_term, is_zero, term, uncast};
 use crate::contract::expr::{Binary, Expr};
-use crate::contract::place::{plus, rewrite};
-use crate::contract::tree::{binary, mentions};
+use crate::contract::place::plus;
+use crate::contract::tree::mentions;
 use crate::contract::usage::{
     Argument, CallSite, Guard, Holder, Origin, PointerUse, UNKNOWN, Usage,
 };
-
-/// Only the innermost tests of tags are kept for each use, so that long chains take linear time.
-const MOST_GUARDS: usize = 16;
 
 /// How the value of an expression is used.
 #[derive(Clone, Copy, PartialEq)]
@@ -172,57 +171,6 @@ impl<'t> Collector<'t> {
         self.loops = enclosing.1;
     }
 
-    fn visit_where(&mut self, guards: Vec<Guard>, node: Cursor<'t>, role: Role) {
-        let enclosing = self.guards.len();
-        self.guards.extend(guards);
-        self.visit(node, role);
-        self.guards.truncate(enclosing);
-    }
-
-    fn innermost_guards(&self) -> Vec<Guard> {
-        self.guards[self.guards.len().saturating_sub(MOST_GUARDS)..].to_vec()
-    }
-
-    /// After `if (test) return;`, the test is false.
-    fn block(&mut self, statements: &[Cursor<'t>]) {
-        let enclosing = self.guards.len();
-        for &statement in statements {
-            self.visit(statement, Role::Read);
-            if let (CXCursor_IfStmt, &[test, arm]) = (statement.kind(), &statement.children()[..])
-                && tags::leaves(arm)
-            {
-                self.guards.extend(tags::guards_of(test, false, &self.usage));
-            }
-        }
-        self.guards.truncate(enclosing);
-    }
-
-    fn switch(&mut self, subject: Cursor<'t>, body: Cursor<'t>) {
-        self.visit(subject, Role::Read);
-        let tag = tags::tag_in(subject, &self.usage);
-        let Some(tag) = tag.filter(|_| body.kind() == CXCursor_CompoundStmt) else {
-            return self.visit(body, Role::Read);
-        };
-        let statements = body.children();
-        let labels: Vec<_> = statements.iter().copied().map(tags::labels_of).collect();
-        let enclosing = self.guards.len();
-        for (index, (statement, (values, is_default))) in
-            statements.into_iter().zip(&labels).enumerate()
-        {
-            if *is_default || !values.is_empty() {
-                let others = labels.iter().enumerate().filter(|(other, _)| *other != index);
-                let values = match is_default {
-                    true => others.flat_map(|(_, (values, _))| values).copied().collect(),
-                    false => values.clone(),
-                };
-                self.guards.truncate(enclosing);
-                self.guards.push(Guard { tag: tag.clone(), values, is_among: !is_default });
-            }
-            self.visit(statement, Role::Read);
-        }
-        self.guards.truncate(enclosing);
-    }
-
     fn note_pointer(&mut self, node: Cursor<'t>, role: Role) {
         let Some(Origin { holder, offset }) = self.origins.of(node) else { return };
         match role {
@@ -242,14 +190,6 @@ impl<'t> Collector<'t> {
                 pointer.last_bytes.push(UNKNOWN);
             }
             _ => {}
-        }
-    }
-
-    fn note_member(&mut self, member: Cursor<'t>) {
-        self.usage.members.insert(member.name());
-        if tags::is_in_union(member) {
-            let guards = self.innermost_guards();
-            self.usage.union_members.entry(member.name()).or_default().extend(guards);
         }
     }
 
@@ -274,87 +214,6 @@ impl<'t> Collector<'t> {
             None => {
                 self.usage.member_values.entry(member).or_insert(term(value).unwrap_or(UNKNOWN));
             }
-        }
-    }
-
-    fn enter_loop(&mut self, test: Option<Cursor<'t>>) {
-        self.loops += 1;
-        if let Some(test) = test {
-            self.note_counters(test);
-            self.note_scan(test);
-        }
-    }
-
-    /// Notes the pointers that a loop's test runs along until it meets a zero, if it counts nothing.
-    fn note_scan(&mut self, test: Cursor<'t>) {
-        let (mut parts, mut pending) = (Vec::new(), vec![test.bare()]);
-        while let Some(part) = pending.pop() {
-            match (part.binary_operator(), &part.operands()[..]) {
-                (CXBinaryOperator_LAnd, both) => pending.extend(both.iter().map(|p| p.bare())),
-                _ => parts.push(part),
-            }
-        }
-        let is_about_elements = |part: &Cursor<'t>| {
-            let mut nodes = part.descendants().into_iter().chain([*part]);
-            nodes.any(|node| self.element_in(node).or_else(|| self.record_in(node)).is_some())
-        };
-        let is_counted = |part: &Cursor<'t>| {
-            (CXBinaryOperator_LT..=CXBinaryOperator_GE).contains(&part.binary_operator())
-                && !part.operands().iter().any(|side| self.element_in(uncast(*side)).is_some())
-        };
-        if !parts.iter().all(is_about_elements) || parts.iter().any(is_counted) {
-            return;
-        }
-        for mut part in parts {
-            while let [left, right] = part.operands()[..] {
-                part = match part.binary_operator() {
-                    CXBinaryOperator_NE if is_zero(right) => uncast(left),
-                    CXBinaryOperator_Assign => uncast(right),
-                    _ => break,
-                };
-            }
-            if let Some(holder) = self.element_in(part) {
-                self.use_of(holder).runs_to_zero = true;
-            } else if let Some(holder) = self.record_in(part) {
-                self.use_of(holder).sentinel.get_or_insert(part.name());
-            }
-        }
-    }
-
-    /// The holder of `p` in `p->x` or `p[i].x`.
-    fn record_in(&self, node: Cursor<'t>) -> Option<Holder> {
-        let base = (node.kind() == CXCursor_MemberRefExpr).then(|| node.operands().pop())??;
-        match base.ty().is_pointer_like() {
-            true => Some(self.origins.of(base)?.holder),
-            false => self.element_in(base.bare()),
-        }
-    }
-
-    /// The holder of `p` in `*p` or `p[i]`.
-    fn element_in(&self, node: Cursor<'t>) -> Option<Holder> {
-        let is_element = node.kind() == CXCursor_ArraySubscriptExpr
-            || (node.kind() == CXCursor_UnaryOperator
-                && node.unary_operator() == CXUnaryOperator_Deref);
-        let base = is_element.then(|| node.operands().first().copied())??;
-        Some(self.origins.of(base)?.holder)
-    }
-
-    /// Notes the bounds that a loop's test gives. They hold only inside that loop, since one
-    /// counter often serves several.
-    fn note_counters(&mut self, test: Cursor<'t>) {
-        let test = test.bare();
-        let [left, right] = test.operands()[..] else { return };
-        match test.binary_operator() {
-            CXBinaryOperator_LAnd => {
-                [right, left].into_iter().for_each(|side| self.note_counters(side))
-            }
-            operator @ (CXBinaryOperator_LT | CXBinaryOperator_LE) => {
-                if let (Some(name @ Expr::Name(_)), Some(end)) = (term(left), term(right)) {
-                    let highest = plus(end, if operator == CXBinaryOperator_LT { -1 } else { 0 });
-                    self.loop_counters.push(LoopCounter { name, highest });
-                }
-            }
-            _ => {}
         }
     }
 
@@ -409,13 +268,6 @@ impl<'t> Collector<'t> {
             pointer.last_bytes.push(last);
         }
         self.visit(base, Role::Accounted);
-    }
-
-    fn at_highest_counters(&self, expr: &Expr) -> Expr {
-        rewrite(expr, &|part| {
-            let counter = self.loop_counters.iter().rfind(|counter| counter.name == *part)?;
-            self.usage.assigned.contains_key(&part.to_string()).then(|| counter.highest.clone())
-        })
     }
 
     fn unary(&mut self, node: Cursor<'t>, operand: Cursor<'t>, role: Role) {
@@ -519,33 +371,6 @@ impl<'t> Collector<'t> {
             && (left.offset.is_none() && right.offset.is_none());
         self.usage.equated.extend(equates.then(|| pair.clone()));
         self.usage.related.extend((!equates || self.loops > 0).then_some(pair));
-    }
-
-    fn note_upper_bound(
-        &mut self,
-        operator: CXBinaryOperatorKind,
-        left: Cursor<'t>,
-        right: Cursor<'t>,
-    ) {
-        let (Some(left), Some(right)) = (term(left), term(right)) else { return };
-        let mut note = |small: &Expr, large: &Expr| {
-            // `i + 1 < n` bounds i as well.
-            let small = match small {
-                Expr::Binary(Binary::Add, name, _) => name,
-                name => name,
-            };
-            let bound = binary(Binary::Subtract, large.clone(), Expr::Int(1));
-            let inclusive = operator == CXBinaryOperator_LE;
-            let bound = if inclusive { large.clone() } else { bound };
-            self.usage.upper_bounds.entry(small.to_string()).or_default().push(bound);
-        };
-        // `if (i >= n) break;` bounds i just as `i < n` does, but `i > 0` is no upper bound.
-        if !matches!(right, Expr::Int(..=1)) {
-            note(&left, &right);
-        }
-        if matches!(operator, CXBinaryOperator_GT | CXBinaryOperator_GE) {
-            note(&right, &left);
-        }
     }
 
     fn assign(&mut self, variable: Cursor<'t>, value: Cursor<'t>) {
