@@ -28,7 +28,7 @@ const COUNT_ENDINGS: [&str; 5] = ["len", "length", "size", "count", "siz"];
 pub fn is_length(name: &str) -> bool {
     let mut words = words(name);
     // The `m` of `m_buffer` marks a member, and the `l` of `lParam` a type.
-    if matches!(&words[..], [first, next, ..] if ["m", "l"].contains(&first.as_str()) && next.len() > 1)
+    if matches!(&words[..], [first, next, ..] if ["m", "l"].contains(&first.as_str()) && next.parse::<u32>().is_err())
     {
         words.remove(0);
     }

@@ -37,9 +37,8 @@ pub struct Collector<'t> {
     /// What each pointer is first converted to point to.
     pub casts: Vec<(Holder, Type<'t>)>,
     origins: Origins,
-    /// The test of an `assert` is being visited. A null test there does not make null a valid
-    /// input.
-    asserting: bool,
+    /// Inside the test of an `assert`, the truth that it demands of the part being visited.
+    asserted: Option<bool>,
     /// The identities of pointers that were given a call's result, so that a later test of them
     /// says nothing of the input.
     reassigned: Vec<usize>,
@@ -63,7 +62,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
         usage: Usage { params: params.iter().map(|p| p.name()).collect(), ..Usage::default() },
         casts: Vec::new(),
         origins: Origins::new(&params),
-        asserting: false,
+        asserted: None,
         reassigned: Vec::new(),
         loop_counters: Vec::new(),
         loops: 0,
@@ -124,9 +123,10 @@ impl<'t> Collector<'t> {
                 let asserts = |arm: &Cursor<'_>| {
                     arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert")
                 };
-                let outer = std::mem::replace(&mut self.asserting, arms.iter().any(asserts));
+                let demanded = arms.iter().position(asserts).map(|failing| failing != 0);
+                let outer = std::mem::replace(&mut self.asserted, demanded);
                 self.visit(*test, Role::Tested);
-                self.asserting = outer;
+                self.asserted = outer;
                 for (&arm, truth) in arms.iter().zip([true, false]) {
                     self.visit_where(tags::guards_of(*test, truth, &self.usage), arm, Role::Read);
                 }
@@ -171,13 +171,20 @@ impl<'t> Collector<'t> {
         self.loops = enclosing.1;
     }
 
+    fn visit_negated(&mut self, test: Cursor<'t>) {
+        let outer = self.asserted;
+        self.asserted = outer.map(|truth| !truth);
+        self.visit(test, Role::Tested);
+        self.asserted = outer;
+    }
+
     fn note_pointer(&mut self, node: Cursor<'t>, role: Role) {
         let Some(Origin { holder, offset }) = self.origins.of(node) else { return };
         match role {
             Role::Tested if offset.is_none() => {
                 let variable = uncast(node).referenced().map(Cursor::identity);
                 let is_stale = variable.is_some_and(|variable| self.reassigned.contains(&variable));
-                self.use_of(holder).null_tested |= !self.asserting && !is_stale;
+                self.use_of(holder).null_tested |= self.asserted != Some(true) && !is_stale;
             }
             Role::Read => {
                 let pointer = self.use_of(holder);
@@ -220,7 +227,8 @@ impl<'t> Collector<'t> {
     /// Notes a value that the function uses, if that is an enumerator.
     fn note_enumerator(&mut self, operand: Cursor<'t>) {
         let named = uncast(operand).referenced();
-        let enumerator = named.filter(|e| e.kind() == CXCursor_EnumConstantDecl && !self.asserting);
+        let enumerator =
+            named.filter(|e| e.kind() == CXCursor_EnumConstantDecl && self.asserted.is_none());
         self.usage.enumerators.extend(enumerator.map(Cursor::name));
     }
 
@@ -277,7 +285,7 @@ impl<'t> Collector<'t> {
                 self.access(operand, None, Role::Read)
             }
             CXUnaryOperator_Deref => self.access(operand, None, role),
-            CXUnaryOperator_LNot => self.visit(operand, Role::Tested),
+            CXUnaryOperator_LNot => self.visit_negated(operand),
             operator @ CXUnaryOperator_PostInc..=CXUnaryOperator_PreDec => {
                 if matches!(operator, CXUnaryOperator_PostInc | CXUnaryOperator_PreInc) {
                     self.usage.counters.extend(term(operand).map(|name| name.to_string()));
@@ -313,11 +321,12 @@ impl<'t> Collector<'t> {
                 let guards = tags::guards_of(left, operator == CXBinaryOperator_LAnd, &self.usage);
                 return self.visit_where(guards, right, Role::Tested);
             }
-            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) => {
-                (Role::Tested, Role::Accounted)
-            }
-            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(left) => {
-                (Role::Accounted, Role::Tested)
+            CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) || is_zero(left) => {
+                let tested = if is_zero(right) { left } else { right };
+                return match operator {
+                    CXBinaryOperator_EQ => self.visit_negated(tested),
+                    _ => self.visit(tested, Role::Tested),
+                };
             }
             CXBinaryOperator_LT..=CXBinaryOperator_NE => {
                 self.note_upper_bound(operator, left, right);
@@ -466,6 +475,8 @@ mod tests {
         assert!(use_of_p("if (!p) return;").null_tested);
         assert!(use_of_p("n = 0 == p;").null_tested);
         assert!(!use_of_p("p ? (void)0 : __assert_fail();").null_tested);
+        assert!(!use_of_p("if (!p) __assert_fail();").null_tested);
+        assert!(use_of_p("p == 0 ? (void)0 : __assert_fail();").null_tested);
         assert!(!use_of_p("p = next(); if (p) return;").null_tested);
     }
 

@@ -219,6 +219,11 @@ impl<'m> Checker<'_, 'm> {
         // Even a `const` or `pure` function records steps, so no call may be dropped or merged.
         call.remove_attribute("memory");
         call.remove_attribute("willreturn");
+        for (index, &argument) in arguments.iter().enumerate() {
+            if let Some(size) = editor.size_passed_by_value(call, index) {
+                self.access(call, argument, editor.int(64, size), false);
+            }
+        }
         if let Some(handler) = name.strip_prefix("__ubsan_handle_") {
             let known = HANDLERS.iter().find(|(prefix, ..)| handler.starts_with(prefix));
             let check = known

@@ -172,3 +172,17 @@ fn raw_system_calls_are_stopped_and_reported() {
         "timeout"
     );
 }
+
+#[test]
+fn a_struct_that_is_passed_by_value_must_lie_in_its_array() {
+    let scratch = Scratch::with(
+        r"struct big { long a, b, c; };
+        static long first(struct big b) { return b.a; }
+        //@ requires \valid(v + (0 .. 1)) && 0 <= i <= 2;
+        long pick(struct big *v, int i) { return first(v[i]); }",
+    );
+    let report = scratch.json(&["code.c", "-f", "pick", "--runs", "2000"]);
+    let findings = &function(&report, "pick")["findings"];
+    assert_eq!(each(findings, "kind"), ["out-of-bounds"]);
+    assert_eq!(findings[0]["inputs"]["i"], 2);
+}

@@ -12,7 +12,11 @@ impl Guesser<'_> {
     /// into one array. The first that is no end has the array, and the others lie in it.
     pub(super) fn size_in_shared_array(&self, setting: &Setting<'_>) -> Option<Size> {
         let (pointer, types) = (setting.pointer(), self.subject.types);
-        let pointee = Some(self.pointee(pointer)).filter(|pointee| pointee.is_number())?;
+        let pointee = self.pointee(pointer);
+        let is_record = matches!(pointee.kind, Kind::Record { .. });
+        if !pointee.is_number() && !is_record {
+            return None;
+        }
         let mut holders = self.evidence.group_of(&pointer.holder);
         if holders.len() == 1 {
             let pairs = setting.neighbours.windows(2);
@@ -36,10 +40,12 @@ impl Guesser<'_> {
             let Accesses { clues, is_array, .. } = self.accesses(other);
             !is_array && !clues.uses.string && (clues.uses.read || clues.uses.written)
         };
-        if group.iter().all(is_single) {
+        let has_end = group.iter().any(|other| names::is_end(&other.name));
+        // Pointers to records are as often the nodes of a list, so it takes more to see an array.
+        let is_range = group.iter().any(|other| self.evidence.of(&other.holder).uses.walked);
+        if (!has_end && group.iter().all(is_single)) || (is_record && !is_range) {
             return None;
         }
-        let has_end = group.iter().any(|other| names::is_end(&other.name));
         let uses = self.evidence.of(&pointer.holder).uses;
         let is_text = (uses.ends_at_zero && pointee.kind == Kind::Char)
             || ((uses.string || uses.runs_to_zero) && pointee.size == 1);
@@ -47,7 +53,13 @@ impl Guesser<'_> {
             _ if group.iter().all(|other| other.place != pointer.place) => None,
             true if has_end && is_text => Some(Size::String),
             true if has_end => Some(Size::Elements(place::len_of(&pointer.place))),
-            true if !group.iter().any(|other| self.evidence.of(&other.holder).uses.string) => None,
+            true if !group.iter().any(|other| self.evidence.of(&other.holder).uses.string) => {
+                // It may only mark the start, while the others move.
+                let is_mark = is_range
+                    && !self.accesses(pointer).is_array
+                    && self.length_by_name(setting).is_none();
+                is_mark.then(|| Size::Elements(place::len_of(&pointer.place)))
+            }
             // The others lie near its end, so a large buffer would keep them far from its text.
             true if uses.appended => Some(Size::Buffer(Expr::Int(2 * TEXT_IN_BUFFER))),
             true => Some(Size::String),

@@ -81,6 +81,13 @@ impl<'m> Editor<'m> {
         Some(self.size(llvm!(LLVMGetTypeAttributeValue(found))))
     }
 
+    /// The size of the struct that a call copies from the address which it has as an argument.
+    pub fn size_passed_by_value(&self, call: Node<'m>, argument: usize) -> Option<u64> {
+        let (call, index) = (call.as_operation(Opcode::LLVMCall), argument as u32 + 1);
+        let found = llvm!(LLVMGetCallSiteEnumAttribute(call, index, attribute_kind("byval")));
+        (!found.is_null()).then(|| self.size(llvm!(LLVMGetTypeAttributeValue(found))))
+    }
+
     /// For an address computation: the alignment that it keeps if its base has it, and its offset
     /// in bytes if that is constant.
     pub fn alignment_and_offset(&self, address: Node<'m>) -> (u64, Option<i64>) {
