@@ -78,7 +78,8 @@ impl<'t> Collector<'t> {
     }
 
     fn visit(&mut self, node: Cursor<'t>, role: Role) {
-        let children = if node.is_expression() { node.operands() } else { node.children() };
+        let has_statements = !node.is_expression() || node.kind() == CXCursor_StmtExpr;
+        let children = if has_statements { node.children() } else { node.operands() };
         let is_pointer = || node.ty().is_pointer_like() || node.ty().is_function();
         if node.is_expression() && role != Role::Accounted && is_pointer() {
             self.note_pointer(node, role);
@@ -463,6 +464,7 @@ mod tests {
             ("p[0] = n;", (false, true, false)),
             ("p[1] += n;", (true, true, true)),
             ("int *copy = p; *copy++ = 0;", (false, true, true)),
+            ("n = ({ int x = p[1]; x; });", (true, false, true)),
             ("n = sizeof *p;", (false, false, false)),
         ] {
             let found = use_of_p(body);

@@ -89,7 +89,7 @@ pub fn of_test<'m>(decision: &Decision<'m>) -> (Goal, Option<(Node<'m>, Node<'m>
         test.is_instruction() && (test.is(Opcode::LLVMICmp) || test.is(Opcode::LLVMFCmp));
     let compared = compares.then(|| (test.operand(0), test.operand(1)));
     let bits = match compared.map_or(test, |(left, _)| left).class() {
-        Class::Int(bits) => bits.min(64),
+        Class::Int(bits) | Class::Float(bits) => bits.min(64),
         Class::Pointer => {
             operands = Operands::Pointers;
             64

@@ -243,6 +243,7 @@ fn only_a_proof_says_never_and_a_miss_has_the_sign_of_its_type() {
         int unproved(unsigned x) { return (x | 1) == 4000000000u ? 1 : 2; }
         //@ requires s == -2 && u == 4000000000;
         int macro(int s, unsigned u) { return BOTH(s, u) ? 1 : 2; }
+        int single(void) { volatile float x = 0.1f; return x > 0.3f ? 1 : 2; }
         //@ requires u == 3000000000;
         int label(unsigned u) { switch (u) { case 3000000001u: return 1; default: return 2; } }",
     );
@@ -252,6 +253,7 @@ fn only_a_proof_says_never_and_a_miss_has_the_sign_of_its_type() {
         "no run made `(x | 1) == 4000000000u` true",
         " == 4000000000)",
         "-2 == -1",
+        "0.1 > 0.3)",
         "4000000000 == 4000000001",
         "3000000000 == 3000000001",
     ] {

@@ -143,6 +143,10 @@ fn nearest(
             _ => Operand::OtherAddress,
         },
         (Number::Whole(n), _) => Operand::Whole(n),
+        // A `float` has only the digits that tell it from other floats.
+        (Number::Real(x), _) if info.goal.bits == u32::BITS => {
+            Operand::Real((x as f32).to_string().parse().unwrap_or(x))
+        }
         (Number::Real(x), _) => Operand::Real(x),
     };
     let needed =
