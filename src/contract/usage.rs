@@ -112,6 +112,8 @@ pub struct Usage {
     pub assigned: BTreeMap<String, Vec<Expr>>,
     /// The variables and members that `++` or `+=` is applied to.
     pub counters: BTreeSet<String>,
+    /// It casts a pointer to a type whose alignment is less than its size, as a typedef can make it.
+    pub casts_to_unaligned: bool,
     /// The names of all members that it mentions.
     pub members: BTreeSet<String>,
     /// The enumerators that it tests for, passes or stores. One that only ends a loop, sizes an

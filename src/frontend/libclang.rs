@@ -552,6 +552,11 @@ impl<'t> Type<'t> {
         if variable || placeholder { 0 } else { clang!(clang_Type_getSizeOf(self.0)).max(0) as u64 }
     }
 
+    /// In bytes, for a type that has a size.
+    pub fn alignment(self) -> u64 {
+        clang!(clang_Type_getAlignOf(self.0)).max(1) as u64
+    }
+
     /// What a pointer points to, or an array or a complex number consists of.
     pub fn element(self) -> Type<'t> {
         let plain = self.plain();

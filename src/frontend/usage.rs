@@ -237,6 +237,10 @@ impl<'t> Collector<'t> {
         if !inner.ty().is_pointer_like() || !node.ty().is_pointer_like() {
             return;
         }
+        let target = node.ty().element();
+        self.usage.casts_to_unaligned |= node.kind() == CXCursor_CStyleCastExpr
+            && matches!(target.size(), 2 | 4 | 8)
+            && target.alignment() < target.size();
         let [from, to] = [inner, node].map(|side| side.ty().element().canonical().unqualified());
         if to.size() > from.size().max(1)
             && !to.declaration().is_local()

@@ -81,6 +81,8 @@ pub struct Checker<'a, 'm> {
     pub routine: Option<usize>,
     /// The variables that move to the arena, as the program's globals list them.
     pub moved: &'a [Node<'m>],
+    /// The function casts a pointer to a type whose alignment is less than its size.
+    pub casts_to_unaligned: bool,
 }
 
 impl<'m> Checker<'_, 'm> {
@@ -205,11 +207,26 @@ impl<'m> Checker<'_, 'm> {
                 editor.call("__kpath_access_range", &[base, address, size, is_write, site]);
             }
         }
-        let alignment = if instruction.is(Opcode::LLVMCall) { 1 } else { instruction.alignment() };
+        let alignment = self.alignment_needed(instruction, address, size);
         if alignment > 1 && (object_size.is_none() || kept_alignment < alignment) {
             // Checking the base, where that is enough, lets the optimiser lift the check out of a loop.
             let aligned = if kept_alignment >= alignment { base } else { address };
             editor.call("kpath.check_aligned", &[aligned, editor.int(64, alignment - 1), site]);
+        }
+    }
+
+    fn alignment_needed(&self, instruction: Node<'m>, address: Node<'m>, size: Node<'m>) -> u64 {
+        if instruction.is(Opcode::LLVMCall) {
+            return 1;
+        }
+        // For `*(int *)&bytes[i]`, clang gives the access the alignment of a byte. C demands an int's.
+        match (size.int(), self.editor.selected_element_size(address)) {
+            (Some(size @ (2 | 4 | 8)), Some(element))
+                if element < size as u64 && !self.casts_to_unaligned =>
+            {
+                size as u64
+            }
+            _ => instruction.alignment(),
         }
     }
 

@@ -122,8 +122,17 @@ pub fn instrument<'c>(
     for (&function, routine) in functions.iter().zip(routine_of_each) {
         let instructions = function.all_instructions();
         locals::place(function, &editor);
-        Checker { editor: &editor, program: &mut program, routine, moved: &moved }
-            .check(function, &instructions);
+        let casts_to_unaligned = link::origin(function).is_none_or(|(unit, position)| {
+            spec.project.units[unit].functions[position].usage.casts_to_unaligned
+        });
+        Checker {
+            editor: &editor,
+            program: &mut program,
+            routine,
+            moved: &moved,
+            casts_to_unaligned,
+        }
+        .check(function, &instructions);
         if function.is_variadic() {
             let in_frame = editor.before(function.blocks()[0].opening()).words(1);
             editor.call("__kpath_va_enter", &[in_frame]);

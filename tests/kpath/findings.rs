@@ -186,3 +186,17 @@ fn a_struct_that_is_passed_by_value_must_lie_in_its_array() {
     assert_eq!(each(findings, "kind"), ["out-of-bounds"]);
     assert_eq!(findings[0]["inputs"]["i"], 2);
 }
+
+#[test]
+fn a_word_that_is_read_from_an_array_of_bytes_must_be_aligned_unless_its_type_says_not() {
+    let scratch = Scratch::with(
+        "struct window { int used; unsigned char bytes[12]; };
+        typedef unsigned short loose __attribute__((aligned(1)));
+        int strict(struct window *w, unsigned at) { return *(unsigned short *)&w->bytes[at & 7]; }
+        int lenient(struct window *w, unsigned at) { return *(loose *)&w->bytes[at & 7]; }",
+    );
+    let report = scratch.json(&["code.c", "-j1", "--runs", "2000"]);
+    assert_eq!(each(&function(&report, "strict")["findings"], "kind"), ["crash"]);
+    assert_eq!(function(&report, "lenient")["findings"], json!([]));
+    scratch.assert_tests_pass();
+}

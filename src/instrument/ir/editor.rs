@@ -114,6 +114,16 @@ impl<'m> Editor<'m> {
         (alignment, offset)
     }
 
+    /// The size of the element that an address computation selects in a declared array, if it does.
+    pub fn selected_element_size(&self, address: Node<'m>) -> Option<u64> {
+        if !address.is(Opcode::LLVMGetElementPtr) || address.operands().len() != 3 {
+            return None;
+        }
+        let ty = llvm!(LLVMGetGEPSourceElementType(address.0));
+        let is_array = llvm!(LLVMGetTypeKind(ty)) == LLVMTypeKind::LLVMArrayTypeKind;
+        is_array.then(|| self.size(llvm!(LLVMGetElementType(ty))))
+    }
+
     /// The first `most` stretches of bytes in a variable that belong to no member of a struct.
     pub fn padding(&self, variable: Node<'m>, most: usize) -> Vec<Range<u64>> {
         assert!(variable.is_variable(), "`{}` is not a variable", variable.name());
