@@ -142,10 +142,19 @@ impl<'m> Checker<'_, 'm> {
         }
     }
 
-    /// Checks `&p->member` for null, where no access through the result would.
+    /// Checks `&p->member` for null and `p + n` for overflow, where no access through the result would.
     fn address(&mut self, address: Node<'m>) {
-        address.allow_out_of_bounds();
         let base = address.operand(0);
+        let is_variable = address.operands()[1..].iter().any(|index| !index.is_constant());
+        // clang's check lets an unsigned offset of 2^63 pass, which gcc's takes for negative.
+        if is_variable && address.is_in_bounds() && !is_only_accessed(address) {
+            let site = self.site(address, Some((OutOfBounds, "pointer arithmetic wraps around")));
+            if let Some(next) = address.next() {
+                self.editor.before(next).call("kpath.check_sum", &[base, address, site]);
+            }
+            self.editor.before(address);
+        }
+        address.allow_out_of_bounds();
         let may_be_null = !base.is(Opcode::LLVMGetElementPtr)
             && !base.is_constant()
             && !base.is(Opcode::LLVMAlloca);

@@ -133,6 +133,14 @@ done:
   ret void
 }
 
+define void @kpath.check_sum(i64 %base, i64 %address, i32 %site) alwaysinline {
+  %was_low = icmp sge i64 %base, 0
+  %is_high = icmp slt i64 %address, 0
+  %wrong = and i1 %was_low, %is_high
+  call void @kpath.fault_if(i1 %wrong, i32 %site)
+  ret void
+}
+
 define void @kpath.at(i32 %site) alwaysinline {
   store volatile i32 %site, ptr $SITE, !tbaa !15
   ret void

@@ -200,3 +200,14 @@ fn a_word_that_is_read_from_an_array_of_bytes_must_be_aligned_unless_its_type_sa
     assert_eq!(function(&report, "lenient")["findings"], json!([]));
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn an_offset_that_no_signed_number_holds_makes_no_test() {
+    let scratch = Scratch::with(
+        "//@ requires \\valid(p) && (n == 1 || n == 0x8000000000000001);
+        int ends(char *p, unsigned long n) { char *end = p + n; return n == 1 ? end != p : 2; }",
+    );
+    let report = scratch.json(&["code.c", "-j1", "--runs", "5000"]);
+    assert_eq!(each(&function(&report, "ends")["findings"], "kind"), ["out-of-bounds"]);
+    scratch.assert_tests_pass();
+}

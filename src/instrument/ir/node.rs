@@ -558,6 +558,11 @@ impl<'m> Node<'m> {
         class_of(llvm!(LLVMGetAllocatedType(self.as_operation(Opcode::LLVMAlloca))))
     }
 
+    /// False for an address that may wrap around, as under `-fwrapv`.
+    pub fn is_in_bounds(self) -> bool {
+        llvm!(LLVMIsInBounds(self.as_operation(Opcode::LLVMGetElementPtr))) != 0
+    }
+
     /// Drops `inbounds` from an address computation, with which the optimiser would take the check
     /// of the address to be needless.
     pub fn allow_out_of_bounds(self) {
