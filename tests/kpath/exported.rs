@@ -331,3 +331,15 @@ fn no_test_rests_on_the_distance_between_two_objects() {
     assert_eq!(function(&report, "offset")["tests"][0]["outputs"]["return"], 2);
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn a_pointer_that_leads_nowhere_is_only_asserted_not_to_be_null() {
+    let scratch = Scratch::with(
+        "#include <string.h>
+        struct node { struct node *next; };
+        void poison(struct node *n) { memset(n, 0xde, sizeof *n); }",
+    );
+    scratch.kpath(&["code.c", "-j1", "--runs", "100"]).expect(0);
+    assert!(scratch.read("kpath-out/test_code.c").contains("KPATH_CHECK_NOT_NULL(n->next)"));
+    scratch.assert_tests_pass();
+}

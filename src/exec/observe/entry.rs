@@ -10,13 +10,23 @@ pub struct Entry {
     /// It lies in an allocation or a union, which the function need not have filled.
     pub may_be_unset: bool,
     pub textual: bool,
+    /// Its value is the bits of a pointer that leads nowhere. Compilers convert those differently.
+    pub is_wild: bool,
     /// For a member of a union, the key of a smaller member, which is checked only if this one is not.
     pub replaces: Option<String>,
 }
 
 impl Entry {
     pub fn new(key: String, value: Value) -> Entry {
-        Entry { key, value, always: false, may_be_unset: false, textual: false, replaces: None }
+        Entry {
+            key,
+            value,
+            always: false,
+            may_be_unset: false,
+            textual: false,
+            is_wild: false,
+            replaces: None,
+        }
     }
 
     /// A pointer and the elements that it points to have one key. In a test, the elements win.
@@ -24,8 +34,11 @@ impl Entry {
         (self.key.clone(), matches!(self.value, Value::List(_)))
     }
 
-    /// Characters that end at their first zero are a string.
+    /// Characters that end at their first zero are a string, and a wild pointer is only not null.
     pub fn finished(self) -> Value {
+        if self.is_wild {
+            return Value::Opaque;
+        }
         let Value::List(items) = &self.value else { return self.value };
         let bytes: Vec<u8> =
             items.iter().map(|item| if let Value::Int(n) = item { *n as u8 } else { 0 }).collect();

@@ -408,7 +408,9 @@ impl<'a> Reader<'a> {
                 None if address >> 47 != 0 => Value::Int(address.into()),
                 None => Value::Opaque,
             };
-            return self.push(key, value, context);
+            let (is_wild, may_be_unset) = (matches!(value, Value::Int(_)), context.may_be_unset);
+            let entry = Entry { is_wild, may_be_unset, ..Entry::new(key.to_owned(), value) };
+            return self.found.entries.push(entry);
         };
         let offset = address - object.start;
         if let Some((start, stride)) = self.named.get(&object.start) {
