@@ -17,7 +17,7 @@ use super::revisions::{Counts, Revisable, Revisions};
 use super::subject::{Dimension, Subject};
 use super::tree::{binary, mentions};
 use super::usage::{Holder, PointerUse};
-use crate::model::ctype::{CType, Field, Kind, TypeId};
+use crate::model::ctype::{CType, Field, Kind, TypeId, Variable};
 
 /// The bytes of a buffer that is written to and has no length: room for a line of text.
 const AMPLE_BYTES: i128 = 256;
@@ -39,6 +39,16 @@ pub struct Neighbour {
 }
 
 impl Neighbour {
+    pub fn variable(variable: &Variable, holder: Holder) -> Neighbour {
+        let name = variable.name.clone();
+        Neighbour { place: Expr::Name(name.clone()), name, ty: variable.ty, holder }
+    }
+
+    pub fn params(subject: Subject<'_>) -> Vec<Neighbour> {
+        let params = subject.params.iter().enumerate();
+        params.map(|(at, param)| Neighbour::variable(&param.variable, Holder::Param(at))).collect()
+    }
+
     pub fn member(record: &Expr, field: &Field) -> Neighbour {
         let (name, holder) = (field.name.clone(), Holder::Field(field.name.clone()));
         Neighbour { place: place::member(record, &name), name, ty: field.ty, holder }

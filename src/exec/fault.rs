@@ -8,6 +8,9 @@ use super::target::Target;
 use crate::instrument::program::Site;
 use crate::model::report::FindingKind;
 
+/// An access that is further out has a wrong index, and not a wrong length.
+pub const MOST_MISSING_BYTES: u64 = 1 << 16;
+
 /// The last steps of an endless run that are searched for its loop. They hold a whole turn of most.
 const STEPS_OF_A_TURN: usize = 256;
 

@@ -15,7 +15,6 @@ use crate::contract::place::{atoms, conjuncts};
 use crate::contract::relation::{Side, bounds_on};
 use crate::contract::typing;
 use crate::contract::usage::Holder;
-use crate::model::ctype::Variable;
 use crate::model::source::StubRole;
 use crate::model::value::{FAILING_ALLOCATION, STDIN};
 
@@ -112,16 +111,9 @@ fn is_upper_bound_on(part: &Expr, sizes: &BTreeSet<String>) -> bool {
         && matches!(&bounds_on(atom, part, true)[..], [bound] if bound.side == Side::Upper))
 }
 
-fn neighbour(variable: &Variable, holder: Holder) -> Neighbour {
-    let name = variable.name.clone();
-    Neighbour { place: Expr::Name(name.clone()), name, ty: variable.ty, holder }
-}
-
 fn add_parameters(builder: &mut Builder<'_>) -> Result<(), Failure> {
     let subject = builder.spec.subject;
-    let params: Vec<Neighbour> = (subject.params.iter().enumerate())
-        .map(|(index, param)| neighbour(&param.variable, Holder::Param(index)))
-        .collect();
+    let params = Neighbour::params(subject);
     builder.bound_variadic_count(&params);
     for (position, param) in subject.params.iter().enumerate() {
         let lvalue = Lvalue::among(&params, position, &param.dimensions);
@@ -138,7 +130,7 @@ fn add_globals(builder: &mut Builder<'_>) -> Result<(), Failure> {
     let globals: Vec<Neighbour> = subject
         .globals
         .iter()
-        .map(|global| neighbour(global, Holder::Global(global.name.clone())))
+        .map(|global| Neighbour::variable(global, Holder::Global(global.name.clone())))
         .collect();
     for (position, global) in subject.globals.iter().enumerate() {
         // A table or a pointer often works only as it was initialised, so that is one of its

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::batch::Packed;
 use super::coordinator::{Explored, NoInput, Start, explore};
-use super::longer::{self};
+use super::longer;
 use super::path_set::Hash;
 use super::pool::Pool;
 use super::problem::Problem;

@@ -9,6 +9,7 @@ use super::problem::dictionary;
 use crate::contract::revisions::{Counts, Doubt, Revisable, Revisions};
 use crate::contract::usage::Holder;
 use crate::exec::build::Build;
+use crate::exec::fault::MOST_MISSING_BYTES;
 use crate::exec::machine::Machine;
 use crate::exec::target::{Failure, Sizing, Target};
 use crate::exec::worker::sandboxed;
@@ -25,8 +26,6 @@ const TRIAL_WORK: Work = 3 * MILLISECOND;
 const MOST_TRIALS: usize = 20;
 /// "Nearly every run" is all but one in this many.
 const RARE: u32 = 5;
-/// An access that is further out has a wrong index, which no size would mend.
-const MOST_MISSING_BYTES: i64 = 1 << 16;
 
 /// How the runs of a trial left one object.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -60,16 +59,16 @@ pub fn target<'a>(
         log::info!(
             "{name}: no input meets the first guesses, so fewer numbers are taken for lengths"
         );
-        Some((target, revisions))
+        Some(target)
     };
-    let (mut target, mut revisions) = match make(&Revisions::default()) {
-        Ok(first) if !is_contradictory(&first) => (first, Revisions::default()),
+    let mut target = match make(&Revisions::default()) {
+        Ok(first) if !is_contradictory(&first) => first,
         first => match yielding(Counts::Unstated).or_else(|| yielding(Counts::None)) {
             Some(second) => second,
             None => return first,
         },
     };
-    let mut first = None;
+    let (mut revisions, mut first) = (target.revisions.clone(), None);
     let mut settled = BTreeSet::new();
     for _ in 0..MOST_TRIALS {
         if !revise(&target, &mut revisions, &mut settled) {
@@ -163,8 +162,8 @@ fn run_trial(machine: &mut Machine<'_>) -> BTreeMap<usize, Overruns> {
                 && let Some(id) = machine.input_object(&access)
             {
                 let seen = trial.entry(id).or_default();
-                let is_near =
-                    (0..access.object_size as i64 + MOST_MISSING_BYTES).contains(&access.offset);
+                let is_near = (0..access.object_size as i64 + MOST_MISSING_BYTES as i64)
+                    .contains(&access.offset);
                 *match (is_near, access.write) {
                     (false, _) => &mut seen.wild,
                     (true, false) => &mut seen.reads,

@@ -5,7 +5,7 @@ use crate::contract::expr::{Binary, Expr};
 use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
 use crate::contract::{names, place};
-use crate::model::ctype::{Kind, Variable};
+use crate::model::ctype::Kind;
 
 impl Guesser<'_> {
     /// Pointers that are compared with each other, or that are named as a start and an end, point
@@ -89,7 +89,7 @@ impl Guesser<'_> {
     /// them, its neighbours.
     fn params_and_members(&self, setting: &Setting<'_>) -> Vec<Neighbour> {
         let mut candidates: Vec<Neighbour> = Vec::new();
-        for param in self.params() {
+        for param in Neighbour::params(self.subject) {
             let record = place::element(&param.place, 0);
             let fields =
                 self.subject.types.element(param.ty).map(|to| self.subject.types.members(to));
@@ -126,19 +126,11 @@ impl Guesser<'_> {
         }
     }
 
-    fn params(&self) -> Vec<Neighbour> {
-        let param = |(index, variable): (usize, &Variable)| {
-            let (name, ty) = (variable.name.clone(), variable.ty);
-            Neighbour { place: Expr::Name(name.clone()), name, ty, holder: Holder::Param(index) }
-        };
-        self.subject.params.iter().map(|param| &param.variable).enumerate().map(param).collect()
-    }
-
     /// The pointer that this one is tested for equality with, if they can be the same: an earlier
     /// neighbour or, for a member, a parameter. `size` is this one's.
     pub(super) fn same_as(&self, setting: &Setting<'_>, size: &Size) -> Option<Expr> {
         let (pointer, types) = (setting.pointer(), self.subject.types);
-        let params = self.params();
+        let params = Neighbour::params(self.subject);
         let earlier = (0..setting.position).map(|position| setting.of_neighbour(position));
         let outer = (0..params.len())
             .filter(|_| matches!(pointer.holder, Holder::Field(_)))
@@ -168,7 +160,7 @@ impl Guesser<'_> {
 
     /// The parameter that a pointer is tested for equality with.
     pub fn equated_parameter(&self, pointer: &Neighbour) -> Option<Neighbour> {
-        let mut params = self.params().into_iter();
+        let mut params = Neighbour::params(self.subject).into_iter();
         params.find(|param| self.evidence.are_equated(&pointer.holder, &param.holder))
     }
 }

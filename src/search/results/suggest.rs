@@ -5,7 +5,7 @@ use kpath_runtime::outcome::Access;
 use crate::contract::expr::{Builtin, Expr};
 use crate::contract::place::{atoms, plus};
 use crate::contract::polynomial::simplified;
-use crate::exec::fault::FaultKey;
+use crate::exec::fault::{FaultKey, MOST_MISSING_BYTES};
 use crate::exec::machine::Machine;
 use crate::input::domain::Number;
 use crate::input::plan::{ObjectInfo, Role};
@@ -17,8 +17,6 @@ const MOST_SLOTS: usize = 48;
 const MOST_RUNS: u32 = 2_000;
 /// Each run is long where kpath gave up on the first.
 const MOST_LONG_RUNS: u32 = 40;
-/// An access that is further out has a wrong index, and not a wrong length.
-const MOST_MISSING_BYTES: u64 = 1 << 16;
 
 struct Adviser<'m, 'a> {
     machine: &'m mut Machine<'a>,
