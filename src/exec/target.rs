@@ -17,7 +17,6 @@ use crate::model::path::{Alphabet, Path, Step};
 use crate::model::report::Signature;
 use crate::model::routine::Routine;
 use crate::model::settings::Settings;
-use crate::model::value::symbol_of_presence;
 
 pub struct Target<'a> {
     pub build: &'a Build<'a>,
@@ -72,8 +71,8 @@ impl<'a> Target<'a> {
         let mut plan = inputs::plan(&before, &tested, &globals, settings, sizing, revisions)?;
         let read = before.iter().chain([&tested]).flat_map(|callee| &callee.reach.reads);
         for &global in BTreeSet::from_iter(read) {
-            let name = program.globals[global].name.as_deref();
-            if let Some(key) = name.filter(|name| symbol_of_presence(name).is_some()) {
+            let global = &program.globals[global];
+            if let Some(key) = global.name.as_ref().filter(|_| global.is_presence) {
                 planner::add_presence(&mut plan, key);
             }
         }

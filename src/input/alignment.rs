@@ -26,8 +26,7 @@ pub fn add_offsets(plan: &mut Plan) {
     }
     for (object, array) in arrays {
         let (info, array) = (&mut plan.objects[object], &plan.arrays[array]);
-        // A test cannot assign to a pointer that it reaches only through a cast.
-        let can_move = array.lens.len() == 1 && !info.in_c.ends_with(')');
+        let can_move = array.lens.len() == 1 && !info.is_cast;
         let Some(domain) = offsets(array.layout.size()).filter(|_| can_move) else { continue };
         let (slot, layout) = (plan.slots.len(), Layout::Int { size: 1, signed: false });
         plan.slots.push(Slot { domain, role: Role::Choice, is_leading: false });

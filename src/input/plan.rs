@@ -94,6 +94,8 @@ pub struct ObjectInfo {
     pub place: String,
     /// The same as a C expression, with casts.
     pub in_c: String,
+    /// That expression is itself a cast, so a test cannot assign to it.
+    pub is_cast: bool,
     /// It is a record whose last member is a flexible array.
     pub flexible: bool,
     /// The bytes of one element.

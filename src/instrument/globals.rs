@@ -13,7 +13,7 @@ use super::link::UNDER_TEST_PREFIX;
 use super::program::{Global, Program, Reach};
 use super::uses::{for_each_use, uses_of};
 use crate::frontend::project::Project;
-use crate::model::value::symbol_of_presence;
+use crate::model::value::presence_key;
 
 /// The bytes given to data whose type is not defined anywhere. The sources cannot name its members,
 /// so this only has to be room for code that treats it as bytes.
@@ -92,8 +92,9 @@ pub fn lay_out<'m>(
             );
         }
         let source_name = symbol.strip_prefix(UNDER_TEST_PREFIX).unwrap_or(&symbol);
+        let is_presence = project.absent.iter().any(|absent| presence_key(absent) == symbol);
         let is_known_to_unit = symbol.starts_with(UNDER_TEST_PREFIX)
-            || symbol_of_presence(&symbol).is_some()
+            || is_presence
             || project.units[unit].globals.iter().any(|g| g.external && g.variable.name == symbol);
         let has_value = variable.initializer().is_some_and(|value| !value.is_zero());
         program.globals.push(Global {
@@ -104,6 +105,7 @@ pub fn lay_out<'m>(
             initial: has_value.then(|| format!("__kpath_initial_{index}")),
             changeable: !constant && !unchangeable.contains(&symbol),
             set_by_constructor: false,
+            is_presence,
         });
         summaries.insert(
             variable,

@@ -90,8 +90,8 @@ pub struct Site {
 /// A variable that lives in the arena.
 #[derive(Clone, Debug)]
 pub struct Global {
-    /// The name by which the unit under test knows it, if it does. For the flag that says whether
-    /// a weak symbol is there, the key of that input.
+    /// The name by which the unit under test knows it, if it does. For the flag of a weak symbol,
+    /// the key of that input.
     pub name: Option<String>,
     pub address: u64,
     pub size: u64,
@@ -101,6 +101,8 @@ pub struct Global {
     /// Some function may write it, or one outside the given sources could.
     pub changeable: bool,
     pub set_by_constructor: bool,
+    /// It is no variable of the source, but the flag that says whether a weak symbol is there.
+    pub is_presence: bool,
 }
 
 /// All the code and data that a call of one function can reach.

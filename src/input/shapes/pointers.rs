@@ -252,6 +252,7 @@ impl Builder<'_> {
             place: pointer.place.to_string(),
             flexible: false,
             in_c: self.spec.subject.in_c(&pointer.place),
+            is_cast: matches!(pointer.place, Expr::Member(..)) && types[pointer.ty].cast,
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.clone()),
             revisable,

@@ -6,15 +6,12 @@ use crate::exec::target::Target;
 use crate::instrument::program::Global;
 use crate::model::library::ERRNO;
 use crate::model::report::listed;
-use crate::model::value::symbol_of_presence;
 
 pub fn list(target: &Target<'_>) -> Vec<String> {
     let mut all: IndexSet<String> = target.plan.assumptions.iter().cloned().collect();
     all.extend(target.settings.k.map(|k| format!("no loop turns more than {k} times (-k)")));
     let globals = &target.build.program.globals;
-    let is_presence =
-        |global: &Global| global.name.as_deref().and_then(symbol_of_presence).is_some();
-    let is_variable = |global: &&Global| global.changeable && !is_presence(global);
+    let is_variable = |global: &&Global| global.changeable && !global.is_presence;
     let is_input = |global: &&Global| {
         target.globals.iter().any(|input| Some(&input.name) == global.name.as_ref())
     };
