@@ -8,6 +8,7 @@ use self::float_environment::{FloatEnvironment, FloatEnvironments};
 use crate::arena::Arena;
 use crate::cost::Work;
 use crate::layout::{Choices, NO_SITE, Owner};
+use crate::memory::Pointer;
 use crate::outcome::Outcome;
 use crate::snapshot::Snapshot;
 use crate::state::State;
@@ -116,7 +117,7 @@ impl Runtime {
         state.memory.reset(mode.shift, mode.descending);
         state.heap.reset();
         state.stubs.reset();
-        state.strtok_begun = false;
+        state.strtok_rest = Pointer::NULL;
         let hooks = state.memory.arena.hook_state_mut();
         hooks.fill = u64::from_ne_bytes([mode.fill; 8]);
         hooks.choices = mode.choices;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::heap::Heap;
-use crate::memory::Memory;
+use crate::memory::{Memory, Pointer};
 use crate::streams::Streams;
 use crate::stubs::Stubs;
 use crate::trace::Trace;
@@ -14,8 +14,10 @@ pub(crate) struct State {
     pub trace: Trace,
     pub stubs: Stubs,
     pub streams: Streams,
-    /// Whether `strtok` was given a string in this run. It would otherwise go on with an earlier run's.
-    pub strtok_begun: bool,
+    /// Where `strtok` goes on. It is null until this run gives it a string, whatever glibc has kept.
+    pub strtok_rest: Pointer,
+    /// The bytes that the `sprintf` under way can write before it comes to one of its own strings.
+    pub room_before_source: u64,
     /// Whether pointers into two objects were subtracted, since this was last asked.
     pub subtracted_objects: bool,
     /// The last run that called `c16rtomb`, which keeps a state too.
@@ -50,7 +52,8 @@ impl State {
             trace: Trace::new(max_steps, loops),
             stubs: Stubs::default(),
             streams: Streams::new(),
-            strtok_begun: false,
+            strtok_rest: Pointer::NULL,
+            room_before_source: u64::MAX,
             subtracted_objects: false,
             last_c16rtomb_run: 0,
             character_tables: [0; 3],

@@ -1,79 +1,55 @@
 //! `FILE` streams that touch no file. The exported tests have streams that behave the same.
 
-use std::ffi::{c_char, c_int, c_void};
+mod file;
+
+use std::ffi::{CStr, c_char, c_int};
 use std::ptr::{self, NonNull};
 use std::slice;
 
 use libc::FILE;
 
+pub(crate) use self::file::MOST_WRITTEN;
+use self::file::{Data, File};
 use crate::cost::{self, Work};
-use crate::jump;
-use crate::outcome::{Fault, GiveUp, Result};
+use crate::memory::Pointer;
+use crate::outcome::{Fault, Result};
 
-/// No test should hold more output than this.
-const MOST_CAPTURED: usize = 1 << 20;
-
-#[repr(C)]
-struct Callbacks {
-    read: unsafe extern "C" fn(*mut Data, *mut c_char, usize) -> isize,
-    write: unsafe extern "C" fn(*mut Data, *const c_char, usize) -> isize,
-    seek: unsafe extern "C" fn(*mut Data, *mut i64, c_int) -> c_int,
-    close: Option<unsafe extern "C" fn(*mut Data) -> c_int>,
-}
+/// That of every stream among the inputs. A test makes those in another order than a run does, so
+/// they cannot be counted.
+const INPUT_DESCRIPTOR: c_int = 3;
 
 unsafe extern "C" {
-    #[allow(improper_ctypes, reason = "glibc only hands the pointer to `Data` back")]
-    fn fopencookie(cookie: *mut c_void, mode: *const c_char, callbacks: Callbacks) -> *mut FILE;
     fn getdelim(line: *mut *mut c_char, size: *mut usize, stop: c_int, file: *mut FILE) -> isize;
     static mut stdin: *mut FILE;
     static mut stdout: *mut FILE;
     static mut stderr: *mut FILE;
 }
 
-/// What lies behind one stream.
-#[derive(Default)]
-struct Data {
-    readable: Vec<u8>,
-    position: usize,
-    /// What was written, if that is kept.
-    captured: Option<Vec<u8>>,
-    bytes_written: u64,
+/// The memory of C's that a stream is tied to.
+#[derive(Clone, Copy)]
+pub(crate) enum Tie {
+    None,
+    /// The buffer of `fmemopen`.
+    Buffer(Pointer),
+    /// Where `open_memstream` stores its text and its size, and the last copy that it stored, with
+    /// the room of that.
+    Results {
+        text: Pointer,
+        size: Pointer,
+        copy: (Pointer, u64),
+    },
 }
 
-struct Stream {
-    file: NonNull<FILE>,
-    /// A raw pointer, since glibc has it too.
-    data: NonNull<Data>,
+pub(crate) struct Stream {
+    pub file: File,
+    pub tie: Tie,
     /// C called `fclose`. The real stream stays open until the run is over.
     closed: bool,
 }
 
 impl Stream {
-    fn open(data: Data) -> Stream {
-        let data = NonNull::from(Box::leak(Box::new(data)));
-        let callbacks = Callbacks { read, write, seek, close: None };
-        // SAFETY: the callbacks take this cookie, which lives until the stream is closed.
-        let file = unsafe { fopencookie(data.as_ptr().cast(), c"r+".as_ptr(), callbacks) };
-        Stream { file: NonNull::new(file).expect("memory for a stream"), data, closed: false }
-    }
-
-    /// Its data, once all that glibc has buffered is there.
-    fn flushed(&mut self) -> &mut Data {
-        // SAFETY: the stream is open, and glibc uses the data only while it is called.
-        unsafe {
-            libc::fflush(self.file.as_ptr());
-            self.data.as_mut()
-        }
-    }
-}
-
-impl Drop for Stream {
-    fn drop(&mut self) {
-        // SAFETY: `open` made both, and C cannot close a stream for real.
-        unsafe {
-            libc::fclose(self.file.as_ptr());
-            drop(Box::from_raw(self.data.as_ptr()));
-        }
+    fn new(file: File, tie: Tie) -> Stream {
+        Stream { file, tie, closed: false }
     }
 }
 
@@ -83,6 +59,8 @@ const PERMANENT: usize = 2;
 pub struct Streams {
     /// The permanent ones, and then those of the current run.
     all: Vec<Stream>,
+    /// How many descriptors the current run's calls of `fopen` and its like have taken.
+    opened: c_int,
     /// Whether the current run has used any, so that there is something to reset.
     used: bool,
     /// Whether `stdin`, `stdout` and `stderr` are among them.
@@ -91,9 +69,12 @@ pub struct Streams {
 
 impl Streams {
     pub(crate) fn new() -> Streams {
-        let output = Stream::open(Data { captured: Some(Vec::new()), ..Data::default() });
+        let output = File::sink(Data::capturing(), c"w").numbered(libc::STDOUT_FILENO);
+        // It is also the empty standard input of a run that has no other.
+        let errors = File::sink(Data::default(), c"r+").numbered(libc::STDERR_FILENO);
         Streams {
-            all: vec![output, Stream::open(Data::default())],
+            all: [output, errors].map(|file| Stream::new(file, Tie::None)).into(),
+            opened: 0,
             used: false,
             are_standard: false,
         }
@@ -103,34 +84,83 @@ impl Streams {
     /// The process must have one thread, and must not use C's standard streams once `self` is dropped.
     pub(crate) unsafe fn replace_standard_streams(&mut self) {
         self.are_standard = true;
-        self.set_standard(self.all[1].file);
+        self.set_standard(self.all[1].file.pointer());
     }
 
-    fn set_standard(&self, input: NonNull<FILE>) {
+    fn set_standard(&self, input: *mut FILE) {
         if self.are_standard {
-            let [output, errors] = [0, 1].map(|index| self.all[index].file.as_ptr());
+            let [output, errors] = [0, 1].map(|index| self.all[index].file.pointer());
             // SAFETY: glibc lets a program assign them; see `replace_standard_streams` for the rest.
-            unsafe { (stdin, stdout, stderr) = (input.as_ptr(), output, errors) };
+            unsafe { (stdin, stdout, stderr) = (input, output, errors) };
         }
     }
 
-    /// The address of a stream that yields `content` and drops what is written, until the next run.
-    pub fn open(&mut self, content: Vec<u8>) -> u64 {
-        let stream = Stream::open(Data { readable: content, ..Data::default() });
-        let address = stream.file.as_ptr() as u64;
-        self.all.push(stream);
+    fn add(&mut self, file: File, tie: Tie) -> u64 {
+        let address = file.pointer() as u64;
+        self.all.push(Stream::new(file, tie));
         self.used = true;
         address
     }
 
+    /// The address of a stream for reading and writing a file that holds `content`, until the next run.
+    pub fn open(&mut self, content: Vec<u8>) -> u64 {
+        self.add(File::seekable(Data::with(content), c"r+").numbered(INPUT_DESCRIPTOR), Tie::None)
+    }
+
     pub fn set_stdin(&mut self, content: Vec<u8>) {
-        self.open(content);
-        self.set_standard(self.all[self.all.len() - 1].file);
+        let file = File::seekable(Data::with(content), c"r").numbered(libc::STDIN_FILENO);
+        self.set_standard(file.pointer());
+        self.add(file, Tie::None);
+    }
+
+    /// Opens the file behind the stream that a stub drew, as `fopen` does or, given a descriptor,
+    /// `fdopen`. It is null for a bad mode. What is no stream is returned as it is.
+    pub(crate) fn open_as(&mut self, drawn: u64, mode: &[u8], descriptor: Option<c_int>) -> u64 {
+        let Ok(stream) = self.find(drawn) else { return drawn };
+        let (letter, updates) = (mode.first().copied(), mode.contains(&b'+'));
+        let modes = match letter {
+            _ if descriptor.is_some_and(|descriptor| descriptor < 0) => return 0,
+            Some(b'r') => [c"r", c"r+"],
+            Some(b'w') => [c"w", c"w+"],
+            Some(b'a') => [c"a", c"a+"],
+            _ => return 0,
+        };
+        let mut data = Data::default();
+        if letter != Some(b'w') || descriptor.is_some() {
+            data = std::mem::take(stream.file.data_mut());
+        }
+        data.appends = letter == Some(b'a');
+        data.position = if data.appends && !updates { data.len } else { 0 };
+        self.opened += c_int::from(descriptor.is_none());
+        let file = File::seekable(data, modes[usize::from(updates)]);
+        self.add(file.numbered(descriptor.unwrap_or(INPUT_DESCRIPTOR + self.opened)), Tie::None)
+    }
+
+    /// glibc's `fmemopen`.
+    ///
+    /// # Safety
+    /// The buffer must be null, or have been checked for all that `mode` allows.
+    pub(crate) unsafe fn open_buffer(&mut self, buffer: Pointer, size: u64, mode: &CStr) -> u64 {
+        // SAFETY: the caller's promise; the new stream is no one else's.
+        let file = unsafe {
+            let file = libc::fmemopen(buffer.address() as _, size as usize, mode.as_ptr());
+            NonNull::new(file).map(|file| File::adopt(file))
+        };
+        let tie =
+            if size == 0 { Tie::None } else { buffer.non_null().map_or(Tie::None, Tie::Buffer) };
+        file.map_or(0, |file| self.add(file, tie))
+    }
+
+    /// A stream like that of `open_memstream`. The caller stores its results.
+    pub(crate) fn open_growing(&mut self, text: Pointer, size: Pointer) -> u64 {
+        let tie = Tie::Results { text, size, copy: (Pointer::NULL, 0) };
+        self.add(File::seekable(Data::default(), c"w"), tie)
     }
 
     /// What the last run wrote to standard output.
     pub fn captured(&mut self) -> &[u8] {
-        self.all[0].flushed().captured.as_deref().unwrap_or_default()
+        self.all[0].file.flush();
+        self.all[0].file.data().captured.as_deref().unwrap_or_default()
     }
 
     /// The cost of opening this run's streams, and of writing to any.
@@ -139,10 +169,9 @@ impl Streams {
         if !self.used {
             return 0;
         }
-        // SAFETY: as in `Stream::flushed`.
-        let written = self.all.iter().map(|stream| unsafe { stream.data.as_ref() }.bytes_written);
+        let traffic = self.all.iter().map(|stream| stream.file.data().traffic);
         cost::OPEN_STREAM * (self.all.len() - PERMANENT) as u64
-            + cost::STREAM_BYTE * written.sum::<u64>()
+            + cost::STREAM_BYTE * traffic.sum::<u64>()
     }
 
     #[inline]
@@ -153,26 +182,32 @@ impl Streams {
     }
 
     fn close_all(&mut self) {
-        self.set_standard(self.all[1].file);
+        self.set_standard(self.all[1].file.pointer());
         self.all.truncate(PERMANENT);
         for stream in &mut self.all {
-            let data = stream.flushed();
+            stream.file.flush();
+            let data = stream.file.data_mut();
             data.captured.iter_mut().for_each(Vec::clear);
-            (data.bytes_written, stream.closed) = (0, false);
+            (data.traffic, stream.closed) = (0, false);
             // SAFETY: the stream is open.
-            unsafe { libc::clearerr(stream.file.as_ptr()) };
+            unsafe { libc::clearerr(stream.file.pointer()) };
         }
-        self.used = false;
+        (self.opened, self.used) = (0, false);
     }
 
-    /// Notes that the run uses a standard stream without naming it.
-    pub(crate) fn note_use(&mut self) {
+    /// For a call that uses a standard stream without naming it. Faults if that is closed.
+    pub(crate) fn check_standard(&mut self, descriptor: c_int) -> Result {
         self.used = true;
+        // SAFETY: they are only read, and only the one thread of a worker assigns them.
+        let file = unsafe { [stdin, stdout, stderr] }[descriptor as usize];
+        let is_closed = self.all.iter().any(|it| it.closed && it.file.pointer() == file);
+        if is_closed { Err(Fault::ClosedStream.into()) } else { Ok(()) }
     }
 
-    fn find(&mut self, file: u64) -> Result<&mut Stream> {
+    /// Faults unless `file` is an open stream.
+    pub(crate) fn find(&mut self, file: u64) -> Result<&mut Stream> {
         self.used = true;
-        match self.all.iter_mut().find(|stream| stream.file.as_ptr() as u64 == file) {
+        match self.all.iter_mut().find(|stream| stream.file.pointer() as u64 == file) {
             Some(stream) if stream.closed => Err(Fault::ClosedStream.into()),
             Some(stream) => Ok(stream),
             None if file == 0 => Err(Fault::Null.into()),
@@ -180,18 +215,22 @@ impl Streams {
         }
     }
 
-    /// Faults unless `file` is an open stream.
-    pub(crate) fn check(&mut self, file: u64) -> Result {
-        self.find(file).map(drop)
-    }
-
     pub(crate) fn close(&mut self, file: u64) -> Result {
         self.find(file).map(|stream| stream.closed = true)
     }
 
+    /// Only the buffer of `fmemopen` shows when bytes are passed on, so other streams stay as they are.
+    pub(crate) fn set_buffering(&mut self, file: u64, mode: c_int) -> Result {
+        if let Stream { file, tie: Tie::Buffer(_), .. } = self.find(file)? {
+            // SAFETY: the stream is open, and is given no buffer.
+            unsafe { libc::setvbuf(file.pointer(), ptr::null_mut(), mode, 0) };
+        }
+        Ok(())
+    }
+
     /// The bytes up to and with `stop`. `None` at the end of the stream.
     pub(crate) fn read_until(&mut self, file: u64, stop: c_int) -> Result<Option<Vec<u8>>> {
-        let file = self.find(file)?.file.as_ptr();
+        let file = self.find(file)?.file.pointer();
         let (mut line, mut capacity) = (ptr::null_mut(), 0);
         // SAFETY: the stream is open. glibc allocates the line, and returns its length.
         unsafe {
@@ -200,46 +239,6 @@ impl Streams {
             libc::free(line.cast());
             Ok(bytes)
         }
-    }
-}
-
-unsafe extern "C" fn read(data: *mut Data, to: *mut c_char, size: usize) -> isize {
-    // SAFETY: glibc passes the cookie of `Stream::open`, and a buffer of `size` bytes.
-    let (data, to) = unsafe { (&mut *data, slice::from_raw_parts_mut(to.cast::<u8>(), size)) };
-    let rest = &data.readable[data.position..];
-    let count = rest.len().min(size);
-    to[..count].copy_from_slice(&rest[..count]);
-    data.position += count;
-    count as isize
-}
-
-unsafe extern "C" fn write(data: *mut Data, from: *const c_char, size: usize) -> isize {
-    // SAFETY: as in `read`.
-    let (data, bytes) = unsafe { (&mut *data, slice::from_raw_parts(from.cast::<u8>(), size)) };
-    data.bytes_written += size as u64;
-    match &mut data.captured {
-        Some(captured) if captured.len() + size <= MOST_CAPTURED => captured.extend(bytes),
-        // SAFETY: only C and the C library lie between here and the start of the run.
-        Some(_) if jump::is_running() => unsafe { jump::end_run(GiveUp::Heap.into()) },
-        _ => {}
-    }
-    size as isize
-}
-
-unsafe extern "C" fn seek(data: *mut Data, offset: *mut i64, whence: c_int) -> c_int {
-    // SAFETY: as in `read`; `offset` points to a variable of glibc's.
-    let (data, offset) = unsafe { (&mut *data, &mut *offset) };
-    let origin = match whence {
-        libc::SEEK_SET => 0,
-        libc::SEEK_CUR => data.position,
-        _ => data.readable.len(),
-    };
-    match origin.checked_add_signed(*offset as isize) {
-        Some(position) if position <= data.readable.len() => {
-            (data.position, *offset) = (position, position as i64);
-            0
-        }
-        _ => -1,
     }
 }
 
@@ -260,18 +259,18 @@ mod tests {
         let mut streams = Streams::new();
         let file = streams.open(Vec::new());
         assert_eq!(streams.close(file), Ok(()));
-        assert_eq!(streams.check(file), Err(Fault::ClosedStream.into()));
+        assert_eq!(streams.find(file).map(drop), Err(Fault::ClosedStream.into()));
         streams.reset();
-        assert_eq!(streams.check(file), Err(Fault::Wild(file).into()));
-        assert_eq!(streams.check(0), Err(Fault::Null.into()));
+        assert_eq!(streams.find(file).map(drop), Err(Fault::Wild(file).into()));
+        assert_eq!(streams.find(0).map(drop), Err(Fault::Null.into()));
     }
 
     #[test]
     fn output_is_captured_for_one_run() {
         let mut streams = Streams::new();
-        streams.note_use();
+        streams.check_standard(libc::STDOUT_FILENO).unwrap();
         // SAFETY: a C string and an open stream.
-        unsafe { libc::fputs(c"hello".as_ptr(), streams.all[0].file.as_ptr()) };
+        unsafe { libc::fputs(c"hello".as_ptr(), streams.all[0].file.pointer()) };
         assert_eq!(streams.captured(), b"hello");
         streams.reset();
         assert_eq!(streams.captured(), b"");

@@ -329,3 +329,29 @@ fn whether_an_undefined_weak_symbol_is_there_is_an_input() {
     scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
     assert_eq!(scratch.json(&["replay", "kpath-out/report.json"])["differences"], 0);
 }
+
+#[test]
+fn a_proof_names_the_library_calls_that_never_fail() {
+    let scratch = Scratch::with(
+        r#"#define _GNU_SOURCE
+        #include <stdio.h>
+        #include <stdlib.h>
+        static int say(void) { return fputs("x", stdout); }
+        int writes(void) { if (say() == EOF || fflush(stdout) || fclose(stdout)) return 1; return 0; }
+        int numbered(void) { if (fileno(stdout) == 7) return 1; return 0; }
+        int grows(void) { if (!reallocarray(0, 2, 4)) return 1; return 0; }
+        int prints(void) { char *p; if (asprintf(&p, "a") < 0) return 1; return 0; }
+        int aligns(void) { void *p; if (posix_memalign(&p, 16, 16)) return 1; return 0; }"#,
+    );
+    let report = report(&scratch, &[]);
+    for (name, words) in [
+        ("writes", "streams never fail: fclose, fflush and fputs"),
+        ("numbered", "fixed descriptors"),
+        ("grows", "reallocarray never fails"),
+        ("prints", "asprintf never fails"),
+        ("aligns", "posix_memalign never fails"),
+    ] {
+        assert_assumes(function(&report, name), &[words]);
+    }
+    assert!(!summary(&scratch, &[]).stdout.contains("is never true"));
+}

@@ -88,7 +88,57 @@ fn stubs_keep_to_posix_in_the_search_and_in_the_tests() {
     }
     assert_eq!(results(&report, "greeting"), [-2, -1, 0, 1]);
     assert_eq!(results(&report, "child"), [-1, 0, 1]);
+    assert_eq!(results(&report, "redirected"), [-1, 5]);
+    assert_eq!(results(&report, "no_hang"), [-1, 0, 77]);
+    assert_eq!(results(&report, "polls_for_ever"), [-1, 1]);
     scratch.assert_tests_pass();
+}
+
+#[test]
+fn streams_are_as_glibcs_in_the_search_and_in_the_tests() {
+    let scratch = Scratch::with(include_str!("../fixtures/c/library_streams.c"));
+    let report = search(&scratch, &["code.c"]);
+    let mut main = "#include \"code.c\"\nint main(void) {\n".to_owned();
+    for name in each(&report["functions"], "name").iter().map(|name| name.as_str().unwrap()) {
+        assert_eq!(results(&report, name).last(), Some(&1), "{name}");
+        main += &format!("assert({name}() == 1);\n");
+    }
+    scratch.assert_tests_pass();
+    scratch.write("main.c", main + "}");
+    scratch.run("gcc", &["main.c", "-o", "main"]).expect(0);
+    scratch.run(scratch.path("main"), &[]).expect(0);
+}
+
+#[test]
+fn a_misuse_of_the_library_is_a_finding_and_no_test() {
+    let calls = [
+        (
+            "char *s = strdup(\"a b\"); if (!s) return; strtok(s, \" \"); free(s); strtok(0, \" \");",
+            "use-after-free",
+        ),
+        (
+            "char *s = strdup(\"a\"); if (!s) return; FILE *f = fmemopen(s, 1, \"r\"); free(s); fgetc(f);",
+            "use-after-free",
+        ),
+        ("fclose(stdout); puts(\"a\");", "use-after-free"),
+        ("char b[9] = \"ab\"; sprintf(b, \"<%s>\", b);", "crash"),
+        ("char b[9] = \"ab\"; snprintf(b + 2, 7, \"%s\", b);", "crash"),
+        ("char b[9] = \"..ab\"; snprintf(b, 9, \"%s\", b + 2);", "crash"),
+        ("char b[9] = \"%d\"; sprintf(b, b, 1);", "crash"),
+        ("wchar_t b[9] = L\"ab\"; swprintf(b, 9, L\"%ls\", b);", "crash"),
+        // The parts of one array do not overlap.
+        ("char b[9] = \"...ab\"; sprintf(b, \"%s\", b + 3);", ""),
+        ("char b[9] = \"ab\"; sprintf(b + 2, \"%.2s\", b);", ""),
+        ("char b[9] = \"ab\"; snprintf(b, 0, \"%s\", b);", ""),
+    ];
+    let headers = ["stdio", "stdlib", "string", "wchar"];
+    let mut code = headers.map(|name| format!("#include <{name}.h>\n")).concat();
+    code.extend((0..).zip(calls).map(|(n, (call, _))| format!("void f{n}(void) {{ {call} }}\n")));
+    let report = search(&Scratch::with(&code), &["code.c"]);
+    for (index, (call, kind)) in calls.into_iter().enumerate() {
+        let kinds = each(&report["functions"][index]["findings"], "kind");
+        assert_eq!(kinds, Vec::from_iter(kind.split_whitespace()), "{call}");
+    }
 }
 
 #[test]

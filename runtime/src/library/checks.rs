@@ -5,6 +5,7 @@ use crate::cost;
 use crate::memory::Pointer;
 use crate::outcome::{Fault, GiveUp, Result};
 use crate::state::State;
+use crate::streams::Tie;
 
 pub const POINTER_SIZE: u64 = size_of::<usize>() as u64;
 /// The bytes that storing a `long double` changes: an x87 number without its padding.
@@ -133,13 +134,16 @@ pub fn strstr(state: &mut State, arguments: Arguments<'_>) -> Result {
     Ok(())
 }
 
+/// It follows the pointer that glibc keeps, since the string may be gone by the next call.
 pub fn strtok(state: &mut State, arguments: Arguments<'_>) -> Result {
-    reads_string(state, arguments.pointer(1))?;
-    if arguments.pointer(0) != Pointer::NULL || !state.strtok_begun {
-        rewrites_string(state, arguments.pointer(0))?;
-        state.strtok_begun = true;
-    }
-    Ok(())
+    let string = arguments.pointer(0).non_null().unwrap_or(state.strtok_rest);
+    let delimiters = state.memory.read_string(arguments.pointer(1))?;
+    let text = state.memory.read_string(string)?;
+    let skipped = text.iter().take_while(|byte| delimiters.contains(byte)).count();
+    let token = text[skipped..].iter().take_while(|byte| !delimiters.contains(byte)).count();
+    let len = text.len();
+    state.strtok_rest = string.plus((skipped + token + 1).min(len) as u64);
+    writes(state, string, len as u64 + 1)
 }
 
 pub fn strtok_r(state: &mut State, arguments: Arguments<'_>) -> Result {
@@ -264,15 +268,18 @@ pub fn is_character(_: &mut State, arguments: Arguments<'_>) -> Result {
     if inside { Ok(()) } else { Err(GiveUp::NotACharacter.into()) }
 }
 
-pub fn uses_standard_stream(state: &mut State) -> Result {
+pub fn uses_standard_stream(state: &mut State, descriptor: i32) -> Result {
     state.memory.charge(cost::STREAM_OPERATION);
-    state.streams.note_use();
-    Ok(())
+    state.streams.check_standard(descriptor)
 }
 
 pub fn uses_stream(state: &mut State, file: Pointer) -> Result {
     state.memory.charge(cost::STREAM_OPERATION);
-    state.streams.check(file.address())
+    match state.streams.find(file.address())?.tie {
+        // The buffer may have been freed since.
+        Tie::Buffer(buffer) => reads(state, buffer, 1),
+        _ => Ok(()),
+    }
 }
 
 /// For a function that returns the length of the text that it wrote, or would have with `room` enough.

@@ -4,6 +4,8 @@ use std::ffi::{CString, c_char, c_int};
 use std::ptr::null_mut;
 
 use nix::errno::Errno;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::outcome::{Fault, Outcome};
@@ -17,15 +19,11 @@ unsafe extern "C" {
     fn parse_printf_format(format: *const c_char, most: usize, types: *mut c_int) -> usize;
 }
 
-/// Xorshift.
-struct Random(u64);
+struct Random(Xoshiro256PlusPlus);
 
 impl Random {
     fn below(&mut self, end: usize) -> usize {
-        self.0 ^= self.0 << 13;
-        self.0 ^= self.0 >> 7;
-        self.0 ^= self.0 << 17;
-        (self.0 >> 11) as usize % end
+        self.0.random_range(0..end)
     }
 
     fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
@@ -46,7 +44,7 @@ impl Random {
 fn rounds(mut round: impl FnMut(&mut State, &mut Random)) {
     let _turn = exclusive();
     let mut state = State::new(1, 0, 1 << 20).unwrap();
-    let mut random = Random(0x9e37_79b9_7f4a_7c15);
+    let mut random = Random(Xoshiro256PlusPlus::seed_from_u64(0));
     for _ in 0..ROUNDS {
         state.memory.reset(0, false);
         state.heap.reset();
@@ -278,17 +276,20 @@ fn pure_functions_need_the_room_that_glibc_writes() {
 }
 
 #[test]
-fn a_path_must_be_writable_where_glibc_cuts_it() {
+fn a_path_must_be_writable_just_where_glibc_cuts_it() {
     rounds(|state, random| {
         let (path, symbol) = (narrow(&random.text("a/", 5)), random.word("dirname|__xpg_basename"));
         let start = state.memory.input(&path).address();
         call_glibc(symbol, &[start]);
         let size = path.len() as u64;
-        if state.memory.arena.bytes(start, size) != path {
-            state.memory.arena.bytes_mut(start, size).copy_from_slice(&path);
-            state.memory.arena.register(start, size, crate::layout::Owner::Constant);
-            assert_eq!(call_checked(state, symbol, &[start]), Err(Fault::WriteToConstant.into()));
-        }
+        // `dirname` cuts a root at its own terminator, which is a write that leaves no trace.
+        let is_root = symbol == "dirname" && matches!(&path[..], b"/\0" | b"//\0");
+        let is_cut = is_root || state.memory.arena.bytes(start, size) != path;
+        state.memory.arena.bytes_mut(start, size).copy_from_slice(&path);
+        state.memory.arena.register(start, size, crate::layout::Owner::Constant);
+        let expected = if is_cut { Err(Fault::WriteToConstant.into()) } else { Ok(()) };
+        let checked = call_checked(state, symbol, &[start]).map(drop);
+        assert_eq!(checked, expected, "{symbol}({})", path.escape_ascii());
     });
 }
 
@@ -385,6 +386,55 @@ fn copies_of_strings_and_modes_of_streams_are_as_glibcs() {
         let ours =
             stand_ins::setvbuf(state, arguments(&words).pointer(0), Pointer::NULL, words[2] as i32);
         assert_eq!(ours, Ok(call_glibc("setvbuf", &words).0 as i32));
+    });
+}
+
+#[test]
+fn a_stream_reads_writes_and_seeks_as_one_on_a_file_does() {
+    let path = std::env::temp_dir().join(format!("kpath-stream-{}", std::process::id()));
+    let name = narrow(path.to_str().unwrap());
+    rounds(|state, random| {
+        let (content, mode) = (random.text("abc\n", 9), random.word("r|w|a|r+|w+|a+|rb+"));
+        std::fs::write(&path, &content).unwrap();
+        let real = call_glibc("fopen", &[name.as_ptr() as u64, narrow(mode).as_ptr() as u64]).0;
+        let drawn = state.streams.open(content.clone().into_bytes());
+        let ours = state.streams.open_as(drawn, mode.as_bytes(), None);
+        let mut calls = Vec::new();
+        for _ in 0..6 {
+            // C asks for a seek between reading and writing.
+            let (offset, whence) = (random.below(16) as i64 - 4, random.below(3) as u64);
+            let (transfer, times) = (random.word("fgetc|fputc"), random.below(4));
+            let mut next = vec![("fseek", offset, whence), ("fseek", 0, libc::SEEK_CUR as u64)];
+            next.extend(std::iter::repeat_n((transfer, 0, 0), times));
+            next.push((random.word("ftell|feof|ferror"), 0, 0));
+            for (symbol, offset, whence) in next {
+                let call = |file| match symbol {
+                    "fputc" => call_glibc(symbol, &[b'A' as u64 + calls.len() as u64, file]),
+                    _ => call_glibc(symbol, &[file, offset as u64, whence]),
+                };
+                let [ours, real] = [ours, real].map(|file| call(file).0 as i32);
+                calls.push((symbol, offset, whence));
+                assert_eq!(ours, real, "{content:?} in mode {mode}: {calls:?}");
+            }
+        }
+        call_glibc("fclose", &[real]);
+    });
+    std::fs::remove_file(path).unwrap();
+}
+
+#[test]
+fn strtok_goes_on_where_glibcs_does() {
+    rounds(|state, random| {
+        let text = narrow(&random.text("a, ", 7));
+        let [ours, real] = [(); 2].map(|()| state.memory.input(&text).address());
+        let rest = state.memory.input(&[0; 8]);
+        for [first, real_first] in [[ours, real], [0, 0], [0, 0]] {
+            let delimiters = state.memory.input(&narrow(random.word("|,|, "))).address();
+            call_checked(state, "strtok", &[first, delimiters]).unwrap();
+            call_glibc("strtok_r", &[real_first, delimiters, rest.address()]);
+            let expected = state.memory.read_word(rest).unwrap() - real;
+            assert_eq!(state.strtok_rest.address() - ours, expected);
+        }
     });
 }
 

@@ -14,6 +14,9 @@ use crate::state::State;
 /// The bytes of a `struct iovec` and of a `struct pollfd`.
 const VECTOR_SIZE: u64 = size_of::<libc::iovec>() as u64;
 const POLLED_SIZE: u64 = size_of::<libc::pollfd>() as u64;
+/// The bytes of a `struct utsname`, and of each of its strings.
+const SYSTEM_SIZE: u64 = size_of::<libc::utsname>() as u64;
+const SYSTEM_NAME_SIZE: usize = 65;
 /// What `poll` reports without being asked.
 const ALWAYS_POLLED: i16 = libc::POLLERR | libc::POLLHUP | libc::POLLNVAL;
 
@@ -24,6 +27,8 @@ pub struct Call {
     pub drawn: i64,
     pub buffer: Pointer,
     pub count: u64,
+    /// See [`Effect::patience`](super::Effect::patience). Zero if the call has none.
+    pub patience: i64,
     /// The queue of what goes into the buffer.
     pub queue: u32,
 }
@@ -42,9 +47,15 @@ pub fn set_errno(drawn: i32) {
     Errno::set_raw(if drawn == 0 { FALLBACK_ERROR } else { drawn });
 }
 
+/// A call that waits for ever cannot return with nothing, so it fails instead. That also ends a loop
+/// around it once its stub has no values left.
+fn unless_idle(result: i64, waits_for_ever: bool) -> i64 {
+    if result == 0 && waits_for_ever { -1 } else { result }
+}
+
 impl Call {
     fn act(self, state: &mut State, action: Action, has_count: bool) -> Result<i64> {
-        let Call { drawn, buffer, count, .. } = self;
+        let Call { drawn, buffer, count, patience, .. } = self;
         match action {
             Action::AtMost => return Ok(self.at_most(count)),
             Action::Receives | Action::Sends => {
@@ -70,12 +81,31 @@ impl Call {
                 }
             }
             Action::OpensPair if drawn == 0 => {
-                self.fill(state, buffer, 2 * size_of::<i32>() as u64)?
+                self.fill(state, buffer, 2 * size_of::<i32>() as u64)?;
+                let pair = state.memory.writable(buffer, 2 * size_of::<i32>() as u64)?;
+                pair[4] ^= u8::from(pair[..4] == pair[4..]);
+            }
+            Action::NamesSystem if drawn == 0 => self.name_system(state)?,
+            Action::AwaitsEvents => return Ok(unless_idle(self.at_most(count), patience < 0)),
+            Action::Selects => return Ok(unless_idle(drawn, patience == 0)),
+            Action::AwaitsChild => {
+                let hangs = patience & i64::from(libc::WNOHANG) == 0;
+                let is_named = count as i64 > 0 && (drawn > 0 || drawn == 0 && hangs);
+                return Ok(if is_named { count as i64 } else { unless_idle(drawn, hangs) });
+            }
+            Action::Duplicates if drawn >= 0 => return Ok((count as i64).max(-1)),
+            Action::OpensStream if drawn != 0 => {
+                let (mode, descriptor) =
+                    (state.memory.read_string(buffer)?, has_count.then_some(count as i32));
+                return Ok(state.streams.open_as(drawn as u64, mode, descriptor) as i64);
+            }
+            Action::OpensTemporary => {
+                return Ok(state.streams.open_as(drawn as u64, b"w+", None) as i64);
             }
             Action::StoresResult if buffer != Pointer::NULL => {
                 state.memory.write_word(buffer, drawn as u64)?;
             }
-            Action::Polls if drawn == 0 => return self.poll(state),
+            Action::Polls if drawn == 0 => return Ok(unless_idle(self.poll(state)?, patience < 0)),
             Action::GivesPath if drawn != 0 => return self.give_path(state, has_count),
             Action::Maps if drawn == 0 || count == 0 => return Ok(-1),
             Action::Maps => {
@@ -84,7 +114,13 @@ impl Call {
                 state.memory.writable(pages, size)?.fill(0);
                 return Ok(pages.address() as i64);
             }
-            Action::OpensPair | Action::StoresResult | Action::Polls | Action::GivesPath => {}
+            Action::OpensPair
+            | Action::NamesSystem
+            | Action::Duplicates
+            | Action::OpensStream
+            | Action::StoresResult
+            | Action::Polls
+            | Action::GivesPath => {}
         }
         Ok(drawn)
     }
@@ -123,6 +159,19 @@ impl Call {
             ready += i64::from(events != 0);
         }
         Ok(ready)
+    }
+
+    fn name_system(self, state: &mut State) -> Result {
+        let mut names = [0; SYSTEM_SIZE as usize];
+        for name in names.chunks_mut(SYSTEM_NAME_SIZE) {
+            for byte in &mut name[..SYSTEM_NAME_SIZE - 1] {
+                *byte = self.next_byte(state)?;
+                if *byte == 0 {
+                    break;
+                }
+            }
+        }
+        state.memory.write(self.buffer, &names)
     }
 
     fn give_path(self, state: &mut State, has_count: bool) -> Result<i64> {

@@ -45,8 +45,27 @@ impl Formatted<'_> {
     }
 
     pub fn before_print(self, state: &mut State) -> Result {
+        self.check_print(state, |_, _| {})
+    }
+
+    /// For one that prints to memory. How far it writes is known only afterwards, when its strings
+    /// may have changed, so this notes for [`after_print_to`] how far it may.
+    pub fn before_print_to(self, state: &mut State, to: Pointer) -> Result {
+        let mut room = u64::MAX;
+        self.check_print(state, |from, size| {
+            if size > 0 && from.address() + size > to.address() {
+                room = room.min(from.address().saturating_sub(to.address()));
+            }
+        })?;
+        state.room_before_source = room;
+        Ok(())
+    }
+
+    /// `note` is given each string that is read, with its size in bytes.
+    fn check_print(self, state: &mut State, mut note: impl FnMut(Pointer, u64)) -> Result {
         let memory = &state.memory;
         let text = self.text(memory)?;
+        note(self.format, (text.len() as u64 + 1) * if self.is_wide { WIDE } else { 1 });
         let listed = self.read_list(memory, format::of_print(&text), class_printed)?;
         let arguments = listed.as_ref().map_or(self.rest, Listed::arguments);
         let given =
@@ -73,8 +92,11 @@ impl Formatted<'_> {
             let Some(position) = conversion.position else { continue };
             let (at, most) = (arguments.pointer(given(position)?), precision.unwrap_or(u64::MAX));
             match letter {
-                b's' if conversion.is_wide() => drop(wide::read_until(memory, at, 0, most)?),
-                b's' => drop(memory.read_until(at, 0, most)?),
+                b's' if conversion.is_wide() => {
+                    let size = wide::read_until(memory, at, 0, most)?.len() as u64;
+                    note(at, (size + WIDE).min(wide::bytes(most)));
+                }
+                b's' => note(at, (memory.read_until(at, 0, most)?.len() as u64 + 1).min(most)),
                 b'n' => counters.push((at, conversion.length.integer_size())),
                 _ => {}
             }
@@ -181,6 +203,13 @@ impl Formatted<'_> {
         }
         Listed::read(memory, self.rest.pointer(0), &classes).map(Some)
     }
+}
+
+/// Faults if a call has printed over its own format or strings. It had `room` for so many characters
+/// of `unit` bytes.
+pub fn after_print_to(state: &State, result: u64, room: u64, unit: u64) -> Result {
+    let written = ((result as i32).max(0) as u64 + 1).min(room) * unit;
+    if written > state.room_before_source { Err(Fault::Overlap.into()) } else { Ok(()) }
 }
 
 fn class_printed(conversion: &Conversion) -> Class {

@@ -32,6 +32,8 @@ pub struct Function {
     /// It counts towards the allocation that is made to fail. The exported tests then need a
     /// `FALLIBLE` line for it in `kpath_inputs.c`.
     pub can_fail_to_allocate: bool,
+    /// What a proof about code that calls it rests on.
+    pub assumption: Option<Assumption>,
     /// It ends the program with a status.
     pub exits: bool,
     /// glibc links it into each program, so the shared library does not have it.
@@ -52,12 +54,26 @@ pub(super) enum Implementation {
     StandardStream,
 }
 
+/// Why a function does less here than it can in a real program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Assumption {
+    /// No device fails or fills up, and the standard streams are of one kind.
+    StreamsWork,
+    /// It allocates, and is never made to fail.
+    EnoughMemory,
+    /// The descriptors of streams are no inputs.
+    FixedDescriptors,
+}
+
 /// What a stub does with its arguments, which are given by their positions from 0.
 #[derive(Clone, Copy, Debug)]
 pub struct Effect {
     pub action: Action,
     pub buffer: Option<usize>,
+    /// A count or, where the action says so, another number.
     pub count: Option<usize>,
+    /// The timeout or the flags that say whether it may return with nothing.
+    pub patience: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,12 +89,27 @@ pub enum Action {
     /// Unless it fails, it fills the buffer with bytes, or with a string.
     Fills,
     Names,
-    /// Unless it fails, it stores two descriptors.
+    /// Unless it fails, it fills a `struct utsname` with strings.
+    NamesSystem,
+    /// Unless it fails, it stores two different descriptors.
     OpensPair,
     /// It stores its result too, unless the buffer is null.
     StoresResult,
     /// Unless it fails, it sets the events of each `struct pollfd`, and counts those that have any.
+    /// With a negative timeout it fails if none has.
     Polls,
+    /// Its result is at most the count, and not zero with a negative timeout.
+    AwaitsEvents,
+    /// Its result is not zero with a null timeout.
+    Selects,
+    /// It returns the process in its count if that names one, and zero only with `WNOHANG`.
+    AwaitsChild,
+    /// Unless it fails, it returns the descriptor in its count.
+    Duplicates,
+    /// Its stream keeps to the mode in its buffer, and has the descriptor in its count if it has one.
+    OpensStream,
+    /// Its stream starts empty.
+    OpensTemporary,
     /// Unless it fails, it returns the buffer, or a new one, with an absolute path.
     GivesPath,
     /// It returns pages of zeros, or `MAP_FAILED` where it drew null.
@@ -89,7 +120,7 @@ impl Action {
     /// Whether bytes of the input go into its buffer.
     pub fn draws_bytes(self) -> bool {
         use Action::*;
-        matches!(self, Receives | ReceivesVectors | Fills | Names | Polls | GivesPath)
+        matches!(self, Receives | ReceivesVectors | Fills | Names | NamesSystem | Polls | GivesPath)
     }
 }
 
@@ -142,6 +173,7 @@ const fn new(names: &'static str, implementation: Implementation) -> Function {
         returns_sign: false,
         reads_stdin: false,
         can_fail_to_allocate: false,
+        assumption: None,
         exits: false,
         is_static: false,
     }
@@ -201,19 +233,34 @@ impl Function {
         Function { failure: Some(result), ..self }
     }
 
+    const fn acts(self, action: Action, buffer: Option<usize>, count: Option<usize>) -> Function {
+        Function { effect: Some(Effect { action, buffer, count, patience: None }), ..self }
+    }
+
     pub(super) const fn does(self, action: Action, buffer: usize, count: usize) -> Function {
-        Function {
-            effect: Some(Effect { action, buffer: Some(buffer), count: Some(count) }),
-            ..self
-        }
+        self.acts(action, Some(buffer), Some(count))
     }
 
     pub(super) const fn does_to(self, action: Action, buffer: usize) -> Function {
-        Function { effect: Some(Effect { action, buffer: Some(buffer), count: None }), ..self }
+        self.acts(action, Some(buffer), None)
     }
 
     pub(super) const fn does_with(self, action: Action, count: usize) -> Function {
-        Function { effect: Some(Effect { action, buffer: None, count: Some(count) }), ..self }
+        self.acts(action, None, Some(count))
+    }
+
+    pub(super) const fn does_only(self, action: Action) -> Function {
+        self.acts(action, None, None)
+    }
+
+    pub(super) const fn patience(mut self, position: usize) -> Function {
+        let Some(effect) = &mut self.effect else { panic!("only an action has patience") };
+        effect.patience = Some(position);
+        self
+    }
+
+    pub(super) const fn assumes(self, assumption: Assumption) -> Function {
+        Function { assumption: Some(assumption), ..self }
     }
 
     pub(super) const fn stores_through(self, position: usize) -> Function {

@@ -10,6 +10,7 @@ mod format;
 mod formatted;
 mod function;
 mod jumps;
+mod memory_streams;
 mod patterns;
 mod stand_ins;
 mod stub_table;
@@ -20,7 +21,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 pub(crate) use arguments::Arguments;
-pub use function::{Action, ERRNO, Effect, FALLBACK_ERROR, Function, Use};
+pub use function::{Action, Assumption, ERRNO, Effect, FALLBACK_ERROR, Function, Use};
 pub(crate) use stand_ins::copy_character_tables;
 pub use stub_table::range_of_member;
 
@@ -51,8 +52,12 @@ fn id_of(symbol: &str) -> Option<u32> {
             .flat_map(|(entry, id)| entry.names().map(move |name| (name, id)))
             .collect()
     });
-    let name = PREFIXES.iter().find_map(|prefix| symbol.strip_prefix(prefix)).unwrap_or(symbol);
-    IDS.get(name).copied()
+    IDS.get(name_of(symbol)).copied()
+}
+
+/// The name by which C code calls a symbol.
+pub fn name_of(symbol: &str) -> &str {
+    PREFIXES.iter().find_map(|prefix| symbol.strip_prefix(prefix)).unwrap_or(symbol)
 }
 
 /// A function without an entry gets a stub, unless it is libm's.
@@ -141,12 +146,14 @@ pub fn effects_hook() -> Entry {
         drawn: i64,
         buffer: u64,
         count: u64,
+        patience: i64,
         queue: u32,
         next_error: Option<unsafe extern "C" fn() -> i32>,
     ) -> i64 {
         // SAFETY: only stubs call this, and the state is given back before C runs again.
         unsafe {
-            let call = effects::Call { drawn, buffer: Pointer::from_c(buffer), count, queue };
+            let call =
+                effects::Call { drawn, buffer: Pointer::from_c(buffer), count, patience, queue };
             let (result, fails) = serve(|state| effects::apply(state, entry(id), call));
             if fails {
                 effects::set_errno(next_error.map_or(0, |next| next()));

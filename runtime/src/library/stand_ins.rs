@@ -199,12 +199,18 @@ pub fn adopt_string(state: &mut State, arguments: Arguments<'_>, result: u64) ->
 
 pub fn setvbuf(state: &mut State, file: Pointer, _buffer: Pointer, mode: i32) -> Result<i32> {
     uses_stream(state, file)?;
-    Ok(if [libc::_IOFBF, libc::_IOLBF, libc::_IONBF].contains(&mode) { 0 } else { libc::EOF })
+    if ![libc::_IOFBF, libc::_IOLBF, libc::_IONBF].contains(&mode) {
+        return Ok(libc::EOF);
+    }
+    state.streams.set_buffering(file.address(), mode).map(|()| 0)
 }
 
-pub fn fclose(state: &mut State, file: Pointer) -> Result {
-    uses_stream(state, file)?;
-    state.streams.close(file.address())
+pub fn setbuf(state: &mut State, file: Pointer, buffer: Pointer) -> Result<i32> {
+    setvbuf(state, file, buffer, if buffer == Pointer::NULL { libc::_IONBF } else { libc::_IOFBF })
+}
+
+pub fn setlinebuf(state: &mut State, file: Pointer) -> Result<i32> {
+    setvbuf(state, file, Pointer::NULL, libc::_IOLBF)
 }
 
 pub fn getline(state: &mut State, line: Pointer, capacity: Pointer, file: Pointer) -> Result<i64> {

@@ -5,13 +5,16 @@
 //! the check, `s` is the runtime's state and `a` the call's arguments.
 //! All of libm runs for real, and needs an entry only where it takes a pointer.
 
+use libc::{STDERR_FILENO as ERRORS, STDIN_FILENO as INPUT, STDOUT_FILENO as OUTPUT};
+
 use super::checks::{self, *};
-use super::formatted::format;
+use super::formatted::{after_print_to, format};
+use super::function::Assumption::*;
 use super::function::Use::{self, *};
 use super::function::{Function, checked, real, stand_in, standard_stream};
 use super::stand_ins::{self, adopt_string, character_table};
 use super::wide::{self, WIDE, narrows, widens};
-use super::{jumps, patterns};
+use super::{jumps, memory_streams, patterns};
 use crate::entry::{Entry, entry};
 use crate::memory::Pointer;
 
@@ -120,7 +123,8 @@ pub const FUNCTIONS: &[Function] = &[
     checked("__xpg_basename", 1, |s, a| cuts_path(s, a.pointer(0), basename_cuts)).takes_strings(),
     checked("dirname", 1, |s, a| cuts_path(s, a.pointer(0), dirname_cuts)).takes_strings(),
     checked("fnmatch", 2, checks::strstr).takes(TWO_STRINGS),
-    checked("regcomp", 2, patterns::before_regcomp).after(patterns::after_regcomp).takes(&[MayKeep, String]),
+    checked("regcomp", 2, patterns::before_regcomp).after(patterns::after_regcomp).takes(&[MayKeep, String])
+        .assumes(EnoughMemory),
     checked("regexec", 5, patterns::regexec).takes(&[MayKeep, String, Count, Written]),
     checked("regerror", 4, |_, _| Ok(()))
         .after(|s, a, size| writes(s, a.pointer(2), size.min(a.number(3)))).takes(&[Irrelevant, MayKeep, Written, Count]),
@@ -223,44 +227,55 @@ pub const FUNCTIONS: &[Function] = &[
     stand_in("strdup", entry!(stand_ins::strdup, from)).takes_strings().can_fail_to_allocate(),
     stand_in("strndup", entry!(stand_ins::strndup, from, most)).takes_strings().can_fail_to_allocate(),
     stand_in("aligned_alloc", entry!(stand_ins::aligned_alloc, align, size)).can_fail_to_allocate(),
-    stand_in("reallocarray", entry!(stand_ins::reallocarray, old, count, each)),
-    stand_in("posix_memalign", entry!(stand_ins::posix_memalign, result, align, size)),
-    stand_in("memalign", entry!(stand_ins::memalign, align, size)),
-    stand_in("valloc", entry!(stand_ins::valloc, size)),
-    stand_in("wcsdup", entry!(stand_ins::wcsdup, from)).takes_strings(),
+    stand_in("reallocarray", entry!(stand_ins::reallocarray, old, count, each)).assumes(EnoughMemory),
+    stand_in("posix_memalign", entry!(stand_ins::posix_memalign, result, align, size)).assumes(EnoughMemory),
+    stand_in("memalign", entry!(stand_ins::memalign, align, size)).assumes(EnoughMemory),
+    stand_in("valloc", entry!(stand_ins::valloc, size)).assumes(EnoughMemory),
+    stand_in("wcsdup", entry!(stand_ins::wcsdup, from)).takes_strings().assumes(EnoughMemory),
     stand_in("free", entry!(stand_ins::free, start)).takes(&[Freed]),
 
     // Formatted output.
-    checked("printf", 1, |s, a| { uses_standard_stream(s)?; format(a, 0).before_print(s) }).takes_strings(),
-    checked("vprintf", 2, |s, a| { uses_standard_stream(s)?; format(a, 0).listed().before_print(s) }).takes_strings(),
-    checked("fprintf", 2, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).before_print(s) }).takes_strings(),
-    checked("vfprintf", 3, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).listed().before_print(s) }).takes_strings(),
-    checked("sprintf", 2, |s, a| { writes(s, a.pointer(0), 1)?; format(a, 1).before_print(s) })
-        .after(|s, a, result| wrote_text(s, a.pointer(0), result, NO_LIMIT)).takes_then(&[WrittenText], String),
-    checked("vsprintf", 3, |s, a| { writes(s, a.pointer(0), 1)?; format(a, 1).listed().before_print(s) })
-        .after(|s, a, result| wrote_text(s, a.pointer(0), result, NO_LIMIT)).takes_then(&[WrittenText], String),
-    checked("snprintf", 3, |s, a| format(a, 2).before_print(s))
-        .after(|s, a, result| wrote_text(s, a.pointer(0), result, a.number(1))).takes(&[Written, Count, String]),
-    checked("vsnprintf", 4, |s, a| format(a, 2).listed().before_print(s))
-        .after(|s, a, result| wrote_text(s, a.pointer(0), result, a.number(1))).takes(&[Written, Count, String]),
-    checked("swprintf", 3, |s, a| format(a, 2).wide().before_print(s))
-        .after(|s, a, result| wide::wrote_text(s, a.pointer(0), result, a.number(1))).takes_then(&[Written, Count], String),
-    checked("vswprintf", 4, |s, a| format(a, 2).wide().listed().before_print(s))
-        .after(|s, a, result| wide::wrote_text(s, a.pointer(0), result, a.number(1))).takes(&[Written, Count, String]),
+    checked("printf", 1, |s, a| { uses_standard_stream(s, OUTPUT)?; format(a, 0).before_print(s) }).takes_strings()
+        .assumes(StreamsWork),
+    checked("vprintf", 2, |s, a| { uses_standard_stream(s, OUTPUT)?; format(a, 0).listed().before_print(s) }).takes_strings()
+        .assumes(StreamsWork),
+    checked("fprintf", 2, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).before_print(s) }).takes_strings()
+        .assumes(StreamsWork),
+    checked("vfprintf", 3, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).listed().before_print(s) }).takes_strings()
+        .assumes(StreamsWork),
+    checked("sprintf", 2, |s, a| { writes(s, a.pointer(0), 1)?; format(a, 1).before_print_to(s, a.pointer(0)) })
+        .after(|s, a, result| { after_print_to(s, result, NO_LIMIT, 1)?; wrote_text(s, a.pointer(0), result, NO_LIMIT) })
+        .takes_then(&[WrittenText], String),
+    checked("vsprintf", 3, |s, a| { writes(s, a.pointer(0), 1)?; format(a, 1).listed().before_print_to(s, a.pointer(0)) })
+        .after(|s, a, result| { after_print_to(s, result, NO_LIMIT, 1)?; wrote_text(s, a.pointer(0), result, NO_LIMIT) })
+        .takes_then(&[WrittenText], String),
+    checked("snprintf", 3, |s, a| format(a, 2).before_print_to(s, a.pointer(0)))
+        .after(|s, a, result| { after_print_to(s, result, a.number(1), 1)?; wrote_text(s, a.pointer(0), result, a.number(1)) })
+        .takes(&[Written, Count, String]),
+    checked("vsnprintf", 4, |s, a| format(a, 2).listed().before_print_to(s, a.pointer(0)))
+        .after(|s, a, result| { after_print_to(s, result, a.number(1), 1)?; wrote_text(s, a.pointer(0), result, a.number(1)) })
+        .takes(&[Written, Count, String]),
+    checked("swprintf", 3, |s, a| format(a, 2).wide().before_print_to(s, a.pointer(0)))
+        .after(|s, a, result| { after_print_to(s, result, a.number(1), WIDE)?; wide::wrote_text(s, a.pointer(0), result, a.number(1)) })
+        .takes_then(&[Written, Count], String),
+    checked("vswprintf", 4, |s, a| format(a, 2).wide().listed().before_print_to(s, a.pointer(0)))
+        .after(|s, a, result| { after_print_to(s, result, a.number(1), WIDE)?; wide::wrote_text(s, a.pointer(0), result, a.number(1)) })
+        .takes(&[Written, Count, String]),
     checked("asprintf", 2, |s, a| { writes_pointer(s, a.pointer(0))?; format(a, 1).before_print(s) })
-        .after(adopt_string).takes_strings(),
+        .after(adopt_string).takes_strings().assumes(EnoughMemory),
     checked("vasprintf", 3, |s, a| { writes_pointer(s, a.pointer(0))?; format(a, 1).listed().before_print(s) })
-        .after(adopt_string).takes_strings(),
+        .after(adopt_string).takes_strings().assumes(EnoughMemory),
 
     // Formatted input.
-    checked("scanf", 1, |s, a| format(a, 0).before_scan(s))
-        .after(|s, a, result| format(a, 0).after_scan(s, result)).reads_stdin(),
-    checked("vscanf", 2, |s, a| format(a, 0).listed().before_scan(s))
-        .after(|s, a, result| format(a, 0).listed().after_scan(s, result)).takes(&[String]).reads_stdin(),
+    checked("scanf", 1, |s, a| { uses_standard_stream(s, INPUT)?; format(a, 0).before_scan(s) })
+        .after(|s, a, result| format(a, 0).after_scan(s, result)).reads_stdin().assumes(StreamsWork),
+    checked("vscanf", 2, |s, a| { uses_standard_stream(s, INPUT)?; format(a, 0).listed().before_scan(s) })
+        .after(|s, a, result| format(a, 0).listed().after_scan(s, result)).takes(&[String]).reads_stdin()
+        .assumes(StreamsWork),
     checked("fscanf", 2, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).before_scan(s) })
-        .after(|s, a, result| format(a, 1).after_scan(s, result)).takes(&[Stream, String]),
+        .after(|s, a, result| format(a, 1).after_scan(s, result)).takes(&[Stream, String]).assumes(StreamsWork),
     checked("vfscanf", 3, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).listed().before_scan(s) })
-        .after(|s, a, result| format(a, 1).listed().after_scan(s, result)).takes(&[Stream, String]),
+        .after(|s, a, result| format(a, 1).listed().after_scan(s, result)).takes(&[Stream, String]).assumes(StreamsWork),
     checked("sscanf", 2, |s, a| format(a, 1).before_scan_of(s, Some(a.pointer(0))))
         .after(|s, a, result| format(a, 1).after_scan(s, result)).takes_then(TWO_STRINGS, MayKeep),
     checked("vsscanf", 3, |s, a| format(a, 1).listed().before_scan_of(s, Some(a.pointer(0))))
@@ -273,39 +288,52 @@ pub const FUNCTIONS: &[Function] = &[
     // Streams.
     standard_stream("stdin").reads_stdin(),
     standard_stream("stdout stderr"),
-    checked("puts", 1, |s, a| { uses_standard_stream(s)?; reads_string(s, a.pointer(0)) }).takes_strings(),
+    checked("puts", 1, |s, a| { uses_standard_stream(s, OUTPUT)?; reads_string(s, a.pointer(0)) }).takes_strings()
+        .assumes(StreamsWork),
     checked("perror", 1, |s, a| {
-        uses_standard_stream(s)?;
+        uses_standard_stream(s, ERRORS)?;
         a.pointer(0).non_null().map_or(Ok(()), |prefix| reads_string(s, prefix))
-    }).takes_strings(),
-    checked("putchar putchar_unlocked", 0, |s, _| uses_standard_stream(s)),
-    checked("getchar getchar_unlocked", 0, |s, _| uses_standard_stream(s)).reads_stdin(),
-    checked("gets", 1, |s, a| writes(s, a.pointer(0), 1))
-        .after(|s, a, result| if result == 0 { Ok(()) } else { rewrites_string(s, a.pointer(0)) }).reads_stdin(),
+    }).takes_strings().assumes(StreamsWork),
+    checked("putchar putchar_unlocked", 0, |s, _| uses_standard_stream(s, OUTPUT)).assumes(StreamsWork),
+    checked("getchar getchar_unlocked", 0, |s, _| uses_standard_stream(s, INPUT)).reads_stdin().assumes(StreamsWork),
+    checked("gets", 1, |s, a| { uses_standard_stream(s, INPUT)?; writes(s, a.pointer(0), 1) })
+        .after(|s, a, result| if result == 0 { Ok(()) } else { rewrites_string(s, a.pointer(0)) }).reads_stdin()
+        .assumes(StreamsWork),
     checked("fputs fputs_unlocked", 2, |s, a| { reads_string(s, a.pointer(0))?; uses_stream(s, a.pointer(1)) })
-        .takes(TWO_STRINGS),
-    checked("fputc putc putc_unlocked fputc_unlocked putw", 2, |s, a| uses_stream(s, a.pointer(1))),
-    checked("ungetc", 2, |s, a| uses_stream(s, a.pointer(1))).takes(&[Irrelevant, Stream]),
-    checked("fgetc getc getc_unlocked fgetc_unlocked getw feof feof_unlocked", 1, |s, a| uses_stream(s, a.pointer(0))).takes(&[Stream]),
-    checked("ferror clearerr ftell ftello ftello64 fseek fseeko fseeko64 rewind fileno flockfile funlockfile \
-        ftrylockfile ferror_unlocked clearerr_unlocked fileno_unlocked", 1, |s, a| uses_stream(s, a.pointer(0))),
-    checked("fgetpos fgetpos64", 2, |s, a| { uses_stream(s, a.pointer(0))?; writes(s, a.pointer(1), POSITION_SIZE) }),
-    checked("fsetpos fsetpos64", 2, |s, a| { uses_stream(s, a.pointer(0))?; reads(s, a.pointer(1), POSITION_SIZE) }),
-    checked("fflush fflush_unlocked", 1, |s, a| a.pointer(0).non_null().map_or(Ok(()), |file| uses_stream(s, file))),
+        .takes(TWO_STRINGS).assumes(StreamsWork),
+    checked("fputc putc putc_unlocked fputc_unlocked putw", 2, |s, a| uses_stream(s, a.pointer(1))).assumes(StreamsWork),
+    checked("ungetc", 2, |s, a| uses_stream(s, a.pointer(1))).takes(&[Irrelevant, Stream]).assumes(StreamsWork),
+    checked("fgetc getc getc_unlocked fgetc_unlocked getw feof feof_unlocked", 1, |s, a| uses_stream(s, a.pointer(0))).takes(&[Stream])
+        .assumes(StreamsWork),
+    checked("ferror clearerr ftell ftello ftello64 fseek fseeko fseeko64 rewind ftrylockfile ferror_unlocked \
+        clearerr_unlocked", 1, |s, a| uses_stream(s, a.pointer(0))).assumes(StreamsWork),
+    checked("flockfile funlockfile", 1, |s, a| uses_stream(s, a.pointer(0))),
+    checked("fileno fileno_unlocked", 1, |s, a| uses_stream(s, a.pointer(0))).assumes(FixedDescriptors),
+    checked("fgetpos fgetpos64", 2, |s, a| { uses_stream(s, a.pointer(0))?; writes(s, a.pointer(1), POSITION_SIZE) })
+        .assumes(StreamsWork),
+    checked("fsetpos fsetpos64", 2, |s, a| { uses_stream(s, a.pointer(0))?; reads(s, a.pointer(1), POSITION_SIZE) })
+        .assumes(StreamsWork),
+    checked("fflush fflush_unlocked", 1, |s, a| a.pointer(0).non_null().map_or(Ok(()), |file| uses_stream(s, file)))
+        .after(|s, a, _| memory_streams::flushed(s, a.pointer(0))).assumes(StreamsWork),
     checked("fwrite fwrite_unlocked", 4, |s, a| { reads(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
-        .takes(&[Read, Size, Count]),
+        .takes(&[Read, Size, Count]).assumes(StreamsWork),
     checked("fread fread_unlocked", 4, |s, a| { writes(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
-        .takes(&[Written, Size, Count, Stream]),
+        .takes(&[Written, Size, Count, Stream]).assumes(StreamsWork),
     checked("fgets fgets_unlocked", 3, |s, a| {
         writes(s, a.pointer(0), (a.number(1) as i32).max(0) as u64)?;
         uses_stream(s, a.pointer(2))
-    }).takes(&[Written, Count, Stream]),
-    stand_in("getline", entry!(stand_ins::getline, line, capacity, file)).takes(&[MayKeep, MayKeep, Stream]),
-    stand_in("getdelim", entry!(stand_ins::getdelim, line, capacity, stop, file)),
-    stand_in("fclose", entry!(stand_ins::fclose, file)),
-    // The C library must not keep a pointer into an object of one run, so these do nothing.
-    stand_in("setvbuf", entry!(stand_ins::setvbuf, file, buffer, mode)),
-    stand_in("setbuf setbuffer setlinebuf", entry!(uses_stream, file)),
+    }).takes(&[Written, Count, Stream]).assumes(StreamsWork),
+    stand_in("getline", entry!(stand_ins::getline, line, capacity, file)).takes(&[MayKeep, MayKeep, Stream])
+        .assumes(StreamsWork),
+    stand_in("getdelim", entry!(stand_ins::getdelim, line, capacity, stop, file)).assumes(StreamsWork),
+    stand_in("fclose", entry!(memory_streams::fclose, file)).assumes(StreamsWork),
+    // The C library must not keep a pointer into an object of one run, so these take no buffer.
+    stand_in("setvbuf", entry!(stand_ins::setvbuf, file, buffer, mode)).assumes(StreamsWork),
+    stand_in("setbuf setbuffer", entry!(stand_ins::setbuf, file, buffer)),
+    stand_in("setlinebuf", entry!(stand_ins::setlinebuf, file)),
+    stand_in("fmemopen", entry!(memory_streams::fmemopen, buffer, size, mode)).takes(&[Updated, Count, String])
+        .assumes(EnoughMemory),
+    stand_in("open_memstream", entry!(memory_streams::open_memstream, text, size)).assumes(EnoughMemory),
 
     // The life of the program.
     stand_in("exit _exit _Exit quick_exit", entry!(stand_ins::exit, status)).exits(),

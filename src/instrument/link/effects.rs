@@ -1,7 +1,7 @@
 //! Has the runtime keep the stub of a POSIX call to its manual.
 //!
 //! ```text
-//! ret i64 %drawn    becomes    %result = call i64 @__kpath_effects(id, %drawn, %buffer, %count, queue, errno's stub)
+//! ret i64 %drawn    becomes    %result = call i64 @__kpath_effects(id, %drawn, %buffer, %count, %patience, queue, errno's stub)
 //!                              ret i64 %result
 //! ```
 
@@ -56,6 +56,7 @@ pub fn add<'c>(
         as_word(Some(drawn))?,
         as_word(buffer)?,
         as_word(parameter(function.effect.and_then(|effect| effect.count)))?,
+        as_word(parameter(function.effect.and_then(|effect| effect.patience)))?,
         half.const_int(queue.into(), false).into(),
         next_error.unwrap_or(pointer.const_null()).into(),
     ];

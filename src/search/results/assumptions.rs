@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 
 use crate::exec::target::Target;
 use crate::instrument::program::Global;
-use crate::model::library::ERRNO;
+use crate::model::library::{self, Assumption, ERRNO};
 use crate::model::report::listed;
 
 pub fn list(target: &Target<'_>) -> Vec<String> {
@@ -31,9 +31,30 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     if stubs(target).next().is_some() {
         all.insert(format!("stubs do nothing but yield values: {}", listed(stubs(target))));
     }
+    all.extend(of_library(target));
     let unread = target.plan.left_out.iter();
     all.extend(unread.map(|clause| format!("`{clause}` is left out, since it is not understood")));
     all.into_iter().collect()
+}
+
+/// What the functions of the C library that a run can come to never do here.
+fn of_library(target: &Target<'_>) -> Vec<String> {
+    let assuming = |assumption| {
+        let names = target.reach.externals.iter().map(|symbol| library::name_of(symbol));
+        names.filter(move |name| {
+            library::find(name).is_some_and(|f| f.assumption == Some(assumption))
+        })
+    };
+    let mut all = Vec::new();
+    if assuming(Assumption::StreamsWork).next().is_some() {
+        all.push(format!("streams never fail: {}", listed(assuming(Assumption::StreamsWork))));
+    }
+    if assuming(Assumption::FixedDescriptors).next().is_some() {
+        all.push("streams have fixed descriptors".to_owned());
+    }
+    let allocators = assuming(Assumption::EnoughMemory);
+    all.extend(allocators.map(|name| format!("{name} never fails for want of memory")));
+    all
 }
 
 /// The functions that have stubs. `errno` has a queue of values too, but is no function.

@@ -16,11 +16,21 @@ pub fn statements(function: &Function, name: &str, returns: &str) -> String {
         match effect.count {
             Some(count) => block += &format!("kpath_size kpath_count = kpath_{};\n", count + 1),
             None if effect.action == Action::GivesPath => block += "kpath_size kpath_count = 0;\n",
+            None if effect.action == Action::AwaitsChild => {
+                block += "kpath_size kpath_count = 0;\n"
+            }
+            None => {}
+        }
+        match effect.patience {
+            Some(at) => block += &format!("long kpath_patience = (long)kpath_{};\n", at + 1),
+            None if effect.action == Action::AwaitsChild => block += "long kpath_patience = 0;\n",
             None => {}
         }
         let next = format!("kpath_next(\"{name}\", {}", effect.buffer.map_or(0, |at| at + 1));
         let is_sized = if effect.count.is_some() { "kpath_buffer || kpath_count" } else { "0" };
+        let descriptor = if effect.count.is_some() { "1, (int)kpath_count" } else { "0, 0" };
         block += &template(effect.action)
+            .replace("DESCRIPTOR", descriptor)
             .replace("NEXT", &next)
             .replace("RESULT", returns)
             .replace("IS_SIZED", is_sized);
@@ -67,6 +77,8 @@ kpath_copy(kpath_buffer, kpath_buffer, kpath_count);
 for (kpath_i = 0; kpath_i < kpath_count && kpath_result == 0; kpath_i++)
     NEXT, kpath_buffer + kpath_i, 1);
 ";
+    let unless_idle =
+        |for_ever: &str| format!("if (kpath_result == 0 && {for_ever})\n    kpath_result = -1;\n");
     let transfer = |piece: &str| {
         format!(
             "RESULT kpath_left = kpath_result;\n{piece}\
@@ -98,8 +110,37 @@ for (kpath_i = 0; kpath_i < kpath_count && kpath_result == 0; kpath_i++)
 if (kpath_result == 0) {
     NEXT, kpath_buffer, sizeof(int));
     NEXT, kpath_buffer + sizeof(int), sizeof(int));
+    ((int *)kpath_buffer)[1] ^= ((int *)kpath_buffer)[0] == ((int *)kpath_buffer)[1];
 }"
         .to_owned(),
+        Action::NamesSystem => "\
+int kpath_name, kpath_i;
+/* Six strings of 65 bytes. */
+for (kpath_name = 0; kpath_result == 0 && kpath_name < 6; kpath_name++, kpath_buffer += 65) {
+    kpath_copy(kpath_buffer, 0, 65);
+    for (kpath_i = 0; kpath_i < 64 && (kpath_i == 0 || kpath_buffer[kpath_i - 1]); kpath_i++)
+        NEXT, kpath_buffer + kpath_i, 1);
+}"
+        .to_owned(),
+        Action::AwaitsEvents => AT_MOST.to_owned() + &unless_idle("kpath_patience < 0"),
+        Action::Selects => unless_idle("!kpath_patience"),
+        Action::AwaitsChild => "\
+int kpath_hangs = !(kpath_patience & 1); /* WNOHANG */
+if ((long)kpath_count > 0 && (kpath_result > 0 || (kpath_result == 0 && kpath_hangs)))
+    kpath_result = (RESULT)kpath_count;
+"
+        .to_owned()
+            + &unless_idle("kpath_hangs"),
+        Action::Duplicates => "\
+if (kpath_result >= 0)
+    kpath_result = (long)kpath_count < 0 ? -1 : (RESULT)kpath_count;"
+            .to_owned(),
+        Action::OpensStream => {
+            "kpath_result = (RESULT)kpath_open((void *)kpath_result, kpath_buffer, DESCRIPTOR);".to_owned()
+        }
+        Action::OpensTemporary => {
+            "kpath_result = (RESULT)kpath_open((void *)kpath_result, \"w+\", 0, 0);".to_owned()
+        }
         Action::StoresResult => "\
 if (kpath_buffer)
     kpath_copy(kpath_buffer, &kpath_result, sizeof kpath_result);"
@@ -114,8 +155,9 @@ for (; kpath_result >= 0 && kpath_count > 0; kpath_count--, kpath_buffer += size
     kpath_entry.kpath_events = kpath_entry.kpath_fd < 0 ? 0 : kpath_drawn & (kpath_entry.kpath_wanted | 0x38);
     kpath_result += kpath_entry.kpath_events != 0;
     kpath_copy(kpath_buffer, &kpath_entry, sizeof kpath_entry);
-}"
-        .to_owned(),
+}
+"
+        .to_owned() + &unless_idle("kpath_patience < 0"),
         Action::GivesPath => "\
 char kpath_path[4096] = \"/\";
 kpath_size kpath_len = 1;

@@ -73,46 +73,129 @@ void *kpath_with_tail(kpath_pointer record, size_t size, size_t offset, kpath_po
     return object;
 }
 
-struct reader {
+/* The descriptor of every stream among the inputs. Those that the code opens have the next ones. */
+#define INPUT_DESCRIPTOR 3
+/* Like a file system, a stream refuses an offset past this. */
+#define LAST_OFFSET ((off64_t)1 << 48)
+
+/* Part of a file. Later ones lie over earlier ones, and holes are zeros. */
+struct piece {
     const char *bytes;
-    off64_t len, at;
+    off64_t start, end;
+    struct piece *next;
 };
+
+static struct file {
+    struct piece *first, *last;
+    off64_t len, at;
+    int appends;
+    FILE *stream;
+    struct file *next;
+} *files;
+
+static void add_piece(struct file *file, const char *bytes, size_t size, off64_t start)
+{
+    int error = errno;
+    struct piece piece = {kpath_new(bytes, size, 1), start, start + (off64_t)size, NULL};
+    struct piece **end = file->last ? &file->last->next : &file->first;
+    file->last = *end = kpath_new(&piece, sizeof piece, 1);
+    if (piece.end > file->len)
+        file->len = piece.end;
+    errno = error;
+}
 
 static ssize_t read_bytes(void *cookie, char *to, size_t size)
 {
-    struct reader *reader = cookie;
-    if (size > (size_t)(reader->len - reader->at))
-        size = (size_t)(reader->len - reader->at);
-    kpath_copy(to, reader->bytes + reader->at, size);
-    reader->at += (off64_t)size;
-    return (ssize_t)size;
+    struct file *file = cookie;
+    struct piece *piece;
+    off64_t start = file->at;
+    if (start >= file->len)
+        return 0;
+    file->at = size < (size_t)(file->len - start) ? start + (off64_t)size : file->len;
+    kpath_copy(to, NULL, (size_t)(file->at - start));
+    for (piece = file->first; piece; piece = piece->next) {
+        off64_t from = piece->start > start ? piece->start : start;
+        off64_t end = piece->end < file->at ? piece->end : file->at;
+        if (from < end)
+            kpath_copy(to + (from - start), piece->bytes + (from - piece->start),
+                       (size_t)(end - from));
+    }
+    return (ssize_t)(file->at - start);
 }
 
-static ssize_t drop_bytes(void *cookie, const char *bytes, size_t size)
+static ssize_t write_bytes(void *cookie, const char *bytes, size_t size)
 {
+    struct file *file = cookie;
+    add_piece(file, bytes, size, file->appends ? file->len : file->at);
+    file->at = file->last->end;
+    /* glibc moves its own note of the position on only for a real file. This makes it ask. */
+    file->stream->_offset = -1;
     return (ssize_t)size;
 }
 
 static int seek_to(void *cookie, off64_t *offset, int whence)
 {
-    struct reader *reader = cookie;
-    off64_t base = whence == SEEK_SET ? 0 : whence == SEEK_CUR ? reader->at : reader->len;
-    if (*offset < -base || *offset > reader->len - base)
+    struct file *file = cookie;
+    off64_t base = whence == SEEK_SET ? 0 : whence == SEEK_CUR ? file->at : file->len;
+    if (*offset < -base || *offset > LAST_OFFSET - base) {
+        errno = EINVAL;
         return -1;
-    *offset = reader->at = base + *offset;
+    }
+    *offset = file->at = base + *offset;
     return 0;
+}
+
+/* The new file is the first of `files`. */
+static FILE *open_empty(const char *mode, int descriptor)
+{
+    cookie_io_functions_t functions = {read_bytes, write_bytes, seek_to, NULL};
+    struct file *file = kpath_new(NULL, sizeof *file, 1);
+    file->next = files;
+    files = file;
+    file->stream = fopencookie(file, mode, functions);
+    if (!file->stream)
+        abort();
+    file->stream->_fileno = descriptor;
+    return file->stream;
 }
 
 void *kpath_stream(const char *bytes, size_t len)
 {
-    cookie_io_functions_t functions = {read_bytes, drop_bytes, seek_to, NULL};
-    struct reader reader = {bytes, (off64_t)len, 0};
-    return fopencookie(kpath_new(&reader, sizeof reader, 1), "r+", functions);
+    FILE *stream = open_empty("r+", INPUT_DESCRIPTOR);
+    add_piece(files, bytes, len, 0);
+    return stream;
 }
 
 void kpath_set_stdin(const char *bytes, size_t len)
 {
-    stdin = kpath_stream(bytes, len);
+    stdin = open_empty("r", STDIN_FILENO);
+    add_piece(files, bytes, len, 0);
+}
+
+void *kpath_open(void *drawn, const char *mode, int has_descriptor, int descriptor)
+{
+    static int opened;
+    struct file *old = files;
+    char plain[3] = "";
+    int error = errno;
+    while (old && old->stream != drawn)
+        old = old->next;
+    if (!old)
+        return drawn;
+    if (!*mode || !strchr("rwa", *mode) || (has_descriptor && descriptor < 0))
+        return NULL;
+    plain[0] = *mode;
+    plain[1] = strchr(mode, '+') ? '+' : '\0';
+    open_empty(plain, has_descriptor ? descriptor : INPUT_DESCRIPTOR + ++opened);
+    if (*mode != 'w' || has_descriptor) {
+        files->first = old->first;
+        files->last = old->last;
+        files->len = old->len;
+    }
+    files->appends = *mode == 'a';
+    files->at = files->appends && !plain[1] ? files->len : 0;
+    errno = error;
+    return files->stream;
 }
 
 /* The loader has made the table read-only. */

@@ -72,10 +72,11 @@ static ssize_t drop(void *cookie, const char *bytes, size_t len)
     return (ssize_t)len;
 }
 
-static FILE *writer(cookie_write_function_t *sink)
+static FILE *writer(cookie_write_function_t *sink, int descriptor)
 {
     cookie_io_functions_t functions = {NULL, sink, NULL, NULL};
     FILE *stream = fopencookie(NULL, "w", functions);
+    stream->_fileno = descriptor;
     setvbuf(stream, NULL, _IONBF, 0);
     return stream;
 }
@@ -160,8 +161,8 @@ static int passes(void (*body)(void), cookie_write_function_t *errors, void (*pr
         }
         if (prepare)
             prepare();
-        stdout = writer(capture);
-        stderr = writer(errors);
+        stdout = writer(capture, STDOUT_FILENO);
+        stderr = writer(errors, STDERR_FILENO);
         /* The search ran in this time zone. */
         setenv("TZ", "UTC0", 1);
         tzset();

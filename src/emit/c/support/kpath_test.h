@@ -148,6 +148,8 @@ void *kpath_with_tail(kpath_pointer, kpath_size, kpath_size, kpath_pointer, kpat
 void *kpath_misaligned(kpath_pointer, kpath_size);
 void kpath_copy(volatile void *, kpath_pointer, kpath_size);
 void *kpath_stream(const char *, kpath_size);
+/* Opens the file behind a stream anew, with a mode and, if the third is not 0, with a descriptor. */
+void *kpath_open(void *, const char *, int, int);
 void kpath_set_stdin(const char *, kpath_size);
 /* Makes the n-th allocation from now fail; with 0, none. */
 void kpath_fail_allocation(kpath_size);

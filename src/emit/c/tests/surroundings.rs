@@ -69,7 +69,7 @@ fn the_library_is_replaced_where_it_would_touch_the_world() {
         int wipe(const char *name) { int (*volatile f)(const char *) = remove; return remove(name) + f(name) + fork(); }
         int first(const char *name) {
             FILE *f = fopen(name, "r"); if (!f) return -1;
-            int c = fgetc(f); if (fseek(f, 9, SEEK_SET) == 0 || fseek(f, 0, SEEK_END)) return -2;
+            int c = fgetc(f); if (fseek(f, -9, SEEK_SET) == 0 || fseek(f, 0, SEEK_END)) return -2;
             c += 1000 * (int)ftell(f); fclose(f); return c;
         }
         int ask(void) { int n; if (scanf("%d", &n) != 1) return -1; printf("%d%c", n, 0); fputs("x", stderr); return n; }
