@@ -2,7 +2,8 @@
 //!
 //! A [`command_line`] is split into flags. To [`adopt`] them is to ask of each its [`effect`], to
 //! resolve its [`paths`], and to allow for a [`cross`] compiler and for what the [`host`] can do.
-//! Whatever is not honoured is among the [`differences`].
+//! Whatever is not honoured is among the [`differences`]. A header may need a macro for its
+//! [`implementation`].
 
 mod adopt;
 mod command_line;
@@ -10,6 +11,7 @@ mod cross;
 mod differences;
 mod effect;
 mod host;
+mod implementation;
 mod paths;
 
 use std::path::{Path, PathBuf};
@@ -54,33 +56,39 @@ pub fn header_paths(words: &[String], directory: &Path) -> Vec<PathBuf> {
 /// Adds what the text itself calls for: a header's implementation macro, and fixed values for
 /// the macros that differ from build to build.
 pub fn adapt_to_text(source: &mut Source, text: &str) {
+    let with_flags = [&source.flags.join(" "), text].concat();
+    fix_varying_macros(source, &with_flags);
+    if source.path.ends_with(".h") {
+        let mut names = implementation::macros(text);
+        names.retain(|name| !is_given(source, name));
+        source.defines.extend(names);
+    }
+}
+
+/// Gives a fixed value to each macro in `text` that differs from build to build.
+pub fn fix_varying_macros(source: &mut Source, text: &str) {
     let file = Path::new(&source.path)
         .file_name()
         .unwrap_or_default()
         .to_string_lossy()
         .replace(['"', '\\'], "_");
-    for (name, value) in
-        [("__FILE__", &*file), ("__DATE__", "Jan  1 1970"), ("__TIME__", "00:00:00")]
-    {
-        if text.contains(name) {
+    for (name, value) in [
+        ("__FILE__", &*file),
+        ("__BASE_FILE__", &*file),
+        ("__DATE__", "Jan  1 1970"),
+        ("__TIME__", "00:00:00"),
+        ("__TIMESTAMP__", "Thu Jan  1 00:00:00 1970"),
+    ] {
+        if text.contains(name) && !is_given(source, name) {
             source.flags.extend([REDEFINES.to_owned(), format!("-D{name}=\"{value}\"")]);
         }
     }
-    if !source.path.ends_with(".h") {
-        return;
-    }
-    let directives = text.lines().filter_map(|line| line.trim_start().strip_prefix('#'));
-    for test in
-        directives.map(str::trim_start).filter(|d| d.starts_with("if") && !d.starts_with("ifndef"))
-    {
-        for word in test.split(|c: char| !c.is_ascii_alphanumeric() && c != '_') {
-            let switches_on = word.ends_with("_IMPLEMENTATION") || word.ends_with("_IMPL");
-            let given = source.flags.iter().any(|flag| flag.contains(word));
-            if switches_on && !given && !source.defines.iter().any(|known| known == word) {
-                source.defines.push(word.to_owned());
-            }
-        }
-    }
+}
+
+/// Whether a flag defines or undefines a macro.
+fn is_given(source: &Source, name: &str) -> bool {
+    let mut set = source.flags.iter().filter_map(|f| f.strip_prefix("-D").or(f.strip_prefix("-U")));
+    set.any(|definition| definition.split('=').next() == Some(name))
 }
 
 /// The flags of a source as they were given, without those that kpath added.
@@ -130,6 +138,7 @@ mod tests {
         };
         assert_eq!(defines("/lib.h", "-DX"), ["LIB_IMPLEMENTATION"]);
         assert!(defines("/lib.h", "-DLIB_IMPLEMENTATION").is_empty());
+        assert!(defines("/lib.h", "-ULIB_IMPLEMENTATION").is_empty());
         assert!(defines("/lib.c", "-DX").is_empty());
     }
 

@@ -71,6 +71,12 @@ impl Tree {
 
     /// The start of the file itself, and of each header that is not the system's.
     pub fn user_files(&self) -> Vec<FilePosition<'_>> {
+        let starts = self.starts().into_iter().filter(|start| !start.in_system_header());
+        starts.map(Location::in_file).collect()
+    }
+
+    /// That of the file itself, and of every header.
+    pub fn starts(&self) -> Vec<Location<'_>> {
         extern "C" fn visit(file: CXFile, _: *mut CXSourceLocation, _: u32, list: *mut c_void) {
             // SAFETY: this is the list below, which nothing else uses meanwhile.
             unsafe { &mut *list.cast::<Vec<CXFile>>() }.push(file);
@@ -80,8 +86,7 @@ impl Tree {
         let start = |file| {
             Location(clang!(clang_getLocationForOffset(self.unit, file, 0)), self.unit, PhantomData)
         };
-        let starts = files.into_iter().map(start).filter(|start| !start.in_system_header());
-        starts.map(Location::in_file).collect()
+        files.into_iter().map(start).collect()
     }
 
     /// The bytes of a file that `#if` and its like leave out.

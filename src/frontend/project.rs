@@ -33,7 +33,7 @@ pub struct Project {
     pub stub_names: Vec<String>,
     /// The weak symbols that nothing defines, whose address is null unless an input says otherwise.
     pub absent: BTreeSet<String>,
-    /// Files that were left out, and why.
+    /// Files that were left out, and why, and macros that kpath chose to define.
     pub warnings: Vec<String>,
 }
 
@@ -57,6 +57,13 @@ impl Project {
                 Ok(unit) => {
                     let flags = super::flags::for_clang(&unit.source).join(" ");
                     log::info!("{}: parsed with {flags}", file.name);
+                    project.warnings.extend(unit.source.defines.iter().map(|name| {
+                        format!(
+                            "{} is tested with {name} defined, which seems to switch on its \
+                             implementation; choose with `-- -D{name}` or `-- -U{name}`",
+                            file.name
+                        )
+                    }));
                     project.units.push(unit);
                     project.tested.push(file.tested);
                 }

@@ -12,7 +12,7 @@ use indexmap::IndexMap;
 
 pub use self::renumbering::Renumbering;
 use super::files::SourceFile;
-use super::libclang::{self, Cursor, FilePosition, Tree};
+use super::libclang::{self, Cursor, FilePosition, Location, Tree};
 pub use super::signature::Function;
 use super::text::Text;
 use super::toolchain::Toolchain;
@@ -74,7 +74,7 @@ impl Unit {
             ..Source::default()
         };
         flags::adapt_to_text(&mut source, &text.normalised());
-        let tree = parse_leniently(toolchain, &mut source, &text)?;
+        let tree = parse_repeatably(toolchain, &mut source, &text)?;
         let mut reader = Reader::default();
         reader.read(tree.root());
         let contents: Vec<Digest> = tree.user_files().iter().map(digest_of).collect();
@@ -100,6 +100,24 @@ fn digest_of(file: &FilePosition<'_>) -> Digest {
     let text = Text::plain(file.content.to_vec()).normalised();
     let of = file.file().rsplit('/').next().unwrap_or_default().to_owned();
     Digest { of, digest: digest(text.as_bytes()) }
+}
+
+/// Parses again if a header turns out to use a macro such as `__DATE__`, which then needs a flag.
+fn parse_repeatably(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<Tree> {
+    let (mut fixed, given) = (source.clone(), source.flags.len());
+    let tree = parse_leniently(toolchain, source, text)?;
+    // What `assert` prints is in no test, and should name the file that it is in.
+    let is_assert = |start: &Location<'_>| {
+        start.in_system_header() && start.in_file().file().ends_with("/assert.h")
+    };
+    for header in tree.starts().into_iter().filter(|it| !is_assert(it)).map(Location::in_file) {
+        flags::fix_varying_macros(&mut fixed, &String::from_utf8_lossy(header.content));
+    }
+    if fixed.flags.len() == given {
+        return Ok(tree);
+    }
+    *source = fixed;
+    parse_leniently(toolchain, source, text)
 }
 
 /// Tries the file as it is; a header then with the standard headers before it; and last as older

@@ -129,3 +129,32 @@ fn flags_for_another_abi_are_refused_and_the_old_tests_stay() {
     let (value, warnings) = returned(&scratch, &["-p", "b"]);
     assert!(value == 8 && warnings[0].contains("-m32"), "{value} {warnings:?}");
 }
+
+#[test]
+fn a_macro_that_varies_is_fixed_wherever_it_is_used() {
+    let scratch = Scratch::with(
+        "#include \"log.h\"\n#include <vendor.h>\nconst char *f(void) { return WHERE WHEN STAMP; }",
+    );
+    scratch.write("log.h", "#define WHERE __FILE__ __BASE_FILE__");
+    scratch.write("vendor/vendor.h", "#define WHEN __DATE__ __TIME__");
+    let flags = ["code.c", "--", "-isystem", "vendor", "-DSTAMP=__TIMESTAMP__"];
+    let (value, _) = returned(&scratch, &flags);
+    let expected = "code.ccode.cJan  1 197000:00:00Thu Jan  1 00:00:00 1970";
+    assert!(value.to_string().contains(expected), "{value}");
+    assert_both_compilers_pass(&scratch);
+    assert_eq!(scratch.json(&["replay"])["differences"], 0);
+}
+
+#[test]
+fn a_macro_that_kpath_switches_on_is_named_and_a_guard_is_none() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "lib.h",
+        "#if !defined(LIB_IMPL)\n#define LIB_IMPL\nstatic int f(void) {\n\
+         #ifdef SLOW_IMPL\nreturn 1;\n#else\nreturn 2;\n#endif\n}\n#endif\n",
+    );
+    let (value, warnings) = returned(&scratch, &["lib.h"]);
+    assert!(value == 1 && warnings.len() == 1, "{value} {warnings:?}");
+    assert!(warnings[0].contains("`-- -USLOW_IMPL`"), "{warnings:?}");
+    assert_eq!(returned(&scratch, &["lib.h", "--", "-USLOW_IMPL"]), (json!(2), Vec::new()));
+}
