@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
+use clap::ValueEnum;
 
 use super::output::{lock_folder, write_locked};
 use crate::emit::folder::{self, Files, Lock};
@@ -59,13 +60,34 @@ impl<'a> Destination<'a> {
     /// `files` are written beside those of the report. `job` is the report before it was combined.
     pub fn write(&self, combined: &Combined, job: &Report, mut files: Files) -> Result<()> {
         eprint!("{}", outputs::warnings(job, self.formats));
-        let (report, formats) = (&combined.report, self.formats);
+        let (mut formats, mut dropped) = (self.formats.to_vec(), Vec::new());
+        for format in self.earlier_formats()? {
+            // Kept tests are kept in both their forms. The other formats speak of one job alone.
+            let is_kept = format == Format::Cmocka && combined.kept().next().is_some();
+            if is_kept { &mut formats } else { &mut dropped }.push(format);
+        }
+        let (report, formats) = (&combined.report, &formats[..]);
         let project_paths = &self.project_paths;
         let rendered = Output { report, job, formats, project_paths }.files(self.folder);
         files.extend(with_advice_on_kept_tests(rendered, combined)?);
         write_locked(&self.lock, self.folder, &files)?;
         eprint!("{}", printable(&notes(combined)));
+        if !dropped.is_empty() {
+            let values = dropped.iter().filter_map(Format::to_possible_value);
+            let names = Vec::from_iter(values.map(|value| value.get_name().to_owned())).join(",");
+            eprintln!(
+                "note: removed the files of an earlier `--emit {names}`; pass that to have them"
+            );
+        }
         Ok(())
+    }
+
+    /// Those that the folder has files of, and that this job does not ask for.
+    fn earlier_formats(&self) -> Result<Vec<Format>> {
+        let names = folder::files_of_manifest(self.folder)?;
+        let mut formats = Format::value_variants().to_vec();
+        formats.retain(|f| !self.formats.contains(f) && names.iter().any(|name| f.has_file(name)));
+        Ok(formats)
     }
 }
 

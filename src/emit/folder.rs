@@ -109,7 +109,7 @@ fn subfolders(name: &str) -> impl Iterator<Item = &Path> {
 }
 
 /// The entries of the manifest that are still ordinary files inside `dir`.
-fn files_of_manifest(dir: &Path) -> Result<BTreeSet<String>> {
+pub fn files_of_manifest(dir: &Path) -> Result<BTreeSet<String>> {
     let manifest = match fs::read(dir.join(MANIFEST)) {
         Ok(bytes) => bytes,
         Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),

@@ -10,6 +10,10 @@ use super::folder::Files;
 use super::{c, dot, html, json, junit, lcov, portable, sarif, testcomp, wording};
 use crate::model::report::Report;
 
+const LCOV_FILE: &str = "coverage.info";
+const JUNIT_FILE: &str = "junit.xml";
+const SARIF_FILE: &str = "findings.sarif";
+
 /// What `--emit` can add to the output folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -26,6 +30,20 @@ pub enum Format {
     Cmocka,
     /// test-suite.zip: a Test-Comp suite, for programs that use __VERIFIER_nondet_*
     Testcomp,
+}
+
+impl Format {
+    /// Whether a file of kpath's in the output folder is there for this format.
+    pub fn has_file(self, name: &str) -> bool {
+        match self {
+            Format::Lcov => name == LCOV_FILE,
+            Format::Junit => name == JUNIT_FILE,
+            Format::Sarif => name == SARIF_FILE,
+            Format::Dot => name.ends_with(".dot"),
+            Format::Cmocka => name == "kpath_cmocka.h",
+            Format::Testcomp => name.ends_with(".zip"),
+        }
+    }
 }
 
 /// All the output of a report, to be written to `dir`.
@@ -65,11 +83,11 @@ impl Output<'_> {
         let in_checkout = || portable::for_checkout(self.job, environment);
         for format in self.formats {
             match format {
-                Format::Lcov => files.add("coverage.info", lcov::text(&in_checkout())),
-                Format::Junit => files.add("junit.xml", junit::document(&job())?),
+                Format::Lcov => files.add(LCOV_FILE, lcov::text(&in_checkout())),
+                Format::Junit => files.add(JUNIT_FILE, junit::document(&job())?),
                 Format::Sarif => {
                     let checkout = portable::checkout(self.job, environment);
-                    files.add("findings.sarif", sarif::text(&in_checkout(), checkout)?)
+                    files.add(SARIF_FILE, sarif::text(&in_checkout(), checkout)?)
                 }
                 Format::Dot => dot::add_graphs(&job(), &mut files),
                 Format::Testcomp => testcomp::add_suites(&job(), environment, &mut files)?,

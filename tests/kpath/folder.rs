@@ -256,3 +256,16 @@ fn tests_that_give_way_to_a_namesake_in_another_file_are_said_to_be_removed() {
     let ran = scratch.kpath(&["renamed.c"]).expect(0);
     assert!(!ran.stderr.contains("removed"), "{}", ran.stderr);
 }
+
+#[test]
+fn kept_tests_keep_their_cmocka_form_and_a_dropped_format_is_named() {
+    let scratch = Scratch::with(TWO);
+    scratch.kpath(&["code.c", "--emit", "cmocka,lcov,dot"]).expect(0);
+    let before = scratch.read("kpath-out/cmocka_code.c");
+    let ran = scratch.kpath(&["code.c", "-f", "one"]).expect(0);
+    assert!(ran.stderr.contains("removed the files of an earlier `--emit lcov,dot`"), "{ran:?}");
+    assert_eq!(scratch.read("kpath-out/cmocka_code.c"), before);
+    let ran = scratch.kpath(&["code.c"]).expect(0);
+    assert!(ran.stderr.contains("`--emit cmocka`"), "{ran:?}");
+    assert!(!scratch.path("kpath-out/cmocka_code.c").exists());
+}
