@@ -105,12 +105,28 @@ fn compiler() -> Option<String> {
     named.or_else(|| ["cc", "gcc", "clang"].into_iter().find(is_installed).map(str::to_owned))
 }
 
+/// A command such as `ccache ./cc` with its relative paths made absolute, and quoted for make's shell.
+fn from_anywhere(command: &str) -> String {
+    let word = |word: &str| match std::path::absolute(word) {
+        Ok(path) if word.contains('/') && !word.starts_with('/') && path.exists() => {
+            format!("'{}'", path.to_string_lossy().replace('\'', r"'\''").replace('$', "$$"))
+        }
+        _ => word.to_owned(),
+    };
+    Vec::from_iter(command.split(' ').map(word)).join(" ")
+}
+
 fn build(dir: &Path, suites: &[Suite], compiler: &str, jobs: usize) -> Result<Ended> {
     let mut make = Command::new("make");
     make.args(["-s", &format!("-j{jobs}"), "CFLAGS=-w", "KPATH_FRESH=1"]);
     make.args(suites.iter().map(|suite| &suite.program));
     // If the compiler is killed, its temporary files go with the folder.
-    make.current_dir(dir).env("CC", compiler).env("TMPDIR", dir);
+    make.current_dir(dir).env("CC", from_anywhere(compiler)).env("TMPDIR", dir);
+    if let Some(path) = std::env::var_os("PATH") {
+        let here = std::env::current_dir().unwrap_or_default();
+        let folders = std::env::split_paths(&path).map(|folder| here.join(folder));
+        make.env("PATH", std::env::join_paths(folders).unwrap_or(path.clone()));
+    }
     for name in IGNORED_VARIABLES {
         make.env_remove(name);
     }

@@ -93,3 +93,27 @@ fn a_machine_without_make_gets_its_tests_and_a_warning() {
     assert!(ran.stderr.contains("not verified: make was not found"), "{}", ran.stderr);
     scratch.check("gcc", "").expect(0);
 }
+
+#[test]
+fn a_compiler_is_found_by_a_relative_path() {
+    let scratch = Scratch::with("int f(void) { return 1; }");
+    scratch.write("tools/mycc", "#!/bin/sh\nexec gcc \"$@\"\n");
+    let executable = std::fs::Permissions::from_mode(0o755);
+    std::fs::set_permissions(scratch.path("tools/mycc"), executable).unwrap();
+    let path = format!("tools:{}", std::env::var("PATH").unwrap());
+    for compiler in ["./tools/mycc", "env tools/mycc -O1", "mycc"] {
+        let mut kpath = scratch.command(env!("CARGO_BIN_EXE_kpath"), &["code.c", "-j1"]);
+        assert_eq!(Ran::of(kpath.env("CC", compiler).env("PATH", &path)).expect(0).stderr, "");
+    }
+}
+
+#[test]
+fn the_advice_on_a_flag_that_only_clang_takes_can_be_followed() {
+    let scratch = Scratch::with("int f(void) { return 1; }");
+    let arguments = ["code.c", "-j1", "--", "-fblocks"];
+    let advice = with_compiler(&scratch, "gcc", &arguments).expect(2).stderr;
+    let (_, rest) = advice.split_once("set `CC=").expect(&advice);
+    let (compiler, _) = rest.split_once("` both for kpath").expect(&advice);
+    with_compiler(&scratch, compiler, &arguments).expect(0);
+    scratch.check(compiler, "").expect(0);
+}

@@ -10,6 +10,7 @@ use super::differences::{Difference, Differences};
 use super::effect::{self, Effect};
 use super::host::Host;
 use super::paths;
+use crate::frontend::toolchain::Toolchain;
 
 /// What the C library has itself, so that linking it changes nothing.
 const PARTS_OF_C_LIBRARY: &str = "c m pthread dl rt";
@@ -151,7 +152,8 @@ impl Adopted {
             Effect::Unknown if from_user => {
                 // If clang does not take it either, parsing fails with clang's message.
                 if !host.gcc_takes(&flag.words()) && host.clang_takes(&flag.words())? {
-                    self.differences.add(Difference::OnlyClang, flag);
+                    let clang = Toolchain::find()?.clang.display().to_string();
+                    self.differences.add(Difference::OnlyClang(clang), flag);
                 }
                 self.flags.extend(flag.words());
             }

@@ -20,8 +20,8 @@ pub enum Difference {
     BeyondProcessor,
     /// A flag that is left out, and whose macro a source tests.
     MacroMissing,
-    /// A flag of the user's that is kept, though gcc does not take it.
-    OnlyClang,
+    /// A flag of the user's that is kept, though gcc does not take it, with the clang that does.
+    OnlyClang(String),
     Library,
     SysrootLibrary,
     /// A file that the build compiles as C++.
@@ -116,8 +116,9 @@ fn warning(difference: &Difference, list: &IndexSet<String>) -> Option<String> {
         Difference::MacroMissing => format!(
             "the code is tested without flags whose macros it tests: {flags}; define those with -D after `--`"
         ),
-        Difference::OnlyClang => format!(
-            "gcc does not take {flags}; build the tests with `make CC=clang`, or leave that out"
+        Difference::OnlyClang(clang) => format!(
+            "gcc does not take {flags}; leave that out, or set `CC={clang}` both for kpath, \
+             which builds the tests, and for make"
         ),
         Difference::Library => format!(
             "{flags} links nothing; to call a library in place of stubs, give it with --link"
