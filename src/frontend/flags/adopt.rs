@@ -15,6 +15,15 @@ use crate::frontend::toolchain::Toolchain;
 /// What the C library has itself, so that linking it changes nothing.
 const PARTS_OF_C_LIBRARY: &str = "c m pthread dl rt";
 
+/// Sets of flags about the ABI, of which the last one counts.
+const ALTERNATIVES: [&str; 5] = [
+    "-m16 -m32 -mx32 -m64",
+    "-mlong-double-64 -mlong-double-80 -mlong-double-128",
+    "-m96bit-long-double -m128bit-long-double",
+    "-msoft-float -mhard-float",
+    "-mabi=ms -mabi=sysv",
+];
+
 /// How the build compiles one file.
 #[derive(Clone, Debug, Default)]
 pub struct Compilation {
@@ -83,6 +92,7 @@ impl Adopter {
             }
         }
         all.extend(self.user.iter().map(|(flag, folder)| (flag, folder.as_path(), Origin::User)));
+        drop_overruled(&mut all);
         let named = all.iter().rfind(|(flag, ..)| flag.name == "-target");
         let target = Platform::find(&build.compiler, named.and_then(|(f, ..)| f.value.as_deref()));
         let of_target = target.as_ref().map(Platform::flags).unwrap_or_default();
@@ -105,6 +115,17 @@ impl Adopter {
         }
         flags.splice(..0, paths::resolve(&about_headers, &self.precompiled, cross, differences));
         Ok(adopted)
+    }
+}
+
+fn drop_overruled(all: &mut Vec<(&Flag, &Path, Origin)>) {
+    for set in ALTERNATIVES {
+        let mut left = all.iter().filter(|(flag, ..)| among(set, &flag.name)).count();
+        all.retain(|(flag, ..)| {
+            let is_in_set = among(set, &flag.name);
+            left -= usize::from(is_in_set);
+            !is_in_set || left == 0
+        });
     }
 }
 
@@ -256,6 +277,14 @@ mod tests {
         let (flags, warning) = adopt(build, "-fno-wrapv -fno-short-enums");
         assert_eq!(flags, "-fsigned-char");
         assert!(!warning.contains("adopted"), "{warning}");
+    }
+
+    #[test]
+    fn the_last_abi_counts() {
+        assert_eq!(adopt("cc -m32 -m64 -mlong-double-64 -mlong-double-80", ""), silent("-m64"));
+        assert_eq!(adopt("cc -m32", "-mx32 -m64"), silent("-m64"));
+        let (flags, warning) = adopt("cc -m64 -mx32 -m32", "");
+        assert!(flags.is_empty() && warning.contains("for x86 with -m32, but"), "{warning}");
     }
 
     #[test]
