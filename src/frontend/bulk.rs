@@ -17,11 +17,12 @@ struct Bulk {
     levels: u64,
 }
 
-/// Measures each record once.
+/// Tells which types are too large to write out. It keeps the bulk of each record by its declaration,
+/// so that one that is nested many times is measured once.
 #[derive(Default)]
-pub struct Scales(HashMap<usize, Bulk>);
+pub struct SizeCheck(HashMap<usize, Bulk>);
 
-impl Scales {
+impl SizeCheck {
     pub fn is_oversized(&mut self, ty: Type<'_>) -> bool {
         let pointees = std::iter::successors(Some(ty.canonical()), |ty| Some(ty.element()));
         let mut stars = pointees.take_while(|ty| ty.kind() == CXType_Pointer);

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 
 use clang_sys::*;
 
-use super::bulk::Scales;
+use super::bulk::SizeCheck;
 use super::libclang::Type;
 use super::refusal::most_levels;
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, VA_LIST_ELEMENT};
@@ -16,7 +16,7 @@ pub struct TypeTable {
     pub types: Types,
     /// By a key that tells types apart, mostly their spelling.
     known: HashMap<String, TypeId>,
-    scales: Scales,
+    size_check: SizeCheck,
     /// The types whose parts are being added.
     open: u64,
 }
@@ -113,7 +113,7 @@ impl TypeTable {
     fn kind_of(&mut self, ty: Type<'_>, example_value: &str) -> Kind {
         let plain = ty.plain();
         match plain.kind() {
-            _ if self.scales.is_oversized(plain) => Kind::Oversized,
+            _ if self.size_check.is_oversized(plain) => Kind::Oversized,
             CXType_Void => Kind::Void,
             CXType_Bool => Kind::Bool,
             CXType_Char_S => Kind::Char,

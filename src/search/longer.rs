@@ -36,7 +36,8 @@ const MOST_NESTED_NAMES: usize = 200;
 /// The paths whose inputs are stretched, and the inputs that are steered towards each branch.
 const MOST_STRETCHED: usize = 32;
 const SEEDS_PER_BRANCH: usize = 3;
-/// Each input of a trial is carried over to its plan, whether or not there is work left for it.
+/// The most inputs that a trial steers. Each is first rewritten for the longer bounds, which the
+/// trial's budget does not count, so a function with thousands of branches needs this limit.
 const MOST_STEERED: usize = 256;
 
 /// A function with raised bounds, and the inputs that its search should start from.

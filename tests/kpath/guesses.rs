@@ -39,7 +39,7 @@ fn correct_code_is_covered_with_no_finding() {
 }
 
 #[test]
-fn each_new_form_of_guess_is_valid_as_a_clause() {
+fn each_form_of_guess_is_valid_as_a_clause() {
     let scratch = conventions();
     for name in ["append", "label", "differs", "hex"] {
         let guessed =

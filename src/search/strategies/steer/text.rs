@@ -46,6 +46,9 @@ impl<E: Executor> Steering<'_, '_, E> {
         }
         self.copy_numeral(seen.0, seen.1, self.goal.relation)?;
         self.copy_numeral(seen.1, seen.0, mirrored(self.goal.relation))?;
+        // How the code reads its text is not known. Half of the tasks go by the type that is
+        // compared, a quarter take decimal integers, which even reals are often parsed from, and
+        // an eighth each try the two notations that nothing hints at.
         let notation = match self.runner.random.random_range(0..8) {
             0 => HEXADECIMAL,
             1 => Notation::Real,
