@@ -7,6 +7,8 @@ mod contract;
 
 mod frontend;
 
+mod api;
+
 mod instrument;
 
 mod input;

@@ -78,6 +78,13 @@ impl Arena {
         (owner != Owner::Nobody).then_some(Object { start, size: size.into(), owner })
     }
 
+    /// The globals, inputs and allocations of a run whose addresses do not descend.
+    pub fn objects(&self) -> impl Iterator<Item = Object> {
+        let first_cells =
+            (0..self.free.start).filter(|&cell| cell_of(self.bounds(cell).start) == cell);
+        first_cells.filter_map(|cell| self.object_at(self.bounds(cell).start))
+    }
+
     #[inline]
     pub(crate) fn bounds(&self, cell: u64) -> Bounds {
         self.mapping.table()[cell as usize]
@@ -147,7 +154,8 @@ impl Arena {
         0..self.first_transient
     }
 
-    pub(crate) fn is_kept(&self, address: u64) -> bool {
+    /// Whether an object outlives the run.
+    pub fn is_kept(&self, address: u64) -> bool {
         cell_of(address) < self.first_transient
     }
 

@@ -25,6 +25,15 @@ pub const fn fill(bytes: u64) -> Work {
     8 + bytes / BYTES_PER_NANOSECOND
 }
 
+/// Looking through an object for pointers.
+pub const fn scan_pointers(bytes: u64) -> Work {
+    20 + bytes / 8
+}
+
+/// Choosing the objects of an earlier call, and noting what became of them.
+pub const EARLIER_CALL: Work = 60;
+/// Beside the run itself and the scans, in a search for leaks.
+pub const LEAK_CHECK: Work = 2_000;
 pub const STUB_CALL: Work = 10;
 /// The call itself, with its checks. What follows comes on top.
 pub const LIBRARY_CALL: Work = 15;
@@ -92,6 +101,8 @@ pub const BOUND: Work = 30;
 pub const INVALID_INPUT: Work = 20;
 /// A few random changes.
 pub const MUTATION: Work = 90;
+/// Changing the calls of a sequence.
+pub const REARRANGEMENT: Work = 600;
 
 /// Making an array meet its bounds and its order.
 pub const fn constrain_array(len: usize, bounds: usize, sorted: bool) -> Work {

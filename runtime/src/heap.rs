@@ -16,6 +16,16 @@ pub(crate) struct Heap {
     pub failing_call: u64,
     /// Whether part of the input was freed.
     pub freed_input: bool,
+    /// The allocations so far, and how many were freed.
+    pub allocations: Vec<Allocation>,
+    pub frees: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Allocation {
+    pub start: u64,
+    /// The number of the place in the source that asked for it.
+    pub site: u32,
 }
 
 impl Heap {
@@ -25,7 +35,14 @@ impl Heap {
 
     #[inline]
     pub fn reset(&mut self) {
-        *self = Heap::new(self.max_bytes);
+        (self.bytes, self.calls, self.failing_call, self.frees) = (0, 0, 0, 0);
+        self.freed_input = false;
+        self.allocations.clear();
+    }
+
+    /// Makes the allocation with this number, counted from now and from 1, fail; with 0, none.
+    pub fn fail(&mut self, nth: u64) {
+        self.failing_call = if nth == 0 { 0 } else { self.calls + nth };
     }
 
     /// Whether the run got as far as the allocation that fails.
@@ -46,6 +63,7 @@ impl Heap {
             .flatten()
             .ok_or(GiveUp::Heap)?;
         memory.fill(start, size);
+        self.allocations.push(Allocation { start, site: memory.arena.hook_state().site });
         Ok(Pointer::into_arena(start, &memory.arena))
     }
 
@@ -78,6 +96,7 @@ impl Heap {
             memory.note_write(start.address(), 0, 1);
         }
         memory.arena.register(start.address(), size, Owner::Freed);
+        self.frees += 1;
         Ok(())
     }
 }

@@ -31,4 +31,5 @@ pub mod stubs;
 mod testing;
 pub mod trace;
 
+pub use heap::Allocation;
 pub use runtime::{Mode, Runtime, Setup};

@@ -7,6 +7,7 @@ use std::io;
 use self::float_environment::{FloatEnvironment, FloatEnvironments};
 use crate::arena::Arena;
 use crate::cost::Work;
+use crate::heap::Allocation;
 use crate::layout::{Choices, NO_SITE, Owner};
 use crate::memory::Pointer;
 use crate::outcome::Outcome;
@@ -178,9 +179,19 @@ impl Runtime {
         &mut self.state.streams
     }
 
-    /// Makes the allocation with this number, from 1, fail in the coming run.
+    /// Makes the allocation with this number, counted from now and from 1, fail; with 0, none.
     pub fn fail_allocation(&mut self, number: u64) {
-        self.state.heap.failing_call = number;
+        self.state.heap.fail(number);
+    }
+
+    /// Those of this run, freed or not.
+    pub fn allocations(&self) -> &[Allocation] {
+        &self.state.heap.allocations
+    }
+
+    /// How many objects this run has freed.
+    pub fn frees(&self) -> u64 {
+        self.state.heap.frees
     }
 
     /// Whether the last run got as far as the allocation that fails.

@@ -11,12 +11,13 @@ use super::verification::leave_out_failing_tests;
 use crate::emit::folder::Files;
 use crate::emit::outputs::Format;
 use crate::job::arguments::SourceArgs;
+use crate::job::config::FailOn;
 use crate::job::project_paths::project_paths;
 use crate::job::shards::assignment::{self, Assignment};
 use crate::job::stored::keep::{self, Removal};
 use crate::job::stored::resume;
 use crate::job::workload::Workload;
-use crate::job::{generate, report_builder};
+use crate::job::{callers, generate, report_builder};
 use crate::model::places;
 use crate::model::report::{Report, Shard};
 
@@ -37,6 +38,9 @@ pub struct Args {
     /// Do share I of N: of the functions or, if there is one, of its search; `merge` joins them
     #[arg(long, value_name = "I/N", value_parser = assignment::parse)]
     shard: Option<Shard>,
+    /// Which findings give the exit status 1 [default: any]
+    #[arg(long, value_name = "FINDINGS")]
+    fail_on: Option<FailOn>,
     /// Print the report as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
@@ -68,6 +72,10 @@ pub fn run(args: &Args) -> Result<Status> {
         bail!("{}", contract_errors.join("\nkpath: "));
     }
     let mut report = report_builder::build(&workload.sources, results);
+    // A shard does not know all the callers, so `merge` does this for it.
+    if assignment.is_none() {
+        callers::credit(&mut report);
+    }
     if let Some(earlier) = resumed.filter(|_| report.interrupted || !contract_errors.is_empty())
         && let Some(function) = resume::first_unsearched(earlier, &report)
     {
@@ -87,7 +95,12 @@ pub fn run(args: &Args) -> Result<Status> {
         combined.pass_tests_back(&mut report);
     }
     destination.write(&combined, &report, files)?;
-    let status = show_report(&report, folder, args.json)?;
+    let status = show_report(
+        &report,
+        folder,
+        args.json,
+        args.fail_on.or(config.project.fail_on).unwrap_or_default(),
+    )?;
     contract_errors.iter().for_each(|reason| eprintln!("kpath: {reason}"));
     Ok(if contract_errors.is_empty() { status } else { Status::Failed })
 }

@@ -10,11 +10,13 @@ use super::status::Status;
 use crate::emit::wording::{as_requires, printable};
 use crate::exec::build::Build;
 use crate::exec::target::{Failure, Sizing, Target};
+use crate::frontend::unit::Visibility;
 use crate::job::arguments::SourceArgs;
 use crate::job::selection::ChosenFunction;
 use crate::job::workload::Workload;
 use crate::model::path::Symbol;
 use crate::model::report::ContractReport;
+use crate::model::role::Role;
 use crate::search::revision;
 
 #[derive(clap::Args)]
@@ -37,6 +39,18 @@ struct ListedFunction {
     contract: ContractReport,
     /// The parameters, and the globals, stubs and surroundings that are inputs.
     inputs: Vec<String>,
+    public: bool,
+    /// What it does to the library's state, and to which types.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    role: Option<Role>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    types: Vec<String>,
+    /// The members of those that the caller sets.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    members: Vec<String>,
+    /// The functions that its tests may call before it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    built_with: Vec<String>,
     notes: Vec<String>,
     /// Why the function cannot be tested.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,10 +67,10 @@ struct ListedCondition {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let workload = Workload::load(&args.sources)?;
+    let workload = Workload::load_with_config(&args.sources)?.0;
     let (mut entries, mut status) = (Vec::new(), Status::Done);
     for functions in workload.by_unit() {
-        let names: Vec<String> = functions.iter().map(|chosen| chosen.name.clone()).collect();
+        let names = workload.with_helpers(functions);
         let build = Build::without_code(&workload.sources, functions[0].unit, &names)?;
         for chosen in functions {
             let mut entry = blank_entry(&build, chosen);
@@ -87,6 +101,7 @@ fn blank_entry(build: &Build<'_>, chosen: &ChosenFunction) -> ListedFunction {
     };
     if let Some(function) = unit.function(&chosen.name) {
         (entry.line, entry.signature) = (function.line, function.declaration.clone());
+        entry.public = function.visibility != Visibility::Private;
     }
     entry
 }
@@ -113,6 +128,18 @@ fn describe(target: &Target<'_>, entry: &mut ListedFunction) {
     entry.contract = target.plan.contract.clone();
     entry.inputs = target.plan.roots.iter().map(|root| root.name.clone()).collect();
     entry.notes = target.plan.warnings.clone();
+    let Some(helpers) = &target.helpers else { return };
+    let operation = helpers.tested.operation;
+    let set = match operation.role {
+        Role::Makes | Role::Initialises => operation.makes(),
+        _ => operation.takes(),
+    };
+    let types = target.build.api().types.iter().enumerate().filter(|(at, _)| set >> at & 1 == 1);
+    entry.role = Some(operation.role);
+    entry.types = types.clone().map(|(_, ty)| ty.name.clone()).collect();
+    entry.members = types.take(1).flat_map(|(_, ty)| ty.members.names()).cloned().collect();
+    entry.built_with =
+        helpers.earlier.iter().map(|it| it.operation.function.name.clone()).collect();
 }
 
 fn text(entry: &ListedFunction) -> String {
@@ -136,6 +163,19 @@ fn text(entry: &ListedFunction) -> String {
                 .then(|| format!("guessed: {}", as_requires(&entry.contract.guessed))),
         )
         .chain((!entry.inputs.is_empty()).then(|| format!("inputs: {}", entry.inputs.join(", "))))
+        .chain((!entry.public).then(|| "private".to_owned()))
+        .chain(entry.role.map(|role| match &entry.types[..] {
+            [] => format!("role: {} (static state)", role.name()),
+            types => format!("role: {} {}", role.name(), types.join(", ")),
+        }))
+        .chain(
+            (!entry.members.is_empty())
+                .then(|| format!("the caller sets: {}", entry.members.join(", "))),
+        )
+        .chain(
+            (!entry.built_with.is_empty())
+                .then(|| format!("state built with: {}", entry.built_with.join(", "))),
+        )
         .chain(entry.notes.iter().map(|note| format!("warning: {note}")))
         .chain(entry.reason.iter().map(|reason| format!("skipped: {reason}")));
     text.extend(lines.map(|line| format!("  {line}\n")));

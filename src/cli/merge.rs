@@ -8,6 +8,7 @@ use super::destination::Destination;
 use super::output::{DEFAULT_FOLDER, show_report};
 use super::status::Status;
 use crate::emit::{folder::Files, outputs::Format};
+use crate::job::config::FailOn;
 use crate::job::shards::merge;
 use crate::job::stored::{self, keep, moves};
 
@@ -22,6 +23,9 @@ pub struct Args {
     /// Further formats to write, separated by commas
     #[arg(long, value_name = "FORMAT", value_delimiter = ',')]
     emit: Vec<Format>,
+    /// Which findings give the exit status 1 [default: any]
+    #[arg(long, value_name = "FINDINGS")]
+    fail_on: Option<FailOn>,
     /// Print the report as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
@@ -48,5 +52,5 @@ pub fn run(args: &Args) -> Result<Status> {
     if report.interrupted {
         eprintln!("warning: a shard was interrupted, so the result is partial; run that one again");
     }
-    show_report(&report, folder, args.json)
+    show_report(&report, folder, args.json, args.fail_on.unwrap_or_default())
 }

@@ -9,6 +9,8 @@ use super::status::Status;
 use super::verbose;
 use crate::emit;
 use crate::emit::folder::{Files, Lock, Saved};
+use crate::emit::terminal::Terminal;
+use crate::job::config::FailOn;
 use crate::job::stored;
 use crate::model::report::Report;
 
@@ -57,12 +59,10 @@ pub fn write_locked(_: &Lock, folder: &Path, files: &Files) -> Result<()> {
 }
 
 /// Shows a report that was written to `folder`.
-pub fn show_report(report: &Report, folder: &Path, json: bool) -> Result<Status> {
-    eprint!("{}", emit::summary::warnings(report));
-    if json {
-        print_json(&report.spelled())
-    } else {
-        print(&emit::summary::text(report, folder, verbose::is_on()))
-    }?;
-    Ok(if report.has_findings() { Status::Found } else { Status::Done })
+pub fn show_report(report: &Report, folder: &Path, json: bool, fail_on: FailOn) -> Result<Status> {
+    let summary = emit::summary::of(report, folder, verbose::is_on(), Terminal::detect());
+    eprint!("{}", summary.warnings);
+    if json { print_json(&report.spelled()) } else { print(&summary.text) }?;
+    let fails = report.findings().any(|finding| finding.confirmed || fail_on == FailOn::Any);
+    Ok(if fails { Status::Found } else { Status::Done })
 }

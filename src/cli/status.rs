@@ -7,7 +7,7 @@ pub enum Status {
     Done = 0,
     /// With findings, or differences.
     Found = 1,
-    /// ShardReport of the job could not be done, and the reason has been shown.
+    /// Part of the job could not be done, and the reason has been shown.
     Failed = 2,
     Interrupted = job_state::INTERRUPTED_STATUS as isize,
 }

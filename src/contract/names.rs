@@ -1,7 +1,7 @@
 //! What the name of a parameter, a member or an enumerator says about its role.
 
 /// The words of `src_len`, `srcLen` or `len2`, in lower case.
-fn words(name: &str) -> Vec<String> {
+pub fn words(name: &str) -> Vec<String> {
     let mut words: Vec<String> = Vec::new();
     let mut previous = '_';
     for c in name.chars() {
@@ -109,7 +109,8 @@ pub fn belongs_to(length: &str, pointer: &str) -> bool {
     let rest = length.strip_prefix(&pointer).or_else(|| length.strip_suffix(&pointer));
     let shares_last_word = length_words.len() > 1
         && pointer_words.len() > 1
-        && length_words.last() == pointer_words.last();
+        && length_words.last() == pointer_words.last()
+        && pointer_words.last().is_some_and(|word| !is_length(word));
     rest.is_some_and(is_length)
         || (shares_last_word && is_length(&length_words.join("_")))
         || (length == "argc" && pointer == "argv")
@@ -122,6 +123,11 @@ mod tests {
     #[test]
     fn a_prefix_that_marks_members_makes_no_length() {
         assert_eq!(["m", "m1", "m_size", "m_pSrc"].map(is_length), [true, true, true, false]);
+    }
+
+    #[test]
+    fn two_lengths_do_not_belong_to_each_other() {
+        assert!(!belongs_to("sourceLen", "destLen") && belongs_to("sourceLen", "source"));
     }
 
     #[test]

@@ -89,12 +89,36 @@ pub struct Argument {
     pub value: Option<Expr>,
 }
 
+#[derive(Clone, Debug)]
+pub enum Returned {
+    Constant(i128),
+    ResultOf(String),
+}
+
+/// A member of a struct that points to elements, with the member that counts them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Buffer {
+    pub pointer: String,
+    pub length: String,
+    pub is_output: bool,
+}
+
 /// What one function does, not counting its callees.
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
     pub params: Vec<String>,
     pub pointers: BTreeMap<Holder, PointerUse>,
     pub calls: Vec<CallSite>,
+    /// Those through a pointer, by the name of the variable or member that holds it.
+    pub indirect_calls: Vec<CallSite>,
+    /// It assigns to something other than a local.
+    pub writes_memory: bool,
+    /// It has a static local that is not constant.
+    pub has_static: bool,
+    /// The members that it assigns to, or takes the address of.
+    pub written_members: BTreeSet<String>,
+    /// What it returns when nothing makes it return early.
+    pub returned: Option<Returned>,
     /// Pairs of pointers that probably point into one array: they are subtracted, ordered, or
     /// compared in a loop.
     pub related: Vec<(Holder, Holder)>,

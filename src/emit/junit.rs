@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::c::test_name;
-use super::wording::{circumstances, excerpt, values};
+use super::wording::{calls, circumstances, excerpt, values};
 use super::xml::Element;
 use crate::model::path::Alphabet;
 use crate::model::report::{Finding, FunctionReport, Report, Test};
@@ -73,7 +73,7 @@ fn properties(function: &FunctionReport) -> Element {
 }
 
 fn system_out(test: &Test, alphabet: &Alphabet) -> Element {
-    let (inputs, outputs) = (values(&test.sequence.inputs), values(&test.outputs));
+    let (inputs, outputs) = (calls(&test.sequence), values(&test.outputs));
     let text = format!(
         "Input: {inputs}\nOutput: {outputs}\nPath: {}",
         excerpt(&alphabet.spell(&test.path))

@@ -19,6 +19,7 @@ mod sarif;
 pub mod study_text;
 pub mod summary;
 mod table;
+pub mod terminal;
 mod testcomp;
 pub mod wording;
 mod xml;

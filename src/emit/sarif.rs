@@ -71,7 +71,7 @@ fn result(report: &Report, checkout: &Path, function: &FunctionReport, finding: 
         "message": message(&lines.join("\n")),
         "locations": [place],
         "codeFlows": [{ "threadFlows": [{ "locations": flow(report, checkout, function, finding) }] }],
-        "properties": { "function": function.name, "inputs": finding.sequence.inputs },
+        "properties": { "function": function.name, "inputs": finding.sequence.inputs, "before": finding.sequence.before, "confirmed": finding.confirmed },
     })
 }
 

@@ -1,10 +1,16 @@
 //! The report as the terminal shows it.
 
+mod brief;
+mod excerpt;
+
 use std::fmt::Write;
 use std::path::Path;
 
-use super::wording::{as_requires, printable};
-use super::wording::{count, shortened};
+use anstyle::Style;
+
+use self::excerpt::{LONGEST_INPUT, sketch, source_line};
+use super::terminal::Terminal;
+use super::wording::{as_requires, count, printable, shortened};
 use crate::model::report::{Finding, FunctionReport, Report, Stop, Uncovered, listed};
 use crate::model::routine::Direction;
 use crate::model::value::{Values, describe};
@@ -12,23 +18,47 @@ use crate::model::value::{Values, describe};
 /// For each function, so that it fits on a screen. `--verbose` and the report have the rest.
 const MOST_UNCOVERED: usize = 5;
 const MOST_FINDINGS: usize = 10;
-/// An input or a line of source may wrap once or twice, but no more.
-const LONGEST_INPUT: usize = 200;
 /// A condition shares its line with its place and its nearest miss.
 const LONGEST_CONDITION: usize = 60;
 
-/// What belongs on standard error: the notes of all functions.
-pub fn warnings(report: &Report) -> String {
-    let mut text = String::new();
-    for function in &report.functions {
-        text.extend(
-            function.notes.iter().map(|note| format!("warning: {}: {note}\n", function.name)),
-        );
-    }
-    printable(&text)
+/// A job with more functions than this, or more lines of detail than two screens, gets the brief form.
+const MOST_DETAILED_FUNCTIONS: usize = 12;
+const MOST_DETAILED_LINES: usize = 100;
+/// In that form.
+const MOST_WARNINGS: usize = 8;
+
+pub struct Summary {
+    /// What belongs on standard error: the notes of the functions.
+    pub warnings: String,
+    pub text: String,
 }
 
-pub fn text(report: &Report, folder: &Path, verbose: bool) -> String {
+pub fn of(report: &Report, folder: &Path, verbose: bool, terminal: Terminal) -> Summary {
+    let notes = report.functions.iter().flat_map(|function| {
+        function.notes.iter().map(|note| format!("warning: {}: {note}\n", function.name))
+    });
+    let detailed = (verbose || report.functions.len() <= MOST_DETAILED_FUNCTIONS)
+        .then(|| details(report, verbose));
+    let fits = |text: &String| {
+        verbose || report.functions.len() == 1 || text.lines().count() <= MOST_DETAILED_LINES
+    };
+    if let Some(text) = detailed.filter(fits) {
+        return Summary {
+            warnings: printable(&String::from_iter(notes)),
+            text: text + &totals(report, folder),
+        };
+    }
+    let mut notes: Vec<String> = notes.collect();
+    if notes.len() > MOST_WARNINGS {
+        let more = notes.drain(MOST_WARNINGS - 1..).count();
+        notes.push(format!("warning: {more} more warnings; --verbose lists them"));
+    }
+    let plain = Terminal { has_colour: false, ..terminal };
+    let warnings = notes.iter().map(|note| plain.line(note, Style::new())).collect();
+    Summary { warnings, text: brief::text(report, terminal) + &totals(report, folder) }
+}
+
+fn details(report: &Report, verbose: bool) -> String {
     let mut text = String::new();
     for function in &report.functions {
         let name = if report.sources.len() > 1 {
@@ -41,6 +71,11 @@ pub fn text(report: &Report, folder: &Path, verbose: bool) -> String {
             None => text += &searched(report, function, &name, verbose),
         }
     }
+    printable(&text)
+}
+
+fn totals(report: &Report, folder: &Path) -> String {
+    let mut text = String::new();
     let total =
         |of: fn(&FunctionReport) -> usize| report.functions.iter().map(of).sum::<usize>() as u64;
     let (tests, findings) =
@@ -75,6 +110,15 @@ pub fn ending(function: &FunctionReport) -> String {
         format!("; estimated chance that one more random input finds a new path: {chance}")
     });
     match function.stop {
+        _ if function.through.as_ref().is_some_and(|callers| !callers.is_empty()) => {
+            let callers = listed(function.through.iter().flatten());
+            let rest = if function.runs > 0 {
+                ", and on invented state for the branches that those leave"
+            } else {
+                ""
+            };
+            format!("tested through {callers}{rest}")
+        }
         Stop::Budget if function.path_count == 0 => {
             format!("stopped after {runs}, none of which took a path; that shows nothing")
         }
@@ -119,7 +163,11 @@ fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: boo
     let (most_uncovered, most_findings) =
         if verbose { (usize::MAX, usize::MAX) } else { (MOST_UNCOVERED, MOST_FINDINGS) };
     untaken.iter().take(most_uncovered).for_each(|branch| text += &uncovered(function, branch));
-    function.findings.iter().take(most_findings).for_each(|found| text += &finding(report, found));
+    function
+        .findings
+        .iter()
+        .take(most_findings)
+        .for_each(|found| text += &finding(report, function, found));
     for (more, what) in [
         (untaken.len().saturating_sub(most_uncovered), "untaken branches"),
         (function.findings.len().saturating_sub(most_findings), "findings"),
@@ -152,30 +200,24 @@ fn uncovered(function: &FunctionReport, branch: &Uncovered) -> String {
     format!("  {}:{}: {claim}{miss}\n", branch.file, branch.line)
 }
 
-fn finding(report: &Report, finding: &Finding) -> String {
-    let mut text = format!(
-        "  {}:{}: {}: {}\n",
-        finding.file,
-        finding.line,
-        finding.kind.name(),
-        finding.message
-    );
-    let line = report
-        .listing(&finding.file)
-        .and_then(|listing| listing.text.lines().nth(finding.line.checked_sub(1)? as usize));
-    let lines =
-        (line.map(|line| format!("| {}", shortened(line.trim(), LONGEST_INPUT))).into_iter())
-            .chain(inputs(&finding.sequence.inputs).map(|inputs| format!("input: {inputs}")))
-            .chain(
-                finding.guessed.then(|| {
-                    "it rests on a guessed contract, so callers may never do this".to_owned()
-                }),
-            )
-            .chain(finding.suggestion.iter().map(|clause| {
-                format!("to rule this input out: {}", as_requires(std::slice::from_ref(clause)))
-            }));
-    text.extend(lines.map(|line| format!("      {line}\n")));
-    text
+fn finding(report: &Report, function: &FunctionReport, finding: &Finding) -> String {
+    let Finding { file, line, kind, message, sequence, .. } = finding;
+    let calls = match sequence.has_state() {
+        true => sketch(report, function, finding),
+        false => Vec::from_iter(inputs(&sequence.inputs).map(|inputs| format!("input: {inputs}"))),
+    };
+    let verdict = match (finding.confirmed, finding.guessed) {
+        (true, _) => Some("confirmed: a caller can do this through public functions"),
+        (_, true) => Some("it rests on a guessed contract, so callers may never do this"),
+        _ => None,
+    };
+    let advice =
+        |clause| format!("to rule this input out: {}", as_requires(std::slice::from_ref(clause)));
+    let lines = (source_line(report, finding).into_iter().chain(calls))
+        .chain(verdict.map(str::to_owned))
+        .chain(finding.suggestion.iter().map(advice));
+    let lines: String = lines.map(|line| format!("      {line}\n")).collect();
+    format!("  {file}:{line}: {}: {message}\n{lines}", kind.name())
 }
 
 fn inputs(values: &Values) -> Option<String> {

@@ -13,7 +13,8 @@ use super::c::{claim_stem, test_name};
 use super::environment::Environment;
 use super::folder::Files;
 use super::xml::Element;
-use crate::model::report::{Finding, FindingKind, FunctionReport, Report, Sequence};
+use crate::model::report::{Finding, FindingKind, FunctionReport, Report};
+use crate::model::sequence::Sequence;
 use crate::model::value::Value;
 use crate::model::verifier::{ERROR_FUNCTIONS, NONDET_NAMES, is_nondet};
 

@@ -1,11 +1,14 @@
 //! Numbers, and text from sources and inputs, made fit for the terminal and for documents.
 
 use crate::model::report::Finding;
+use crate::model::sequence::Sequence;
 use crate::model::value::{Values, describe};
 
 /// Keeps one huge input from swamping a document. `report.json` and the C tests have the whole text.
 const LONGEST_TEXT: usize = 2_000;
 
+const CONFIRMED: &str =
+    "Confirmed: it takes only calls of public functions, as their users may make them.";
 const GUESSED: &str = "It rests on a guessed contract, so callers may never do this.";
 
 /// Text from a source or an input must not be able to control the terminal.
@@ -60,15 +63,21 @@ pub fn values(values: &Values) -> String {
     excerpt(&describe(values))
 }
 
+/// The earlier calls, and then the inputs.
+pub fn calls(sequence: &Sequence) -> String {
+    excerpt(&sequence.describe())
+}
+
 /// What a reader needs to know of a finding beside its place and message, a line for each thing.
 pub fn circumstances(finding: &Finding) -> Vec<String> {
-    let inputs = &finding.sequence.inputs;
+    let inputs = calls(&finding.sequence);
     let rule_out = |clause| {
         let option = as_requires(std::slice::from_ref(clause));
         format!("To rule this input out: {option}")
     };
     let lines = [
-        (!inputs.is_empty()).then(|| format!("Input: {}", values(inputs))),
+        (!inputs.is_empty()).then(|| format!("Input: {inputs}")),
+        finding.confirmed.then(|| CONFIRMED.to_owned()),
         finding.guessed.then(|| GUESSED.to_owned()),
         finding.suggestion.as_ref().map(rule_out),
     ];

@@ -11,17 +11,21 @@ use inkwell::context::Context;
 use super::jit::{Code, MEDIUM};
 use super::libraries::Libraries;
 use super::process;
+use crate::api::Api;
 use crate::frontend::compile;
 use crate::frontend::glue::{Glue, THUNK_PREFIX};
 use crate::frontend::project::Project;
+use crate::frontend::unit::Unit;
 use crate::instrument::pipeline::{self, LoopHooks, ModuleSpec};
-use crate::instrument::program::Program;
+use crate::instrument::program::{Program, Reach};
+use crate::model::cost::CodeCost;
 
 /// A project with the bitcode of the units that are needed.
 pub struct Sources {
     pub project: Project,
     pub libraries: Libraries,
-    /// By unit; empty for one that is not needed.
+    /// Both by unit; empty for one that is not needed.
+    pub apis: Vec<Api>,
     bitcode: Vec<Vec<u8>>,
 }
 
@@ -46,7 +50,36 @@ impl Sources {
         for (unit, result) in needed.into_iter().zip(compiled) {
             bitcode[unit] = result?;
         }
-        Ok(Sources { project, libraries, bitcode })
+        let api =
+            |unit| if units.contains(&unit) { Api::learn(&project, unit) } else { Api::default() };
+        let apis = (0..project.units.len()).map(api).collect();
+        Ok(Sources { project, libraries, apis, bitcode })
+    }
+
+    /// The functions that the tests of some others in a unit may call to build state.
+    pub fn helpers_of<'s>(
+        &self,
+        unit: usize,
+        tested: impl Iterator<Item = &'s String>,
+    ) -> Vec<String> {
+        let (api, unit) = (&self.apis[unit], &self.project.units[unit]);
+        let mut wanted: Vec<_> = tested.filter_map(|name| api.operation(name)).collect();
+        let writers =
+            Vec::from_iter(wanted.iter().flat_map(|it| api.writers_for(&it.function.name)));
+        wanted.extend(writers);
+        // Which functions share static state is known only once they are instrumented.
+        let has_statics = unit.functions.iter().any(|function| function.usage.has_static)
+            || unit
+                .globals
+                .iter()
+                .any(|global| global.defined && !global.constant && !global.public);
+        if has_statics && !wanted.is_empty() {
+            wanted = api.operations.iter().collect();
+        }
+        let types = wanted.iter().fold(0, |all, it| all | it.takes() | it.makes());
+        let made = api.operations_on(types).iter().fold(types, |all, it| all | it.makes());
+        wanted.extend(api.operations_on(made));
+        wanted.iter().map(|operation| operation.function.name.clone()).collect()
     }
 }
 
@@ -90,8 +123,26 @@ impl<'a> Build<'a> {
         Ok(Build { sources, unit, program, code: None })
     }
 
-    pub(super) fn is_optimised(&self) -> bool {
-        self.program.size <= MEDIUM
+    pub fn unit(&self) -> &'a Unit {
+        &self.sources.project.units[self.unit]
+    }
+
+    pub fn api(&self) -> &'a Api {
+        &self.sources.apis[self.unit]
+    }
+
+    /// Of a call that has so many inputs.
+    pub(super) fn cost_of(&self, reach: &Reach, inputs: usize) -> CodeCost {
+        let conditions = reach
+            .routines
+            .iter()
+            .map(|&at| self.program.routines[at].routine.conditions.len() as u64);
+        CodeCost::new(
+            reach.instructions as u64,
+            conditions.sum(),
+            inputs as u64,
+            self.program.size <= MEDIUM,
+        )
     }
 
     pub(super) fn address(&self, symbol: &str) -> Result<u64> {
@@ -106,7 +157,7 @@ fn instrument(
     loops: LoopHooks,
 ) -> Result<(inkwell::module::Module<'static>, Program)> {
     let is_read = |name: &&String| {
-        sources.project.units[unit].function(name).is_none_or(|function| function.refusal.is_none())
+        sources.project.units[unit].callable(name).is_none_or(|function| function.refusal.is_none())
     };
     let called = &Vec::from_iter(called.iter().filter(is_read).cloned());
     // Code lives until its process ends, and tearing LLVM down would only take time.

@@ -1,11 +1,18 @@
 //! The arguments and the result of one call, as a thunk takes them.
 
+#![allow(unsafe_code)]
+
 use anyhow::{Context, Result};
+use kpath_runtime::Runtime;
 use kpath_runtime::arena::Arena;
+use kpath_runtime::outcome::Outcome;
 
 use super::build::Build;
+use super::place::Location;
+use super::target::Target;
 use crate::frontend::glue::THUNK_PREFIX;
 use crate::frontend::unit::Function;
+use crate::input::plan::{Root, RootKind};
 
 pub struct Frame {
     /// The address of `void thunk(void **arguments, void *result)`.
@@ -29,4 +36,47 @@ impl Frame {
             result: buffer(function.returns)?,
         })
     }
+
+    /// # Safety
+    /// As for [`Runtime::call`]. The arguments must hold values of their types.
+    #[inline(always)]
+    pub unsafe fn call(&self, runtime: &mut Runtime) -> Outcome {
+        // SAFETY: a thunk takes these two; the rest is the caller's promise.
+        unsafe { runtime.call(self.thunk, self.arguments.as_ptr() as u64, self.result) }
+    }
+}
+
+/// A call whose inputs are drawn.
+pub struct PlacedCall {
+    pub frame: Frame,
+    /// Where each of its roots goes.
+    pub locations: Vec<Location>,
+}
+
+impl PlacedCall {
+    pub fn new(target: &Target<'_>, frame: Frame, roots: &[Root]) -> Result<PlacedCall> {
+        Ok(PlacedCall { locations: locations(target, &frame, roots)?, frame })
+    }
+}
+
+/// Parameters come first among the roots, in their order.
+fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<Location>> {
+    let (types, globals) = (target.types(), &target.build.program.globals);
+    let address_of = |root: &Root| {
+        let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
+        global
+            .map(|global| global.address)
+            .with_context(|| format!("`{}` has no address", root.name))
+    };
+    let location = |(index, root): (usize, &Root)| match root.kind {
+        RootKind::Param(ty) => {
+            Ok(Location { address: frame.arguments[index], size: types[ty].size })
+        }
+        RootKind::Global { ty, .. } => {
+            Ok(Location { address: address_of(root)?, size: types[ty].size })
+        }
+        RootKind::Presence => Ok(Location { address: address_of(root)?, size: 1 }),
+        _ => Ok(Location::default()),
+    };
+    roots.iter().enumerate().map(location).collect()
 }

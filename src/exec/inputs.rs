@@ -1,165 +1,104 @@
 //! Gathers what a function's inputs are (parameters, globals, stubs) and what is known of them, and
 //! has the planner make a plan of that.
 
+use std::collections::BTreeSet;
+
 use super::build::Build;
-use crate::contract::evidence::Evidence;
-use crate::contract::expr::{Clause, Expr, Macros, Rejected};
-use crate::contract::place::rewrite;
+use super::callee::Callee;
+use super::helpers::{Helpers, needs};
 use crate::contract::revisions::Revisions;
-use crate::contract::subject::Subject;
-use crate::contract::{parse_annotation, parse_clauses};
 use crate::frontend::glue::queue_of;
 use crate::frontend::unit::{Function, Global};
 use crate::input::plan::Plan;
 use crate::input::planner;
-use crate::input::specification::{Failure, Queue, Sizing, Specification, not_understood};
+use crate::input::specification::{Failure, Queue, Sizing, not_understood};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, Variable};
 use crate::model::library;
 use crate::model::settings::Settings;
 use crate::model::source::{Stub, StubRole};
 
-/// A function of a build that kpath can call.
-pub struct Callee<'a> {
-    build: &'a Build<'a>,
-    pub function: &'a Function,
-    pub reach: &'a Reach,
-    pub evidence: Evidence,
-}
+/// An operation with more slots than this would slow every sequence down, at each of its positions.
+const MOST_SLOTS_OF_A_CALL: usize = 5_000;
 
-impl<'a> Callee<'a> {
-    pub fn find(build: &'a Build<'a>, name: &str) -> Result<Self, Failure> {
-        let (project, program) = (&build.sources.project, &build.program);
-        let function = project.units[build.unit].function(name);
-        if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
-            return Err(Failure::Unsupported(format!("it {}", refusal.reason)));
-        }
-        let (Some(function), Some(reach)) = (function, program.reach.get(name)) else {
-            return Err(Failure::Unsupported("the compiler emits no code for it".to_owned()));
-        };
-        let is_missing = |symbol: &&String| build.sources.libraries.address(symbol).is_none();
-        if let Some(missing) = reach.externals.iter().find(is_missing) {
-            return Err(Failure::Unsupported(format!(
-                "it needs `{missing}`, for which kpath can make no stub; give it with --link"
-            )));
-        }
-        for &routine in &reach.routines {
-            let (unit, position) = program.routines[routine].origin;
-            if let Function { name, refusal: Some(refusal), .. } =
-                &project.units[unit].functions[position]
-            {
-                return Err(Failure::Unsupported(format!(
-                    "it calls `{name}`, which {}",
-                    refusal.reason
-                )));
-            }
-        }
-        let usage_of = |&routine: &usize| {
-            let (unit, position) = program.routines[routine].origin;
-            &project.units[unit].functions[position].usage
-        };
-        let others: Vec<_> = reach.routines[1..].iter().map(usage_of).collect();
-        let evidence = Evidence::gather(&function.usage, &others, &|callee| {
-            Some(&project.callee(build.unit, callee)?.usage)
-        });
-        Ok(Callee { build, function, reach, evidence })
-    }
-
-    /// The specification of its parameters alone.
-    fn specification<'s>(
-        &'s self,
-        clauses: &'s [Clause],
-        callbacks: &'s [Stub],
-        settings: &'s Settings,
-        sizing: Sizing,
-        revisions: &'s Revisions,
-    ) -> Specification<'s> {
-        let source = &self.build.sources.project.units[self.build.unit].source;
-        Specification {
-            subject: Subject { types: &source.types, params: &self.function.params, globals: &[] },
-            clauses,
-            evidence: &self.evidence,
-            settings,
-            callbacks,
-            undefined: &source.undefined_data,
-            queues: Vec::new(),
-            reads_stdin: false,
-            allocates: false,
-            sizing,
-            revisions,
-        }
-    }
-}
-
-/// The plan of a run that calls each of `before`, and then `tested`.
+/// The plan of a run that calls some of the `helpers`, and then `tested`. Those whose inputs cannot be
+/// drawn are taken out.
 pub fn plan(
-    before: &[Callee<'_>],
     tested: &Callee<'_>,
+    mut helpers: Option<&mut Helpers<'_>>,
     globals: &[Variable],
     settings: &Settings,
     sizing: Sizing,
     revisions: &Revisions,
 ) -> Result<Plan, Failure> {
     let build = tested.build;
-    let unit = &build.sources.project.units[build.unit];
     let is_callback = |stub: &&Stub| stub.role == StubRole::Callback;
-    let callbacks: Vec<Stub> = unit.source.stubs.iter().filter(is_callback).cloned().collect();
-    let reaches = || before.iter().chain([tested]).map(|callee| callee.reach);
-    let library = || reaches().flat_map(|reach| &reach.externals).filter_map(|f| library::find(f));
-    let is_called = |stub: &String| reaches().any(|reach| reach.stubs.contains(stub));
-    let (clauses, rejected) = clauses_of(tested.function, &unit.macros, &settings.require);
-    let unrevised = Revisions::default();
-    let plan_with = |queues| {
-        let mut spec = tested.specification(&clauses, &callbacks, settings, sizing, revisions);
-        (spec.subject.globals, spec.queues) = (globals, queues);
-        spec.reads_stdin = library().any(|function| function.reads_stdin);
-        spec.allocates = library().any(|function| function.can_fail_to_allocate);
-        before.iter().try_fold(planner::plan(&spec)?, |plan, callee| {
-            let (clauses, _) = clauses_of(callee.function, &unit.macros, &[]);
-            let spec = callee.specification(&clauses, &callbacks, settings, sizing, &unrevised);
-            planner::add_earlier_call(plan, &spec)
-        })
+    let callbacks: Vec<Stub> =
+        build.unit().source.stubs.iter().filter(is_callback).cloned().collect();
+    let (unrevised, unraised) =
+        (Revisions::default(), Settings { raised_bounds: Default::default(), ..settings.clone() });
+    let revisions_of = |callee: &Callee<'_>| {
+        if callee.function.name == tested.function.name { revisions } else { &unrevised }
     };
-    let mut plan = plan_with(queues(build, &is_called))?;
-    // Only now is it known which callbacks the inputs hold, whose results are inputs in turn.
-    if !plan.callbacks.is_empty() {
-        plan = plan_with(queues(build, &|stub| is_called(stub) || plan.callbacks.contains(stub)))?;
+    let (mut earlier, mut held) = (Vec::new(), BTreeSet::new());
+    if let Some(helpers) = &mut helpers {
+        helpers.earlier.retain(|helper| {
+            let callee = Callee::helper(build, helper.operation, &settings.require).ok();
+            let callee = callee.filter(|callee| {
+                let spec = callee.specification(
+                    &callbacks,
+                    &unraised,
+                    Sizing::default(),
+                    revisions_of(callee),
+                );
+                let plan = planner::plan(&spec).ok().filter(|plan| {
+                    plan.slots.len() <= MOST_SLOTS_OF_A_CALL && plan.left_out.is_empty()
+                });
+                settings.max_calls > 1 && plan.map(|plan| held.extend(plan.callbacks)).is_some()
+            });
+            callee.map(|callee| earlier.push(callee)).is_some()
+        });
     }
-    plan.warnings.splice(0..0, rejected.iter().map(|r| not_understood(&r.text, &r.reason)));
-    plan.left_out.splice(0..0, rejected.into_iter().map(|clause| clause.text));
-    Ok(plan)
-}
-
-/// The clauses of the function's comments and of the settings, and those that cannot be parsed.
-fn clauses_of(
-    function: &Function,
-    macros: &Macros,
-    required: &[String],
-) -> (Vec<Clause>, Vec<Rejected>) {
-    let param_names: Vec<&String> =
-        function.params.iter().map(|param| &param.variable.name).collect();
-    let mut macros = macros.clone();
-    macros.retain(|name, _| !param_names.contains(&name));
-    let mut parsed = Vec::new();
-    for annotation in &function.annotations {
-        // A prototype may have other names for the parameters.
-        let rename = |part: &Expr| {
-            let position = annotation
-                .params
-                .iter()
-                .position(|name| matches!(part, Expr::Name(used) if used == name))?;
-            Some(Expr::Name((*param_names.get(position)?).clone()))
+    let helpers = helpers.as_deref();
+    let reaches =
+        || helpers.iter().flat_map(|it| it.all()).map(|it| it.reach).chain([tested.reach]);
+    let is_called = |stub: &String| reaches().any(|reach| reach.stubs.contains(stub));
+    let plan_with = |held: &BTreeSet<String>| {
+        let library = |reach: &'_ Reach| {
+            Vec::from_iter(reach.externals.iter().filter_map(|name| library::find(name)))
         };
-        parsed.extend(parse_annotation(&annotation.text, &macros).into_iter().map(|result| {
-            result.map(|clause| match rewrite(&clause.expr, &rename) {
-                same if same == clause.expr => clause,
-                expr => Clause { text: expr.to_string(), expr },
-            })
-        }));
+        let mut spec = tested.specification(&callbacks, settings, sizing, revisions);
+        spec.subject.globals = globals;
+        spec.queues = queues(build, &|stub| is_called(stub) || held.contains(stub));
+        spec.reads_stdin = reaches().flat_map(library).any(|function| function.reads_stdin);
+        spec.allocates = library(tested.reach).iter().any(|function| function.can_fail_to_allocate)
+            || (tested.reach.calls_pointers && callbacks.iter().any(|it| it.allocator.is_some() && held.contains(&it.name)))
+            // A constructor may have left a pointer to an allocator behind.
+            || (tested.reach.calls_pointers && reaches().flat_map(library).any(|it| it.can_fail_to_allocate));
+        planner::plan(&spec)
+    };
+    let mut plan = plan_with(&held)?;
+    // Only now is it known which callbacks the inputs hold, whose results are inputs in turn.
+    if !plan.callbacks.is_subset(&held) {
+        held.extend(plan.callbacks);
+        plan = plan_with(&held)?;
     }
-    parsed.extend(required.iter().flat_map(|text| parse_clauses(text, &macros)));
-    let rejected = parsed.iter().filter_map(|clause| clause.as_ref().err().cloned()).collect();
-    (parsed.into_iter().flatten().collect(), rejected)
+    if let Some(helpers) = helpers.filter(|_| !earlier.is_empty()) {
+        let specs = earlier
+            .iter()
+            .map(|it| it.specification(&callbacks, &unraised, Sizing::default(), revisions_of(it)));
+        let operations: Vec<_> =
+            helpers.earlier.iter().map(|it| helpers.outline(it)).zip(specs).collect();
+        plan = planner::add_calls(
+            plan,
+            needs(helpers.tested.operation),
+            &operations,
+            settings.max_calls - 1,
+        )?;
+    }
+    plan.warnings.splice(0..0, tested.rejected.iter().map(|r| not_understood(&r.text, &r.reason)));
+    plan.left_out.splice(0..0, tested.rejected.iter().map(|clause| clause.text.clone()));
+    Ok(plan)
 }
 
 /// Those that the function reads, that a test can set, and that could hold something else.
@@ -195,7 +134,11 @@ fn queues<'a>(build: &'a Build<'a>, wanted: &dyn Fn(&String) -> bool) -> Vec<Que
     let mut queues: Vec<Queue<'a>> = Vec::new();
     for &unit in [build.unit].iter().chain(&project.units[build.unit].source.links) {
         let (source, foreign) = (&project.units[unit].source, unit != build.unit);
-        for stub in source.stubs.iter().filter(|stub| wanted(&stub.name) && !stub.never_returns) {
+        for stub in source
+            .stubs
+            .iter()
+            .filter(|stub| wanted(&stub.name) && !stub.never_returns && stub.allocator.is_none())
+        {
             let Kind::Function { returns, params, .. } = &source.types[stub.ty].kind else {
                 continue;
             };

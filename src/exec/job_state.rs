@@ -16,6 +16,8 @@ pub const INTERRUPTED_STATUS: u8 = 130;
 static WORDS: OnceLock<Shared> = OnceLock::new();
 const INTERRUPTED: usize = 0;
 const SEARCHES: usize = 1;
+const ENDED: usize = 2;
+const HAS_BAR: usize = 3;
 
 /// Makes Ctrl-C a request to finish early. A second one ends the program at once.
 pub fn catch_interrupts() -> io::Result<()> {
@@ -28,7 +30,7 @@ pub fn catch_interrupts() -> io::Result<()> {
             unsafe { libc::_exit(INTERRUPTED_STATUS.into()) }
         }
     }
-    let words = Shared::new(SEARCHES + 1)?;
+    let words = Shared::new(HAS_BAR + 1)?;
     WORDS.get_or_init(|| words);
     MAIN_PROCESS.store(std::process::id(), Relaxed);
     let action = SigAction::new(SigHandler::Handler(handle), SaFlags::SA_RESTART, SigSet::empty());
@@ -51,7 +53,21 @@ pub fn searches() -> usize {
 pub fn count_search(change: i64) {
     if let Some(words) = WORDS.get() {
         words[SEARCHES].fetch_add(change as u64, Relaxed);
+        words[ENDED].fetch_add((change < 0).into(), Relaxed);
     }
+}
+
+pub fn searches_ended() -> usize {
+    WORDS.get().map_or(0, |words| words[ENDED].load(Relaxed) as usize)
+}
+
+/// Whether the job shows its progress as a whole.
+pub fn has_bar() -> bool {
+    WORDS.get().is_some_and(|words| words[HAS_BAR].load(Relaxed) != 0)
+}
+
+pub fn set_has_bar(has_bar: bool) {
+    WORDS.get().into_iter().for_each(|words| words[HAS_BAR].store(has_bar.into(), Relaxed));
 }
 
 /// One search's part of the processes, which it shares with those that run beside it.

@@ -2,24 +2,25 @@
 
 #![allow(unsafe_code)]
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use kpath_runtime::arena::Arena;
 use kpath_runtime::layout::{Choices, Owner};
 use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
 use kpath_runtime::trace::{NO_CAP, Watch, Watched};
 use kpath_runtime::{Mode, Runtime};
 
-use super::frame::Frame;
-use super::place::{Location, Placement};
-use super::target::{Target, signature_of};
+use super::calls::Caller;
+use super::frame::{Frame, PlacedCall};
+use super::place::Placement;
+use super::target::Target;
 use crate::frontend::glue::STUB_PREFIX;
-use crate::input::describe::{Used, describe, describe_earlier_calls};
+use crate::input::describe::{AllUsed, Used, describe};
 use crate::input::plan::{Root, RootKind};
 use crate::input::walk::Input;
-use crate::instrument::program::Reach;
-use crate::model::cost::{self, CodeCost, Work};
+use crate::model::cost::{CodeCost, Work};
 use crate::model::ctype::Kind;
-use crate::model::report::{Call, Sequence};
+use crate::model::sequence::Sequence;
+use crate::model::value::Value;
 use crate::model::verifier;
 
 /// What uninitialised memory holds during a search. As a pointer, it is not even canonical.
@@ -27,20 +28,13 @@ const FILL: u8 = 0xa5;
 /// A run that takes this many times `--max-steps` hangs. By default that is about a second.
 pub const HANG_FACTOR: u64 = 1_000;
 
-/// A call that each run makes.
-struct PlacedCall {
-    frame: Frame,
-    /// Where each of its roots goes.
-    locations: Vec<Location>,
-}
-
 pub struct Machine<'a> {
     pub target: &'a Target<'a>,
     /// How an ordinary run is made. Change a copy of it for another kind.
     pub mode: Mode,
     pub(super) runtime: Runtime,
     placement: Placement,
-    before: Vec<PlacedCall>,
+    caller: Option<Box<Caller<'a>>>,
     tested: PlacedCall,
     /// Its roots are copies of the parameters, as they are before the call under test.
     oracle: Option<PlacedCall>,
@@ -54,13 +48,11 @@ impl<'a> Machine<'a> {
     /// runtime must have been set up for the target's program, with all its globals defined.
     pub(super) unsafe fn new(target: &'a Target<'a>, mut runtime: Runtime) -> Result<Self> {
         let (build, plan) = (target.build, &target.plan);
+        let caller = target.helpers.as_ref().map(|it| Caller::new(target, it, &mut runtime));
+        let caller = caller.transpose()?.map(Box::new);
         let mut placed = |function, roots| {
-            let frame = Frame::new(build, function, runtime.arena_mut())?;
-            anyhow::Ok(PlacedCall { locations: locations(target, &frame, roots)?, frame })
+            PlacedCall::new(target, Frame::new(build, function, runtime.arena_mut())?, roots)
         };
-        let before =
-            target.before.iter().zip(&plan.before).map(|(f, call)| placed(f, &call.params));
-        let before = before.collect::<Result<_>>()?;
         let tested = placed(target.function, &plan.roots)?;
         let params = &plan.roots[..target.function.params.len()];
         let oracle = target.settings.oracle.as_ref().and_then(|name| target.unit().function(name));
@@ -72,10 +64,8 @@ impl<'a> Machine<'a> {
         let callback =
             |name: &String| Ok((name.clone(), build.address(&format!("{STUB_PREFIX}{name}"))?));
         let callbacks = plan.callbacks.iter().map(callback).collect::<Result<_>>()?;
-        let conditions = target.routines().iter().map(|r| r.conditions.len() as u64).sum();
-        let (instructions, roots) = (target.reach.instructions as u64, plan.roots.len() as u64);
         // What a `--link` library does is not known.
-        if reaches(target).any(|reach| reach.uses_float_environment)
+        if target.reaches().any(|reach| reach.uses_float_environment)
             || !build.sources.libraries.paths.is_empty()
         {
             runtime.keep_float_environment();
@@ -94,12 +84,12 @@ impl<'a> Machine<'a> {
             },
             runtime,
             placement: Placement::new(plan, callbacks),
-            before,
+            caller,
             tested,
             oracle,
             abort_is_assumption: (target.reach.stubs.iter())
                 .any(|stub| verifier::makes_abort_an_assumption(stub)),
-            cost: CodeCost::new(instructions, conditions, roots, build.is_optimised()),
+            cost: build.cost_of(target.reach, plan.roots.len()),
         })
     }
 
@@ -125,7 +115,7 @@ impl<'a> Machine<'a> {
     #[inline(always)]
     pub(super) fn prepare(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
         self.runtime.reset(mode);
-        if self.oracle.is_some() || !self.before.is_empty() {
+        if self.oracle.is_some() || self.caller.is_some() {
             return self.prepare_other_calls(input, mode);
         }
         let plan = &self.target.plan;
@@ -139,32 +129,60 @@ impl<'a> Machine<'a> {
     fn prepare_other_calls(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
         let plan = &self.target.plan;
         let mut placer = self.placement.begin(&mut self.runtime, plan, input);
-        let earlier = plan.before.iter().map(|call| &call.params).zip(&self.before);
-        let last = self.oracle.iter().chain([&self.tested]).map(|call| (&plan.roots, call));
-        earlier.chain(last).for_each(|(roots, call)| placer.place(roots, &call.locations));
-        if self.placement.full {
-            return Err(GiveUp::Heap.into());
+        for call in self.oracle.iter().chain([&self.tested]) {
+            placer.place(&plan.roots, &call.locations);
         }
-        for call in &self.before {
-            // A sweep caps only the loops of the call under test.
-            self.runtime.restart_trace(&Mode { loop_cap: NO_CAP, ..*mode });
-            // SAFETY: see `new`; the arguments have just been placed.
-            match unsafe { call_thunk(&mut self.runtime, &call.frame) } {
-                Outcome::Returned => self.runtime.charge(self.cost.of_run(self.steps().len())),
-                // A program that has ended makes no further call.
-                Outcome::Exited(_) => return Err(Outcome::AssumptionFailed),
-                outcome => return Err(self.interpreted(outcome)),
-            }
+        match &mut self.caller {
+            _ if self.placement.full => Err(GiveUp::Heap.into()),
+            // SAFETY: see `new`; the inputs have just been placed.
+            Some(caller) => unsafe {
+                caller.prepare(
+                    &mut self.runtime,
+                    &mut self.placement,
+                    input,
+                    mode,
+                    &self.tested.frame,
+                )
+            },
+            None => Ok(()),
         }
-        self.runtime.restart_trace(mode);
-        Ok(())
+    }
+
+    /// Notes what the call under test, which has returned, did with its objects. Returns false if
+    /// that shows the run to be none that a user would make.
+    pub(super) fn settle(&mut self) -> bool {
+        self.caller.as_mut().is_none_or(|it| it.settle(&mut self.runtime, &self.tested.frame))
+    }
+
+    /// Whether a run of a constructor makes its object.
+    pub fn constructs(&mut self, input: &Input) -> bool {
+        self.run(input) == Outcome::Returned
+            && self.settle()
+            && self.caller.as_ref().is_some_and(|caller| !caller.has_failed)
+    }
+
+    /// What the library's getters say after [`Machine::settle`].
+    pub(super) fn call_getters(&mut self) -> Vec<(String, Value)> {
+        // SAFETY: see `new`.
+        self.caller.as_mut().map_or(Vec::new(), |it| unsafe { it.observe(&mut self.runtime) })
+    }
+
+    /// Destroys what the test owns, after a run in which the call under test returned.
+    pub fn clean_up(&mut self) {
+        // SAFETY: see `new`.
+        self.caller.iter_mut().for_each(|it| unsafe { it.clean_up(&mut self.runtime) });
+    }
+
+    /// From now on, a fault in an earlier call is the outcome of its run.
+    pub fn heed_earlier_faults(&mut self) {
+        self.caller.iter_mut().for_each(|caller| caller.heeds_earlier_faults = true);
     }
 
     /// The call under test, after [`Machine::prepare`].
     #[inline(always)]
     pub(super) fn call(&mut self) -> Outcome {
         // SAFETY: see `new`; `prepare` has placed the arguments.
-        match unsafe { call_thunk(&mut self.runtime, &self.tested.frame) } {
+        match unsafe { self.tested.frame.call(&mut self.runtime) } {
             Outcome::Returned if self.oracle.is_none() || self.was_cut() => Outcome::Returned,
             Outcome::Returned => self.consult_oracle(),
             outcome => self.interpreted(outcome),
@@ -175,6 +193,10 @@ impl<'a> Machine<'a> {
     fn interpreted(&self, outcome: Outcome) -> Outcome {
         match outcome {
             Outcome::Fault(Fault::Abort) if self.abort_is_assumption => Outcome::AssumptionFailed,
+            // A user sets a library up before anything else.
+            Outcome::Fault(_) if self.caller.as_ref().is_some_and(|it| it.lacks_setup) => {
+                Outcome::AssumptionFailed
+            }
             // Code that casts a buffer to a wider type, or asserts its alignment, demands it.
             Outcome::Fault(Fault::Misaligned | Fault::Assertion) if self.placement.is_offset => {
                 Outcome::AssumptionFailed
@@ -192,7 +214,7 @@ impl<'a> Machine<'a> {
         };
         let mark = self.runtime.suspend_trace();
         // SAFETY: see `new`; the oracle's parameters were checked against the function's.
-        let outcome = unsafe { call_thunk(&mut self.runtime, &oracle.frame) };
+        let outcome = unsafe { oracle.frame.call(&mut self.runtime) };
         self.runtime.rewind_trace(mark);
         let verdict = &target.types()[function.returns];
         let accepts = verdict.kind == Kind::Void
@@ -236,20 +258,6 @@ impl<'a> Machine<'a> {
         self.runtime.work() + self.cost.of_run(self.steps().len())
     }
 
-    /// What its end cost beyond that.
-    pub fn work_of_outcome(&self, outcome: Outcome) -> Work {
-        match outcome {
-            Outcome::Fault(Fault::Stuck) => cost::HANG,
-            Outcome::Fault(Fault::Signal(_) | Fault::SystemCall(_) | Fault::StackOverflow) => {
-                cost::SIGNAL
-            }
-            Outcome::GaveUp(GiveUp::Turns) => {
-                cost::LOOP_TURN * self.target.settings.limits.max_steps
-            }
-            _ => 0,
-        }
-    }
-
     /// The id of the input's object that an access was judged against.
     pub fn input_object(&self, access: &Access) -> Option<usize> {
         let id = self.placement.objects.iter().position(|&start| start == access.object)?;
@@ -262,8 +270,23 @@ impl<'a> Machine<'a> {
             if self.input_object(&access).is_some_and(|id| self.target.plan.objects[id].has_guessed_room()))
     }
 
+    /// Each branch that its earlier calls took, with how often.
+    pub fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
+        self.caller.iter().flat_map(|caller| caller.branches())
+    }
+
     /// Its calls and their inputs, as a test would give them.
     pub fn last_sequence(&self, input: &Input) -> Sequence {
+        self.sequence(input, self)
+    }
+
+    /// The same for an input whose last call would kill the process, and so is not made.
+    pub fn sequence_of_fatal(&mut self, input: &Input) -> Sequence {
+        let _ = self.prepare(input, &{ self.mode });
+        self.sequence(input, &AllUsed)
+    }
+
+    fn sequence(&self, input: &Input, used: &dyn Used) -> Sequence {
         let plan = &self.target.plan;
         let root_of = |&id: &u32| {
             let is_queue =
@@ -271,13 +294,27 @@ impl<'a> Machine<'a> {
             plan.roots.iter().find(is_queue)
         };
         let stubs = self.runtime.stubs().order().iter().filter_map(root_of).map(|root| &root.name);
-        Sequence {
+        let mut sequence = Sequence {
+            inputs: describe(plan, input, used),
+            public: self.target.is_public,
             // On the heap, a test's inputs are aligned as they are here.
             heap_inputs: self.runtime.freed_input()
-                || reaches(self.target).any(|reach| reach.converts_addresses),
+                || self.target.reaches().any(|reach| reach.converts_addresses),
             nondet_order: stubs.filter(|name| verifier::is_nondet(name)).cloned().collect(),
-            ..sequence_of(self.target, input, self)
-        }
+            ..Sequence::default()
+        };
+        self.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
+        sequence
+    }
+
+    /// See [`Caller::holdings`].
+    pub(super) fn holdings(&self) -> (Vec<u64>, Vec<u64>) {
+        self.caller.as_ref().map(|caller| caller.holdings()).unwrap_or_default()
+    }
+
+    /// Whether its inputs have a callback.
+    pub(super) fn has_passed_callback(&self) -> bool {
+        self.placement.has_callback
     }
 
     pub(super) fn arena(&self) -> &Arena {
@@ -314,151 +351,5 @@ impl Used for Machine<'_> {
 
     fn failing_allocation(&self) -> bool {
         self.runtime.allocation_failed()
-    }
-}
-
-/// The calls of an input, with as much of its surroundings as is `used`.
-pub fn sequence_of(target: &Target<'_>, input: &Input, used: &dyn Used) -> Sequence {
-    let earlier = target.before.iter().zip(describe_earlier_calls(&target.plan, input));
-    let before = earlier.map(|(function, inputs)| Call {
-        function: function.name.clone(),
-        signature: signature_of(function),
-        inputs,
-    });
-    Sequence {
-        before: before.collect(),
-        inputs: describe(&target.plan, input, used),
-        ..Sequence::default()
-    }
-}
-
-/// Of each call that a run makes.
-pub(super) fn reaches<'a>(target: &'a Target<'a>) -> impl Iterator<Item = &'a Reach> {
-    let others = target.before.iter().map(|function| &function.name).chain(&target.settings.oracle);
-    others.filter_map(|name| target.build.program.reach.get(name)).chain([target.reach])
-}
-
-/// Parameters come first among the roots, in their order.
-fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<Location>> {
-    let (types, globals) = (target.types(), &target.build.program.globals);
-    let address_of = |root: &Root| {
-        let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
-        global
-            .map(|global| global.address)
-            .with_context(|| format!("`{}` has no address", root.name))
-    };
-    let location = |(index, root): (usize, &Root)| match root.kind {
-        RootKind::Param(ty) => {
-            Ok(Location { address: frame.arguments[index], size: types[ty].size })
-        }
-        RootKind::Global { ty, .. } => {
-            Ok(Location { address: address_of(root)?, size: types[ty].size })
-        }
-        RootKind::Presence => Ok(Location { address: address_of(root)?, size: 1 }),
-        _ => Ok(Location::default()),
-    };
-    roots.iter().enumerate().map(location).collect()
-}
-
-/// # Safety
-/// As for [`Runtime::call`]. The frame's arguments must hold values of their types.
-#[inline(always)]
-unsafe fn call_thunk(runtime: &mut Runtime, frame: &Frame) -> Outcome {
-    // SAFETY: a thunk takes these two; the rest is the caller's promise.
-    unsafe { runtime.call(frame.thunk, frame.arguments.as_ptr() as u64, frame.result) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::exec::build::Build;
-    use crate::exec::observe::observe;
-    use crate::exec::target::Sizing;
-    use crate::exec::testing::with_build;
-    use crate::exec::worker::sandboxed;
-    use crate::input::draw::Uniform;
-    use crate::input::random;
-    use crate::model::settings::Settings;
-    use crate::model::value::Value;
-
-    const ACCOUNT: &str = r"
-        #include <stdlib.h>
-        static int balance;
-        static const int *last;
-        /*@ requires 1 <= n <= 3; requires \valid_read(coins + (0 .. n-1));
-            requires \forall integer i; 0 <= i < n ==> 1 <= coins[i] <= 9; */
-        void deposit(const int *coins, int n) {
-            for (int i = 0; i < n; i++) balance += coins[i];
-            last = coins;
-        }
-        //@ requires 0 <= n <= 40;
-        int withdraw(int n) { if (n > balance) return -last[0]; return balance -= n; }
-        //@ requires 0 <= how <= 2;
-        void leave(int how) { if (how == 1) exit(0); if (how == 2) abort(); }
-        int peek(void) { return balance; }";
-
-    fn target<'a>(build: &'a Build<'a>, before: &[&str], name: &str) -> Target<'a> {
-        Target::after_calls(
-            build,
-            before,
-            name,
-            &Settings::default(),
-            Sizing::default(),
-            &Default::default(),
-        )
-        .unwrap()
-    }
-
-    fn draws(target: &Target<'_>) -> impl Iterator<Item = Input> {
-        (0..100).map(|number| {
-            let mut input = Input::new(&target.plan);
-            assert!(input.choose(&target.plan, &mut Uniform(&mut random::stream(1, number))));
-            input
-        })
-    }
-
-    fn numbers(value: &Value) -> Vec<i128> {
-        match value {
-            Value::Int(n) => vec![*n],
-            Value::List(items) => items.iter().flat_map(numbers).collect(),
-            other => panic!("{other} is not made of numbers"),
-        }
-    }
-
-    #[test]
-    fn earlier_calls_build_the_state_and_are_no_part_of_the_path() {
-        with_build(ACCOUNT, |build| {
-            let target = target(build, &["deposit", "deposit"], "withdraw");
-            let tests: Vec<_> = sandboxed(&target, |machine| {
-                draws(&target).map(|input| observe(machine, &input).unwrap()).collect()
-            })
-            .unwrap();
-            for test in &tests {
-                let calls = test.sequence.before.iter();
-                let coins: Vec<_> = calls.map(|call| numbers(&call.inputs["coins"])).collect();
-                let left =
-                    coins.concat().iter().sum::<i128>() - numbers(&test.sequence.inputs["n"])[0];
-                let (path, result) = if left < 0 { ("a", -coins[1][0]) } else { ("-a", left) };
-                assert_eq!(target.alphabet.spell(&test.path), path);
-                assert_eq!(test.outputs["return"], Value::Int(result));
-            }
-            assert!(tests.iter().any(|test| test.path != tests[0].path));
-        });
-    }
-
-    #[test]
-    fn an_earlier_call_that_does_not_return_ends_the_run() {
-        with_build(ACCOUNT, |build| {
-            let target = target(build, &["leave"], "peek");
-            let expected = [Outcome::Returned, Outcome::AssumptionFailed, Fault::Abort.into()];
-            let all_right = sandboxed(&target, |machine| {
-                draws(&target).all(|input| {
-                    let outcome = machine.run(&input);
-                    let how = numbers(&machine.last_sequence(&input).before[0].inputs["how"])[0];
-                    outcome == expected[how as usize]
-                })
-            });
-            assert!(all_right.unwrap());
-        });
     }
 }

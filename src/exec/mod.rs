@@ -1,25 +1,33 @@
 //! Runs the user's code: compiled by the JIT, and only ever in a sandboxed worker process.
 
 pub mod build;
+mod callee;
+mod calls;
 pub mod confined;
 pub mod explain;
 pub mod fault;
 mod frame;
+pub mod helpers;
 mod inputs;
 mod jit;
 pub mod job_state;
+pub mod leaks;
 pub mod libraries;
 pub mod machine;
 mod numbers;
 pub mod observe;
 pub mod oracle;
 mod place;
+mod pointers;
 pub mod process;
 mod sandbox;
 pub mod shared;
 pub mod stack;
+pub mod stored;
 mod system_calls;
 pub mod target;
 #[cfg(test)]
 mod testing;
+mod visibility;
 pub mod worker;
+pub mod written;

@@ -16,7 +16,7 @@ use kpath_runtime::trace::Watch;
 use self::addresses::holds_address;
 use self::entry::Entry;
 use self::reader::Reader;
-use super::machine::{Machine, reaches};
+use super::machine::Machine;
 use crate::input::walk::Input;
 use crate::model::library;
 use crate::model::report::Test;
@@ -54,7 +54,11 @@ pub enum Untestable {
 pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untestable> {
     let usual = machine.mode;
     let entries = outputs(machine, input, &usual).map_err(Untestable::Ended)?;
-    let (steps, sequence) = (machine.steps().to_vec(), machine.last_sequence(input));
+    let steps = machine.steps().to_vec();
+    if entries.iter().all(|entry| entry.key != EXIT) {
+        machine.clean_up();
+    }
+    let sequence = machine.last_sequence(input);
     let mut entries =
         what_repeats(machine, input, &steps, entries).ok_or(Untestable::DoesNotRepeat)?;
     let replaced: HashSet<String> = entries.iter().filter_map(|e| e.replaces.clone()).collect();
@@ -72,9 +76,9 @@ fn what_repeats(
     mut entries: Vec<Entry>,
 ) -> Option<Vec<Entry>> {
     let (target, usual, none) = (machine.target, machine.mode, Choices::default());
-    let compares = (reaches(target).flat_map(|reach| &reach.externals))
+    let compares = (target.reaches().flat_map(|reach| &reach.externals))
         .any(|symbol| library::find(symbol).is_some_and(|function| function.returns_sign));
-    let keeps_truths = reaches(target).any(|reach| reach.keeps_truths);
+    let keeps_truths = target.reaches().any(|reach| reach.keeps_truths);
     let mut with_choices = |choices| {
         let others = outputs(machine, input, &Mode { choices, ..usual }).ok()?;
         (machine.steps() == steps).then_some(others)
@@ -88,8 +92,8 @@ fn what_repeats(
         false => None,
     };
 
-    let converts = reaches(target).any(|reach| reach.converts_addresses);
-    let subtracts = reaches(target).any(|reach| reach.subtracts_pointers);
+    let converts = target.reaches().any(|reach| reach.converts_addresses);
+    let subtracts = target.reaches().any(|reach| reach.subtracts_pointers);
     for displacement in DISPLACEMENTS.into_iter().filter(|_| converts || subtracts) {
         let mode = Mode { choices: Choices { displacement, ..none }, ..usual };
         let again = outputs(machine, input, &mode);
@@ -154,6 +158,7 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
         }
     }
     let mut entries = match machine.call() {
+        Outcome::Returned if !machine.settle() => return Err(Outcome::AssumptionFailed),
         Outcome::Returned => {
             let mut after = Reader::new(machine, input, Some(&before)).read().entries;
             let before = by_identity(&before.entries);
@@ -168,6 +173,10 @@ fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<
     let printed = machine.printed();
     if !printed.is_empty() {
         entries.push(Entry::new(STDOUT.to_owned(), Value::Text(printed.to_vec())));
+    }
+    if entries.iter().all(|entry| entry.key != EXIT) {
+        let getter = |(key, value)| Entry { may_be_unset: true, ..Entry::new(key, value) };
+        entries.extend(machine.call_getters().into_iter().map(getter));
     }
     Ok(entries)
 }

@@ -38,6 +38,7 @@ pub struct Placement {
     has_offsets: bool,
     /// Some object was placed past an aligned address.
     pub is_offset: bool,
+    pub has_callback: bool,
 }
 
 impl Placement {
@@ -49,6 +50,7 @@ impl Placement {
             full: false,
             has_offsets: plan.has_offsets(),
             is_offset: false,
+            has_callback: false,
         }
     }
 
@@ -60,10 +62,21 @@ impl Placement {
         plan: &'a Plan,
         input: &'a Input,
     ) -> Placer<'a> {
-        (self.full, self.is_offset) = (false, false);
+        (self.full, self.is_offset, self.has_callback) = (false, false, false);
         if !plan.alias_bases.is_empty() {
             self.objects.fill(0);
         }
+        self.resume(runtime, plan, input)
+    }
+
+    /// Goes on with another call of the same input.
+    #[inline(always)]
+    pub fn resume<'a>(
+        &'a mut self,
+        runtime: &'a mut Runtime,
+        plan: &'a Plan,
+        input: &'a Input,
+    ) -> Placer<'a> {
         Placer { placement: self, runtime, plan, input }
     }
 }
@@ -104,6 +117,12 @@ impl Placer<'_> {
                 self.store(at, address.to_le_bytes());
             }
         }
+    }
+
+    /// Sets some members of the record at an address, and leaves the others as they are.
+    pub fn members(&mut self, shape: &Shape, address: u64) {
+        self.value(shape, address);
+        self.place(&[], &[]);
     }
 
     #[inline(never)]
@@ -183,7 +202,8 @@ impl Placer<'_> {
     /// The value of the pointer that lies at `at`.
     fn pointer(&mut self, pointee: &Pointee, at: u64) -> u64 {
         match pointee {
-            Pointee::Null => 0,
+            // What the library has made is filled in by the caller.
+            Pointee::Null | Pointee::Made { .. } => 0,
             Pointee::Object { id, shape, .. } => self.object(shape, Some(*id)),
             Pointee::Alias { base, offset } => {
                 self.placement.aliases.push((at, *base, self.input.lens[*offset] as u64));
@@ -193,7 +213,10 @@ impl Placer<'_> {
                 self.pointer(if self.input.values[*choice] == 0 { own } else { same }, at)
             }
             Pointee::Opaque => self.object(&Shape::Zero, None),
-            Pointee::Callback(name) => self.placement.callbacks.get(name).copied().unwrap_or(0),
+            Pointee::Callback(name) => {
+                self.placement.has_callback = true;
+                self.placement.callbacks.get(name).copied().unwrap_or(0)
+            }
             Pointee::Stream(array) => {
                 self.runtime.streams_mut().open(content(self.input, &self.plan.arrays[*array]))
             }

@@ -195,7 +195,8 @@ pub fn first_ready<'a>(children: impl Iterator<Item = &'a Child>) -> Option<usiz
 }
 
 /// Computes `body` of each index below `count` in a process of its own. `room` is asked, with the
-/// number that are running, whether another may start. `running` is told of each start and end.
+/// number that are running, whether another may start. `running` is told of each start (1) and end
+/// (-1), and of each wait (0).
 pub fn map<T: Serialize + DeserializeOwned>(
     count: usize,
     room: impl Fn(usize) -> bool,
@@ -220,6 +221,8 @@ pub fn map<T: Serialize + DeserializeOwned>(
             let (index, child) = children.swap_remove(ready);
             results[index] = Some(child.result());
             running(-1);
+        } else {
+            running(0);
         }
     }
     results.into_iter().flatten().collect()

@@ -2,43 +2,53 @@
 
 use std::collections::BTreeSet;
 
+use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
+
 use super::build::Build;
-use super::inputs::{self, Callee};
-use super::oracle;
+use super::callee::Callee;
+use super::helpers::Helpers;
+use super::visibility::{can_be_public, can_write};
+use super::{inputs, oracle};
 use crate::contract::evidence::Evidence;
 use crate::contract::revisions::Revisions;
+use crate::contract::tree::mentions;
 use crate::frontend::unit::{Function, Unit};
+use crate::input::examples::Examples;
 use crate::input::plan::Plan;
 pub use crate::input::specification::{Failure, Sizing};
 use crate::input::{alignment, planner};
 use crate::instrument::program::Reach;
-use crate::model::ctype::{Types, Variable};
+use crate::model::cost::{self, Work};
+use crate::model::ctype::{TypeId, Types, Variable};
 use crate::model::path::{Alphabet, Path, Step};
-use crate::model::report::Signature;
 use crate::model::routine::Routine;
+use crate::model::sequence::Signature;
 use crate::model::settings::Settings;
 
 pub struct Target<'a> {
     pub build: &'a Build<'a>,
     pub function: &'a Function,
     pub reach: &'a Reach,
-    /// The functions that each run calls first, as the plan's `before` has their parameters.
-    pub before: Vec<&'a Function>,
+    /// Missing where each run is one call.
+    pub helpers: Option<Helpers<'a>>,
+    /// Its tests name only what the public headers declare.
+    pub is_public: bool,
     pub settings: Settings,
     pub revisions: Revisions,
     pub plan: Plan,
     pub evidence: Evidence,
     /// The globals that are inputs.
     pub globals: Vec<Variable>,
+    pub examples: Examples,
     pub alphabet: Alphabet,
     /// For each step of the alphabet, the number that its branch has in the program and in a trace.
     pub branches: Vec<usize>,
     /// The inverse of that.
-    steps: Vec<Option<Step>>,
+    pub steps: Vec<Option<Step>>,
 }
 
 impl<'a> Target<'a> {
-    /// Each run is one call. Commands get their targets from `search::revision`.
+    /// Commands get their targets from `search::revision`.
     pub fn new(
         build: &'a Build<'a>,
         name: &str,
@@ -46,30 +56,62 @@ impl<'a> Target<'a> {
         sizing: Sizing,
         revisions: &Revisions,
     ) -> Result<Self, Failure> {
-        Target::after_calls(build, &[], name, settings, sizing, revisions)
+        let helpers = Helpers::choose(build, name, settings);
+        let target = Target::with(build, name, helpers, settings, sizing, revisions)?;
+        match target.helpers.as_ref().is_some_and(|helpers| !helpers.can_provide()) {
+            true => Target::with(build, name, None, settings, sizing, revisions),
+            false => Ok(target),
+        }
     }
 
-    /// Each run calls the functions of `before` in turn, and then `name`, whose path is the run's.
-    pub fn after_calls(
+    fn with(
         build: &'a Build<'a>,
-        before: &[&str],
         name: &str,
+        mut helpers: Option<Helpers<'a>>,
         settings: &Settings,
         sizing: Sizing,
         revisions: &Revisions,
     ) -> Result<Self, Failure> {
-        let (unit, program) = (&build.sources.project.units[build.unit], &build.program);
-        let tested = Callee::find(build, name)?;
-        let before: Vec<_> =
-            before.iter().map(|name| Callee::find(build, name)).collect::<Result<_, _>>()?;
+        let (unit, program) = (build.unit(), &build.program);
+        let operation = helpers.as_ref().map(|helpers| helpers.tested.operation);
+        let function = operation.map(|it| &it.function).or_else(|| unit.function(name));
+        let function = function
+            .ok_or_else(|| Failure::Unsupported("the compiler emits no code for it".into()))?;
+        let tested = Callee::new(build, function, operation, &settings.require)?;
         if let Some(name) = &settings.oracle {
-            oracle::check_signature(unit, tested.function, name).map_err(Failure::Contract)?;
+            oracle::check_signature(unit, function, name).map_err(Failure::Contract)?;
         }
-        // Earlier calls are there to build the state, so it is not drawn as well.
-        let mut globals = inputs::input_globals(build, tested.function, tested.reach);
-        globals.retain(|global| before.is_empty() || unit.source.undefined_data.contains(global));
-        let mut plan = inputs::plan(&before, &tested, &globals, settings, sizing, revisions)?;
-        let read = before.iter().chain([&tested]).flat_map(|callee| &callee.reach.reads);
+        let mut globals = inputs::input_globals(build, function, tested.reach);
+        let is_public_global =
+            |global: &Variable| unit.globals.iter().any(|it| it.public && it.variable == *global);
+        // What earlier calls build is not drawn as well.
+        if let Some(helpers) = helpers.as_ref().filter(|helpers| !helpers.earlier.is_empty()) {
+            let written = helpers.earlier.iter().flat_map(|helper| &helper.reach.writes);
+            let written: BTreeSet<_> =
+                written.filter_map(|&at| program.globals[at].name.as_ref()).collect();
+            globals.retain(|global| {
+                unit.source.undefined_data.contains(global)
+                    || (is_public_global(global) && !written.contains(&global.name))
+            });
+        }
+        // A table that the library keeps to itself, and never writes, is as good as constant.
+        if settings.builds_state() {
+            globals.retain(|global| {
+                let mut laid_out = program.globals.iter();
+                is_public_global(global)
+                    || unit.source.undefined_data.contains(global)
+                    || tested.clauses.iter().any(|it| mentions(&it.expr, &global.name))
+                    || laid_out.any(|it| it.is_written && it.name.as_ref() == Some(&global.name))
+            });
+        }
+        let is_public = settings.builds_state()
+            && settings.oracle.is_none()
+            && can_be_public(build, function, operation, tested.reach)
+            && globals.iter().all(|global| is_public_global(global) && can_write(unit, global.ty));
+        let mut plan =
+            inputs::plan(&tested, helpers.as_mut(), &globals, settings, sizing, revisions)?;
+        let others = helpers.iter().flat_map(|helpers| helpers.all()).map(|helper| helper.reach);
+        let read = others.chain([tested.reach]).flat_map(|reach| &reach.reads);
         for &global in BTreeSet::from_iter(read) {
             let global = &program.globals[global];
             if let Some(key) = global.name.as_ref().filter(|_| global.is_presence) {
@@ -91,12 +133,14 @@ impl<'a> Target<'a> {
             build,
             function,
             reach,
-            before: before.iter().map(|callee| callee.function).collect(),
+            helpers,
+            is_public,
             settings: settings.clone(),
             revisions: revisions.clone(),
             plan,
             evidence,
             globals,
+            examples: Examples::default(),
             alphabet: Alphabet::new(&routines, settings.notation),
             branches,
             steps,
@@ -104,7 +148,7 @@ impl<'a> Target<'a> {
     }
 
     pub fn unit(&self) -> &'a Unit {
-        &self.build.sources.project.units[self.build.unit]
+        self.build.unit()
     }
 
     pub fn types(&self) -> &'a Types {
@@ -115,6 +159,31 @@ impl<'a> Target<'a> {
     pub fn routines(&self) -> Vec<&'a Routine> {
         let all = &self.build.program.routines;
         self.reach.routines.iter().map(|&routine| &all[routine].routine).collect()
+    }
+
+    /// Of each call that a run can make.
+    pub fn reaches(&self) -> impl Iterator<Item = &'a Reach> {
+        let helpers = self.helpers.iter().flat_map(|helpers| helpers.all()).map(|it| it.reach);
+        let oracle =
+            self.settings.oracle.iter().filter_map(|name| self.build.program.reach.get(name));
+        helpers.chain(oracle).chain([self.reach])
+    }
+
+    /// Whether its tests must not name a type, or look into it.
+    pub fn hides(&self, id: TypeId) -> bool {
+        self.is_public && self.unit().hidden_types.contains(&id)
+    }
+
+    /// What the end of a run costs, beyond its steps.
+    pub fn work_of_outcome(&self, outcome: Outcome) -> Work {
+        match outcome {
+            Outcome::Fault(Fault::Stuck) => cost::HANG,
+            Outcome::Fault(Fault::Signal(_) | Fault::SystemCall(_) | Fault::StackOverflow) => {
+                cost::SIGNAL
+            }
+            Outcome::GaveUp(GiveUp::Turns) => cost::LOOP_TURN * self.settings.limits.max_steps,
+            _ => 0,
+        }
     }
 
     pub fn signature(&self) -> Signature {
@@ -130,5 +199,10 @@ impl<'a> Target<'a> {
 /// With no globals.
 pub(super) fn signature_of(function: &Function) -> Signature {
     let params = function.params.iter().map(|param| param.variable.clone()).collect();
-    Signature { returns: function.returns, params, globals: Vec::new() }
+    Signature {
+        returns: function.returns,
+        params,
+        globals: Vec::new(),
+        variadic: function.variadic,
+    }
 }

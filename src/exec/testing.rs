@@ -25,8 +25,13 @@ pub fn with_build(code: &str, test: impl FnOnce(&Build<'_>)) {
     let path = folder.path().join("code.c");
     std::fs::write(&path, code).unwrap();
     let libraries = Libraries::open(&[]).unwrap();
-    let project =
-        Project::load(&files::collect(&[path], None, &[]).unwrap().0, &[], &libraries).unwrap();
+    let project = Project::load(
+        &files::collect(&[path], None, &[]).unwrap().0,
+        &[],
+        &Default::default(),
+        &libraries,
+    )
+    .unwrap();
     let names: Vec<_> = project.units[0].functions.iter().map(|f| f.name.clone()).collect();
     let sources = Sources::compile(project, libraries, &[0], 1).unwrap();
     test(&Build::new(&sources, 0, &names, LoopHooks::default()).unwrap());

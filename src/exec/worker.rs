@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+use std::collections::BTreeSet;
+
 use anyhow::{Context, Result, bail};
 use kpath_runtime::outcome::Outcome;
 use kpath_runtime::{Mode, Runtime, Setup};
@@ -84,9 +86,8 @@ unsafe fn keep_time_in_utc() {
 /// Those that any call of a run can come to.
 fn define_globals(target: &Target<'_>, runtime: &mut Runtime) -> Result<()> {
     let (build, program) = (target.build, &target.build.program);
-    let others = target.before.iter().map(|function| &function.name).chain(&target.settings.oracle);
-    let reaches = others.filter_map(|name| program.reach.get(name)).chain([target.reach]);
-    for global in reaches.flat_map(|reach| &reach.globals).map(|&index| &program.globals[index]) {
+    let used: BTreeSet<_> = target.reaches().flat_map(|reach| &reach.globals).collect();
+    for global in used.into_iter().map(|&index| &program.globals[index]) {
         let address = global.initial.as_ref().map(|symbol| build.address(symbol)).transpose()?;
         let initial = address.map(|address| {
             // SAFETY: the JIT made a constant of this size, which lives as long as the process.

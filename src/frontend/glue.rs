@@ -43,6 +43,8 @@ impl Glue<'_> {
         let types = &unit.source.types;
         let mut c = String::from(
             "void __kpath_stub(unsigned, void *, unsigned long);\n\
+             void *__kpath_malloc(unsigned long) __asm__(\"malloc\");\n\
+             void *__kpath_realloc(void *, unsigned long) __asm__(\"realloc\");\n\
              void __kpath_va_begin(void), __kpath_va_pass(unsigned long), __kpath_va_end(void);\n\
              __attribute__((__noreturn__))\n\
              void __kpath_exit(int), __kpath_assumption_failed(void), __kpath_assertion(void);\n",
@@ -50,7 +52,7 @@ impl Glue<'_> {
         for name in &unit.source.inline_functions {
             let _ = writeln!(c, "extern __typeof__({name}) {name};");
         }
-        for function in &unit.functions {
+        for function in unit.functions.iter().chain(&unit.peers) {
             c += &thunk(function, types);
         }
         for stub in &unit.source.stubs {
@@ -77,6 +79,8 @@ impl Glue<'_> {
             body += "if (!__p1) __kpath_assumption_failed();";
         } else if verifier == Some(VerifierFunction::Error) {
             body += "__kpath_assertion();";
+        } else if let Some(allocator) = &stub.allocator {
+            let _ = write!(body, "return {};", allocator.call("__kpath_", "__p"));
         } else if stub.never_returns {
             body += "__kpath_exit(0);";
         } else if types[*returns].kind != Kind::Void {

@@ -288,6 +288,10 @@ impl<'t> Cursor<'t> {
         self.parent().kind() == CXCursor_FunctionDecl
     }
 
+    pub fn is_declared_static(self) -> bool {
+        clang!(clang_Cursor_getStorageClass(self.0)) == CX_SC_Static
+    }
+
     pub fn is_declared_extern(self) -> bool {
         clang!(clang_Cursor_getStorageClass(self.0)) == CX_SC_Extern
     }

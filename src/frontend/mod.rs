@@ -10,6 +10,7 @@ mod database;
 pub mod files;
 pub mod flags;
 pub mod glue;
+mod header;
 mod libclang;
 pub mod project;
 mod refusal;

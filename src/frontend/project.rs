@@ -1,6 +1,8 @@
 //! All the given sources together: which defines what, and what needs a stub.
 
+mod interface;
 mod linkage;
+mod peers;
 mod symbols;
 
 use std::collections::BTreeSet;
@@ -14,6 +16,7 @@ use super::stubs::{callbacks, errno_stub, stub_for};
 use super::toolchain::Toolchain;
 use super::unit::{Function, Unit};
 use crate::model::ctype::Variable;
+use crate::model::role::Corrections;
 use crate::model::source::Stub;
 
 /// Says which undefined names need no stub.
@@ -33,6 +36,7 @@ pub struct Project {
     pub stub_names: Vec<String>,
     /// The weak symbols that nothing defines, whose address is null unless an input says otherwise.
     pub absent: BTreeSet<String>,
+    pub corrections: Corrections,
     /// Files that were left out, and why, and macros that kpath chose to define.
     pub warnings: Vec<String>,
 }
@@ -41,6 +45,7 @@ impl Project {
     pub fn load(
         files: &[SourceFile],
         clauses: &[String],
+        corrections: &Corrections,
         surroundings: &dyn Surroundings,
     ) -> Result<Project> {
         let mut project = Project {
@@ -49,11 +54,12 @@ impl Project {
             tested: Vec::new(),
             stub_names: Vec::new(),
             absent: BTreeSet::new(),
+            corrections: corrections.clone(),
             warnings: Vec::new(),
         };
         let mut first_error = None;
         for file in files {
-            match Unit::parse(&project.toolchain, file, clauses) {
+            match Unit::parse(&project.toolchain, file, clauses, files.len() == 1) {
                 Ok(unit) => {
                     let flags = super::flags::for_clang(&unit.source).join(" ");
                     log::info!("{}: parsed with {flags}", file.name);
@@ -77,6 +83,7 @@ impl Project {
         match first_error {
             Some(error) if project.units.is_empty() => Err(error),
             _ => {
+                interface::apply(&project.toolchain, &mut project.units, corrections);
                 project.resolve(surroundings)?;
                 Ok(project)
             }
@@ -89,6 +96,12 @@ impl Project {
             let mut linked = self.units[unit].source.links.iter();
             linked.find_map(|&other| self.units[other].function(name).filter(|f| f.external))
         })
+    }
+
+    /// The same for a call anywhere in the unit's program, which may reach another's static function.
+    pub fn callee_or_static(&self, unit: usize, name: &str) -> Option<&Function> {
+        let mut linked = self.units[unit].source.links.iter();
+        self.callee(unit, name).or_else(|| linked.find_map(|&at| self.units[at].function(name)))
     }
 
     /// The name by which the user knows a file that the compiler found at `path`.
@@ -117,6 +130,7 @@ impl Project {
                 log::info!("{}: another source overrides the weak `{symbol}`", unit.source.file);
             }
             unit.functions.retain(|function| !resolution.overridden.contains(&function.symbol));
+            unit.peers = resolution.peers;
             let types = &mut unit.source.types;
             let mut stubs: Vec<Stub> = (resolution.missing_functions.iter())
                 .map(|name| {
@@ -146,7 +160,10 @@ impl Project {
         symbols: &Symbols<'_>,
         surroundings: &dyn Surroundings,
     ) -> Resolution {
-        let (unit, program) = (&self.units[index], symbols.program_of(index));
+        let peers = peers::of(&self.units, index);
+        let wanted: Vec<&str> = peers.iter().map(|(_, peer)| peer.symbol.as_str()).collect();
+        let (unit, program) = (&self.units[index], symbols.program_of(index, &wanted));
+        let linked_peers = peers.iter().filter(|(at, _)| program.contains(at));
         let is_missing = |name: &str| {
             symbols.definers(name, &program).is_empty()
                 && !surroundings.provides(name)
@@ -161,6 +178,7 @@ impl Project {
         };
         Resolution {
             links: program[1..].to_vec(),
+            peers: linked_peers.filter_map(|(_, peer)| peers::as_seen_from(unit, peer)).collect(),
             overridden: unit
                 .functions
                 .iter()
@@ -189,6 +207,7 @@ const ERRNO_LOCATION: &str = "__errno_location";
 /// What becomes of the names of one unit.
 struct Resolution {
     links: Vec<usize>,
+    peers: Vec<Function>,
     /// Its weak functions that are no part of the program, since a linked unit defines them too.
     overridden: Vec<String>,
     missing_functions: Vec<String>,
@@ -255,7 +274,7 @@ mod tests {
     fn a_broken_file_of_a_folder_is_left_out_with_a_warning() {
         let folder = folder(&[("bad.c", "int ("), ("good.c", "void f(void) {}")]);
         let files = files::collect(&[folder.path().into()], None, &[]).unwrap().0;
-        let project = Project::load(&files, &[], &SmallLibrary).unwrap();
+        let project = Project::load(&files, &[], &Default::default(), &SmallLibrary).unwrap();
         assert_eq!((project.units.len(), project.warnings.len()), (1, 1));
         assert!(project.warnings[0].contains("bad.c"));
     }

@@ -30,9 +30,12 @@ pub struct Function {
     pub line: u32,
     pub end_line: u32,
     pub external: bool,
+    pub visibility: Visibility,
     pub variadic: bool,
     pub returns: TypeId,
     pub params: Vec<Param>,
+    /// The types of the named parameters as they are declared, whatever the body casts them to.
+    pub declared: Vec<TypeId>,
     pub annotations: Vec<Annotation>,
     pub conditions: Conditions,
     pub usage: Usage,
@@ -40,6 +43,15 @@ pub struct Function {
     pub refusal: Option<Refusal>,
     /// What its body converts pointers to point to.
     pub(super) casts: Vec<(Holder, TypeId)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Visibility {
+    Private,
+    /// A user may call it, but a test must include its source for that.
+    Public,
+    /// A public header declares it.
+    InHeader,
 }
 
 /// The ACSL comments of one declaration, which may name the parameters differently.
@@ -72,6 +84,7 @@ pub fn read(
         };
         params.push(Param { variable, dimensions: dimensions(param), variadic: false });
     }
+    let declared = params.iter().map(|param| param.variable.ty).collect();
     if definition.ty().is_variadic() {
         params.extend(variadic_params(body, table));
     }
@@ -98,6 +111,8 @@ pub fn read(
         variadic: definition.ty().is_variadic(),
         returns: table.add(definition.ty().result(), &example_call),
         params,
+        declared,
+        visibility: Visibility::Private,
         annotations,
         conditions: readable.map(conditions::of_body).unwrap_or_default(),
         casts: casts.into_iter().map(|(holder, to)| (holder, table.add(to, "0"))).collect(),

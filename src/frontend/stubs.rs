@@ -5,7 +5,7 @@ use kpath_runtime::stubs::QUEUES_PER_STUB;
 use super::unit::{Import, Unit};
 use crate::model::ctype::{CType, Kind, TypeId, Types};
 use crate::model::library::{self, Action, ERRNO, Function};
-use crate::model::source::{Stub, StubRole};
+use crate::model::source::{Allocator, Stub, StubRole};
 
 /// The bytes of the largest record that a stub fills in. Every member is an input of every call, so
 /// a larger one would swamp the other inputs.
@@ -19,6 +19,7 @@ pub fn stub_for(symbol: &str, import: &Import, in_c_library: bool, types: &mut T
         ty: import.ty,
         stores: stored_parameters(import.ty, types),
         never_returns: import.never_returns,
+        allocator: None,
     };
     let Some(function) = entry_of(&stub, types) else { return stub };
     let mut stored = function.stores_through;
@@ -71,6 +72,7 @@ pub fn errno_stub(stubs: &[Stub], types: &mut Types) -> Option<Stub> {
         ty: add(types, "int (void)", 0, kind),
         stores: Vec::new(),
         never_returns: false,
+        allocator: None,
     })
 }
 
@@ -97,8 +99,12 @@ fn is_plain_record(id: TypeId, types: &Types) -> bool {
 /// global or member of that type. `index` is that of the unit.
 pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
     let types = &unit.source.types;
-    let params =
-        unit.functions.iter().flat_map(|f| &f.params).map(|p| (&p.variable.name, p.variable.ty));
+    let params = unit
+        .functions
+        .iter()
+        .chain(&unit.peers)
+        .flat_map(|f| &f.params)
+        .map(|p| (&p.variable.name, p.variable.ty));
     let globals = unit.globals.iter().map(|global| (&global.variable.name, global.variable.ty));
     let fields = types.0.iter().flat_map(|ty| match &ty.kind {
         Kind::Record { fields, .. } => &fields[..],
@@ -121,7 +127,9 @@ pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
             if index > 0 || stubs.iter().any(|stub| stub.name == name) {
                 name = format!("{name}_{index}_{}", stubs.len());
             }
-            let (symbol, stores) = (name.clone(), stored_parameters(ty, types));
+            let allocator = allocator(holder, *returns, params, types);
+            let (symbol, mut stores) = (name.clone(), stored_parameters(ty, types));
+            stores.retain(|_| allocator.is_none());
             stubs.push(Stub {
                 name,
                 symbol,
@@ -129,10 +137,35 @@ pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
                 ty,
                 stores,
                 never_returns: false,
+                allocator,
             });
         }
     }
     stubs
+}
+
+/// A pointer to a function that yields `void *` for a size alone, or whose name says that it allocates.
+fn allocator(holder: &str, returns: TypeId, params: &[TypeId], types: &Types) -> Option<Allocator> {
+    let is_untyped = |id: TypeId| types.element(id).is_some_and(|to| types[to].kind == Kind::Void);
+    let those = |fits: &dyn Fn(TypeId) -> bool| {
+        Vec::from_iter((1..).zip(params).filter(|(_, id)| fits(**id)).map(|(nth, _)| nth))
+    };
+    let (mut factors, pointers) = (those(&|id| types[id].is_integer()), those(&is_untyped));
+    let name = holder.to_ascii_lowercase();
+    let is_size = matches!(params, [only] if types[*only].size == 8 && !types[*only].is_signed());
+    if !is_untyped(returns)
+        || !(1..=2).contains(&factors.len())
+        || !(is_size || name.contains("alloc") || name.contains("resize"))
+    {
+        return None;
+    }
+    let resizes = name.contains("realloc") || name.contains("resize") || pointers.len() > 1;
+    let old = pointers.last().copied().filter(|_| resizes);
+    // An old size may come before the new one.
+    if old.is_some() {
+        factors.drain(..factors.len() - 1);
+    }
+    Some(Allocator { factors, old })
 }
 
 #[cfg(test)]

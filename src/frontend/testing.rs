@@ -36,9 +36,28 @@ pub fn folder(files: &[(&str, &str)]) -> TempDir {
 
 /// The project of these files, all named by the user. Keep the folder for as long as clang is needed.
 pub fn try_project(files: &[(&str, &str)]) -> Result<(Project, TempDir)> {
-    let folder = folder(files);
+    load(files, &[])
+}
+
+pub fn project_with_headers(
+    files: &[(&str, &str)],
+    headers: &[(&str, &str)],
+) -> (Project, TempDir) {
+    load(files, headers).unwrap()
+}
+
+fn load(files: &[(&str, &str)], headers: &[(&str, &str)]) -> Result<(Project, TempDir)> {
+    let folder = folder(&[files, headers].concat());
     let paths: Vec<PathBuf> = files.iter().map(|(name, _)| folder.path().join(name)).collect();
-    Ok((Project::load(&files::collect(&paths, None, &[])?.0, &[], &SmallLibrary)?, folder))
+    Ok((
+        Project::load(
+            &files::collect(&paths, None, &[])?.0,
+            &[],
+            &Default::default(),
+            &SmallLibrary,
+        )?,
+        folder,
+    ))
 }
 
 pub fn project(files: &[(&str, &str)]) -> (Project, TempDir) {

@@ -16,6 +16,8 @@ pub struct TypeTable {
     pub types: Types,
     /// By a key that tells types apart, mostly their spelling.
     known: HashMap<String, TypeId>,
+    /// The canonical spelling of each record, by its own.
+    pub canonical: HashMap<String, String>,
     size_check: SizeCheck,
     /// The types whose parts are being added.
     open: u64,
@@ -34,6 +36,9 @@ impl TypeTable {
             spelling = format!("__typeof__({example})");
         }
         spelling = spelling.replace("struct __va_list_tag", VA_LIST_ELEMENT);
+        if ty.canonical().kind() == CXType_Record {
+            self.canonical.insert(spelling.clone(), ty.canonical().unqualified().spelling());
+        }
         // Records can point to each other in a chain of any length. Where that is cut, the type is
         // not entered under its own key, since it may also be met nearer to the start.
         if self.open >= most_levels() {

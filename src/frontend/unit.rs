@@ -4,7 +4,7 @@
 
 mod renumbering;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use anyhow::Result;
 use clang_sys::*;
@@ -13,13 +13,13 @@ use indexmap::IndexMap;
 pub use self::renumbering::Renumbering;
 use super::files::SourceFile;
 use super::libclang::{self, Cursor, FilePosition, Location, Tree};
-pub use super::signature::Function;
+pub use super::signature::{Function, Visibility};
 use super::text::Text;
 use super::toolchain::Toolchain;
 use super::types::TypeTable;
-use super::{annotation, casts, clang, flags, signature};
+use super::{annotation, casts, clang, flags, header, signature};
 use crate::contract::expr::Macros;
-use crate::model::ctype::{TypeId, Variable};
+use crate::model::ctype::{CType, TypeId, Variable};
 use crate::model::source::{Digest, Source, digest};
 
 /// The length given to `extern int table[];` where nothing defines it. Any byte can index it.
@@ -40,6 +40,24 @@ pub struct Unit {
     pub imports: BTreeMap<String, Import>,
     pub globals: Vec<Global>,
     pub macros: Macros,
+    /// Those of functions, in the headers that are not the system's.
+    pub declarations: Vec<Declaration>,
+    /// Public functions of other units that work on the same types, with the types that they have here.
+    pub peers: Vec<Function>,
+    /// Those that its public headers do not name, and the records that they do not define.
+    pub hidden_types: BTreeSet<TypeId>,
+    canonical: HashMap<String, String>,
+}
+
+pub struct Declaration {
+    pub name: String,
+    /// Its path, as the compiler found it.
+    pub header: String,
+    /// See [`header::linkage_of`].
+    pub linkage: String,
+    /// Only for one that another unit may define.
+    pub ty: Option<TypeId>,
+    pub is_public: bool,
 }
 
 /// A function that a unit uses and does not define.
@@ -59,11 +77,19 @@ pub struct Global {
     pub used: bool,
     /// It is declared outside any function, so a test can name it.
     pub visible: bool,
+    /// A user of the library can name it too.
+    pub public: bool,
 }
 
 impl Unit {
-    /// `clauses` are those given outside the source, whose macros are looked up too.
-    pub fn parse(toolchain: &Toolchain, file: &SourceFile, clauses: &[String]) -> Result<Unit> {
+    /// `clauses` are those given outside the source, whose macros are looked up too. A unit that
+    /// `is_alone` in its project has no use for the types of functions that it does not call.
+    pub fn parse(
+        toolchain: &Toolchain,
+        file: &SourceFile,
+        clauses: &[String],
+        is_alone: bool,
+    ) -> Result<Unit> {
         let text = Text::read(file.name.as_ref())
             .or_else(|error| Text::read(&file.path).or(Err(error)))?;
         let mut source = Source {
@@ -75,7 +101,7 @@ impl Unit {
         };
         flags::adapt_to_text(&mut source, &text.normalised());
         let tree = parse_repeatably(toolchain, &mut source, &text)?;
-        let mut reader = Reader::default();
+        let mut reader = Reader { is_alone, ..Reader::default() };
         reader.read(tree.root());
         let contents: Vec<Digest> = tree.user_files().iter().map(digest_of).collect();
         source.digest =
@@ -85,6 +111,16 @@ impl Unit {
 
     pub fn function(&self, name: &str) -> Option<&Function> {
         self.functions.iter().find(|function| function.name == name)
+    }
+
+    /// One of its functions, or of its peers.
+    pub fn callable(&self, name: &str) -> Option<&Function> {
+        self.functions.iter().chain(&self.peers).find(|function| function.name == name)
+    }
+
+    /// A name for a record that is the same in every unit, whatever its typedefs.
+    pub fn canonical_name<'a>(&'a self, record: &'a CType) -> &'a str {
+        self.canonical.get(&record.spelling).unwrap_or(&record.spelling)
     }
 
     /// The functions that are tested unless some are named: those of the file itself or, if it only
@@ -149,7 +185,9 @@ fn parse_leniently(toolchain: &Toolchain, source: &mut Source, text: &Text) -> R
 /// Gathers the declarations of a syntax tree.
 #[derive(Default)]
 struct Reader<'t> {
+    is_alone: bool,
     table: TypeTable,
+    prototypes: Vec<Cursor<'t>>,
     /// All the declarations of each function, by its identity.
     declarations: HashMap<usize, Vec<Cursor<'t>>>,
     definitions: Vec<Cursor<'t>>,
@@ -175,6 +213,8 @@ impl<'t> Reader<'t> {
                     if node.is_definition() {
                         self.definitions.push(node);
                         referrers.push(node);
+                    } else {
+                        self.prototypes.push(node);
                     }
                 }
                 CXCursor_VarDecl if in_user_code() => {
@@ -235,6 +275,7 @@ impl<'t> Reader<'t> {
             external: declaration.linkage() == CXLinkage_External,
             used: false,
             visible: false,
+            public: false,
         });
         global.defined |= declaration.is_definition() || !declaration.is_declared_extern();
         if self.table.types[ty].size > 0 {
@@ -250,7 +291,10 @@ impl<'t> Reader<'t> {
             let Some(function) = signature::read(definition, declarations, &mut self.table) else {
                 continue;
             };
-            if function.external && definition.is_inline() {
+            // A prototype without `inline` makes it an ordinary definition, but for GNU's `extern inline`.
+            let is_ordinary = declarations.iter().any(|declaration| !declaration.is_inline())
+                && !definition.is_declared_extern();
+            if function.external && definition.is_inline() && !is_ordinary {
                 source.inline_functions.push(function.name.clone());
             }
             source.has_main |= function.name == "main";
@@ -268,6 +312,16 @@ impl<'t> Reader<'t> {
         let comments = functions.iter().flat_map(|f| &f.annotations).map(|a| a.text.as_str());
         let texts = comments.chain(clauses.iter().map(String::as_str));
         let macros = annotation::macros_for(texts, tree, &self.macros, &self.enumerations);
+        let mut declarations = Vec::new();
+        for &prototype in &self.prototypes {
+            let (name, header) = (prototype.name(), prototype.location().in_file().file());
+            if header != source.path {
+                let is_elsewhere = !self.is_alone && prototype.definition().is_none();
+                let ty = is_elsewhere.then(|| self.table.add(prototype.ty(), &name));
+                let linkage = header::linkage_of(prototype);
+                declarations.push(Declaration { name, header, linkage, ty, is_public: false });
+            }
+        }
         source.types = self.table.types;
         let (imports, globals) = (self.imports, self.globals.into_values().collect());
         Unit {
@@ -279,6 +333,10 @@ impl<'t> Reader<'t> {
             imports,
             globals,
             macros,
+            declarations,
+            peers: Vec::new(),
+            hidden_types: BTreeSet::new(),
+            canonical: self.table.canonical,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 #![allow(non_upper_case_globals)]
 
+mod effects;
 mod guarded;
 mod loops;
 mod origin;
@@ -69,6 +70,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
         guards: Vec::new(),
     };
     collector.visit(body, Role::Read);
+    collector.usage.returned = effects::plain_return(body);
     collector
 }
 
@@ -145,6 +147,7 @@ impl<'t> Collector<'t> {
                 }
             }
             (CXCursor_VarDecl, _) => {
+                self.usage.has_static |= node.is_declared_static() && !node.ty().is_const();
                 self.usage.assigned.entry(node.name()).or_default();
                 if let Some(&value) = children.last().filter(|child| child.is_expression()) {
                     self.assign(node, value);
@@ -216,6 +219,7 @@ impl<'t> Collector<'t> {
     }
 
     fn note_store(&mut self, member: String, value: Cursor<'t>) {
+        self.usage.written_members.insert(member.clone());
         match self.origins.of(value) {
             Some(origin) => self.usage.stored.push((origin, member)),
             None if value.ty().is_pointer_like() => {}
@@ -285,6 +289,13 @@ impl<'t> Collector<'t> {
 
     fn unary(&mut self, node: Cursor<'t>, operand: Cursor<'t>, role: Role) {
         match node.unary_operator() {
+            CXUnaryOperator_PostInc..=CXUnaryOperator_PreDec => {
+                effects::note_write(operand, &mut self.usage)
+            }
+            CXUnaryOperator_AddrOf => effects::note_exposed(operand, &mut self.usage),
+            _ => {}
+        }
+        match node.unary_operator() {
             // A pointer that is loaded and then followed is still read.
             CXUnaryOperator_Deref if role == Role::Accounted => {
                 self.access(operand, None, Role::Read)
@@ -319,6 +330,9 @@ impl<'t> Collector<'t> {
                     self.note_enumerator(side);
                 }
             }
+        }
+        if (CXBinaryOperator_Assign..=CXBinaryOperator_OrAssign).contains(&operator) {
+            effects::note_write(left, &mut self.usage);
         }
         let roles = match operator {
             CXBinaryOperator_LAnd | CXBinaryOperator_LOr => {
@@ -421,6 +435,19 @@ impl<'t> Collector<'t> {
     fn call(&mut self, callee: Cursor<'t>, arguments: &[Cursor<'t>], tested: bool) {
         let direct = callee.bare().referenced().filter(|f| f.kind() == CXCursor_FunctionDecl);
         let Some(function) = direct else {
+            let argument = |&it| Argument { pointer: self.origins.of(it), stride: 1, value: None };
+            let holder =
+                callee.descendants().into_iter().map(Cursor::name).find(|it| !it.is_empty());
+            let site = CallSite {
+                callee: Some(callee.bare().name())
+                    .filter(|it| !it.is_empty())
+                    .or(holder)
+                    .unwrap_or_default(),
+                tested,
+                arguments: arguments.iter().map(argument).collect(),
+                guards: Vec::new(),
+            };
+            self.usage.indirect_calls.push(site);
             self.visit(callee, Role::Accounted);
             return arguments.iter().for_each(|&argument| self.visit(argument, Role::Read));
         };

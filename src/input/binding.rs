@@ -126,7 +126,7 @@ impl Binder<'_> {
             self.builder.lengths.iter().map(|len| self.compile(len, &[])).collect();
         let plan = &mut self.builder.plan;
         plan.lengths.extend(compiled.map_err(Failure::Contract)?);
-        for array in &mut plan.arrays {
+        for array in &mut plan.arrays[self.builder.first.array..] {
             if let Term::Slot(slot, _) = plan.lengths[array.lens[0]] {
                 array.length_slot = Some(slot);
             }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashSet;
 
+use super::calls::EarlierCall;
 use super::plan::{Array, Layout, Member, Plan, Pointee, Root, RootKind, Shape};
 use super::walk::Input;
 use crate::model::value::{Value, Values, symbol_of_presence};
@@ -33,9 +34,9 @@ pub fn describe(plan: &Plan, input: &Input, used: &dyn Used) -> Values {
     describe_roots(plan, &plan.roots, input, used)
 }
 
-/// The parameters of each call before it.
-pub fn describe_earlier_calls(plan: &Plan, input: &Input) -> Vec<Values> {
-    plan.before.iter().map(|call| describe_roots(plan, &call.params, input, &AllUsed)).collect()
+/// The parameters of a call before it.
+pub fn describe_call(plan: &Plan, call: &EarlierCall, input: &Input) -> Values {
+    describe_roots(plan, &call.roots, input, &AllUsed)
 }
 
 fn describe_roots(plan: &Plan, roots: &[Root], input: &Input, used: &dyn Used) -> Values {
@@ -172,6 +173,11 @@ impl Describer<'_> {
             Pointee::Either { choice, own, same } => {
                 self.pointee(if self.input.values[*choice] == 0 { own } else { same })?
             }
+            // Only a run can tell which variable that is.
+            Pointee::Made { which } => {
+                let number = which.map_or(0, |slot| self.input.values[slot] as usize);
+                Value::Made { number, by_address: false }
+            }
             Pointee::Opaque => Value::Opaque,
             Pointee::Callback(name) => Value::Callback(name.clone()),
             Pointee::Stream(array) => Value::Stream(self.bytes(&self.plan.arrays[*array])),
@@ -261,11 +267,11 @@ mod tests {
         let [first, second, tested] =
             ["n == 1", "n == 2", "n == 3"].map(|contract| Function::new(&[("n", INT)], contract));
         let plan = tested.plan_after(&[&first, &second]);
-        let input = Input::unpacked(&plan, &[]);
-        assert_eq!(
-            describe_earlier_calls(&plan, &input),
-            [r#"{"n": 1}"#, r#"{"n": 2}"#].map(values)
-        );
+        // The last call's `n`, the count, and then each call's operation, repeats and `n`.
+        let input = Input::unpacked(&plan, &[3, 2, 0, 1, 1, 1, 1, 2]);
+        let earlier =
+            crate::input::testing::earlier_calls(&plan, &input).into_iter().map(|call| call.values);
+        assert_eq!(Vec::from_iter(earlier), [r#"{"n": 1}"#, r#"{"n": 2}"#].map(values));
         assert_eq!(described(&plan, &input), values(r#"{"n": 3}"#));
     }
 }

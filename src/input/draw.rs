@@ -3,7 +3,10 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
+use super::arrange;
+use super::calls::Calls;
 use super::domain::{Domain, Number};
+use super::examples::Examples;
 use super::plan::{Array, Plan, Role};
 use super::random::{Random, one_of};
 use super::walk::Chooser;
@@ -14,6 +17,9 @@ const HALF_WORD_SPAN: u64 = 4096;
 /// A choice among more than this is taken to be that of the failing allocation, not of a union's
 /// member.
 const FEW_CHOICES: u128 = 8;
+/// Among more lengths than this, the first eighth is preferred: a short input is quick to run, and a
+/// change to it is more likely to matter.
+const LONG_LENGTHS: u128 = 256;
 /// Where floating-point code tends to go wrong: NaN, the sign of zero, overflow, underflow and
 /// rounding.
 const SPECIAL_REALS: [f64; 8] =
@@ -26,6 +32,11 @@ pub struct Uniform<'a>(pub &'a mut Random);
 
 impl Chooser for Uniform<'_> {
     const IS_CHEAP: bool = true;
+
+    fn arrange(&mut self, calls: &Calls, values: &mut [u64]) -> bool {
+        arrange::draw(calls, values, self.0);
+        true
+    }
 
     #[inline(always)]
     fn pick(&mut self, _: usize, _: Role, domain: &Domain, _: u64) -> u64 {
@@ -73,6 +84,7 @@ pub struct Dictionary {
     pub bytes: Vec<u8>,
     /// Strings, and other sequences of bytes.
     pub words: Vec<Vec<u8>>,
+    pub examples: Examples,
     pub parsing: Parsing,
 }
 
@@ -103,11 +115,15 @@ pub fn interesting(
         Role::Choice if domain.count() > Some(FEW_CHOICES) && !random.random_ratio(1, 3) => {
             return domain.nth(random.random_range(0..=3u64) / 3);
         }
-        Role::Choice => return domain.uniform(random),
+        Role::Choice | Role::Call => return domain.uniform(random),
+        Role::Repeats => return arrange::some_repeats(random),
         // The longest, a short one, or any.
         Role::Length if random.random_ratio(1, 6) => return domain.nearest(domain.ends().1),
         Role::Length if random.random_ratio(1, 3) => {
             return domain.nearest(domain.ends().0.plus(random.random_range(0..=4u64).into()));
+        }
+        Role::Length if domain.count() > Some(LONG_LENGTHS) && random.random() => {
+            return domain.nth(random.random_range(0..LONG_LENGTHS as u64 / 8));
         }
         Role::Length => return domain.uniform(random),
         Role::Character if !random.random_ratio(1, 8) => {
@@ -237,6 +253,18 @@ impl<'a> Biased<'a> {
 }
 
 impl Chooser for Biased<'_> {
+    fn arrange(&mut self, calls: &Calls, values: &mut [u64]) -> bool {
+        arrange::draw(calls, values, self.random);
+        true
+    }
+
+    fn recall(&mut self, operation: usize, values: &mut [u64]) -> bool {
+        let known = self.dictionary.examples.arguments.get(operation);
+        let chosen = known.and_then(|known| known.choose(self.random));
+        let chosen = chosen.filter(|_| self.random.random_ratio(3, 4));
+        chosen.inspect(|chosen| values.copy_from_slice(chosen)).is_some()
+    }
+
     fn pick(&mut self, _: usize, role: Role, domain: &Domain, _: u64) -> u64 {
         let random = &mut *self.random;
         let is_data =

@@ -7,13 +7,17 @@
 //!   has `binding` apply the contract to them.
 //! - Making inputs: `walk` fills the live slots and makes them meet the contract. `draw`, `mutate`,
 //!   `numerals`, `stretch` and `shrink` only propose values to it.
+//! - Sequences: `calls` is their part of a plan, `arrange` draws them, and `rearrange` changes them.
 //! - Showing inputs: `describe` turns one into named values, and `parse` turns those back.
 
 pub mod alignment;
+pub mod arrange;
 mod binding;
+pub mod calls;
 pub mod describe;
 pub mod domain;
 pub mod draw;
+pub mod examples;
 pub mod mutate;
 pub mod numerals;
 pub mod parse;
@@ -22,6 +26,8 @@ pub mod planner;
 #[cfg(test)]
 mod properties;
 pub mod random;
+pub mod rearrange;
+mod shape;
 mod shapes;
 pub mod shrink;
 pub mod specification;

@@ -14,6 +14,10 @@ use super::walk::{Input, Live};
 const CHANGE_COUNTS: [usize; 8] = [1, 1, 1, 1, 2, 2, 3, 4];
 /// The most that is added to a number or taken from it: enough to cross a nearby threshold.
 const LARGEST_NUDGE: i64 = 16;
+/// One change of a buffer in so many starts afresh from an example.
+const EXAMPLE_ODDS: u32 = 8;
+/// A little more than the 16 or 32 items that a growing table tends to start with.
+const MOST_COPIES: u32 = 36;
 /// When a length grows, at most so many new elements are drawn, so that a mutation stays cheap. The
 /// rest keep what their slots held.
 const MOST_FRESH_ELEMENTS: usize = 64;
@@ -96,7 +100,8 @@ impl Mutator<'_> {
     /// Long arrays are chosen more often than single numbers, but not in proportion.
     fn some_live(&mut self, input: &Input) -> Live {
         let [a, b] = [(); 2].map(|()| one_of(&input.live, self.random));
-        if b.len > a.len && self.random.random() { b } else { a }
+        let is_call = self.plan.slots.get(a.first).is_some_and(|slot| slot.role == Role::Call);
+        if is_call || (b.len > a.len && self.random.random()) { b } else { a }
     }
 
     /// The ranges in the `match` are the weights of the kinds of change, out of twelve.
@@ -108,7 +113,9 @@ impl Mutator<'_> {
         let partner_value = self.plan.slots[partner].domain.decode(input.values[partner]);
         input.values[slot] = match (self.random.random_range(0..12), role) {
             (_, Role::Presence) => current ^ 1,
-            (0..=3, _) | (_, Role::Choice) => {
+            // `rearrange` changes these, and sees to the arguments.
+            (_, Role::Call) => current,
+            (0..=3, _) | (4 | 7.., Role::Repeats) | (_, Role::Choice) => {
                 interesting(role, domain, self.dictionary, self.random)
             }
             (4, _) => domain.uniform(self.random),
@@ -167,6 +174,13 @@ impl Mutator<'_> {
     /// not possible gives way to a swap.
     fn change_array(&mut self, input: &mut Input, live: Live, donor: &Input) {
         let plan = self.plan;
+        if let Some(example) = self.dictionary.examples.buffers.choose(self.random)
+            && is_bytes(plan, &live)
+            && self.random.random_ratio(1, EXAMPLE_ODDS)
+        {
+            resize(plan, input, live, 0, -(live.len as isize));
+            return write_bytes(plan, input, Live { len: 0, ..live }, 0, example);
+        }
         let at = self.random.random_range(0..=live.len);
         // One to eight elements, and mostly few.
         let longest = 1 << self.random.random_range(0..4);
@@ -186,6 +200,12 @@ impl Mutator<'_> {
                 for slot in live.first + at..live.first + at + count {
                     let Slot { ref domain, role, .. } = plan.slots[slot];
                     input.values[slot] = interesting(role, domain, self.dictionary, self.random);
+                }
+            }
+            // Repeats some bytes many times, as it takes to fill a buffer or to nest deeply.
+            (3, _) if is_bytes(plan, &live) && part.len() == count && self.random.random() => {
+                for _ in 0..self.random.random_range(2..=MOST_COPIES) {
+                    resize(plan, input, live, part.start, count as isize);
                 }
             }
             // Repeats some elements: the room that `resize` makes keeps a copy of what it moved.

@@ -16,12 +16,25 @@ pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
     parse_sequence(plan, &[], values)
 }
 
-/// The same for a plan of several calls. `before` has the parameters of each earlier call.
-pub fn parse_sequence(plan: &Plan, before: &[Values], values: &Values) -> Result<Input> {
-    if before.len() != plan.before.len() {
-        bail!("the input has {} earlier calls, and not {}", before.len(), plan.before.len());
+/// A call before the one under test.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GivenCall {
+    /// An index into the plan's.
+    pub operation: usize,
+    pub times: u64,
+    /// The position of the parameter that counts up.
+    pub counting: Option<usize>,
+    pub values: Values,
+}
+
+/// The same for a plan of several calls.
+pub fn parse_sequence(plan: &Plan, before: &[GivenCall], values: &Values) -> Result<Input> {
+    let positions = plan.calls.as_ref().map_or(&[][..], |calls| &calls.positions);
+    if before.len() > positions.len() {
+        bail!("the input has {} earlier calls; raise --max-calls", before.len());
     }
-    let earlier = plan.before.iter().map(|call| &call.params).zip(before);
+    let earlier =
+        positions.iter().zip(before).map(|(at, it)| (&at.calls[it.operation].roots, &it.values));
     let calls: Vec<_> = earlier.chain([(&plan.roots, values)]).collect();
     let mut parser = Parser {
         plan,
@@ -30,6 +43,14 @@ pub fn parse_sequence(plan: &Plan, before: &[Values], values: &Values) -> Result
         lengths: Vec::new(),
         offsets: Vec::new(),
     };
+    let slots = &mut parser.input.values;
+    plan.calls.iter().for_each(|calls| slots[calls.count] = before.len() as u64);
+    for (position, call) in positions.iter().zip(before) {
+        let mut countable = position.calls[call.operation].countable.iter();
+        let counting = countable.position(|&param| Some(param) == call.counting);
+        (slots[position.operation], slots[position.times]) = (call.operation as u64, call.times);
+        slots[position.counting] = counting.map_or(0, |nth| nth as u64 + 1);
+    }
     for (roots, values) in &calls {
         parser.roots(roots, values)?;
     }
@@ -205,6 +226,12 @@ impl Parser<'_> {
                         let given = place.rsplit_once('+').and_then(|(_, n)| n.trim().parse().ok());
                         self.offsets.push((*offset, given.unwrap_or(0)));
                     }
+                    (Pointee::Made { which }, &Value::Made { number, .. }) => {
+                        which.iter().for_each(|&slot| self.input.values[slot] = number as u64)
+                    }
+                    (Pointee::Made { .. }, _) => {
+                        bail!("`{place}` is made by the library; use --state invented")
+                    }
                     (Pointee::Null, _) => bail!("`{place}` lies too deep; raise --max-depth"),
                     _ => {}
                 }
@@ -364,9 +391,12 @@ mod tests {
     fn an_earlier_call_must_be_given_with_all_its_parameters() {
         let plan = search().plan_after(&[&search()]);
         let (whole, partial) = (values(r#"{"a": [1], "key": 2}"#), values(r#"{"a": [1]}"#));
-        assert!(parse(&plan, &whole).is_err());
-        assert!(parse_sequence(&plan, &[partial], &whole).is_err());
-        assert!(parse_sequence(&plan, std::slice::from_ref(&whole), &whole).is_ok());
+        let call = |values| GivenCall { operation: 0, times: 1, counting: None, values };
+        assert!(
+            parse_sequence(&plan, &[call(whole.clone()), call(whole.clone())], &whole).is_err()
+        );
+        assert!(parse_sequence(&plan, &[call(partial)], &whole).is_err());
+        assert!(parse_sequence(&plan, &[call(whole.clone())], &whole).is_ok());
     }
 
     #[test]

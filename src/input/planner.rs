@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 use std::mem::take;
 
 use super::binding;
+use super::calls::{Calls, EarlierCall, MOST_REPEATS, Outline, Position};
 use super::domain::Domain;
-use super::plan::{EarlierCall, Layout, Omission, Plan, Role, Root, RootKind, Shape, Slot};
+use super::plan::{Layout, Omission, Plan, Pointee, Role, Root, RootKind, Shape, Slot};
 use super::shapes::{Builder, Lvalue};
 use super::specification::{Failure, Queue, Specification, not_understood};
+use crate::api::TypeSet;
 use crate::contract::expr::{Clause, Expr};
 use crate::contract::facts::Facts;
 use crate::contract::guess::Neighbour;
@@ -16,11 +18,13 @@ use crate::contract::relation::{Side, bounds_on};
 use crate::contract::typing;
 use crate::contract::usage::Holder;
 use crate::model::source::StubRole;
-use crate::model::value::{FAILING_ALLOCATION, STDIN};
+use crate::model::value::{FAILING_ALLOCATION, STDIN, members_key};
 
 /// The last allocation of a run that can be made to fail. Later ones mostly repeat an earlier one
 /// in a loop, and a greater range would have more draws name one that never happens.
 const LAST_FAILING_ALLOCATION: u64 = 16;
+/// A key is among the first parameters.
+const MOST_COUNTABLE: usize = 2;
 
 pub fn plan(spec: &Specification<'_>) -> Result<Plan, Failure> {
     let plan = build(Plan::default(), spec, &BTreeSet::new())?;
@@ -33,15 +37,90 @@ pub fn plan(spec: &Specification<'_>) -> Result<Plan, Failure> {
     }
 }
 
-/// Adds a call that comes after the plan's other earlier calls, and before the call under test.
-pub fn add_earlier_call(mut plan: Plan, spec: &Specification<'_>) -> Result<Plan, Failure> {
-    // These belong to the call under test, and are set aside so that no name of the new call is
-    // mistaken for one of them.
-    let (roots, contract) = (take(&mut plan.roots), take(&mut plan.contract));
-    let (names, sizes) = (take(&mut plan.names), take(&mut plan.sizes));
-    let mut plan = build(plan, spec, &BTreeSet::new())?;
-    plan.before.push(EarlierCall { params: take(&mut plan.roots) });
-    Ok(Plan { roots, contract, names, sizes, ..plan })
+/// Adds the calls that may come before the one under test: up to `most` of these operations, which
+/// between them make what that `needs`.
+pub fn add_calls(
+    mut plan: Plan,
+    needs: Vec<TypeSet>,
+    operations: &[(Outline, Specification<'_>)],
+    most: u64,
+) -> Result<Plan, Failure> {
+    let slot = |plan: &mut Plan, domain, role| {
+        plan.slots.push(Slot { domain, role, is_leading: false });
+        plan.slots.len() - 1
+    };
+    let (count, mut positions) = (slot(&mut plan, Domain::up_to(most), Role::Call), Vec::new());
+    let first_object = plan.objects.len();
+    // The builder adds to these tables. All else that it says of a call is kept apart, or dropped.
+    let move_tables = |from: &mut Plan, rest: Plan| Plan {
+        slots: take(&mut from.slots),
+        arrays: take(&mut from.arrays),
+        objects: take(&mut from.objects),
+        alias_bases: take(&mut from.alias_bases),
+        callbacks: take(&mut from.callbacks),
+        lengths: take(&mut from.lengths),
+        ..rest
+    };
+    for _ in 0..most {
+        let repeats = Domain::whole(1, MOST_REPEATS.into()).unwrap_or(Domain::ZERO_OR_ONE);
+        let mut position = Position {
+            operation: slot(&mut plan, Domain::up_to(operations.len() as u64 - 1), Role::Call),
+            times: slot(&mut plan, repeats, Role::Repeats),
+            counting: slot(&mut plan, Domain::up_to(MOST_COUNTABLE as u64), Role::Choice),
+            calls: Vec::new(),
+        };
+        for (_, spec) in operations {
+            let (slots, lengths) = (plan.slots.len(), plan.lengths.len());
+            let mut call = build(move_tables(&mut plan, Plan::default()), spec, &BTreeSet::new())?;
+            position.calls.push(EarlierCall {
+                countable: countable(&call),
+                roots: take(&mut call.roots),
+                slots: slots..call.slots.len(),
+                leading: take(&mut call.leading),
+                lengths: lengths..call.lengths.len(),
+                checks: take(&mut call.checks),
+            });
+            plan = move_tables(&mut call, plan);
+        }
+        positions.push(position);
+    }
+    let operations = operations.iter().map(|(outline, _)| outline.clone()).collect();
+    plan.calls = Some(Calls {
+        count,
+        positions,
+        operations,
+        needs,
+        slots: count..plan.slots.len(),
+        first_object,
+    });
+    plan.omissions.insert(Omission::Calls);
+    plan.assumptions.push(format!("state is built by at most {most} earlier calls (--max-calls)"));
+    Ok(plan)
+}
+
+/// The parameters that can take another value in each turn of a loop, and still meet the contract.
+fn countable(call: &Plan) -> Vec<usize> {
+    let is_param = |wanted| {
+        call.roots
+            .iter()
+            .any(|it| matches!(it.shape, Shape::Number { slot, .. } if Some(slot) == wanted))
+    };
+    let is_free = |root: &Root| match &root.shape {
+        &Shape::Number { slot, layout: Layout::Int { .. }, high: None } => {
+            let Slot { domain, role, is_leading } = call.slots[slot];
+            matches!(domain, Domain::Whole { .. }) && role == Role::Number && !is_leading
+        }
+        Shape::Pointer { pointee: Pointee::Object { shape, .. }, .. } => {
+            matches!(**shape, Shape::Numbers(array) if {
+                let array = &call.arrays[array];
+                array.text && array.layout.size() == 1 && call.contract.stated.is_empty() && !is_param(array.length_slot)
+            })
+        }
+        _ => false,
+    };
+    let free =
+        (0..call.roots.len()).filter(|&at| call.checks.is_empty() && is_free(&call.roots[at]));
+    free.take(MOST_COUNTABLE).collect()
 }
 
 /// Makes it an input whether a weak symbol is there. `key` names that input.
@@ -101,7 +180,8 @@ fn build(
         ));
     }
     builder.list_open_lengths();
-    binding::bind(builder)
+    let plan = binding::bind(builder)?;
+    Ok(Plan { tested_lengths: plan.lengths.len(), ..plan })
 }
 
 /// Whether a part of a clause only puts a constant upper bound on one of these sizes.
@@ -117,9 +197,21 @@ fn add_parameters(builder: &mut Builder<'_>) -> Result<(), Failure> {
     builder.bound_variadic_count(&params);
     for (position, param) in subject.params.iter().enumerate() {
         let lvalue = Lvalue::among(&params, position, &param.dimensions);
-        let shape = builder.shape(subject.types, &lvalue)?;
+        let shape = match builder.spec.made.iter().find(|made| made.param == position) {
+            Some(made) => builder.made(&params[position], made),
+            None => builder.shape(subject.types, &lvalue)?,
+        };
         let (name, kind) = (param.variable.name.clone(), RootKind::Param(param.variable.ty));
         builder.plan.roots.push(Root { name, kind, shape });
+    }
+    for made in builder.spec.made {
+        let (param, kind) = (&params[made.param], RootKind::Members { param: made.param });
+        let shape = builder.caller_members(param, made)?;
+        builder.plan.roots.extend(shape.map(|shape| Root {
+            name: members_key(&param.name),
+            kind,
+            shape,
+        }));
     }
     builder.end_of_parameters();
     Ok(())
@@ -256,7 +348,7 @@ mod tests {
         let function = Function::new(&params, "len(a) == 2; end == a + 2");
         assert_eq!(
             function.plan_after(&[&function, &function]).alias_bases,
-            [Some(0), Some(1), Some(2)]
+            [0, 1, 2, 3, 4].map(Some)
         );
     }
 }

@@ -14,15 +14,15 @@ use proptest::test_runner::RngSeed;
 use rand::RngExt;
 
 use self::cases::Case;
-use super::describe::describe_earlier_calls;
-use super::domain::Number;
+use super::domain::{Domain, Number};
 use super::draw::{Biased, Dictionary, Numbered, Uniform, count_all};
 use super::mutate::Mutator;
 use super::parse::parse_sequence;
 use super::plan::Plan;
 use super::random::{self, Random};
+use super::rearrange::Rearranger;
 use super::shrink::shrink;
-use super::testing::described;
+use super::testing::{described, earlier_calls};
 use super::walk::{Input, Keep};
 use crate::model::value::{Value, Values, describe};
 
@@ -76,15 +76,18 @@ impl<'a> Calls<'a> {
 
     /// The inputs of each call, in order.
     fn values(&self, input: &Input) -> Vec<Values> {
-        let mut values = describe_earlier_calls(&self.plan, input);
+        let mut values =
+            Vec::from_iter(earlier_calls(&self.plan, input).into_iter().map(|it| it.values));
         values.push(described(&self.plan, input));
         values
     }
 
     fn assert_contracts(&self, input: &Input) {
         let values = self.values(input);
-        assert_eq!(values.len(), self.cases.len());
-        for (case, values) in self.cases.iter().zip(values) {
+        let called = earlier_calls(&self.plan, input).into_iter().map(|call| call.operation);
+        for (case, values) in
+            called.chain([self.cases.len() - 1]).map(|at| self.cases[at]).zip(values)
+        {
             assert!(
                 (case.holds)(&values),
                 "{case:?} among {:?}: {}",
@@ -113,7 +116,10 @@ impl<'a> Calls<'a> {
         for _ in 0..count {
             let Calls { plan, dictionary, random, input, .. } = self;
             input.copy_live_from(&base);
-            Mutator { plan, dictionary, random }.havoc(input, &donor);
+            match plan.calls.as_ref().filter(|_| random.random()) {
+                Some(calls) => Rearranger { plan, calls, dictionary, random }.change(input, &donor),
+                None => Mutator { plan, dictionary, random }.havoc(input, &donor),
+            }
             if input.choose(plan, &mut Keep) {
                 self.assert_contracts(&self.input);
                 changed += usize::from(self.input.packed() != base.packed());
@@ -195,8 +201,14 @@ fn numbering_makes_every_combination_of_the_inputs_of_two_calls() {
     let names = ["an alias before its array", "a short word", "some element", "nullable pointers"];
     let cases = names.map(|name| CASES.iter().find(|case| case.name == name).unwrap());
     for pair in cases.iter().flat_map(|&first| cases.map(|second| [first, second])) {
-        let product: Option<usize> = pair.iter().map(|case| case.inputs).product();
-        assert_eq!(Some(Calls::new(&pair, 0).check_numbered()), product, "{pair:?}");
+        let [earlier, tested] = pair.map(|case| case.inputs.unwrap());
+        let mut calls = Calls::new(&pair, 0);
+        // The earlier call is made once, or left out.
+        let position = &calls.plan.calls.as_ref().unwrap().positions[0];
+        for slot in [position.times, position.counting] {
+            calls.plan.slots[slot].domain = Domain::up_to(0);
+        }
+        assert_eq!(calls.check_numbered(), (earlier + 1) * tested, "{pair:?}");
     }
 }
 
@@ -259,7 +271,10 @@ proptest! {
         let text = serde_json::to_string(&calls.values(&input)).unwrap();
         let read: Vec<Values> = serde_json::from_str(&text).unwrap();
         let (tested, before) = read.split_last().unwrap();
-        let again = parse_sequence(&calls.plan, before, tested).unwrap();
+        let mut given = earlier_calls(&calls.plan, &input);
+        given.iter_mut().zip(before).for_each(|(call, values)| call.values = values.clone());
+        let again = parse_sequence(&calls.plan, &given, tested).unwrap();
+        assert_eq!(earlier_calls(&calls.plan, &again), given);
         assert_eq!(calls.values(&again), calls.values(&input));
         assert!(again.meets(&calls.plan), "{text}");
     }

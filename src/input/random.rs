@@ -11,6 +11,6 @@ pub fn stream(seed: u64, number: u64) -> Random {
 }
 
 /// Any one of the items, of which there must be some.
-pub(super) fn one_of<T: Copy>(items: &[T], random: &mut Random) -> T {
+pub fn one_of<T: Copy>(items: &[T], random: &mut Random) -> T {
     *items.choose(random).expect("there is an item to choose")
 }

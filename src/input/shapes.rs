@@ -5,6 +5,7 @@
 mod arrays;
 mod assumed;
 mod guesses;
+mod made;
 mod numbers;
 mod open;
 mod pointers;

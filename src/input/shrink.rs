@@ -8,7 +8,8 @@ use std::collections::VecDeque;
 use super::domain::{Domain, Number};
 use super::mutate::{by_rank, resize};
 use super::plan::{Plan, Role};
-use super::walk::{Input, Keep};
+use super::rearrange;
+use super::walk::{Input, Keep, Live};
 
 /// An input with more numbers than this reads better with zeros where they do not matter.
 const FEW_NUMBERS: usize = 40;
@@ -60,33 +61,66 @@ pub fn shrink(plan: &Plan, input: Input, same: &mut dyn FnMut(&Input) -> Option<
         spent: false,
         slots_left: MOST_COPIED,
     };
+    shrinker.calls();
     shrinker.clear_bulk();
     for _ in 0..MOST_ROUNDS {
-        let before = shrinker.best.values.clone();
+        let before = shrinker.best.packed();
         shrinker.structure();
         shrinker.numbers();
         shrinker.characters();
-        if shrinker.best.values == before {
+        shrinker.calls();
+        if shrinker.best.packed() == before {
             break;
         }
     }
     shrinker.best
 }
 
+/// What an attempt copies. Of the earlier calls, nearly all slots are dead.
+pub fn copied_slots(plan: &Plan, input: &Input) -> usize {
+    plan.calls.as_ref().map_or(plan.slots.len(), |calls| calls.slots.start + input.live_count())
+}
+
 impl Shrinker<'_> {
+    /// Drops as many calls as it can. Some go only in pairs, such as a push and a pop.
+    fn calls(&mut self) {
+        let Some(calls) = &self.plan.calls else { return };
+        let count = |input: &Input| calls.in_use(&input.values).len();
+        loop {
+            let before = count(&self.best);
+            for chunk in [before, 2, 1].into_iter().filter(|&chunk| chunk > 0) {
+                for at in (0..count(&self.best)).rev() {
+                    self.attempt(|input| rearrange::remove(calls, input, at, chunk));
+                }
+            }
+            if count(&self.best) == before {
+                break;
+            }
+        }
+        for slot in self.with_role(|role| role == Role::Repeats) {
+            if !self.set(&[(slot, Number::Whole(1))]) {
+                self.bisect(slot);
+            }
+        }
+    }
+
     /// Keeps a change if the input still does the same. A change that changes nothing succeeds.
     fn attempt(&mut self, change: impl FnOnce(&mut Input) -> bool) -> bool {
-        self.slots_left = self.slots_left.saturating_sub(self.best.values.len() + ATTEMPT_OVERHEAD);
+        self.slots_left =
+            self.slots_left.saturating_sub(copied_slots(self.plan, &self.best) + ATTEMPT_OVERHEAD);
         self.spent |= self.slots_left == 0;
         if self.spent {
             return false;
         }
-        self.trial.values.copy_from_slice(&self.best.values);
-        self.trial.live.clone_from(&self.best.live);
+        let shared = ..self.plan.calls.as_ref().map_or(self.plan.slots.len(), |it| it.slots.start);
+        self.trial.values[shared].copy_from_slice(&self.best.values[shared]);
+        self.trial.copy_live_from(&self.best);
         if !change(&mut self.trial) || !self.trial.choose(self.plan, &mut Keep) {
             return false;
         }
-        if self.trial.values == self.best.values {
+        let is_same =
+            |live: &Live| self.trial.values[live.slots()] == self.best.values[live.slots()];
+        if self.trial.live == self.best.live && self.trial.live.iter().all(is_same) {
             return true;
         }
         let verdict = (self.same)(&self.trial);

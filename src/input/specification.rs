@@ -4,6 +4,7 @@ use crate::contract::evidence::Evidence;
 use crate::contract::expr::Clause;
 use crate::contract::revisions::Revisions;
 use crate::contract::subject::Subject;
+use crate::contract::usage::Buffer;
 use crate::model::ctype::{TypeId, Types, Variable};
 use crate::model::settings::Settings;
 use crate::model::source::Stub;
@@ -22,8 +23,21 @@ pub struct Specification<'a> {
     pub reads_stdin: bool,
     /// It calls an allocator, which may be made to fail.
     pub allocates: bool,
+    pub made: &'a [Made],
+    /// The types of the members that are the library's to fill in, though the caller has their record.
+    pub links: &'a [TypeId],
     pub sizing: Sizing,
     pub revisions: &'a Revisions,
+}
+
+/// A parameter whose object is not drawn, but made by the library.
+pub struct Made {
+    pub param: usize,
+    /// This call makes it.
+    pub is_new: bool,
+    /// What the caller sets in it.
+    pub buffers: Vec<Buffer>,
+    pub members: Vec<String>,
 }
 
 /// Changes to the lengths that the contract and the settings give.

@@ -1,15 +1,20 @@
 //! Plans for unit tests, made with no C source, and ways to read the inputs that they give.
 
+use super::calls::{Outline, Position};
+use super::describe::describe_call;
 use super::describe::{AllUsed, describe};
 use super::domain::Domain;
+use super::parse::GivenCall;
 use super::parse::parse;
 use super::plan::{Layout, Plan, Role, Root, RootKind, Shape, Slot};
 use super::planner;
 use super::specification::{Failure, Queue, Sizing, Specification};
 use super::walk::Input;
 use crate::contract::evidence::Evidence;
+use crate::contract::expr::Clause;
 use crate::contract::expr::Expr;
 use crate::contract::parse_clauses;
+use crate::contract::revisions::Revisions;
 use crate::contract::subject::{Dimension, Param, Subject};
 use crate::contract::usage::{Holder, PointerUse, Usage};
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, Variable};
@@ -117,7 +122,15 @@ impl Function {
         let returns = self.variable(name, &returns, Holder::Result(name.to_owned())).ty;
         let ty = self.intern(Kind::Function { returns, params: Vec::new(), variadic: false }, 0);
         let (name, symbol) = (name.to_owned(), name.to_owned());
-        let stub = Stub { name, symbol, role, ty, stores: Vec::new(), never_returns: false };
+        let stub = Stub {
+            name,
+            symbol,
+            role,
+            ty,
+            stores: Vec::new(),
+            never_returns: false,
+            allocator: None,
+        };
         self.stubs.push((stub, returns));
         self
     }
@@ -145,7 +158,7 @@ impl Function {
     }
 
     pub fn try_plan(&self) -> Result<Plan, Failure> {
-        self.specify(planner::plan)
+        planner::plan(&self.specification(&self.parts()))
     }
 
     /// Panics if there is any warning, so that no test passes for a clause that was left out.
@@ -153,18 +166,35 @@ impl Function {
         self.plan_after(&[])
     }
 
-    /// The plan of a run that calls each of `before` first.
+    /// The plan of a run that makes as many calls first as `before` has, each of any of those.
     pub fn plan_after(&self, before: &[&Function]) -> Plan {
-        let plan = before.iter().fold(self.try_plan().unwrap(), |plan, earlier| {
-            earlier.specify(|spec| planner::add_earlier_call(plan, spec)).unwrap()
-        });
+        let mut plan = self.try_plan().unwrap();
+        if !before.is_empty() {
+            let parts: Vec<_> = before.iter().map(|function| function.parts()).collect();
+            let outline = Outline { can_repeat: true, ..Outline::default() };
+            let specs = before
+                .iter()
+                .zip(&parts)
+                .map(|(it, parts)| (outline.clone(), it.specification(parts)));
+            plan =
+                planner::add_calls(plan, Vec::new(), &Vec::from_iter(specs), before.len() as u64)
+                    .unwrap();
+        }
         assert!(plan.warnings.is_empty(), "{:?}", plan.warnings);
         plan
     }
 
-    fn specify<T>(&self, with: impl FnOnce(&Specification<'_>) -> T) -> T {
+    /// What a specification borrows.
+    fn parts(&self) -> (Vec<Clause>, Evidence, Revisions) {
         let clauses = parse_clauses(&self.contract, &Default::default());
-        let clauses: Vec<_> = clauses.into_iter().map(Result::unwrap).collect();
+        let evidence = Evidence::gather(&self.usage, &[], &|_| None);
+        (clauses.into_iter().map(Result::unwrap).collect(), evidence, Revisions::default())
+    }
+
+    fn specification<'a>(
+        &'a self,
+        (clauses, evidence, revisions): &'a (Vec<Clause>, Evidence, Revisions),
+    ) -> Specification<'a> {
         let types = &self.types;
         let queues = (0..).zip(&self.stubs).map(|(id, (stub, ty))| Queue {
             stub,
@@ -174,19 +204,21 @@ impl Function {
             ty: *ty,
             foreign: false,
         });
-        with(&Specification {
+        Specification {
             subject: Subject { types, params: &self.params, globals: &self.globals },
-            clauses: &clauses,
-            evidence: &Evidence::gather(&self.usage, &[], &|_| None),
+            clauses,
+            evidence,
             settings: &self.settings,
             callbacks: &[],
             undefined: &[],
             queues: queues.collect(),
             reads_stdin: self.reads_stdin,
             allocates: self.allocates,
+            made: &[],
+            links: &[],
             sizing: self.sizing,
-            revisions: &Default::default(),
-        })
+            revisions,
+        }
     }
 
     fn variable(&mut self, name: &str, ty: &Type, holder: Holder) -> Variable {
@@ -297,4 +329,20 @@ impl ReadValue for Value {
         let Value::Fields(fields) = self else { panic!("{self} is no record") };
         fields
     }
+}
+
+/// The calls that come before the one under test.
+pub fn earlier_calls(plan: &Plan, input: &Input) -> Vec<GivenCall> {
+    let Some(calls) = &plan.calls else { return Vec::new() };
+    let given = |position: &Position| {
+        let ((times, counting), call) =
+            (calls.repeat(position, &input.values), position.call(&input.values));
+        GivenCall {
+            operation: position.index(&input.values),
+            times,
+            counting,
+            values: describe_call(plan, call, input),
+        }
+    };
+    calls.in_use(&input.values).iter().map(given).collect()
 }

@@ -2,8 +2,12 @@
 
 use std::ops::Range;
 
+use super::calls::{Calls, EarlierCall, Position};
 use super::domain::{Domain, Number};
-use super::plan::{Array, IndexRange, Layout, Plan, Pointee, Role, RootKind, Shape, Sorting};
+use super::plan::{
+    Array, IndexRange, Layout, Plan, Pointee, Role, RootKind, Shape, Sorting, VariableBound,
+};
+use super::term::Term;
 use crate::model::cost::{self, Work};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -57,6 +61,16 @@ pub trait Chooser {
 
     /// `domain` is the slot's, narrowed by the bounds that other slots put on it.
     fn pick(&mut self, slot: usize, role: Role, domain: &Domain, current: u64) -> u64;
+
+    /// Sets the slots that say which calls are made. If it returns false, they are picked one by one.
+    fn arrange(&mut self, _calls: &Calls, _values: &mut [u64]) -> bool {
+        false
+    }
+
+    /// Sets all the slots of an earlier call at once. If it returns false, they are picked one by one.
+    fn recall(&mut self, _operation: usize, _values: &mut [u64]) -> bool {
+        false
+    }
 
     /// Chooses the elements of an array, which the walk then bounds and sorts.
     fn fill(&mut self, array: &Array, role: Role, values: &mut [u64]) {
@@ -115,7 +129,60 @@ impl Input {
     pub fn choose<C: Chooser>(&mut self, plan: &Plan, chooser: &mut C) -> bool {
         self.live.clear();
         self.work = 0;
-        for (slot, bounds) in &plan.leading {
+        self.choose_tested(plan, chooser)
+            && plan.calls.as_ref().is_none_or(|calls| self.earlier_calls(plan, calls, chooser))
+    }
+
+    /// The part of [`Input::choose`] for the call under test, and for what all calls share.
+    #[inline(always)]
+    pub fn choose_tested<C: Chooser>(&mut self, plan: &Plan, chooser: &mut C) -> bool {
+        if !self.lead(plan, &plan.leading, 0..plan.tested_lengths, chooser) {
+            return false;
+        }
+        for root in &plan.roots {
+            let given = match root.kind {
+                RootKind::Global { present: Some(slot), .. } => {
+                    self.single(plan, slot, chooser) != 0
+                }
+                _ => true,
+            };
+            if given && !self.shape(plan, &root.shape, chooser) {
+                return false;
+            }
+        }
+        !C::ENFORCES || self.passes(&plan.checks)
+    }
+
+    /// The same for one earlier call.
+    pub fn choose_call(
+        &mut self,
+        plan: &Plan,
+        position: &Position,
+        chooser: &mut impl Chooser,
+    ) -> bool {
+        let (operation, call) = (position.index(&self.values), position.call(&self.values));
+        match chooser.recall(operation, &mut self.values[call.slots.clone()]) {
+            true => self.arguments(plan, call, &mut Keep),
+            false => self.arguments(plan, call, chooser),
+        }
+    }
+
+    fn arguments<C: Chooser>(&mut self, plan: &Plan, call: &EarlierCall, chooser: &mut C) -> bool {
+        self.lead(plan, &call.leading, call.lengths.clone(), chooser)
+            && call.roots.iter().all(|root| self.compound(plan, &root.shape, chooser))
+            && (!C::ENFORCES || self.passes(&call.checks))
+    }
+
+    /// Chooses the leading slots of a call, and works out its lengths from them.
+    #[inline(always)]
+    fn lead<C: Chooser>(
+        &mut self,
+        plan: &Plan,
+        leading: &[(usize, Vec<VariableBound>)],
+        lengths: Range<usize>,
+        chooser: &mut C,
+    ) -> bool {
+        for (slot, bounds) in leading {
             let leading = &plan.slots[*slot];
             let mut domain = leading.domain;
             for bound in bounds.iter().filter(|_| C::ENFORCES) {
@@ -132,30 +199,32 @@ impl Input {
             self.values[*slot] = chooser.pick(*slot, leading.role, &domain, self.values[*slot]);
             self.live.push(Live { first: *slot, len: 1, array: None });
         }
-        for (len, term) in self.lens.iter_mut().zip(&plan.lengths) {
+        for (len, term) in self.lens[lengths.clone()].iter_mut().zip(&plan.lengths[lengths]) {
             *len = term.count(&self.values).max(0) as usize;
         }
-        if !plan.before.is_empty() && !self.earlier_calls(plan, chooser) {
-            return false;
-        }
-        for root in &plan.roots {
-            let given = match root.kind {
-                RootKind::Global { present: Some(slot), .. } => {
-                    self.single(plan, slot, chooser) != 0
-                }
-                _ => true,
-            };
-            if given && !self.shape(plan, &root.shape, chooser) {
-                return false;
-            }
-        }
-        !C::ENFORCES
-            || plan.checks.iter().all(|(_, check)| check.holds(&self.values, &mut self.work))
+        true
     }
 
-    fn earlier_calls(&mut self, plan: &Plan, chooser: &mut impl Chooser) -> bool {
-        let mut params = plan.before.iter().flat_map(|call| &call.params);
-        params.all(|param| self.compound(plan, &param.shape, chooser))
+    #[inline(always)]
+    fn passes(&mut self, checks: &[(String, Term)]) -> bool {
+        checks.iter().all(|(_, check)| check.holds(&self.values, &mut self.work))
+    }
+
+    #[inline(never)]
+    fn earlier_calls<C: Chooser>(&mut self, plan: &Plan, calls: &Calls, chooser: &mut C) -> bool {
+        let is_arranged = chooser.arrange(calls, &mut self.values);
+        let arranged = |input: &mut Input, chooser: &mut C, slot| match is_arranged {
+            true => input.single(plan, slot, &mut Keep),
+            false => input.single(plan, slot, chooser),
+        };
+        arranged(self, chooser, calls.count);
+        calls.in_use(&self.values).iter().all(|position| {
+            let index = arranged(self, chooser, position.operation) as usize;
+            if calls.operations[index].can_repeat && arranged(self, chooser, position.times) > 1 {
+                self.single(plan, position.counting, chooser);
+            }
+            self.choose_call(plan, position, chooser)
+        })
     }
 
     /// Chooses one slot, unless it is a leading one and so has its value, and returns that value.
@@ -224,6 +293,10 @@ impl Input {
                 match pointee.own() {
                     Pointee::Object { shape, .. } => self.compound(plan, shape, chooser),
                     Pointee::Stream(array) => self.array(plan, *array, chooser),
+                    Pointee::Made { which: Some(slot) } => {
+                        self.single(plan, *slot, chooser);
+                        true
+                    }
                     _ => true,
                 }
             }

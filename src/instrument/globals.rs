@@ -50,10 +50,10 @@ pub fn take_constructors<'m>(module: &'m mut Module<'_>) -> Vec<Node<'m>> {
     entries.into_iter().map(|(_, function)| function).collect()
 }
 
-/// The names of the variables that no function writes and no other file can.
-pub fn unchangeable(module: &Module<'_>) -> Vec<String> {
-    let fixed = |variable: &Node<'_>| variable.is_internal() && !uses_of(*variable).written;
-    ir::variables(module).into_iter().filter(fixed).map(Node::name).collect()
+/// The variables that no function writes, each with whether another file could.
+pub fn unwritten(module: &Module<'_>) -> HashMap<String, bool> {
+    let fixed = ir::variables(module).into_iter().filter(|&variable| !uses_of(variable).written);
+    fixed.map(|variable| (variable.name(), !variable.is_internal())).collect()
 }
 
 /// Chooses the variables to move and their addresses, and notes who uses each in `summaries`.
@@ -62,7 +62,7 @@ pub fn lay_out<'m>(
     editor: &Editor<'m>,
     project: &Project,
     unit: usize,
-    unchangeable: &[String],
+    unwritten: &HashMap<String, bool>,
     summaries: &mut HashMap<Node<'m>, Reach>,
     program: &mut Program,
 ) -> Result<Vec<Node<'m>>> {
@@ -103,7 +103,8 @@ pub fn lay_out<'m>(
             size,
             constant,
             initial: has_value.then(|| format!("__kpath_initial_{index}")),
-            changeable: !constant && !unchangeable.contains(&symbol),
+            changeable: !constant && unwritten.get(&symbol) != Some(&false),
+            is_written: !unwritten.contains_key(&symbol),
             set_by_constructor: false,
             is_presence,
         });

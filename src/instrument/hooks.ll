@@ -86,9 +86,11 @@ define void @kpath.check(ptr %base, ptr %address, i64 %size, i32 %write, i32 %si
   %field = getelementptr i64, ptr %entry, i32 %which
   %end = load i64, ptr %field, !tbaa !12
   %first = ptrtoint ptr %address to i64
-  %after = add i64 %first, %size
+  ; By its last byte, since the end of an access just below null wraps around to zero.
+  %more = sub i64 %size, 1
+  %last = add i64 %first, %more
   %above = icmp uge i64 %first, %start
-  %below = icmp ule i64 %after, %end
+  %below = icmp ult i64 %last, %end
   %inside = and i1 %above, %below
   br i1 %inside, label %done, label %runtime, !prof !20
 runtime:

@@ -69,7 +69,7 @@ pub fn instrument<'c>(
     unsafe { run_passes(&module, "always-inline") }?;
     let mut program = Program::default();
     globals::flatten_thread_locals(&mut module);
-    let unchangeable = globals::unchangeable(&module);
+    let unwritten = globals::unwritten(&module);
     program.constructors = keep_only_what_is_called(&mut module, spec)?;
     let constructors: Vec<_> =
         program.constructors.iter().filter_map(|name| ir::function(&module, name)).collect();
@@ -84,7 +84,7 @@ pub fn instrument<'c>(
         &editor,
         spec.project,
         spec.unit,
-        &unchangeable,
+        &unwritten,
         &mut summaries,
         &mut program,
     )?;
@@ -234,8 +234,11 @@ fn note_reach<'m>(
         reach.globals.extend(&at_start.globals);
         reach.uses_float_environment |= at_start.uses_float_environment;
         let is_called = |routine: usize| {
-            program.routines[routine].origin.0 == spec.unit
-                && program.routines[routine].routine.name == *name
+            let (unit, position) = program.routines[routine].origin;
+            let function = &spec.project.units[unit].functions[position];
+            let is_peer =
+                function.external && spec.project.units[spec.unit].function(name).is_none();
+            function.name == *name && (unit == spec.unit || is_peer)
         };
         reach.routines.sort_by_key(|&routine| (!is_called(routine), routine));
         reach.routines.dedup();

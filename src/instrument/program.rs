@@ -100,6 +100,8 @@ pub struct Global {
     pub initial: Option<String>,
     /// Some function may write it, or one outside the given sources could.
     pub changeable: bool,
+    /// By a function of the given sources.
+    pub is_written: bool,
     pub set_by_constructor: bool,
     /// It is no variable of the source, but the flag that says whether a weak symbol is there.
     pub is_presence: bool,
@@ -140,7 +142,7 @@ pub struct Reach {
 }
 
 impl Reach {
-    pub(super) fn absorb(&mut self, other: &Reach) {
+    pub fn absorb(&mut self, other: &Reach) {
         self.routines.extend(&other.routines);
         self.globals.extend(&other.globals);
         self.reads.extend(&other.reads);

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use super::options::Options;
 use super::typos::nearest;
 use crate::frontend::text::Text;
+use crate::model::role::{Correction, Corrections, Role};
 
 pub const FILE_NAME: &str = "kpath.toml";
 
@@ -32,18 +33,40 @@ pub struct ProjectConfig {
     pub output: Option<PathBuf>,
     pub verbose: bool,
     pub no_verify: bool,
+    pub fail_on: Option<FailOn>,
+}
+
+/// Which findings give the exit status 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum FailOn {
+    #[default]
+    Any,
+    Confirmed,
 }
 
 /// A `[function.NAME]` table.
 #[derive(Debug, Default)]
 pub struct FunctionConfig {
     pub skip: bool,
+    pub correction: Correction,
     pub options: Options,
 }
 
+/// Those of a function's table that are not [`Options`].
+const CORRECTION_KEYS: [&str; 3] = ["role", "public", "succeeds"];
+
 /// The fields of [`ProjectConfig`], as the file spells them.
-const PROJECT_KEYS: [&str; 7] =
-    ["files", "compile-commands", "clang-args", "link", "output", "verbose", "no-verify"];
+const PROJECT_KEYS: [&str; 8] = [
+    "files",
+    "compile-commands",
+    "clang-args",
+    "link",
+    "output",
+    "verbose",
+    "no-verify",
+    "fail-on",
+];
 
 impl Config {
     /// The given file, or else a `kpath.toml` in the current folder or beside the first source.
@@ -97,13 +120,28 @@ impl Config {
                 skip.as_bool()
                     .ok_or_else(|| anyhow!("[function.{name}]: skip must be true or false"))
             });
-            let options = options_from(table, &["skip"])
-                .map_err(|error| anyhow!("[function.{name}]: {error}"))?;
-            config
-                .functions
-                .insert(name, FunctionConfig { skip: skip.transpose()?.unwrap_or(false), options });
+            let in_table = |error: &dyn std::fmt::Display| anyhow!("[function.{name}]: {error}");
+            let correction: toml::Table =
+                CORRECTION_KEYS.iter().filter_map(|key| table.remove_entry(*key)).collect();
+            let correction: Correction = correction.try_into().map_err(|error| in_table(&error))?;
+            let options = options_from(table, &[&CORRECTION_KEYS[..], &["skip"]].concat())
+                .map_err(|error| in_table(&error))?;
+            let correction = Correction { require: options.require.clone(), ..correction };
+            config.functions.insert(
+                name,
+                FunctionConfig { skip: skip.transpose()?.unwrap_or(false), correction, options },
+            );
         }
         Ok(config)
+    }
+
+    /// A function that is skipped is not called to build state either, unless it is given a role.
+    pub fn corrections(&self) -> Corrections {
+        let of = |(name, table): (&String, &FunctionConfig)| {
+            let role = table.correction.role.or(table.skip.then_some(Role::None));
+            (name.clone(), Correction { role, ..table.correction.clone() })
+        };
+        self.functions.iter().map(of).filter(|(_, it)| *it != Correction::default()).collect()
     }
 
     /// Every `require` clause in the file.

@@ -1,18 +1,40 @@
 //! Searches every chosen function.
 
+use std::collections::BTreeMap;
+use std::mem::take;
+
 use anyhow::Result;
 
-use super::parallel;
+use super::callers::{self, Passage};
 use super::report_builder::FunctionResult;
 use super::selection::ChosenFunction;
 use super::shards::assignment::Assignment;
 use super::stored::resume::{self, Resumption};
 use super::workload::Workload;
+use super::{budget, confirmation, lessons, parallel};
 use crate::exec::build::Build;
+use crate::exec::job_state::interrupted;
 use crate::exec::target::{Failure, Sizing, Target};
-use crate::model::report::{FunctionReport, Report};
+use crate::model::report::{FunctionReport, Report, Stop};
+use crate::model::settings::{Settings, State};
 use crate::search::function::{self, Searched};
-use crate::search::revision;
+use crate::search::results::report;
+use crate::search::{examples, revision};
+
+const NO_SEQUENCE: &str = "its state is invented, since no sequence of calls got through it; `kpath list` shows \
+    what was learnt of the calls, and kpath.toml can correct that";
+
+/// What all the searches of a job share.
+struct Job<'a> {
+    workload: &'a Workload,
+    earlier: Option<&'a Report>,
+    /// This shard's part of the search of one function.
+    split: Option<&'a Assignment>,
+    /// The results of the large functions, by their indexes.
+    teachers: BTreeMap<usize, FunctionResult>,
+    /// Only private functions are left, which have waited for their callers.
+    has_waited: bool,
+}
 
 /// The results, in the order of the workload's functions. The searches start from the inputs of
 /// the `earlier` report. With an `assignment`, only that shard's part is done.
@@ -21,37 +43,87 @@ pub fn search_all(
     earlier: Option<&Report>,
     assignment: Option<&Assignment>,
 ) -> Vec<FunctionResult> {
-    let wanted =
+    let range =
         assignment.map_or(0..workload.functions.len(), |assignment| assignment.functions.clone());
-    let search = |build: &Build<'_>, index| {
-        search_one(workload, build, &workload.functions[index], earlier, assignment)
-    };
-    let results = parallel::map_functions(workload, wanted.clone(), search);
-    let or_skipped = |(chosen, result): (_, Result<_, _>)| {
-        result.unwrap_or_else(|reason| skipped(workload, chosen, reason))
-    };
-    workload.functions[wanted].iter().zip(results).map(or_skipped).collect()
+    let split = assignment.filter(|assignment| assignment.splits_search());
+    let mut job = Job { workload, earlier, split, teachers: BTreeMap::new(), has_waited: false };
+    let mut wanted = Vec::from_iter(range.clone());
+    // A shard searches those of other shards too, so that its results are those of a whole job.
+    job.teachers = job.search(&lessons::teachers(workload, &wanted));
+    wanted.retain(|index| !job.teachers.contains_key(index));
+    let mut results = job.search(&wanted);
+    results.extend(take(&mut job.teachers).into_iter().filter(|(index, _)| range.contains(index)));
+
+    let all = results.values().map(|it| (&it.report, it.routines.iter().collect()));
+    let passage = Passage::of(all);
+    wanted.retain(|index| {
+        results[index].report.through.is_some() && !passage.covers(&results[index].routines[0])
+    });
+    job.has_waited = true;
+    for (index, mut result) in job.search(&wanted) {
+        result.report.through = result.report.reason.is_none().then(Vec::new);
+        results.insert(index, result);
+    }
+    let mut results = Vec::from_iter(results.into_values());
+    confirmation::attempt(workload, range.start, &mut results);
+    results
 }
 
-fn search_one(
-    workload: &Workload,
-    build: &Build<'_>,
-    chosen: &ChosenFunction,
-    earlier: Option<&Report>,
-    assignment: Option<&Assignment>,
-) -> Result<FunctionResult> {
+impl Job<'_> {
+    fn search(&self, wanted: &[usize]) -> BTreeMap<usize, FunctionResult> {
+        let workload = self.workload;
+        let search_or_wait = |build: &Build<'_>, index: usize| {
+            let may_wait = |chosen: &&ChosenFunction| {
+                !self.has_waited
+                    && self.split.is_none()
+                    && !chosen.is_named
+                    && chosen.settings.builds_state()
+            };
+            let chosen = &workload.functions[index];
+            let result = Some(chosen).filter(may_wait).and_then(|chosen| waiting(build, chosen));
+            result.map_or_else(|| search_one(self, build, chosen), Ok)
+        };
+        let results = parallel::map_functions(workload, wanted, search_or_wait);
+        let or_skipped = |(&index, result): (&usize, Result<_, _>)| {
+            let skip = |reason| skipped(workload, &workload.functions[index], reason);
+            (index, result.unwrap_or_else(skip))
+        };
+        wanted.iter().zip(results).map(or_skipped).collect()
+    }
+}
+
+/// The result, so far, of a function that is to be tested through its callers.
+fn waiting(build: &Build<'_>, chosen: &ChosenFunction) -> Option<FunctionResult> {
+    callers::come_first(build, &chosen.name).then_some(())?;
+    let target =
+        Target::new(build, &chosen.name, &chosen.settings, Sizing::default(), &Default::default())
+            .ok()?;
+    let report =
+        FunctionReport { through: Some(Vec::new()), stop: Stop::Budget, ..report::blank(&target) };
+    Some(FunctionResult::of(&target, report))
+}
+
+fn search_one(job: &Job<'_>, build: &Build<'_>, chosen: &ChosenFunction) -> Result<FunctionResult> {
+    let Job { workload, earlier, split, .. } = *job;
     let bad_contract =
         |reason| FunctionResult { has_bad_contract: true, ..skipped(workload, chosen, reason) };
     let path = &workload.sources.project.units[chosen.unit].source.path;
     let settings = resume::settings(earlier, chosen, path);
-    let target = match revision::target(build, &chosen.name, &settings, Sizing::default()) {
+    let mut target = match revision::target(build, &chosen.name, &settings, Sizing::default()) {
         Ok(target) => target,
         Err(Failure::Unsupported(reason)) => return Ok(skipped(workload, chosen, reason)),
         Err(Failure::Contract(reason)) => return Ok(bad_contract(reason)),
     };
     log_plan(&target);
+    target.examples = examples::gather(&target, workload.jobs);
+    for (&index, teacher) in job.teachers.iter().filter(|(_, it)| it.report.reason.is_none()) {
+        if settings.builds_state()
+            && lessons::can_call(workload, chosen, workload.functions[index].unit)
+        {
+            lessons::learn(&mut target, teacher);
+        }
+    }
     let resumption = earlier.and_then(|earlier| Resumption::find(earlier, &target));
-    let split = assignment.filter(|assignment| assignment.splits_search());
     // A shard of a split search must record the hashes of all its paths, which no report has.
     let reusable = resumption.as_ref().filter(|_| split.is_none());
     if let Some(report) = reusable.and_then(Resumption::still_valid) {
@@ -68,8 +140,22 @@ fn search_one(
         shard: split.map(|split| split.shard),
         forecast: &|| crate::study::forecast::longest_path(&target),
         hashes: split.is_some(),
+        budget: if job.has_waited { budget::LEFTOVER } else { budget::of(workload, chosen) },
     };
     Ok(match function::search(&target, &options)? {
+        Searched::Report { report, .. }
+            if target.plan.calls.is_some()
+                && report.path_count == 0
+                && report.findings.is_empty()
+                && split.is_none()
+                && !interrupted() =>
+        {
+            let settings = Settings { state: State::Invented, ..chosen.settings.clone() };
+            let mut result =
+                search_one(job, build, &ChosenFunction { settings, ..chosen.clone() })?;
+            result.report.notes.push(NO_SEQUENCE.to_owned());
+            result
+        }
         Searched::Report { mut report, hashes } => {
             split.map(|split| split.record_paths(hashes)).transpose()?;
             resumption.into_iter().for_each(|resumption| resumption.minimise_changes(&mut report));
@@ -87,6 +173,11 @@ fn log_plan(target: &Target<'_>) {
         target.branches.len(),
         inputs.join(", ")
     );
+    if let Some(helpers) = target.helpers.as_ref().filter(|helpers| !helpers.earlier.is_empty()) {
+        let names: Vec<_> =
+            helpers.earlier.iter().map(|it| it.operation.function.name.as_str()).collect();
+        log::info!("{name}: its state is built with {}", names.join(", "));
+    }
     for clause in plan.contract.guessed.iter().chain(&plan.further_guesses) {
         log::info!("{name}: guessed {clause}");
     }

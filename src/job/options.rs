@@ -5,7 +5,7 @@ use std::str::FromStr;
 use anyhow::{Result, bail};
 use serde::Deserialize;
 
-use crate::model::settings::{Notation, Settings, StopRule, StrategySet, ValueRange};
+use crate::model::settings::{Notation, Settings, State, StopRule, StrategySet, ValueRange};
 
 // The headings of `--help`.
 const DOMAIN: &str = "Inputs";
@@ -25,6 +25,12 @@ pub struct Options {
     /// Upper bound of each length that no clause or declaration bounds [default: 8; 32 for bytes]
     #[arg(long, value_name = "N", help_heading = DOMAIN)]
     pub max_len: Option<u64>,
+    /// Where the state that a function works on comes from [default: calls]
+    #[arg(long, help_heading = DOMAIN)]
+    pub state: Option<State>,
+    /// Calls in one test, up to the one under test; a loop counts as one [default: 12]
+    #[arg(long, value_name = "N", help_heading = DOMAIN)]
+    pub max_calls: Option<u64>,
     /// Keep only paths on which no loop turns more than N times in a row
     #[arg(short, value_name = "N", help_heading = SEARCH)]
     pub k: Option<u64>,
@@ -103,6 +109,7 @@ impl Options {
         let limits = &mut settings.limits;
         for (given, setting) in [
             (self.seed, &mut settings.seed),
+            (self.max_calls, &mut settings.max_calls),
             (self.max_steps, &mut limits.max_steps),
             (self.max_recursion, &mut limits.max_recursion),
             (self.max_depth, &mut limits.max_depth),
@@ -121,9 +128,11 @@ impl Options {
         settings.max_len = self.max_len.or(settings.max_len);
         settings.k = self.k.or(settings.k);
         settings.strategy = self.strategy.unwrap_or(settings.strategy);
+        settings.state = self.state.unwrap_or(settings.state);
         settings.stop = self.stop.or(settings.stop);
         settings.oracle = self.oracle.clone().or(settings.oracle.take());
         settings.max_tests = self.max_tests.map_or(settings.max_tests, |most| most.0);
+        settings.max_tests_given |= self.max_tests.is_some();
         settings.notation = self.notation.unwrap_or(settings.notation);
     }
 
@@ -137,6 +146,7 @@ impl Options {
         for (name, given, least, most) in [
             ("runs", self.runs, 1, u64::MAX),
             ("max-len", self.max_len, 0, 1 << 31),
+            ("max-calls", self.max_calls, 1, 100),
             ("max-steps", self.max_steps, 1, 1 << 30),
             ("max-recursion", self.max_recursion, 1, 1 << 30),
             ("max-depth", self.max_depth, 1, 200),

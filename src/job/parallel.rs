@@ -7,6 +7,7 @@ use anyhow::{Result, anyhow};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::progress::Bar;
 use super::workload::Workload;
 use crate::exec::build::Build;
 use crate::exec::job_state::{self, interrupted};
@@ -16,11 +17,11 @@ const NOT_BEGUN: &str = "the job was interrupted before its turn";
 /// Units under way even when searches take every core: while one is searched, the next is compiled.
 const OVERLAPPING_UNITS: usize = 2;
 
-/// Calls `body` with the index of each `wanted` function of the workload, and a build that has it.
+/// Calls `body` with the index of each `wanted` function, in rising order, and a build that has it.
 /// An error is the reason why that function has no result.
 pub fn map_functions<T: Serialize + DeserializeOwned>(
     workload: &Workload,
-    wanted: Range<usize>,
+    wanted: &[usize],
     body: impl Fn(&Build<'_>, usize) -> Result<T>,
 ) -> Vec<Result<T, String>> {
     // For each unit, the indexes of its functions.
@@ -29,45 +30,49 @@ pub fn map_functions<T: Serialize + DeserializeOwned>(
         let start = units.last().map_or(0, |last| last.end);
         units.push(start..start + functions.len());
     }
-    let wanted_in = |group: &Range<usize>| group.start.max(wanted.start)..group.end.min(wanted.end);
+    let wanted_in = |group: &Range<usize>| {
+        Vec::from_iter(wanted.iter().copied().filter(|index| group.contains(index)))
+    };
     units.retain(|unit| !wanted_in(unit).is_empty());
     // What else is compiled with a function bears on its search, so the unwanted are compiled too.
-    let map_group = |group: &Range<usize>| -> Result<Vec<Result<T, String>>> {
+    let map_group = |group: &Range<usize>, has_helpers: bool| -> Result<Vec<Result<T, String>>> {
         let indexes = wanted_in(group);
         if interrupted() {
-            return Ok(indexes.map(|_| Err(NOT_BEGUN.to_owned())).collect());
+            return Ok(indexes.iter().map(|_| Err(NOT_BEGUN.to_owned())).collect());
         }
-        let build = workload.build(&workload.functions[group.clone()])?;
+        let functions = &workload.functions[group.clone()];
+        let build =
+            if has_helpers { workload.build(functions) } else { workload.build_alone(functions) }?;
         let results = process::map(
             indexes.len(),
             |_| job_state::searches() < workload.jobs,
             job_state::count_search,
             |nth| {
-                if interrupted() {
-                    Err(anyhow!(NOT_BEGUN))
-                } else {
-                    body(&build, indexes.start + nth)
-                }
+                if interrupted() { Err(anyhow!(NOT_BEGUN)) } else { body(&build, indexes[nth]) }
             },
         );
         Ok(results.into_iter().map(|result| result.map_err(reason)).collect())
     };
+    let bar = Bar::new(wanted.len());
     let has_room = |running: usize| {
         running < workload.jobs.min(OVERLAPPING_UNITS)
             || running + job_state::searches() < workload.jobs
     };
-    let results = process::map(units.len(), has_room, |_| (), |index| map_group(&units[index]));
+    let results =
+        process::map(units.len(), has_room, |_| bar.draw(), |index| map_group(&units[index], true));
     let or_failed = |result: Result<_>| result.unwrap_or_else(|error| vec![Err(reason(error))]);
     let of_unit = |(unit, result): (&Range<usize>, Result<_>)| {
         let error = match result {
-            Err(error) if unit.len() > 1 => error,
+            Err(error) if workload.with_helpers(&workload.functions[unit.clone()]).len() > 1 => {
+                error
+            }
             result => return or_failed(result),
         };
         // One function that LLVM cannot compile must not cost the others their results.
         let file = &workload.sources.project.units[workload.functions[unit.start].unit].source.file;
         log::info!("{file}: compiling again, function by function, after this failure: {error:#}");
         let indexes = wanted_in(unit);
-        let alone = |nth: usize| map_group(&(indexes.start + nth..indexes.start + nth + 1));
+        let alone = |nth: usize| map_group(&(indexes[nth]..indexes[nth] + 1), false);
         let results = process::map(indexes.len(), |running| running < workload.jobs, |_| (), alone);
         results.into_iter().flat_map(or_failed).collect()
     };

@@ -67,6 +67,7 @@ pub fn build(sources: &Sources, results: Vec<FunctionResult>) -> Report {
         interrupted: interrupted(),
         sources: project.units.iter().map(|unit| unit.source.clone()).collect(),
         libraries: sources.libraries.paths.clone(),
+        corrections: project.corrections.clone(),
         ..Report::default()
     };
     let mut table = RoutineTable::default();

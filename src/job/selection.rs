@@ -24,6 +24,8 @@ pub struct ChosenFunction {
     pub unit: usize,
     pub name: String,
     pub settings: Settings,
+    /// The user has asked for it by name.
+    pub is_named: bool,
 }
 
 impl ChosenFunction {
@@ -81,7 +83,12 @@ pub fn choose(
             table.options.apply(&mut settings);
         }
         options_for(definition, &args.options, &chosen, project).apply(&mut settings);
-        ChosenFunction { unit: definition.unit, name, settings }
+        ChosenFunction {
+            unit: definition.unit,
+            name,
+            settings,
+            is_named: !args.functions.is_empty(),
+        }
     };
     Ok(chosen.iter().map(with_settings).collect())
 }

@@ -13,6 +13,8 @@ use crate::frontend::files::{self, SourceFile};
 use crate::frontend::flags;
 use crate::frontend::project::Project;
 use crate::instrument::pipeline::LoopHooks;
+use crate::model::role::Corrections;
+use crate::model::settings::State;
 
 /// The functions that a message lists, so that it stays about a line long.
 const MOST_NAMED: usize = 8;
@@ -45,8 +47,12 @@ impl ParsedProject {
         // Before parsing, since a flag that is left out may be why a file does not compile.
         warn(&warnings);
         let clauses: Vec<String> = config.clauses().chain(&args.options.require).cloned().collect();
-        let (project, libraries) =
-            parse_files(&files, &[&configured.link[..], &args.link].concat(), &clauses)?;
+        let (project, libraries) = parse_files(
+            &files,
+            &[&configured.link[..], &args.link].concat(),
+            &clauses,
+            &config.corrections(),
+        )?;
         Ok(ParsedProject { project, libraries, config })
     }
 }
@@ -56,10 +62,11 @@ pub fn parse_files(
     files: &[SourceFile],
     link: &[PathBuf],
     clauses: &[String],
+    corrections: &Corrections,
 ) -> Result<(Project, Libraries)> {
     files.iter().try_for_each(|file| flags::check_runnable(&file.flags))?;
     let libraries = Libraries::open(link)?;
-    let project = Project::load(files, clauses, &libraries)?;
+    let project = Project::load(files, clauses, corrections, &libraries)?;
     warn(&project.warnings);
     Ok((project, libraries))
 }
@@ -77,8 +84,11 @@ pub struct Workload {
 }
 
 impl Workload {
+    /// For a command that studies single calls.
     pub fn load(args: &SourceArgs) -> Result<Workload> {
-        Ok(Workload::load_with_config(args)?.0)
+        let mut workload = Workload::load_with_config(args)?.0;
+        workload.functions.iter_mut().for_each(|chosen| chosen.settings.state = State::Invented);
+        Ok(workload)
     }
 
     pub fn load_with_config(args: &SourceArgs) -> Result<(Workload, Config)> {
@@ -124,21 +134,45 @@ impl Workload {
 
     /// Compiles what it takes to run some functions of one unit.
     pub fn build(&self, functions: &[ChosenFunction]) -> Result<Build<'_>> {
-        self.compile(functions, false)
+        self.compile(functions, self.with_helpers(functions), false)
+    }
+
+    /// The same without the functions that would build their state.
+    pub fn build_alone(&self, functions: &[ChosenFunction]) -> Result<Build<'_>> {
+        self.compile(functions, called(functions), false)
     }
 
     /// Like [`Self::build`], but a sweep can cap the turns of each loop.
     pub fn build_for_sweeps(&self, functions: &[ChosenFunction]) -> Result<Build<'_>> {
-        self.compile(functions, true)
+        self.compile(functions, called(functions), true)
     }
 
-    fn compile(&self, functions: &[ChosenFunction], cap: bool) -> Result<Build<'_>> {
-        let called: Vec<String> = functions
-            .iter()
-            .flat_map(|chosen| [&chosen.name].into_iter().chain(&chosen.settings.oracle))
-            .cloned()
-            .collect();
+    /// The names of all that the tests of some functions of one unit may call.
+    pub fn with_helpers(&self, functions: &[ChosenFunction]) -> Vec<String> {
+        let with_state = functions.iter().filter(|chosen| chosen.settings.builds_state());
+        let mut names = called(functions);
+        for helper in self.sources.helpers_of(functions[0].unit, with_state.map(|it| &it.name)) {
+            names.extend(Some(helper).filter(|helper| !names.contains(helper)));
+        }
+        names
+    }
+
+    fn compile(
+        &self,
+        functions: &[ChosenFunction],
+        called: Vec<String>,
+        cap: bool,
+    ) -> Result<Build<'_>> {
         let count = functions.iter().any(|chosen| chosen.settings.k.is_some());
         Build::new(&self.sources, functions[0].unit, &called, LoopHooks { count, cap })
     }
+}
+
+/// The functions and their oracles.
+fn called(functions: &[ChosenFunction]) -> Vec<String> {
+    functions
+        .iter()
+        .flat_map(|it| [&it.name].into_iter().chain(&it.settings.oracle))
+        .cloned()
+        .collect()
 }

@@ -12,7 +12,7 @@ pub const MOST_LEVELS: u64 = 63;
 pub const VA_LIST_ELEMENT: &str = "__typeof__(**(__builtin_va_list *)0)";
 
 /// A position in a source's [`Types`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct TypeId(pub u32);
 
 /// The types of one source file. They refer to each other by id, so they may be recursive.

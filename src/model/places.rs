@@ -8,7 +8,8 @@ use std::path::{Component, Path, PathBuf};
 
 use super::report::Report;
 
-/// The format of a report that has such relative paths. It differs from format 1 in nothing else.
+/// The format of a report that has such relative paths, or anything else that a reader of format 1
+/// would get wrong: sequences of calls, or leaks.
 pub const RELATIVE_FORMAT: u32 = 2;
 
 /// Replaces each path for which `change` has another, those among the flags included.
@@ -22,6 +23,7 @@ pub fn change_paths(report: &mut Report, mut change: impl FnMut(&Path) -> Option
     };
     for source in &mut report.sources {
         change_from(&mut source.path, 0);
+        source.headers.iter_mut().for_each(|header| change_from(header, 0));
         // A path in a macro's value is part of the program, and must stay as it is. Releases have
         // also stored flags such as `--sysroot=PATH` as one word.
         for flag in source.flags.iter_mut().filter(|flag| !flag.starts_with("-D")) {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::path::{Alphabet, Path};
 use super::report::FindingKind;
+use super::sequence::Call;
 use super::value::Values;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -34,6 +35,9 @@ pub struct Difference {
     /// Its number among the function's tests, from 1. Missing for a finding.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub test: Option<usize>,
+    /// Those that come before the one under test.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub calls: Vec<Call>,
     pub inputs: Values,
     pub before: Behaviour,
     pub after: Behaviour,

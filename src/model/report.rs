@@ -6,9 +6,10 @@ use std::fmt::Display;
 use serde::{Deserialize, Serialize};
 
 use super::comparison::Comparison;
-use super::ctype::{TypeId, Variable};
 use super::path::{Alphabet, Path, Step};
+use super::role::Corrections;
 use super::routine::{Direction, Routine};
+use super::sequence::{Sequence, Signature};
 use super::settings::Settings;
 use super::source::{Digest, Listing, Source};
 use super::value::Values;
@@ -39,6 +40,9 @@ pub struct Report<P = Path, S = Step> {
     /// The absolute paths given with `--link`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub libraries: Vec<String>,
+    /// What `kpath.toml` says of single functions.
+    #[serde(default, skip_serializing_if = "Corrections::is_empty")]
+    pub corrections: Corrections,
     pub routines: Vec<Routine>,
     pub listings: Vec<Listing>,
 }
@@ -97,6 +101,10 @@ pub struct FunctionReport<P = Path, S = Step> {
     /// The functions that it can call, and whose results are inputs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stubs: Vec<String>,
+    /// For a private function that takes the library's state, the public ones whose tests go through it.
+    /// Its own tests are only for the branches that those leave.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub through: Option<Vec<String>>,
     /// Warnings, and limits that were reached.
     pub notes: Vec<String>,
     pub tests: Vec<Test<P>>,
@@ -122,11 +130,17 @@ impl FunctionReport {
             && !branch.faults
     }
 
+    /// Of its tests, and then of its findings.
+    pub fn sequences(&self) -> impl Iterator<Item = &Sequence> {
+        let tests = self.tests.iter().map(|test| &test.sequence);
+        tests.chain(self.findings.iter().map(|finding| &finding.sequence))
+    }
+
     /// The note for tests that take fewer branches than the search did.
     pub fn shortfall(&self) -> Option<String> {
         let tested: HashSet<&Step> = self.tests.iter().flat_map(|test| &test.path.0).collect();
-        let is_capped = self.settings.max_tests.is_some_and(|most| self.tests.len() >= most);
-        (tested.len() < self.branches.covered).then(|| {
+        let is_capped = self.tests.len() >= self.settings.most_tests(usize::MAX);
+        (tested.len() < self.branches.covered && self.through.is_none()).then(|| {
             format!(
                 "the kept tests take only {} of the {} branches that the search took{}",
                 tested.len(),
@@ -205,15 +219,6 @@ pub struct ContractReport {
     pub guessed: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Signature {
-    pub returns: TypeId,
-    /// For a variadic function, the further arguments that kpath passes come last.
-    pub params: Vec<Variable>,
-    /// The globals that can be inputs.
-    pub globals: Vec<Variable>,
-}
-
 /// Some calls, and what the last of them did.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, bound(deserialize = "P: Deserialize<'de> + Default"))]
@@ -224,34 +229,6 @@ pub struct Test<P = Path> {
     /// By C lvalue, as seen after the call: `return`, `a`, `m[1]`, `s->count`, `return->next`.
     /// A value is a number, a list of numbers, text, or a pointer (null, at a place, or opaque).
     pub outputs: Values,
-}
-
-/// The calls of one run, with all that it takes to repeat it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Sequence {
-    /// The calls that come before the one under test.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub before: Vec<Call>,
-    /// The parameters of the call under test, and what all the calls share: globals, stubs (see
-    /// `Stub`), standard input and the failing allocation (see `value`).
-    pub inputs: Values,
-    /// The function frees part of its input or looks at its address, so it must be on the heap.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub heap_inputs: bool,
-    /// The keys of the nondet stubs (see `verifier`) that were called, in the order of the calls.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub nondet_order: Vec<String>,
-}
-
-/// A call that builds state for a later one. Its result is not checked.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Call {
-    /// A function of the same source.
-    pub function: String,
-    pub signature: Signature,
-    /// Its parameters.
-    pub inputs: Values,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -268,6 +245,9 @@ pub struct Finding<P = Path> {
     pub path: P,
     /// It rests on something that kpath guessed, so callers may never do this.
     pub guessed: bool,
+    /// A caller who keeps the rules can bring it about, through public functions alone.
+    #[serde(default)]
+    pub confirmed: bool,
     /// A `--require` that would rule this input out.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub suggestion: Option<String>,
@@ -290,6 +270,8 @@ pub enum FindingKind {
     Oracle,
     /// The sandbox stopped a system call. A reproducer of it would make that call for real.
     Sandbox,
+    /// Memory is allocated, and no pointer to it is left. Its place is that of the allocation.
+    Leak,
 }
 
 impl FindingKind {
@@ -308,6 +290,7 @@ impl FindingKind {
             FindingKind::Crash => "crash",
             FindingKind::Oracle => "oracle",
             FindingKind::Sandbox => "sandbox",
+            FindingKind::Leak => "leak",
         }
     }
 }
@@ -326,6 +309,23 @@ pub struct Uncovered<S = Step> {
     /// Missing where no run reached the condition.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nearest: Option<NearestMiss>,
+}
+
+impl Uncovered {
+    /// One with no nearest miss. The alphabet is that of the routines.
+    pub fn new(step: Step, alphabet: &Alphabet, routines: &[&Routine]) -> Uncovered {
+        let (symbol, routine) = (&alphabet[step], routines[alphabet[step].routine]);
+        let condition = &routine.conditions[symbol.condition];
+        Uncovered {
+            step,
+            file: routine.file.clone(),
+            line: condition.line,
+            condition: condition.text.clone(),
+            direction: symbol.direction,
+            faults: false,
+            nearest: None,
+        }
+    }
 }
 
 /// The run that came closest to taking a branch.
@@ -356,7 +356,15 @@ impl<P, S> Report<P, S> {
         self.listings.iter().find(|listing| listing.file == file)
     }
 
-    pub fn has_findings(&self) -> bool {
-        self.functions.iter().any(|function| !function.findings.is_empty())
+    /// Whether a reader of format 1 would get it wrong.
+    pub fn has_state_or_leaks(&self) -> bool {
+        let tests = self.functions.iter().flat_map(|function| &function.tests);
+        let mut sequences =
+            tests.map(|it| &it.sequence).chain(self.findings().map(|it| &it.sequence));
+        sequences.any(Sequence::has_state) || self.findings().any(|it| it.kind == FindingKind::Leak)
+    }
+
+    pub fn findings(&self) -> impl Iterator<Item = &Finding<P>> {
+        self.functions.iter().flat_map(|function| &function.findings)
     }
 }

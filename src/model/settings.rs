@@ -19,12 +19,20 @@ pub struct Settings {
     pub raised_bounds: BTreeMap<String, u64>,
     pub k: Option<u64>,
     pub strategy: StrategySet,
+    /// A report that does not say is older than call sequences.
+    #[serde(default = "State::invented")]
+    pub state: State,
+    /// In one test, the one under test included. A loop counts as one.
+    pub max_calls: u64,
     pub seed: u64,
     pub runs: Option<u64>,
     pub time: Option<f64>,
     pub stop: Option<StopRule>,
     /// Missing means all.
     pub max_tests: Option<usize>,
+    /// `--max-tests` was given. Otherwise a test that adds a branch is kept even beyond it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub max_tests_given: bool,
     pub notation: Notation,
     pub oracle: Option<String>,
     pub limits: Limits,
@@ -42,11 +50,14 @@ impl Default for Settings {
             raised_bounds: BTreeMap::new(),
             k: None,
             strategy: StrategySet::Guided,
+            state: State::Calls,
+            max_calls: 12,
             seed: 1,
             runs: None,
             time: None,
             stop: None,
             max_tests: Some(100),
+            max_tests_given: false,
             notation: Notation::Letters,
             oracle: None,
             limits: Limits::default(),
@@ -82,6 +93,35 @@ impl Default for Limits {
             max_heap: 64,
             max_memory: 4_096,
         }
+    }
+}
+
+/// Where the state that a function works on comes from: `--state`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum State {
+    /// Build it by calling the library
+    Calls,
+    /// Fill it in member by member
+    Invented,
+}
+
+impl State {
+    fn invented() -> State {
+        State::Invented
+    }
+}
+
+impl Settings {
+    /// How many tests to keep, if so many are `needed` to take every branch that was found.
+    pub fn most_tests(&self, needed: usize) -> usize {
+        let most = self.max_tests.unwrap_or(usize::MAX);
+        if self.max_tests_given { most } else { most.max(needed) }
+    }
+
+    /// Uniform draws, as the paper makes them, are of single calls.
+    pub fn builds_state(&self) -> bool {
+        self.state == State::Calls && self.strategy == StrategySet::Guided
     }
 }
 

@@ -25,6 +25,9 @@ pub struct Source {
     pub prelude: Vec<String>,
     /// The other sources whose definitions it needs, directly or not, by index.
     pub links: Vec<usize>,
+    /// The public headers that it includes, with absolute paths. Without any, tests include the file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub headers: Vec<String>,
     pub has_main: bool,
     /// C99 `inline` definitions, which have no body in the object file until declared `extern`.
     pub inline_functions: Vec<String>,
@@ -88,6 +91,32 @@ pub struct Stub {
     /// A function that must not return ends the run, as `exit(0)` does.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub never_returns: bool,
+    /// A hook for an allocator has no values. It returns the memory that it is asked for, or null.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub allocator: Option<Allocator>,
+}
+
+/// Its parameters count from 1.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Allocator {
+    /// Their product is the size.
+    pub factors: Vec<usize>,
+    /// The memory to resize.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub old: Option<usize>,
+}
+
+impl Allocator {
+    /// A call of the C library's allocator, whose name has a `prefix`. A parameter's name is
+    /// `parameter` and its number.
+    pub fn call(&self, prefix: &str, parameter: &str) -> String {
+        let factors = self.factors.iter().map(|nth| format!(" * {parameter}{nth}"));
+        let size = format!("sizeof(char){}", factors.collect::<String>());
+        match self.old {
+            Some(old) => format!("{prefix}realloc({parameter}{old}, {size})"),
+            None => format!("{prefix}malloc({size})"),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

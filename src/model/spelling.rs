@@ -53,6 +53,7 @@ impl<P, S> Report<P, S> {
             job: self.job,
             sources: self.sources,
             libraries: self.libraries,
+            corrections: self.corrections,
             routines: self.routines,
             listings: self.listings,
         })
@@ -68,11 +69,19 @@ impl<P, S> FunctionReport<P, S> {
         let test = |Test { sequence, path, outputs }| {
             Ok(Test { sequence, path: map_path(path)?, outputs })
         };
-        let finding = |finding| {
-            let Finding { kind, file, line, column, message, sequence, path, guessed, suggestion } =
-                finding;
-            let path = map_path(path)?;
-            Ok(Finding { kind, file, line, column, message, sequence, path, guessed, suggestion })
+        let finding = |finding: Finding<P>| {
+            Ok(Finding {
+                path: map_path(finding.path)?,
+                kind: finding.kind,
+                file: finding.file,
+                line: finding.line,
+                column: finding.column,
+                message: finding.message,
+                sequence: finding.sequence,
+                guessed: finding.guessed,
+                confirmed: finding.confirmed,
+                suggestion: finding.suggestion,
+            })
         };
         let uncovered = |Uncovered { step, file, line, condition, direction, faults, nearest }| {
             Ok(Uncovered {
@@ -103,6 +112,7 @@ impl<P, S> FunctionReport<P, S> {
             contract: self.contract,
             assumptions: self.assumptions,
             stubs: self.stubs,
+            through: self.through,
             notes: self.notes,
             progress: self.progress,
             timing: self.timing,
@@ -125,9 +135,17 @@ mod tests {
         let report = serde_json::from_str::<SpelledReport>(RELEASED).unwrap().parsed().unwrap();
         assert!(report.functions.iter().flat_map(|f| &f.tests).any(|test| test.path.0.len() > 1));
         let released: serde_json::Value = serde_json::from_str(RELEASED).unwrap();
-        assert!(
-            serde_json::to_value(report.spelled()).unwrap()["functions"] == released["functions"]
-        );
+        let mut written = serde_json::to_value(report.spelled()).unwrap()["functions"].take();
+        let take = |from: &mut serde_json::Value, key| from.as_object_mut()?.shift_remove(key);
+        // The fields that are new say what was so then.
+        for function in written.as_array_mut().unwrap() {
+            assert_eq!(take(&mut function["settings"], "state").unwrap(), "invented");
+            take(&mut function["settings"], "max_calls");
+            for finding in function["findings"].as_array_mut().unwrap() {
+                assert_eq!(take(finding, "confirmed").unwrap(), false);
+            }
+        }
+        assert!(written == released["functions"]);
     }
 
     #[test]

@@ -32,6 +32,11 @@ pub fn pointer_of_offset(key: &str) -> Option<&str> {
     key.strip_suffix(&offset_key(""))
 }
 
+/// The key of the members that the caller sets in the struct behind a parameter: `*stream`.
+pub fn members_key(param: &str) -> String {
+    format!("*{param}")
+}
+
 /// The key that says that a weak symbol is there, though no source defines it: `&hook`.
 pub fn presence_key(symbol: &str) -> String {
     format!("&{symbol}")
@@ -66,6 +71,12 @@ pub enum Value {
     Callback(String),
     /// A `FILE *` from which these bytes can be read.
     Stream(Vec<u8>),
+    /// The variable with this number, which holds what the library made, or else its address. Where
+    /// a sequence first names a variable by its address, that is new, and zero.
+    Made {
+        number: usize,
+        by_address: bool,
+    },
 }
 
 /// Floats compare by their bits, except that all NaNs are equal.
@@ -80,6 +91,9 @@ impl PartialEq for Value {
             (List(a), List(b)) => a == b,
             (Fields(a), Fields(b)) => a == b,
             (Literal(a), Literal(b)) | (At(a), At(b)) | (Callback(a), Callback(b)) => a == b,
+            (Made { number: a, by_address: x }, Made { number: b, by_address: y }) => {
+                (a, x) == (b, y)
+            }
             _ => false,
         }
     }
@@ -114,6 +128,9 @@ impl From<Value> for Json {
             Value::Opaque => json!({ "$opaque": "" }),
             Value::Callback(name) => json!({ "$stub": name }),
             Value::Stream(bytes) => json!({ "$stream": latin1(&bytes) }),
+            Value::Made { number, by_address } => {
+                json!({ "$made": format!("{}{number}", if by_address { "&" } else { "" }) })
+            }
         }
     }
 }
@@ -154,6 +171,10 @@ fn tagged(tag: &str, text: &str) -> Result<Value, String> {
         "$opaque" => Value::Opaque,
         "$stub" => Value::Callback(text.to_owned()),
         "$stream" => Value::Stream(bytes_of(text)),
+        "$made" => Value::Made {
+            number: text.trim_start_matches('&').parse().map_err(|_| not_a_number())?,
+            by_address: text.starts_with('&'),
+        },
         _ => return Err(format!("{tag} is not a kind of value")),
     })
 }
@@ -175,6 +196,8 @@ impl fmt::Display for Value {
                 let fields: Vec<_> = fields.iter().map(|(k, v)| format!(".{k} = {v}")).collect();
                 write!(f, "{{{}}}", fields.join(", "))
             }
+            Value::Made { number, by_address: false } => write!(f, "#{number}"),
+            Value::Made { number, by_address: true } => write!(f, "&#{number}"),
             Value::Opaque => f.write_str("(not NULL)"),
             Value::Stream(bytes) => write!(f, "stream of \"{}\"", bytes.escape_ascii()),
         }

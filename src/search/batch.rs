@@ -39,6 +39,7 @@ pub enum Task {
     Enumerate(Range<u64>),
     Neighbours(Packed),
     Havoc { seed: Packed, donor: Packed },
+    Rearrange { seed: Packed, donor: Packed },
     Steer { seed: Packed, branch: u16, position: Option<u32> },
     Lengthen { seed: Packed, branch: u16 },
 }
@@ -58,6 +59,8 @@ pub struct BatchResult {
     pub faults: Vec<(FaultKey, Packed)>,
     /// Runs that took a new branch, but neither returned nor exited.
     pub unfinished: Vec<Example>,
+    /// Inputs whose earlier calls did something new, with how often those took each branch.
+    pub states: Vec<(Packed, Vec<(u16, u32)>)>,
     /// Of the runs that `-k` left out, the least k that would admit one.
     pub least_k: Option<u64>,
     /// The branches that steering reached, and how near it came to the others.
@@ -81,6 +84,8 @@ pub struct SeenPath {
 pub struct Example {
     pub input: Packed,
     pub steps: Vec<u16>,
+    /// What its run cost.
+    pub work: Work,
 }
 
 /// The input that came nearest to a branch.

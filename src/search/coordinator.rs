@@ -43,6 +43,7 @@ pub struct Start<'a> {
     pub shard: Option<Shard>,
     pub forecast: Forecast<'a>,
     pub spent: Spent,
+    pub budget: Work,
 }
 
 /// A search that has ended, before any test is made.
@@ -68,8 +69,13 @@ pub fn explore<'a>(
     let random = random::stream(problem.settings.seed, !stream);
     let mut schedule =
         Schedule::new(strategies::chosen(&corpus, start.stored, start.seeds), random);
-    let mut rules =
-        StopRules::new(problem.settings, start.forecast, shard.count as u64, start.spent);
+    let mut rules = StopRules::new(
+        problem.settings,
+        start.forecast,
+        shard.count as u64,
+        start.spent,
+        start.budget,
+    );
     let mut progress = Progress::new();
     let mut in_flight = VecDeque::new();
     let mut unplanned_runs = rules.max_runs;

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::batch::{Batch, BatchResult, Example, Miss, Packed, Task};
 use super::counts::RunCounts;
+use super::favourites::Favourites;
 use super::features::{Features, Profile};
 use super::path_set::PathSet;
 use super::problem::Problem;
@@ -33,6 +34,8 @@ pub struct Corpus<'a> {
     pub known: PathSet,
     pub features: Features,
     profile: Profile<'a>,
+    /// By branch, whether the function or a callee has it.
+    is_reachable: Vec<bool>,
     /// The paths that keep their inputs. The first `stored` of them came from an earlier report.
     pub paths: Vec<Example>,
     pub stored: usize,
@@ -44,6 +47,8 @@ pub struct Corpus<'a> {
     pub seeds: Vec<Packed>,
     /// Some of `seeds` that reach a condition, by its first branch.
     pub reaching: BTreeMap<usize, Vec<usize>>,
+    /// Among `paths`. Only a search of sequences has them.
+    pub favourites: Favourites,
     pub nearest: BTreeMap<u16, Miss>,
     pub faults: BTreeMap<FaultKey, Vec<Packed>>,
     pub least_k: Option<u64>,
@@ -90,8 +95,11 @@ pub struct Gain {
 
 impl<'a> Corpus<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
+        let mut is_reachable = vec![false; problem.branches.len()];
+        problem.reachable.iter().for_each(|&branch| is_reachable[branch] = true);
         Ok(Corpus {
             problem,
+            is_reachable,
             known: PathSet::new(problem.settings.limits.max_memory << 20)?,
             features: Features::new(problem),
             profile: Profile::new(problem),
@@ -102,6 +110,7 @@ impl<'a> Corpus<'a> {
             notable: Vec::new(),
             seeds: Vec::new(),
             reaching: BTreeMap::new(),
+            favourites: Favourites::default(),
             nearest: BTreeMap::new(),
             faults: BTreeMap::new(),
             least_k: None,
@@ -135,7 +144,12 @@ impl<'a> Corpus<'a> {
     /// The branches that no path takes, of conditions that some run reaches.
     pub fn frontier(&self) -> impl Iterator<Item = usize> + '_ {
         let all = self.reaching.keys().flat_map(|&first| self.problem.branches[first].siblings());
-        all.filter(|&branch| !self.features.covers(branch))
+        // A constructor that fails leaves conditions that the function itself may never meet.
+        let is_past = |branch| {
+            (self.features.is_taken_earlier(branch) || self.features.is_taken_unfinished(branch))
+                && !self.is_reachable[branch]
+        };
+        all.filter(move |&branch| !self.features.covers(branch) && !is_past(branch))
     }
 
     pub fn merge(&mut self, result: BatchResult, source: Source, kept_all: bool) -> Gain {
@@ -172,6 +186,11 @@ impl<'a> Corpus<'a> {
                 self.profile.of(&example.steps);
                 self.add_seed(example.input);
                 (self.last_news, self.last_branch) = (self.work, self.work);
+            }
+        }
+        for (input, branches) in result.states {
+            if self.features.absorb_earlier(branches.into_iter()) {
+                self.seeds.push(input);
             }
         }
         result.faults.into_iter().for_each(|(key, input)| self.add_fault(key, input));
@@ -214,6 +233,9 @@ impl<'a> Corpus<'a> {
         }
         if novelty.feature || self.paths.is_empty() || (novelty.longer && steps < LONGEST_SEED) {
             self.add_seed(example.input.clone());
+        }
+        if self.problem.plan.calls.is_some() {
+            self.favourites.note(self.paths.len(), example.work, &self.profile.taken);
         }
         self.paths.push(example);
     }

@@ -18,6 +18,11 @@ pub trait Executor {
 
     fn watched(&self) -> &Watched;
 
+    /// Each branch that its earlier calls took, with how often.
+    fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
+        std::iter::empty()
+    }
+
     /// The most turns in a row of any loop. It is asked for only under `-k`.
     fn most_turns(&self) -> u64;
 
@@ -42,6 +47,10 @@ impl Executor for Machine<'_> {
         self.watched()
     }
 
+    fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
+        self.earlier_branches()
+    }
+
     #[inline]
     fn most_turns(&self) -> u64 {
         self.most_turns()
@@ -49,7 +58,7 @@ impl Executor for Machine<'_> {
 
     #[inline]
     fn work(&self, outcome: &Outcome) -> Work {
-        self.work() + if outcome.has_path() { 0 } else { self.work_of_outcome(*outcome) }
+        self.work() + if outcome.has_path() { 0 } else { self.target.work_of_outcome(*outcome) }
     }
 
     fn fault_key(&self, outcome: Outcome) -> Option<FaultKey> {

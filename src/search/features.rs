@@ -16,6 +16,8 @@ const MOST_LONG_PATHS: usize = 200;
 pub struct Features {
     /// For each branch, a bit for each range of how often one path takes it.
     counts: Vec<u8>,
+    /// The same for the earlier calls of sequences.
+    earlier: Vec<u8>,
     /// Whether a run that has no path took the branch.
     unfinished: Vec<bool>,
     /// For each loop, a bit each for no turn, one, and many.
@@ -39,6 +41,7 @@ impl Features {
         let branches = problem.branches.len();
         Features {
             counts: vec![0; branches],
+            earlier: vec![0; if problem.plan.calls.is_some() { branches } else { 0 }],
             unfinished: vec![false; branches],
             turns: vec![0; problem.loops.len()],
             ..Features::default()
@@ -98,6 +101,21 @@ impl Features {
         novelty
     }
 
+    /// Returns whether the earlier calls of a run took a branch in a new range of how often.
+    pub fn absorb_earlier(&mut self, branches: impl Iterator<Item = (u16, u32)>) -> bool {
+        let mut new = false;
+        for (branch, count) in branches {
+            let (known, range) = (&mut self.earlier[usize::from(branch)], 1 << range_of(count));
+            new |= *known & range == 0;
+            *known |= range;
+        }
+        new
+    }
+
+    pub fn is_taken_earlier(&self, branch: usize) -> bool {
+        self.earlier.get(branch).is_some_and(|&ranges| ranges != 0)
+    }
+
     /// Returns whether a run that has no path took a branch that no run took before.
     pub fn absorb_unfinished(&mut self, steps: &[u16]) -> bool {
         let mut new = false;
@@ -106,6 +124,15 @@ impl Features {
                 !std::mem::replace(&mut self.unfinished[branch], true) && self.counts[branch] == 0;
         }
         new
+    }
+}
+
+/// How often a branch is taken, as in AFL: 1, 2, 3, 4 to 7, 8 to 15, 16 to 31, 32 to 127, or more.
+fn range_of(count: u32) -> u32 {
+    match count {
+        ..4 => count - 1,
+        4..32 => count.ilog2() + 1,
+        _ => 6 + u32::from(count >= 128),
     }
 }
 
@@ -143,13 +170,8 @@ impl<'a> Profile<'a> {
         }
     }
 
-    /// How often it takes a branch, as in AFL: 1, 2, 3, 4 to 7, 8 to 15, 16 to 31, 32 to 127, or more.
     fn range_of(&self, branch: u16) -> u32 {
-        match self.counts[usize::from(branch)] {
-            count @ ..4 => count - 1,
-            count @ ..32 => count.ilog2() + 1,
-            count => 6 + u32::from(count >= 128),
-        }
+        range_of(self.counts[usize::from(branch)])
     }
 
     pub fn of(&mut self, steps: &[u16]) -> &Self {

@@ -9,6 +9,7 @@ use super::path_set::Hash;
 use super::pool::Pool;
 use super::problem::Problem;
 use super::results::report;
+pub use super::stop::DEFAULT_BUDGET;
 use super::stop::{Forecast, Spent};
 use crate::exec::target::Target;
 use crate::input::walk::Input;
@@ -29,6 +30,15 @@ pub struct Options<'a> {
     pub forecast: Forecast<'a>,
     /// Keep the hash of every path.
     pub hashes: bool,
+    /// The work that it may take, unless the settings have a budget.
+    pub budget: Work,
+}
+
+impl Options<'_> {
+    /// For a search on its own, from nothing.
+    pub fn plain(jobs: usize, budget: Work) -> Self {
+        Options { jobs, stored: &[], shard: None, forecast: &|| None, hashes: false, budget }
+    }
 }
 
 /// What a search takes over from those before it, which had lower bounds on lengths.
@@ -49,7 +59,11 @@ pub enum Searched {
 }
 
 pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Searched> {
-    search_from(target, options, Earlier::default())
+    search_from(
+        target,
+        options,
+        Earlier { seeds: target.examples.seeds.clone(), ..Earlier::default() },
+    )
 }
 
 fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> Result<Searched> {
@@ -107,6 +121,13 @@ pub(super) fn explore_in_workers<'a>(
     Earlier { spent, seeds, .. }: Earlier,
 ) -> Result<Result<Explored<'a>, NoInput>> {
     let stored = options.stored.iter().map(Input::packed).collect();
-    let start = Start { stored, seeds, shard: options.shard, forecast: options.forecast, spent };
+    let start = Start {
+        stored,
+        seeds,
+        shard: options.shard,
+        forecast: options.forecast,
+        spent,
+        budget: options.budget,
+    };
     explore(problem, start, Pool::new(target, problem, options.jobs))
 }

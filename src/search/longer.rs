@@ -15,9 +15,9 @@ use super::corpus::Corpus;
 use crate::exec::job_state::interrupted;
 use crate::exec::target::{Sizing, Target};
 use crate::exec::worker::sandboxed;
-use crate::input::describe::{AllUsed, describe, describe_earlier_calls};
+use crate::input::describe::{AllUsed, describe};
 use crate::input::draw::Parsing;
-use crate::input::parse::parse_sequence;
+use crate::input::parse::parse;
 use crate::input::plan::{Omission, OpenLength, Plan};
 use crate::input::walk::{Input, Keep};
 use crate::model::settings::{Settings, StrategySet};
@@ -79,8 +79,13 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
 /// The same input in another plan of its function.
 pub fn carried(from: &Plan, to: &Plan, packed: &[u64]) -> Option<Packed> {
     let input = Input::unpacked(from, packed);
-    let (before, values) = (describe_earlier_calls(from, &input), describe(from, &input, &AllUsed));
-    let mut input = parse_sequence(to, &before, &values).ok()?;
+    let values = describe(from, &input, &AllUsed);
+    let (given, mut input) = (input, parse(to, &values).ok()?);
+    // No bound of an earlier call is ever raised.
+    if let (Some(from), Some(to)) = (&from.calls, &to.calls) {
+        let calls = given.values.get(from.slots.clone()).filter(|it| it.len() == to.slots.len())?;
+        input.values[to.slots.clone()].copy_from_slice(calls);
+    }
     input.choose(to, &mut Keep).then(|| input.packed())
 }
 
@@ -94,10 +99,9 @@ fn raise_to_fit(bounds: &mut BTreeMap<String, u64>, plan: &Plan, input: &Input, 
 }
 
 fn with_settings<'a>(target: &Target<'a>, settings: &Settings) -> Option<Target<'a>> {
-    let before: Vec<&str> = target.before.iter().map(|function| function.name.as_str()).collect();
-    let name = &target.function.name;
-    Target::after_calls(target.build, &before, name, settings, Sizing::default(), &target.revisions)
-        .ok()
+    let (name, examples) = (&target.function.name, target.examples.clone());
+    let new = Target::new(target.build, name, settings, Sizing::default(), &target.revisions);
+    Some(Target { examples, ..new.ok()? })
 }
 
 /// The target with far higher bounds on its open lengths: those that are `nested`, or the others.

@@ -57,6 +57,9 @@ impl<'a> NoveltyFilter<'a> {
             self.judge_unfinished(executor, input, outcome, result);
             return None;
         }
+        if self.plan.calls.is_some() {
+            self.judge_state(executor, input, result);
+        }
         if self.k.is_some_and(|k| executor.most_turns() > k) {
             result.counts.beyond_k += 1;
             result.least_k = result.least_k.into_iter().chain([executor.most_turns()]).min();
@@ -80,7 +83,7 @@ impl<'a> NoveltyFilter<'a> {
     ) {
         match self.known.draws(hash) {
             Some(draws) if !UNIFORM || draws == MOST_DRAWS => {}
-            draws => self.send(hash, executor.steps(), input, (draws.is_none(), UNIFORM), result),
+            draws => self.send(hash, executor, input, (draws.is_none(), UNIFORM), result),
         }
     }
 
@@ -88,12 +91,12 @@ impl<'a> NoveltyFilter<'a> {
     fn send(
         &mut self,
         hash: Hash,
-        steps: &[u16],
+        executor: &impl Executor,
         input: &Input,
         (is_new, is_uniform): (bool, bool),
         result: &mut BatchResult,
     ) {
-        let is_long = self.plan.is_long(input);
+        let (is_long, steps) = (self.plan.is_long(input), executor.steps());
         if is_long && !self.features.admits_long(self.profile.of(steps), steps.len()) {
             return;
         }
@@ -108,8 +111,15 @@ impl<'a> NoveltyFilter<'a> {
                 let novelty = self.features.absorb(self.profile.of(steps), steps.len());
                 novelty.feature || novelty.longer
             });
-        let example = is_wanted.then(|| Example { input: input.packed(), steps: steps.to_vec() });
+        let example = is_wanted.then(|| example(executor, input, &Outcome::Returned));
         result.paths.push(SeenPath { hash, run: result.runs, is_long, example });
+    }
+
+    #[inline(never)]
+    fn judge_state(&mut self, executor: &impl Executor, input: &Input, result: &mut BatchResult) {
+        if self.features.absorb_earlier(executor.earlier_branches()) {
+            result.states.push((input.packed(), executor.earlier_branches().collect()));
+        }
     }
 
     #[inline(never)]
@@ -125,10 +135,18 @@ impl<'a> NoveltyFilter<'a> {
         if let Some(key) = executor.fault_key(outcome) {
             add_fault(&mut result.faults, key, input);
         }
-        let steps = executor.steps();
-        if self.features.absorb_unfinished(steps) {
-            result.unfinished.push(Example { input: input.packed(), steps: steps.to_vec() });
+        if self.features.absorb_unfinished(executor.steps()) {
+            result.unfinished.push(example(executor, input, &outcome));
         }
+    }
+}
+
+/// Of the last run.
+fn example(executor: &impl Executor, input: &Input, outcome: &Outcome) -> Example {
+    Example {
+        input: input.packed(),
+        steps: executor.steps().to_vec(),
+        work: executor.work(outcome),
     }
 }
 

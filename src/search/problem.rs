@@ -20,6 +20,10 @@ const LIBRARY_PARSERS: &[&str] = &[
     "wcstou", "wcstod", "wcstof", "scanf", "strptime", "inet_",
 ];
 const DIGIT_TESTS: &[&str] = &["digit", "__ctype_b_loc"];
+/// Code that compares with these reads UTF-8, in which changes to single bytes seldom make a character.
+const UTF8_LEADS: [i64; 2] = [0xc0, 0xe0];
+/// One of each length, and those that end a line, are a space, or mark the encoding.
+const WIDE_CHARACTERS: &str = "\u{e9}\u{20ac}\u{1f600}\u{85}\u{2028}\u{2029}\u{a0}\u{feff}";
 
 pub struct Problem<'a> {
     pub name: &'a str,
@@ -54,7 +58,7 @@ impl<'a> Problem<'a> {
             reachable: &target.branches,
             hidden_choices: reach.hidden_choices,
             can_fault: reach.can_fault || target.settings.oracle.is_some(),
-            dictionary: dictionary(reach),
+            dictionary: dictionary(target),
             fatal_key: FaultKey::at_start_of(target, FindingKind::Crash),
         }
     }
@@ -65,14 +69,27 @@ impl<'a> Problem<'a> {
     }
 }
 
-pub fn dictionary(reach: &Reach) -> Dictionary {
+/// Of all the calls that a run can make.
+pub fn dictionary(target: &Target<'_>) -> Dictionary {
+    let mut reach = target.reach.clone();
+    target
+        .helpers
+        .iter()
+        .flat_map(|helpers| &helpers.earlier)
+        .for_each(|it| reach.absorb(it.reach));
+    let reach = &reach;
     let integers = reach.integers.union(&reach.offsets).map(|&n| Number::Whole(n.into()));
+    let reals = reach.reals.iter().map(|&x| Number::Real(x));
     let small = reach.integers.iter().filter_map(|&n| u8::try_from(n).ok());
     let bytes: BTreeSet<u8> = small.chain(reach.strings.iter().flatten().copied()).collect();
+    let decodes_utf8 = UTF8_LEADS.iter().all(|lead| reach.integers.contains(lead));
+    let characters = WIDE_CHARACTERS.chars().filter(|_| decodes_utf8);
+    let characters = characters.map(|character| character.to_string().into_bytes());
     Dictionary {
-        numbers: integers.chain(reach.reals.iter().map(|&x| Number::Real(x))).collect(),
+        numbers: integers.chain(reals).chain(target.examples.numbers.iter().copied()).collect(),
         bytes: bytes.into_iter().collect(),
-        words: reach.strings.iter().cloned().collect(),
+        words: reach.strings.iter().cloned().chain(characters).collect(),
+        examples: target.examples.clone(),
         parsing: parsing(reach),
     }
 }

@@ -3,6 +3,7 @@
 use std::io::{IsTerminal, Write};
 
 use super::corpus::Corpus;
+use crate::exec::job_state::has_bar;
 
 /// A shorter search would only make the line flicker.
 const FIRST_SECONDS: f64 = 0.5;
@@ -11,14 +12,15 @@ const EVERY_SECONDS: f64 = 0.2;
 const CLEAR: &str = "\r\x1b[K";
 
 pub struct Progress {
-    /// When to show it next; never, unless standard error is a terminal with no log on it.
+    /// When to show it next; never, unless standard error is a terminal with no log or bar on it.
     due: f64,
     shown: bool,
 }
 
 impl Progress {
     pub fn new() -> Progress {
-        let is_wanted = std::io::stderr().is_terminal() && !log::log_enabled!(log::Level::Info);
+        let is_wanted =
+            std::io::stderr().is_terminal() && !log::log_enabled!(log::Level::Info) && !has_bar();
         Progress { due: if is_wanted { FIRST_SECONDS } else { f64::INFINITY }, shown: false }
     }
 

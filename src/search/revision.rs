@@ -83,18 +83,19 @@ pub fn target<'a>(
 /// Whether both stated and guessed clauses apply, and no input of a trial meets them all.
 fn is_contradictory(target: &Target<'_>) -> bool {
     let plan = &target.plan;
-    let dictionary = dictionary(target.reach);
+    if plan.contract.stated.is_empty() || plan.contract.guessed.is_empty() {
+        return false;
+    }
+    let dictionary = dictionary(target);
     let (mut input, mut random) = (Input::new(plan), random::stream(0, 0));
     let mut is_met = || input.choose(plan, &mut Biased::new(&mut random, &dictionary));
-    !plan.contract.stated.is_empty()
-        && !plan.contract.guessed.is_empty()
-        && !(0..TRIAL_INPUTS).any(|_| is_met())
+    !(0..TRIAL_INPUTS).any(|_| is_met())
 }
 
 /// Makes a trial, and moves each pointer that needs it on to its next size. One that has none left
 /// is `settled` with its first. Returns whether anything changed.
 fn revise(target: &Target<'_>, revisions: &mut Revisions, settled: &mut BTreeSet<Holder>) -> bool {
-    let objects = target.plan.objects.iter().enumerate();
+    let objects = target.plan.objects[..target.plan.tested_objects()].iter().enumerate();
     let open = objects.filter_map(|(id, object)| Some((id, object.revisable.as_ref()?)));
     let open: Vec<_> = open.filter(|(_, guess)| !settled.contains(&guess.holder)).collect();
     if open.is_empty() {
@@ -140,7 +141,7 @@ fn is_too_small(doubt: Doubt, seen: &Overruns) -> bool {
 /// The overruns of each object, by its id.
 fn run_trial(machine: &mut Machine<'_>) -> BTreeMap<usize, Overruns> {
     let (target, plan) = (machine.target, &machine.target.plan);
-    let dictionary = dictionary(target.reach);
+    let dictionary = dictionary(target);
     let (mut input, mut random) = (Input::new(plan), random::stream(0, 0));
     let (mut trial, mut work) = (BTreeMap::<usize, Overruns>::new(), 0);
     let mut last_steps = BTreeMap::new();
@@ -151,7 +152,7 @@ fn run_trial(machine: &mut Machine<'_>) -> BTreeMap<usize, Overruns> {
         work += input.work + cost::BIASED_NUMBER * input.live_count() as u64;
         if is_valid {
             let outcome = machine.run(&input);
-            work += machine.work() + machine.work_of_outcome(outcome);
+            work += machine.work() + machine.target.work_of_outcome(outcome);
             if outcome.has_path() {
                 let steps: BTreeSet<_> = machine.steps().iter().copied().map(Some).collect();
                 steps

@@ -12,7 +12,7 @@ use crate::model::report::Stop;
 use crate::model::settings::{Settings, StopRule, StrategySet};
 
 /// For each function: about as long as a person waits without wondering.
-const DEFAULT_BUDGET: Work = 2_000 * MILLISECOND;
+pub const DEFAULT_BUDGET: Work = 2_000 * MILLISECOND;
 /// A search that is made again with longer inputs gets at least this fraction of the budget.
 const LEAST_LEFT: u64 = 4;
 /// A contract that admits no input in this much work probably admits none at all.
@@ -22,6 +22,8 @@ const QUIET_FACTOR: u64 = 2;
 /// The least quiet work: with every branch taken, and otherwise. An untaken branch is a known gap.
 const QUIET_COVERED: Work = 20 * MILLISECOND;
 const QUIET_UNCOVERED: Work = 80 * MILLISECOND;
+/// A fault of a state takes a certain order of calls, of which no new path gives notice.
+const QUIET_WITH_STATE: Work = 250 * MILLISECOND;
 /// Steering tries the untaken branches in turn, so each adds to that, up to a bound.
 const QUIET_PER_UNTAKEN: Work = 4 * MILLISECOND;
 const MOST_UNTAKEN: u64 = 100;
@@ -50,15 +52,23 @@ pub struct StopRules<'a> {
     longest: OnceCell<Option<usize>>,
     pub max_runs: u64,
     max_work: Work,
+    /// A budget above the default ends this long after the last new branch, plus half the work before it.
+    patience: Work,
     max_seconds: Option<f64>,
     /// What the user should know about the ending.
     pub notes: Vec<String>,
 }
 
 impl<'a> StopRules<'a> {
-    /// The search has one of so many `shares` of the budget, less what was `spent` before it.
-    pub fn new(settings: &'a Settings, forecast: Forecast<'a>, shares: u64, spent: Spent) -> Self {
-        let work = DEFAULT_BUDGET / shares;
+    /// The search has one of so many `shares` of the `budget`, less what was `spent` before it.
+    pub fn new(
+        settings: &'a Settings,
+        forecast: Forecast<'a>,
+        shares: u64,
+        spent: Spent,
+        budget: Work,
+    ) -> Self {
+        let work = budget / shares;
         let work = work.saturating_sub(spent.work).max(work / LEAST_LEFT);
         let is_default = settings.runs.is_none() && settings.time.is_none();
         StopRules {
@@ -68,6 +78,7 @@ impl<'a> StopRules<'a> {
             longest: OnceCell::new(),
             max_runs: settings.runs.map_or(u64::MAX, |runs| runs.div_ceil(shares)),
             max_work: if is_default { work } else { Work::MAX },
+            patience: if is_default { DEFAULT_BUDGET } else { Work::MAX },
             max_seconds: settings
                 .time
                 .map(|all| (all - spent.seconds).max(all / LEAST_LEFT as f64)),
@@ -88,6 +99,7 @@ impl<'a> StopRules<'a> {
         let settings = self.settings;
         let spent = corpus.runs >= self.max_runs
             || corpus.work >= self.max_work
+            || corpus.work.saturating_sub(corpus.last_branch * 3 / 2) >= self.patience
             || self.max_seconds.is_some_and(|seconds| self.seconds() >= seconds);
         if interrupted() {
             self.notes.push("the search was interrupted".to_owned());
@@ -170,6 +182,8 @@ fn is_quiet(corpus: &Corpus<'_>, news: Work) -> bool {
         0 => QUIET_COVERED,
         untaken => QUIET_UNCOVERED + QUIET_PER_UNTAKEN * untaken.min(MOST_UNTAKEN),
     };
+    let may_hide_faults = corpus.problem.can_fault && corpus.problem.plan.calls.is_some();
+    let least = if may_hide_faults { least.max(QUIET_WITH_STATE) } else { least };
     corpus.work >= news + (QUIET_FACTOR * news).max(least)
 }
 

@@ -91,6 +91,7 @@ impl Subject {
         };
         let start = Start {
             spent: Default::default(),
+            budget: super::stop::DEFAULT_BUDGET,
             stored: self.stored.clone(),
             seeds: Vec::new(),
             shard: None,

@@ -122,7 +122,7 @@ fn drives(machine: &mut Machine<'_>, axis: &Axis, integers: &[Axis]) -> bool {
                 continue;
             }
             let outcome = machine.run(&input);
-            work += machine.work() + machine.work_of_outcome(outcome);
+            work += machine.work() + machine.target.work_of_outcome(outcome);
             if outcome.has_path() {
                 let steps = machine.steps();
                 repeats = repeats || steps.iter().collect::<BTreeSet<_>>().len() < steps.len();

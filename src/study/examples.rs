@@ -9,10 +9,10 @@ use crate::exec::fault::FaultKey;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
 use crate::model::path::Step;
-use crate::model::report::{Finding, FunctionReport};
+use crate::model::report::{Finding, FunctionReport, Uncovered};
 use crate::search::results::findings::reproduce_all;
+use crate::search::results::report;
 use crate::search::results::test_cases::{Candidate, make_tests};
-use crate::search::results::{report, uncovered};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Examples {
@@ -84,7 +84,8 @@ impl Examples {
         let order: indexmap::IndexSet<usize> = first.chain(0..self.inputs.len()).collect();
         let candidate = |index: usize| Candidate { input: &self.inputs[index], shrink: true };
         let candidates: Vec<_> = order.into_iter().map(candidate).collect();
-        let (tests, unrepeatable) = make_tests(target, &candidates, jobs)?;
+        let (tests, unrepeatable) =
+            make_tests(target, &candidates, target.settings.most_tests(0), jobs)?;
         report.tests = tests;
         if unrepeatable > 0 {
             report.notes.push(format!(
@@ -93,7 +94,9 @@ impl Examples {
         }
         let steps = (0..).map(Step).zip(&target.branches);
         let untaken = steps.filter(|(_, branch)| !self.taken[**branch]);
-        report.uncovered = untaken.map(|(step, _)| uncovered::entry(target, step)).collect();
+        let routines = target.routines();
+        report.uncovered =
+            untaken.map(|(step, _)| Uncovered::new(step, &target.alphabet, &routines)).collect();
         Ok(report)
     }
 }

@@ -14,7 +14,7 @@ use crate::input::walk::Input;
 use crate::model::formula::Formula;
 use crate::model::report::Shard;
 use crate::model::settings::{StopRule, StrategySet};
-use crate::search::function::Options;
+use crate::search::function::{DEFAULT_BUDGET, Options};
 use crate::search::survey::Survey;
 use kpath_runtime::Mode;
 
@@ -43,7 +43,7 @@ pub fn search(target: &mut Target<'_>, axes: &[Axis], shares: usize) -> Result<P
     (settings.max_tests, settings.oracle) = (Some(0), None);
     // A shard is how a search is given a share of the budget.
     let shard = Some(Shard { index: 1, count: shares });
-    let options = Options { jobs: 1, stored: &[], shard, forecast: &|| None, hashes: false };
+    let options = Options { shard, ..Options::plain(1, DEFAULT_BUDGET) };
     let survey = Survey::new(target, &options)?;
     Ok(PathsFound {
         count: survey.path_count(),

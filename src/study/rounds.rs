@@ -222,7 +222,7 @@ impl Sweeper<'_, '_> {
         let (machine, input) = (&mut *self.machine, &self.inputs.input);
         let outcome = machine.run_as(input, &Mode { loop_cap: self.row.k, ..machine.mode });
         let (cut, steps) = (machine.was_cut(), machine.steps());
-        self.work += cost::sweep_run(machine.work()) + machine.work_of_outcome(outcome);
+        self.work += cost::sweep_run(machine.work()) + machine.target.work_of_outcome(outcome);
         self.row.tests += 1;
         self.result.runs += 1;
         self.cut_in_round |= cut;

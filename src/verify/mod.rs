@@ -15,7 +15,6 @@ use crate::exec::confined::{self, Ended};
 use crate::exec::job_state::interrupted;
 use crate::job::stored::keep::Combined;
 use crate::model::report::Report;
-use crate::model::value::describe;
 
 /// The runner ends a test after ten seconds, so a suite that is silent for longer is stuck elsewhere.
 const SUITE_PATIENCE: Duration = Duration::from_secs(30);
@@ -92,6 +91,7 @@ pub fn run(report: &Report, is_wanted: impl Fn(usize) -> bool, jobs: usize) -> R
             }
         }
     }
+    failures.sort_by_key(|failure| (failure.function, failure.test));
     Ok(Verdict::Ran(failures))
 }
 
@@ -134,11 +134,7 @@ fn build(dir: &Path, suites: &[Suite], compiler: &str, jobs: usize) -> Result<En
 }
 
 fn failures_of(report: &Report, suite: &Suite, ended: &Ended) -> Result<Vec<Failure>> {
-    let functions = report.functions.iter().enumerate();
-    let tests: Vec<(usize, usize)> = functions
-        .filter(|(_, function)| function.source == suite.source)
-        .flat_map(|(index, function)| (0..function.tests.len()).map(move |test| (index, test)))
-        .collect();
+    let tests = &suite.tests;
     let results = tap::results(&ended.output);
     if results.len() < tests.len() {
         bail!(
@@ -150,10 +146,10 @@ fn failures_of(report: &Report, suite: &Suite, ended: &Ended) -> Result<Vec<Fail
             first_lines(&tap::other_lines(&ended.output))
         );
     }
-    let failure = |((function, test), result): (_, Result<(), String>)| {
+    let failure = |(&(function, test), result): (_, Result<(), String>)| {
         Some(Failure { function, test, why: result.err()? })
     };
-    Ok(tests.into_iter().zip(results).filter_map(failure).collect())
+    Ok(tests.iter().zip(results).filter_map(failure).collect())
 }
 
 fn is_not_found(error: &anyhow::Error) -> bool {
@@ -173,7 +169,7 @@ pub fn leave_out(combined: &mut Combined, failures: &[Failure]) {
             continue;
         }
         let function = &mut combined.report.functions[first.function];
-        let inputs = describe(&function.tests[first.test].sequence.inputs);
+        let inputs = function.tests[first.test].sequence.describe();
         let how_many = match failures.len() {
             1 => "1 test is left out, since it fails".to_owned(),
             len => format!("{len} tests are left out, since they fail"),

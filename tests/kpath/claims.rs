@@ -199,7 +199,9 @@ fn a_proof_names_what_it_rests_on() {
     assert_eq!(each(&report["functions"], "stop"), ["complete"; 6]);
     assert_assumes(function(&report, "length"), &["n <= 8 (--max-len)", "n >= 0", "(guessed)"]);
     assert_assumes(function(&report, "aliased"), &["p and q point to separate objects"]);
-    assert_assumes(function(&report, "counter"), &["static state"]);
+    assert_assumes(function(&report, "counter"), &["at most 11 earlier calls"]);
+    let invented = scratch.json(&["code.c", "-f", "counter", "--state", "invented", "-o", "other"]);
+    assert_assumes(function(&invented, "counter"), &["static state"]);
     assert_assumes(function(&report, "unread"), &["odd(b)"]);
     assert_eq!(function(&report, "stated")["assumptions"], json!([]));
     assert!(scratch.read("kpath-out/index.html").contains("p and q point to separate objects"));

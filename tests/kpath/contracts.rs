@@ -209,7 +209,7 @@ fn a_guess_does_not_excuse_an_off_by_one() {
     let ran = scratch.kpath(&["code.c"]).expect(1);
     for words in [
         "code.c:3: out-of-bounds",
-        "rests on a guessed contract",
+        "confirmed: a caller can do this",
         r"--require '\valid(a + (0 .. n))'",
     ] {
         assert!(ran.stdout.contains(words), "{}", ran.stdout);

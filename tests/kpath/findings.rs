@@ -67,7 +67,9 @@ fn each_fault_is_one_finding_at_its_line_that_a_sanitizer_confirms() {
             "{searched:#}"
         );
     }
-    assert_eq!(function(&report, "rest")["findings"][0]["suggestion"], "b != 1000");
+    assert_eq!(function(&report, "rest")["findings"][0]["inputs"]["b"], 1000);
+    assert_eq!(function(&report, "rest")["findings"][0]["suggestion"], json!(null));
+    assert_eq!(function(&report, "shifted")["findings"][0]["suggestion"], "by < 32");
     assert_eq!(function(&report, "shifted")["findings"][0]["inputs"], json!({"by": 32}));
     assert_eq!(function(&report, "input")["findings"][0]["guessed"], false);
     scratch.assert_tests_pass();

@@ -93,3 +93,16 @@ fn a_guess_yields_to_a_stated_clause() {
         .kpath(&["code.c", "--require", "n > 3 && n < 2"])
         .fails_with(&["correct the contract"]);
 }
+
+#[test]
+fn a_buffer_gets_the_length_that_is_named_after_it_and_none_that_another_stands_before() {
+    let scratch = Scratch::with(
+        "unsigned char *kept;
+        void keep(unsigned char *room, const char *name, int size) { kept = room; }
+        void pack(char *dest, unsigned *destLen, char *source, unsigned sourceLen) { kept = (void *)source; }",
+    );
+    let listed = scratch.json(&["list", "code.c"]);
+    let guessed = |name| function(&listed, name)["contract"]["guessed"].to_string();
+    assert!(guessed("keep").contains("room + (0 .. 31)"), "{}", guessed("keep"));
+    assert!(guessed("pack").contains("source + (0 .. sourceLen - 1)"), "{}", guessed("pack"));
+}

@@ -1,6 +1,7 @@
 //! Tests that run the real binary, as a user would.
 
 mod csmith;
+mod state;
 mod support;
 mod third_party;
 

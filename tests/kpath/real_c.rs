@@ -183,6 +183,16 @@ fn zlibs_adler32_yields_tests_that_pass() {
 }
 
 #[test]
+fn an_inline_function_with_a_prototype_is_defined_for_other_files() {
+    let scratch =
+        Scratch::with("int twice(int x);\ninline int twice(int x) { return x > 9 ? 9 : 2; }");
+    scratch.write("user.c", "int twice(int x);\nint use(void) { return twice(10); }");
+    let report = scratch.json(&["code.c", "user.c"]);
+    assert_eq!(function(&report, "use")["tests"][0]["outputs"]["return"], 9);
+    scratch.assert_tests_pass();
+}
+
+#[test]
 fn a_function_that_is_always_inlined_is_tested_like_any_other() {
     let scratch = Scratch::with(
         "#include <emmintrin.h>

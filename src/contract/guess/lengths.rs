@@ -33,7 +33,17 @@ impl Guesser<'_> {
             !names::belongs_to(&name, &setting.pointer().name)
                 && (is_for_another || used.any(|len| place::atoms(&len).contains(&named)))
         };
-        let named = self.length_by_name(setting).filter(|named| {
+        // A buffer that is only kept has no share in the length of another kind of data.
+        let is_apart = |named: &Expr| {
+            let (later, ty) = (&setting.neighbours[setting.position..], setting.pointer().ty);
+            let is_other = |it: &Neighbour| self.subject.types[it.ty].is_pointer() && it.ty != ty;
+            let between = later.iter().position(|it| it.place == *named).map(|at| &later[..at]);
+            matches!(setting.pointer().holder, Holder::Param(_))
+                && !accesses.is_array
+                && !names::belongs_to(&last_name(named), &setting.pointer().name)
+                && between.is_some_and(|between| between.iter().any(is_other))
+        };
+        let named = self.length_by_name(setting).filter(|named| !is_apart(named)).filter(|named| {
             self.may_have_several(setting, accesses)
                 && (!is_fixed || (self.is_own_length(setting, named) && !is_claimed(named)))
         });

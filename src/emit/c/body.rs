@@ -4,16 +4,19 @@ use std::collections::HashSet;
 
 use anyhow::{Context, Result};
 
+use super::calls::{CallWriter, declare_arguments, passed};
 use super::checks::{Checks, Framework};
 use super::code::Code;
 use super::included::IncludedSource;
-use super::names::{Locals, mentioned, rename, unused};
+use super::names::{Locals, Names, mentioned, rename};
 use super::objects::Objects;
 use super::queues;
-use crate::model::ctype::{Kind, Variable};
-use crate::model::report::{Call, Finding, FindingKind, FunctionReport, Sequence, Signature, Test};
+use crate::model::ctype::Kind;
+use crate::model::report::{Finding, FindingKind, FunctionReport, Test};
+use crate::model::sequence::{Call, Fate, Sequence, Signature};
 use crate::model::value::{
-    EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values, pointer_of_offset, symbol_of_presence,
+    EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values, members_key, pointer_of_offset,
+    symbol_of_presence,
 };
 
 /// Writes the bodies of the tests and reproducers of one function.
@@ -24,13 +27,10 @@ pub struct BodyWriter<'a> {
 }
 
 /// The local variables of one body.
-struct Scope {
-    /// The names that a further variable must avoid.
-    taken: HashSet<String>,
+struct Scope<'a> {
+    calls: CallWriter<'a>,
     /// Those of the call under test.
     locals: Locals,
-    /// Those of each earlier call.
-    earlier: Vec<Locals>,
 }
 
 impl<'a> BodyWriter<'a> {
@@ -40,16 +40,23 @@ impl<'a> BodyWriter<'a> {
     }
 
     pub fn test(&self, test: &Test, framework: Framework) -> Result<String> {
-        let scope = self.scope(&test.sequence, &test.outputs);
+        let sequence = &test.sequence;
+        let mut scope = self.scope(sequence, &test.outputs, sequence.heap_inputs);
+        let mut text = self.preparation(sequence, &mut scope)?;
         let locals = &scope.locals;
-        let mut text = self.preparation(&test.sequence, &scope, test.sequence.heap_inputs)?;
-        let call = Code::call(&self.function.name, self.arguments(self.signature, locals));
+        let call = self.call(locals);
         let uses_result = expressions(&test.outputs).flat_map(mentioned).any(|name| name == RETURN);
         let call = match test.outputs.get(EXIT) {
             Some(status) => call.between("KPATH_CHECK_EXIT(", &format!(", {status})")),
-            None => self.keep_result(call, self.signature, uses_result.then(|| &locals[RETURN])),
+            None => self.keep_result(
+                call,
+                (uses_result || sequence.result.is_some()).then(|| &locals[RETURN]),
+            ),
         };
         text += &call.statement();
+        if !sequence.after.is_empty() && sequence.inputs.contains_key(FAILING_ALLOCATION) {
+            text += "    kpath_fail_allocation(0);\n";
+        }
 
         let checks =
             Checks { source: self.included.source, signature: self.signature, locals, framework };
@@ -63,84 +70,98 @@ impl<'a> BodyWriter<'a> {
         if !checked {
             text += "    /* There is no output: this checks only that the call returns. */\n";
         }
-        Ok(text)
+        Ok(text + &self.cleanup(sequence, &mut scope)?)
     }
 
     pub fn reproducer(&self, finding: &Finding) -> Result<String> {
-        let scope = self.scope(&finding.sequence, &Values::new());
+        let sequence = &finding.sequence;
         // A sanitizer knows the exact bounds of what is on the heap.
-        let preparation = self.preparation(&finding.sequence, &scope, true)?;
-        let Scope { mut taken, locals, .. } = scope;
-        let call = Code::call(&self.function.name, self.arguments(self.signature, &locals));
+        let mut scope = self.scope(sequence, &Values::new(), true);
+        let preparation = self.preparation(sequence, &mut scope)?;
+        let (call, locals) = (self.call(&scope.locals), scope.locals.clone());
         let oracle = self.function.settings.oracle.as_ref();
         let Some(oracle) = oracle.filter(|_| finding.kind == FindingKind::Oracle) else {
-            return Ok(preparation + &self.keep_result(call, self.signature, None).statement());
+            let call = self.keep_result(call, sequence.result.map(|_| &locals[RETURN]));
+            return Ok(preparation + &call.statement() + &self.cleanup(sequence, &mut scope)?);
         };
 
         // The oracle also gets a copy of the arguments that the call has not changed.
         let mut copies = Locals::new();
         for param in &self.signature.params {
             let wanted = format!("{}_before", locals[&param.name]);
-            copies.insert(param.name.clone(), self.claim(&wanted, &mut taken));
+            copies.insert(param.name.clone(), scope.calls.names.claim(&wanted));
         }
         let mut objects = self.objects(&copies, true);
-        let mut statements =
-            declare_arguments(self.signature, &finding.sequence.inputs, &mut objects)?;
+        let mut statements = declare_arguments(self.signature, &sequence.inputs, &mut objects)?;
         statements.append(&mut objects.fixups);
         let mut text: String = statements.into_iter().map(Code::statement).collect();
         text += &preparation;
-        text += &self.keep_result(call, self.signature, Some(&locals[RETURN])).statement();
-        if finding.sequence.inputs.contains_key(FAILING_ALLOCATION) {
+        text += &self.keep_result(call, Some(&locals[RETURN])).statement();
+        if sequence.inputs.contains_key(FAILING_ALLOCATION) {
             text += "    kpath_fail_allocation(0);\n";
         }
-        let mut arguments =
-            [self.arguments(self.signature, &copies), self.arguments(self.signature, &locals)]
-                .concat();
+        let mut arguments = [self.arguments(&copies), self.arguments(&locals)].concat();
         if self.included.source.types[self.signature.returns].kind != Kind::Void {
             arguments.push(Code::atom(&locals[RETURN]));
         }
         Ok(text + &Code::call(oracle, arguments).between("KPATH_CHECK_ORACLE(", ")").statement())
     }
 
-    /// Names the arguments of all the calls and the result, so that they hide nothing that the body needs.
-    fn scope(&self, sequence: &Sequence, outputs: &Values) -> Scope {
+    /// The calls of a finding in few lines, for a person to read.
+    pub fn sketch(&self, finding: &Finding) -> Result<String> {
+        let sequence = &finding.sequence;
+        let mut calls = CallWriter::new(
+            self.included.source,
+            self.names(sequence, &Values::new()),
+            sequence,
+            false,
+        );
+        calls.checks_constructors = false;
+        let locals = Locals::new();
+        let (globals, mut surroundings, failure) =
+            self.shared_inputs(sequence, &mut self.objects(&locals, false))?;
+        surroundings.splice(0..0, globals);
+        let mut text: String = surroundings.into_iter().map(Code::statement).collect();
+        for call in &sequence.before {
+            text += &calls.statements(call)?;
+        }
+        text.extend(failure.map(Code::statement));
+        let (function, signature) = (self.function.name.clone(), self.signature.clone());
+        let inputs = sequence.inputs.clone();
+        Ok(text
+            + &calls.statements(&Call {
+                function,
+                inputs,
+                result: None,
+                repeat: None,
+                signature,
+            })?)
+    }
+
+    /// No local may hide what the body needs.
+    fn names(&self, sequence: &Sequence, outputs: &Values) -> Names<'a> {
         let mut taken: HashSet<String> = outer_names(self.signature, &sequence.inputs)
             .chain(outer_names(self.signature, outputs))
             .collect();
         taken.insert(self.function.name.clone());
         taken.extend(self.function.settings.oracle.clone());
-        for call in &sequence.before {
+        for call in sequence.calls() {
             taken.insert(call.function.clone());
             taken.extend(outer_names(&call.signature, &call.inputs));
         }
-        let mut locals = self.name_arguments(self.signature, "", &mut taken);
-        locals.insert(RETURN.to_owned(), self.claim("result", &mut taken));
-        // The arguments of the second call end in `_2`.
-        let earlier = (1..)
-            .zip(&sequence.before)
-            .map(|(nth, call)| self.name_arguments(&call.signature, &format!("_{nth}"), &mut taken))
-            .collect();
-        Scope { taken, locals, earlier }
+        Names { reserved: &self.included.reserved, taken }
     }
 
-    fn name_arguments(
-        &self,
-        signature: &Signature,
-        suffix: &str,
-        taken: &mut HashSet<String>,
-    ) -> Locals {
-        let local = |param: &Variable| {
-            let stem = if param.name.is_empty() { "unnamed" } else { &param.name };
-            (param.name.clone(), self.claim(&format!("{stem}{suffix}"), taken))
-        };
-        signature.params.iter().map(local).collect()
-    }
-
-    fn claim(&self, wanted: &str, taken: &mut HashSet<String>) -> String {
-        let name =
-            unused(wanted, |name| !taken.contains(name) && !self.included.reserved.contains(name));
-        taken.insert(name.clone());
-        name
+    fn scope(&self, sequence: &Sequence, outputs: &Values, on_heap: bool) -> Scope<'a> {
+        let mut calls =
+            CallWriter::new(self.included.source, self.names(sequence, outputs), sequence, on_heap);
+        let mut locals = calls.locals(self.signature, &sequence.inputs, |_| true);
+        let result = calls.names.claim("result");
+        if let Some(Fate::Made(number)) = sequence.result {
+            calls.name_variable(number, &result);
+        }
+        locals.insert(RETURN.to_owned(), result);
+        Scope { calls, locals }
     }
 
     fn objects<'b>(&'b self, locals: &'b Locals, on_heap: bool) -> Objects<'b> {
@@ -149,97 +170,112 @@ impl<'a> BodyWriter<'a> {
     }
 
     /// All that comes before the call under test.
-    fn preparation(&self, sequence: &Sequence, scope: &Scope, on_heap: bool) -> Result<String> {
-        let inputs = self.inputs(sequence, &scope.locals, on_heap)?;
-        Ok(inputs + &self.earlier_calls(&sequence.before, &scope.earlier, on_heap)?)
-    }
-
-    /// The arguments of the call under test, and the inputs that all the calls share.
-    fn inputs(&self, sequence: &Sequence, locals: &Locals, on_heap: bool) -> Result<String> {
-        let mut objects = self.objects(locals, on_heap);
+    fn preparation(
+        &self,
+        sequence: &Sequence,
+        Scope { calls, locals }: &mut Scope,
+    ) -> Result<String> {
+        let lines =
+            |statements: Vec<Code>| String::from_iter(statements.into_iter().map(Code::statement));
         // Weak data must be there before it is given its value.
         let present = sequence.inputs.keys().filter_map(|key| symbol_of_presence(key));
-        let mut statements =
-            Vec::from_iter(present.map(|symbol| Code::atom(format!("KPATH_PRESENT({symbol})"))));
-        statements.extend(declare_arguments(self.signature, &sequence.inputs, &mut objects)?);
-        let earlier_globals = sequence.before.iter().flat_map(|call| &call.signature.globals);
-        let globals = self.signature.globals.iter().chain(earlier_globals);
-        let mut surroundings = Vec::new();
-        for (key, value) in sequence.inputs.iter().filter(|(key, _)| !locals.contains_key(*key)) {
+        let present =
+            lines(present.map(|symbol| Code::atom(format!("KPATH_PRESENT({symbol})"))).collect());
+        let earlier = sequence.before.iter().map(|call| calls.statements(call));
+        let earlier = earlier.collect::<Result<String>>()?;
+        let mut objects = self.objects(locals, calls.on_heap);
+        let mut arguments = calls.new_variables(self.signature, &sequence.inputs)?;
+        arguments.extend(declare_arguments(self.signature, &sequence.inputs, &mut objects)?);
+        let (globals, surroundings, failure) = self.shared_inputs(sequence, &mut objects)?;
+        let offsets = sequence.inputs.iter().filter_map(|(key, offset)| {
+            let pointer = rename(pointer_of_offset(key)?, locals);
+            Some(Code::atom(format!("KPATH_MISALIGN({pointer}, {offset})")))
+        });
+        let [arguments, globals, offsets, fixups, surroundings, failure] = [
+            arguments,
+            globals,
+            offsets.collect(),
+            objects.fixups,
+            surroundings,
+            Vec::from_iter(failure),
+        ]
+        .map(lines);
+        Ok(match earlier.is_empty() {
+            true => [present, arguments, globals, offsets, fixups, surroundings, failure].concat(),
+            false => [
+                present,
+                globals,
+                surroundings,
+                earlier,
+                "\n".to_owned(),
+                arguments,
+                offsets,
+                fixups,
+                failure,
+            ]
+            .concat(),
+        })
+    }
+
+    /// The statements for the globals, for the stubs and standard input, and for the failing allocation.
+    fn shared_inputs(
+        &self,
+        sequence: &Sequence,
+        objects: &mut Objects,
+    ) -> Result<(Vec<Code>, Vec<Code>, Option<Code>)> {
+        let is_argument = |key: &String| {
+            self.signature.params.iter().any(|it| it.name == *key || members_key(&it.name) == *key)
+        };
+        let (mut globals, mut surroundings, mut failure) = (Vec::new(), Vec::new(), None);
+        for (key, value) in sequence.inputs.iter().filter(|(key, _)| !is_argument(key)) {
             let context = || format!("input `{key}`");
-            let global = globals.clone().find(|global| global.name == *key);
+            let global = self.signature.globals.iter().find(|global| global.name == *key);
             match (global, key.as_str(), value) {
                 (Some(global), ..) => {
-                    statements.push(objects.assign(key, global.ty, value).with_context(context)?);
+                    globals.push(objects.assign(key, global.ty, value).with_context(context)?);
                 }
-                (_, key, Value::Int(offset)) if pointer_of_offset(key).is_some() => {
-                    let pointer = rename(pointer_of_offset(key).unwrap_or(key), locals);
-                    statements.push(Code::atom(format!("KPATH_MISALIGN({pointer}, {offset})")));
-                }
-                (_, key, _) if symbol_of_presence(key).is_some() => {}
+                (_, key, _) if pointer_of_offset(key).or(symbol_of_presence(key)).is_some() => {}
                 (_, STDIN, Value::Text(bytes)) => {
                     surroundings.push(Code::string(bytes).between("KPATH_STDIN(", ")"));
                 }
                 (_, FAILING_ALLOCATION, Value::Int(nth)) => {
-                    surroundings.push(Code::atom(format!("kpath_fail_allocation({nth})")));
+                    failure = Some(Code::atom(format!("kpath_fail_allocation({nth})")));
                 }
                 _ => surroundings.extend(
-                    queues::statement(key, value, &objects, &self.included.linked)
+                    queues::statement(key, value, objects, &self.included.linked)
                         .with_context(context)?,
                 ),
             }
         }
-        let statements = statements.into_iter().chain(objects.fixups).chain(surroundings);
-        Ok(statements.map(Code::statement).collect())
+        Ok((globals, surroundings, failure))
     }
 
-    /// The arguments are declared in the test's outermost block, since a call may keep a pointer to
-    /// one. All are made before the first call, since making one on the heap clears `errno`.
-    fn earlier_calls(&self, calls: &[Call], locals: &[Locals], on_heap: bool) -> Result<String> {
-        let (mut declarations, mut statements) = (Vec::new(), Vec::new());
-        for (Call { function, signature, inputs }, locals) in calls.iter().zip(locals) {
-            let mut objects = self.objects(locals, on_heap);
-            let arguments = declare_arguments(signature, inputs, &mut objects);
-            declarations
-                .extend(arguments.with_context(|| format!("the earlier call of `{function}`"))?);
-            declarations.append(&mut objects.fixups);
-            let call = Code::call(function, self.arguments(signature, locals));
-            statements.push(self.keep_result(call, signature, None));
-        }
-        Ok(declarations.into_iter().chain(statements).map(Code::statement).collect())
+    fn cleanup(&self, sequence: &Sequence, scope: &mut Scope) -> Result<String> {
+        let is_freed = sequence.result == Some(Fate::Freed);
+        let free = is_freed.then(|| Ok(format!("    kpath_free({});\n", scope.locals[RETURN])));
+        free.into_iter()
+            .chain(sequence.after.iter().map(|call| scope.calls.statements(call)))
+            .collect()
     }
 
-    fn arguments(&self, signature: &Signature, locals: &Locals) -> Vec<Code> {
-        let cast = |ty| if self.included.source.types[ty].cast { "(void *)" } else { "" };
-        let argument =
-            |param: &Variable| Code::atom(format!("{}{}", cast(param.ty), locals[&param.name]));
-        signature.params.iter().map(argument).collect()
+    fn call(&self, locals: &Locals) -> Code {
+        Code::call(&self.function.name, self.arguments(locals))
+    }
+
+    fn arguments(&self, locals: &Locals) -> Vec<Code> {
+        let params = self.signature.params.iter();
+        params.map(|param| passed(self.included.source, param, &locals[&param.name])).collect()
     }
 
     /// With no `variable`, the result is dropped.
-    fn keep_result(&self, call: Code, signature: &Signature, variable: Option<&String>) -> Code {
-        let returns = &self.included.source.types[signature.returns];
+    fn keep_result(&self, call: Code, variable: Option<&String>) -> Code {
+        let returns = &self.included.source.types[self.signature.returns];
         match variable {
             _ if returns.kind == Kind::Void => call,
             Some(name) => call.between(&format!("{} = ", returns.declare(name)), ""),
             None => call.between("(void)", ""),
         }
     }
-}
-
-/// A local variable for each parameter. One that `inputs` lacks is zero.
-fn declare_arguments(
-    signature: &Signature,
-    inputs: &Values,
-    objects: &mut Objects,
-) -> Result<Vec<Code>> {
-    let mut declarations = Vec::new();
-    for param in &signature.params {
-        let value = inputs.get(&param.name).unwrap_or(&Value::Null);
-        let declaration = objects.declare(&objects.locals[&param.name], param.ty, value);
-        declarations.push(declaration.with_context(|| format!("input `{}`", param.name))?);
-    }
-    Ok(declarations)
 }
 
 /// The names in `values` that are not parameters, such as those of globals.

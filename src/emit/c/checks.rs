@@ -7,7 +7,7 @@ use super::names::{Locals, is_word, rename};
 use super::number::{as_text, constant, is_zero, significant};
 use super::stubs::function_name;
 use crate::model::ctype::{Kind, TypeId};
-use crate::model::report::Signature;
+use crate::model::sequence::Signature;
 use crate::model::source::Source;
 use crate::model::value::{RETURN, STDOUT, Value};
 
@@ -61,7 +61,9 @@ impl Checks<'_> {
             Value::Callback(name) => same_pointer(function_name(self.source, name)),
             Value::List(items) if items.is_empty() => return Ok(None),
             Value::List(items) => self.elements(key, &actual, id, items)?,
-            Value::Fields(_) | Value::Stream(_) => bail!("{value} cannot be compared"),
+            Value::Fields(_) | Value::Stream(_) | Value::Made { .. } => {
+                bail!("{value} cannot be compared")
+            }
         }))
     }
 

@@ -2,7 +2,7 @@
 
 /// A common width and indentation for C, so that the tests look at home in most projects.
 const WIDTH: usize = 100;
-const INDENT: usize = 4;
+pub const INDENT: usize = 4;
 /// The length at which a string literal is continued on the next line. It leaves room within `WIDTH`
 /// for the indentation, the quotes and a last escape.
 const LONGEST_STRING_PIECE: usize = 76;

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use super::names::{claim_stem, reserved};
 use super::stubs;
 use crate::model::library;
-use crate::model::report::{FunctionReport, Report};
+use crate::model::report::{FunctionReport, Report, Test};
 use crate::model::source::{Source, StubRole, macros};
 use crate::model::value::{EXIT, FAILING_ALLOCATION};
 
@@ -23,6 +23,8 @@ pub struct IncludedSource<'a> {
     index: usize,
     /// Names the files that are written for it.
     pub stem: String,
+    /// Names the file of its private tests, where they have one of their own.
+    pub private_stem: Option<String>,
     pub functions: Vec<&'a FunctionReport>,
     /// The other sources that its programs need, by index.
     pub links: Vec<usize>,
@@ -55,6 +57,7 @@ pub fn included_sources(report: &Report) -> Result<Vec<IncludedSource<'_>>> {
             source,
             index,
             stem: claim_stem(&path.file_stem().unwrap_or_default().to_string_lossy(), &mut stems),
+            private_stem: None,
             functions: report.functions.iter().filter(|f| f.source == index).collect(),
             linked: linked.context("the report links a source that it does not list")?,
             links,
@@ -62,6 +65,13 @@ pub fn included_sources(report: &Report) -> Result<Vec<IncludedSource<'_>>> {
             path: (includable && source.encoding.is_none()).then_some(include_path),
             redirected: redirected(report, index),
         });
+    }
+    if report.functions.iter().flat_map(|function| &function.tests).any(|test| test.sequence.public)
+    {
+        for included in sources.iter_mut().filter(|included| !included.source.headers.is_empty()) {
+            included.private_stem =
+                Some(claim_stem(&format!("{}_private", included.stem), &mut stems));
+        }
     }
     Ok(sources)
 }
@@ -105,8 +115,14 @@ fn redirected(report: &Report, index: usize) -> Vec<(&'static str, String)> {
 }
 
 impl IncludedSource<'_> {
-    pub fn has_tests(&self) -> bool {
-        self.functions.iter().any(|function| !function.tests.is_empty())
+    /// The tests that go through its headers, or else those that include it.
+    pub fn tests(&self, public: bool) -> impl Iterator<Item = (&FunctionReport, usize, &Test)> {
+        let all = self.functions.iter().flat_map(|&function| {
+            function.tests.iter().enumerate().map(move |(index, test)| (function, index, test))
+        });
+        all.filter(move |(.., test)| {
+            (test.sequence.public && self.private_stem.is_some()) == public
+        })
     }
 
     /// Where the Makefile copies a source that cannot be included as it is.
@@ -139,18 +155,27 @@ impl IncludedSource<'_> {
 
     /// Gives other symbols to what the program defines under the C library's names. The runner, the
     /// library itself and the calls that a compiler adds then still get the library's.
+    fn renamed_symbols(&self) -> String {
+        let names = self.source.library_names.iter().map(|own| &own.name);
+        names.map(|name| format!("#pragma redefine_extname {name} kpath_own_{name}\n")).collect()
+    }
+
     fn renaming(&self) -> String {
-        let names = &self.source.library_names;
-        let mut text = String::new();
-        for own in names {
-            text += &format!("#pragma redefine_extname {0} kpath_own_{0}\n", own.name);
-        }
-        if names.iter().any(|own| own.has_body) {
+        let mut text = self.renamed_symbols();
+        if self.source.library_names.iter().any(|own| own.has_body) {
             let first = format!("const char kpath_source_{}", self.index);
             text += "/* gcc cannot rename the first thing that a file defines. */\n";
             text += &format!("extern {first};\n{first} = 0;\n");
         }
         text
+    }
+
+    /// Includes the source's public headers and then `header`, and goes on with `code`.
+    pub fn headers_followed_by(&self, header: &str, code: &str) -> Result<String> {
+        let mut text = self.renamed_symbols();
+        text.extend(self.source.headers.iter().map(|path| format!("#include \"{path}\"\n")));
+        let rest = stubs::callbacks_of(code, self.source)? + code;
+        Ok(text + &unshadowed(&format!("\"{header}\""), &rest))
     }
 
     /// Includes the source and then `header`, defines what the source lacks, and goes on with `code`.
@@ -185,23 +210,15 @@ impl IncludedSource<'_> {
             declarations.insert(0, '\n');
         }
         let rest = declarations + &stubs::definitions(self.source)? + code;
-        let undefined = macros::undefine_names(&rest);
-        if !undefined.is_empty() {
-            text += &format!("\n/* No macro may hide a name that is used below. */\n{undefined}");
-        }
-        Ok(format!("{text}\n#include \"{up}{header}\"\n{rest}"))
+        Ok(text + &unshadowed(&format!("\"{up}{header}\""), &rest))
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_exported_tests_can_fail_every_allocator_that_the_search_can() {
-        let support = include_str!("support/kpath_inputs.c");
-        let wrapped =
-            support.lines().filter_map(|line| line.strip_prefix("FALLIBLE(")?.split(',').next());
-        assert_eq!(Vec::from_iter(wrapped), library::names_where(|f| f.can_fail_to_allocate));
+/// Includes the runner's `header`, and goes on with `code`, after the user's own files.
+fn unshadowed(header: &str, code: &str) -> String {
+    let mut text = macros::undefine_names(code);
+    if !text.is_empty() {
+        text.insert_str(0, "\n/* No macro may hide a name that is used below. */\n");
     }
+    format!("{text}\n#include {header}\n{code}")
 }

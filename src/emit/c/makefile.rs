@@ -32,6 +32,8 @@ check-cmocka: $(CMOCKA_TESTS)
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Tests,
+    /// If it cannot be built, the other tests run all the same.
+    PrivateTests,
     Cmocka,
     Finding,
 }
@@ -55,31 +57,39 @@ impl Makefile {
             words.push(format!("{library} -Xlinker -rpath -Xlinker {folder}"));
         }
         let mut makefile = Makefile::default();
-        makefile.variables += "TESTS :=\nCMOCKA_TESTS :=\nFINDINGS :=\nLINKED :=\nCOPIES :=\n";
+        makefile.variables +=
+            "TESTS :=\nPRIVATE_TESTS :=\nCMOCKA_TESTS :=\nFINDINGS :=\nLINKED :=\nCOPIES :=\n";
         makefile.set("LIBRARIES", &words);
         makefile
     }
 
-    /// Adds the program made of `<name>.c`, which includes `included`. Returns its target.
+    /// Adds the program made of `<name>.c`, which includes `included` or, if it is `public`, links it.
+    /// Returns its target.
     pub fn add_program(
         &mut self,
         name: &str,
         purpose: Purpose,
         included: &IncludedSource,
+        public: bool,
         sources: &[IncludedSource],
     ) -> String {
         let (list, folder) = match purpose {
             Purpose::Tests => ("TESTS", "build"),
+            Purpose::PrivateTests => ("PRIVATE_TESTS", "build"),
             Purpose::Cmocka => ("CMOCKA_TESTS", "build"),
             Purpose::Finding => ("FINDINGS", "build/findings"),
         };
         self.variables += &format!("\n{list} += {folder}/{name}\n");
         self.add_flags(name, included);
-        let wrap = included.source.has_main.then_some("-Wl,--wrap=main");
+        let wrap = (included.source.has_main && !public).then_some("-Wl,--wrap=main");
         let link = wrap.into_iter().chain((purpose == Purpose::Cmocka).then_some("-lcmocka"));
         self.set(&format!("LINK_{name}"), &link.map(quote).collect::<Vec<_>>());
-        for &link in &included.links {
-            self.rules += &format!("{folder}/{name}: {folder}/link_{}.o\n", sources[link].stem);
+        for linked in public
+            .then_some(included)
+            .into_iter()
+            .chain(included.links.iter().map(|&at| &sources[at]))
+        {
+            self.rules += &format!("{folder}/{name}: {folder}/link_{}.o\n", linked.stem);
         }
         format!("{folder}/{name}")
     }

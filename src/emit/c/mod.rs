@@ -1,6 +1,7 @@
 //! The exported C tests, their reproducers, and the Makefile that builds them.
 
 mod body;
+mod calls;
 mod checks;
 mod code;
 mod included;
@@ -18,41 +19,67 @@ use std::collections::{BTreeSet, HashSet};
 
 use anyhow::Result;
 
+use self::body::BodyWriter;
 use self::checks::Framework;
 use self::included::included_sources;
 use self::makefile::{Makefile, Purpose};
 pub use self::names::{claim_stem, test_name};
 use super::folder::Files;
-use crate::model::report::{FindingKind, Report};
+use crate::model::report::{Finding, FindingKind, FunctionReport, Report};
 
-/// The program that runs the tests of one source.
+/// A program that runs tests of one source.
 pub struct Suite {
     /// An index into the report's sources.
     pub source: usize,
     /// Its target in the Makefile, which is also its path.
     pub program: String,
+    /// In the order in which they run: indexes into the report's functions, and into their tests.
+    pub tests: Vec<(usize, usize)>,
+}
+
+/// The calls of a finding as a few lines of C.
+pub fn sketch(report: &Report, function: &FunctionReport, finding: &Finding) -> Result<String> {
+    BodyWriter::new(&included_sources(report)?[function.source], function)?.sketch(finding)
 }
 
 /// Adds all that `make check` needs. The report's paths are absolute, or lead from the output folder.
 pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec<Suite>> {
     let sources = included_sources(report)?;
     let mut makefile = Makefile::new(&report.libraries);
-    let mut suites = vec![("test", Framework::Plain, Purpose::Tests)];
     if cmocka {
-        suites.push(("cmocka", Framework::Cmocka, Purpose::Cmocka));
         files.add("kpath_cmocka.h", include_str!("support/kpath_cmocka.h"));
     }
     let mut programs = Vec::new();
     let mut finding_names = HashSet::new();
     let (mut tested, mut linked) = (BTreeSet::new(), BTreeSet::new());
     for (index, included) in sources.iter().enumerate() {
-        let mut is_used = included.has_tests();
-        for &(prefix, framework, purpose) in suites.iter().filter(|_| included.has_tests()) {
-            let name = format!("{prefix}_{}", included.stem);
-            files.add(format!("{name}.c"), programs::suite(included, framework)?);
-            let program = makefile.add_program(&name, purpose, included, &sources);
-            programs
-                .extend((purpose == Purpose::Tests).then_some(Suite { source: index, program }));
+        let mut is_used = false;
+        for public in [true, false].into_iter().filter(|&it| included.tests(it).next().is_some()) {
+            let private_stem = included.private_stem.as_ref().filter(|_| !public);
+            let stem = private_stem.unwrap_or(&included.stem);
+            let purpose =
+                if private_stem.is_some() { Purpose::PrivateTests } else { Purpose::Tests };
+            files.add(
+                format!("test_{stem}.c"),
+                programs::suite(included, Framework::Plain, public)?,
+            );
+            let program =
+                makefile.add_program(&format!("test_{stem}"), purpose, included, public, &sources);
+            let position =
+                |function| report.functions.iter().position(|it| std::ptr::eq(it, function));
+            let tests =
+                included.tests(public).filter_map(|(it, test, _)| Some((position(it)?, test)));
+            programs.push(Suite { source: index, program, tests: tests.collect() });
+            if cmocka {
+                let name = format!("cmocka_{stem}");
+                files.add(
+                    format!("{name}.c"),
+                    programs::suite(included, Framework::Cmocka, public)?,
+                );
+                makefile.add_program(&name, Purpose::Cmocka, included, public, &sources);
+            }
+            linked.extend(public.then_some(index));
+            is_used = true;
         }
         for function in &included.functions {
             for finding in &function.findings {
@@ -61,7 +88,7 @@ pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec
                 let text = programs::reproducer(included, function, finding)?;
                 files.add(format!("findings/{name}.c"), text);
                 if finding.kind != FindingKind::Sandbox {
-                    makefile.add_program(&name, Purpose::Finding, included, &sources);
+                    makefile.add_program(&name, Purpose::Finding, included, false, &sources);
                 }
                 is_used = true;
             }

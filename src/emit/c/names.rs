@@ -70,11 +70,38 @@ pub type Locals = HashMap<String, String>;
 
 /// `code`, an expression over parameters, in terms of their local variables.
 pub fn rename(code: &str, locals: &Locals) -> String {
-    let renamed = pieces(code).into_iter().map(|(piece, is_name)| match locals.get(piece) {
-        Some(local) if is_name => local,
-        _ => piece,
-    });
-    renamed.collect()
+    let (mut renamed, mut pieces) = (String::new(), pieces(code).into_iter().peekable());
+    while let Some((piece, is_name)) = pieces.next() {
+        let local = locals.get(piece).map(String::as_str).filter(|_| is_name).unwrap_or(piece);
+        // A local may be the address of a variable.
+        match (local.strip_prefix('&').filter(|_| is_name), pieces.peek()) {
+            (Some(variable), Some(("->", _))) => {
+                renamed += &format!("{variable}.");
+                pieces.next();
+            }
+            (Some(variable), _) if renamed.ends_with("(*") => {
+                renamed.pop();
+                renamed += variable;
+            }
+            _ => renamed += local,
+        }
+    }
+    renamed
+}
+
+/// Hands out names for the local variables of one test.
+pub struct Names<'a> {
+    pub reserved: &'a HashSet<String>,
+    pub taken: HashSet<String>,
+}
+
+impl Names<'_> {
+    pub fn claim(&mut self, wanted: &str) -> String {
+        let name =
+            unused(wanted, |name| !self.taken.contains(name) && !self.reserved.contains(name));
+        self.taken.insert(name.clone());
+        name
+    }
 }
 
 /// The names that no local variable of a test may have: typedefs and enumerators.

@@ -66,6 +66,21 @@ impl Objects<'_> {
         Ok(self.pointer_to(array, *to).between(&format!("{declarator} = "), ""))
     }
 
+    /// Assigns to some members of the record that `pointer`, of type `id`, leads to.
+    pub fn set_members(&mut self, pointer: &str, id: TypeId, given: &Values) -> Result<Vec<Code>> {
+        let record = self.types.element(id).context("it is no pointer")?;
+        let prefix =
+            pointer.strip_prefix('&').map_or(format!("{pointer}->"), |it| format!("{it}."));
+        let statement = |(name, value): (&String, &Value)| {
+            let ty = self
+                .types
+                .member_type(record, name)
+                .with_context(|| format!("it has no `{name}`"))?;
+            Ok(self.initializer(ty, value, None)?.between(&format!("{prefix}{name} = "), ""))
+        };
+        given.iter().map(statement).collect()
+    }
+
     /// Gives a global its whole value.
     pub fn assign(&mut self, name: &str, id: TypeId, value: &Value) -> Result<Code> {
         let ty = &self.types[id];

@@ -17,8 +17,8 @@ const MOST_STEPS: usize = 120;
 const FIRST_STEPS: usize = MOST_STEPS / 2;
 const LAST_STEPS: usize = MOST_STEPS / 4;
 
-/// The program that runs all the tests of one source.
-pub fn suite(included: &IncludedSource, framework: Framework) -> Result<String> {
+/// The program that runs the `public` tests of one source, or its others.
+pub fn suite(included: &IncludedSource, framework: Framework, public: bool) -> Result<String> {
     let (header, table, entry, status) = match framework {
         Framework::Plain => (HEADER, "kpath_test", "KPATH_TEST", "KPATH_RUN(kpath_tests)"),
         Framework::Cmocka => (
@@ -28,18 +28,24 @@ pub fn suite(included: &IncludedSource, framework: Framework) -> Result<String> 
             "!!cmocka_run_group_tests(kpath_tests, NULL, NULL)",
         ),
     };
+    let kind = match included.private_stem {
+        Some(_) if !public => "Tests that name private parts",
+        _ => "Tests",
+    };
     let about = comment(&[format!(
-        "Tests of {}, written by kpath. Each takes one path, and expects what the code did when it \
+        "{kind} of {}, written by kpath. Each takes one path, and expects what the code did when it \
          was written. The next run of kpath replaces this file.",
         included.source.file
     )]);
     let (mut text, mut entries) = (String::new(), String::new());
-    for function in included.functions.iter().filter(|function| !function.tests.is_empty()) {
+    let tests: Vec<_> = included.tests(public).collect();
+    for tests in tests.chunk_by(|a, b| std::ptr::eq(a.0, b.0)) {
+        let function = tests[0].0;
         let context = || format!("cannot write the tests of `{}`", function.name);
         let writer = BodyWriter::new(included, function).with_context(context)?;
         let alphabet = included.report.alphabet(function);
         text += &format!("\n{}", comment(&summary(function)));
-        for (index, test) in function.tests.iter().enumerate() {
+        for &(_, index, test) in tests {
             let name = test_name(&function.name, index);
             let body = writer.test(test, framework).with_context(context)?;
             text += &format!("\n{}", comment(&[path_line(&alphabet, &test.path)]));
@@ -48,8 +54,12 @@ pub fn suite(included: &IncludedSource, framework: Framework) -> Result<String> 
         }
     }
     text += &format!("\nstatic const struct {table} kpath_tests[] = {{\n{entries}}};\n");
-    text += &entry_point(included, status);
-    Ok(about + &included.followed_by("", header, &text)?)
+    text += &entry_point(included.source.has_main && !public, status);
+    Ok(about
+        + &match public {
+            true => included.headers_followed_by(header, &text)?,
+            false => included.followed_by("", header, &text)?,
+        })
 }
 
 /// The program that repeats one finding.
@@ -63,6 +73,9 @@ pub fn reproducer(
         format!("{file}:{line}: {}: {message}", kind.name()),
         path_line(&included.report.alphabet(function), &finding.path),
     ];
+    if finding.confirmed {
+        about.push("Confirmed: it calls only public functions, as their users may.".into());
+    }
     if finding.guessed {
         about.push("This rests on a contract that kpath guessed; callers may never do it.".into());
     }
@@ -79,22 +92,25 @@ pub fn reproducer(
     let body = BodyWriter::new(included, function).and_then(|writer| writer.reproducer(finding));
     let body =
         body.with_context(|| format!("cannot write a reproducer for `{}`", function.name))?;
-    let start = entry_point(included, "kpath_reproduce(kpath_finding)");
+    let mut start = entry_point(included.source.has_main, "kpath_reproduce(kpath_finding)");
+    if *kind == FindingKind::Leak {
+        start.insert_str(0, "\nconst int kpath_seeks_leaks = 1;\n");
+    }
     let code = format!("\nstatic void kpath_finding(void)\n{{\n{body}}}\n{start}");
     Ok(comment(&about) + &included.followed_by("../", HEADER, &code)?)
 }
 
 /// The file through which other sources' programs link this source and its stubs.
 pub fn wrapper(included: &IncludedSource) -> Result<String> {
-    let about = format!("{}, for the tests of other files that need it.", included.source.file);
+    let about = format!("{}, for the tests that link it.", included.source.file);
     let weak_main = if included.source.has_main { "#pragma weak main\n" } else { "" };
     Ok(format!("{}{weak_main}{}", comment(&[about]), included.followed_by("", HEADER, "")?))
 }
 
 /// The program's start, which returns the expression `status`. A `main` in the source is not renamed,
 /// since only under that name does it return 0 at its closing brace.
-fn entry_point(included: &IncludedSource, status: &str) -> String {
-    let head = match included.source.has_main {
+fn entry_point(is_wrapped: bool, status: &str) -> String {
+    let head = match is_wrapped {
         true => {
             "/* The source has its own main. With -Wl,--wrap=main, the program starts here. */\n\
              int __wrap_main(void)"

@@ -2,10 +2,12 @@
 
 mod effects;
 
+use std::collections::HashSet;
+
 use anyhow::{Result, bail};
 
 use super::code::Code;
-use super::names::identifier;
+use super::names::{identifier, mentioned};
 use crate::model::ctype::{Kind, Types};
 use crate::model::library::{self, ERRNO, Function};
 use crate::model::source::{Source, Stub, StubRole};
@@ -61,6 +63,15 @@ pub fn definitions(source: &Source) -> Result<String> {
         }
     }
     Ok(text)
+}
+
+/// The callbacks that `code` passes, for a file that links the source and has its other stubs from there.
+pub fn callbacks_of(code: &str, source: &Source) -> Result<String> {
+    let names: HashSet<&str> = mentioned(code).collect();
+    let is_passed =
+        |stub: &&Stub| stub.role == StubRole::Callback && names.contains(&*stand_in(stub));
+    let passed = source.stubs.iter().filter(is_passed);
+    passed.map(|stub| Ok(format!("\n{}", definition(stub, &source.types)?))).collect()
 }
 
 /// A weak symbol stays undefined, and `KPATH_PRESENT` finds its stand-in under another name.
@@ -120,7 +131,9 @@ fn definition(stub: &Stub, types: &Types) -> Result<String> {
             next(parameter, &format!("kpath_{parameter}"), &format!("*kpath_{parameter}"))
         })
         .collect();
-    if stub.never_returns {
+    if let Some(allocator) = &stub.allocator {
+        body += &format!("    return {};\n", allocator.call("kpath_", "kpath_"));
+    } else if stub.never_returns {
         body += "    kpath_exit(0);\n";
     } else if returns.kind != Kind::Void {
         body = format!("    {};\n{body}", returns.declare("kpath_result"));

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::emit::c::test_name;
 use crate::emit::lettering::LetteredRoutine;
-use crate::emit::wording::values;
+use crate::emit::wording::{calls, values};
 use crate::model::path::Alphabet;
 use crate::model::report::FunctionReport;
 
@@ -64,7 +64,7 @@ pub fn script(
         let around = shown.iter().find(|lettered| super::source::holds(lettered.routine, finding));
         Case {
             name: finding_name(nth),
-            inputs: values(&finding.sequence.inputs),
+            inputs: calls(&finding.sequence),
             outputs: format!("{} at line {}", finding.kind.name(), finding.line),
             path: alphabet.spell(&finding.path),
             fault: Some((around.map(|lettered| lettered.id), finding.line)),
@@ -72,7 +72,7 @@ pub fn script(
     });
     let tests = function.tests.iter().enumerate().map(|(index, test)| Case {
         name: test_name(&function.name, index),
-        inputs: values(&test.sequence.inputs),
+        inputs: calls(&test.sequence),
         outputs: values(&test.outputs),
         path: alphabet.spell(&test.path),
         fault: None,

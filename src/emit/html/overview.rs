@@ -30,7 +30,7 @@ pub fn overview(report: &Report, anchors: &[String]) -> Markup {
             } }
             tbody { @for (function, anchor) in report.functions.iter().zip(anchors) { (row(function, anchor)) } }
         } }
-        @if report.functions.len() > 1 && report.has_findings() { (findings(report, anchors)) }
+        @if report.functions.len() > 1 && report.findings().next().is_some() { (findings(report, anchors)) }
     }
 }
 
@@ -83,17 +83,19 @@ fn findings(report: &Report, anchors: &[String]) -> Markup {
     let rows = report.functions.iter().zip(anchors).flat_map(|(function, anchor)| {
         (1..).zip(&function.findings).map(move |(nth, finding)| (function, anchor, nth, finding))
     });
+    let mut rows: Vec<_> = rows.collect();
+    rows.sort_by_key(|(.., finding)| !finding.confirmed);
     html! {
         h2 { "Findings" }
         div.card.wide { table {
             thead { tr { th { "Kind" } th { "Function" } th { "Place" } th { "What happens" } } }
-            tbody { @for (function, anchor, nth, finding) in rows.clone().take(MOST_FINDINGS) { tr {
-                td { span.tag.bad { (finding.kind.name()) } }
+            tbody { @for (function, anchor, nth, finding) in rows.iter().copied().take(MOST_FINDINGS) { tr {
+                td { span.tag.bad { @if finding.confirmed { "confirmed " } (finding.kind.name()) } }
                 td { a.code href={ "#" (anchor) "/" (super::cases::finding_name(nth)) } { (function.name) } }
                 td.faint { (finding.file) ":" (finding.line) }
                 td { (finding.message) @if finding.guessed { span.faint { " (guessed contract)" } } }
             } } }
         } }
-        (remainder(rows.count(), MOST_FINDINGS))
+        (remainder(rows.len(), MOST_FINDINGS))
     }
 }

@@ -95,6 +95,12 @@ fn of(kind: FindingKind) -> Rule {
             remedy: "The message says what went wrong at that place.",
             weakness: None,
         },
+        FindingKind::Leak => Rule {
+            title: "Memory is leaked",
+            description: "After the call, nothing points to memory that was allocated and not freed.",
+            remedy: "Free it on every path, and before its last pointer is overwritten.",
+            weakness: Some(401),
+        },
         FindingKind::Oracle => Rule {
             title: "The oracle rejects a result",
             description: "The function given with --oracle finds the result of the call wrong.",

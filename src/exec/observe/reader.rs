@@ -9,6 +9,7 @@ use kpath_runtime::layout::Owner;
 use super::addresses::{is_address, printed_address};
 use super::entry::Entry;
 use super::records::{self, Union};
+use crate::api::{Handle, Passing, TypeSet};
 use crate::contract::usage::Holder;
 use crate::exec::machine::Machine;
 use crate::exec::numbers;
@@ -26,6 +27,8 @@ const MOST_RECORDS: u64 = 32;
 const MOST_PARTS: u64 = 1 << 15;
 /// Pointers followed from a parameter or the result: well past the longest list that is drawn.
 const DEEPEST: usize = 16;
+/// Pointers followed into what the library has made. Deeper parts are its own business.
+const LEVELS_OF_STATE: usize = 2;
 /// Of an object with no more parts than this, those that stay the same are checked too, since that
 /// takes few lines. A global must also be as small as so many pointers.
 const FEW_PARTS: usize = 8;
@@ -108,6 +111,12 @@ impl<'a> Reader<'a> {
         for (index, (param, object)) in target.function.params.iter().zip(objects).enumerate() {
             let (name, first) = (&param.variable.name, self.found.entries.len());
             self.parts_left = MOST_PARTS;
+            if let Some(handle) =
+                target.helpers.as_ref().and_then(|it| it.tested.operation.handle(index))
+            {
+                self.handle(name, handle);
+                continue;
+            }
             let pointee = match &target.plan.roots[index].shape {
                 Shape::Pointer { pointee, .. } => Some(pointee.own()),
                 _ => None,
@@ -133,7 +142,11 @@ impl<'a> Reader<'a> {
             let written = target.evidence.of(&Holder::Param(index)).uses.written && !is_const;
             self.keep_if_few(first, written && object.is_some());
         }
-        let visible = target.unit().globals.iter().filter(|global| global.visible);
+        let visible = target
+            .unit()
+            .globals
+            .iter()
+            .filter(|global| global.visible && (global.public || !target.is_public));
         let visible: HashMap<_, _> =
             visible.map(|global| (&global.variable.name, global)).collect();
         for &index in &target.reach.globals {
@@ -165,6 +178,49 @@ impl<'a> Reader<'a> {
             self.found.entries.rotate_left(others);
         }
         self.found
+    }
+
+    /// How to read the members of what the library has made, if at all. With a header, the getters are
+    /// the way to do that, and a struct that it shows has no promise about what lies behind it.
+    fn context_of_state(&self, types: TypeSet, is_yielded: bool) -> Option<Context> {
+        let target = self.machine.target;
+        let mut getters = target.helpers.iter().flat_map(|helpers| &helpers.getters);
+        let levels = match target.is_public && !is_yielded {
+            true if getters.any(|getter| getter.operation.takes() & types != 0) => return None,
+            true => 0,
+            false => LEVELS_OF_STATE,
+        };
+        Some(Context { may_be_unset: true, in_union: false, depth: DEEPEST - levels })
+    }
+
+    fn handle(&mut self, name: &str, handle: &Handle) {
+        let (target, address) =
+            (self.machine.target, self.word(self.machine.argument(handle.param)));
+        let to = self.types.element(target.function.params[handle.param].variable.ty);
+        let is_there = self.arena.object_at(address).is_some_and(|it| it.owner != Owner::Freed);
+        let Some(to) = to.filter(|&to| is_there && !target.hides(to)) else { return };
+        let is_result = handle.is_new()
+            && target.helpers.as_ref().is_some_and(|it| it.tested.operation.handles.len() > 1);
+        let (state, padding) = (
+            self.context_of_state(handle.types, is_result || handle.passing == Passing::Out),
+            self.found.padding.len(),
+        );
+        if matches!(handle.passing, Passing::Address | Passing::Out) {
+            let shallow = Context { depth: DEEPEST, ..Context::default() };
+            self.value(&format!("(*{name})"), address, to, state.unwrap_or(shallow));
+        } else if let (Kind::Record { union: false, fields }, false) =
+            (&self.types[to].kind, handle.is_destroyed)
+        {
+            let members = &target.build.api().types[handle.types.trailing_zeros() as usize].members;
+            for field in fields {
+                let is_callers = members.names().any(|name| *name == field.name);
+                if let Some(context) = is_callers.then(Context::default).or(state) {
+                    self.member(&format!("{name}->"), address, field, context);
+                }
+            }
+        }
+        // A test has the library's padding, whatever that is.
+        self.found.padding.truncate(padding);
     }
 
     fn result_points_into_buffer(&self) -> bool {
@@ -292,7 +348,10 @@ impl<'a> Reader<'a> {
     }
 
     fn value(&mut self, key: &str, at: u64, id: TypeId, context: Context) {
-        let Some(left) = self.parts_left.checked_sub(1) else { return };
+        let Some(left) = self.parts_left.checked_sub(1).filter(|_| !self.machine.target.hides(id))
+        else {
+            return;
+        };
         self.parts_left = left;
         let ty = &self.types[id];
         match ty.kind {
@@ -327,7 +386,9 @@ impl<'a> Reader<'a> {
     fn result(&mut self) {
         let returns = self.machine.target.function.returns;
         let may_be_unset = matches!(self.types[returns].kind, Kind::Record { .. });
-        let context = Context { may_be_unset, ..Context::default() };
+        let made = self.machine.target.helpers.as_ref().map_or(0, |it| it.tested.operation.result);
+        let state = self.context_of_state(made, true).filter(|_| made != 0);
+        let context = Context { may_be_unset, ..state.unwrap_or_default() };
         self.value(RETURN, self.machine.result(), returns, context);
     }
 
@@ -438,7 +499,8 @@ impl<'a> Reader<'a> {
             return;
         }
         self.push(key, Value::Opaque, context);
-        let described = pointee.size > 0 || pointee.kind == Kind::Void;
+        let described =
+            (pointee.size > 0 || pointee.kind == Kind::Void) && !self.machine.target.hides(to);
         if context.depth >= DEEPEST
             || !described
             || matches!(pointee.kind, Kind::Stream | Kind::Function { .. })

@@ -76,13 +76,14 @@ impl<'a> Symbols<'a> {
 
     /// `start`, and then the units that it needs, directly or not, or that take the place of a weak
     /// definition. One that has a second strong definition of a name belongs to another program, and
-    /// is passed over.
-    pub fn program_of(&self, start: usize) -> Vec<usize> {
+    /// is passed over. `start` also needs the `wanted` names.
+    pub fn program_of(&self, start: usize, wanted: &[&str]) -> Vec<usize> {
         let mut chosen = vec![start];
         let mut settled: BTreeSet<&str> = self.exports(start, false).collect();
         let mut next = 0;
         while let Some(&index) = chosen.get(next) {
-            for name in needs(&self.units[index]).chain(self.exports(index, true)) {
+            let more = wanted.iter().copied().filter(|_| index == start);
+            for name in needs(&self.units[index]).chain(self.exports(index, true)).chain(more) {
                 if settled.contains(name) {
                     continue;
                 }

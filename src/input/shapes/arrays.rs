@@ -21,6 +21,9 @@ use crate::model::settings::{DEFAULT_MAX_LEN, DEFAULT_MAX_TEXT_LEN};
 const INLINE_NUMBERS: u64 = 256;
 /// The same for records and pointers, each of which may have many slots.
 const INLINE_RECORDS: u64 = 16;
+/// The default bound on a buffer that goes into an object, or comes out of one. Streams work in blocks,
+/// and take their fast ways only with room for one: a little more than a byte can count.
+const BYTES_FOR_AN_OBJECT: u64 = 300;
 /// A greater bound on a length, as in `m + n <= UINT_MAX`, is there to rule out an overflow. It does
 /// not ask for arrays so long, and `--max-len` applies as if there were none.
 const GREATEST_MEANT_LEN: u64 = 1 << 24;
@@ -163,8 +166,11 @@ impl Builder<'_> {
         let element = &types[innermost];
         let is_bytes =
             element.kind == Kind::Void || (element.size == 1 && element.kind != Kind::Bool);
-        let default_most =
-            if is_bytes && inner.is_empty() { DEFAULT_MAX_TEXT_LEN } else { DEFAULT_MAX_LEN };
+        let default_most = match is_bytes && inner.is_empty() {
+            true if !self.spec.made.is_empty() && !array.extent.string => BYTES_FOR_AN_OBJECT,
+            true => DEFAULT_MAX_TEXT_LEN,
+            false => DEFAULT_MAX_LEN,
+        };
         // A single number has a slot of its own, so that a length can depend on it.
         let single = array.len == Expr::Int(1)
             && inner.is_empty()

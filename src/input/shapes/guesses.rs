@@ -34,7 +34,7 @@ impl Builder<'_> {
     }
 
     /// Takes what a declaration implies as a clause. Returns its text, if it is understood.
-    fn assume(&mut self, expr: Expr) -> Option<String> {
+    pub(super) fn assume(&mut self, expr: Expr) -> Option<String> {
         let clause = Clause { text: expr.to_string(), expr };
         self.facts.add(&clause, self.spec.subject).ok()?;
         self.intervals.learn(&self.facts.checks, self.spec.subject);

@@ -253,6 +253,7 @@ impl Builder<'_> {
             flexible: false,
             in_c: self.spec.subject.in_c(&pointer.place),
             is_cast: matches!(pointer.place, Expr::Member(..)) && types[pointer.ty].cast,
+            is_text: extent.string,
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.clone()),
             revisable,

@@ -64,6 +64,7 @@ impl Builder<'_> {
                 }
                 None => self.fields(types, field.ty, neighbours, is_small)?,
                 Some(_) if is_picked && !named => continue,
+                Some(_) if self.spec.links.contains(&field.ty) => continue,
                 Some(_) if !(named || (is_small && is_plain) || is_length) => {
                     self.assumed.zero_members.insert(field.name.clone());
                     continue;

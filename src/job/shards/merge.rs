@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 
 use super::merge_search;
 use super::shard_report::ShardReport;
+use crate::job::callers;
 use crate::job::report_builder::RoutineTable;
 use crate::model::report::{FORMAT, Report};
 
@@ -35,6 +36,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
         interrupted: shards.iter().any(|shard| shard.report.interrupted),
         sources: first.report.sources.clone(),
         libraries: first.report.libraries.clone(),
+        corrections: first.report.corrections.clone(),
         ..Report::default()
     };
     // Each with the report that its indexes refer to.
@@ -55,6 +57,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
     let listings = shards.iter().rev().flat_map(|shard| &shard.report.listings);
     let by_file: BTreeMap<_, _> = listings.map(|listing| (&listing.file, listing)).collect();
     merged.listings = by_file.into_values().cloned().collect();
+    callers::credit(&mut merged);
     Ok(merged)
 }
 

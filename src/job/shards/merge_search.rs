@@ -9,7 +9,6 @@ use super::assignment;
 use super::shard_report::ShardReport;
 use crate::model::path::Step;
 use crate::model::report::{Estimate, Finding, FunctionReport, Report, Stop, Test, Uncovered};
-use crate::model::value::describe;
 use crate::search::path_set::{DRAWS, MOST_DRAWS};
 
 /// Also returns the report that the function's indexes refer to.
@@ -156,7 +155,13 @@ fn uncovered(searches: &[&FunctionReport]) -> Vec<Uncovered> {
 fn findings(searches: &[&FunctionReport]) -> Vec<Finding> {
     let mut found: Vec<&Finding> = searches.iter().flat_map(|search| &search.findings).collect();
     found.sort_by_cached_key(|finding| {
-        (&finding.file, finding.line, finding.kind, describe(&finding.sequence.inputs).len())
+        (
+            &finding.file,
+            finding.line,
+            finding.kind,
+            !finding.confirmed,
+            finding.sequence.describe().len(),
+        )
     });
     found.dedup_by_key(|finding| (&finding.file, finding.line, finding.kind));
     found.into_iter().cloned().collect()
@@ -171,10 +176,10 @@ fn tests(searches: &[&FunctionReport]) -> Vec<Test> {
         by_path.entry((steps.len(), steps)).or_insert(test);
     }
     let paths: Vec<&[Step]> = by_path.keys().map(|&(_, steps)| steps).collect();
-    let most = searches[0].settings.max_tests.unwrap_or(usize::MAX);
-    let mut order = Vec::new();
+    let (mut most, mut order) = (searches[0].settings.most_tests(0), Vec::new());
     if paths.len() > most {
         cover(&paths, 1, &mut order);
+        most = searches[0].settings.most_tests(order.len());
         order.push(paths.len() - 1);
         cover(&paths, 2, &mut order);
     }

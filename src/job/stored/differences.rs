@@ -6,6 +6,7 @@ use super::mapping::StoredFunction;
 use crate::exec::explain;
 use crate::exec::fault::{self, FaultKey};
 use crate::exec::job_state::interrupted;
+use crate::exec::leaks::{self, Leak};
 use crate::exec::machine::Machine;
 use crate::exec::observe::{Untestable, observe};
 use crate::exec::target::{Sizing, Target};
@@ -15,7 +16,7 @@ use crate::input::walk::Input;
 use crate::model::path::Path;
 use crate::model::replay::{self, Change, Difference, ReplayedFinding};
 use crate::model::report::{Finding, FindingKind, Test};
-use crate::model::value::Values;
+use crate::model::sequence::Sequence;
 use crate::search::revision;
 use kpath_runtime::outcome::Outcome;
 
@@ -29,7 +30,7 @@ type Behaviour = replay::Behaviour<Path>;
 struct Case<'a> {
     /// The number of its test, from 1. A finding has none.
     test: Option<usize>,
-    inputs: &'a Values,
+    sequence: &'a Sequence,
     before: Behaviour,
 }
 
@@ -44,14 +45,14 @@ pub fn find(target: &Target<'_>, stored: &StoredFunction<'_>) -> Vec<Difference>
 fn of_test(index: usize, test: &Test) -> Case<'_> {
     let (path, outputs) = (Some(test.path.clone()), Some(test.outputs.clone()));
     let before = Behaviour { path, outputs, ..Behaviour::default() };
-    Case { test: Some(index + 1), inputs: &test.sequence.inputs, before }
+    Case { test: Some(index + 1), sequence: &test.sequence, before }
 }
 
 fn of_finding(finding: &Finding) -> Case<'_> {
     let Finding { kind, file, line, message, path, .. } = finding.clone();
     let replayed = Some(ReplayedFinding { kind, file, line, message });
     let before = Behaviour { path: Some(path), finding: replayed, ..Behaviour::default() };
-    Case { test: None, inputs: &finding.sequence.inputs, before }
+    Case { test: None, sequence: &finding.sequence, before }
 }
 
 /// If the process dies, the cases are tried in halves, so that only the one to blame has no result.
@@ -63,12 +64,12 @@ fn compare_all(
     let compared = sandboxed(target, |machine| {
         let mut runner = Runner { machine, endless: HashMap::new() };
         // An error says why the input does not fit the plan.
-        let compare = |case: &Case<'_>| match stored.input(&target.plan, case.inputs) {
+        let compare = |case: &Case<'_>| match stored.input(target, case.sequence) {
             Ok(input) => Ok(compare(
                 target,
                 stored,
                 case,
-                runner.run(&input),
+                runner.run(&input, case),
                 is_excluded(target, stored, &input),
             )),
             Err(error) => Err(format!("{error:#}")),
@@ -100,11 +101,11 @@ fn compare_with_longer_arrays(
     case: &Case<'_>,
     misfit: String,
 ) -> Option<Difference> {
-    let sizing = Sizing { room: longest_array(case.inputs.values()), ..Sizing::default() };
+    let sizing = Sizing { room: longest_array(case.sequence.inputs.values()), ..Sizing::default() };
     let roomy =
         revision::target(target.build, &target.function.name, &target.settings, sizing).ok();
     let Some((roomy, Ok(input))) =
-        roomy.as_ref().map(|roomy| (roomy, stored.input(&roomy.plan, case.inputs)))
+        roomy.as_ref().map(|roomy| (roomy, stored.input(roomy, case.sequence)))
     else {
         return compare(
             target,
@@ -114,7 +115,8 @@ fn compare_with_longer_arrays(
             false,
         );
     };
-    let after = sandboxed(roomy, |machine| Runner { machine, endless: HashMap::new() }.run(&input));
+    let after =
+        sandboxed(roomy, |machine| Runner { machine, endless: HashMap::new() }.run(&input, case));
     let after = after.unwrap_or_else(|death| crashed(target, &death));
     compare(target, stored, case, after, is_excluded(roomy, stored, &input))
 }
@@ -149,9 +151,9 @@ fn compare(
         _ if paths.is_some_and(|(then, now)| stored.is_same_path(then, now)) => return None,
         _ => Change::ChangedPath,
     };
-    let inputs = case.inputs.clone();
+    let (calls, inputs) = (case.sequence.before.clone(), case.sequence.inputs.clone());
     let (before, after) = (before.spelled(&stored.alphabet), after.spelled(&target.alphabet));
-    Some(Difference { kind, test: case.test, inputs, before, after, outside_contract })
+    Some(Difference { kind, test: case.test, calls, inputs, before, after, outside_contract })
 }
 
 fn no_result(reason: String) -> Behaviour {
@@ -173,7 +175,16 @@ struct Runner<'m, 'a> {
 }
 
 impl Runner<'_, '_> {
-    fn run(&mut self, input: &Input) -> Behaviour {
+    fn run(&mut self, input: &Input, case: &Case<'_>) -> Behaviour {
+        self.machine.heed_earlier_faults();
+        let was_leak = case.before.finding.as_ref().is_some_and(|it| it.kind == FindingKind::Leak);
+        if let Some(Leak { key, .. }) = was_leak.then(|| leaks::find(self.machine, input)).flatten()
+        {
+            let file = self.machine.target.build.program.routines[key.routine].routine.file.clone();
+            let message = "memory that is allocated here is lost".to_owned();
+            let finding = Some(ReplayedFinding { kind: key.kind, file, line: key.line, message });
+            return Behaviour { finding, ..Behaviour::default() };
+        }
         let outcome = match observe(self.machine, input) {
             Ok(Test { path, outputs, .. }) => {
                 return Behaviour {

@@ -6,14 +6,14 @@ use std::collections::HashMap;
 use anyhow::Result;
 use similar::{Algorithm, DiffTag};
 
+use crate::exec::stored::input_of;
 use crate::exec::target::Target;
-use crate::input::parse::parse;
-use crate::input::plan::Plan;
 use crate::input::walk::Input;
 use crate::model::ctype::Variable;
 use crate::model::path::{Alphabet, Path, Step};
 use crate::model::report::{FunctionReport, Report};
 use crate::model::routine::{Direction, Routine};
+use crate::model::sequence::Sequence;
 use crate::model::value::{Value, Values};
 
 /// A function of a stored report, mapped to the current one.
@@ -53,10 +53,10 @@ impl<'a> StoredFunction<'a> {
     }
 
     /// Values for parameters, globals and stubs that the function no longer has are left out.
-    pub fn input(&self, plan: &Plan, stored: &Values) -> Result<Input> {
-        let mut values = self.values(stored);
-        values.retain(|name, _| plan.roots.iter().any(|root| root.name == *name));
-        parse(plan, &values)
+    pub fn input(&self, target: &Target<'_>, stored: &Sequence) -> Result<Input> {
+        let mut values = self.values(&stored.inputs);
+        values.retain(|name, _| target.plan.roots.iter().any(|root| root.name == *name));
+        input_of(target, &stored.before, values)
     }
 
     /// Inputs or outputs, with the current names of the parameters.
@@ -80,6 +80,11 @@ impl<'a> StoredFunction<'a> {
         let rest = place.trim_start_matches(['*', '&', '(']);
         let end = rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len());
         match self.renamed.get(&rest[..end]) {
+            // The call of a getter.
+            _ if end > 0 && rest[end..].starts_with('(') => {
+                let start = place.len() - rest.len() + end;
+                format!("{}{}", &place[..start], self.place(&place[start..]))
+            }
             Some(name) => format!("{}{name}{}", &place[..place.len() - rest.len()], &rest[end..]),
             None => place.to_owned(),
         }

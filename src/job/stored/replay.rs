@@ -62,8 +62,12 @@ fn replay_group(
         .flat_map(|function| function.settings.require.iter().cloned())
         .collect();
     let link: Vec<PathBuf> = report.libraries.iter().map(PathBuf::from).collect();
-    let (project, libraries) =
-        parse_files(&files(report, sources, options.clang_args)?, &link, &clauses)?;
+    let (project, libraries) = parse_files(
+        &files(report, sources, options.clang_args)?,
+        &link,
+        &clauses,
+        &report.corrections,
+    )?;
 
     let mut functions: Vec<FunctionReplay> =
         stored.iter().map(|function| blank_replay(function)).collect();
@@ -72,7 +76,9 @@ fn replay_group(
     for (index, function) in stored.iter().enumerate() {
         let (name, settings) = (function.name.clone(), function.settings.clone());
         match unit_of(&project, report, function) {
-            Ok(unit) => defined.push((index, ChosenFunction { unit, name, settings })),
+            Ok(unit) => {
+                defined.push((index, ChosenFunction { unit, name, settings, is_named: true }))
+            }
             Err(reason) => functions[index].reason = Some(reason),
         }
     }
@@ -85,9 +91,11 @@ fn replay_group(
             .map_err(|failure| chosen.error(failure))?;
         Ok(differences::find(&target, &StoredFunction::new(report, stored[indexes[nth]], &target)))
     };
-    for (&index, result) in
-        indexes.iter().zip(parallel::map_functions(&workload, 0..indexes.len(), replay_one))
-    {
+    for (&index, result) in indexes.iter().zip(parallel::map_functions(
+        &workload,
+        &Vec::from_iter(0..indexes.len()),
+        replay_one,
+    )) {
         match result {
             Ok(differences) => functions[index].differences = differences,
             Err(reason) => functions[index].reason = Some(reason),

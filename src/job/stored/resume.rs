@@ -14,8 +14,8 @@ use crate::job::selection::ChosenFunction;
 use crate::model::path::Step;
 use crate::model::report::{FunctionReport, Report, Stop, Test};
 use crate::model::routine::Routine;
+use crate::model::sequence::Sequence;
 use crate::model::settings::{Settings, StrategySet};
-use crate::model::value::describe;
 use crate::search::results::report;
 
 /// A target, with what the earlier report stores of it.
@@ -66,6 +66,8 @@ impl<'a> Resumption<'a> {
             // One shard of a split search is no result for the whole function.
             && earlier.job.as_ref().is_none_or(|job| job.paths.is_none())
             && (old.stop != Stop::Skipped && old.settings == target.settings)
+            // What its callers leave to a private function may have changed.
+            && old.through.is_none()
             // A budget in seconds gives another result each time.
             && old.settings.time.is_none()
             && are_same(then, [now].into_iter().chain(linked))
@@ -81,10 +83,8 @@ impl<'a> Resumption<'a> {
     /// last, so that they take no path from one that can stay as it is.
     pub fn inputs(&self) -> Vec<Input> {
         let (function, plan) = (self.stored.report, &self.target.plan);
-        let tests = function.tests.iter().map(|test| &test.sequence);
-        let sequences = tests.chain(function.findings.iter().map(|finding| &finding.sequence));
-        let (valid, outside): (Vec<_>, Vec<_>) = sequences
-            .filter_map(|sequence| self.stored.input(plan, &sequence.inputs).ok())
+        let (valid, outside): (Vec<_>, Vec<_>) = (function.sequences())
+            .filter_map(|sequence| self.stored.input(self.target, sequence).ok())
             .partition(|input| input.meets(plan));
         let moved_in = |mut input: Input| {
             for slot in input.live_slots().collect::<Vec<_>>() {
@@ -104,7 +104,7 @@ impl<'a> Resumption<'a> {
             return;
         }
         // A second search meets other paths than the first, but they are no better.
-        if old.settings.max_tests == Some(old.tests.len()) {
+        if old.settings.max_tests.is_some_and(|most| old.tests.len() >= most) {
             report.tests = old.tests.clone();
         }
         let is_unfinished = |stop| matches!(stop, Stop::Budget | Stop::LongestPath);
@@ -120,20 +120,22 @@ impl<'a> Resumption<'a> {
     /// Tests are named by their positions. New ones take the places of those that went, or come last.
     fn in_stored_order(&self, tests: Vec<Test>) -> Vec<Test> {
         let old = self.stored.report.tests.iter().enumerate();
-        let by_inputs: HashMap<String, usize> = old
-            .map(|(at, test)| (describe(&self.stored.values(&test.sequence.inputs)), at))
-            .collect();
+        let by_inputs: HashMap<String, usize> =
+            old.map(|(at, test)| (self.renamed(&test.sequence).describe(), at)).collect();
         let mut places: Vec<Option<Test>> = vec![None; tests.len()];
         let mut others = Vec::new();
         for test in tests {
-            match by_inputs.get(&describe(&test.sequence.inputs)).and_then(|&at| places.get_mut(at))
-            {
+            match by_inputs.get(&test.sequence.describe()).and_then(|&at| places.get_mut(at)) {
                 Some(place @ None) => *place = Some(test),
                 _ => others.push(test),
             }
         }
         let mut others = others.into_iter();
         places.into_iter().filter_map(|place| place.or_else(|| others.next())).collect()
+    }
+
+    fn renamed(&self, stored: &Sequence) -> Sequence {
+        Sequence { inputs: self.stored.values(&stored.inputs), ..stored.clone() }
     }
 
     /// Whether the function's text, its options and all that it was seen to do are as they were.

@@ -4,6 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use petgraph::graph::DiGraph;
 
 use super::type_import;
+use crate::input::calls::MOST_REPEATS;
 use crate::job::options::Options;
 use crate::model::ctype::{Kind, TypeId, Types};
 use crate::model::report::{FunctionReport, Stop};
@@ -97,11 +98,22 @@ fn check_routine(routine: &Routine) -> Result<()> {
 fn check_function(function: &FunctionReport<String, String>, report: &SpelledReport) -> Result<()> {
     check_indexes("source", [function.source], report.sources.len())?;
     check_indexes("routine", function.routines.iter().copied(), report.routines.len())?;
-    if let Some(signature) = &function.signature {
-        let variables = signature.params.iter().chain(&signature.globals);
-        let ids = variables.map(|variable| variable.ty).chain([signature.returns]);
-        check_ids(&report.sources[function.source].types, ids)?;
+    let tests = function.tests.iter().map(|test| &test.sequence);
+    let sequences = tests.chain(function.findings.iter().map(|finding| &finding.sequence));
+    let calls: Vec<_> = sequences.flat_map(|sequence| sequence.calls()).collect();
+    for signature in function.signature.iter().chain(calls.iter().map(|call| &call.signature)) {
+        check_ids(
+            &report.sources[function.source].types,
+            signature.clone().type_ids().map(|id| *id),
+        )?;
     }
+    ensure!(
+        calls
+            .iter()
+            .flat_map(|call| &call.repeat)
+            .all(|repeat| (1..=MOST_REPEATS).contains(&repeat.times)),
+        "a call is not repeated from 1 to {MOST_REPEATS} times"
+    );
     let was_run = function.stop != Stop::Skipped
         || !function.tests.is_empty()
         || !function.findings.is_empty();
@@ -115,9 +127,6 @@ fn check_function(function: &FunctionReport<String, String>, report: &SpelledRep
             .all(|coverage| coverage.covered <= coverage.total),
         "it covers more branches than it has"
     );
-    let tests = function.tests.iter().map(|test| &test.sequence);
-    let mut sequences = tests.chain(function.findings.iter().map(|finding| &finding.sequence));
-    ensure!(sequences.all(|sequence| sequence.before.is_empty()), "this format has no `before`");
     check_settings(&function.settings)
 }
 
@@ -126,6 +135,7 @@ fn check_settings(settings: &Settings) -> Result<()> {
     let limits = settings.limits;
     let options = Options {
         max_len: settings.max_len,
+        max_calls: Some(settings.max_calls),
         runs: settings.runs,
         time: settings.time,
         max_steps: Some(limits.max_steps),

@@ -15,7 +15,15 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     let is_input = |global: &&Global| {
         target.globals.iter().any(|input| Some(&input.name) == global.name.as_ref())
     };
-    let read = target.reach.reads.iter().map(|&index| &globals[index]).filter(is_variable);
+    let earlier = target.helpers.iter().flat_map(|helpers| &helpers.earlier);
+    let is_built = |index: &&usize| earlier.clone().any(|it| it.reach.writes.contains(index));
+    let read = target
+        .reach
+        .reads
+        .iter()
+        .filter(|index| !is_built(index))
+        .map(|&index| &globals[index])
+        .filter(is_variable);
     let fixed: IndexSet<&str> = (read.filter(|global| !is_input(global)))
         .map(|global| {
             global.name.as_deref().unwrap_or("the static variables that a test cannot name")

@@ -4,19 +4,22 @@ use std::collections::BTreeMap;
 
 use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
 
+use super::confirm::{blames_an_argument, is_confirmed, is_doubtful_as_null};
+use super::leaks;
 use super::shrink::shrink_while;
 use super::suggest::suggest;
 use crate::exec::explain;
 use crate::exec::fault::{self, FaultKey};
-use crate::exec::machine::{HANG_FACTOR, Machine, sequence_of};
+use crate::exec::machine::{HANG_FACTOR, Machine};
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
-use crate::input::describe::AllUsed;
-use crate::input::plan::{ObjectInfo, RootKind};
-use crate::input::walk::Input;
+use crate::frontend::unit::Visibility;
+use crate::input::plan::{ObjectInfo, Root, RootKind, Shape};
+use crate::input::walk::{Input, Keep};
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::path::Path;
-use crate::model::report::{Finding, FindingKind, Sequence};
+use crate::model::report::{Finding, FindingKind};
+use crate::model::sequence::Sequence;
 use crate::model::value::FAILING_ALLOCATION;
 use crate::search::batch::Packed;
 
@@ -37,7 +40,17 @@ pub fn reproduce_all(
         let is_known =
             |(_, found): &(usize, Finding)| (found.kind, found.line, &found.file) == place;
         if !findings.iter().any(is_known) {
-            let found = inputs.iter().find_map(|input| reproduce(target, key, input));
+            let mut found = inputs.iter().filter_map(|input| reproduce(target, key, input));
+            // Another input may do without what keeps the first from being confirmed.
+            let may_do_better = |first: &Finding| {
+                !first.confirmed
+                    && !key.suspected
+                    && target.function.visibility != Visibility::Private
+            };
+            let found = found.next().map(|first| match may_do_better(&first) {
+                true => found.find(|other| other.confirmed).unwrap_or(first),
+                false => first,
+            });
             findings.extend(found.map(|finding| (key.routine, finding)));
         }
     }
@@ -64,10 +77,30 @@ fn line_of(target: &Target<'_>, key: FaultKey) -> u32 {
 
 fn reproduce(target: &Target<'_>, key: FaultKey, packed: &[u64]) -> Option<Finding> {
     let plan = &target.plan;
+    if key.kind == FindingKind::Leak {
+        let (input, bytes, sequence, steps) = leaks::reproduce(target, key, packed)?;
+        let message = format!(
+            "{bytes} bytes that are allocated here are lost in a call of `{}`",
+            target.function.name
+        );
+        let input = Input::unpacked(plan, &input);
+        let mut finding =
+            Finding { path: target.path(&steps), ..finding_at(target, key, message, sequence) };
+        finding.guessed = rests_on_a_guess(target, key.kind, &finding.sequence, None);
+        return Some(judged(target, &input, finding, None));
+    }
     let shrunk = sandboxed(target, |machine| {
         let work = if key.suspected { SUSPECT_SHRINK_WORK } else { SHRINK_WORK };
         let same = |machine: &Machine<'_>, outcome| fault::key_of(machine, outcome) == Some(key);
-        shrink_while(machine, plan, Input::unpacked(plan, packed), work, same).packed()
+        let small = shrink_while(machine, plan, Input::unpacked(plan, packed), work, same);
+        // Shrinking makes null what it can, and a reader would blame that.
+        let with_pointer = |input: Input, slot: usize| {
+            let mut trial = input.clone();
+            trial.values[slot] = 1;
+            let outcome = trial.choose(plan, &mut Keep).then(|| machine.run(&trial));
+            if outcome.is_some_and(|outcome| same(machine, outcome)) { trial } else { input }
+        };
+        suspect_nulls(target, &small, key.kind).into_iter().fold(small, with_pointer).packed()
     });
     let small = shrunk.unwrap_or_else(|_| packed.to_vec());
     // The least input that recurses too deep may not fill the stack, while the one that was found does.
@@ -77,19 +110,58 @@ fn reproduce(target: &Target<'_>, key: FaultKey, packed: &[u64]) -> Option<Findi
         match sandboxed(target, |machine| run_again(machine, key, &input)) {
             Ok(finding) => finding,
             // The input takes its worker with it.
-            Err(death) => (key.kind == FindingKind::Crash).then(|| Finding {
-                guessed: !plan.contract.guessed.is_empty(),
-                ..finding_at(target, key, death.to_string(), sequence_of(target, &input, &AllUsed))
-            }),
+            Err(death) if key.kind == FindingKind::Crash => {
+                let sequence =
+                    sandboxed(target, |machine| machine.sequence_of_fatal(&input)).ok()?;
+                let guessed = !plan.contract.guessed.is_empty();
+                let finding =
+                    Finding { guessed, ..finding_at(target, key, death.to_string(), sequence) };
+                Some(judged(target, &input, finding, None))
+            }
+            Err(_) => None,
         }
     })
+}
+
+/// The slots that make those pointers null which could pass for the cause of a fault.
+fn suspect_nulls(target: &Target<'_>, input: &Input, kind: FindingKind) -> Vec<usize> {
+    let is_suspect = |root: &&Root| {
+        kind == FindingKind::NullDereference || is_doubtful_as_null(target, root, kind)
+    };
+    let null = |root: &Root| match root.shape {
+        Shape::Pointer { present: Some(slot), .. } if input.values[slot] == 0 => Some(slot),
+        _ => None,
+    };
+    target.plan.roots_in_use(&input.values).filter(is_suspect).filter_map(null).collect()
+}
+
+/// No guess excuses a confirmed finding.
+fn judged(
+    target: &Target<'_>,
+    input: &Input,
+    finding: Finding,
+    overrun: Option<&ObjectInfo>,
+) -> Finding {
+    let confirmed = is_confirmed(target, input, &finding, overrun);
+    Finding { confirmed, guessed: finding.guessed && !confirmed, ..finding }
 }
 
 fn finding_at(target: &Target<'_>, key: FaultKey, message: String, sequence: Sequence) -> Finding {
     let (FaultKey { kind, column, .. }, file) = (key, file_of(target, key).clone());
     let line = line_of(target, key);
     let (path, guessed, suggestion) = (Path::default(), false, None);
-    Finding { kind, file, line, column, message, sequence, path, guessed, suggestion }
+    Finding {
+        kind,
+        file,
+        line,
+        column,
+        message,
+        sequence,
+        path,
+        guessed,
+        confirmed: false,
+        suggestion,
+    }
 }
 
 fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<Finding> {
@@ -123,8 +195,15 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
         _ => None,
     };
     let guessed = rests_on_a_guess(target, key.kind, &sequence, overrun);
-    let suggestion = suggest(machine, input, key, overrun);
-    Some(Finding { path, guessed, suggestion, ..finding_at(target, key, message, sequence) })
+    let is_stated = matches!(outcome, Outcome::Fault(Fault::Assertion | Fault::Abort));
+    let finding = Finding { path, guessed, ..finding_at(target, key, message, sequence) };
+    let mut finding = judged(target, input, finding, overrun.map(|(object, _)| object));
+    finding.confirmed &= !(is_stated && blames_an_argument(target, &finding.path));
+    // No clause on the last call can rule out what earlier calls have brought about.
+    if finding.sequence.before.is_empty() || !finding.confirmed {
+        finding.suggestion = suggest(machine, input, key, overrun);
+    }
+    Some(finding)
 }
 
 /// `overrun` is the object of the input that the run left, if it left one.

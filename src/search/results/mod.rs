@@ -1,7 +1,9 @@
 //! Turns what a search found into a report. Each input is run again here, in a fresh process.
 
 mod assumptions;
+mod confirm;
 pub mod findings;
+mod leaks;
 pub mod report;
 mod select;
 pub(super) mod shrink;

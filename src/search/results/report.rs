@@ -4,7 +4,7 @@ use anyhow::Result;
 use indexmap::IndexMap;
 
 use super::test_cases::{Candidate, make_tests};
-use super::{assumptions, findings, select, uncovered};
+use super::{assumptions, findings, leaks, select, uncovered};
 use crate::exec::target::Target;
 use crate::exec::{explain, fault};
 use crate::model::report::{Coverage, Estimate, FunctionReport, Stop};
@@ -56,14 +56,20 @@ pub(in crate::search) fn of_search(
     report.assumptions = Some(assumptions::list(target));
     report.timing.search_seconds = *seconds;
     set_coverage(&mut report, target, |branch| corpus.features.covers(branch));
-    report.estimate = Estimate::new(corpus.known.seen_once, corpus.uniform_runs)
-        .filter(|_| *stop != Stop::Complete && report.path_count > 0);
+    report.estimate = Estimate::new(corpus.known.seen_once, corpus.uniform_runs).filter(|_| {
+        *stop != Stop::Complete && report.path_count > 0 && target.plan.calls.is_none()
+    });
     let candidate =
         |path: usize| Candidate { input: &corpus.paths[path].input, shrink: path >= corpus.stored };
-    let candidates: Vec<_> = select::by_priority(corpus).into_iter().map(candidate).collect();
-    let (tests, unrepeatable) = make_tests(target, &candidates, jobs)?;
+    let (by_priority, needed) = select::by_priority(corpus);
+    let candidates: Vec<_> = by_priority.iter().copied().map(candidate).collect();
+    let most = target.settings.most_tests(needed);
+    let (tests, unrepeatable) = make_tests(target, &candidates, most, jobs)?;
     report.tests = tests;
-    report.findings = findings::reproduce_all(target, &corpus.faults);
+    let kept = by_priority.iter().map(|&path| &corpus.paths[path].input);
+    let mut faults = corpus.faults.clone();
+    faults.extend(leaks::find(target, &kept.chain(&corpus.seeds).collect::<Vec<_>>()));
+    report.findings = findings::reproduce_all(target, &faults);
     report.uncovered = uncovered::list(target, corpus)?;
     add_notes(corpus, unrepeatable, &mut report);
     Ok(report)

@@ -18,8 +18,9 @@ enum Feature {
 }
 
 /// The corpus's paths, most wanted first: those that cover every branch, the longest, those that
-/// give each loop no turn, one and many, those of an earlier report, and then the shortest.
-pub fn by_priority(corpus: &Corpus<'_>) -> Vec<usize> {
+/// give each loop no turn, one and many, those of an earlier report, and then the shortest. Also
+/// returns how many are of the first sort.
+pub fn by_priority(corpus: &Corpus<'_>) -> (Vec<usize>, usize) {
     let mut profile = Profile::new(corpus.problem);
     let mut describe = |path: usize| {
         let profile = profile.of(&corpus.paths[path].steps);
@@ -40,6 +41,7 @@ pub fn by_priority(corpus: &Corpus<'_>) -> Vec<usize> {
         (path < corpus.stored, length(path) < LONG_PATH, gain, Reverse((length(path), path)))
     };
     cover.complete(|feature| matches!(feature, Feature::Branch(_)), rank);
+    let needed = cover.chosen.len();
     let longest = candidates.iter().position(|&(path, _)| length(path) == corpus.features.longest);
     longest.into_iter().for_each(|candidate| cover.choose(candidate));
     cover.complete(|feature| matches!(feature, Feature::Turns(..)), rank);
@@ -47,12 +49,8 @@ pub fn by_priority(corpus: &Corpus<'_>) -> Vec<usize> {
     let mut rest: Vec<usize> = (0..corpus.paths.len()).collect();
     rest.sort_by_key(|&path| (path >= corpus.stored, length(path)));
     let mut seen = vec![false; corpus.paths.len()];
-    cover
-        .chosen
-        .into_iter()
-        .chain(rest)
-        .filter(|&path| !std::mem::replace(&mut seen[path], true))
-        .collect()
+    let all = cover.chosen.into_iter().chain(rest);
+    (all.filter(|&path| !std::mem::replace(&mut seen[path], true)).collect(), needed)
 }
 
 /// A greedy choice of paths that have every feature between them.

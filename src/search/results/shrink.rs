@@ -5,7 +5,7 @@ use kpath_runtime::trace::Watch;
 
 use crate::exec::job_state::interrupted;
 use crate::input::plan::Plan;
-use crate::input::shrink::shrink;
+use crate::input::shrink::{copied_slots, shrink};
 use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
 use crate::search::executor::Executor;
@@ -24,8 +24,9 @@ pub fn shrink_while<E: Executor>(
     let mut left = if interrupted() { work / INTERRUPTED_FRACTION } else { work };
     shrink(plan, input, &mut |trial| {
         let outcome = executor.run(trial, Watch::None);
-        left =
-            left.checked_sub(executor.work(&outcome) + cost::shrink_attempt(plan.slots.len()))?;
+        left = left.checked_sub(
+            executor.work(&outcome) + cost::shrink_attempt(copied_slots(plan, trial)),
+        )?;
         Some(same(executor, outcome))
     })
 }

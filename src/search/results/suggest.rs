@@ -1,26 +1,34 @@
-//! A `--require` that would rule out the input of a finding.
+//! A `--require` that states the cause of a finding, and so rules out more than its one input.
+
+use std::ops::RangeInclusive;
 
 use kpath_runtime::outcome::Access;
 
 use crate::contract::expr::{Builtin, Expr};
 use crate::contract::place::{atoms, plus};
 use crate::contract::polynomial::simplified;
-use crate::exec::fault::{FaultKey, MOST_MISSING_BYTES};
+use crate::exec::fault::{self, FaultKey, MOST_MISSING_BYTES};
 use crate::exec::machine::Machine;
 use crate::input::domain::Number;
+use crate::input::mutate::Mutator;
 use crate::input::plan::{ObjectInfo, Role};
+use crate::input::random;
 use crate::input::walk::{Input, Keep};
 use crate::model::report::FindingKind;
+use crate::search::problem::dictionary;
 
 /// The numbers that are tried as the cause, and the runs for that: enough to halve the range of a few dozen.
 const MOST_SLOTS: usize = 48;
 const MOST_RUNS: u32 = 2_000;
+/// The inputs near that of the finding on which a clause is tried.
+const CURE_RUNS: u32 = 500;
 /// Each run is long where kpath gave up on the first.
 const MOST_LONG_RUNS: u32 = 40;
 
 struct Adviser<'m, 'a> {
     machine: &'m mut Machine<'a>,
     input: &'m Input,
+    key: FaultKey,
     runs_left: u32,
 }
 
@@ -55,6 +63,7 @@ pub fn suggest(
     let mut adviser = Adviser {
         machine,
         input,
+        key,
         runs_left: if key.suspected { MOST_LONG_RUNS } else { MOST_RUNS },
     };
     let about_array =
@@ -114,10 +123,14 @@ impl Adviser<'_, '_> {
         if self.machine.target.plan.slots[slot].role == Role::Presence {
             return (value == 0 && self.passes(slot, 1)).then(|| format!("{name} != \\null"));
         }
-        Some(match [-1, 1].map(|step| self.passes(slot, value + step)) {
-            [true, true] => format!("{name} != {value}"),
-            [true, false] => format!("{name} < {value}"),
-            [false, true] => format!("{name} > {value}"),
+        let (clause, allowed) = match [-1, 1].map(|step| self.passes(slot, value + step)) {
+            // Zero is the cause of a division by zero. Any other single value only happens to be one.
+            [true, true] => {
+                let is_divisor = value == 0 && self.key.kind == FindingKind::DivisionByZero;
+                return is_divisor.then(|| format!("{name} != 0"));
+            }
+            [true, false] => (format!("{name} < {value}"), i128::MIN..=value - 1),
+            [false, true] => (format!("{name} > {value}"), value + 1..=i128::MAX),
             [false, false] => {
                 let (mut good, mut bad) =
                     ([0, 1].into_iter().find(|&good| self.passes(slot, good))?, value);
@@ -125,7 +138,32 @@ impl Adviser<'_, '_> {
                     let middle = good + (bad - good) / 2;
                     *(if self.passes(slot, middle) { &mut good } else { &mut bad }) = middle;
                 }
-                format!("{name} {} {good}", if good < value { "<=" } else { ">=" })
+                match good < value {
+                    true => (format!("{name} <= {good}"), i128::MIN..=good),
+                    false => (format!("{name} >= {good}"), good..=i128::MAX),
+                }
+            }
+        };
+        self.is_cure(slot, allowed).then_some(clause)
+    }
+
+    /// Whether no input of a trial has the fault while a slot keeps to a range.
+    fn is_cure(&mut self, slot: usize, allowed: RangeInclusive<i128>) -> bool {
+        let (plan, dictionary) = (&self.machine.target.plan, dictionary(self.machine.target));
+        let (mut trial, mut random) = (self.input.clone(), random::stream(0, 0));
+        let domain = &plan.slots[slot].domain;
+        (0..self.runs_left.min(CURE_RUNS)).all(|_| {
+            trial.copy_live_from(self.input);
+            Mutator { plan, dictionary: &dictionary, random: &mut random }
+                .havoc(&mut trial, self.input);
+            let value =
+                domain.decode(trial.values[slot]).whole().clamp(*allowed.start(), *allowed.end());
+            trial.values[slot] = domain.nearest(Number::Whole(value));
+            let is_allowed = trial.choose(plan, &mut Keep)
+                && allowed.contains(&domain.decode(trial.values[slot]).whole());
+            !is_allowed || {
+                let outcome = self.machine.run(&trial);
+                fault::key_of(self.machine, outcome) != Some(self.key)
             }
         })
     }

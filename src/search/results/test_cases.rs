@@ -17,6 +17,8 @@ const ALL_SHRINK_WORK: Work = 800 * MILLISECOND;
 /// The bounds on one test's part of that: a share of the default 100 tests, and enough for a short array.
 const MOST_SHRINK_WORK: Work = ALL_SHRINK_WORK / 100;
 const LEAST_SHRINK_WORK: Work = MILLISECOND / 5;
+/// A sequence has more to shrink, and each of its runs is longer.
+const SEQUENCE_FACTOR: u64 = 2;
 /// With more tests than this, it pays to fork a process for each core.
 const MANY_TESTS: usize = 400;
 /// Where few results repeat, trying every path would take long. So only twice the wanted number of
@@ -30,15 +32,17 @@ pub struct Candidate<'a> {
     pub shrink: bool,
 }
 
-/// Tests for the first candidates that make one, up to `--max-tests`, from the shortest path to the
+/// Tests for the first candidates that make one, up to `most`, from the shortest path to the
 /// longest. Also returns how many candidates did not repeat.
 pub fn make_tests(
     target: &Target<'_>,
     candidates: &[Candidate<'_>],
+    most: usize,
     jobs: usize,
 ) -> Result<(Vec<Test>, usize)> {
-    let wanted = target.settings.max_tests.unwrap_or(usize::MAX).min(candidates.len());
+    let wanted = most.min(candidates.len());
     let work = (ALL_SHRINK_WORK / wanted.max(1) as u64).clamp(LEAST_SHRINK_WORK, MOST_SHRINK_WORK);
+    let work = if target.plan.calls.is_some() { SEQUENCE_FACTOR * work } else { work };
     let (mut tests, mut tried) = (Vec::new(), 0);
     while tests.len() < wanted && tried < candidates.len().min(2 * wanted + SPARE_CANDIDATES) {
         let round = &candidates[tried..candidates.len().min(tried + wanted - tests.len())];

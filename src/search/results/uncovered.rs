@@ -28,22 +28,6 @@ const MOST_THOROUGH: usize = 500;
 /// Two addresses that are nearer than this, which is an arena cell, may be of one object.
 const NEAR_ADDRESS: u128 = 1 << 16;
 
-/// One with no nearest miss.
-pub fn entry(target: &Target<'_>, step: Step) -> Uncovered {
-    let symbol = &target.alphabet[step];
-    let routine = &target.build.program.routines[target.reach.routines[symbol.routine]].routine;
-    let condition = &routine.conditions[symbol.condition];
-    Uncovered {
-        step,
-        file: routine.file.clone(),
-        line: condition.line,
-        condition: condition.text.clone(),
-        direction: symbol.direction,
-        faults: false,
-        nearest: None,
-    }
-}
-
 pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncovered>> {
     let steps = (0..).map(Step).zip(target.branches.iter().copied());
     let untaken: Vec<_> = steps.filter(|&(_, branch)| !corpus.features.covers(branch)).collect();
@@ -73,10 +57,11 @@ pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncov
             missed.collect::<Vec<_>>()
         })?;
     }
+    let routines = target.routines();
     let describe = |((step, branch), nearest)| Uncovered {
         faults: corpus.features.is_taken_unfinished(branch),
         nearest,
-        ..entry(target, step)
+        ..Uncovered::new(step, &target.alphabet, &routines)
     };
     Ok(untaken.into_iter().zip(misses).map(describe).collect())
 }

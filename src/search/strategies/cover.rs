@@ -37,8 +37,11 @@ impl Strategy for Cover {
         let task = |&branch: &usize| {
             self.next_branch = branch + 1;
             let reaching = &corpus.reaching[&corpus.problem.branches[branch].first];
-            let seed = match corpus.nearest.get(&(branch as u16)) {
-                Some(nearest) if random.random_ratio(1, FROM_NEAREST_MISS) => &nearest.input,
+            let mut siblings = corpus.problem.branches[branch].siblings();
+            let favourite = siblings.find_map(|sibling| corpus.favourites.of(sibling));
+            let seed = match (corpus.nearest.get(&(branch as u16)), favourite) {
+                (Some(nearest), _) if random.random_ratio(1, FROM_NEAREST_MISS) => &nearest.input,
+                (_, Some(path)) if random.random_ratio(2, 3) => &corpus.paths[path].input,
                 _ => &corpus.seeds[reaching[random.random_range(0..reaching.len())]],
             };
             Task::Steer { seed: seed.clone(), branch: branch as u16, position: None }

@@ -58,8 +58,11 @@ impl Havoc {
     }
 }
 
-/// Picks any path's input (1/8), a recent seed (2/8), one that reaches a random condition (3/8), or any (2/8).
-fn some_seed<'c>(corpus: &'c Corpus<'_>, random: &mut Random) -> &'c Packed {
+/// Where there are favourites, mostly picks one of those. Otherwise any path's input (1/8), a recent seed (2/8), one that reaches a random condition (3/8), or any (2/8).
+pub(super) fn some_seed<'c>(corpus: &'c Corpus<'_>, random: &mut Random) -> &'c Packed {
+    if let Some(path) = corpus.favourites.choose(random).filter(|_| random.random_ratio(3, 4)) {
+        return &corpus.paths[path].input;
+    }
     let count = corpus.seeds.len();
     match (random.random_range(0..8), corpus.paths.choose(random)) {
         (0, Some(path)) => &path.input,

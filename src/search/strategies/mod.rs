@@ -10,6 +10,7 @@ mod enumerate;
 mod havoc;
 mod neighbours;
 mod open;
+mod sequences;
 mod steer;
 mod stored;
 mod uniform;
@@ -20,6 +21,7 @@ use self::enumerate::Enumerate;
 use self::havoc::Havoc;
 use self::neighbours::Neighbours;
 use self::open::OpenDirections;
+use self::sequences::Sequences;
 use self::stored::Stored;
 use self::uniform::Uniform;
 use super::batch::{Packed, Task};
@@ -47,6 +49,7 @@ pub fn chosen(
             Box::new(OpenDirections::new(corpus)),
             Box::new(Neighbours::default()),
             Box::new(Havoc),
+            Box::new(Sequences),
             Box::new(Uniform),
         ],
     }
@@ -61,6 +64,7 @@ pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, task: Task) {
         Task::Enumerate(numbers) => Enumerate::perform(runner, numbers),
         Task::Neighbours(seed) => Neighbours::perform(runner, &seed),
         Task::Havoc { seed, donor } => Havoc::perform(runner, &seed, &donor),
+        Task::Rearrange { seed, donor } => Sequences::perform(runner, &seed, &donor),
         Task::Steer { seed, branch, position } => steer::perform(runner, &seed, branch, position),
         Task::Lengthen { seed, branch } => steer::lengthen(runner, &seed, branch),
     }

@@ -147,7 +147,10 @@ impl<E: Executor> Steering<'_, '_, E> {
         let Some(seen) = self.steer_numerals((left, right))? else { return Ok(()) };
         let live: Vec<usize> = match only_lengths {
             true => self.runner.plan.raised_lengths.iter().map(|length| length.slot).collect(),
-            false => self.runner.base.live_slots().collect(),
+            false => {
+                let is_value = |&slot: &usize| self.runner.plan.slots[slot].role != Role::Call;
+                self.runner.base.live_slots().filter(is_value).collect()
+            }
         };
         self.runner.charge(cost::scan_numbers(live.len()));
         let mut slots = self.some_of(&live, MOVED_SLOTS);

@@ -28,7 +28,7 @@ use crate::input::plan::Plan;
 use crate::input::walk::Input;
 use crate::model::study::{ComparedPath, SetAside, Side, SuiteComparison};
 use crate::model::value::Values;
-use crate::search::function::Options;
+use crate::search::function::{DEFAULT_BUDGET, Options};
 use crate::search::path_set::{Hash, hash};
 use crate::search::results::test_cases::{Candidate, make_tests};
 use crate::search::survey::Survey;
@@ -67,7 +67,7 @@ pub fn compare(
     comparison.notes.extend(target.plan.warnings.iter().cloned());
     let mut suite_paths = run_suite(function, suite, &mut comparison)?;
     let forecast = || forecast::longest_path(&target);
-    let options = Options { jobs, stored: &[], shard: None, forecast: &forecast, hashes: false };
+    let options = Options { forecast: &forecast, ..Options::plain(jobs, DEFAULT_BUDGET) };
     let survey = Survey::new(&target, &options).with_context(|| function.name.to_owned())?;
     for (hash, path) in &mut suite_paths {
         path.side = if survey.has_path(*hash) { Side::Both } else { Side::OnlyTheirs };
@@ -79,7 +79,7 @@ pub fn compare(
         .filter(|(hash, _)| !suite_paths.contains_key(hash))
         .map(|(_, input)| Candidate { input, shrink: true })
         .collect();
-    let (tests, _) = make_tests(&target, &candidates, jobs)?;
+    let (tests, _) = make_tests(&target, &candidates, target.settings.most_tests(0), jobs)?;
     if (tests.len() as u64) < comparison.only_ours {
         comparison.notes.push(format!(
             "{} of the {} paths that only we have are listed; --max-tests raises that",

@@ -73,6 +73,21 @@ void *kpath_with_tail(kpath_pointer record, size_t size, size_t offset, kpath_po
     return object;
 }
 
+void *kpath_numbered(const char *text, size_t len, int number)
+{
+    char digits[16];
+    size_t size = (size_t)snprintf(digits, sizeof digits, "%d", number) + 1;
+    char *numbered = kpath_new(NULL, len + size, 1);
+    kpath_copy(numbered, text, len);
+    kpath_copy(numbered + len, digits, size);
+    return numbered;
+}
+
+void kpath_free(void *memory)
+{
+    free(memory);
+}
+
 /* The descriptor of every stream among the inputs. Those that the code opens have the next ones. */
 #define INPUT_DESCRIPTOR 3
 /* Like a file system, a stream refuses an offset past this. */

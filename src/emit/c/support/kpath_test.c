@@ -37,7 +37,19 @@ pid_t __fork(void);
 /* The code under test may leak, hand memory back, or ask for more than there is. */
 const char *__asan_default_options(void)
 {
-    return "detect_leaks=0:allocator_may_return_null=1";
+    return &kpath_seeks_leaks ? "detect_leaks=1:leak_check_at_exit=0:allocator_may_return_null=1"
+                              : "detect_leaks=0:allocator_may_return_null=1";
+}
+
+__attribute__((weak)) int __lsan_do_recoverable_leak_check(void);
+
+/* A pointer that a call has left on the stack would keep its memory from counting as lost. */
+__attribute__((noinline, no_sanitize_address)) static void clear_stack(void)
+{
+    volatile char stale[64 << 10];
+    size_t i;
+    for (i = 0; i < sizeof stale; i++)
+        stale[i] = 0;
 }
 
 __attribute__((format(printf, 1, 2))) static void note(const char *format, ...)
@@ -168,6 +180,10 @@ static int passes(void (*body)(void), cookie_write_function_t *errors, void (*pr
         tzset();
         kpath_set_stdin("", 0);
         body();
+        if (&kpath_seeks_leaks && __lsan_do_recoverable_leak_check) {
+            clear_stack();
+            outcome->failed |= __lsan_do_recoverable_leak_check() != 0;
+        }
         kpath_finish();
     }
     if (!outcome->finished) {
@@ -256,6 +272,13 @@ void kpath_check(const char *file, int line, const char *what, int holds, const 
         return;
     note_failure(file, line, what, -1);
     note("%s" ACTUAL "%s\n", expected, actual);
+}
+
+void kpath_require(const char *file, int line, const char *what, int holds)
+{
+    kpath_check(file, line, what, holds, "true", "false");
+    if (!holds)
+        kpath_finish();
 }
 
 static void note_int(kpath_int number)

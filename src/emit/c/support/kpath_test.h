@@ -113,7 +113,8 @@ struct kpath_test {
 
 /* Prints TAP. Returns 0 if all tests pass. */
 int kpath_run(const struct kpath_test *, kpath_size);
-/* Returns 1 if the function fails. */
+/* Returns 1 if the function fails. In a program that defines kpath_seeks_leaks, a leak is a failure. */
+extern const int kpath_seeks_leaks __attribute__((__weak__));
 int kpath_reproduce(void (*)(void));
 /* Returns NULL if the function passes; if not, why, with what it wrote to stderr. */
 const char *kpath_run_for_cmocka(void (*)(void));
@@ -151,6 +152,13 @@ void *kpath_stream(const char *, kpath_size);
 /* Opens the file behind a stream anew, with a mode and, if the third is not 0, with a descriptor. */
 void *kpath_open(void *, const char *, int, int);
 void kpath_set_stdin(const char *, kpath_size);
+/* A new string: the text, and then the number. */
+#define KPATH_NUMBERED(text, number) kpath_numbered(text, sizeof(text) - 1, number)
+void *kpath_numbered(const char *, kpath_size, int);
+/* The C library's, but an allocation can be made to fail. */
+void *kpath_malloc(kpath_size);
+void *kpath_realloc(void *, kpath_size);
+void kpath_free(void *);
 /* Makes the n-th allocation from now fail; with 0, none. */
 void kpath_fail_allocation(kpath_size);
 
@@ -192,6 +200,8 @@ void kpath_exit(int) __attribute__((__noreturn__));
 /* Checks. A test goes on after one that fails. */
 
 #define KPATH_HERE(text) __BASE_FILE__, __LINE__, text
+/* Unlike a check, it ends the test. */
+#define KPATH_REQUIRE(condition) kpath_require(KPATH_HERE(#condition), !!(condition))
 #define KPATH_CHECK_INT(actual, expected) \
     kpath_check_int(KPATH_HERE(#actual), -1, actual, expected)
 /* NaN equals NaN, and the last few bits may differ. */
@@ -245,6 +255,7 @@ void kpath_exit(int) __attribute__((__noreturn__));
                                         ((void)call, 1), call), \
                 "not 0", "0")
 
+void kpath_require(const char *, int, const char *, int);
 void kpath_check(const char *, int, const char *, int, const char *, const char *);
 void kpath_check_int(const char *, int, const char *, long, kpath_int, kpath_int);
 void kpath_check_float(const char *, int, const char *, long, long double, long double, kpath_size);

@@ -10,9 +10,13 @@ build/findings/%: SANITIZE = -g -O0 -fsanitize=address,undefined -fno-sanitize-r
 .PHONY: check findings clean always
 .DELETE_ON_ERROR:
 
-# Joins the programs' TAP under one plan.
+# Joins the programs' TAP under one plan. Private tests that no longer compile fail, and hold up no others.
+BUILD_PRIVATE = $(MAKE) -s -k $(PRIVATE_TESTS) > /dev/null 2>&1 || true
 check: $(TESTS)
-	@for program in $(TESTS); do $$program || echo "# $$program failed"; done | awk ' \
+	+@$(if $(PRIVATE_TESTS),$(BUILD_PRIVATE))
+	+@{ for program in $(TESTS); do $$program || echo "# $$program failed"; done; \
+	    for program in $(PRIVATE_TESTS); do \
+	        $(MAKE) -s $$program >&2 && $$program || echo "# $$program failed"; done; } | awk ' \
 	    /^1\.\./ { planned += substr($$0, 4); next } \
 	    /^(not )?ok / { sub(/[0-9]+/, ++ran) } \
 	    /^not ok |^# build\/.* failed$$/ { failed = 1 } \
@@ -29,9 +33,9 @@ findings: $(FINDINGS)
 clean:
 	rm -rf build
 
-$(TESTS) $(CMOCKA_TESTS): %: %.o $(addprefix build/,$(SUPPORT))
+$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS): %: %.o $(addprefix build/,$(SUPPORT))
 $(FINDINGS): %: %.o $(addprefix build/findings/,$(SUPPORT))
-$(TESTS) $(CMOCKA_TESTS) $(FINDINGS):
+$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(FINDINGS):
 	@$(CC) $(OPTIONS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(LINK_$(@F)) $(LIBRARIES) $(LDLIBS) -lm
 
 # An object is out of date when its command or its preprocessed text has changed. Unlike a list of
@@ -48,7 +52,7 @@ define OBJECT
 @$(COMPILE) -c -o $@ $<
 endef
 
-OBJECTS := $(addsuffix .o,$(TESTS) $(CMOCKA_TESTS) $(FINDINGS)) \
+OBJECTS := $(addsuffix .o,$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(FINDINGS)) \
     $(foreach object,$(SUPPORT) $(LINKED),build/$(object) build/findings/$(object))
 # A folder that is built only once needs no fingerprints.
 ifdef KPATH_FRESH

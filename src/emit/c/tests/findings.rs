@@ -26,6 +26,7 @@ fn add(p: &mut Project, kind: FindingKind, inputs: Json) {
         message: "it */ fails".into(),
         sequence: Sequence { inputs: from_value(inputs).unwrap(), ..Sequence::default() },
         path: Default::default(),
+        confirmed: false,
         guessed: true,
         suggestion: Some("n < 2".into()),
     });

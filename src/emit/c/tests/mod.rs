@@ -16,7 +16,8 @@ use tempfile::TempDir;
 use crate::emit::folder::{self, Files};
 use crate::model::ctype::{CType, Field, Kind, TypeId, Variable};
 use crate::model::places;
-use crate::model::report::{FunctionReport, Report, Sequence, Signature, Stop, Test};
+use crate::model::report::{FunctionReport, Report, Stop, Test};
+use crate::model::sequence::{Sequence, Signature};
 use crate::model::source::{Source, Stub, StubRole};
 
 const STRICT: &str = "-Wall -Wextra -Werror";
@@ -128,7 +129,15 @@ impl Project {
         let ty = self.define("", 0, Kind::Function { returns, params, variadic: false });
         let (name, symbol) = (name.to_owned(), name.to_owned());
         let stubs = &mut self.source().stubs;
-        stubs.push(Stub { name, symbol, role, ty, stores: Vec::new(), never_returns: false });
+        stubs.push(Stub {
+            name,
+            symbol,
+            role,
+            ty,
+            stores: Vec::new(),
+            never_returns: false,
+            allocator: None,
+        });
         stubs.last_mut().unwrap()
     }
 
@@ -138,7 +147,7 @@ impl Project {
             name: name.into(),
             stop: Stop::Saturated,
             source: self.report.sources.len() - 1,
-            signature: Some(Signature { returns, params, globals: Vec::new() }),
+            signature: Some(Signature { returns, params, globals: Vec::new(), variadic: false }),
             ..FunctionReport::default()
         });
         self.latest()

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::*;
-use crate::model::report::{Call, Finding, FindingKind};
+use crate::model::report::{Finding, FindingKind};
+use crate::model::sequence::Call;
 
 /// `keep` holds on to its pointers. The parameters of `digits` have the names of an earlier function,
 /// of an earlier call's argument, and of a global that an earlier call is given.
@@ -36,10 +37,12 @@ fn store() -> Project {
 }
 
 fn keep(p: &mut Project, pointee: Json) -> Call {
-    let (params, globals) = (p.variables("p: int *"), p.variables("offset: int"));
+    let params = p.variables("p: int *");
     Call {
         function: "keep".into(),
-        signature: Signature { returns: p.ty("int"), params, globals },
+        signature: Signature { returns: p.ty("int"), params, globals: Vec::new(), variadic: false },
+        result: None,
+        repeat: None,
         inputs: from_value(json!({"p": pointee})).unwrap(),
     }
 }
@@ -48,9 +51,21 @@ fn keep(p: &mut Project, pointee: Json) -> Call {
 fn earlier_calls_come_in_order_after_the_shared_inputs_and_their_arguments_stay_alive() {
     let mut p = store();
     let calls = [json!([1]), json!([2]), json!({"$at": "spare + 1"})].map(|to| keep(&mut p, to));
-    let signature = Signature { returns: p.ty("void"), params: Vec::new(), globals: Vec::new() };
-    let drop = Call { function: "drop".into(), signature, inputs: Default::default() };
+    let signature = Signature {
+        returns: p.ty("void"),
+        params: Vec::new(),
+        globals: Vec::new(),
+        variadic: false,
+    };
+    let drop = Call {
+        function: "drop".into(),
+        signature,
+        inputs: Default::default(),
+        result: None,
+        repeat: None,
+    };
     p.function("int", "digits", "keep: int; p_1: int; spare: int");
+    p.globals("offset: int");
     // The digits are 1 + 2 + 4, then 1 + 1 + 0, 2 + 1 + 2 and 9 + 1 - 7.
     let inputs = json!({"keep": 1, "p_1": 2, "spare": 4, "offset": 1, "sensor()": [0, 2, -7]});
     p.test(inputs, json!({"return": 7253})).sequence.before = calls.to_vec();
@@ -81,6 +96,7 @@ fn a_reproducer_makes_the_earlier_calls_that_its_fault_needs() {
         sequence: Sequence { before, inputs, ..Sequence::default() },
         path: Default::default(),
         guessed: false,
+        confirmed: false,
         suggestion: None,
     });
     p.export();

@@ -64,10 +64,11 @@ impl<'a> Transfer<'a> {
         if old.types != self.new.sources[index].types {
             let import = self.imports.entry(function.source).or_default();
             let mut import = |id| import.add(id, &old.types, &mut source.types);
-            if let Some(signature) = &mut function.signature {
-                signature.returns = import(signature.returns);
-                let variables = signature.params.iter_mut().chain(&mut signature.globals);
-                variables.for_each(|variable| variable.ty = import(variable.ty));
+            let tests = function.tests.iter_mut().map(|test| &mut test.sequence);
+            let sequences = tests.chain(function.findings.iter_mut().map(|it| &mut it.sequence));
+            let calls = sequences.flat_map(|it| it.before.iter_mut().chain(&mut it.after));
+            for signature in calls.map(|call| &mut call.signature).chain(&mut function.signature) {
+                signature.type_ids().for_each(|id| *id = import(*id));
             }
             for stub in old.stubs.iter().filter(|stub| stub.role == StubRole::Callback) {
                 if source.stubs.iter().all(|known| known.name != stub.name) {

@@ -1,0 +1,226 @@
+//! A function that kpath can call, with what is known of its parameters.
+
+use super::build::Build;
+use crate::api::{Handle, Operation, Passing};
+use crate::contract::evidence::Evidence;
+use crate::contract::expr::{Clause, Expr, Macros, Rejected};
+use crate::contract::facts::check_names;
+use crate::contract::place::rewrite;
+use crate::contract::revisions::Revisions;
+use crate::contract::subject::Subject;
+use crate::contract::tree::{children, mentions};
+use crate::contract::usage::{Holder, Origin};
+use crate::contract::{parse_annotation, parse_clauses};
+use crate::frontend::unit::Function;
+use crate::input::specification::{Failure, Made, Sizing, Specification};
+use crate::instrument::program::Reach;
+use crate::model::ctype::{Kind, TypeId};
+use crate::model::settings::Settings;
+use crate::model::source::Stub;
+
+pub struct Callee<'a> {
+    pub build: &'a Build<'a>,
+    pub function: &'a Function,
+    pub reach: &'a Reach,
+    pub evidence: Evidence,
+    pub clauses: Vec<Clause>,
+    /// Those that cannot be parsed.
+    pub rejected: Vec<Rejected>,
+    made: Vec<Made>,
+    links: Vec<TypeId>,
+}
+
+impl<'a> Callee<'a> {
+    /// All that a call of a function comes to, if it can be made.
+    pub fn reach_of(build: &'a Build<'a>, name: &str) -> Result<&'a Reach, Failure> {
+        let (project, program) = (&build.sources.project, &build.program);
+        let function = build.unit().callable(name);
+        if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
+            return Err(Failure::Unsupported(format!("it {}", refusal.reason)));
+        }
+        let (Some(_), Some(reach)) = (function, program.reach.get(name)) else {
+            return Err(Failure::Unsupported("the compiler emits no code for it".to_owned()));
+        };
+        let is_missing = |symbol: &&String| build.sources.libraries.address(symbol).is_none();
+        if let Some(missing) = reach.externals.iter().find(is_missing) {
+            return Err(Failure::Unsupported(format!(
+                "it needs `{missing}`, for which kpath can make no stub; give it with --link"
+            )));
+        }
+        for &routine in &reach.routines {
+            let (unit, position) = program.routines[routine].origin;
+            if let Function { name, refusal: Some(refusal), .. } =
+                &project.units[unit].functions[position]
+            {
+                return Err(Failure::Unsupported(format!(
+                    "it calls `{name}`, which {}",
+                    refusal.reason
+                )));
+            }
+        }
+        Ok(reach)
+    }
+
+    /// With an `operation`, the library makes the objects for its handles. `required` are further clauses.
+    pub fn new(
+        build: &'a Build<'a>,
+        function: &'a Function,
+        operation: Option<&Operation>,
+        required: &[String],
+    ) -> Result<Self, Failure> {
+        let (project, program) = (&build.sources.project, &build.program);
+        let reach = Callee::reach_of(build, &function.name)?;
+        let usage_of = |&routine: &usize| {
+            let (unit, position) = program.routines[routine].origin;
+            &project.units[unit].functions[position].usage
+        };
+        let others: Vec<_> = reach.routines[1..].iter().map(usage_of).collect();
+        let home = program.routines[reach.routines[0]].origin.0;
+        let lookup = |callee: &str| Some(&project.callee(home, callee)?.usage);
+        let mut evidence = Evidence::gather(&function.usage, &others, &lookup);
+        let (clauses, rejected) = clauses_of(function, &project.units[home].macros, required);
+        let made = operation.map_or(Vec::new(), |operation| made(build, operation, &evidence));
+        let unit = build.unit();
+        // What is kept in the state is read by other functions, which show what it must be like.
+        let is_kept = |(origin, _): &(Origin, String)| matches!(origin.holder, Holder::Param(at) if made.iter().all(|it| it.param != at));
+        if !made.is_empty() && function.usage.stored.iter().any(is_kept) {
+            let neighbours = project.units[home].functions.iter().map(|it| &it.usage);
+            let all = Vec::from_iter(others.into_iter().chain(neighbours));
+            evidence = Evidence::gather(&function.usage, &all, &lookup);
+        }
+        let is_link = |&id: &TypeId| {
+            matches!(unit.source.types[id].kind, Kind::Record { .. })
+                && build.api().is_link(unit, id)
+        };
+        let types = (0..unit.source.types.0.len() as u32).map(TypeId).filter(|_| !made.is_empty());
+        let links = types.filter(is_link).collect();
+        Ok(Callee { build, function, reach, evidence, clauses, rejected, made, links })
+    }
+
+    /// One that builds state for another. It meets its own clauses, and those of `required` that fit it.
+    pub fn helper(
+        build: &'a Build<'a>,
+        operation: &'a Operation,
+        required: &[String],
+    ) -> Result<Self, Failure> {
+        let (unit, function) = (build.unit(), &operation.function);
+        let subject = Subject { types: &unit.source.types, params: &function.params, globals: &[] };
+        let fits = |text: &&String| {
+            let mut clauses = parse_clauses(text, &unit.macros).into_iter();
+            clauses.all(|it| it.is_ok_and(|clause| check_names(&clause.expr, subject, &[]).is_ok()))
+        };
+        let mut required: Vec<String> = required.iter().filter(fits).cloned().collect();
+        let own = build.sources.project.corrections.get(&function.name).into_iter();
+        for clause in own.flat_map(|correction| &correction.require) {
+            required.extend(Some(clause.clone()).filter(|clause| !required.contains(clause)));
+        }
+        Callee::new(build, function, Some(operation), &required)
+    }
+
+    /// Whether a contract says what lies behind a handle, or in a private global. The user has then
+    /// described the state, and calls could not be held to that.
+    pub fn has_stated_state(build: &Build<'_>, operation: &Operation, required: &[String]) -> bool {
+        fn follows(expr: &Expr, name: &str) -> bool {
+            matches!(expr, Expr::Index(base, _) if mentions(base, name))
+                || children(expr).any(|child| follows(child, name))
+        }
+        let (unit, function) = (build.unit(), &operation.function);
+        let own = build.sources.project.corrections.get(&function.name);
+        let required = [required, own.map_or(&[][..], |correction| &correction.require)].concat();
+        let is_param = |name: &String| function.params.iter().any(|it| it.variable.name == *name);
+        clauses_of(function, &unit.macros, &required).0.iter().any(|Clause { expr, .. }| {
+            let mut globals =
+                unit.globals.iter().filter(|it| !it.constant).map(|it| &it.variable.name);
+            operation
+                .handles
+                .iter()
+                .any(|it| follows(expr, &function.params[it.param].variable.name))
+                || globals.any(|name| !is_param(name) && mentions(expr, name))
+        })
+    }
+
+    /// The specification of its parameters alone.
+    pub fn specification<'s>(
+        &'s self,
+        callbacks: &'s [Stub],
+        settings: &'s Settings,
+        sizing: Sizing,
+        revisions: &'s Revisions,
+    ) -> Specification<'s> {
+        let source = &self.build.sources.project.units[self.build.unit].source;
+        Specification {
+            subject: Subject { types: &source.types, params: &self.function.params, globals: &[] },
+            clauses: &self.clauses,
+            made: &self.made,
+            links: &self.links,
+            evidence: &self.evidence,
+            settings,
+            callbacks,
+            undefined: &source.undefined_data,
+            queues: Vec::new(),
+            reads_stdin: false,
+            allocates: false,
+            sizing,
+            revisions,
+        }
+    }
+}
+
+/// The caller sets only those members of a struct that the call comes to use.
+fn made(build: &Build<'_>, operation: &Operation, evidence: &Evidence) -> Vec<Made> {
+    let is_used = |name: &&String| evidence.members.contains(*name);
+    let of_handle = |handle: &Handle| {
+        let members = &build.api().types[handle.types.trailing_zeros() as usize].members;
+        let is_direct = matches!(handle.passing, Passing::Pointer | Passing::Storage)
+            && !handle.is_const
+            && !handle.is_destroyed;
+        let hooks = members.hooks.iter().filter(|_| handle.is_new());
+        let buffers = members
+            .buffers
+            .iter()
+            .filter(|it| is_direct && !handle.is_new() && is_used(&&it.pointer));
+        Made {
+            param: handle.param,
+            is_new: handle.is_new(),
+            buffers: buffers.cloned().collect(),
+            members: hooks
+                .chain(&members.settings)
+                .filter(|it| is_direct && is_used(it))
+                .cloned()
+                .collect(),
+        }
+    };
+    operation.handles.iter().map(of_handle).collect()
+}
+
+/// The clauses of the function's comments and of the settings, and those that cannot be parsed.
+fn clauses_of(
+    function: &Function,
+    macros: &Macros,
+    required: &[String],
+) -> (Vec<Clause>, Vec<Rejected>) {
+    let param_names: Vec<&String> =
+        function.params.iter().map(|param| &param.variable.name).collect();
+    let mut macros = macros.clone();
+    macros.retain(|name, _| !param_names.contains(&name));
+    let mut parsed = Vec::new();
+    for annotation in &function.annotations {
+        // A prototype may have other names for the parameters.
+        let rename = |part: &Expr| {
+            let position = annotation
+                .params
+                .iter()
+                .position(|name| matches!(part, Expr::Name(used) if used == name))?;
+            Some(Expr::Name((*param_names.get(position)?).clone()))
+        };
+        parsed.extend(parse_annotation(&annotation.text, &macros).into_iter().map(|result| {
+            result.map(|clause| match rewrite(&clause.expr, &rename) {
+                same if same == clause.expr => clause,
+                expr => Clause { text: expr.to_string(), expr },
+            })
+        }));
+    }
+    parsed.extend(required.iter().flat_map(|text| parse_clauses(text, &macros)));
+    let rejected = parsed.iter().filter_map(|clause| clause.as_ref().err().cloned()).collect();
+    (parsed.into_iter().flatten().collect(), rejected)
+}

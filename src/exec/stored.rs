@@ -1,0 +1,64 @@
+//! Turns the calls of a stored sequence back into an input.
+
+use anyhow::{Context, Result};
+
+use super::target::Target;
+use crate::api::{Operation, TypeSet};
+use crate::input::parse::{GivenCall, parse_sequence};
+use crate::input::walk::Input;
+use crate::model::sequence::{Call, Fate};
+use crate::model::value::{Value, Values, members_key};
+
+/// `inputs` are those of the call under test, by the names that they have now.
+pub fn input_of(target: &Target<'_>, before: &[Call], mut inputs: Values) -> Result<Input> {
+    let (calls, mut variables) = calls_of(target, before)?;
+    if let Some(helpers) = &target.helpers {
+        count_back(helpers.tested.operation, &mut inputs, &mut variables);
+    }
+    parse_sequence(&target.plan, &calls, &inputs)
+}
+
+/// Also returns the type of each variable that they leave.
+pub fn calls_of(target: &Target<'_>, before: &[Call]) -> Result<(Vec<GivenCall>, Vec<TypeSet>)> {
+    let earlier = target.helpers.as_ref().map_or(&[][..], |helpers| &helpers.earlier);
+    let (mut variables, mut calls) = (Vec::new(), Vec::new());
+    for call in before {
+        let index = earlier.iter().position(|it| it.operation.function.name == call.function);
+        let index =
+            index.with_context(|| format!("`{}` does not build its state now", call.function))?;
+        let operation = earlier[index].operation;
+        // Parameters are known by their positions, since they may have been renamed.
+        let params = || call.signature.params.iter().zip(&operation.function.params);
+        let names = params().map(|(then, now)| (then.name.clone(), now.variable.name.clone()));
+        let keys =
+            names.flat_map(|(then, now)| [(members_key(&then), members_key(&now)), (then, now)]);
+        let mut values =
+            keys.filter_map(|(then, now)| Some((now, call.inputs.get(&then)?.clone()))).collect();
+        count_back(operation, &mut values, &mut variables);
+        variables.extend(matches!(call.result, Some(Fate::Made(_))).then_some(operation.result));
+        let repeat = call.repeat.as_ref();
+        let counting = repeat
+            .and_then(|it| params().position(|(then, _)| Some(&then.name) == it.counting.as_ref()));
+        calls.push(GivenCall {
+            operation: index,
+            times: repeat.map_or(1, |it| it.times),
+            counting,
+            values,
+        });
+    }
+    Ok((calls, variables))
+}
+
+/// A test names a variable by its number, and an input by how many of its type are newer. Adds the
+/// types of the new ones to `variables`.
+fn count_back(operation: &Operation, values: &mut Values, variables: &mut Vec<TypeSet>) {
+    let known = variables.len();
+    for handle in &operation.handles {
+        let name = &operation.function.params[handle.param].variable.name;
+        let Some(Value::Made { number, .. }) = values.get_mut(name) else { continue };
+        let is_new = *number > known;
+        let newer = &variables[if is_new { 0 } else { *number }..known];
+        *number = newer.iter().filter(|&&types| types & handle.types != 0).count();
+        variables.extend(is_new.then_some(handle.types));
+    }
+}

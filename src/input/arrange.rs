@@ -1,0 +1,109 @@
+//! Chooses which calls come before the one under test, so that each has the objects that it needs.
+
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+
+use super::calls::{Calls, MOST_REPEATS};
+use super::random::{Random, one_of};
+use crate::api::TypeSet;
+
+/// How many calls a fresh sequence has beyond those that it needs, as weights.
+const EXTRA_CALLS: [usize; 10] = [0, 0, 0, 1, 1, 2, 2, 3, 5, 8];
+/// A constructor may need an object in turn, but not without end.
+const DEEPEST_NEED: usize = 3;
+
+/// The operations of a sequence, by their indexes.
+#[derive(Clone)]
+pub struct Order<'a> {
+    calls: &'a Calls,
+    pub operations: Vec<usize>,
+    /// The type of each object that they leave.
+    objects: Vec<TypeSet>,
+}
+
+impl<'a> Order<'a> {
+    pub fn of(calls: &'a Calls, operations: impl IntoIterator<Item = usize>) -> Self {
+        let mut order = Order { calls, operations: Vec::new(), objects: Vec::new() };
+        operations.into_iter().for_each(|operation| order.push(operation));
+        order
+    }
+
+    fn push(&mut self, operation: usize) {
+        let outline = &self.calls.operations[operation];
+        if let Some(at) = self.objects.iter().rposition(|&ty| ty & outline.destroys != 0) {
+            self.objects.remove(at);
+        }
+        self.objects.extend(Some(outline.makes).filter(|&made| made != 0));
+        self.operations.push(operation);
+    }
+
+    /// Adds an operation, after those that make what it lacks.
+    pub fn add(&mut self, operation: usize, random: &mut Random) {
+        self.provide(&self.calls.operations[operation].needs, DEEPEST_NEED, random);
+        self.push(operation);
+    }
+
+    fn provide(&mut self, needs: &[TypeSet], depth: usize, random: &mut Random) {
+        let operations = &self.calls.operations;
+        for (nth, &need) in needs.iter().enumerate().filter(|_| depth > 0) {
+            let alike = |types: &[TypeSet]| types.iter().filter(|&&ty| ty & need != 0).count();
+            if alike(&self.objects) >= alike(&needs[..=nth]) {
+                continue;
+            }
+            let can_make = |&index: &usize| {
+                let outline = &operations[index];
+                outline.makes & need != 0
+                    && (alike(&outline.needs) == 0 || alike(&self.objects) > 0)
+            };
+            let makers: Vec<usize> = (0..operations.len()).filter(can_make).collect();
+            if let Some(&maker) = makers.choose(random) {
+                self.provide(&operations[maker].needs, depth - 1, random);
+                self.push(maker);
+            }
+        }
+    }
+
+    /// Adds what the call under test lacks.
+    pub fn complete(&mut self, random: &mut Random) {
+        self.provide(&self.calls.needs, DEEPEST_NEED, random);
+    }
+}
+
+/// Mostly one that changes what the call under test looks at.
+pub fn some_operation(calls: &Calls, random: &mut Random) -> usize {
+    let is_central = |&index: &usize| calls.operations[index].is_central;
+    let central: Vec<usize> = (0..calls.operations.len()).filter(is_central).collect();
+    let chosen = central.choose(random).copied().filter(|_| random.random_ratio(3, 4));
+    chosen.unwrap_or_else(|| random.random_range(0..calls.operations.len()))
+}
+
+/// Mostly few. Beyond that, each magnitude is as likely as any other.
+pub fn some_repeats(random: &mut Random) -> u64 {
+    let bits = if random.random_ratio(1, 4) { random.random_range(2..=10) } else { 2 };
+    random.random_range(1..=MOST_REPEATS.min(1 << bits))
+}
+
+/// Sets the slots that say which calls are made, and how often.
+pub fn draw(calls: &Calls, values: &mut [u64], random: &mut Random) {
+    let mut order = Order::of(calls, []);
+    let setups = (0..calls.operations.len()).filter(|&index| calls.operations[index].is_setup);
+    for setup in setups {
+        if random.random_ratio(7, 8) {
+            order.add(setup, random);
+        }
+    }
+    order.complete(random);
+    for _ in 0..one_of(&EXTRA_CALLS, random) {
+        let mut longer = order.clone();
+        longer.add(some_operation(calls, random), random);
+        longer.complete(random);
+        if longer.operations.len() <= calls.positions.len() {
+            order = longer;
+        }
+    }
+    values[calls.count] = order.operations.len().min(calls.positions.len()) as u64;
+    for (position, operation) in calls.positions.iter().zip(order.operations) {
+        values[position.operation] = operation as u64;
+        values[position.times] = if random.random_ratio(1, 4) { some_repeats(random) } else { 1 };
+    }
+}

@@ -1,0 +1,92 @@
+//! The part of a plan for the calls that come before the one under test.
+//!
+//! Each position of a sequence has slots for every operation, in the same layout, and a slot that
+//! says which of them is called. So a call moves to another position by a copy of its slots.
+
+use std::ops::Range;
+
+use super::shape::{Root, VariableBound};
+use super::term::Term;
+use crate::api::TypeSet;
+
+/// Enough to fill and grow a table several times over.
+pub const MOST_REPEATS: u64 = 1_000;
+
+#[derive(Clone, Debug)]
+pub struct Calls {
+    /// The slot that says how many positions are in use.
+    pub count: usize,
+    pub positions: Vec<Position>,
+    pub operations: Vec<Outline>,
+    /// The objects that the call under test needs.
+    pub needs: Vec<TypeSet>,
+    /// All the slots of this part.
+    pub slots: Range<usize>,
+    pub first_object: usize,
+}
+
+/// What it takes to put an operation in a sensible place.
+#[derive(Clone, Debug, Default)]
+pub struct Outline {
+    pub needs: Vec<TypeSet>,
+    pub makes: TypeSet,
+    pub destroys: TypeSet,
+    pub can_repeat: bool,
+    /// It changes something that the call under test looks at.
+    pub is_central: bool,
+    /// It sets static state up.
+    pub is_setup: bool,
+    /// It is the function under test.
+    pub is_tested: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Position {
+    /// The slots of the operation's index, of how often it is called, and of what counts up meanwhile.
+    pub operation: usize,
+    pub times: usize,
+    pub counting: usize,
+    /// One for each operation.
+    pub calls: Vec<EarlierCall>,
+}
+
+#[derive(Clone, Debug)]
+pub struct EarlierCall {
+    pub roots: Vec<Root>,
+    pub slots: Range<usize>,
+    /// The parameters that may count up: free integers, and strings.
+    pub countable: Vec<usize>,
+    /// As in the plan, for this call alone.
+    pub(super) leading: Vec<(usize, Vec<VariableBound>)>,
+    pub(super) lengths: Range<usize>,
+    pub(super) checks: Vec<(String, Term)>,
+}
+
+impl Calls {
+    /// The positions that these values use.
+    pub fn in_use(&self, values: &[u64]) -> &[Position] {
+        &self.positions[..values[self.count] as usize]
+    }
+
+    /// How often the call at a position is made, and the parameter that counts up meanwhile.
+    pub fn repeat(&self, position: &Position, values: &[u64]) -> (u64, Option<usize>) {
+        if !self.operations[position.index(values)].can_repeat || values[position.times] <= 1 {
+            return (1, None);
+        }
+        let nth = (values[position.counting] as usize).checked_sub(1);
+        (
+            values[position.times],
+            nth.and_then(|nth| position.call(values).countable.get(nth)).copied(),
+        )
+    }
+}
+
+impl Position {
+    pub fn index(&self, values: &[u64]) -> usize {
+        values[self.operation] as usize
+    }
+
+    pub fn call(&self, values: &[u64]) -> &EarlierCall {
+        &self.calls[self.index(values)]
+    }
+}

@@ -1,0 +1,180 @@
+//! Whether a finding is one that a caller who keeps the rules can bring about.
+//!
+//! Its calls must be public, and pass only numbers, strings, buffers with their lengths, plain data
+//! and what the library has made.
+
+use crate::contract::expr::{Builtin, Expr};
+use crate::contract::place::is_atom;
+use crate::contract::usage::Holder;
+use crate::contract::{identifiers, names};
+use crate::exec::target::Target;
+use crate::frontend::unit::Visibility;
+use crate::input::plan::{ObjectInfo, Root, RootKind, Shape};
+use crate::input::walk::Input;
+use crate::instrument::program::Operands;
+use crate::model::comparison::Relation;
+use crate::model::ctype::{Kind, TypeId, Variable};
+use crate::model::path::Path;
+use crate::model::report::{Finding, FindingKind};
+use crate::model::sequence::Sequence;
+use crate::model::source::StubRole;
+use crate::model::value::{Value, Values};
+
+/// `overrun` is the object of the input that the run left, if it left one.
+pub fn is_confirmed(
+    target: &Target<'_>,
+    input: &Input,
+    finding: &Finding,
+    overrun: Option<&ObjectInfo>,
+) -> bool {
+    let (plan, source) = (&target.plan, &target.unit().source);
+    let is_given = |root: &Root| finding.sequence.inputs.contains_key(&root.name);
+    let is_real = |root: &Root| match (&root.kind, &root.shape) {
+        (_, Shape::Pointer { present: Some(slot), .. }) if input.values[*slot] == 0 => {
+            !is_doubtful_as_null(target, root, finding.kind)
+        }
+        (RootKind::Global { .. }, _) => !is_given(root),
+        // Only the C library has a manual that its stubs keep to.
+        (RootKind::Stub { .. }, _) => {
+            let mut stubs = source.stubs.iter().filter(|stub| stub.role == StubRole::Library);
+            !is_given(root)
+                || stubs.any(|stub| {
+                    stub.stores.iter().chain([&0]).any(|&nth| stub.key(nth) == root.name)
+                })
+        }
+        _ => true,
+    };
+    let is_undefined = |&global: &usize| {
+        let name = target.build.program.globals[global].name.as_ref();
+        source.undefined_data.iter().any(|data| Some(&data.name) == name)
+    };
+    let tested = (&target.signature().params, &finding.sequence.inputs);
+    let earlier = finding.sequence.before.iter().map(|call| (&call.signature.params, &call.inputs));
+    let has_sound_arguments = |(params, values): (&Vec<Variable>, &Values)| {
+        params.iter().all(|param| match values.get(&param.name) {
+            Some(Value::Null | Value::Made { .. } | Value::At(_)) => true,
+            Some(Value::List(items)) if items.is_empty() => true,
+            _ => is_plain(target, param.ty),
+        })
+    };
+    target.function.visibility != Visibility::Private
+        && earlier.chain([tested]).all(has_sound_arguments)
+        && !replaces_a_work_area(target, &finding.sequence)
+        && finding.kind != FindingKind::Sandbox
+        && plan.left_out.is_empty()
+        && overrun.is_none_or(|object| has_its_size(target, &finding.sequence, object))
+        && plan.roots_in_use(&input.values).all(is_real)
+        && !target.reach.globals.iter().any(is_undefined)
+}
+
+/// Whether the last call goes on with records that an earlier one has filled in, as a parser does with
+/// its tokens. A caller would pass the same ones, and each call of a test has its own.
+fn replaces_a_work_area(target: &Target<'_>, sequence: &Sequence) -> bool {
+    let types = target.types();
+    let mut earlier = sequence.before.iter().flat_map(|call| &call.signature.params);
+    earlier.any(|given| {
+        let mut params = target.function.params.iter().map(|param| &param.variable).enumerate();
+        params.any(|(at, param)| {
+            let Kind::Pointer { to, to_const: false } = types[param.ty].kind else { return false };
+            param.ty == given.ty
+                && matches!(types[to].kind, Kind::Record { .. })
+                && target.evidence.of(&Holder::Param(at)).uses.walked
+        })
+    })
+}
+
+/// Whether a reader would blame a fault on a null pointer there. Of the function's parameters, only one
+/// that it tests itself is known to take one.
+pub fn is_doubtful_as_null(target: &Target<'_>, root: &Root, kind: FindingKind) -> bool {
+    let params = &target.plan.roots[..target.function.params.len()];
+    let is_untested = |param| {
+        let uses = target.function.usage.pointers.get(&Holder::Param(param));
+        uses.is_none_or(|uses| !uses.null_tested)
+    };
+    let position = params.iter().position(|param| std::ptr::eq(param, root));
+    position.map_or(kind == FindingKind::NullDereference, is_untested)
+}
+
+/// Whether the caller says how long an object is: by a clause, a terminator, or a length beside it.
+fn has_its_size(target: &Target<'_>, sequence: &Sequence, object: &ObjectInfo) -> bool {
+    let tested = target.signature().params;
+    let lists = || sequence.before.iter().map(|call| &call.signature.params).chain([&tested]);
+    let has_length_beside = |params: &Vec<Variable>| {
+        params.windows(2).any(|pair| pair[0].name == object.place && names::is_size(&pair[1].name))
+    };
+    match &object.guessed_len {
+        None => true,
+        // A length beside a string was drawn with no regard to it.
+        Some(Expr::Call(Builtin::Len, _)) => object.is_text && !lists().any(has_length_beside),
+        Some(len) => {
+            let is_apart = |params: &Vec<Variable>| stand_apart(target, params, &object.place, len);
+            is_atom(len)
+                && !lists().any(is_apart)
+                && object
+                    .revisable
+                    .as_ref()
+                    .is_none_or(|it| !target.revisions.sizes.contains_key(&it.holder))
+        }
+    }
+}
+
+/// Whether a pointer to another kind of data comes between a parameter and its guessed length, which
+/// is then as likely to be that one's.
+fn stand_apart(target: &Target<'_>, params: &[Variable], pointer: &str, len: &Expr) -> bool {
+    let (Expr::Name(len), types) = (len, target.types()) else { return false };
+    let position = |name: &str| params.iter().position(|param| param.name == name);
+    let (Some(from), Some(to)) = (position(pointer), position(len)) else { return false };
+    let pointee = |param: &Variable| types.element(param.ty).map(|to| &types[to].kind);
+    let is_other = |it: &Variable| pointee(it).is_some() && pointee(it) != pointee(&params[from]);
+    !names::belongs_to(len, pointer) && params[from..to.max(from)].iter().any(is_other)
+}
+
+/// Whether any values that it can be given make a sound one.
+fn is_plain(target: &Target<'_>, id: TypeId) -> bool {
+    let types = target.types();
+    match types[id].kind {
+        _ if target.build.api().is_state(target.unit(), id) => false,
+        Kind::Pointer { to, .. } | Kind::Array { of: to, .. } => is_plain(target, to),
+        Kind::Record { union, .. } => {
+            let mut members = types.members(id);
+            let is_link = |id| {
+                matches!(types[id].kind, Kind::Record { .. })
+                    && target.build.api().is_link(target.unit(), id)
+            };
+            members.retain(|member| target.helpers.is_none() || !is_link(member.ty));
+            let has =
+                |is: fn(&Kind) -> bool| members.iter().any(|member| is(&types[member.ty].kind));
+            // A number beside an array may be an index into it.
+            let has_index = has(|kind| matches!(kind, Kind::Array { .. }))
+                && has(|kind| matches!(kind, Kind::Int { .. }));
+            let has_pointer = |id| {
+                std::iter::successors(Some(id), |&id| types.element(id))
+                    .any(|id| types[id].is_pointer())
+            };
+            !union
+                && !has_index
+                && members.iter().all(|it| !has_pointer(it.ty) && is_plain(target, it.ty))
+        }
+        Kind::Opaque | Kind::Oversized | Kind::Unsupported => false,
+        _ => true,
+    }
+}
+
+/// Whether the condition before an assertion fails, or `abort` is called, is about what the caller
+/// passed. In a callee, what lies behind a pointer is the library's own doing, but for a pointer that
+/// the caller should have had set.
+pub fn blames_an_argument(target: &Target<'_>, path: &Path) -> bool {
+    let Some(&step) = path.0.last() else { return false };
+    let (symbol, branch) = (&target.alphabet[step], target.branches[step.0 as usize]);
+    let goal = target.build.program.branches[branch].goal;
+    let is_unset = goal.operands == Operands::Pointers && goal.relation == Relation::Equal;
+    let routine = &target.build.program.routines[target.reach.routines[symbol.routine]];
+    let function =
+        &target.build.sources.project.units[routine.origin.0].functions[routine.origin.1];
+    let text = &routine.routine.conditions[symbol.condition].text;
+    let is_argument = |name: &String| {
+        function.usage.params.contains(name)
+            && (symbol.routine == 0 || is_unset || !text.contains(&format!("{name}->")))
+    };
+    identifiers(text).iter().any(is_argument)
+}
