@@ -1,0 +1,157 @@
+//! Runs kpath with no hints on third-party C, and measures the exported tests with gcov.
+//!
+//! Arguments choose projects by name. What kpath writes is kept in `target/tmp/corpus`.
+
+mod fuzzer;
+mod gcov;
+mod projects;
+#[allow(dead_code)]
+#[path = "../../tests/kpath/support.rs"]
+mod support;
+#[path = "../../tests/kpath/third_party.rs"]
+mod third_party;
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+use std::process::ExitCode;
+
+use gcov::Branches;
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+use projects::Project;
+use serde_json::Value;
+use support::{CLANG, SANITIZERS, Scratch};
+
+const HEAD: &str = "| Library | Functions | Tested | Tests | Lines of tests | Confirmed | Other \
+    findings | Branches | Public tests | All tests | libFuzzer | CPU seconds |\n\
+    |---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|";
+/// Of the branches, what the public tests must take where libFuzzer is the peer.
+const PUBLIC_PERCENT: usize = 80;
+
+fn main() -> ExitCode {
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let is_wanted = |it: &Project| wanted.is_empty() || wanted.iter().any(|name| name == it.name);
+    let (mut remarks, mut is_sound) = (Vec::new(), true);
+    println!("{HEAD}");
+    for project in projects::all().into_iter().filter(is_wanted) {
+        is_sound &= measure(&project, &mut remarks);
+    }
+    println!("\n{}", remarks.join("\n"));
+    if is_sound { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+/// Prints a project's row. Returns whether its suite passes, and kpath came through.
+fn measure(project: &Project, remarks: &mut Vec<String>) -> bool {
+    let (scratch, name, before) = (Scratch::new(), project.name, processor_seconds());
+    let [files, flags] =
+        [&project.files, &project.flags].map(|all| Vec::from_iter(all.iter().map(String::as_str)));
+    // Without the net, which would hide a failing test by leaving it out.
+    let report = scratch.json(&[&["--no-verify"], &files[..], &["--"], &flags].concat());
+    let seconds = processor_seconds() - before;
+    keep_output(&scratch, name);
+
+    let builds = [("gcc", "-O0"), ("gcc", "-O2"), (CLANG, "-O0"), (CLANG, "-O2")];
+    let builds = builds.map(|(compiler, level)| (compiler, format!("{level} {SANITIZERS}")));
+    let builds = builds.into_iter().chain([("gcc", "--coverage".to_owned())]);
+    let failing: Vec<_> = builds.filter(|(cc, flags)| !passes(&scratch, cc, flags)).collect();
+    remarks.push(match failing.is_empty() {
+        true => format!("{name}: its suite passes under gcc and clang, with ASan and UBSan"),
+        false => format!("{name}: its suite FAILS under {failing:?}"),
+    });
+    let all = gcov::measure(&scratch, "kpath-out", project);
+    let public = by_public_tests(&scratch, &report, project);
+    let fuzzer = fuzzer::branches(project, seconds);
+    if let Some((public, fuzzer)) = public.zip(fuzzer)
+        && (100 * public.taken < PUBLIC_PERCENT * public.total || public.taken < fuzzer.taken)
+    {
+        remarks.push(format!(
+            "  MISSED: {PUBLIC_PERCENT}% by public tests, and no fewer than libFuzzer"
+        ));
+    }
+
+    let functions = report["functions"].as_array().unwrap();
+    let is_tested = |it: &&Value| !it["tests"][0].is_null() || !it["through"][0].is_null();
+    let (tested, untested): (Vec<_>, Vec<_>) = functions.iter().partition(is_tested);
+    let mut has_come_through = true;
+    for function in untested {
+        let why = [&function["reason"], &function["notes"][0], &function["findings"][0]["message"]];
+        let why = why.into_iter().find_map(Value::as_str).unwrap_or("no run passes");
+        has_come_through &= !why.contains("bug of its own") && !why.contains("its process");
+        remarks.push(format!("  no test for {}: {why}", function["name"].as_str().unwrap()));
+    }
+    let (confirmed, other) = places_of_findings(functions);
+    let tests = items(functions, "tests").count();
+    let counts = [
+        functions.len(),
+        tested.len(),
+        tests,
+        lines_of_tests(&scratch),
+        confirmed,
+        other,
+        all.total,
+    ];
+    let shares =
+        [public, Some(all), fuzzer].map(|it| it.map_or(String::new(), |it| it.to_string()));
+    let counts = counts.map(|count| count.to_string());
+    println!("| {name} | {} | {} | {seconds:.0} |", counts.join(" | "), shares.join(" | "));
+    failing.is_empty() && has_come_through
+}
+
+/// Of the processes that have ended.
+fn processor_seconds() -> f64 {
+    let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
+    (usage.user_time() + usage.system_time()).num_milliseconds() as f64 / 1e3
+}
+
+fn keep_output(scratch: &Scratch, name: &str) {
+    let kept = Path::new(env!("CARGO_TARGET_TMPDIR")).join("corpus").join(name);
+    let _ = fs::remove_dir_all(&kept);
+    fs::create_dir_all(&kept).unwrap();
+    scratch.run("cp", &["-rT", "kpath-out", kept.to_str().unwrap()]).expect(0);
+}
+
+fn passes(scratch: &Scratch, compiler: &str, flags: &str) -> bool {
+    let (compiler, flags) = (format!("CC={compiler}"), format!("CFLAGS={flags}"));
+    let ran = scratch.run("make", &["-s", "-j2", "-C", "kpath-out", "check", &compiler, &flags]);
+    if ran.status != Some(0) {
+        let trouble = ran
+            .stdout
+            .lines()
+            .filter(|line| !line.starts_with("ok "))
+            .chain(ran.stderr.lines().filter(|line| line.contains("rror")));
+        trouble.take(20).for_each(|line| eprintln!("{line}"));
+    }
+    ran.status == Some(0)
+}
+
+/// Runs again those programs that are built from public headers alone. `None` if there are none.
+fn by_public_tests(scratch: &Scratch, report: &Value, project: &Project) -> Option<Branches> {
+    scratch.run("find", &["kpath-out", "-name", "*.gcda", "-delete"]).expect(0);
+    let sources = report["sources"].as_array().unwrap().iter();
+    let program_of = |source: &Value| {
+        let stem = Path::new(source["file"].as_str()?).file_stem()?.to_str()?;
+        let program = scratch.path(&format!("kpath-out/build/test_{stem}"));
+        (source["headers"].is_array() && program.exists()).then_some(program)
+    };
+    let ran: Vec<_> = sources.filter_map(program_of).map(|it| scratch.run(it, &[])).collect();
+    (!ran.is_empty()).then(|| gcov::measure(scratch, "kpath-out", project))
+}
+
+fn items<'a>(functions: &'a [Value], list: &'a str) -> impl Iterator<Item = &'a Value> {
+    functions.iter().flat_map(move |function| function[list].as_array().unwrap())
+}
+
+/// How many places have a confirmed finding, and how many only others.
+fn places_of_findings(functions: &[Value]) -> (usize, usize) {
+    let place = |finding: &Value| ["file", "line", "kind"].map(|key| finding[key].to_string());
+    let confirmed = items(functions, "findings").filter(|finding| finding["confirmed"] == true);
+    let confirmed = BTreeSet::from_iter(confirmed.map(place)).len();
+    (confirmed, BTreeSet::from_iter(items(functions, "findings").map(place)).len() - confirmed)
+}
+
+fn lines_of_tests(scratch: &Scratch) -> usize {
+    let files = scratch.run("find", &["kpath-out", "-maxdepth", "1", "-name", "test_*.c"]).stdout;
+    files.lines().map(|file| scratch.read(file).lines().count()).sum()
+}
