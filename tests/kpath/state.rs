@@ -202,15 +202,14 @@ fn what_is_handed_over_is_neither_used_nor_freed_again() {
 }
 
 #[test]
-fn a_struct_that_another_object_has_consumed_and_wiped_is_not_used_again() {
+fn a_struct_that_another_object_has_used_up_is_not_used_again() {
     let scratch = Scratch::with(
         "#include <stdlib.h>
-        #include <string.h>
         struct page { char *text; int used; };
         struct press { int *totals, pages; };
         int page_init(struct page *p) { p->used = 0; return (p->text = malloc(4)) ? 0 : -1; }
         void page_add(struct page *p, char c) { if (p->used < 4) p->text[p->used++] = c; }
-        void page_destroy(struct page *p) { free(p->text); memset(p, 0, sizeof *p); }
+        void page_destroy(struct page *p) { free(p->text); p->text = NULL; }
         int press_init(struct press *s) { s->pages = 0; return (s->totals = calloc(1, 4)) ? 0 : -1; }
         int press_print(struct press *s, struct page *p) {
             if (p->used > 1) *s->totals += p->used, s->pages++;
@@ -474,6 +473,18 @@ fn a_length_that_stands_behind_another_kind_of_buffer_confirms_no_overrun() {
     );
     let report = generate(&scratch, &["-f", "pad_put"]);
     assert_eq!(each(&function(&report, "pad_put")["findings"], "confirmed"), [false]);
+}
+
+#[test]
+fn a_stub_of_the_c_library_in_a_linked_file_does_not_keep_a_finding_from_being_confirmed() {
+    let scratch = Scratch::with("int age(void); int rate(void) { return 1000 / age(); }");
+    scratch.write("age.c", "#include <time.h>\nint age(void) { return time(0) % 7 - 3; }");
+    let report = generate(&scratch, &["age.c", "-f", "rate"]);
+    let [finding] = findings(&report)[..] else { panic!("{report}") };
+    assert_eq!(
+        (&finding["kind"], &finding["confirmed"]),
+        (&json!("division-by-zero"), &json!(true))
+    );
 }
 
 #[test]

@@ -185,7 +185,7 @@ impl<'a> Ledger<'a> {
     ) -> Verdict {
         let operation = call.helper.operation;
         let has_freed = runtime.frees() > call.frees;
-        let mut verdict = Verdict::Fine;
+        let (mut verdict, may_consume) = (Verdict::Fine, has_freed && operation.handles.len() > 1);
         for (handle, nth) in operation.handles.iter().zip(call.arguments.clone()) {
             let Some(at) = self.arguments[nth] else { continue };
             if matches!(handle.passing, Passing::Address | Passing::Out) {
@@ -208,9 +208,9 @@ impl<'a> Ledger<'a> {
             }
             let object = &mut self.objects.0[at];
             if handle.is_new() {
-                object.starts_wiped = object.is_wiped(runtime);
-            } else if has_freed && !object.starts_wiped && object.is_wiped(runtime) {
-                // It was consumed, though the function's name does not say so.
+                object.needs_memory = object.has_memory(runtime);
+            } else if may_consume && object.needs_memory && !object.has_memory(runtime) {
+                // Another object has used it up, though the function's name does not say so.
                 self.objects.note_destroyed(at, true);
             }
         }
@@ -253,7 +253,7 @@ impl<'a> Ledger<'a> {
                 let bytes = runtime.arena().bytes(frame.result, returns.size).to_vec();
                 runtime.arena_mut().bytes_mut(address, returns.size).copy_from_slice(&bytes);
                 let object = Object::new(operation.result, address, true);
-                Object { starts_wiped: object.is_wiped(runtime), ..object }
+                Object { needs_memory: object.has_memory(runtime), ..object }
             }
             Kind::Pointer { to_const: false, .. } => {
                 Object::new(operation.result, word(runtime, frame.result), false)

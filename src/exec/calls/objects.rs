@@ -8,6 +8,7 @@ use kpath_runtime::layout::Owner;
 
 use crate::api::{Handle, Operation, Passing, TypeSet};
 use crate::exec::pointers::Reached;
+use crate::model::cost;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -35,8 +36,8 @@ pub struct Object<'a> {
     pub lists_itself: bool,
     /// Its destructor has freed something, so what it still points to is lost.
     pub is_released: bool,
-    /// It is storage that its constructor left as all zeros.
-    pub starts_wiped: bool,
+    /// It is storage to which its constructor gave an allocation.
+    pub needs_memory: bool,
 }
 
 impl Object<'_> {
@@ -50,7 +51,7 @@ impl Object<'_> {
             listed_by: None,
             lists_itself: false,
             is_released: false,
-            starts_wiped: false,
+            needs_memory: false,
         }
     }
 
@@ -58,9 +59,14 @@ impl Object<'_> {
         self.status != Status::Gone && self.address != 0
     }
 
-    pub fn is_wiped(&self, runtime: &Runtime) -> bool {
-        let storage = runtime.arena().object_at(self.address).filter(|_| self.is_storage);
-        storage.is_some_and(|it| runtime.arena().bytes(it.start, it.size).iter().all(|&b| b == 0))
+    /// Whether it is storage with a pointer to an allocation.
+    pub fn has_memory(&self, runtime: &Runtime) -> bool {
+        let arena = runtime.arena();
+        let storage = arena.object_at(self.address).filter(|_| self.is_storage);
+        let words = storage.map_or(&[][..], |it| arena.bytes(it.start, it.size).as_chunks().0);
+        runtime.charge(cost::scan_pointers(size_of_val(words) as u64));
+        let mut pointees = words.iter().filter_map(|&it| arena.object_at(u64::from_le_bytes(it)));
+        pointees.any(|it| it.owner == Owner::Heap)
     }
 }
 

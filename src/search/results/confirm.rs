@@ -28,6 +28,7 @@ pub fn is_confirmed(
     overrun: Option<&ObjectInfo>,
 ) -> bool {
     let (plan, source) = (&target.plan, &target.unit().source);
+    let units = &target.build.sources.project.units;
     let is_given = |root: &Root| finding.sequence.inputs.contains_key(&root.name);
     let is_real = |root: &Root| match (&root.kind, &root.shape) {
         (_, Shape::Pointer { present: Some(slot), .. }) if input.values[*slot] == 0 => {
@@ -36,7 +37,9 @@ pub fn is_confirmed(
         (RootKind::Global { .. }, _) => !is_given(root),
         // Only the C library has a manual that its stubs keep to.
         (RootKind::Stub { .. }, _) => {
-            let mut stubs = source.stubs.iter().filter(|stub| stub.role == StubRole::Library);
+            let linked = source.links.iter().map(|&at| &units[at].source);
+            let stubs = linked.chain([source]).flat_map(|source| &source.stubs);
+            let mut stubs = stubs.filter(|stub| stub.role == StubRole::Library);
             !is_given(root)
                 || stubs.any(|stub| {
                     stub.stores.iter().chain([&0]).any(|&nth| stub.key(nth) == root.name)
