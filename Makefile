@@ -7,14 +7,21 @@ PROFILE ?= release
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 KPATH := $(TARGET)/$(patsubst dev,debug,$(PROFILE))/kpath
 VENV := target/venv
+BENCH_VENV := target/bench-venv
 FLAGS := --locked $(if $(filter-out 19,$(LLVM)),--no-default-features --features llvm$(LLVM))
 PACKAGES := clang-$(LLVM) llvm-$(LLVM)-dev libclang-$(LLVM)-dev gcc libc6-dev make
 
 # A shell that was open while rustup ran does not have cargo on its path yet.
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
+# Installs a folder's requirements.txt into a virtual environment, unless that has been done.
+python-packages = cmp -s $1/requirements.txt $2/requirements.txt || { \
+    python3 -m venv --clear $2 && \
+    $2/bin/python -m pip install --disable-pip-version-check -q -r $1/requirements.txt && \
+    cp $1/requirements.txt $2/; }
+
 .NOTPARALLEL:
-.PHONY: build setup demo test lint bench paper corpus csmith package test-setup bench-setup
+.PHONY: build setup demo test lint bench paper corpus csmith strength package test-setup bench-setup
 
 build: setup
 	cargo build $(FLAGS) --profile $(PROFILE)
@@ -40,16 +47,17 @@ bench: bench-setup
 paper corpus csmith: bench-setup
 	cargo bench $(FLAGS) --bench $@
 
+strength: bench-setup
+	@$(call python-packages,benches,$(BENCH_VENV))
+	PATH="$(CURDIR)/$(BENCH_VENV)/bin:$$PATH" cargo bench $(FLAGS) --bench $@
+
 package: build
 	@.ci/install-packages dpkg-dev
 	.ci/package "$(KPATH)" "$(TARGET)/debian"
 
 test-setup: setup
 	@.ci/install-packages --from tests/apt-packages.txt
-	@cmp -s tests/requirements.txt $(VENV)/requirements.txt || { \
-	    python3 -m venv --clear $(VENV) && \
-	    $(VENV)/bin/python -m pip install --disable-pip-version-check -q -r tests/requirements.txt && \
-	    cp tests/requirements.txt $(VENV)/; }
+	@$(call python-packages,tests,$(VENV))
 
 bench-setup: setup
 	@.ci/install-packages --from benches/apt-packages.txt

@@ -21,29 +21,45 @@ use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 use projects::Project;
 use serde_json::Value;
-use support::{CLANG, SANITIZERS, Scratch};
+use support::{CLANG, SANITIZERS, Scratch, test_count};
 
 const HEAD: &str = "| Library | Functions | Tested | Tests | Lines of tests | Confirmed | Other \
     findings | Branches | Public tests | All tests | libFuzzer | CPU seconds |\n\
     |---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|";
 /// Of the branches, what the public tests must take where libFuzzer is the peer.
 const PUBLIC_PERCENT: usize = 80;
+/// The most tests for each branch taken, over all projects.
+const TESTS_PER_BRANCH: f64 = 0.9;
+
+#[derive(Default)]
+struct Summary {
+    remarks: Vec<String>,
+    tests: usize,
+    branches_taken: usize,
+}
 
 fn main() -> ExitCode {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let is_wanted = |it: &Project| wanted.is_empty() || wanted.iter().any(|name| name == it.name);
-    let (mut remarks, mut is_sound) = (Vec::new(), true);
+    let (mut summary, mut is_sound) = (Summary::default(), true);
     println!("{HEAD}");
     for project in projects::all().into_iter().filter(is_wanted) {
-        is_sound &= measure(&project, &mut remarks);
+        is_sound &= measure(&project, &mut summary);
     }
+    let Summary { remarks, tests, branches_taken } = summary;
     println!("\n{}", remarks.join("\n"));
+    let ratio = tests as f64 / branches_taken as f64;
+    println!("{tests} tests take {branches_taken} branches: {ratio:.2} tests for each");
+    if ratio > TESTS_PER_BRANCH {
+        println!("  MISSED: at most {TESTS_PER_BRANCH} tests for each branch");
+    }
     if is_sound { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 /// Prints a project's row. Returns whether its suite passes, and kpath came through.
-fn measure(project: &Project, remarks: &mut Vec<String>) -> bool {
+fn measure(project: &Project, summary: &mut Summary) -> bool {
+    let remarks = &mut summary.remarks;
     let (scratch, name, before) = (Scratch::new(), project.name, processor_seconds());
     let [files, flags] =
         [&project.files, &project.flags].map(|all| Vec::from_iter(all.iter().map(String::as_str)));
@@ -82,7 +98,9 @@ fn measure(project: &Project, remarks: &mut Vec<String>) -> bool {
         remarks.push(format!("  no test for {}: {why}", function["name"].as_str().unwrap()));
     }
     let (confirmed, other) = places_of_findings(functions);
-    let tests = items(functions, "tests").count();
+    let tests = test_count(&report);
+    summary.tests += tests;
+    summary.branches_taken += all.taken;
     let counts = [
         functions.len(),
         tested.len(),
@@ -140,7 +158,7 @@ fn by_public_tests(scratch: &Scratch, report: &Value, project: &Project) -> Opti
 }
 
 fn items<'a>(functions: &'a [Value], list: &'a str) -> impl Iterator<Item = &'a Value> {
-    functions.iter().flat_map(move |function| function[list].as_array().unwrap())
+    functions.iter().flat_map(move |function| function[list].as_array().into_iter().flatten())
 }
 
 /// How many places have a confirmed finding, and how many only others.

@@ -166,6 +166,21 @@ pub const fn shrink_attempt(slots: usize) -> Work {
     100 + slots as u64 / 4
 }
 
+// Mutants, postconditions and comparisons of outputs.
+
+/// Code with mutants is not optimised, and calls the runtime at each of their sites.
+pub const fn run_with_mutants(run: Work, sites: u64) -> Work {
+    100 + 3 * run + 6 * sites
+}
+
+/// Reading what a caller can see before and after a call, and comparing it.
+pub const fn read_outputs(entries: usize, elements: usize) -> Work {
+    1_000 + 700 * entries as u64 + 30 * elements as u64
+}
+
+/// One node of a postcondition.
+pub const TERM: Work = 6;
+
 // Sweeping.
 
 /// Adding a hash to a sweep's map of paths.

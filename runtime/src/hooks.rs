@@ -1,7 +1,6 @@
 //! The functions that kpath's instrumentation and stubs call. `hooks.ll` declares most of them.
 
-mod variadic;
-
+use crate::call_log::{LoggedArgument, MOST_BYTES};
 use crate::cost;
 use crate::entry::{Entry, entry, serve};
 use crate::layout::{Owner, STACK_SIZE};
@@ -10,6 +9,7 @@ use crate::memory::Pointer;
 use crate::outcome::{Access, Fault, GiveUp, Outcome, Result};
 use crate::state::State;
 use crate::stubs::QUEUES_PER_STUB;
+use crate::variadic;
 
 /// The bits of the flags that `__kpath_overrun` takes.
 pub const OVERRUN_WRITE: u32 = 1;
@@ -40,6 +40,9 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_va_take" => entry!(variadic::take, list, kind),
         "__kpath_va_end" => entry!(variadic::end),
         "__kpath_stub" => entry!(stub_value, queue, to, size),
+        "__kpath_called" => entry!(called, stub),
+        "__kpath_argument" => entry!(argument, at, size, is_pointer),
+        "__kpath_mutate" => entry!(mutate, site, original, left, right),
         "__kpath_exit" => entry!(|_, status| end(Outcome::Exited(status)), status),
         "__kpath_assumption_failed" => entry!(|_| end(Outcome::AssumptionFailed)),
         "__kpath_assertion" => entry!(|_| end(Fault::Assertion)),
@@ -162,6 +165,37 @@ unsafe extern "C" fn after_library_call(checks: u32, words: *const u64, count: u
     unsafe {
         serve(|state| library::check_after(state, checks, Arguments::from_c(words, count), result))
     }
+}
+
+fn mutate(state: &mut State, site: u32, original: u64, left: u64, right: u64) -> Result<u64> {
+    state.mutants.result(site, original, left, right)
+}
+
+fn called(state: &mut State, stub: u32) -> Result<bool> {
+    Ok(state.call_log.note_call(stub))
+}
+
+/// Logs the next argument of the last call. `at` is the stub's parameter.
+fn argument(state: &mut State, at: Pointer, size: u64, is_pointer: bool) -> Result {
+    // SAFETY: see `Pointer::from_c`. It is a variable of this size in the stub's frame.
+    let bytes = unsafe { std::slice::from_raw_parts(at.address() as *const u8, size as usize) };
+    let arena = &state.memory.arena;
+    let address = bytes.try_into().ok().filter(|_| is_pointer).map_or(0, u64::from_le_bytes);
+    let object = arena.object_at(address).filter(|object| {
+        (object.start..object.start + object.size).contains(&address)
+            && !matches!(object.owner, Owner::Freed | Owner::Returned)
+    });
+    let room = object.map_or(0, |object| object.start + object.size - address);
+    let argument = LoggedArgument {
+        bytes: bytes.to_vec(),
+        pointee: object.map_or(Vec::new(), |_| arena.bytes(address, room.min(MOST_BYTES)).to_vec()),
+        room,
+        points_to_local: object.is_some_and(|object| object.owner == Owner::Stack),
+    };
+    if let Some(call) = state.call_log.calls.last_mut() {
+        call.arguments.push(argument);
+    }
+    Ok(())
 }
 
 /// Stores the next value of a queue: to a local of the stub, or through one of its parameters.

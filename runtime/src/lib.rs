@@ -11,6 +11,7 @@
 compile_error!("kpath runs on x86-64 Linux with glibc");
 
 pub mod arena;
+pub mod call_log;
 pub mod cost;
 mod entry;
 mod heap;
@@ -20,6 +21,7 @@ pub mod layout;
 pub mod library;
 mod mapping;
 mod memory;
+pub mod mutation;
 pub mod outcome;
 mod runtime;
 mod signals;
@@ -30,6 +32,7 @@ pub mod stubs;
 #[cfg(test)]
 mod testing;
 pub mod trace;
+mod variadic;
 
 pub use heap::Allocation;
 pub use runtime::{Mode, Runtime, Setup};

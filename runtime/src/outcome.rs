@@ -51,6 +51,8 @@ pub enum Fault {
     Abort,
     /// The user's `--oracle` rejected the result.
     Oracle,
+    /// The `ensures` clause with this number does not hold.
+    Postcondition(u32),
     StackOverflow,
     /// No step was taken for seconds of processor time.
     Stuck,

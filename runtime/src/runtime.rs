@@ -6,10 +6,12 @@ use std::io;
 
 use self::float_environment::{FloatEnvironment, FloatEnvironments};
 use crate::arena::Arena;
+use crate::call_log::CallLog;
 use crate::cost::Work;
 use crate::heap::Allocation;
 use crate::layout::{Choices, NO_SITE, Owner};
 use crate::memory::Pointer;
+use crate::mutation::Mutants;
 use crate::outcome::Outcome;
 use crate::snapshot::Snapshot;
 use crate::state::State;
@@ -173,6 +175,19 @@ impl Runtime {
 
     pub fn stubs_mut(&mut self) -> &mut Stubs {
         &mut self.state.stubs
+    }
+
+    /// Logs the calls of stubs from now on.
+    pub fn open_call_log(&mut self) {
+        self.state.call_log = CallLog { is_open: true, ..CallLog::default() };
+    }
+
+    pub fn close_call_log(&mut self) -> CallLog {
+        std::mem::take(&mut self.state.call_log)
+    }
+
+    pub fn mutants(&mut self) -> &mut Mutants {
+        &mut self.state.mutants
     }
 
     pub fn streams_mut(&mut self) -> &mut Streams {

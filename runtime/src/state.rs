@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use crate::call_log::CallLog;
 use crate::heap::Heap;
 use crate::memory::{Memory, Pointer};
+use crate::mutation::Mutants;
 use crate::streams::Streams;
 use crate::stubs::Stubs;
 use crate::trace::Trace;
@@ -13,6 +15,8 @@ pub(crate) struct State {
     pub heap: Heap,
     pub trace: Trace,
     pub stubs: Stubs,
+    pub call_log: CallLog,
+    pub mutants: Mutants,
     pub streams: Streams,
     /// Where `strtok` goes on. It is null until this run gives it a string, whatever glibc has kept.
     pub strtok_rest: Pointer,
@@ -51,6 +55,8 @@ impl State {
             heap: Heap::new(max_heap_bytes),
             trace: Trace::new(max_steps, loops),
             stubs: Stubs::default(),
+            call_log: CallLog::default(),
+            mutants: Mutants::default(),
             streams: Streams::new(),
             strtok_rest: Pointer::NULL,
             room_before_source: u64::MAX,

@@ -121,7 +121,7 @@ fn notes(combined: &Combined) -> String {
         let names: Vec<_> = functions().map(|function| format!("`{}`", function.name)).collect();
         text += &format!(
             "note: removed {} and {} of {} in {file}: {why}\n",
-            count(functions().map(|function| function.tests.len() as u64).sum(), "test"),
+            count(functions().map(|function| function.test_count() as u64).sum(), "test"),
             count(functions().map(|function| function.findings.len() as u64).sum(), "finding"),
             names.join(", ")
         );

@@ -17,7 +17,7 @@ use crate::job::shards::assignment::{self, Assignment};
 use crate::job::stored::keep::{self, Removal};
 use crate::job::stored::resume;
 use crate::job::workload::Workload;
-use crate::job::{callers, generate, report_builder};
+use crate::job::{generate, report_builder, suite};
 use crate::model::places;
 use crate::model::report::{Report, Shard};
 
@@ -74,7 +74,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let mut report = report_builder::build(&workload.sources, results);
     // A shard does not know all the callers, so `merge` does this for it.
     if assignment.is_none() {
-        callers::credit(&mut report);
+        suite::settle(&mut report);
     }
     if let Some(earlier) = resumed.filter(|_| report.interrupted || !contract_errors.is_empty())
         && let Some(function) = resume::first_unsearched(earlier, &report)
@@ -94,6 +94,9 @@ pub fn run(args: &Args) -> Result<Status> {
         leave_out_failing_tests(&mut combined, report.interrupted, workload.jobs)?;
         combined.pass_tests_back(&mut report);
     }
+    // Tests may have been left out, and kept ones may go through the job's functions.
+    suite::assess(&mut combined.report);
+    suite::assess(&mut report);
     destination.write(&combined, &report, files)?;
     let status = show_report(
         &report,

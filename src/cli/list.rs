@@ -158,6 +158,7 @@ fn text(entry: &ListedFunction) -> String {
         );
     }
     let lines = (entry.contract.stated.iter().map(|clause| format!("requires {clause}")))
+        .chain(entry.contract.ensures.iter().map(|clause| format!("ensures {clause}")))
         .chain(
             (!entry.contract.guessed.is_empty())
                 .then(|| format!("guessed: {}", as_requires(&entry.contract.guessed))),

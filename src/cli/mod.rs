@@ -4,6 +4,7 @@
 mod compare;
 mod default_command;
 mod destination;
+mod diff;
 mod generate;
 mod instrument;
 mod list;
@@ -64,6 +65,8 @@ enum Command {
     Instrument(instrument::Args),
     /// Run stored inputs on today's source, and list what has changed
     Replay(replay::Args),
+    /// Find inputs on which two versions of the code behave differently
+    Diff(diff::Args),
     /// Join the results of shards
     Merge(merge::Args),
     /// Print completions for a shell
@@ -92,6 +95,7 @@ pub fn main() -> ExitCode {
             Command::Compare(args) => compare::run(&args),
             Command::Instrument(args) => instrument::run(&args),
             Command::Replay(args) => replay::run(&args),
+            Command::Diff(args) => diff::run(&args),
             Command::Merge(args) => merge::run(&args),
             Command::Completions(args) => manual::completions(&args, Cli::command()),
             Command::Man(args) => manual::man(&args, Cli::command()),

@@ -3,9 +3,9 @@
 use anyhow::{Result, anyhow};
 
 use super::destination::with_advice_on_kept_tests;
-use crate::emit::c::test_name;
 use crate::emit::wording::printable;
 use crate::job::stored::keep::Combined;
+use crate::model::report::test_name;
 use crate::verify::{self, Failure, Verdict};
 
 /// Runs the suites that have new tests. One of those that fails is left out.

@@ -1,8 +1,8 @@
-//! Finds the preconditions in ACSL comments and in `--require` arguments.
+//! Finds the clauses in ACSL comments and in `--require` arguments.
 
-use super::expr::{Binary, Clause, Macros, Rejected};
+use super::expr::{Binary, Builtin, Clause, Macros, Rejected};
 use super::lexer::{Token, one_line, tokens};
-use super::parser::{Definition, is_label, parse};
+use super::parser::{Definition, State, in_state, is_label, parse};
 use super::tree::{binary, bounded};
 
 /// Words that begin a clause wherever they stand, so that a lost `;` or `)` costs one clause.
@@ -34,7 +34,7 @@ type Statement<'a> = &'a [Token<'a>];
 #[derive(Default)]
 struct Behavior<'a> {
     assumes: Vec<Statement<'a>>,
-    requires: Vec<Statement<'a>>,
+    clauses: Vec<Statement<'a>>,
 }
 
 /// The clauses of one `--require` argument.
@@ -43,13 +43,27 @@ pub fn parse_clauses(text: &str, macros: &Macros) -> Vec<Result<Clause, Rejected
     let definitions = with_shared(Vec::new(), &shared);
     let clauses = statements(&tokens).into_iter().map(|statement| {
         let body = after_keyword(statement, "requires").unwrap_or(statement);
-        clause(&[], body, macros, &definitions)
+        clause(&[], body, macros, &definitions, None)
     });
     clauses.collect()
 }
 
 /// The `requires` clauses of `/*@ … */` and `//@ …` comments, given with their markers.
 pub fn parse_annotation(comment: &str, macros: &Macros) -> Vec<Result<Clause, Rejected>> {
+    clauses_of(comment, macros, "requires", None)
+}
+
+/// Their `ensures` clauses.
+pub fn parse_postconditions(comment: &str, macros: &Macros) -> Vec<Result<Clause, Rejected>> {
+    clauses_of(comment, macros, "ensures", Some(Builtin::Here))
+}
+
+fn clauses_of(
+    comment: &str,
+    macros: &Macros,
+    keyword: &str,
+    state: State,
+) -> Vec<Result<Clause, Rejected>> {
     let texts = annotations(comment);
     let annotations: Vec<_> = texts.iter().map(|text| tokens(text)).collect();
     let mut definitions = Vec::new();
@@ -60,7 +74,7 @@ pub fn parse_annotation(comment: &str, macros: &Macros) -> Vec<Result<Clause, Re
             if is_behavior_header(statement) {
                 behaviors.push(std::mem::take(&mut behavior));
             }
-            behavior.requires.extend(after_keyword(statement, "requires"));
+            behavior.clauses.extend(after_keyword(statement, keyword));
             behavior.assumes.extend(after_keyword(statement, "assumes"));
             definitions.extend(definition(statement));
         }
@@ -69,8 +83,9 @@ pub fn parse_annotation(comment: &str, macros: &Macros) -> Vec<Result<Clause, Re
     let shared = shared_tokens(macros);
     let definitions = with_shared(definitions, &shared);
     let mut clauses = Vec::new();
-    for Behavior { assumes, requires } in &behaviors {
-        clauses.extend(requires.iter().map(|body| clause(assumes, body, macros, &definitions)));
+    for Behavior { assumes, clauses: bodies } in &behaviors {
+        clauses
+            .extend(bodies.iter().map(|body| clause(assumes, body, macros, &definitions, state)));
     }
     clauses
 }
@@ -210,26 +225,37 @@ fn definition<'a>(statement: Statement<'a>) -> Option<Definition<'a>> {
     let rest = after_keyword(statement, "predicate").or(after_keyword(statement, "logic"))?;
     let equals = rest.iter().position(|token| token.text == "=")?;
     let mut head = rest[..equals].splitn(2, |token| token.text == "(");
-    let name = head.next()?.split(|token| token.text == "{").next()?.last()?;
+    let mut labelled = head.next()?.split(|token| token.text == "{");
+    let name = labelled.next()?.last()?;
+    let labels = labelled.flatten().filter(|it| it.is_identifier()).map(|it| it.text).collect();
     let params = head.next().unwrap_or_default().split(|token| token.text == ",");
     let params = params.filter_map(|param| {
         let declarator = param.split(|token| token.text == "[").next()?;
         Some(declarator.iter().rfind(|token| token.is_identifier())?.text)
     });
-    Some(Definition { name: name.text, params: params.collect(), body: &rest[equals + 1..] })
+    Some(Definition {
+        name: name.text,
+        labels,
+        params: params.collect(),
+        body: &rest[equals + 1..],
+    })
 }
 
-/// A `requires` of a behaviour holds only where all that the behaviour assumes does.
+/// A clause of a behaviour holds only where all that the behaviour assumes did before the call.
 fn clause(
     assumes: &[Statement],
     body: Statement,
     macros: &Macros,
     definitions: &[Definition],
+    state: State,
 ) -> Result<Clause, Rejected> {
     let written = |part| one_line(without_labels(part));
-    let parsed = |part| parse(without_labels(part), macros, definitions);
+    let before = state.map(|_| Builtin::Old);
+    let parsed = |part| {
+        Ok::<_, String>(in_state(before, parse(without_labels(part), macros, definitions, before)?))
+    };
     let mut text = written(body);
-    let mut expr = parsed(body);
+    let mut expr = parse(without_labels(body), macros, definitions, state);
     if let Some((first, others)) = assumes.split_first() {
         let parts: Vec<_> = assumes.iter().map(|part| format!("({})", written(part))).collect();
         text = format!("{} ==> ({text})", parts.join(" && "));

@@ -1,4 +1,4 @@
-//! The syntax tree of a precondition.
+//! The syntax tree of a clause.
 
 use std::collections::HashMap;
 
@@ -97,6 +97,9 @@ pub enum Builtin {
     IsNan,
     /// `sizeof(x)`, of a place or of a `Name` that spells a type of the source.
     SizeOf,
+    /// In a postcondition, its argument as it was before the call, or as it is after it.
+    Old,
+    Here,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,10 +108,10 @@ pub enum Quantifier {
     Exists,
 }
 
-/// One `requires`.
+/// One `requires` or `ensures`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Clause {
-    /// As it was written, on one line, without `requires`, its label and its semicolon.
+    /// As it was written, on one line, without its keyword, its label and its semicolon.
     pub text: String,
     pub expr: Expr,
 }

@@ -76,6 +76,9 @@ pub fn builtin_name(builtin: Builtin) -> &'static str {
         Builtin::IsFinite => "\\is_finite",
         Builtin::IsNan => "\\is_NaN",
         Builtin::SizeOf => "sizeof",
+        Builtin::Old => "\\old",
+        // It only undoes an `\old` around it.
+        Builtin::Here => "",
     }
 }
 

@@ -1,4 +1,4 @@
-//! Preconditions: their language, and the guesses that stand in where none is stated.
+//! Contracts: their language, and the guesses that stand in where no precondition is stated.
 
 mod acsl;
 mod display;
@@ -19,6 +19,7 @@ mod parser_properties;
 mod parser_tests;
 pub mod place;
 pub mod polynomial;
+pub mod postcondition;
 pub mod relation;
 pub mod revisions;
 pub mod scalars;
@@ -29,5 +30,5 @@ mod type_names;
 pub mod typing;
 pub mod usage;
 
-pub use acsl::{definitions_in, parse_annotation, parse_clauses};
+pub use acsl::{definitions_in, parse_annotation, parse_clauses, parse_postconditions};
 pub use lexer::identifiers;

@@ -4,6 +4,7 @@ use super::expr::{Binary, Builtin, Expr, Macros, Quantifier, Type, Unary};
 use super::grammar::{self, CHOICE, COMPARISON, EXCLUSIVE_OR, Level};
 use super::lexer::{Kind, Token, one_line};
 use super::macros::expand;
+use super::postcondition::RESULT;
 use super::token_stream::{Parsed, TokenStream};
 use super::tree::{self, TOO_DEEP, binary, bounded};
 use super::type_names::{self, Binder};
@@ -17,11 +18,26 @@ const MAX_COPIED: usize = 20_000;
 /// `predicate name(params) = body;`, or a `logic` function of the same form.
 pub struct Definition<'a> {
     pub name: &'a str,
+    pub labels: Vec<&'a str>,
     pub params: Vec<&'a str>,
     pub body: &'a [Token<'a>],
 }
 
+/// The memory that a part of a postcondition reads: [`Builtin::Old`] or [`Builtin::Here`]. A
+/// precondition sees only one.
+pub type State = Option<Builtin>;
+
+pub fn in_state(state: State, expr: Expr) -> Expr {
+    match (state, expr) {
+        (None, expr) | (_, expr @ (Expr::Int(_) | Expr::Real(_) | Expr::Null)) => expr,
+        (Some(state), expr) => Expr::Call(state, vec![expr]),
+    }
+}
+
 struct Parser<'a> {
+    state: State,
+    /// Those of the definition that is being expanded.
+    labels: Vec<(&'a str, State)>,
     tokens: TokenStream<'a>,
     macros: &'a Macros,
     definitions: &'a [Definition<'a>],
@@ -35,8 +51,15 @@ struct Parser<'a> {
     copied: usize,
 }
 
-pub fn parse(tokens: &[Token], macros: &Macros, definitions: &[Definition]) -> Parsed<Expr> {
+pub fn parse(
+    tokens: &[Token],
+    macros: &Macros,
+    definitions: &[Definition],
+    state: State,
+) -> Parsed<Expr> {
     let mut parser = Parser {
+        state,
+        labels: Vec::new(),
         tokens: TokenStream::default(),
         macros,
         definitions,
@@ -302,48 +325,98 @@ impl<'a> Parser<'a> {
         self.tokens.expect("=")?;
         let value = self.enclosed(false)?;
         self.tokens.expect(";")?;
-        self.scope.push((name, value));
+        self.scope.push((name, in_state(self.state, value)));
         let body = self.expression(CHOICE);
         self.scope.pop();
         body
     }
 
     fn name_or_call(&mut self, name: &'a str) -> Parsed<Expr> {
+        match name {
+            RESULT if self.state.is_some() => return Ok(Expr::Name(name.into())),
+            "\\old" | "\\at" if self.state.is_some() => return self.at(name == "\\at"),
+            _ => {}
+        }
         let builtin = grammar::builtin_named(name);
         let is_keyword = name.starts_with('\\');
         if is_keyword && builtin.is_none() {
             return Err(format!("`{name}` is not supported"));
         }
-        self.memory_labels()?;
+        let labels = self.memory_labels()?;
         if !is_keyword && self.tokens.peek(0) != "(" {
             return self.variable(name);
         }
         if builtin.is_none() && self.definitions.iter().all(|known| known.name != name) {
             return Err(format!("the function or predicate `{name}` is not known"));
         }
-        let arguments = self.arguments()?;
-        let count = arguments.len();
-        if let Some(definition) = self.definition(name, count) {
-            return self.apply(definition, arguments);
+        let mut arguments = self.arguments()?;
+        let (count, state) = (arguments.len(), labels.first().copied().flatten());
+        let definition = self.definition(name, count);
+        if definition.is_some() || state.is_some() {
+            arguments = arguments.into_iter().map(|it| in_state(self.state, it)).collect();
+        }
+        if let Some(definition) = definition {
+            return self.apply(definition, &labels, arguments);
         }
         let builtin =
             builtin.ok_or_else(|| format!("`{name}` does not take {count} argument(s)"))?;
         match grammar::wrong_arity(builtin, count) {
             Some(wanted) => Err(format!("`{name}` takes {wanted}, not {count}")),
-            None => Ok(Expr::Call(builtin, arguments)),
+            None => Ok(in_state(state, Expr::Call(builtin, arguments))),
         }
     }
 
-    /// A precondition sees one state of memory, so `{L}` says nothing.
-    fn memory_labels(&mut self) -> Parsed<()> {
-        if !self.tokens.eat("{") {
-            return Ok(());
+    /// To a precondition, a label says nothing.
+    fn label(&self, name: &str) -> Parsed<State> {
+        match (self.labels.iter().find(|(label, _)| *label == name), name) {
+            _ if self.state.is_none() => Ok(None),
+            (Some(&(_, state)), _) => Ok(state),
+            (_, "Pre" | "Old") => Ok(Some(Builtin::Old)),
+            (_, "Post" | "Here") => Ok(Some(Builtin::Here)),
+            _ => Err(format!("the label `{name}` is not supported")),
         }
-        self.tokens.identifier()?;
-        while self.tokens.eat(",") {
+    }
+
+    /// Those of `{Pre, Here}`, if that comes next.
+    fn memory_labels(&mut self) -> Parsed<Vec<State>> {
+        let mut labels = Vec::new();
+        if self.tokens.eat("{") {
+            while labels.is_empty() || self.tokens.eat(",") {
+                let name = self.tokens.identifier()?;
+                labels.push(self.label(name)?);
+            }
+            self.tokens.expect("}")?;
+        }
+        Ok(labels)
+    }
+
+    fn within(
+        &mut self,
+        state: State,
+        parse: impl FnOnce(&mut Self) -> Parsed<Expr>,
+    ) -> Parsed<Expr> {
+        let outer = std::mem::replace(&mut self.state, state);
+        let expr = parse(self)?;
+        self.state = outer;
+        Ok(if state == outer { expr } else { in_state(state, expr) })
+    }
+
+    /// What follows `\old`, or `\at` with its label at the end.
+    fn at(&mut self, has_label: bool) -> Parsed<Expr> {
+        self.tokens.expect("(")?;
+        let mut depth = 1;
+        let inside = self.tokens.ahead().take_while(|token| {
+            depth += i32::from(token.text == "(") - i32::from(token.text == ")");
+            depth > 0
+        });
+        let label = inside.last().filter(|_| has_label).map_or("Old", |token| token.text);
+        let expr = self.within(self.label(label)?, |it| it.enclosed(false))?;
+        if has_label {
+            self.tokens.expect(",")?;
             self.tokens.identifier()?;
         }
-        self.tokens.expect("}")
+        self.tokens.expect(")")?;
+        Ok(expr)
     }
 
     fn arguments(&mut self) -> Parsed<Vec<Expr>> {
@@ -365,7 +438,7 @@ impl<'a> Parser<'a> {
             return Ok(value);
         }
         match self.definition(name, 0) {
-            Some(definition) => self.apply(definition, Vec::new()),
+            Some(definition) => self.apply(definition, &[], Vec::new()),
             None => Ok(Expr::Name(name.into())),
         }
     }
@@ -375,7 +448,12 @@ impl<'a> Parser<'a> {
     }
 
     /// The definition's body, with the arguments in place of its parameters.
-    fn apply(&mut self, definition: &'a Definition<'a>, arguments: Vec<Expr>) -> Parsed<Expr> {
+    fn apply(
+        &mut self,
+        definition: &'a Definition<'a>,
+        labels: &[State],
+        arguments: Vec<Expr>,
+    ) -> Parsed<Expr> {
         let key = (definition.name, arguments.len());
         if self.expanding.contains(&key) {
             return Err(format!("`{}` is recursive, which is not supported", key.0));
@@ -393,9 +471,15 @@ impl<'a> Parser<'a> {
         let scope = definition.params.iter().copied().zip(arguments).collect();
         let outer = std::mem::replace(&mut self.scope, scope);
         self.expanding.push(key);
-        let expr = self.whole(body)?;
+        let given = labels.iter().copied().chain(std::iter::repeat(self.state));
+        let labels_outside = std::mem::replace(
+            &mut self.labels,
+            definition.labels.iter().copied().zip(given).collect(),
+        );
+        let expr =
+            self.within(labels.first().copied().unwrap_or(self.state), |it| it.whole(body))?;
         self.expanding.pop();
-        self.scope = outer;
+        (self.scope, self.labels) = (outer, labels_outside);
         Ok(expr)
     }
 }

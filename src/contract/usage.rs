@@ -103,6 +103,9 @@ pub struct Buffer {
     pub is_output: bool,
 }
 
+/// By name. `None` stands for any function, as behind a pointer.
+pub type Callees = BTreeSet<Option<String>>;
+
 /// What one function does, not counting its callees.
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
@@ -140,9 +143,15 @@ pub struct Usage {
     pub casts_to_unaligned: bool,
     /// The names of all members that it mentions.
     pub members: BTreeSet<String>,
+    /// Those of them that it does more with than assign to.
+    pub read_members: BTreeSet<String>,
     /// The enumerators that it tests for, passes or stores. One that only ends a loop, sizes an
     /// array or stands in an `assert` is not among them.
     pub enumerators: BTreeSet<String>,
+    /// For each expression whose operands are evaluated in any order, what those call.
+    pub unordered_calls: BTreeSet<Vec<Callees>>,
+    /// What `__LINE__` stands for in it.
+    pub line_numbers: BTreeSet<i128>,
 }
 
 impl PointerUse {

@@ -26,12 +26,12 @@ pub fn of_tests<'a>(report: &'a Report, function: &FunctionReport) -> Vec<Hits<'
     };
     let mut routines: Vec<Hits> = report.routines_of(function).into_iter().map(unused).collect();
     let alphabet = report.alphabet(function);
-    for &step in function.tests.iter().flat_map(|test| &test.path.0) {
+    for &step in function.all_tests().flat_map(|test| &test.path.0) {
         let symbol = &alphabet[step];
         routines[symbol.routine].branches[symbol.condition][symbol.branch] += 1;
     }
     routines.iter_mut().for_each(|hits| hits.calls = hits.calls_by_flow());
-    count_stepless_calls(&mut routines, function.tests.len() as u64);
+    count_stepless_calls(&mut routines, function.test_count() as u64);
     routines
 }
 

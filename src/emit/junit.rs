@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
-use super::c::test_name;
 use super::wording::{calls, circumstances, excerpt, values};
 use super::xml::Element;
 use crate::model::path::Alphabet;
+use crate::model::report::test_name;
 use crate::model::report::{Finding, FunctionReport, Report, Test};
 
 pub fn document(report: &Report) -> Result<Vec<u8>> {
@@ -21,7 +21,7 @@ fn with_totals(element: Element, functions: &[FunctionReport]) -> Element {
         (sum(|function| function.findings.len()), sum(|function| function.reason.iter().len()));
     let seconds: f64 = functions.iter().map(|function| function.timing.search_seconds).sum();
     element
-        .with("tests", sum(|function| function.tests.len()) + failures + skipped)
+        .with("tests", sum(|function| function.test_count()) + failures + skipped)
         .with("failures", failures)
         .with("errors", 0)
         .with("skipped", skipped)
@@ -36,7 +36,7 @@ fn suite(report: &Report, function: &FunctionReport) -> Element {
         let case = Element::new("testcase").with("name", name).with("classname", &class);
         case.with("file", file).with("line", line)
     };
-    let tests = function.tests.iter().enumerate().map(|(index, test)| {
+    let tests = function.all_tests().enumerate().map(|(index, test)| {
         let name = test_name(&function.name, index);
         case(&name, &function.file, function.line).children([system_out(test, &alphabet)])
     });

@@ -2,6 +2,7 @@
 //! about the machine that `environment` gathers. `outputs` chooses the formats; `folder` writes them.
 
 pub mod c;
+pub mod diff;
 mod dot;
 mod environment;
 pub mod folder;

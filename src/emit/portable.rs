@@ -28,7 +28,7 @@ pub fn for_folder(report: &Report, environment: &Environment) -> Report {
     for text in texts.filter(|text| text.contains(&prefix) && prefix != "//") {
         *text = text.replace(&prefix, "");
     }
-    let mut format = if report.has_state_or_leaks() { RELATIVE_FORMAT } else { report.format };
+    let mut format = if report.needs_format_2() { RELATIVE_FORMAT } else { report.format };
     places::change_paths(&mut portable, |path| {
         path.starts_with(project).then(|| {
             format = RELATIVE_FORMAT;

@@ -1,10 +1,10 @@
 //! The differences of a replay, as the terminal shows them.
 
-use super::c::test_name;
 use super::wording::{count, printable, shortened};
 use crate::model::replay::{
     Behaviour, Change, Difference, FunctionReplay, Replay, ReplayedFinding,
 };
+use crate::model::report::test_name;
 use crate::model::value::{Value, describe};
 
 /// Of each kind, for each function: enough to see a pattern. `--json` has the rest.
@@ -74,7 +74,11 @@ fn difference(function: &str, noun: &str, difference: &Difference) -> String {
             .then(|| format!("input: {}", short(describe(&difference.inputs)))),
     );
     match (&before.outputs, &after.outputs) {
-        (Some(then), Some(now)) if difference.kind == Change::ChangedPath || then != now => {
+        (Some(then), Some(now))
+            if difference.kind == Change::ChangedPath
+                || then != now
+                || before.stub_calls != after.stub_calls =>
+        {
             let show = |value: Option<&Value>| value.map_or("not written".to_owned(), short);
             let keys = then.keys().chain(now.keys().filter(|key| !then.contains_key(*key)));
             lines.extend(keys.filter(|key| then.get(*key) != now.get(*key)).map(|key| {
@@ -82,6 +86,14 @@ fn difference(function: &str, noun: &str, difference: &Difference) -> String {
             }));
         }
         _ => lines.push(format!("now: {}", outcome(after))),
+    }
+    if let Some((then, now)) =
+        before.stub_calls.as_ref().zip(after.stub_calls.as_ref()).filter(|(a, b)| a != b)
+    {
+        lines.extend([
+            format!("calls were: {}", short(then)),
+            format!("calls are now: {}", short(now)),
+        ]);
     }
     if let (Change::ChangedPath, Some(then), Some(now)) =
         (difference.kind, &before.path, &after.path)

@@ -10,7 +10,7 @@ use anstyle::Style;
 
 use self::excerpt::{LONGEST_INPUT, sketch, source_line};
 use super::terminal::Terminal;
-use super::wording::{as_requires, count, printable, shortened};
+use super::wording::{as_requires, count, printable, shortened, strength};
 use crate::model::report::{Finding, FunctionReport, Report, Stop, Uncovered, listed};
 use crate::model::routine::Direction;
 use crate::model::value::{Values, describe};
@@ -79,7 +79,7 @@ fn totals(report: &Report, folder: &Path) -> String {
     let total =
         |of: fn(&FunctionReport) -> usize| report.functions.iter().map(of).sum::<usize>() as u64;
     let (tests, findings) =
-        (total(|function| function.tests.len()), total(|function| function.findings.len()));
+        (total(|function| function.test_count()), total(|function| function.findings.len()));
     let folder = folder.to_string_lossy();
     let quoted = shlex::try_quote(&folder).unwrap_or(folder.clone());
     let _ = writeln!(
@@ -140,13 +140,14 @@ pub fn ending(function: &FunctionReport) -> String {
 /// The lines of a function that was not skipped.
 fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: bool) -> String {
     let (paths, tests) =
-        (count(function.path_count, "path"), count(function.tests.len() as u64, "test"));
+        (count(function.path_count, "path"), count(function.test_count() as u64, "test"));
     let mut text = format!(
         "{name}: {paths}, {}/{} branches, {tests}\n  {}\n",
         function.branches.covered,
         function.branches.total,
         ending(function)
     );
+    text.extend(strength([function]).map(|line| format!("  {line}\n")));
     let assumptions = function.assumptions.as_deref().unwrap_or_default();
     if !assumptions.is_empty() && (verbose || function.stop == Stop::Complete) {
         let _ = writeln!(text, "  assuming: {}", assumptions.join("; "));
@@ -163,6 +164,9 @@ fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: boo
     let (most_uncovered, most_findings) =
         if verbose { (usize::MAX, usize::MAX) } else { (MOST_UNCOVERED, MOST_FINDINGS) };
     untaken.iter().take(most_uncovered).for_each(|branch| text += &uncovered(function, branch));
+    if verbose {
+        text += &gaps(report, function);
+    }
     function
         .findings
         .iter()
@@ -177,6 +181,19 @@ fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: boo
         }
     }
     text
+}
+
+/// The conditions that have no pair, and the mutants that survive.
+fn gaps(report: &Report, function: &FunctionReport) -> String {
+    let file = report.routines_of(function).first().map_or(&function.file, |routine| &routine.file);
+    let unpaired = function.independence.iter().filter(|it| it.pair.is_none()).map(|it| {
+        let condition = shortened(&it.condition, LONGEST_CONDITION);
+        format!("  {file}:{}: no pair of tests shows that `{condition}` decides\n", it.line)
+    });
+    let survivors = function.survivors.iter().map(|it| {
+        format!("  {file}:{}:{}: no test was seen to fail if {}\n", it.line, it.column, it.change)
+    });
+    unpaired.chain(survivors).collect()
 }
 
 fn uncovered(function: &FunctionReport, branch: &Uncovered) -> String {

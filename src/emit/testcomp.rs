@@ -9,10 +9,11 @@ use sha2::{Digest, Sha256};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use super::c::{claim_stem, test_name};
+use super::c::claim_stem;
 use super::environment::Environment;
 use super::folder::Files;
 use super::xml::Element;
+use crate::model::report::test_name;
 use crate::model::report::{Finding, FindingKind, FunctionReport, Report};
 use crate::model::sequence::Sequence;
 use crate::model::value::Value;
@@ -58,7 +59,7 @@ pub fn warnings(report: &Report) -> Vec<String> {
         ];
     }
     let lacking = |main: &FunctionReport| {
-        let mut names = main.tests.iter().flat_map(|test| test.sequence.inputs.keys());
+        let mut names = main.all_tests().flat_map(|test| test.sequence.inputs.keys());
         let other = names.find(|name| !is_nondet(name))?;
         Some(format!(
             "{}: a Test-Comp suite holds only the results of {NONDET_NAMES}, so without \
@@ -86,7 +87,7 @@ fn suite(report: &Report, environment: &Environment, main: &FunctionReport) -> R
         let case = test_case(&finding.sequence).with("coversError", calls_error(report, finding));
         add(&format!("finding_{number}_{}", finding.kind.name()), "testcase", case)?;
     }
-    for (index, test) in main.tests.iter().enumerate() {
+    for (index, test) in main.all_tests().enumerate() {
         add(&test_name(&main.name, index), "testcase", test_case(&test.sequence))?;
     }
     Ok(zip.finish()?.into_inner())

@@ -1,6 +1,6 @@
 //! Numbers, and text from sources and inputs, made fit for the terminal and for documents.
 
-use crate::model::report::Finding;
+use crate::model::report::{Coverage, Finding, FunctionReport};
 use crate::model::sequence::Sequence;
 use crate::model::value::{Values, describe};
 
@@ -26,6 +26,34 @@ pub fn number(number: u64) -> String {
 /// `1 path`, or `1,024 paths`.
 pub fn count(amount: u64, noun: &str) -> String {
     format!("{} {noun}{}", number(amount), if amount == 1 { "" } else { "s" })
+}
+
+/// The score and the MC/DC of some functions together, if they have anything to count.
+pub fn strength<'a>(functions: impl IntoIterator<Item = &'a FunctionReport>) -> Option<String> {
+    let (score, mcdc) = strength_figures(functions);
+    let [killed, mutants, covered, conditions] =
+        [score.covered, score.total, mcdc.covered, mcdc.total].map(|it| it as u64);
+    let parts = [
+        (mutants > 0).then(|| format!("{} of {} killed", number(killed), count(mutants, "mutant"))),
+        (conditions > 0).then(|| {
+            format!("MC/DC for {} of {}", number(covered), count(conditions, "condition"))
+        }),
+    ];
+    Some(Vec::from_iter(parts.into_iter().flatten()).join("; ")).filter(|text| !text.is_empty())
+}
+
+/// The mutants that are killed, and the conditions that have a pair.
+pub fn strength_figures<'a>(
+    functions: impl IntoIterator<Item = &'a FunctionReport>,
+) -> (Coverage, Coverage) {
+    let (mut score, mut mcdc) = (Coverage::default(), Coverage::default());
+    for function in functions {
+        let (own, pairs) =
+            (function.mutants.unwrap_or_default(), function.mcdc.unwrap_or_default());
+        score = Coverage { covered: score.covered + own.killed, total: score.total + own.total };
+        mcdc = Coverage { covered: mcdc.covered + pairs.covered, total: mcdc.total + pairs.total };
+    }
+    (score, mcdc)
 }
 
 /// Clauses as they would be typed at a shell.

@@ -2,6 +2,7 @@
 
 mod library_names;
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::time::Instant;
 
@@ -16,6 +17,7 @@ use crate::frontend::compile;
 use crate::frontend::glue::{Glue, THUNK_PREFIX};
 use crate::frontend::project::Project;
 use crate::frontend::unit::Unit;
+use crate::instrument::canonical::Canonical;
 use crate::instrument::pipeline::{self, LoopHooks, ModuleSpec};
 use crate::instrument::program::{Program, Reach};
 use crate::model::cost::CodeCost;
@@ -56,6 +58,10 @@ impl Sources {
         Ok(Sources { project, libraries, apis, bitcode })
     }
 
+    pub fn canonical(&self, unit: usize) -> Result<Canonical> {
+        Canonical::of(&self.project, unit, &self.bitcode)
+    }
+
     /// The functions that the tests of some others in a unit may call to build state.
     pub fn helpers_of<'s>(
         &self,
@@ -87,26 +93,28 @@ pub struct Build<'a> {
     pub sources: &'a Sources,
     pub unit: usize,
     pub program: Program,
+    recipe: Recipe,
     /// Missing if it was only instrumented.
     code: Option<Code>,
+    /// The same program with mutants, and whether this process runs that one.
+    mutated: Option<Code>,
+    runs_mutants: Cell<bool>,
+}
+
+/// What goes into a module, beside the sources.
+#[derive(Clone, Default)]
+pub struct Recipe {
+    /// The functions that will be run.
+    pub called: Vec<String>,
+    pub loops: LoopHooks,
+    /// See [`ModuleSpec::first_cell`].
+    pub first_cell: u64,
 }
 
 impl<'a> Build<'a> {
-    /// `called` names the functions that will be run.
-    pub fn new(
-        sources: &'a Sources,
-        unit: usize,
-        called: &[String],
-        loops: LoopHooks,
-    ) -> Result<Self> {
+    pub fn new(sources: &'a Sources, unit: usize, recipe: Recipe) -> Result<Self> {
         let started = Instant::now();
-        let (mut module, program) = instrument(sources, unit, called, loops)?;
-        let code = Code::compile(&mut module, &program, &sources.libraries)?;
-        // Compile now, so that the processes forked for the functions share the code.
-        if let Some(first) = called.iter().find(|name| program.reach.contains_key(*name)) {
-            code.address(&format!("{THUNK_PREFIX}{first}"))?;
-            code.release(module);
-        }
+        let (code, program) = compile(sources, unit, &recipe, &BTreeSet::new())?;
         log::info!(
             "{}: instrumented and compiled {} instructions with {} branches in {:.2} s",
             sources.project.units[unit].source.file,
@@ -114,13 +122,54 @@ impl<'a> Build<'a> {
             program.branches.len(),
             started.elapsed().as_secs_f64()
         );
-        Ok(Build { sources, unit, program, code: Some(code) })
+        Ok(Build { code: Some(code), ..Build::of(sources, unit, program, recipe) })
     }
 
     /// Enough to list conditions and plan inputs, but not to run anything.
     pub fn without_code(sources: &'a Sources, unit: usize, called: &[String]) -> Result<Self> {
-        let (_, program) = instrument(sources, unit, called, LoopHooks::default())?;
-        Ok(Build { sources, unit, program, code: None })
+        let recipe = Recipe { called: called.to_vec(), ..Recipe::default() };
+        let (_, program) = instrument(sources, unit, &recipe, &BTreeSet::new())?;
+        Ok(Build::of(sources, unit, program, recipe))
+    }
+
+    fn of(sources: &'a Sources, unit: usize, program: Program, recipe: Recipe) -> Self {
+        Build {
+            sources,
+            unit,
+            program,
+            recipe,
+            code: None,
+            mutated: None,
+            runs_mutants: false.into(),
+        }
+    }
+
+    /// Compiles the program again, with the mutants that the tests of these functions are to kill.
+    pub fn add_mutants<'n>(&mut self, tested: impl Iterator<Item = &'n String>) -> Result<()> {
+        let (started, project) = (Instant::now(), &self.sources.project);
+        let mutated: BTreeSet<_> =
+            tested.flat_map(|name| project.with_private_callees(self.unit, name)).collect();
+        let routines = self.program.routines.iter().filter(|it| mutated.contains(&it.origin));
+        let count: usize = routines.map(|it| it.routine.mutants.len()).sum();
+        if count > 0 {
+            self.mutated = Some(compile(self.sources, self.unit, &self.recipe, &mutated)?.0);
+            let (file, seconds) = (&self.unit().source.file, started.elapsed().as_secs_f64());
+            log::info!("{file}: compiled {count} mutants in {seconds:.2} s");
+        }
+        Ok(())
+    }
+
+    pub fn has_mutants(&self) -> bool {
+        self.mutated.is_some()
+    }
+
+    /// For a forked child, before it becomes a worker.
+    pub(super) fn switch_to_mutants(&self) {
+        self.runs_mutants.set(true);
+    }
+
+    pub(super) fn runs_mutants(&self) -> bool {
+        self.runs_mutants.get()
     }
 
     pub fn unit(&self) -> &'a Unit {
@@ -146,15 +195,35 @@ impl<'a> Build<'a> {
     }
 
     pub(super) fn address(&self, symbol: &str) -> Result<u64> {
-        self.code.as_ref().ok_or_else(|| anyhow!("{symbol} was not compiled"))?.address(symbol)
+        let code = if self.runs_mutants() { &self.mutated } else { &self.code };
+        code.as_ref().ok_or_else(|| anyhow!("{symbol} was not compiled"))?.address(symbol)
     }
+}
+
+/// The unit and the position of each function whose mutants are compiled.
+type Mutated = BTreeSet<(usize, usize)>;
+
+fn compile(
+    sources: &Sources,
+    unit: usize,
+    recipe: &Recipe,
+    mutated: &Mutated,
+) -> Result<(Code, Program)> {
+    let (mut module, program) = instrument(sources, unit, recipe, mutated)?;
+    let code = Code::compile(&mut module, &program, !mutated.is_empty(), &sources.libraries)?;
+    // Compile now, so that the processes forked for the functions share the code.
+    if let Some(first) = recipe.called.iter().find(|name| program.reach.contains_key(*name)) {
+        code.address(&format!("{THUNK_PREFIX}{first}"))?;
+        code.release(module);
+    }
+    Ok((code, program))
 }
 
 fn instrument(
     sources: &Sources,
     unit: usize,
-    called: &[String],
-    loops: LoopHooks,
+    &Recipe { ref called, loops, first_cell }: &Recipe,
+    mutated: &Mutated,
 ) -> Result<(inkwell::module::Module<'static>, Program)> {
     let is_read = |name: &&String| {
         sources.project.units[unit].callable(name).is_none_or(|function| function.refusal.is_none())
@@ -164,6 +233,14 @@ fn instrument(
     let context = Box::leak(Box::new(Context::create()));
     pipeline::instrument(
         context,
-        &ModuleSpec { project: &sources.project, unit, bitcode: &sources.bitcode, called, loops },
+        &ModuleSpec {
+            project: &sources.project,
+            unit,
+            bitcode: &sources.bitcode,
+            called,
+            loops,
+            mutated,
+            first_cell,
+        },
     )
 }

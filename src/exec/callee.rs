@@ -1,17 +1,18 @@
 //! A function that kpath can call, with what is known of its parameters.
 
 use super::build::Build;
-use crate::api::{Handle, Operation, Passing};
+use crate::api::{Handle, Operation, Passing, overwrites};
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::{Clause, Expr, Macros, Rejected};
 use crate::contract::facts::check_names;
 use crate::contract::place::rewrite;
+use crate::contract::postcondition::{self, Postcondition};
 use crate::contract::revisions::Revisions;
 use crate::contract::subject::Subject;
 use crate::contract::tree::{children, mentions};
-use crate::contract::usage::{Holder, Origin};
-use crate::contract::{parse_annotation, parse_clauses};
-use crate::frontend::unit::Function;
+use crate::contract::usage::{Holder, Origin, Usage};
+use crate::contract::{parse_annotation, parse_clauses, parse_postconditions};
+use crate::frontend::unit::{Function, Global};
 use crate::input::specification::{Failure, Made, Sizing, Specification};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, TypeId};
@@ -28,6 +29,12 @@ pub struct Callee<'a> {
     pub rejected: Vec<Rejected>,
     made: Vec<Made>,
     links: Vec<TypeId>,
+}
+
+pub struct Postconditions {
+    pub clauses: Vec<Postcondition>,
+    /// Those of the globals that their terms number.
+    pub addresses: Vec<u64>,
 }
 
 impl<'a> Callee<'a> {
@@ -70,11 +77,7 @@ impl<'a> Callee<'a> {
     ) -> Result<Self, Failure> {
         let (project, program) = (&build.sources.project, &build.program);
         let reach = Callee::reach_of(build, &function.name)?;
-        let usage_of = |&routine: &usize| {
-            let (unit, position) = program.routines[routine].origin;
-            &project.units[unit].functions[position].usage
-        };
-        let others: Vec<_> = reach.routines[1..].iter().map(usage_of).collect();
+        let others = usages(build, reach).split_off(1);
         let home = program.routines[reach.routines[0]].origin.0;
         let lookup = |callee: &str| Some(&project.callee(home, callee)?.usage);
         let mut evidence = Evidence::gather(&function.usage, &others, &lookup);
@@ -95,6 +98,27 @@ impl<'a> Callee<'a> {
         let types = (0..unit.source.types.0.len() as u32).map(TypeId).filter(|_| !made.is_empty());
         let links = types.filter(is_link).collect();
         Ok(Callee { build, function, reach, evidence, clauses, rejected, made, links })
+    }
+
+    /// Lets new storage start with other numbers where the function only stores zeros. In storage
+    /// that starts as zeros, no test would notice if it forgot to.
+    pub fn add_stale_members(&mut self) {
+        let (unit, usage) = (self.build.unit(), &self.function.usage);
+        let (types, usages) = (&unit.source.types, usages(self.build, self.reach));
+        for made in self.made.iter_mut().filter(|made| made.is_new) {
+            let record = types.element(self.function.params[made.param].variable.ty);
+            let record = record.filter(|id| !unit.hidden_types.contains(id));
+            let mut fields = record.map_or(Vec::new(), |id| types.members(id));
+            fields.retain(|it| {
+                matches!(types[it.ty].kind, Kind::Int { .. } | Kind::Bool | Kind::Char)
+                    && it.bit_width.is_none()
+                    && !usages.iter().any(|usage| usage.read_members.contains(&it.name))
+            });
+            // One member shows whether `memset` has reached the end.
+            let last = fields.pop_if(|_| overwrites(self.function, made.param));
+            fields.retain(|it| usage.member_values.get(&it.name) == Some(&Expr::Int(0)));
+            made.members.extend(fields.into_iter().chain(last).map(|it| it.name));
+        }
     }
 
     /// One that builds state for another. It meets its own clauses, and those of `required` that fit it.
@@ -137,6 +161,36 @@ impl<'a> Callee<'a> {
                 .any(|it| follows(expr, &function.params[it.param].variable.name))
                 || globals.any(|name| !is_param(name) && mentions(expr, name))
         })
+    }
+
+    /// Adds a warning for each `ensures` that cannot be checked.
+    pub fn postconditions(&self, warnings: &mut Vec<String>) -> Postconditions {
+        let (unit, function) = (self.build.unit(), self.function);
+        let parsed = annotated(function, &unit.macros, parse_postconditions);
+        let placed = self.reach.globals.iter().map(|&at| &self.build.program.globals[at]);
+        let (globals, addresses): (Vec<_>, Vec<_>) = (placed.filter(|_| !parsed.is_empty()))
+            .filter_map(|placed| {
+                let is_it =
+                    |it: &&Global| it.visible && Some(&it.variable.name) == placed.name.as_ref();
+                Some((unit.globals.iter().find(is_it)?.variable.clone(), placed.address))
+            })
+            .unzip();
+        let subject =
+            Subject { types: &unit.source.types, params: &function.params, globals: &globals };
+        let mut clauses = Vec::new();
+        for clause in parsed {
+            let compiled = clause.and_then(|clause| {
+                let compiled = postcondition::compile(&clause, subject, function.returns);
+                compiled.map_err(|reason| Rejected { text: clause.text, reason })
+            });
+            match compiled {
+                Ok(clause) => clauses.push(clause),
+                Err(Rejected { text, reason }) => {
+                    warnings.push(format!("`ensures {text}` is not checked: {reason}"))
+                }
+            }
+        }
+        Postconditions { clauses, addresses }
     }
 
     /// The specification of its parameters alone.
@@ -199,10 +253,35 @@ fn clauses_of(
     macros: &Macros,
     required: &[String],
 ) -> (Vec<Clause>, Vec<Rejected>) {
+    let mut parsed = annotated(function, macros, parse_annotation);
+    let macros = visible_macros(function, macros);
+    parsed.extend(required.iter().flat_map(|text| parse_clauses(text, &macros)));
+    let rejected = parsed.iter().filter_map(|clause| clause.as_ref().err().cloned()).collect();
+    (parsed.into_iter().flatten().collect(), rejected)
+}
+
+/// Of the function, and then of its callees.
+fn usages<'a>(build: &'a Build<'a>, reach: &Reach) -> Vec<&'a Usage> {
+    let usage = |&routine: &usize| {
+        let (unit, position) = build.program.routines[routine].origin;
+        &build.sources.project.units[unit].functions[position].usage
+    };
+    reach.routines.iter().map(usage).collect()
+}
+
+fn visible_macros(function: &Function, macros: &Macros) -> Macros {
+    let mut macros = macros.clone();
+    macros.retain(|name, _| function.params.iter().all(|param| param.variable.name != *name));
+    macros
+}
+
+type Parsed = Vec<Result<Clause, Rejected>>;
+
+/// The clauses of one kind in the function's comments.
+fn annotated(function: &Function, macros: &Macros, parse: fn(&str, &Macros) -> Parsed) -> Parsed {
     let param_names: Vec<&String> =
         function.params.iter().map(|param| &param.variable.name).collect();
-    let mut macros = macros.clone();
-    macros.retain(|name, _| !param_names.contains(&name));
+    let macros = visible_macros(function, macros);
     let mut parsed = Vec::new();
     for annotation in &function.annotations {
         // A prototype may have other names for the parameters.
@@ -213,14 +292,12 @@ fn clauses_of(
                 .position(|name| matches!(part, Expr::Name(used) if used == name))?;
             Some(Expr::Name((*param_names.get(position)?).clone()))
         };
-        parsed.extend(parse_annotation(&annotation.text, &macros).into_iter().map(|result| {
+        parsed.extend(parse(&annotation.text, &macros).into_iter().map(|result| {
             result.map(|clause| match rewrite(&clause.expr, &rename) {
                 same if same == clause.expr => clause,
                 expr => Clause { text: expr.to_string(), expr },
             })
         }));
     }
-    parsed.extend(required.iter().flat_map(|text| parse_clauses(text, &macros)));
-    let rejected = parsed.iter().filter_map(|clause| clause.as_ref().err().cloned()).collect();
-    (parsed.into_iter().flatten().collect(), rejected)
+    parsed
 }

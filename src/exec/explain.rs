@@ -67,6 +67,12 @@ pub fn outcome(machine: &Machine<'_>, outcome: Outcome) -> String {
         Fault::Assertion => "an assertion fails".to_owned(),
         Fault::Abort => "abort is called".to_owned(),
         Fault::Oracle => "the oracle rejects the result".to_owned(),
+        Fault::Postcondition(clause) => {
+            format!(
+                "`ensures {}` does not hold",
+                machine.target.postconditions.clauses[clause as usize].text
+            )
+        }
         Fault::StackOverflow => "the stack of 8 MiB overflows".to_owned(),
         Fault::Stuck => "it runs for seconds without reaching a condition".to_owned(),
         Fault::Check => failed_check(machine).1.to_owned(),

@@ -50,6 +50,11 @@ pub fn key_of(machine: &Machine<'_>, outcome: Outcome) -> Option<FaultKey> {
         Outcome::Fault(Fault::Oracle) => {
             return Some(FaultKey::at_start_of(target, FindingKind::Oracle));
         }
+        // Its clauses are told apart by the column.
+        Outcome::Fault(Fault::Postcondition(clause)) => {
+            let start = FaultKey::at_start_of(target, FindingKind::Postcondition);
+            return Some(FaultKey { column: clause + 1, ..start });
+        }
         Outcome::Fault(fault) => kind_of(machine, fault),
         // A loop that waits on a stub may only have run out of values.
         Outcome::GaveUp(GiveUp::Steps | GiveUp::Turns) if machine.runtime.stubs().ran_dry() => {
@@ -95,6 +100,7 @@ fn kind_of(machine: &Machine<'_>, fault: Fault) -> FindingKind {
         Fault::DoubleFree => FindingKind::DoubleFree,
         Fault::Assertion => FindingKind::Assertion,
         Fault::Oracle => FindingKind::Oracle,
+        Fault::Postcondition(_) => FindingKind::Postcondition,
         Fault::StackOverflow => FindingKind::StackOverflow,
         Fault::Stuck => FindingKind::Timeout,
         Fault::SystemCall(_) => FindingKind::Sandbox,

@@ -52,7 +52,9 @@ pub fn plan(
                     revisions_of(callee),
                 );
                 let plan = planner::plan(&spec).ok().filter(|plan| {
-                    plan.slots.len() <= MOST_SLOTS_OF_A_CALL && plan.left_out.is_empty()
+                    plan.slots.len() <= MOST_SLOTS_OF_A_CALL
+                        && plan.left_out.is_empty()
+                        && !plan.points_into_state()
                 });
                 settings.max_calls > 1 && plan.map(|plan| held.extend(plan.callbacks)).is_some()
             });

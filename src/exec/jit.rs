@@ -55,13 +55,16 @@ extern "C" fn note_error(diagnostic: LLVMDiagnosticInfoRef, _: *mut c_void) {
 }
 
 impl Code {
+    /// Code with mutants is run too seldom to be worth even the inlining of its hooks.
     pub fn compile(
         module: &mut Module<'static>,
         program: &Program,
+        has_mutants: bool,
         libraries: &Libraries,
     ) -> Result<Code> {
         let is_huge = |routine| program.branches_of(routine).len() > MANY_BRANCHES;
         let (passes, level) = match program.size {
+            _ if has_mutants => ("globaldce".to_owned(), OptimizationLevel::None),
             SMALL.. if (0..program.routines.len()).any(is_huge) => {
                 (format!("{INLINE_HOOKS},{TIDY_WITHIN_BLOCKS}"), OptimizationLevel::None)
             }

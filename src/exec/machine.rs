@@ -5,19 +5,18 @@
 use anyhow::Result;
 use kpath_runtime::arena::Arena;
 use kpath_runtime::layout::{Choices, Owner};
+use kpath_runtime::mutation::Mutants;
 use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
 use kpath_runtime::trace::{NO_CAP, Watch, Watched};
 use kpath_runtime::{Mode, Runtime};
 
-use super::calls::Caller;
-use super::frame::{Frame, PlacedCall};
-use super::place::Placement;
+use super::harness::Harness;
+use super::logged_stubs::LoggedStubs;
 use super::target::Target;
-use crate::frontend::glue::STUB_PREFIX;
 use crate::input::describe::{AllUsed, Used, describe};
 use crate::input::plan::{Root, RootKind};
 use crate::input::walk::Input;
-use crate::model::cost::{CodeCost, Work};
+use crate::model::cost::Work;
 use crate::model::ctype::Kind;
 use crate::model::sequence::Sequence;
 use crate::model::value::Value;
@@ -33,43 +32,22 @@ pub struct Machine<'a> {
     /// How an ordinary run is made. Change a copy of it for another kind.
     pub mode: Mode,
     pub(super) runtime: Runtime,
-    placement: Placement,
-    caller: Option<Box<Caller<'a>>>,
-    tested: PlacedCall,
-    /// Its roots are copies of the parameters, as they are before the call under test.
-    oracle: Option<PlacedCall>,
-    abort_is_assumption: bool,
-    cost: CodeCost,
+    harness: Harness<'a>,
+    /// The other version of the function, where two are compared.
+    idle: Option<(&'a Target<'a>, Harness<'a>)>,
 }
 
 impl<'a> Machine<'a> {
+    /// With a `second` target, [`Machine::switch`] goes from one to the other.
+    ///
     /// # Safety
     /// The machine runs the user's C, so the process must be one that can be thrown away. The
-    /// runtime must have been set up for the target's program, with all its globals defined.
-    pub(super) unsafe fn new(target: &'a Target<'a>, mut runtime: Runtime) -> Result<Self> {
-        let (build, plan) = (target.build, &target.plan);
-        let caller = target.helpers.as_ref().map(|it| Caller::new(target, it, &mut runtime));
-        let caller = caller.transpose()?.map(Box::new);
-        let mut placed = |function, roots| {
-            PlacedCall::new(target, Frame::new(build, function, runtime.arena_mut())?, roots)
-        };
-        let tested = placed(target.function, &plan.roots)?;
-        let params = &plan.roots[..target.function.params.len()];
-        let oracle = target.settings.oracle.as_ref().and_then(|name| target.unit().function(name));
-        let mut oracle = oracle.map(|oracle| placed(oracle, params)).transpose()?;
-        if let Some(PlacedCall { frame, .. }) = &mut oracle {
-            frame.arguments.truncate(params.len());
-            frame.arguments.extend(tested.frame.arguments.iter().chain([&tested.frame.result]));
-        }
-        let callback =
-            |name: &String| Ok((name.clone(), build.address(&format!("{STUB_PREFIX}{name}"))?));
-        let callbacks = plan.callbacks.iter().map(callback).collect::<Result<_>>()?;
-        // What a `--link` library does is not known.
-        if target.reaches().any(|reach| reach.uses_float_environment)
-            || !build.sources.libraries.paths.is_empty()
-        {
-            runtime.keep_float_environment();
-        }
+    /// runtime must have been set up for the targets' programs, with all their globals defined.
+    pub(super) unsafe fn new(
+        target: &'a Target<'a>,
+        second: Option<&'a Target<'a>>,
+        mut runtime: Runtime,
+    ) -> Result<Self> {
         Ok(Machine {
             target,
             mode: Mode {
@@ -82,15 +60,27 @@ impl<'a> Machine<'a> {
                 max_recursion: target.settings.limits.max_recursion as i64,
                 loop_cap: NO_CAP,
             },
+            harness: Harness::new(target, &mut runtime)?,
+            idle: second.map(|it| anyhow::Ok((it, Harness::new(it, &mut runtime)?))).transpose()?,
             runtime,
-            placement: Placement::new(plan, callbacks),
-            caller,
-            tested,
-            oracle,
-            abort_is_assumption: (target.reach.stubs.iter())
-                .any(|stub| verifier::makes_abort_an_assumption(stub)),
-            cost: build.cost_of(target.reach, plan.roots.len()),
         })
+    }
+
+    /// Makes the other of its two targets the one that is run.
+    pub fn switch(&mut self) {
+        if let Some((target, harness)) = &mut self.idle {
+            std::mem::swap(&mut self.target, target);
+            std::mem::swap(&mut self.harness, harness);
+        }
+    }
+
+    /// Whether the oracle and the postconditions judge the runs from now on. Exported tests have neither.
+    pub fn set_judging(&mut self, judges: bool) {
+        self.harness.is_judged = judges && self.target.is_judged();
+    }
+
+    pub fn mutants(&mut self) -> &mut Mutants {
+        self.runtime.mutants()
     }
 
     /// One ordinary run, from fresh state.
@@ -115,33 +105,34 @@ impl<'a> Machine<'a> {
     #[inline(always)]
     pub(super) fn prepare(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
         self.runtime.reset(mode);
-        if self.oracle.is_some() || self.caller.is_some() {
+        if self.harness.oracle.is_some() || self.harness.caller.is_some() {
             return self.prepare_other_calls(input, mode);
         }
         let plan = &self.target.plan;
-        self.placement
+        self.harness
+            .placement
             .begin(&mut self.runtime, plan, input)
-            .place(&plan.roots, &self.tested.locations);
-        if self.placement.full { Err(GiveUp::Heap.into()) } else { Ok(()) }
+            .place(&plan.roots, &self.harness.tested.locations);
+        if self.harness.placement.full { Err(GiveUp::Heap.into()) } else { Ok(()) }
     }
 
     #[inline(never)]
     fn prepare_other_calls(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
         let plan = &self.target.plan;
-        let mut placer = self.placement.begin(&mut self.runtime, plan, input);
-        for call in self.oracle.iter().chain([&self.tested]) {
+        let mut placer = self.harness.placement.begin(&mut self.runtime, plan, input);
+        for call in self.harness.oracle.iter().chain([&self.harness.tested]) {
             placer.place(&plan.roots, &call.locations);
         }
-        match &mut self.caller {
-            _ if self.placement.full => Err(GiveUp::Heap.into()),
+        match &mut self.harness.caller {
+            _ if self.harness.placement.full => Err(GiveUp::Heap.into()),
             // SAFETY: see `new`; the inputs have just been placed.
             Some(caller) => unsafe {
                 caller.prepare(
                     &mut self.runtime,
-                    &mut self.placement,
+                    &mut self.harness.placement,
                     input,
                     mode,
-                    &self.tested.frame,
+                    &self.harness.tested.frame,
                 )
             },
             None => Ok(()),
@@ -151,54 +142,82 @@ impl<'a> Machine<'a> {
     /// Notes what the call under test, which has returned, did with its objects. Returns false if
     /// that shows the run to be none that a user would make.
     pub(super) fn settle(&mut self) -> bool {
-        self.caller.as_mut().is_none_or(|it| it.settle(&mut self.runtime, &self.tested.frame))
+        self.harness
+            .caller
+            .as_mut()
+            .is_none_or(|it| it.settle(&mut self.runtime, &self.harness.tested.frame))
     }
 
     /// Whether a run of a constructor makes its object.
     pub fn constructs(&mut self, input: &Input) -> bool {
         self.run(input) == Outcome::Returned
             && self.settle()
-            && self.caller.as_ref().is_some_and(|caller| !caller.has_failed)
+            && self.harness.caller.as_ref().is_some_and(|caller| !caller.has_failed)
     }
 
     /// What the library's getters say after [`Machine::settle`].
     pub(super) fn call_getters(&mut self) -> Vec<(String, Value)> {
         // SAFETY: see `new`.
-        self.caller.as_mut().map_or(Vec::new(), |it| unsafe { it.observe(&mut self.runtime) })
+        self.harness
+            .caller
+            .as_mut()
+            .map_or(Vec::new(), |it| unsafe { it.observe(&mut self.runtime) })
     }
 
     /// Destroys what the test owns, after a run in which the call under test returned.
     pub fn clean_up(&mut self) {
         // SAFETY: see `new`.
-        self.caller.iter_mut().for_each(|it| unsafe { it.clean_up(&mut self.runtime) });
+        self.harness.caller.iter_mut().for_each(|it| unsafe { it.clean_up(&mut self.runtime) });
     }
 
     /// From now on, a fault in an earlier call is the outcome of its run.
     pub fn heed_earlier_faults(&mut self) {
-        self.caller.iter_mut().for_each(|caller| caller.heeds_earlier_faults = true);
+        self.harness.caller.iter_mut().for_each(|caller| caller.heeds_earlier_faults = true);
     }
 
     /// The call under test, after [`Machine::prepare`].
     #[inline(always)]
     pub(super) fn call(&mut self) -> Outcome {
+        if self.harness.is_judged { self.call_and_judge() } else { self.call_alone() }
+    }
+
+    #[inline(always)]
+    fn call_alone(&mut self) -> Outcome {
         // SAFETY: see `new`; `prepare` has placed the arguments.
-        match unsafe { self.tested.frame.call(&mut self.runtime) } {
-            Outcome::Returned if self.oracle.is_none() || self.was_cut() => Outcome::Returned,
-            Outcome::Returned => self.consult_oracle(),
+        match unsafe { self.harness.tested.frame.call(&mut self.runtime) } {
+            Outcome::Returned => Outcome::Returned,
             outcome => self.interpreted(outcome),
+        }
+    }
+
+    #[inline(never)]
+    fn call_and_judge(&mut self) -> Outcome {
+        self.harness.postconditions.keep_old(&self.runtime);
+        match self.call_alone() {
+            Outcome::Returned if !self.was_cut() => {
+                match self.harness.postconditions.violated(&self.runtime) {
+                    Some(clause) => Fault::Postcondition(clause as u32).into(),
+                    None => self.consult_oracle(),
+                }
+            }
+            outcome => outcome,
         }
     }
 
     #[cold]
     fn interpreted(&self, outcome: Outcome) -> Outcome {
         match outcome {
-            Outcome::Fault(Fault::Abort) if self.abort_is_assumption => Outcome::AssumptionFailed,
+            Outcome::Fault(Fault::Abort) if self.harness.abort_is_assumption => {
+                Outcome::AssumptionFailed
+            }
             // A user sets a library up before anything else.
-            Outcome::Fault(_) if self.caller.as_ref().is_some_and(|it| it.lacks_setup) => {
+            Outcome::Fault(_) if self.harness.caller.as_ref().is_some_and(|it| it.lacks_setup) => {
                 Outcome::AssumptionFailed
             }
             // Code that casts a buffer to a wider type, or asserts its alignment, demands it.
-            Outcome::Fault(Fault::Misaligned | Fault::Assertion) if self.placement.is_offset => {
+            Outcome::Fault(Fault::Misaligned | Fault::Assertion)
+                if self.harness.placement.is_offset =>
+            {
                 Outcome::AssumptionFailed
             }
             outcome => outcome,
@@ -209,7 +228,7 @@ impl<'a> Machine<'a> {
         let target = self.target;
         let function =
             target.settings.oracle.as_ref().and_then(|name| target.unit().function(name));
-        let (Some(oracle), Some(function)) = (&self.oracle, function) else {
+        let (Some(oracle), Some(function)) = (&self.harness.oracle, function) else {
             return Outcome::Returned;
         };
         let mark = self.runtime.suspend_trace();
@@ -255,12 +274,12 @@ impl<'a> Machine<'a> {
     /// What it cost up to its end.
     #[inline]
     pub fn work(&self) -> Work {
-        self.runtime.work() + self.cost.of_run(self.steps().len())
+        self.runtime.work() + self.harness.cost.of_run(self.steps().len())
     }
 
     /// The id of the input's object that an access was judged against.
     pub fn input_object(&self, access: &Access) -> Option<usize> {
-        let id = self.placement.objects.iter().position(|&start| start == access.object)?;
+        let id = self.harness.placement.objects.iter().position(|&start| start == access.object)?;
         (access.owner == Owner::Input).then_some(id)
     }
 
@@ -272,7 +291,7 @@ impl<'a> Machine<'a> {
 
     /// Each branch that its earlier calls took, with how often.
     pub fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
-        self.caller.iter().flat_map(|caller| caller.branches())
+        self.harness.caller.iter().flat_map(|caller| caller.branches())
     }
 
     /// Its calls and their inputs, as a test would give them.
@@ -283,6 +302,11 @@ impl<'a> Machine<'a> {
     /// The same for an input whose last call would kill the process, and so is not made.
     pub fn sequence_of_fatal(&mut self, input: &Input) -> Sequence {
         let _ = self.prepare(input, &{ self.mode });
+        self.whole_sequence(input)
+    }
+
+    /// The same with all the values of its stubs, used or not.
+    pub fn whole_sequence(&self, input: &Input) -> Sequence {
         self.sequence(input, &AllUsed)
     }
 
@@ -303,18 +327,31 @@ impl<'a> Machine<'a> {
             nondet_order: stubs.filter(|name| verifier::is_nondet(name)).cloned().collect(),
             ..Sequence::default()
         };
-        self.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
+        self.harness.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
         sequence
     }
 
-    /// See [`Caller::holdings`].
+    /// See `Caller::holdings`.
     pub(super) fn holdings(&self) -> (Vec<u64>, Vec<u64>) {
-        self.caller.as_ref().map(|caller| caller.holdings()).unwrap_or_default()
+        self.harness.caller.as_ref().map(|caller| caller.holdings()).unwrap_or_default()
     }
 
     /// Whether its inputs have a callback.
     pub(super) fn has_passed_callback(&self) -> bool {
-        self.placement.has_callback
+        self.harness.placement.has_callback
+    }
+
+    /// Of an integer, or of a pointer.
+    pub fn sign_of_result(&self) -> i8 {
+        let returns = &self.target.types()[self.target.function.returns];
+        match self.arena().bytes(self.result(), returns.size) {
+            [.., 128..=255] if returns.is_signed() => -1,
+            bytes => bytes.iter().any(|&byte| byte != 0).into(),
+        }
+    }
+
+    pub(super) fn logged_stubs(&self) -> Option<&LoggedStubs<'a>> {
+        self.harness.logged_stubs.as_ref()
     }
 
     pub(super) fn arena(&self) -> &Arena {
@@ -322,17 +359,17 @@ impl<'a> Machine<'a> {
     }
 
     pub(super) fn argument(&self, index: usize) -> u64 {
-        self.tested.frame.arguments[index]
+        self.harness.tested.frame.arguments[index]
     }
 
     pub(super) fn result(&self) -> u64 {
-        self.tested.frame.result
+        self.harness.tested.frame.result
     }
 
     /// A function may build its result in place, and leave parts of it unset.
     pub(super) fn fill_result(&mut self, fill: u8) {
         let size = self.target.types()[self.target.function.returns].size;
-        self.runtime.arena_mut().bytes_mut(self.tested.frame.result, size).fill(fill);
+        self.runtime.arena_mut().bytes_mut(self.harness.tested.frame.result, size).fill(fill);
     }
 
     pub(super) fn printed(&mut self) -> &[u8] {
@@ -340,7 +377,12 @@ impl<'a> Machine<'a> {
     }
 
     pub(super) fn callback_at(&self, address: u64) -> Option<&String> {
-        self.placement.callbacks.iter().find(|(_, stub)| **stub == address).map(|(name, _)| name)
+        self.harness
+            .placement
+            .callbacks
+            .iter()
+            .find(|(_, stub)| **stub == address)
+            .map(|(name, _)| name)
     }
 }
 

@@ -2,8 +2,10 @@
 
 mod addresses;
 mod entry;
+mod outputs;
 mod reader;
 mod records;
+mod stub_calls;
 
 use std::collections::{HashMap, HashSet};
 
@@ -14,13 +16,17 @@ use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::Watch;
 
 use self::addresses::holds_address;
-use self::entry::Entry;
-use self::reader::Reader;
+use self::entry::{Entry, Sign};
+use self::outputs::{ByIdentity, by_identity};
+pub use self::outputs::{Notice, Outputs};
 use super::machine::Machine;
+use super::target::Target;
 use crate::input::walk::Input;
 use crate::model::library;
 use crate::model::report::Test;
-use crate::model::value::{EXIT, STDOUT, Value, Values};
+use crate::model::sequence::Sequence;
+use crate::model::stub_calls::StubCalls;
+use crate::model::value::{EXIT, Value, Values};
 
 /// How far addresses move when they are converted to numbers: arbitrary, and below 2^30 so that an
 /// address still fits 48 bits. With so many, even one bit of a hash is all but sure to change.
@@ -48,24 +54,87 @@ pub enum Untestable {
     DoesNotRepeat,
 }
 
-/// Runs an input several times, with different addresses, different uninitialised memory and other
-/// choices where C leaves one. The last run, whose steps the machine keeps, is traced by the runtime
-/// and not by the inlined hook.
+/// A run with all that a test can rely on.
+pub struct Observation {
+    pub outputs: Outputs,
+    pub steps: Vec<u16>,
+    sequence: Sequence,
+    stub_calls: Option<StubCalls>,
+}
+
+/// The test of an input, which checks what the call has changed.
 pub fn observe(machine: &mut Machine<'_>, input: &Input) -> Result<Test, Untestable> {
-    let usual = machine.mode;
-    let entries = outputs(machine, input, &usual).map_err(Untestable::Ended)?;
-    let steps = machine.steps().to_vec();
-    if entries.iter().all(|entry| entry.key != EXIT) {
-        machine.clean_up();
+    Ok(Observation::of(machine, input)?.test(machine.target, &[]))
+}
+
+impl Observation {
+    /// Runs an input several times, with different addresses, different uninitialised memory and other
+    /// choices where C leaves one. The last run, whose steps the machine keeps, is traced by the
+    /// runtime and not by the inlined hook.
+    pub fn of(machine: &mut Machine<'_>, input: &Input) -> Result<Observation, Untestable> {
+        let first = Outputs::of(machine, input, &{ machine.mode }).map_err(Untestable::Ended)?;
+        let steps = machine.steps().to_vec();
+        if !first.exits() {
+            machine.clean_up();
+        }
+        let sequence = machine.last_sequence(input);
+        let mut entries =
+            what_repeats(machine, input, &steps, first.0).ok_or(Untestable::DoesNotRepeat)?;
+        let replaced: HashSet<String> = entries.iter().filter_map(|e| e.replaces.clone()).collect();
+        entries.retain(|entry| !replaced.contains(&entry.key));
+        let any_order = machine.logged_stubs().is_some_and(|it| it.any_order);
+        let stub_calls =
+            stub_calls::expectations(&mut entries).map(|it| StubCalls { any_order, ..it });
+        Ok(Observation { outputs: Outputs(entries), steps, sequence, stub_calls })
     }
-    let sequence = machine.last_sequence(input);
-    let mut entries =
-        what_repeats(machine, input, &steps, entries).ok_or(Untestable::DoesNotRepeat)?;
-    let replaced: HashSet<String> = entries.iter().filter_map(|e| e.replaces.clone()).collect();
-    entries.retain(|entry| !replaced.contains(&entry.key));
-    let outputs: Values =
-        entries.into_iter().map(|entry| (entry.key.clone(), entry.finished())).collect();
-    Ok(Test { sequence, path: machine.target.path(&steps), outputs })
+
+    /// `checks` are the positions of further outputs to check, which the call leaves as they were.
+    pub fn test(&self, target: &Target<'_>, checks: &[usize]) -> Test {
+        let entries = self.outputs.0.iter().enumerate().filter(|(_, it)| it.of_call.is_none());
+        let checked = entries.filter(|(at, entry)| !entry.is_optional || checks.contains(at));
+        Test {
+            sequence: self.sequence.clone(),
+            path: target.path(&self.steps),
+            outputs: checked.map(|(_, entry)| entry.finished()).collect(),
+            stub_calls: self.stub_calls.clone(),
+            ..Test::default()
+        }
+    }
+
+    /// Those of its outputs that another observation contradicts, and its calls of stubs if it does those.
+    pub fn differences(&self, other: &Observation) -> (Values, Option<&StubCalls>) {
+        let (ours, theirs) = (&self.outputs, &other.outputs);
+        let contradicted = theirs.failing(ours).map(|at| &theirs.0[at]);
+        let keys: HashSet<_> = ours
+            .failing(theirs)
+            .map(|at| &ours.0[at])
+            .chain(contradicted)
+            .map(Entry::identity)
+            .collect();
+        let is_shown = |it: &&Entry| {
+            keys.contains(&it.identity()) || (ours.exits() != theirs.exits() && !it.is_optional)
+        };
+        let (calls, values): (Vec<_>, Vec<_>) =
+            ours.0.iter().filter(is_shown).partition(|it| it.of_call.is_some());
+        (
+            values.into_iter().map(Entry::finished).collect(),
+            self.stub_calls.as_ref().filter(|_| !calls.is_empty()),
+        )
+    }
+
+    /// The positions of the outputs that some stored ones still agree with.
+    pub fn checks_among(&self, stored: &Values) -> Vec<usize> {
+        let agrees = |(key, value)| stored.get::<String>(&key) == Some(&value);
+        let entries = self.outputs.0.iter().enumerate();
+        entries
+            .filter(|(_, it)| it.is_optional && agrees(it.finished()))
+            .map(|(at, _)| at)
+            .collect()
+    }
+}
+
+fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<Entry>, Outcome> {
+    Ok(Outputs::of(machine, input, mode)?.0)
 }
 
 /// Those of an ordinary run's `entries` that a test can rely on. Nothing if there can be no test.
@@ -124,9 +193,13 @@ fn what_repeats(
     }
 
     let by_sign = |first: i128, other: i128| {
-        (first.signum() == other.signum()).then_some(if first < 0 { "<" } else { ">" })
+        (first.signum() == other.signum()).then_some(if first < 0 {
+            Sign::Negative
+        } else {
+            Sign::Positive
+        })
     };
-    let by_truth = |first: i128, other: i128| (first != 0 && other != 0).then_some("!=");
+    let by_truth = |first: i128, other: i128| (first != 0 && other != 0).then_some(Sign::NotZero);
     let trials: [(_, Relation); 2] = [(other_truths, by_truth), (other_magnitudes, by_sign)];
     let trials: Vec<_> = trials
         .iter()
@@ -136,97 +209,54 @@ fn what_repeats(
     for entry in entries {
         let must_stay = entry.key == EXIT;
         match weakened(entry, &trials) {
-            weaker if must_stay => kept.push(weaker.filter(|entry| entry.key == EXIT)?),
+            weaker if must_stay => kept.push(weaker.filter(|entry| entry.sign.is_none())?),
             weaker => kept.extend(weaker),
         }
     }
     Some(kept)
 }
 
-fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<Entry>, Outcome> {
-    machine.prepare(input, mode)?;
-    machine.fill_result(mode.fill);
-    let before = Reader::new(machine, input, None).read();
-    if mode.choices.fill_step != 0 {
-        // The initializers of a test need not clear the padding.
-        for (nth, (record, bits)) in (0u64..).zip(&before.padding) {
-            let junk = (2 * nth + 1).to_le_bytes()[0];
-            for bit in bits.clone() {
-                let byte = &mut machine.runtime.arena_mut().bytes_mut(record + bit / 8, 1)[0];
-                *byte |= (junk >> ((bit - bits.start) % 8) & 1) << (bit % 8);
-            }
-        }
-    }
-    let mut entries = match machine.call() {
-        Outcome::Returned if !machine.settle() => return Err(Outcome::AssumptionFailed),
-        Outcome::Returned => {
-            let mut after = Reader::new(machine, input, Some(&before)).read().entries;
-            let before = by_identity(&before.entries);
-            after.retain(|entry| {
-                entry.always || before.get(&entry.identity()) != Some(&&entry.value)
-            });
-            after
-        }
-        Outcome::Exited(status) => vec![Entry::new(EXIT.to_owned(), Value::Int(status.into()))],
-        other => return Err(other),
-    };
-    let printed = machine.printed();
-    if !printed.is_empty() {
-        entries.push(Entry::new(STDOUT.to_owned(), Value::Text(printed.to_vec())));
-    }
-    if entries.iter().all(|entry| entry.key != EXIT) {
-        let getter = |(key, value)| Entry { may_be_unset: true, ..Entry::new(key, value) };
-        entries.extend(machine.call_getters().into_iter().map(getter));
-    }
-    Ok(entries)
-}
-
-type ByIdentity<'a> = HashMap<(String, bool), &'a Value>;
-
-fn by_identity(entries: &[Entry]) -> ByIdentity<'_> {
-    entries.iter().map(|entry| (entry.identity(), &entry.value)).collect()
-}
-
-/// The C operator that holds between zero and both of two numbers that differ, if one is to be trusted.
-type Relation = fn(i128, i128) -> Option<&'static str>;
+/// How both of two numbers that differ compare with zero, if that is to be trusted.
+type Relation = fn(i128, i128) -> Option<Sign>;
 
 /// What is left of an entry after runs with other choices: all of it, how it compares with zero, or nothing.
-fn weakened(entry: Entry, trials: &[(ByIdentity<'_>, Relation)]) -> Option<Entry> {
-    let mut weakest = None;
+fn weakened(mut entry: Entry, trials: &[(ByIdentity<'_>, Relation)]) -> Option<Entry> {
     for (others, relation) in trials {
         match (&entry.value, *others.get(&entry.identity())?) {
             (first, other) if first == other => {}
             // `in_common` may have kept only the start.
             (Value::List(first), Value::List(other)) if other.starts_with(first) => {}
-            (Value::Int(first), Value::Int(other)) => {
-                weakest.get_or_insert(relation(*first, *other)?);
+            (Value::Int(first), Value::Int(other))
+                if !entry.is_optional && entry.of_call.is_none() =>
+            {
+                entry.sign.get_or_insert(relation(*first, *other)?);
             }
             _ => return None,
         }
     }
-    Some(match weakest {
-        Some(operator) => Entry::new(format!("({} {operator} 0)", entry.key), Value::Int(1)),
-        None => entry,
-    })
+    Some(entry)
 }
 
 /// What two runs agree on, unless they disagree on something that the function was bound to set.
 fn in_common(earlier: Vec<Entry>, later: Vec<Entry>, arena: &Arena) -> Option<Vec<Entry>> {
-    let mut later: indexmap::IndexMap<_, Entry> =
-        later.into_iter().map(|entry| (entry.identity(), entry)).collect();
+    let can_go = |entry: &Entry| entry.may_be_unset || entry.is_optional;
+    let mut later: HashMap<_, &Entry> =
+        later.iter().map(|entry| (entry.identity(), entry)).collect();
+    let others: Vec<_> = earlier.iter().map(|entry| later.remove(&entry.identity())).collect();
+    later.into_values().all(can_go).then_some(())?;
     let mut common = Vec::new();
-    for mut entry in earlier {
-        let other = later.swap_remove(&entry.identity()).map(|other| other.value);
-        match (&mut entry.value, other) {
-            (first, Some(other)) if *first == other && !holds_address(first, arena) => {
+    for (mut entry, other) in earlier.into_iter().zip(others) {
+        let may_go = entry.may_be_unset || (entry.is_optional && other.is_none_or(can_go));
+        match (&mut entry.value, other.map(|other| &other.value)) {
+            (first, Some(other)) if first == other && !holds_address(first, arena) => {
                 common.push(entry)
             }
-            _ if !entry.may_be_unset => return None,
+            _ if !may_go => return None,
             (Value::List(first), Some(Value::List(other))) => {
                 first.truncate(
                     first
                         .iter()
-                        .zip(&other)
+                        .zip(other)
                         .take_while(|(a, b)| a == b && !holds_address(a, arena))
                         .count(),
                 );
@@ -235,5 +265,5 @@ fn in_common(earlier: Vec<Entry>, later: Vec<Entry>, arena: &Arena) -> Option<Ve
             _ => {}
         }
     }
-    later.values().all(|entry| entry.may_be_unset).then_some(common)
+    Some(common)
 }

@@ -34,6 +34,7 @@ pub fn calls_of(target: &Target<'_>, before: &[Call]) -> Result<(Vec<GivenCall>,
             names.flat_map(|(then, now)| [(members_key(&then), members_key(&now)), (then, now)]);
         let mut values =
             keys.filter_map(|(then, now)| Some((now, call.inputs.get(&then)?.clone()))).collect();
+        drop_stale_members(target, operation, &mut values);
         count_back(operation, &mut values, &mut variables);
         variables.extend(matches!(call.result, Some(Fate::Made(_))).then_some(operation.result));
         let repeat = call.repeat.as_ref();
@@ -47,6 +48,20 @@ pub fn calls_of(target: &Target<'_>, before: &[Call]) -> Result<(Vec<GivenCall>,
         });
     }
     Ok((calls, variables))
+}
+
+/// Only the call under test has them in its new storage, and a stored call may once have been that.
+fn drop_stale_members(target: &Target<'_>, operation: &Operation, values: &mut Values) {
+    for handle in operation.handles.iter().filter(|handle| handle.is_new()) {
+        let state = &target.build.api().types[handle.types.trailing_zeros() as usize];
+        let key = members_key(&operation.function.params[handle.param].variable.name);
+        if let Some(Value::Fields(members)) = values.get_mut(&key) {
+            members.retain(|name, _| state.members.names().any(|it| it == name));
+            if members.is_empty() {
+                values.shift_remove(&key);
+            }
+        }
+    }
 }
 
 /// A test names a variable by its number, and an input by how many of its type are newer. Adds the

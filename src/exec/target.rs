@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
 
 use super::build::Build;
-use super::callee::Callee;
+use super::callee::{Callee, Postconditions};
 use super::helpers::Helpers;
 use super::visibility::{can_be_public, can_write};
 use super::{inputs, oracle};
@@ -39,6 +39,9 @@ pub struct Target<'a> {
     pub evidence: Evidence,
     /// The globals that are inputs.
     pub globals: Vec<Variable>,
+    pub postconditions: Postconditions,
+    /// The routines whose mutants its tests are to kill: its own, and then its private callees'.
+    pub guarded: Vec<usize>,
     pub examples: Examples,
     pub alphabet: Alphabet,
     /// For each step of the alphabet, the number that its branch has in the program and in a trace.
@@ -58,7 +61,8 @@ impl<'a> Target<'a> {
     ) -> Result<Self, Failure> {
         let helpers = Helpers::choose(build, name, settings);
         let target = Target::with(build, name, helpers, settings, sizing, revisions)?;
-        match target.helpers.as_ref().is_some_and(|helpers| !helpers.can_provide()) {
+        let is_lacking = |it: &Helpers<'_>| !it.can_provide() || target.plan.points_into_state();
+        match target.helpers.as_ref().is_some_and(is_lacking) {
             true => Target::with(build, name, None, settings, sizing, revisions),
             false => Ok(target),
         }
@@ -77,7 +81,8 @@ impl<'a> Target<'a> {
         let function = operation.map(|it| &it.function).or_else(|| unit.function(name));
         let function = function
             .ok_or_else(|| Failure::Unsupported("the compiler emits no code for it".into()))?;
-        let tested = Callee::new(build, function, operation, &settings.require)?;
+        let mut tested = Callee::new(build, function, operation, &settings.require)?;
+        tested.add_stale_members();
         if let Some(name) = &settings.oracle {
             oracle::check_signature(unit, function, name).map_err(Failure::Contract)?;
         }
@@ -122,7 +127,13 @@ impl<'a> Target<'a> {
             alignment::add_offsets(&mut plan);
         }
 
+        let postconditions = tested.postconditions(&mut plan.warnings);
+        plan.contract.ensures = postconditions.clauses.iter().map(|it| it.text.clone()).collect();
+
         let Callee { function, reach, evidence, .. } = tested;
+        let origins = build.sources.project.with_private_callees(build.unit, name);
+        let is_guarded = |&routine: &usize| origins.contains(&program.routines[routine].origin);
+        let guarded = reach.routines.iter().copied().filter(is_guarded).collect();
         let routines: Vec<_> =
             reach.routines.iter().map(|&routine| &program.routines[routine].routine).collect();
         let branches: Vec<usize> =
@@ -140,6 +151,8 @@ impl<'a> Target<'a> {
             plan,
             evidence,
             globals,
+            postconditions,
+            guarded,
             examples: Examples::default(),
             alphabet: Alphabet::new(&routines, settings.notation),
             branches,
@@ -167,6 +180,11 @@ impl<'a> Target<'a> {
         let oracle =
             self.settings.oracle.iter().filter_map(|name| self.build.program.reach.get(name));
         helpers.chain(oracle).chain([self.reach])
+    }
+
+    /// Whether it has an oracle or a postcondition.
+    pub fn is_judged(&self) -> bool {
+        self.settings.oracle.is_some() || !self.postconditions.clauses.is_empty()
     }
 
     /// Whether its tests must not name a type, or look into it.

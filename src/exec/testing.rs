@@ -2,11 +2,10 @@
 
 use std::process::Command;
 
-use super::build::{Build, Sources};
+use super::build::{Build, Recipe, Sources};
 use super::libraries::Libraries;
 use crate::frontend::files;
 use crate::frontend::project::Project;
-use crate::instrument::pipeline::LoopHooks;
 
 const IS_ALONE: &str = "KPATH_TEST_IS_ALONE";
 
@@ -34,5 +33,5 @@ pub fn with_build(code: &str, test: impl FnOnce(&Build<'_>)) {
     .unwrap();
     let names: Vec<_> = project.units[0].functions.iter().map(|f| f.name.clone()).collect();
     let sources = Sources::compile(project, libraries, &[0], 1).unwrap();
-    test(&Build::new(&sources, 0, &names, LoopHooks::default()).unwrap());
+    test(&Build::new(&sources, 0, Recipe { called: names, ..Recipe::default() }).unwrap());
 }

@@ -5,6 +5,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, bail};
+use kpath_runtime::mutation::Mutants;
 use kpath_runtime::outcome::Outcome;
 use kpath_runtime::{Mode, Runtime, Setup};
 use serde::Serialize;
@@ -23,29 +24,61 @@ pub fn sandboxed<T: Serialize + DeserializeOwned>(
     target: &Target<'_>,
     body: impl FnOnce(&mut Machine<'_>) -> T,
 ) -> Result<T> {
-    Child::compute(|parent| with_machine(target, parent, |machine, _| Ok(body(machine))))?.result()
+    Child::compute(|parent| with_machine(target, None, parent, |machine, _| Ok(body(machine))))?
+        .result()
 }
 
-/// Only a forked child has a [`Parent`]. It stays a worker until it ends.
-pub fn with_machine<T>(
+/// The same, on the code that has the mutants.
+pub fn with_mutants<T: Serialize + DeserializeOwned>(
     target: &Target<'_>,
-    parent: &mut Parent,
-    body: impl FnOnce(&mut Machine<'_>, &mut Parent) -> Result<T>,
+    body: impl FnOnce(&mut Machine<'_>) -> T,
 ) -> Result<T> {
-    let (build, limits) = (target.build, target.settings.limits);
+    let child = Child::compute(|parent| {
+        target.build.switch_to_mutants();
+        with_machine(target, None, parent, |machine, _| Ok(body(machine)))
+    });
+    child?.result()
+}
+
+/// The same, with two versions of a function.
+pub fn with_both<'a, T: Serialize + DeserializeOwned>(
+    old: &'a Target<'a>,
+    new: &'a Target<'a>,
+    body: impl FnOnce(&mut Machine<'a>) -> T,
+) -> Result<T> {
+    Child::compute(|parent| with_machine(old, Some(new), parent, |machine, _| Ok(body(machine))))?
+        .result()
+}
+
+/// Only a forked child has a [`Parent`]. It stays a worker until it ends. The globals of a `second`
+/// target must lie behind those of the first.
+pub fn with_machine<'a, T>(
+    target: &'a Target<'a>,
+    second: Option<&'a Target<'a>>,
+    parent: &mut Parent,
+    body: impl FnOnce(&mut Machine<'a>, &mut Parent) -> Result<T>,
+) -> Result<T> {
+    let (limits, targets) = (target.settings.limits, || [target].into_iter().chain(second));
     let setup = Setup {
         max_steps: limits.max_steps as usize,
         max_heap_bytes: limits.max_heap << 20,
-        loops: build.program.loops.len(),
-        global_cells: build.program.global_cells,
+        loops: targets().map(|it| it.build.program.loops.len()).sum(),
+        global_cells: second.unwrap_or(target).build.program.global_cells,
     };
     let mut runtime = Runtime::new(setup)
         .context("a worker cannot reserve 4 GiB of address space; lift `ulimit -v`")?;
-    define_globals(target, &mut runtime)?;
-    let constructors: Vec<u64> =
-        build.program.constructors.iter().map(|name| build.address(name)).collect::<Result<_>>()?;
+    let mut constructors = Vec::new();
+    for target in targets() {
+        define_globals(target, &mut runtime)?;
+        for name in &target.build.program.constructors {
+            constructors.push(target.build.address(name)?);
+        }
+    }
+    if target.build.runs_mutants() {
+        *runtime.mutants() = Mutants::new(&target.build.program.mutations);
+    }
     // SAFETY: a forked child can be thrown away, and the runtime is set up.
-    let machine = unsafe { Machine::new(target, runtime) }?;
+    let machine = unsafe { Machine::new(target, second, runtime) }?;
     // Signal handlers and C's standard streams refer to the runtime for as long as the process lives.
     let machine = &mut *std::mem::ManuallyDrop::new(machine);
     // SAFETY: a forked child has one thread, and the runtime is never dropped.

@@ -5,12 +5,16 @@
 
 #![allow(non_upper_case_globals)]
 
+mod decisions;
+
 use std::collections::HashMap;
 
 use clang_sys::*;
 
+use self::decisions::Decisions;
 use super::libclang::Cursor;
 use super::text::{column_at, readable};
+use crate::model::routine::{Decision, Next};
 
 /// No one writes a longer condition. Such an extent comes from a macro, and spans unrelated text.
 const LONGEST_TEXT: usize = 2000;
@@ -58,13 +62,15 @@ pub struct Conditions {
     /// For each written condition, whether it compares unsigned numbers. The IR does not tell that of
     /// `==`, `!=` and `switch`.
     pub unsigned: Vec<bool>,
+    /// Their operands are indexes into the written conditions.
+    pub decisions: Vec<Decision>,
 }
 
 pub fn of_body(body: Cursor<'_>) -> Conditions {
     let mut finder = Finder::default();
     finder.visit(body);
-    let Finder { written, expected, unsigned, .. } = finder;
-    Conditions { written, expected, unsigned }
+    let Finder { written, expected, unsigned, decisions, .. } = finder;
+    Conditions { written, expected, unsigned, decisions: decisions.finish() }
 }
 
 /// Gathers the fields of [`Conditions`].
@@ -73,6 +79,7 @@ struct Finder {
     written: Vec<SourceCondition>,
     expected: Vec<ExpectedTest>,
     unsigned: Vec<bool>,
+    decisions: Decisions,
     /// What [`Self::folded`] has found for each `&&` and `||`. Every link of a chain asks it of the rest.
     folds: HashMap<usize, Option<bool>>,
 }
@@ -153,6 +160,7 @@ impl Finder {
                 self.visit(body);
             }
             (CXCursor_BinaryOperator, &[left, right]) if is_logical(node) => {
+                self.note_decision(node);
                 let decides = node.binary_operator() == CXBinaryOperator_LOr;
                 if self.folded(left) != Some(decides) {
                     self.branch_on(left);
@@ -201,6 +209,7 @@ impl Finder {
         match core.operands()[..] {
             _ if self.folded(condition).is_some() => {}
             [left, right] if is_logical(core) => {
+                self.note_decision(core);
                 self.branch_on(left);
                 self.branch_on(right);
             }
@@ -249,9 +258,37 @@ impl Finder {
         self.expected.push(ExpectedTest { condition, inverted: false, arm: false });
     }
 
+    /// For `&&` or `||`, unless it is part of a larger one.
+    fn note_decision(&mut self, logical: Cursor<'_>) {
+        if self.decisions.begin(logical.expression_identity()) {
+            let entry = self.link(logical, Next::Outcome(true), Next::Outcome(false));
+            self.decisions.end(entry);
+        }
+    }
+
+    /// Adds the operands of a part of a decision, and returns where its evaluation starts.
+    fn link(&mut self, part: Cursor<'_>, if_true: Next, if_false: Next) -> Next {
+        let (core, odd) = under_negations(part);
+        let (true, &[left, right]) = (is_logical(core), &core.operands()[..]) else {
+            return match self.folded(part) {
+                Some(true) => if_true,
+                Some(false) => if_false,
+                None => self.decisions.add(part.bare().expression_identity(), if_true, if_false),
+            };
+        };
+        self.decisions.begin(core.expression_identity());
+        let (if_true, if_false) = if odd { (if_false, if_true) } else { (if_true, if_false) };
+        let second = self.link(right, if_true, if_false);
+        match core.binary_operator() == CXBinaryOperator_LOr {
+            true => self.link(left, if_true, second),
+            false => self.link(left, second, if_false),
+        }
+    }
+
     /// Adds a written condition, and returns its index.
     fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<Case>>) -> usize {
         let shown = node.bare();
+        self.decisions.note_condition(shown.expression_identity(), self.written.len());
         let (start, end) = (shown.start().in_file(), shown.end().in_file());
         let mut text = shown.text();
         if text.is_empty() || text.len() > LONGEST_TEXT {
@@ -375,6 +412,18 @@ mod tests {
             tests("if (0) { if (a) {} } else if (b) {} while (1) c = sizeof(a && b);"),
             ["b"]
         );
+    }
+
+    #[test]
+    fn a_decision_leads_from_operand_to_operand_through_negations_and_constants() {
+        let Conditions { written, decisions, .. } =
+            conditions("if (!(a || !b) || (0 && p) || c) {} if (a) {}");
+        let [Decision { operands }] = &decisions[..] else { panic!("{decisions:?}") };
+        let ways =
+            operands.iter().map(|it| (&*written[it.condition].text, it.if_true, it.if_false));
+        let (yes, no, third) = (Next::Outcome(true), Next::Outcome(false), Next::Operand(2));
+        let expected = [("a", third, Next::Operand(1)), ("!b", third, yes), ("c", yes, no)];
+        assert_eq!(Vec::from_iter(ways), expected);
     }
 
     #[test]

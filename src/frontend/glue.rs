@@ -8,8 +8,9 @@ use kpath_runtime::stubs::QUEUES_PER_STUB;
 
 use super::unit::{Function, Unit};
 use crate::contract::subject::Param;
-use crate::model::ctype::{Kind, Types};
+use crate::model::ctype::{Kind, TypeId, Types};
 use crate::model::source::{Stub, macros};
+use crate::model::stub_calls::MOST_ARGUMENTS;
 use crate::model::verifier::VerifierFunction;
 
 pub const THUNK_PREFIX: &str = "__kpath_call_";
@@ -43,6 +44,8 @@ impl Glue<'_> {
         let types = &unit.source.types;
         let mut c = String::from(
             "void __kpath_stub(unsigned, void *, unsigned long);\n\
+             int __kpath_called(unsigned);\n\
+             void __kpath_argument(const volatile void *, unsigned long, int);\n\
              void *__kpath_malloc(unsigned long) __asm__(\"malloc\");\n\
              void *__kpath_realloc(void *, unsigned long) __asm__(\"realloc\");\n\
              void __kpath_va_begin(void), __kpath_va_pass(unsigned long), __kpath_va_end(void);\n\
@@ -69,7 +72,18 @@ impl Glue<'_> {
         let mut list: Vec<String> = declared.collect();
         list.extend(variadic.then(|| "...".to_owned()));
         let mut body = String::new();
-        for &n in &stub.stores {
+        if stub.is_logged() {
+            let log = |(n, &ty): (usize, &TypeId)| {
+                let is_pointer = u8::from(types[ty].is_pointer());
+                format!("__kpath_argument(&__p{n}, sizeof __p{n}, {is_pointer}); ")
+            };
+            let arguments: String = (1..=MOST_ARGUMENTS).zip(params).map(log).collect();
+            let number = queue_of(self.stub_names, stub, 0) / QUEUES_PER_STUB;
+            let _ = write!(body, "if (__kpath_called({number})) {{ {arguments}}} ");
+        }
+        // The runtime fills the buffer of a POSIX call, as far as its result says.
+        let buffer = stub.with_effects(types).and_then(|entry| entry.effect?.buffer);
+        for &n in stub.stores.iter().filter(|&&n| Some(n - 1) != buffer) {
             let queue = queue_of(self.stub_names, stub, n);
             let _ =
                 write!(body, "if (__p{n}) __kpath_stub({queue}, (void *)__p{n}, sizeof *__p{n}); ");
@@ -149,6 +163,8 @@ mod tests {
         int first(void) { return 0; }
         int second(int *out) { return 0; }
         void __kpath_stub(unsigned queue, void *to, unsigned long size) { *(int *)to = queue; }
+        int __kpath_called(unsigned stub) { return 0; }
+        void __kpath_argument(const volatile void *at, unsigned long size, int is_pointer) {}
         int main(void) {
             char c = 1;
             int n = 20, *p = &n;

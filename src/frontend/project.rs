@@ -5,7 +5,7 @@ mod linkage;
 mod peers;
 mod symbols;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
 use anyhow::Result;
@@ -14,7 +14,7 @@ use self::symbols::Symbols;
 use super::files::SourceFile;
 use super::stubs::{callbacks, errno_stub, stub_for};
 use super::toolchain::Toolchain;
-use super::unit::{Function, Unit};
+use super::unit::{Function, Unit, Visibility};
 use crate::model::ctype::Variable;
 use crate::model::role::Corrections;
 use crate::model::source::Stub;
@@ -102,6 +102,34 @@ impl Project {
     pub fn callee_or_static(&self, unit: usize, name: &str) -> Option<&Function> {
         let mut linked = self.units[unit].source.links.iter();
         self.callee(unit, name).or_else(|| linked.find_map(|&at| self.units[at].function(name)))
+    }
+
+    /// A function of a unit, and then the private ones that it comes to by no public one. Each is
+    /// given by its unit and its position there.
+    pub fn with_private_callees(&self, unit: usize, name: &str) -> Vec<(usize, usize)> {
+        let neighbours = &self.units[unit].functions;
+        let calls = neighbours.iter().flat_map(|it| &it.usage.calls);
+        let called: HashSet<_> = calls.map(|call| &call.callee).collect();
+        let (mut all, mut next) = (Vec::from_iter(self.units[unit].function(name)), 0);
+        while let Some(caller) = all.get(next).map(|it| &it.usage) {
+            let named =
+                caller.calls.iter().filter_map(|it| self.callee_or_static(unit, &it.callee));
+            // A static function that is never called by name must be called through a pointer.
+            let is_pointed_to = |it: &&Function| {
+                !caller.indirect_calls.is_empty() && !it.external && !called.contains(&it.name)
+            };
+            for callee in named.chain(neighbours.iter().filter(is_pointed_to)) {
+                let is_new = all.iter().all(|known| !std::ptr::eq(*known, callee));
+                all.extend((is_new && callee.visibility == Visibility::Private).then_some(callee));
+            }
+            next += 1;
+        }
+        let origin = |function: &Function| {
+            let position =
+                |unit: &Unit| unit.functions.iter().position(|it| std::ptr::eq(it, function));
+            self.units.iter().enumerate().find_map(|(at, unit)| Some((at, position(unit)?)))
+        };
+        all.into_iter().filter_map(origin).collect()
     }
 
     /// The name by which the user knows a file that the compiler found at `path`.

@@ -19,6 +19,7 @@ pub fn stub_for(symbol: &str, import: &Import, in_c_library: bool, types: &mut T
         ty: import.ty,
         stores: stored_parameters(import.ty, types),
         never_returns: import.never_returns,
+        is_pure: import.is_pure,
         allocator: None,
     };
     let Some(function) = entry_of(&stub, types) else { return stub };
@@ -72,6 +73,7 @@ pub fn errno_stub(stubs: &[Stub], types: &mut Types) -> Option<Stub> {
         ty: add(types, "int (void)", 0, kind),
         stores: Vec::new(),
         never_returns: false,
+        is_pure: false,
         allocator: None,
     })
 }
@@ -137,6 +139,7 @@ pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
                 ty,
                 stores,
                 never_returns: false,
+                is_pure: false,
                 allocator,
             });
         }

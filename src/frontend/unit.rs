@@ -66,6 +66,7 @@ pub struct Import {
     pub name: String,
     pub ty: TypeId,
     pub never_returns: bool,
+    pub is_pure: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -90,8 +91,8 @@ impl Unit {
         clauses: &[String],
         is_alone: bool,
     ) -> Result<Unit> {
-        let text = Text::read(file.name.as_ref())
-            .or_else(|error| Text::read(&file.path).or(Err(error)))?;
+        // An error names the file as the user did.
+        let text = Text::read(&file.path).or_else(|_| Text::read(file.name.as_ref()))?;
         let mut source = Source {
             file: file.name.clone(),
             path: file.path.to_string_lossy().into_owned(),
@@ -260,6 +261,8 @@ impl<'t> Reader<'t> {
             ty: self.table.add(function.ty(), &name),
             never_returns: says_noreturn(function.ty().spelling().as_bytes())
                 || function.children().iter().any(|child| says_noreturn(child.text())),
+            is_pure: (function.children().iter())
+                .any(|child| matches!(child.kind(), CXCursor_PureAttr | CXCursor_ConstAttr)),
             name,
         };
         self.imports.insert(function.symbol(), import);
@@ -300,6 +303,11 @@ impl<'t> Reader<'t> {
             source.has_main |= function.name == "main";
             functions.push(function);
             renumberings.push(Renumbering::of(definition));
+        }
+        let names_line =
+            |file: &FilePosition<'_>| memchr::memmem::find(file.content, b"__LINE__").is_some();
+        if !tree.user_files().iter().any(names_line) {
+            functions.iter_mut().for_each(|function| function.usage.line_numbers.clear());
         }
         casts::apply(&mut functions, &mut self.table);
         for global in self.globals.values_mut().filter(|global| global.used && !global.defined) {

@@ -5,6 +5,7 @@
 mod effects;
 mod guarded;
 mod loops;
+mod order;
 mod origin;
 mod tags;
 
@@ -70,6 +71,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
         guards: Vec::new(),
     };
     collector.visit(body, Role::Read);
+    order::note(body, &mut collector.usage);
     collector.usage.returned = effects::plain_return(body);
     collector
 }
@@ -96,7 +98,7 @@ impl<'t> Collector<'t> {
                 self.loops += 1;
                 self.note_scan(test);
             }
-            (CXCursor_MemberRefExpr, _) => self.note_member(node),
+            (CXCursor_MemberRefExpr, _) => self.note_member(node, role),
             (CXCursor_CaseStmt, [labels @ .., _]) => {
                 labels.iter().for_each(|&label| self.note_enumerator(label))
             }

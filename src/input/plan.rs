@@ -126,6 +126,14 @@ impl Plan {
         self.roots.iter().chain(positions.flat_map(|position| &position.call(values).roots))
     }
 
+    /// Whether a parameter must point into an array that is no input, as one in the library's state.
+    pub fn points_into_state(&self) -> bool {
+        self.roots.iter().any(|root| {
+            matches!(root.shape, Shape::Pointer { pointee: Pointee::Alias { base, .. }, .. }
+                if matches!(root.kind, RootKind::Param(_)) && self.alias_bases[base].is_none())
+        })
+    }
+
     pub fn has_offsets(&self) -> bool {
         self.objects.iter().any(|object| object.offset.is_some())
     }

@@ -129,6 +129,7 @@ impl Function {
             ty,
             stores: Vec::new(),
             never_returns: false,
+            is_pure: false,
             allocator: None,
         };
         self.stubs.push((stub, returns));

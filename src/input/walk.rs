@@ -10,7 +10,7 @@ use super::plan::{
 use super::term::Term;
 use crate::model::cost::{self, Work};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Input {
     /// By slot. Those that are not live keep whatever they last held.
     pub values: Vec<u64>,

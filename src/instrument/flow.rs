@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 
-use super::decisions::{is_logical, under_negations};
+use super::branch_points::{is_logical, under_negations};
 use super::ir::{Class, Node, Opcode};
 use super::link::ORIGIN;
 use super::steps::Probe;
@@ -52,7 +52,7 @@ impl<'m> Flow<'m> {
             }
         }
         Flow {
-            anchors: probes.iter().map(|probe| (probe.decision.anchor, probe.condition)).collect(),
+            anchors: probes.iter().map(|probe| (probe.point.anchor, probe.condition)).collect(),
             logical,
             outermost_ends,
             lines,
@@ -77,16 +77,16 @@ impl<'m> Flow<'m> {
 
     /// What follows each branch of a condition, in their order.
     pub fn after(&self, probe: &Probe<'m>) -> Vec<Segment> {
-        let decision = &probe.decision;
-        let (anchor, successors) = (decision.anchor, decision.anchor.block().successors());
+        let point = &probe.point;
+        let (anchor, successors) = (point.anchor, point.anchor.block().successors());
         let into = |successor: Option<&Node<'m>>, mut known| {
             let first = successor.map(|&block| self.enter(anchor.block(), block, &mut known));
             self.follow(first, known)
         };
-        if decision.is_switch() {
+        if point.is_switch() {
             let values = anchor.operands().into_iter().skip(1).filter_map(Node::int);
             let targets: HashMap<i64, _> = values.zip(&successors[1..]).collect();
-            let unused_bits = match decision.value().class() {
+            let unused_bits = match point.value().class() {
                 Class::Int(bits) => 64 - bits.min(64),
                 _ => 0,
             };
@@ -97,7 +97,7 @@ impl<'m> Flow<'m> {
                 .map(|arm| into(arm.copied().or(successors.first()), HashMap::new()))
                 .collect();
         }
-        let (core, odd) = under_negations(decision.value());
+        let (core, odd) = under_negations(point.value());
         let segment = |value: bool| {
             let known = HashMap::from([(core, value != odd)]);
             match anchor.is(Opcode::LLVMSelect) {
@@ -105,7 +105,7 @@ impl<'m> Flow<'m> {
                 false => into(successors.get(usize::from(!value)).or(successors.first()), known),
             }
         };
-        vec![segment(!decision.inverted), segment(decision.inverted)]
+        vec![segment(!point.inverted), segment(point.inverted)]
     }
 
     /// Goes from one block into the next: notes what that settles of its `&&` and `||`, and returns

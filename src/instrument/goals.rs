@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::decisions::{Decision, under_negations};
+use super::branch_points::{BranchPoint, under_negations};
 use super::ir::{Class, IntPredicate, Node, Opcode, RealPredicate};
 use super::program::{Goal, Operands};
 use crate::frontend::conditions::Case;
@@ -44,9 +44,9 @@ pub fn of_cases(goal: Goal, cases: &[Case]) -> Vec<(Direction, Goal)> {
 }
 
 /// What makes a condition true, and the values that it compares.
-pub fn of_test<'m>(decision: &Decision<'m>) -> (Goal, Option<(Node<'m>, Node<'m>)>) {
+pub fn of_test<'m>(point: &BranchPoint<'m>) -> (Goal, Option<(Node<'m>, Node<'m>)>) {
     use {IntPredicate::*, RealPredicate::*, Relation::*};
-    let (mut test, mut odd) = under_negations(decision.value());
+    let (mut test, mut odd) = under_negations(point.value());
     // `__builtin_expect(a < b, 0)` and the like widen a comparison and test it again.
     while test.is(Opcode::LLVMICmp)
         && test.int_predicate() == LLVMIntNE
@@ -83,7 +83,7 @@ pub fn of_test<'m>(decision: &Decision<'m>) -> (Goal, Option<(Node<'m>, Node<'m>
             LLVMRealOGE | LLVMRealUGE => (GreaterEqual, Operands::Real),
             _ => (NotEqual, Operands::Real),
         },
-        _ => (NotEqual, if decision.is_switch() { Operands::Signed } else { Operands::Unsigned }),
+        _ => (NotEqual, if point.is_switch() { Operands::Signed } else { Operands::Unsigned }),
     };
     let compares =
         test.is_instruction() && (test.is(Opcode::LLVMICmp) || test.is(Opcode::LLVMFCmp));
@@ -97,7 +97,7 @@ pub fn of_test<'m>(decision: &Decision<'m>) -> (Goal, Option<(Node<'m>, Node<'m>
         _ => 64,
     };
     // With nothing compared, the operand is the tested value itself.
-    let flipped = (odd && compares) != decision.inverted;
+    let flipped = (odd && compares) != point.inverted;
     (
         Goal {
             relation: if flipped { relation.negated() } else { relation },

@@ -16,6 +16,7 @@ declare i64 @__kpath_locals_mark() nounwind
 declare ptr @__kpath_local(ptr, i64, i64) nounwind
 declare void @__kpath_release_locals(i64) nounwind
 declare i64 @__kpath_difference(i64, i64) nounwind memory(read, inaccessiblemem: readwrite)
+declare i64 @__kpath_mutate(i32, i64, i64, i64) nounwind
 declare void @__kpath_va_enter(ptr) nounwind
 declare void @__kpath_before(i32, ptr, i64, i32) nounwind
 declare void @__kpath_after(i32, ptr, i64, i64) nounwind

@@ -11,8 +11,6 @@ use inkwell::module::Module;
 use super::ir::{self, Editor, Node};
 use crate::frontend::glue::{STUB_PREFIX, THUNK_PREFIX};
 use crate::frontend::project::Project;
-use crate::model::ctype::Kind;
-use crate::model::library;
 
 /// The tag that says which function of which unit an IR function is.
 pub const ORIGIN: &str = "kpath-origin";
@@ -76,11 +74,7 @@ pub fn program<'c>(
         let module = load(context, project, unit, &bitcode[unit])?;
         let source = &project.units[unit].source;
         for stub in &source.stubs {
-            let Kind::Function { params, .. } = &source.types[stub.ty].kind else { continue };
-            let pointers = params.iter().map(|&ty| source.types[ty].is_pointer());
-            if let Some(entry) =
-                library::find_stub(&stub.name, pointers).filter(|f| f.has_effects())
-            {
+            if let Some(entry) = stub.with_effects(&source.types) {
                 effects::add(context, &module, project, stub, entry)?;
             }
         }

@@ -9,7 +9,7 @@ use petgraph::algo::dominators;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsEvent, depth_first_search};
 
-use super::decisions::{ends_in_source_branch, is_logical, under_negations};
+use super::branch_points::{ends_in_source_branch, is_logical, under_negations};
 use super::ir::{Editor, Node, Opcode};
 use super::program::{LoopInfo, Program};
 use super::steps::Probe;
@@ -81,7 +81,7 @@ fn find<'m>(function: Node<'m>, probes: &[Probe<'m>]) -> Vec<Loop<'m>> {
     let dominators = dominators::simple_fast(&graph, entry);
     let predecessors = |block| graph.neighbors_directed(block, petgraph::Incoming);
     let with_step: HashSet<_> =
-        probes.iter().map(|probe| index[&probe.decision.anchor.block()]).collect();
+        probes.iter().map(|probe| index[&probe.point.anchor.block()]).collect();
     let describe = |(&header, latches): (&NodeIndex, &Vec<NodeIndex>)| {
         // The blocks on every way to a latch, as far back as the header.
         let above = |&latch: &NodeIndex| {
@@ -201,7 +201,7 @@ pub fn instrument<'m>(
     program: &mut Program,
 ) {
     let loops = find(function, probes);
-    let tested = probes.iter().map(|probe| (probe.decision.user, probe.decision.operand));
+    let tested = probes.iter().map(|probe| (probe.point.user, probe.point.operand));
     let by_operand = tested.zip(0..).collect();
     let (mut capped, mut counted) = (Vec::new(), Vec::new());
     for this_loop in &loops {
@@ -228,12 +228,12 @@ pub fn instrument<'m>(
     // Passing a test's value through the runtime hides the phis that `deciders` looks through, so it
     // waits until all loops have their deciders.
     for (id, Decider { probe, value: stays_if }) in capped {
-        let decision = &probes[probe].decision;
+        let point = &probes[probe].point;
         // The runtime speaks of staying. This turns a tested value into that, and back.
         let as_staying = |value| if stays_if { value } else { editor.is_zero(value) };
-        editor.before(decision.anchor);
-        let allowed = editor.call("__kpath_may_turn", &[id, as_staying(decision.value())]);
-        decision.user.set_operand(decision.operand, as_staying(editor.resize(allowed, 1, false)));
+        editor.before(point.anchor);
+        let allowed = editor.call("__kpath_may_turn", &[id, as_staying(point.value())]);
+        point.user.set_operand(point.operand, as_staying(editor.resize(allowed, 1, false)));
     }
     for (this_loop, leads, id, has_test) in counted.into_iter().filter(|_| routine.is_some()) {
         let counter = hooks.count.then(|| counter_in_a_row(this_loop, editor));

@@ -1,7 +1,8 @@
 //! Rewrites clang's IR so that a run yields its path and stops at its first fault.
 
+mod branch_points;
+pub mod canonical;
 mod checks;
-mod decisions;
 mod flow;
 mod globals;
 mod goals;
@@ -11,6 +12,7 @@ mod latitude;
 mod link;
 mod locals;
 mod loops;
+mod mutants;
 pub mod pipeline;
 pub mod program;
 mod reach;

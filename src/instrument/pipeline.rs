@@ -6,7 +6,7 @@
 
 #![allow(unsafe_code)]
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Result, anyhow, bail};
 use inkwell::OptimizationLevel;
@@ -20,7 +20,7 @@ use super::ir::{self, Editor, Node};
 pub use super::loops::LoopHooks;
 use super::program::{Program, Reach};
 use super::references::References;
-use super::{globals, hooks, latitude, link, locals, loops, reach, routines};
+use super::{globals, hooks, latitude, link, locals, loops, mutants, reach, routines};
 use crate::frontend::glue::{STUB_PREFIX, THUNK_PREFIX};
 use crate::frontend::project::Project;
 
@@ -32,6 +32,11 @@ pub struct ModuleSpec<'a> {
     /// The functions that are called from outside.
     pub called: &'a [String],
     pub loops: LoopHooks,
+    /// The functions that are compiled with their mutants, by unit and position. They make no
+    /// difference to the [`Program`], but for its sites.
+    pub mutated: &'a BTreeSet<(usize, usize)>,
+    /// The cell of the arena from which its globals are laid out.
+    pub first_cell: u64,
 }
 
 /// Applies LLVM's passes, named as for `opt -passes`.
@@ -67,7 +72,7 @@ pub fn instrument<'c>(
     of_source.for_each(|function| function.remove_attribute("alwaysinline"));
     // SAFETY: no handle has been kept yet.
     unsafe { run_passes(&module, "always-inline") }?;
-    let mut program = Program::default();
+    let mut program = Program { global_cells: spec.first_cell, ..Program::default() };
     globals::flatten_thread_locals(&mut module);
     let unwritten = globals::unwritten(&module);
     program.constructors = keep_only_what_is_called(&mut module, spec)?;
@@ -199,12 +204,17 @@ fn add_steps<'m>(
         .map(|origin| routines::add(function, origin, spec.project, program))
         .transpose()?
         .unwrap_or_default();
+    let sites = origin.map(|_| mutants::add(function, &probes, spec.project, program));
     // Steps convert their operands, which must not be taken for the program's doing.
     latitude::instrument(function, editor, summary);
     loops::instrument(function, routine, &probes, spec.loops, editor, program);
     probes.iter().for_each(|probe| probe.record(editor));
     checks::drop_needless(function, editor);
     locals::fill_scalars(function, editor);
+    if let Some(sites) = sites.filter(|_| origin.is_some_and(|it| spec.mutated.contains(&it))) {
+        // SAFETY: of the function's instructions, only the probes have handles, and they are done with.
+        unsafe { mutants::compile(&sites, editor) };
+    }
     Ok(routine)
 }
 

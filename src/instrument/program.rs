@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use kpath_runtime::mutation::Mutation;
+
 use crate::model::comparison::Relation;
 use crate::model::report::FindingKind;
 use crate::model::routine::Routine;
@@ -12,10 +14,12 @@ pub struct Program {
     /// By the number that a step has in a trace.
     pub branches: Vec<BranchInfo>,
     pub loops: Vec<LoopInfo>,
+    /// What each mutant of each routine does.
+    pub mutations: Vec<Mutation>,
     /// By the number that a fault gives for its place.
     pub sites: Vec<Site>,
     pub globals: Vec<Global>,
-    /// The arena cells that they take.
+    /// The arena cell after the last that they take.
     pub global_cells: u64,
     /// The names of functions that must run before any other.
     pub constructors: Vec<String>,
@@ -32,6 +36,8 @@ pub struct Instrumented {
     pub origin: (usize, usize),
     /// Its branches are numbered from here on, in the order of its conditions.
     pub first_branch: usize,
+    /// And its mutants from here on.
+    pub first_mutant: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -177,6 +183,12 @@ impl Program {
             self.sites.push(site);
         }
         self.sites.len() as u64 - 1
+    }
+
+    /// The numbers of a routine's mutants.
+    pub fn mutants_of(&self, routine: usize) -> std::ops::Range<usize> {
+        let Instrumented { routine, first_mutant, .. } = &self.routines[routine];
+        *first_mutant..first_mutant + routine.mutants.len()
     }
 
     /// The numbers of a routine's branches.

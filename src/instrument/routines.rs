@@ -1,8 +1,10 @@
 //! Describes a function as a routine: its conditions in source order, with numbered branches.
 
+use std::collections::HashMap;
+
 use anyhow::{Result, ensure};
 
-use super::decisions::{self, Decision};
+use super::branch_points::{self, BranchPoint};
 use super::flow::Flow;
 use super::goals;
 use super::ir::Node;
@@ -23,16 +25,16 @@ pub fn add<'m>(
     let (unit, position) = origin;
     let source = &project.units[unit].functions[position];
     let mut written = source.conditions.written.clone();
-    let mut decisions = decisions::find(function, &source.conditions);
-    for decision in decisions.iter_mut().filter(|decision| decision.condition.is_none()) {
-        decision.condition = Some(written.len());
-        written.push(unwritten(decision, written.len()));
+    let mut points = branch_points::find(function, &source.conditions);
+    for point in points.iter_mut().filter(|point| point.condition.is_none()) {
+        point.condition = Some(written.len());
+        written.push(unwritten(point, written.len()));
     }
-    let mut decisions_of = vec![Vec::new(); written.len()];
-    for &decision in &decisions {
-        decision.condition.into_iter().for_each(|index| decisions_of[index].push(decision));
+    let mut points_of = vec![Vec::new(); written.len()];
+    for &point in &points {
+        point.condition.into_iter().for_each(|index| points_of[index].push(point));
     }
-    let mut used: Vec<usize> = decisions.iter().filter_map(|decision| decision.condition).collect();
+    let mut used: Vec<usize> = points.iter().filter_map(|point| point.condition).collect();
     // Within one use of a macro, the order of its expansion decides.
     used.sort_by_key(|&index| (written[index].span.0, written[index].order));
     used.dedup();
@@ -43,23 +45,16 @@ pub fn add<'m>(
     for (condition, &index) in used.iter().enumerate() {
         let (in_source, first) = (&written[index], program.branches.len());
         let mut directions = Vec::new();
-        for &decision in &decisions_of[index] {
-            let (goal, compared) = goals::of_test(&decision);
+        for &point in &points_of[index] {
+            let (goal, compared) = goals::of_test(&point);
             let cases = in_source.cases.clone().unwrap_or_default();
-            directions = if decision.is_switch() {
+            directions = if point.is_switch() {
                 goals::of_cases(goal, &cases)
             } else {
                 goals::both_ways(goal)
             };
             let signed = goal.operands == Operands::Signed;
-            probes.push(Probe {
-                decision,
-                condition,
-                first_branch: first,
-                compared,
-                signed,
-                cases,
-            });
+            probes.push(Probe { point, condition, first_branch: first, compared, signed, cases });
         }
         let arity = directions.len();
         program.branches.extend(directions.iter().map(|&(_, goal)| BranchInfo {
@@ -95,18 +90,31 @@ pub fn add<'m>(
         !flow.is_exhausted(),
         "`{name}` has thousands of branches that go on into the same long code; make that a function"
     );
-    let routine =
-        Routine { name, file, line: source.line, end_line: source.end_line, entry, conditions };
-    program.routines.push(Instrumented { routine, origin, first_branch });
+    let positions: HashMap<usize, usize> = used.into_iter().zip(0..).collect();
+    let decisions = source.conditions.decisions.iter();
+    let decisions =
+        decisions.filter_map(|it| it.renumbered(|index| positions.get(&index).copied()));
+    let routine = Routine {
+        name,
+        file,
+        line: source.line,
+        end_line: source.end_line,
+        entry,
+        conditions,
+        decisions: decisions.collect(),
+        mutants: Vec::new(),
+    };
+    let first_mutant = program.mutations.len();
+    program.routines.push(Instrumented { routine, origin, first_branch, first_mutant });
     Ok(probes)
 }
 
 /// A condition that the syntax tree did not show, as in a bound of a variable-length parameter.
-fn unwritten(decision: &Decision<'_>, order: usize) -> SourceCondition {
-    let place = decision.place();
-    let values = decision.user.operands().into_iter().skip(1).filter_map(Node::int);
+fn unwritten(point: &BranchPoint<'_>, order: usize) -> SourceCondition {
+    let place = point.place();
+    let values = point.user.operands().into_iter().skip(1).filter_map(Node::int);
     let cases =
-        decision.is_switch().then(|| values.map(|v| Case { lo: v.into(), hi: v.into() }).collect());
+        point.is_switch().then(|| values.map(|v| Case { lo: v.into(), hi: v.into() }).collect());
     SourceCondition {
         text: "…".to_owned(),
         start: place,

@@ -8,7 +8,7 @@
 
 use std::collections::BTreeMap;
 
-use super::decisions::Decision;
+use super::branch_points::BranchPoint;
 use super::ir::{Class, Editor, IntPredicate, Node};
 use crate::frontend::conditions::Case;
 
@@ -16,9 +16,9 @@ use crate::frontend::conditions::Case;
 /// quicker to compare with each.
 const FEW_CASES: usize = 32;
 
-/// A decision with all that is needed to record a step there.
+/// A branch point with all that is needed to record a step there.
 pub struct Probe<'m> {
-    pub decision: Decision<'m>,
+    pub point: BranchPoint<'m>,
     /// The position of its condition in the routine.
     pub condition: usize,
     /// The condition's branches are numbered from here: true then false, or the cases then the default.
@@ -33,14 +33,14 @@ pub struct Probe<'m> {
 impl<'m> Probe<'m> {
     /// The branch that is taken when the tested value is `value`.
     pub fn branch_for(&self, value: bool) -> usize {
-        self.first_branch + usize::from(value == self.decision.inverted)
+        self.first_branch + usize::from(value == self.point.inverted)
     }
 
     /// Adds code before the anchor whose result is `by_branch` of the branch that is taken.
     pub fn choose(&self, editor: &Editor<'m>, by_branch: impl Fn(usize) -> Node<'m>) -> Node<'m> {
-        let value = self.decision.value();
-        editor.before(self.decision.anchor);
-        if !self.decision.is_switch() {
+        let value = self.point.value();
+        editor.before(self.point.anchor);
+        if !self.point.is_switch() {
             return editor.select(
                 value,
                 by_branch(self.branch_for(true)),
@@ -80,14 +80,14 @@ impl<'m> Probe<'m> {
 
     /// Adds code before the anchor whose result is the number of the branch that is taken.
     fn branch(&self, editor: &Editor<'m>) -> Node<'m> {
-        let value = self.decision.value();
+        let value = self.point.value();
         match value.class() {
             Class::Int(bits @ ..=64) if self.cases.len() > FEW_CASES => {
                 // The code runs in this process and its forks, and lives until they end.
                 let table = self.table(bits).leak();
                 let address = editor.address(table.as_ptr().expose_provenance() as u64);
                 let arguments = [address, editor.int(64, table.len() as u64), value];
-                editor.before(self.decision.anchor).call("kpath.branch_of", &arguments)
+                editor.before(self.point.anchor).call("kpath.branch_of", &arguments)
             }
             _ => self.choose(editor, |branch| editor.int(32, branch as u64)),
         }
@@ -95,7 +95,7 @@ impl<'m> Probe<'m> {
 
     pub fn record(&self, editor: &Editor<'m>) {
         let branch = self.branch(editor);
-        let (left, right) = self.compared.unwrap_or((self.decision.value(), editor.int(64, 0)));
+        let (left, right) = self.compared.unwrap_or((self.point.value(), editor.int(64, 0)));
         editor.call(
             "kpath.step",
             &[branch, editor.word(left, self.signed), editor.word(right, self.signed)],

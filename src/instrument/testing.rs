@@ -28,8 +28,15 @@ impl Sample {
             .map(|unit| compile::for_search(&project.toolchain, unit, &glue).unwrap())
             .collect();
         let called: Vec<_> = project.units[0].functions.iter().map(|f| f.name.clone()).collect();
-        let spec =
-            ModuleSpec { project: &project, unit: 0, bitcode: &bitcode, called: &called, loops };
+        let spec = ModuleSpec {
+            project: &project,
+            unit: 0,
+            bitcode: &bitcode,
+            called: &called,
+            loops,
+            mutated: &Default::default(),
+            first_cell: 0,
+        };
         let context = Context::create();
         let (module, program) = pipeline::instrument(&context, &spec).unwrap();
         Sample { program, ir: module.print_to_string().to_string() }

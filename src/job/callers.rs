@@ -106,6 +106,8 @@ fn credit_function(function: &mut FunctionReport, routines: &[&Routine], passage
             routines,
             signature,
             mut settings,
+            mcdc,
+            mutants,
             ..
         } = std::mem::take(function);
         settings.raised_bounds.clear();
@@ -118,13 +120,15 @@ fn credit_function(function: &mut FunctionReport, routines: &[&Routine], passage
             routines,
             signature,
             settings,
+            mcdc,
+            mutants,
             stop: Stop::Budget,
             ..FunctionReport::default()
         };
     }
     let outdated = FunctionReport { through: None, ..function.clone() }.shortfall();
     function.notes.retain(|note| Some(note) != outdated.as_ref());
-    function.tests.retain(|test| {
+    function.retain_tests(|_, test| {
         let adds =
             test.path.0.iter().any(|step| alphabet[*step].routine == 0 && !taken.contains(step));
         taken.extend(test.path.0.iter().filter(|_| adds));

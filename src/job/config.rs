@@ -14,7 +14,7 @@ use crate::model::role::{Correction, Corrections, Role};
 pub const FILE_NAME: &str = "kpath.toml";
 
 /// What `kpath.toml` holds. Its paths are relative to its own folder.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Config {
     pub project: ProjectConfig,
     pub options: Options,
@@ -23,7 +23,7 @@ pub struct Config {
 }
 
 /// The top-level keys that are not [`Options`].
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub struct ProjectConfig {
     pub files: Vec<PathBuf>,
@@ -46,7 +46,7 @@ pub enum FailOn {
 }
 
 /// A `[function.NAME]` table.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct FunctionConfig {
     pub skip: bool,
     pub correction: Correction,

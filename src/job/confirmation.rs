@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use anyhow::Result;
 
 use super::budget::LEFTOVER;
-use super::parallel;
+use super::parallel::{self, Mutants};
 use super::report_builder::FunctionResult;
 use super::workload::Workload;
 use crate::exec::build::Build;
@@ -29,7 +29,7 @@ type Lead<'a> = (&'a Finding, &'a Test);
 pub fn attempt(workload: &Workload, first: usize, results: &mut [FunctionResult]) {
     let leads = leads(workload, first, results);
     let callers: Vec<usize> = leads.keys().map(|at| first + at).collect();
-    let found = parallel::map_functions(workload, &callers, |build, index| {
+    let found = parallel::map_functions(workload, &callers, Mutants::Left, |build, index| {
         search_again(build, &results[index - first].report, &leads[&(index - first)], workload.jobs)
     });
     for (index, found) in callers.into_iter().zip(found) {

@@ -6,6 +6,7 @@ use std::mem::take;
 use anyhow::Result;
 
 use super::callers::{self, Passage};
+use super::parallel::Mutants;
 use super::report_builder::FunctionResult;
 use super::selection::ChosenFunction;
 use super::shards::assignment::Assignment;
@@ -83,7 +84,7 @@ impl Job<'_> {
             let result = Some(chosen).filter(may_wait).and_then(|chosen| waiting(build, chosen));
             result.map_or_else(|| search_one(self, build, chosen), Ok)
         };
-        let results = parallel::map_functions(workload, wanted, search_or_wait);
+        let results = parallel::map_functions(workload, wanted, Mutants::Compiled, search_or_wait);
         let or_skipped = |(&index, result): (&usize, Result<_, _>)| {
             let skip = |reason| skipped(workload, &workload.functions[index], reason);
             (index, result.unwrap_or_else(skip))
@@ -98,8 +99,11 @@ fn waiting(build: &Build<'_>, chosen: &ChosenFunction) -> Option<FunctionResult>
     let target =
         Target::new(build, &chosen.name, &chosen.settings, Sizing::default(), &Default::default())
             .ok()?;
-    let report =
-        FunctionReport { through: Some(Vec::new()), stop: Stop::Budget, ..report::blank(&target) };
+    let report = FunctionReport {
+        through: Some(Vec::new()),
+        stop: Stop::Budget,
+        ..report::unsearched(&target)
+    };
     Some(FunctionResult::of(&target, report))
 }
 
@@ -141,6 +145,8 @@ fn search_one(job: &Job<'_>, build: &Build<'_>, chosen: &ChosenFunction) -> Resu
         forecast: &|| crate::study::forecast::longest_path(&target),
         hashes: split.is_some(),
         budget: if job.has_waited { budget::LEFTOVER } else { budget::of(workload, chosen) },
+        // Invented state is for the branches that callers leave, and for nothing else.
+        hunts: !job.has_waited,
     };
     Ok(match function::search(&target, &options)? {
         Searched::Report { report, .. }

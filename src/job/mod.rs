@@ -14,9 +14,10 @@
 
 pub mod arguments;
 mod budget;
-pub mod callers;
+mod callers;
 pub mod config;
 mod confirmation;
+pub mod diff;
 pub mod generate;
 mod lessons;
 mod options;
@@ -27,5 +28,6 @@ pub mod report_builder;
 pub mod selection;
 pub mod shards;
 pub mod stored;
+pub mod suite;
 pub mod typos;
 pub mod workload;

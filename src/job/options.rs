@@ -5,7 +5,9 @@ use std::str::FromStr;
 use anyhow::{Result, bail};
 use serde::Deserialize;
 
-use crate::model::settings::{Notation, Settings, State, StopRule, StrategySet, ValueRange};
+use crate::model::settings::{
+    Criterion, Notation, Settings, State, StopRule, StrategySet, ValueRange,
+};
 
 // The headings of `--help`.
 const DOMAIN: &str = "Inputs";
@@ -52,9 +54,15 @@ pub struct Options {
     /// A C function that judges each run; it takes the parameters before, then after, then the result
     #[arg(long, value_name = "FUNC", help_heading = SEARCH)]
     pub oracle: Option<String>,
-    /// Tests kept for each function [default: 100]
+    /// Tests kept for each function [default: one for each of up to 100 paths; then those that add something]
     #[arg(long, value_name = "N|all")]
     pub max_tests: Option<MaxTests>,
+    /// What the kept tests must do [default: paths]
+    #[arg(long)]
+    pub criterion: Option<Criterion>,
+    /// Do not run mutants, nor choose inputs by what they catch
+    #[arg(long)]
+    pub no_mutants: bool,
     /// How paths are written [default: letters]
     #[arg(long)]
     pub notation: Option<Notation>,
@@ -133,6 +141,8 @@ impl Options {
         settings.oracle = self.oracle.clone().or(settings.oracle.take());
         settings.max_tests = self.max_tests.map_or(settings.max_tests, |most| most.0);
         settings.max_tests_given |= self.max_tests.is_some();
+        settings.criterion = self.criterion.unwrap_or(settings.criterion);
+        settings.no_mutants |= self.no_mutants;
         settings.notation = self.notation.unwrap_or(settings.notation);
     }
 

@@ -17,11 +17,19 @@ const NOT_BEGUN: &str = "the job was interrupted before its turn";
 /// Units under way even when searches take every core: while one is searched, the next is compiled.
 const OVERLAPPING_UNITS: usize = 2;
 
+/// Whether a build has the mutants of the functions whose settings ask for them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mutants {
+    Compiled,
+    Left,
+}
+
 /// Calls `body` with the index of each `wanted` function, in rising order, and a build that has it.
 /// An error is the reason why that function has no result.
 pub fn map_functions<T: Serialize + DeserializeOwned>(
     workload: &Workload,
     wanted: &[usize],
+    mutants: Mutants,
     body: impl Fn(&Build<'_>, usize) -> Result<T>,
 ) -> Vec<Result<T, String>> {
     // For each unit, the indexes of its functions.
@@ -41,8 +49,16 @@ pub fn map_functions<T: Serialize + DeserializeOwned>(
             return Ok(indexes.iter().map(|_| Err(NOT_BEGUN.to_owned())).collect());
         }
         let functions = &workload.functions[group.clone()];
-        let build =
+        let mut build =
             if has_helpers { workload.build(functions) } else { workload.build_alone(functions) }?;
+        let tested = indexes.iter().map(|&index| &workload.functions[index]);
+        let tested = tested.filter(|it| mutants == Mutants::Compiled && it.settings.runs_mutants());
+        if let Err(error) = process::guarded(|| build.add_mutants(tested.map(|it| &it.name))) {
+            eprintln!(
+                "warning: {}: its mutants cannot be compiled: {error:#}",
+                build.unit().source.file
+            );
+        }
         let results = process::map(
             indexes.len(),
             |_| job_state::searches() < workload.jobs,

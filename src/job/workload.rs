@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, bail};
 use super::arguments::{SourceArgs, jobs_or_all_cores};
 use super::config::Config;
 use super::selection::{self, ChosenFunction};
-use crate::exec::build::{Build, Sources};
+use crate::exec::build::{Build, Recipe, Sources};
 use crate::exec::libraries::Libraries;
 use crate::frontend::files::{self, SourceFile};
 use crate::frontend::flags;
@@ -29,8 +29,12 @@ pub struct ParsedProject {
 impl ParsedProject {
     /// Reads `kpath.toml`, and parses the sources that it or the arguments name.
     pub fn load(args: &SourceArgs) -> Result<ParsedProject> {
-        args.options.validate().map_err(|error| anyhow!("--{error}"))?;
         let config = Config::find(args.config.as_deref(), &args.files)?;
+        ParsedProject::parse(&ParsedProject::files(args, &config)?, args, config)
+    }
+
+    pub fn files(args: &SourceArgs, config: &Config) -> Result<Vec<SourceFile>> {
+        args.options.validate().map_err(|error| anyhow!("--{error}"))?;
         let configured = &config.project;
         let paths = if args.files.is_empty() { &configured.files } else { &args.files };
         let database = args.compile_commands.as_ref().or(configured.compile_commands.as_ref());
@@ -46,10 +50,14 @@ impl ParsedProject {
         )?;
         // Before parsing, since a flag that is left out may be why a file does not compile.
         warn(&warnings);
+        Ok(files)
+    }
+
+    pub fn parse(files: &[SourceFile], args: &SourceArgs, config: Config) -> Result<ParsedProject> {
         let clauses: Vec<String> = config.clauses().chain(&args.options.require).cloned().collect();
         let (project, libraries) = parse_files(
-            &files,
-            &[&configured.link[..], &args.link].concat(),
+            files,
+            &[&config.project.link[..], &args.link].concat(),
             &clauses,
             &config.corrections(),
         )?;
@@ -137,6 +145,13 @@ impl Workload {
         self.compile(functions, self.with_helpers(functions), false)
     }
 
+    /// The same for a second program in one worker, whose globals start at this cell.
+    pub fn build_behind(&self, functions: &[ChosenFunction], first_cell: u64) -> Result<Build<'_>> {
+        let recipe =
+            Recipe { called: self.with_helpers(functions), first_cell, ..Recipe::default() };
+        Build::new(&self.sources, functions[0].unit, recipe)
+    }
+
     /// The same without the functions that would build their state.
     pub fn build_alone(&self, functions: &[ChosenFunction]) -> Result<Build<'_>> {
         self.compile(functions, called(functions), false)
@@ -164,7 +179,8 @@ impl Workload {
         cap: bool,
     ) -> Result<Build<'_>> {
         let count = functions.iter().any(|chosen| chosen.settings.k.is_some());
-        Build::new(&self.sources, functions[0].unit, &called, LoopHooks { count, cap })
+        let recipe = Recipe { called, loops: LoopHooks { count, cap }, first_cell: 0 };
+        Build::new(&self.sources, functions[0].unit, recipe)
     }
 }
 

@@ -1,8 +1,12 @@
 //! The nouns that every other module shares: C types, values, conditions, paths and the report.
 
 pub mod comparison;
+pub mod cover;
 pub mod ctype;
+pub mod diff;
 pub mod formula;
+pub mod mcdc;
+pub mod mutant;
 pub mod path;
 pub mod places;
 pub mod replay;
@@ -13,6 +17,7 @@ pub mod sequence;
 pub mod settings;
 pub mod source;
 pub mod spelling;
+pub mod stub_calls;
 pub mod study;
 pub mod value;
 pub mod verifier;

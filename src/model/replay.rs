@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::path::{Alphabet, Path};
 use super::report::FindingKind;
 use super::sequence::Call;
+use super::stub_calls::StubCalls;
 use super::value::Values;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -70,6 +71,8 @@ pub struct Behaviour<P = String> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outputs: Option<Values>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub stub_calls: Option<StubCalls>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub finding: Option<ReplayedFinding>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
@@ -77,8 +80,14 @@ pub struct Behaviour<P = String> {
 
 impl Behaviour<Path> {
     pub fn spelled(self, alphabet: &Alphabet) -> Behaviour {
-        let Behaviour { path, outputs, finding, reason } = self;
-        Behaviour { path: path.map(|path| alphabet.spell(&path)), outputs, finding, reason }
+        let Behaviour { path, outputs, stub_calls, finding, reason } = self;
+        Behaviour {
+            path: path.map(|path| alphabet.spell(&path)),
+            outputs,
+            stub_calls,
+            finding,
+            reason,
+        }
     }
 }
 

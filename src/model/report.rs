@@ -2,16 +2,20 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
+use std::mem::take;
 
 use serde::{Deserialize, Serialize};
 
 use super::comparison::Comparison;
+use super::mcdc::Independence;
+use super::mutant::{Mutant, Score};
 use super::path::{Alphabet, Path, Step};
 use super::role::Corrections;
 use super::routine::{Direction, Routine};
 use super::sequence::{Sequence, Signature};
 use super::settings::Settings;
 use super::source::{Digest, Listing, Source};
+use super::stub_calls::StubCalls;
 use super::value::Values;
 
 /// The version of the layout of a report whose paths are absolute; see [`super::places`].
@@ -91,6 +95,12 @@ pub struct FunctionReport<P = Path, S = Step> {
     pub branches: Coverage,
     /// The same for its own conditions alone.
     pub own_branches: Coverage,
+    /// Of the conditions in its own decisions, those that have a pair of tests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mcdc: Option<Coverage>,
+    /// Of its own mutants. Missing where none were run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mutants: Option<Score>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimate: Option<Estimate>,
     pub contract: ContractReport,
@@ -107,7 +117,16 @@ pub struct FunctionReport<P = Path, S = Step> {
     pub through: Option<Vec<String>>,
     /// Warnings, and limits that were reached.
     pub notes: Vec<String>,
+    /// At most one for each path.
     pub tests: Vec<Test<P>>,
+    /// Further inputs on those paths, which kill mutants.
+    pub extra_tests: Vec<Test<P>>,
+    /// The conditions that `mcdc` counts.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub independence: Vec<Independence>,
+    /// Its mutants that no test is known to kill.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub survivors: Vec<Mutant>,
     pub findings: Vec<Finding<P>>,
     /// Every branch that no path takes.
     pub uncovered: Vec<Uncovered<S>>,
@@ -122,7 +141,49 @@ pub struct FunctionReport<P = Path, S = Step> {
     pub settings: Settings,
 }
 
+impl<P, S> FunctionReport<P, S> {
+    /// In the order in which they are numbered.
+    pub fn all_tests(&self) -> impl Iterator<Item = &Test<P>> + Clone {
+        self.tests.iter().chain(&self.extra_tests)
+    }
+
+    pub fn test_count(&self) -> usize {
+        self.tests.len() + self.extra_tests.len()
+    }
+}
+
+/// The name of a function's test, which has `kpath_` before it in C. `index` counts from 0, and names from 1.
+pub fn test_name(function_name: &str, index: usize) -> String {
+    format!("test_{function_name}_{}", index + 1)
+}
+
 impl FunctionReport {
+    /// The first on each path goes to `tests`, and any other to `extra_tests`.
+    pub fn set_tests(&mut self, tests: Vec<Test>) {
+        let mut paths = HashSet::new();
+        (self.tests, self.extra_tests) =
+            tests.into_iter().partition(|test| paths.insert(test.path.clone()));
+    }
+
+    /// `keeps` is asked with each test's position among them all.
+    pub fn retain_tests(&mut self, mut keeps: impl FnMut(usize, &Test) -> bool) {
+        let all = take(&mut self.tests).into_iter().chain(take(&mut self.extra_tests)).enumerate();
+        self.set_tests(all.filter(|(at, test)| keeps(*at, test)).map(|(_, test)| test).collect());
+    }
+
+    /// The same, and the note on the branches that they leave follows suit.
+    pub fn retain_tests_with_note(&mut self, keeps: impl FnMut(usize, &Test) -> bool) {
+        let outdated = self.shortfall();
+        self.notes.retain(|note| Some(note) != outdated.as_ref());
+        self.retain_tests(keeps);
+        self.notes.extend(self.shortfall());
+    }
+
+    pub fn sequences_mut(&mut self) -> impl Iterator<Item = &mut Sequence> {
+        let tests = self.tests.iter_mut().chain(&mut self.extra_tests).map(|it| &mut it.sequence);
+        tests.chain(self.findings.iter_mut().map(|finding| &mut finding.sequence))
+    }
+
     /// Whether no input that meets the stated contract can take the branch.
     pub fn rules_out(&self, branch: &Uncovered) -> bool {
         self.stop == Stop::Complete
@@ -132,14 +193,14 @@ impl FunctionReport {
 
     /// Of its tests, and then of its findings.
     pub fn sequences(&self) -> impl Iterator<Item = &Sequence> {
-        let tests = self.tests.iter().map(|test| &test.sequence);
+        let tests = self.all_tests().map(|test| &test.sequence);
         tests.chain(self.findings.iter().map(|finding| &finding.sequence))
     }
 
     /// The note for tests that take fewer branches than the search did.
     pub fn shortfall(&self) -> Option<String> {
         let tested: HashSet<&Step> = self.tests.iter().flat_map(|test| &test.path.0).collect();
-        let is_capped = self.tests.len() >= self.settings.most_tests(usize::MAX);
+        let is_capped = self.tests.len() >= self.settings.most_tests();
         (tested.len() < self.branches.covered && self.through.is_none()).then(|| {
             format!(
                 "the kept tests take only {} of the {} branches that the search took{}",
@@ -217,6 +278,9 @@ pub struct ContractReport {
     pub stated: Vec<String>,
     /// Each is valid as a `--require`.
     pub guessed: Vec<String>,
+    /// The postconditions that every run was held to.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ensures: Vec<String>,
 }
 
 /// Some calls, and what the last of them did.
@@ -229,6 +293,16 @@ pub struct Test<P = Path> {
     /// By C lvalue, as seen after the call: `return`, `a`, `m[1]`, `s->count`, `return->next`.
     /// A value is a number, a list of numbers, text, or a pointer (null, at a place, or opaque).
     pub outputs: Values,
+    /// Those of the call under test. Missing where they are not asserted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stub_calls: Option<StubCalls>,
+    /// Mutants that it kills, numbered through the function's routines. Each is credited to one test,
+    /// unless `--criterion` asks for the fewest.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub kills: Vec<u32>,
+    /// It adds nothing to the function itself, and goes if other tests do as much for the callees.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub for_callees: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -251,6 +325,9 @@ pub struct Finding<P = Path> {
     /// A `--require` that would rule this input out.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub suggestion: Option<String>,
+    /// For a postcondition, the clause as a C expression over the parameters and `return`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub check: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -272,6 +349,8 @@ pub enum FindingKind {
     Sandbox,
     /// Memory is allocated, and no pointer to it is left. Its place is that of the allocation.
     Leak,
+    /// An `ensures` clause does not hold. Its place is the function's first line.
+    Postcondition,
 }
 
 impl FindingKind {
@@ -291,6 +370,7 @@ impl FindingKind {
             FindingKind::Oracle => "oracle",
             FindingKind::Sandbox => "sandbox",
             FindingKind::Leak => "leak",
+            FindingKind::Postcondition => "postcondition",
         }
     }
 }
@@ -357,11 +437,13 @@ impl<P, S> Report<P, S> {
     }
 
     /// Whether a reader of format 1 would get it wrong.
-    pub fn has_state_or_leaks(&self) -> bool {
-        let tests = self.functions.iter().flat_map(|function| &function.tests);
+    pub fn needs_format_2(&self) -> bool {
+        let tests = self.functions.iter().flat_map(FunctionReport::all_tests);
+        let is_new =
+            |it: &Finding<P>| matches!(it.kind, FindingKind::Leak | FindingKind::Postcondition);
         let mut sequences =
             tests.map(|it| &it.sequence).chain(self.findings().map(|it| &it.sequence));
-        sequences.any(Sequence::has_state) || self.findings().any(|it| it.kind == FindingKind::Leak)
+        sequences.any(Sequence::has_state) || self.findings().any(is_new)
     }
 
     pub fn findings(&self) -> impl Iterator<Item = &Finding<P>> {

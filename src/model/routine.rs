@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::mutant::Mutant;
+
 /// One function of the given sources, whether it is under test or only called.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Routine {
@@ -16,6 +18,33 @@ pub struct Routine {
     pub entry: Segment,
     /// In source order.
     pub conditions: Vec<Condition>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub decisions: Vec<Decision>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mutants: Vec<Mutant>,
+}
+
+/// A whole expression of `&&` and `||`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Decision {
+    /// In the order of their evaluation, without the constant ones.
+    pub operands: Vec<Operand>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Operand {
+    pub condition: usize,
+    pub if_true: Next,
+    pub if_false: Next,
+}
+
+/// What follows an operand of a decision.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Next {
+    Operand(usize),
+    Outcome(bool),
 }
 
 /// One atomic condition of the source.
@@ -62,6 +91,30 @@ pub struct Segment {
     /// Functions of the given sources that it calls by name.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub calls: Vec<String>,
+}
+
+impl Routine {
+    /// The number of each condition's first branch, if the routine's are numbered from `first`.
+    pub fn first_steps(&self, first: usize) -> Vec<usize> {
+        let next = |step: &mut usize, condition: &Condition| {
+            Some(std::mem::replace(step, *step + condition.branches.len()))
+        };
+        self.conditions.iter().scan(first, next).collect()
+    }
+}
+
+/// Each mutant of some routines with the position of its routine, in the order in which tests number them.
+pub fn mutants_of<'a>(routines: &[&'a Routine]) -> Vec<(usize, &'a Mutant)> {
+    let each = routines.iter().enumerate();
+    each.flat_map(|(at, routine)| routine.mutants.iter().map(move |mutant| (at, mutant))).collect()
+}
+
+impl Decision {
+    /// With other numbers for its conditions. `None` if one has none, as in dead code.
+    pub fn renumbered(&self, number: impl Fn(usize) -> Option<usize>) -> Option<Decision> {
+        let operand = |it: &Operand| Some(Operand { condition: number(it.condition)?, ..*it });
+        Some(Decision { operands: self.operands.iter().map(operand).collect::<Option<_>>()? })
+    }
 }
 
 impl Condition {

@@ -30,9 +30,13 @@ pub struct Settings {
     pub stop: Option<StopRule>,
     /// Missing means all.
     pub max_tests: Option<usize>,
-    /// `--max-tests` was given. Otherwise a test that adds a branch is kept even beyond it.
+    /// `--max-tests` was given. Otherwise, with more paths than that, each test must add something.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub max_tests_given: bool,
+    #[serde(skip_serializing_if = "Criterion::is_paths")]
+    pub criterion: Criterion,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub no_mutants: bool,
     pub notation: Notation,
     pub oracle: Option<String>,
     pub limits: Limits,
@@ -58,6 +62,8 @@ impl Default for Settings {
             stop: None,
             max_tests: Some(100),
             max_tests_given: false,
+            criterion: Criterion::Paths,
+            no_mutants: false,
             notation: Notation::Letters,
             oracle: None,
             limits: Limits::default(),
@@ -112,11 +118,39 @@ impl State {
     }
 }
 
+/// What the kept tests must do: `--criterion`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Criterion {
+    /// A test for each path, or for each that adds something where they are many
+    Paths,
+    /// The fewest tests that take every branch that was found
+    Branches,
+    /// The fewest that also have a pair for each condition of `&&` and `||`
+    Mcdc,
+    /// The fewest that kill every mutant that was killed
+    Mutants,
+}
+
+impl Criterion {
+    pub fn is_paths(&self) -> bool {
+        *self == Criterion::Paths
+    }
+}
+
 impl Settings {
-    /// How many tests to keep, if so many are `needed` to take every branch that was found.
-    pub fn most_tests(&self, needed: usize) -> usize {
-        let most = self.max_tests.unwrap_or(usize::MAX);
-        if self.max_tests_given { most } else { most.max(needed) }
+    pub fn runs_mutants(&self) -> bool {
+        (!self.no_mutants || self.criterion == Criterion::Mutants) && self.max_tests != Some(0)
+    }
+
+    /// Whether a path that adds nothing may still have a test, if there are so many.
+    pub fn keeps_plain_paths(&self, paths: u64) -> bool {
+        self.max_tests_given || self.max_tests.is_none_or(|most| paths <= most as u64)
+    }
+
+    /// Extra tests included. There is no such limit unless `--max-tests` was given.
+    pub fn most_tests(&self) -> usize {
+        self.max_tests.filter(|_| self.max_tests_given).unwrap_or(usize::MAX)
     }
 
     /// Uniform draws, as the paper makes them, are of single calls.

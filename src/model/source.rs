@@ -4,7 +4,9 @@ pub mod macros;
 
 use serde::{Deserialize, Serialize};
 
-use super::ctype::{TypeId, Types, Variable};
+use super::ctype::{Kind, TypeId, Types, Variable};
+use super::library::{self, ERRNO, Function};
+use super::verifier::VerifierFunction;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Source {
@@ -91,6 +93,9 @@ pub struct Stub {
     /// A function that must not return ends the run, as `exit(0)` does.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub never_returns: bool,
+    /// It is declared `const` or `pure`, so a compiler may drop or merge its calls.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_pure: bool,
     /// A hook for an allocator has no values. It returns the memory that it is asked for, or null.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub allocator: Option<Allocator>,
@@ -131,6 +136,23 @@ pub enum StubRole {
 }
 
 impl Stub {
+    /// Its entry in the table of the C library, if it does more than hand out values.
+    pub fn with_effects(&self, types: &Types) -> Option<&'static Function> {
+        let Kind::Function { returns, params, .. } = &types[self.ty].kind else { return None };
+        let entry =
+            library::find_stub(&self.name, params.iter().map(|&ty| types[ty].is_pointer()))?;
+        (entry.has_effects() && types[*returns].kind != Kind::Void && !self.never_returns)
+            .then_some(entry)
+    }
+
+    /// Whether tests assert its calls.
+    pub fn is_logged(&self) -> bool {
+        !self.is_pure
+            && self.allocator.is_none()
+            && self.name != ERRNO
+            && VerifierFunction::of(&self.name).is_none()
+    }
+
     /// The key among a test's inputs of its results (`0`), or of what it stores through a parameter.
     pub fn key(&self, parameter: usize) -> String {
         match parameter {

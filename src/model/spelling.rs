@@ -66,8 +66,8 @@ impl<P, S> FunctionReport<P, S> {
         map_path: impl Fn(P) -> Result<Q, E>,
         map_step: impl Fn(S) -> Result<T, E>,
     ) -> Result<FunctionReport<Q, T>, E> {
-        let test = |Test { sequence, path, outputs }| {
-            Ok(Test { sequence, path: map_path(path)?, outputs })
+        let test = |Test { sequence, path, outputs, stub_calls, kills, for_callees }| {
+            Ok(Test { sequence, path: map_path(path)?, outputs, stub_calls, kills, for_callees })
         };
         let finding = |finding: Finding<P>| {
             Ok(Finding {
@@ -81,6 +81,7 @@ impl<P, S> FunctionReport<P, S> {
                 guessed: finding.guessed,
                 confirmed: finding.confirmed,
                 suggestion: finding.suggestion,
+                check: finding.check,
             })
         };
         let uncovered = |Uncovered { step, file, line, condition, direction, faults, nearest }| {
@@ -96,6 +97,7 @@ impl<P, S> FunctionReport<P, S> {
         };
         Ok(FunctionReport {
             tests: self.tests.into_iter().map(test).collect::<Result<_, _>>()?,
+            extra_tests: self.extra_tests.into_iter().map(test).collect::<Result<_, _>>()?,
             findings: self.findings.into_iter().map(finding).collect::<Result<_, _>>()?,
             uncovered: self.uncovered.into_iter().map(uncovered).collect::<Result<_, _>>()?,
             name: self.name,
@@ -108,6 +110,10 @@ impl<P, S> FunctionReport<P, S> {
             longest_path: self.longest_path,
             branches: self.branches,
             own_branches: self.own_branches,
+            mcdc: self.mcdc,
+            mutants: self.mutants,
+            independence: self.independence,
+            survivors: self.survivors,
             estimate: self.estimate,
             contract: self.contract,
             assumptions: self.assumptions,
@@ -141,6 +147,7 @@ mod tests {
         for function in written.as_array_mut().unwrap() {
             assert_eq!(take(&mut function["settings"], "state").unwrap(), "invented");
             take(&mut function["settings"], "max_calls");
+            assert_eq!(take(function, "extra_tests").unwrap(), serde_json::json!([]));
             for finding in function["findings"].as_array_mut().unwrap() {
                 assert_eq!(take(finding, "confirmed").unwrap(), false);
             }

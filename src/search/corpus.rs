@@ -8,9 +8,10 @@ use super::batch::{Batch, BatchResult, Example, Miss, Packed, Task};
 use super::counts::RunCounts;
 use super::favourites::Favourites;
 use super::features::{Features, Profile};
-use super::path_set::PathSet;
+use super::path_set::{self, PathSet};
 use super::problem::Problem;
 use super::tree::Tree;
+use super::vectors::Vectors;
 use crate::exec::fault::FaultKey;
 use crate::model::cost::{self, Work};
 
@@ -49,6 +50,7 @@ pub struct Corpus<'a> {
     pub reaching: BTreeMap<usize, Vec<usize>>,
     /// Among `paths`. Only a search of sequences has them.
     pub favourites: Favourites,
+    pub vectors: Vectors,
     pub nearest: BTreeMap<u16, Miss>,
     pub faults: BTreeMap<FaultKey, Vec<Packed>>,
     pub least_k: Option<u64>,
@@ -111,6 +113,7 @@ impl<'a> Corpus<'a> {
             seeds: Vec::new(),
             reaching: BTreeMap::new(),
             favourites: Favourites::default(),
+            vectors: Vectors::default(),
             nearest: BTreeMap::new(),
             faults: BTreeMap::new(),
             least_k: None,
@@ -203,6 +206,14 @@ impl<'a> Corpus<'a> {
         Gain { paths: self.known.count - paths_before, work: self.work - work_before }
     }
 
+    /// Counts a path that was found after the search, if it is new.
+    pub fn add_late_path(&mut self, steps: &[u16]) {
+        if self.known.insert(path_set::hash(steps), false) {
+            self.note_progress(self.runs);
+            self.features.absorb(self.profile.of(steps), steps.len());
+        }
+    }
+
     /// The last point is always kept.
     fn note_progress(&mut self, run: u64) {
         if let [.., (_, before), (_, last)] = self.progress[..]
@@ -233,6 +244,9 @@ impl<'a> Corpus<'a> {
         }
         if novelty.feature || self.paths.is_empty() || (novelty.longer && steps < LONGEST_SEED) {
             self.add_seed(example.input.clone());
+        }
+        if novelty.vector {
+            self.vectors.add(self.problem, self.paths.len(), &example.steps);
         }
         if self.problem.plan.calls.is_some() {
             self.favourites.note(self.paths.len(), example.work, &self.profile.taken);

@@ -2,14 +2,20 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::problem::Problem;
 use crate::instrument::program::LoopInfo;
+use crate::model::mcdc::VectorReader;
 
 /// So many paths of long inputs count even if they show no new feature. That is enough to check a
 /// long token character by character, and few enough that such paths cannot explode.
 const MOST_LONG_PATHS: usize = 200;
+
+/// A product of sums has exponentially many evaluations, which must not crowd out the other seeds.
+const MOST_VECTORS: usize = 2_000;
+const FNV_PRIME: u64 = 0x100_0000_01b3;
 
 /// All that the paths so far have shown.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -22,6 +28,8 @@ pub struct Features {
     unfinished: Vec<bool>,
     /// For each loop, a bit each for no turn, one, and many.
     turns: Vec<u8>,
+    /// The hashes of the evaluations of decisions.
+    vectors: FxHashSet<u64>,
     pub longest: usize,
     /// The branches that only long inputs have taken, and how many paths those have.
     long_only: BTreeSet<u16>,
@@ -32,6 +40,8 @@ pub struct Features {
 pub struct Novelty {
     pub branch: bool,
     pub longer: bool,
+    /// A new evaluation of a decision.
+    pub vector: bool,
     /// Also a new count of a branch, or of a loop's turns.
     pub feature: bool,
 }
@@ -98,7 +108,10 @@ impl Features {
             novelty.feature |= self.turns[id] & 1 << class == 0;
             self.turns[id] |= 1 << class;
         }
-        novelty
+        for &vector in &profile.vectors {
+            novelty.vector |= self.vectors.len() < MOST_VECTORS && self.vectors.insert(vector);
+        }
+        Novelty { feature: novelty.feature || novelty.vector, ..novelty }
     }
 
     /// Returns whether the earlier calls of a run took a branch in a new range of how often.
@@ -139,6 +152,8 @@ fn range_of(count: u32) -> u32 {
 /// The branches and loops of one path. It is reused from path to path.
 pub struct Profile<'a> {
     loops: &'a [LoopInfo],
+    decisions: VectorReader,
+    vectors: Vec<u64>,
     /// For each branch, the loops that it continues (true) or leaves.
     roles: Vec<Vec<(usize, bool)>>,
     counts: Vec<u32>,
@@ -161,6 +176,8 @@ impl<'a> Profile<'a> {
         let (counts, turns) = (vec![0; roles.len()], vec![0; problem.loops.len()]);
         Profile {
             loops: problem.loops,
+            decisions: problem.decisions.clone(),
+            vectors: Vec::new(),
             roles,
             counts,
             turns,
@@ -180,6 +197,13 @@ impl<'a> Profile<'a> {
             self.roles[branch].iter().for_each(|&(id, _)| self.turns[id] = 0);
         }
         self.classes.drain(..).for_each(|(id, _)| self.seen[id] = 0);
+        self.vectors.clear();
+        self.decisions.scan(steps.iter().map(|&step| step.into()), |_, positions| {
+            let mix =
+                |hash: u64, &at: &usize| (hash ^ u64::from(steps[at])).wrapping_mul(FNV_PRIME);
+            let hash = positions.iter().fold(FNV_PRIME, mix);
+            self.vectors.extend(Some(hash).filter(|hash| self.vectors.last() != Some(hash)));
+        });
         for &step in steps {
             let count = &mut self.counts[usize::from(step)];
             if *count == 0 {

@@ -32,12 +32,22 @@ pub struct Options<'a> {
     pub hashes: bool,
     /// The work that it may take, unless the settings have a budget.
     pub budget: Work,
+    /// Seek further inputs that kill mutants.
+    pub hunts: bool,
 }
 
 impl Options<'_> {
     /// For a search on its own, from nothing.
     pub fn plain(jobs: usize, budget: Work) -> Self {
-        Options { jobs, stored: &[], shard: None, forecast: &|| None, hashes: false, budget }
+        Options {
+            jobs,
+            stored: &[],
+            shard: None,
+            forecast: &|| None,
+            hashes: false,
+            budget,
+            hunts: true,
+        }
     }
 }
 
@@ -69,7 +79,7 @@ pub fn search(target: &Target<'_>, options: &Options<'_>) -> Result<Searched> {
 fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> Result<Searched> {
     let (repeats, before) = (earlier.searches, earlier.spent);
     let problem = Problem::of(target);
-    let explored = match explore_in_workers(target, &problem, options, earlier)? {
+    let mut explored = match explore_in_workers(target, &problem, options, earlier)? {
         Ok(explored) => explored,
         Err(NoInput(reason)) => return Ok(Searched::NoInput(reason)),
     };
@@ -86,7 +96,15 @@ fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> 
         let earlier = Earlier { searches: repeats + 1, spent, seeds: longer.seeds };
         return search_again(target, &longer.target, options, earlier);
     }
-    let mut report = Box::new(report::of_search(target, &explored, options.jobs)?);
+    let stored: Vec<Packed> = options.stored.iter().map(Input::packed).collect();
+    let report = report::of_search(
+        target,
+        &mut explored,
+        (&stored, options.hunts),
+        before.work,
+        options.jobs,
+    );
+    let mut report = Box::new(report?);
     report.timing.search_seconds += before.seconds;
     let (tests, findings) = (report.tests.len(), report.findings.len());
     log::info!(

@@ -6,6 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::{Context, Result, bail};
 
 use super::batch::{Batch, BatchResult};
+use super::executor::Executor;
+use super::pair::{Pair, Versions};
 use super::path_set::PathSet;
 use super::problem::Problem;
 use super::runner::Runner;
@@ -40,6 +42,8 @@ struct Pending {
 
 pub struct Pool<'a> {
     target: &'a Target<'a>,
+    /// Each input is run on both, of which `target` is the old.
+    versions: Option<&'a Versions<'a>>,
     problem: &'a Problem<'a>,
     jobs: usize,
     workers: Vec<Worker>,
@@ -80,7 +84,19 @@ impl Workers for Pool<'_> {
 
 impl<'a> Pool<'a> {
     pub fn new(target: &'a Target<'a>, problem: &'a Problem<'a>, jobs: usize) -> Self {
-        Pool { target, problem, jobs, workers: Vec::new(), pending: VecDeque::new(), first: 0 }
+        Pool {
+            target,
+            versions: None,
+            problem,
+            jobs,
+            workers: Vec::new(),
+            pending: VecDeque::new(),
+            first: 0,
+        }
+    }
+
+    pub fn of_versions(versions: &'a Versions<'a>, problem: &'a Problem<'a>, jobs: usize) -> Self {
+        Pool { versions: Some(versions), ..Pool::new(versions.old, problem, jobs) }
     }
 
     fn dispatch(&mut self, known: &PathSet, jobs: usize) -> Result<()> {
@@ -89,7 +105,7 @@ impl<'a> Pool<'a> {
             if self.workers.len() < jobs
                 && self.workers.iter().all(|worker| !worker.busy_with.is_empty())
             {
-                self.workers.push(start(self.target, self.problem, known)?);
+                self.workers.push(start(self.target, self.versions, self.problem, known)?);
             }
             let depth = if jobs > 1 && message.len() <= LARGEST_QUEUED { QUEUE_DEPTH } else { 1 };
             let idlest =
@@ -141,21 +157,35 @@ impl<'a> Pool<'a> {
     }
 }
 
-fn start(target: &Target<'_>, problem: &Problem<'_>, known: &PathSet) -> Result<Worker> {
+fn serve<'a, E: Executor>(mut runner: Runner<'a, E>, parent: &mut Parent) -> Result<()> {
+    while let Ok(message) = parent.channel.receive() {
+        let result = runner.run_batch(postcard::from_bytes(&message)?, strategies::perform);
+        parent.channel.send(&postcard::to_stdvec(&Ok::<_, String>(result))?)?;
+    }
+    Ok(())
+}
+
+fn start<'a>(
+    target: &'a Target<'a>,
+    versions: Option<&'a Versions<'a>>,
+    problem: &Problem<'_>,
+    known: &PathSet,
+) -> Result<Worker> {
     let current_run = Shared::new(1)?;
-    let serve = |parent: &mut Parent| {
+    let work = |parent: &mut Parent| {
         known.protect();
-        worker::with_machine(target, parent, |machine, parent| {
-            let mut runner = Runner::new(problem, machine, known, &current_run[0]);
-            while let Ok(message) = parent.channel.receive() {
-                let result = runner.run_batch(postcard::from_bytes(&message)?, strategies::perform);
-                parent.channel.send(&postcard::to_stdvec(&Ok::<_, String>(result))?)?;
+        worker::with_machine(target, versions.map(|it| it.new), parent, |machine, parent| {
+            match versions {
+                None => serve(Runner::new(problem, machine, known, &current_run[0]), parent),
+                Some(versions) => serve(
+                    Runner::new(problem, &mut Pair::new(machine, versions), known, &current_run[0]),
+                    parent,
+                ),
             }
-            Ok(())
         })
     };
     let child = Child::fork(|parent| {
-        if let Err(error) = process::guarded(|| serve(parent)) {
+        if let Err(error) = process::guarded(|| work(parent)) {
             let answer = postcard::to_stdvec(&Err::<BatchResult, _>(format!("{error:#}")));
             let _ = parent.channel.send(&answer.unwrap_or_default());
         }

@@ -7,12 +7,16 @@ use crate::exec::target::Target;
 use crate::input::domain::Number;
 use crate::input::draw::{Dictionary, Parsing, count_all};
 use crate::input::plan::Plan;
-use crate::instrument::program::{BranchInfo, LoopInfo, Reach};
+use crate::instrument::program::{BranchInfo, Instrumented, LoopInfo, Reach};
+use crate::model::mcdc::VectorReader;
 use crate::model::report::FindingKind;
 use crate::model::settings::Settings;
 
 /// The largest domain of which every input is run. That takes a small part of the default budget.
 const MOST_ENUMERATED: u64 = 1 << 20;
+/// The pairs of a larger decision are measured, and not sought. It is nearly always a plain chain, for
+/// which the branches are enough.
+const MOST_OPERANDS: usize = 32;
 /// Parts of the symbols of the C library that read a number, and of those that tell a digit. glibc
 /// gives some a prefix, as in `__isoc99_sscanf`.
 const LIBRARY_PARSERS: &[&str] = &[
@@ -36,6 +40,15 @@ pub struct Problem<'a> {
     pub loops: &'a [LoopInfo],
     /// The numbers of the branches of the function and its callees.
     pub reachable: &'a [usize],
+    /// See [`Target::guarded`].
+    pub guarded: &'a [usize],
+    /// Those of the guarded routines, and the routine of each.
+    pub decisions: VectorReader,
+    pub routines_of_decisions: Vec<usize>,
+    /// Where two versions are compared: the branches at their changed lines, in order.
+    pub near: &'a [usize],
+    /// One fault is answer enough.
+    pub ends_at_a_fault: bool,
     /// Control can go different ways without a step.
     pub hidden_choices: bool,
     /// Of two inputs with one path, one may fault and the other not.
@@ -48,7 +61,22 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn of(target: &'a Target<'a>) -> Self {
         let (program, reach) = (&target.build.program, target.reach);
+        let (mut decisions, mut routines_of_decisions) = (VectorReader::default(), Vec::new());
+        for &at in &target.guarded {
+            let Instrumented { routine, first_branch, .. } = &program.routines[at];
+            let steps = routine.first_steps(*first_branch);
+            for decision in routine.decisions.iter().filter(|it| it.operands.len() <= MOST_OPERANDS)
+            {
+                decisions.add(decision, &steps);
+                routines_of_decisions.push(at);
+            }
+        }
         Problem {
+            guarded: &target.guarded,
+            near: &[],
+            ends_at_a_fault: false,
+            decisions,
+            routines_of_decisions,
             name: &target.function.name,
             plan: &target.plan,
             short_plan: target.plan.without_long_inputs(),
@@ -57,9 +85,23 @@ impl<'a> Problem<'a> {
             loops: &program.loops,
             reachable: &target.branches,
             hidden_choices: reach.hidden_choices,
-            can_fault: reach.can_fault || target.settings.oracle.is_some(),
+            can_fault: reach.can_fault || target.is_judged(),
             dictionary: dictionary(target),
             fatal_key: FaultKey::at_start_of(target, FindingKind::Crash),
+        }
+    }
+
+    /// The same inputs for code that has other branches, and no loops or decisions.
+    pub fn with_branches<'b>(&'b self, branches: &'b [BranchInfo]) -> Problem<'b> {
+        Problem {
+            branches,
+            loops: &[],
+            reachable: &[],
+            decisions: VectorReader::default(),
+            routines_of_decisions: Vec::new(),
+            short_plan: self.short_plan.clone(),
+            dictionary: self.dictionary.clone(),
+            ..*self
         }
     }
 

@@ -112,6 +112,13 @@ impl<'a> StopRules<'a> {
             ));
             return Some(Stop::Budget);
         }
+        // A little longer, for a fault of another kind or a smaller input.
+        if corpus.problem.ends_at_a_fault
+            && !corpus.faults.is_empty()
+            && corpus.work > QUIET_COVERED
+        {
+            return Some(Stop::Budget);
+        }
         if settings.stop == Some(StopRule::Budget) {
             return spent.then_some(Stop::Budget);
         }

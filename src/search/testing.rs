@@ -23,6 +23,7 @@ use crate::input::walk::Input;
 use crate::instrument::program::{BranchInfo, Goal, Operands};
 use crate::model::comparison::Relation;
 use crate::model::cost::Work;
+use crate::model::mcdc::VectorReader;
 use crate::model::report::FindingKind;
 use crate::model::settings::Settings;
 
@@ -41,6 +42,7 @@ pub struct Subject {
     pub hidden_choices: bool,
     pub can_fault: bool,
     pub stored: Vec<Packed>,
+    pub decisions: VectorReader,
     /// What a formula says of the length of the longest path.
     pub forecast: Option<usize>,
     body: Body,
@@ -62,6 +64,7 @@ impl Subject {
             hidden_choices: false,
             can_fault: false,
             stored: Vec::new(),
+            decisions: VectorReader::default(),
             forecast: None,
             body,
             branches: conditions.iter().enumerate().flat_map(both).collect(),
@@ -83,6 +86,11 @@ impl Subject {
             settings: &self.settings,
             branches: &self.branches,
             loops: &[],
+            guarded: &[0],
+            near: &[],
+            ends_at_a_fault: false,
+            decisions: self.decisions.clone(),
+            routines_of_decisions: vec![0; self.decisions.sizes.len()],
             reachable: &reachable,
             hidden_choices: self.hidden_choices,
             can_fault: self.can_fault,

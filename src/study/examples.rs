@@ -85,7 +85,7 @@ impl Examples {
         let candidate = |index: usize| Candidate { input: &self.inputs[index], shrink: true };
         let candidates: Vec<_> = order.into_iter().map(candidate).collect();
         let (tests, unrepeatable) =
-            make_tests(target, &candidates, target.settings.most_tests(0), jobs)?;
+            make_tests(target, &candidates, target.settings.max_tests.unwrap_or(usize::MAX), jobs)?;
         report.tests = tests;
         if unrepeatable > 0 {
             report.notes.push(format!(

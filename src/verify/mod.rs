@@ -169,16 +169,15 @@ pub fn leave_out(combined: &mut Combined, failures: &[Failure]) {
             continue;
         }
         let function = &mut combined.report.functions[first.function];
-        let inputs = function.tests[first.test].sequence.describe();
+        let inputs = String::from_iter(
+            function.all_tests().nth(first.test).map(|it| it.sequence.describe()),
+        );
         let how_many = match failures.len() {
             1 => "1 test is left out, since it fails".to_owned(),
             len => format!("{len} tests are left out, since they fail"),
         };
         let example = if inputs.is_empty() { String::new() } else { format!("with {inputs}: ") };
         function.notes.push(format!("{how_many} in a native build: {example}{}", first.why));
-        let outdated = function.shortfall();
-        function.notes.retain(|note| Some(note) != outdated.as_ref());
-        failures.iter().rev().for_each(|failure| drop(function.tests.remove(failure.test)));
-        function.notes.extend(function.shortfall());
+        function.retain_tests_with_note(|at, _| failures.iter().all(|failure| failure.test != at));
     }
 }

@@ -115,7 +115,7 @@ fn output_is_replaced_and_other_files_are_left_alone() {
     scratch.kpath(&["code.c", "-f", "absent"]).expect(2);
     assert_eq!(scratch.read("kpath-out/report.json"), before);
     let ran = scratch.kpath(&["other.c"]).expect(0);
-    assert!(ran.stderr.contains("removed 1 test and 1 finding of `f` in code.c"), "{ran:?}");
+    assert!(ran.stderr.contains("removed 2 tests and 1 finding of `f` in code.c"), "{ran:?}");
     assert!(
         scratch.path("kpath-out/test_other.c").exists()
             && !scratch.path("kpath-out/test_code.c").exists()

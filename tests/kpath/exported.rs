@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{CLANG, Scratch, each, function, sample};
+use crate::support::{CLANG, Scratch, each, function, sample, test_count};
 
 const SAMPLES: [&str; 6] =
     ["binary_search", "bubble_sort", "linear_search", "matrix_product", "merge", "triangle"];
@@ -12,10 +12,7 @@ fn the_samples_tests_build_without_warnings_and_pass_under_sanitizers() {
     let (scratch, files) = (Scratch::new(), SAMPLES.map(sample));
     let files: Vec<&str> = files.iter().map(String::as_str).collect();
     let report = scratch.json(&[&files[..], &["--max-len", "3", "--max-tests", "20"]].concat());
-    let count: usize = each(&report["functions"], "tests")
-        .iter()
-        .map(|tests| tests.as_array().unwrap().len())
-        .sum();
+    let count = test_count(&report);
     scratch.assert_tests_pass();
     for compiler in ["gcc", CLANG] {
         let ran = scratch.check(compiler, "-O2 -Wall -Wextra -Werror").expect(0);

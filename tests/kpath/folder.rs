@@ -9,8 +9,9 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
 
-use crate::support::{Ran, Scratch, each, function};
+use crate::support::{Ran, Scratch, each, function, test_count};
 
+/// Each function gets three tests: one for each path, and one on the boundary.
 const TWO: &str = "
 struct pair { int a, b; };
 int one(int x) { if (x > 3) return 1; return 0; }
@@ -65,7 +66,7 @@ fn a_kept_test_outlives_an_edit_and_notices_a_bug() {
     assert_eq!(scratch.json(&["replay"])["differences"], 1);
     // The kept result is of another text, so resuming does not take it for today's.
     scratch.kpath(&["code.c", "--resume"]).expect(0);
-    assert_eq!(passing(&scratch), 4);
+    assert_eq!(passing(&scratch), 6);
     assert_eq!(stored(&scratch)["listings"].as_array().unwrap().len(), 1);
 }
 
@@ -76,7 +77,7 @@ fn a_bad_contract_costs_no_test() {
     let before = tests_of(&scratch, "one");
     scratch.kpath(&["code.c", "--require", "x > 1 && x < 0"]).fails_with(&["one", "kept"]);
     assert_eq!(tests_of(&scratch, "one"), before);
-    assert_eq!(passing(&scratch), 4);
+    assert_eq!(passing(&scratch), 6);
 }
 
 #[test]
@@ -86,8 +87,9 @@ fn what_is_removed_is_said() {
     scratch.kpath(&["code.c", "other.c"]).expect(0);
     scratch.write("code.c", TWO.replace("int two", "int renamed"));
     let ran = scratch.kpath(&["code.c", "-f", "one"]).expect(0);
-    assert!(ran.stderr.contains("removed 2 tests and 0 findings of `two`"), "{}", ran.stderr);
-    assert_eq!(passing(&scratch), 4);
+    assert!(ran.stderr.contains("removed 3 tests and 0 findings of `two`"), "{}", ran.stderr);
+    assert_eq!(each(&stored(&scratch)["functions"], "name"), ["one", "three"]);
+    assert_eq!(passing(&scratch), test_count(&stored(&scratch)));
     fs::remove_file(scratch.path("other.c")).unwrap();
     scratch.write("kpath.toml", "[function.one]\nskip = true");
     let ran = scratch.kpath(&["code.c"]).expect(0);
@@ -121,7 +123,7 @@ fn a_study_leaves_the_tests_in_its_folder() {
     scratch
         .kpath(&["compare", "code.c", "-f", "one", "--against", "kpath-out", "-o", "kpath-out"])
         .expect(0);
-    assert_eq!(passing(&scratch), 4);
+    assert_eq!(passing(&scratch), 6);
     assert!(!scratch.kpath(&["code.c"]).expect(0).stderr.contains("edited"));
 }
 
@@ -147,7 +149,7 @@ fn a_signal_costs_no_test_and_a_second_kpath_is_refused_meanwhile() {
         assert_eq!(child.wait().unwrap().code(), Some(130));
         second.fails_with(&["another kpath", "-o"]);
         assert_eq!(tests_of(&scratch, "two"), before);
-        assert_eq!(passing(&scratch), 4);
+        assert_eq!(passing(&scratch), 6);
     }
 }
 

@@ -69,7 +69,7 @@ fn python(scratch: &Scratch, code: &str) -> Value {
 fn faulty(format: &str) -> (Scratch, Value) {
     let scratch = Scratch::new();
     scratch.write(ODD_NAME, FAULTY);
-    let report = scratch.json(&[ODD_NAME, "--values", "-9..9", "--emit", format]);
+    let report = scratch.json(&[ODD_NAME, "--values", "-9..9", "--no-mutants", "--emit", format]);
     (scratch, report)
 }
 
@@ -209,7 +209,7 @@ fn graphviz_draws_the_conditions_as_they_are_written() {
 #[test]
 fn cmocka_passes_the_tests_until_the_source_changes() {
     let scratch = Scratch::with("int sign(int x) { return x < 0 ? -1 : 1; }\n");
-    scratch.kpath(&["code.c", "--runs", "100", "--emit", "cmocka,lcov", "--emit", "dot"]).expect(0);
+    scratch.kpath(&["code.c", "--no-mutants", "--emit", "cmocka,lcov", "--emit", "dot"]).expect(0);
     assert!(
         ["coverage.info", "graphs/sign.dot"]
             .iter()

@@ -125,7 +125,7 @@ int greet(const char *s, int n) { /* </script><script>hacked=1</script> <!-- é 
     assert_eq!(page.texts("#overview h1"), [name]);
     assert!(page.texts(".chosen")[0].contains("s = \"</script><img src=x><!--\""));
     assert_eq!(page.texts("mark"), ["n > 0", "strcmp(s, \"</script><img src=x><!--\") == 0"]);
-    page.eval("document.querySelectorAll('.source .letter').forEach(e => e.remove())");
+    page.eval("document.querySelectorAll('.source .letter, .survivors').forEach(e => e.remove())");
     let shown = code.replace(['\u{202e}', '\u{1}'], "\u{fffd}");
     assert_eq!(page.texts(".source > div"), shown.lines().skip(1).collect::<Vec<_>>());
 }

@@ -49,6 +49,8 @@ fn pure_functions_are_real_and_correct_uses_are_no_findings() {
         assert_eq!(results(&report, name), expected, "{name}");
     }
     assert_eq!(results(&report, "padded").len(), 2);
+    // kpath has passed nothing for its format to store through.
+    assert_eq!(function(&report, "scan")["tests"], serde_json::json!([]));
     scratch.assert_tests_pass();
 }
 

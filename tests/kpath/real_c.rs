@@ -49,7 +49,10 @@ fn state_and_surroundings_are_inputs_and_nothing_outside_is_touched() {
             && scratch.read(&format!("kpath-out/{name}")) == "kept")
     );
     for fresh in ["next_id", "per_thread", "fill_table"] {
-        assert_eq!(each(&function(&report, fresh)["tests"], "outputs")[0]["return"], 1, "{fresh}");
+        let test = &function(&report, fresh)["tests"][0];
+        let earlier = test["before"].as_array().into_iter().flatten();
+        let counted = earlier.filter(|call| fresh != "per_thread" && call["function"] == fresh);
+        assert_eq!(test["outputs"]["return"], 1 + counted.count(), "{fresh}");
     }
     assert!(some_test(&report, "quit_if_negative", "outputs", "<exit>", json!(4)));
     assert!(some_test(&report, "quit_if_negative", "outputs", "<stdout>", json!("negative\n")));

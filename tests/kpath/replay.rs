@@ -24,9 +24,10 @@ unsigned ratio(unsigned a, unsigned b)
 }
 ";
 
+/// With one test for each path.
 fn generated(code: &str) -> Scratch {
     let scratch = Scratch::with(code);
-    scratch.json(&["code.c"]);
+    scratch.json(&["code.c", "--no-mutants"]);
     scratch
 }
 
@@ -174,7 +175,7 @@ fn a_checkout_that_was_copied_or_moved_is_replayed_from_anywhere() {
     scratch.write("old/src/code.c", format!("#include \"top.h\"\n{}", GRADE.replace("'A'", "TOP")));
     scratch.write("old/include/top.h", "#define TOP 1\n");
     scratch.write("code.c", "this is another file of that name");
-    scratch.json(&["old/src/code.c", "-o", "old/tests/out", "--", "-Iold/include"]);
+    scratch.json(&["old/src/code.c", "--no-mutants", "-o", "old/tests/out", "--", "-Iold/include"]);
     scratch.run("cp", &["-r", "old", "copy"]).expect(0);
     scratch.write("copy/include/top.h", "#define TOP 2\n");
     scratch.kpath(&["replay", "old/tests/out"]).expect(0);
@@ -286,7 +287,11 @@ fn the_format_1_fixture_is_replayed_whole_however_it_was_saved() {
 fn the_format_1_fixture_is_resumed_whole() {
     let resumed =
         with_fixture(fixture("report.json")).json(&["ledger.c", "--resume", "--seed", "2"]);
-    assert_eq!(each(&resumed["functions"], "tests"), each(&fixture_report()["functions"], "tests"));
+    let mut tests: Vec<Value> = each(&resumed["functions"], "tests").into_iter().cloned().collect();
+    for test in tests.iter_mut().flat_map(|list| list.as_array_mut().unwrap()) {
+        test.as_object_mut().unwrap().retain(|field, _| field != "kills" && field != "stub_calls");
+    }
+    assert_eq!(Vec::from_iter(&tests), each(&fixture_report()["functions"], "tests"));
 }
 
 #[test]

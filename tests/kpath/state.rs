@@ -417,10 +417,7 @@ fn only_what_a_careful_caller_can_do_is_confirmed() {
         ["pairs", "halve", "peek", "share", "late", "tail"].map(|name| &first(name)["confirmed"]);
     assert_eq!(confirmed, [true, false, false, false, true, false]);
     // A clause is offered for a cause, and not for one value.
-    assert_eq!(
-        [&first("share")["suggestion"], &first("rare")["suggestion"]],
-        [&json!("n != 0"), &Value::Null]
-    );
+    assert_eq!([&first("share")["suggestion"], &first("rare")["suggestion"]], [&Value::Null; 2]);
     let status = |name| {
         scratch
             .kpath(&[&["code.c", "-f", name, "--fail-on", "confirmed"], &QUICK[..]].concat())

@@ -8,7 +8,8 @@ use serde_json::Value;
 
 pub const CLANG: &str = concat!(env!("KPATH_LLVM_BINDIR"), "/clang");
 pub const SANITIZERS: &str = "-fsanitize=address,undefined -fno-sanitize-recover=all";
-const OTHER_COMMANDS: [&str; 11] = [
+const OTHER_COMMANDS: [&str; 12] = [
+    "diff",
     "list",
     "trace",
     "sweep",
@@ -169,6 +170,12 @@ pub fn function<'a>(report: &'a Value, name: &str) -> &'a Value {
 /// One field of each item of a list.
 pub fn each<'a>(list: &'a Value, field: &str) -> Vec<&'a Value> {
     list.as_array().unwrap().iter().map(|item| &item[field]).collect()
+}
+
+/// How many tests a report has, the extra ones included.
+pub fn test_count(report: &Value) -> usize {
+    let lists = ["tests", "extra_tests"].map(|list| each(&report["functions"], list));
+    lists.iter().flatten().filter_map(|list| list.as_array()).map(Vec::len).sum()
 }
 
 /// The processes of a group that have not ended.

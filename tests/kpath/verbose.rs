@@ -17,8 +17,8 @@ fn code() -> String {
 #[test]
 fn it_lists_every_guess_untaken_branch_and_finding() {
     let scratch = Scratch::with(&code());
-    let [brief, full] =
-        [&["code.c"][..], &["code.c", "--verbose"]].map(|a| scratch.kpath(a).expect(1));
+    let [brief, full] = [&[][..], &["--verbose"]]
+        .map(|more| scratch.kpath(&[&["code.c", "--no-mutants"], more].concat()).expect(1));
     let count = |text: &str, what: &str| text.matches(what).count();
     assert_eq!([count(&brief.stdout, "`x * 0"), count(&brief.stdout, "division-by-zero")], [5, 10]);
     assert_eq!([count(&full.stdout, "`x * 0"), count(&full.stdout, "division-by-zero")], [7, 11]);

@@ -7,11 +7,11 @@ use super::checks::LONG_DOUBLE_SIZE;
 use super::format::{self, Amount, Conversion, Length};
 use super::stand_ins::adopt;
 use super::wide::{self, WIDE};
-use crate::cost;
 use crate::layout::Owner;
 use crate::memory::{Memory, Pointer};
 use crate::outcome::{Fault, GiveUp, Result};
 use crate::state::State;
+use crate::{cost, variadic};
 
 /// A wider field is all padding, and only costs time.
 const WIDEST_FIELD: u64 = 4096;
@@ -200,6 +200,9 @@ impl Formatted<'_> {
                 classes.resize(classes.len().max(position + 1), Class::Word);
                 classes[position] = class;
             }
+        }
+        if !classes.is_empty() {
+            variadic::take_by_format(memory, self.rest.pointer(0))?;
         }
         Listed::read(memory, self.rest.pointer(0), &classes).map(Some)
     }

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use super::calls::{CallWriter, declare_arguments, passed};
 use super::checks::{Checks, Framework};
 use super::code::Code;
+use super::expectations::Expectations;
 use super::included::IncludedSource;
 use super::names::{Locals, Names, mentioned, rename};
 use super::objects::Objects;
@@ -53,14 +54,22 @@ impl<'a> BodyWriter<'a> {
                 (uses_result || sequence.result.is_some()).then(|| &locals[RETURN]),
             ),
         };
-        text += &call.statement();
+        let sources = [&[self.included.source], &self.included.linked[..]].concat();
+        let is_public = sequence.public && self.included.private_stem.is_some();
+        text += &match &test.stub_calls {
+            Some(expected) => {
+                let before = Expectations { sources, locals, is_public }.before(expected)?;
+                before + &call.statement() + "    KPATH_CHECK_CALLS();\n"
+            }
+            None => call.statement(),
+        };
         if !sequence.after.is_empty() && sequence.inputs.contains_key(FAILING_ALLOCATION) {
             text += "    kpath_fail_allocation(0);\n";
         }
 
         let checks =
             Checks { source: self.included.source, signature: self.signature, locals, framework };
-        let mut checked = test.outputs.contains_key(EXIT);
+        let mut checked = test.outputs.contains_key(EXIT) || test.stub_calls.is_some();
         for (key, value) in test.outputs.iter().filter(|(key, _)| *key != EXIT) {
             if let Some(check) = checks.of(key, value).with_context(|| format!("output `{key}`"))? {
                 text += &check.statement();
@@ -76,9 +85,18 @@ impl<'a> BodyWriter<'a> {
     pub fn reproducer(&self, finding: &Finding) -> Result<String> {
         let sequence = &finding.sequence;
         // A sanitizer knows the exact bounds of what is on the heap.
-        let mut scope = self.scope(sequence, &Values::new(), true);
+        let named = finding.check.iter().map(|check| (check.clone(), Value::Null)).collect();
+        let mut scope = self.scope(sequence, &named, true);
         let preparation = self.preparation(sequence, &mut scope)?;
         let (call, locals) = (self.call(&scope.locals), scope.locals.clone());
+        if let Some(check) = &finding.check {
+            let call = self.keep_result(call, Some(&locals[RETURN])).statement();
+            let looks_back = mentioned(check).any(|it| ["KPATH_OLD", "kpath_length"].contains(&it));
+            let keep = if looks_back { "    kpath_keep_old();\n" } else { "" };
+            let check =
+                Code::atom(rename(check, &locals)).between("KPATH_REQUIRE(", ")").statement();
+            return Ok(format!("{preparation}{keep}{call}{check}"));
+        }
         let oracle = self.function.settings.oracle.as_ref();
         let Some(oracle) = oracle.filter(|_| finding.kind == FindingKind::Oracle) else {
             let call = self.keep_result(call, sequence.result.map(|_| &locals[RETURN]));
@@ -107,9 +125,8 @@ impl<'a> BodyWriter<'a> {
         Ok(text + &Code::call(oracle, arguments).between("KPATH_CHECK_ORACLE(", ")").statement())
     }
 
-    /// The calls of a finding in few lines, for a person to read.
-    pub fn sketch(&self, finding: &Finding) -> Result<String> {
-        let sequence = &finding.sequence;
+    /// The calls in few lines, for a person to read.
+    pub fn sketch(&self, sequence: &Sequence) -> Result<String> {
         let mut calls = CallWriter::new(
             self.included.source,
             self.names(sequence, &Values::new()),

@@ -66,7 +66,11 @@ pub fn included_sources(report: &Report) -> Result<Vec<IncludedSource<'_>>> {
             redirected: redirected(report, index),
         });
     }
-    if report.functions.iter().flat_map(|function| &function.tests).any(|test| test.sequence.public)
+    if report
+        .functions
+        .iter()
+        .flat_map(|function| function.all_tests())
+        .any(|test| test.sequence.public)
     {
         for included in sources.iter_mut().filter(|included| !included.source.headers.is_empty()) {
             included.private_stem =
@@ -83,7 +87,7 @@ fn redirected(report: &Report, index: usize) -> Vec<(&'static str, String)> {
             || report.sources.get(function.source).is_some_and(|s| s.links.contains(&index))
     };
     let functions = || report.functions.iter().filter(holds_it);
-    let tests = || functions().flat_map(|function| &function.tests);
+    let tests = || functions().flat_map(|function| function.all_tests());
     let findings = functions().flat_map(|function| &function.findings);
     let mut sequences =
         tests().map(|test| &test.sequence).chain(findings.map(|finding| &finding.sequence));
@@ -118,7 +122,7 @@ impl IncludedSource<'_> {
     /// The tests that go through its headers, or else those that include it.
     pub fn tests(&self, public: bool) -> impl Iterator<Item = (&FunctionReport, usize, &Test)> {
         let all = self.functions.iter().flat_map(|&function| {
-            function.tests.iter().enumerate().map(move |(index, test)| (function, index, test))
+            function.all_tests().enumerate().map(move |(index, test)| (function, index, test))
         });
         all.filter(move |(.., test)| {
             (test.sequence.public && self.private_stem.is_some()) == public

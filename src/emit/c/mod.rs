@@ -4,6 +4,8 @@ mod body;
 mod calls;
 mod checks;
 mod code;
+mod comments;
+mod expectations;
 mod included;
 mod makefile;
 mod names;
@@ -23,9 +25,11 @@ use self::body::BodyWriter;
 use self::checks::Framework;
 use self::included::included_sources;
 use self::makefile::{Makefile, Purpose};
-pub use self::names::{claim_stem, test_name};
+pub use self::names::claim_stem;
 use super::folder::Files;
-use crate::model::report::{Finding, FindingKind, FunctionReport, Report};
+use crate::model::report::{FindingKind, FunctionReport, Report};
+use crate::model::sequence::Sequence;
+use crate::model::source::Stub;
 
 /// A program that runs tests of one source.
 pub struct Suite {
@@ -37,9 +41,11 @@ pub struct Suite {
     pub tests: Vec<(usize, usize)>,
 }
 
-/// The calls of a finding as a few lines of C.
-pub fn sketch(report: &Report, function: &FunctionReport, finding: &Finding) -> Result<String> {
-    BodyWriter::new(&included_sources(report)?[function.source], function)?.sketch(finding)
+/// The calls of a sequence as a few lines of C, or else in words.
+pub fn sketch(report: &Report, function: &FunctionReport, sequence: &Sequence) -> String {
+    let code = included_sources(report)
+        .and_then(|sources| BodyWriter::new(&sources[function.source], function)?.sketch(sequence));
+    code.unwrap_or_else(|_| sequence.describe())
 }
 
 /// Adds all that `make check` needs. The report's paths are absolute, or lead from the output folder.
@@ -107,6 +113,12 @@ pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec
     files.add("kpath_test.h", include_str!("support/kpath_test.h"));
     files.add("kpath_test.c", include_str!("support/kpath_test.c"));
     files.add("kpath_inputs.c", include_str!("support/kpath_inputs.c"));
+    if report.sources.iter().flat_map(|source| &source.stubs).any(Stub::is_logged) {
+        files.add("kpath_calls.c", include_str!("support/kpath_calls.c"));
+    }
+    if report.findings().any(|finding| finding.check.is_some()) {
+        files.add("kpath_ensures.c", include_str!("support/kpath_ensures.c"));
+    }
     files.add("Makefile", makefile.finish(cmocka));
     Ok(programs)
 }

@@ -8,11 +8,6 @@ use crate::model::source::Source;
 /// Leaves room for a prefix, a number and an extension within the 255 bytes of a file's name.
 const LONGEST_STEM: usize = 200;
 
-/// The name of a function's test, which has `kpath_` before it in C. `index` counts from 0, and names from 1.
-pub fn test_name(function_name: &str, index: usize) -> String {
-    format!("test_{function_name}_{}", index + 1)
-}
-
 /// `text` with only letters, digits and underscores.
 pub fn identifier(text: &str) -> String {
     text.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()

@@ -1,4 +1,4 @@
-//! Numbers as C constants.
+//! Numbers as C constants, and the names of their types.
 
 use crate::model::ctype::{CType, Kind};
 use crate::model::value::Value;
@@ -11,6 +11,32 @@ const LEAST_LEGIBLE_BYTES: usize = 4;
 const LEAST_LEGIBLE_PERCENT: usize = 75;
 /// Cutting a `long double` off after so many digits changes it by far less than its last bit.
 const LONG_DOUBLE_DIGITS: usize = 23;
+
+/// A type with the same layout that can be named without the declarations of its source.
+pub fn without_declarations(ty: &CType) -> CType {
+    let integer = |signed: bool| {
+        let width = match ty.size {
+            1 => "char",
+            2 => "short",
+            4 => "int",
+            8 => "long",
+            _ => "__int128",
+        };
+        let sign = if signed { "signed" } else { "unsigned" };
+        (format!("{sign} {width}"), Kind::Int { signed })
+    };
+    let respelled = |spelling: &str| (spelling.to_owned(), ty.kind.clone());
+    let (spelling, kind) = match (&ty.kind, ty.size) {
+        (Kind::Char, _) => respelled("char"),
+        (Kind::Float, 4) => respelled("float"),
+        (Kind::Float, 8) => respelled("double"),
+        (Kind::Float, _) => respelled("long double"),
+        (Kind::Pointer { .. }, _) => respelled("void *"),
+        _ if ty.is_integer() => integer(ty.is_signed()),
+        _ => respelled(&ty.spelling),
+    };
+    CType { cast: false, spelling, size: ty.size, kind }
+}
 
 /// `value` in the form that suits its type, where that is known. Nothing if it is not a number.
 pub fn constant(value: &Value, ty: Option<&CType>) -> Option<String> {

@@ -5,17 +5,11 @@ use anyhow::{Context, Result};
 use super::body::BodyWriter;
 use super::checks::Framework;
 use super::code::comment;
+use super::comments::Comments;
 use super::included::IncludedSource;
-use super::names::test_name;
-use crate::model::path::{Alphabet, Path, Step};
-use crate::model::report::{Finding, FindingKind, FunctionReport, Stop};
+use crate::model::report::{Finding, FindingKind, FunctionReport, test_name};
 
 const HEADER: &str = "kpath_test.h";
-/// The comment above a test shows a path whole while that takes only a few lines.
-const MOST_STEPS: usize = 120;
-/// Of a longer path it shows the start and the end, which together are clearly less than that.
-const FIRST_STEPS: usize = MOST_STEPS / 2;
-const LAST_STEPS: usize = MOST_STEPS / 4;
 
 /// The program that runs the `public` tests of one source, or its others.
 pub fn suite(included: &IncludedSource, framework: Framework, public: bool) -> Result<String> {
@@ -43,12 +37,12 @@ pub fn suite(included: &IncludedSource, framework: Framework, public: bool) -> R
         let function = tests[0].0;
         let context = || format!("cannot write the tests of `{}`", function.name);
         let writer = BodyWriter::new(included, function).with_context(context)?;
-        let alphabet = included.report.alphabet(function);
-        text += &format!("\n{}", comment(&summary(function)));
+        let comments = Comments::new(included.report, function);
+        text += &format!("\n{}", comment(&comments.summary()));
         for &(_, index, test) in tests {
             let name = test_name(&function.name, index);
             let body = writer.test(test, framework).with_context(context)?;
-            text += &format!("\n{}", comment(&[path_line(&alphabet, &test.path)]));
+            text += &format!("\n{}", comment(&comments.of_test(index, test)));
             text += &format!("static void kpath_{name}(void)\n{{\n{body}}}\n");
             entries += &format!("    {entry}(kpath_{name}),\n");
         }
@@ -69,10 +63,8 @@ pub fn reproducer(
     finding: &Finding,
 ) -> Result<String> {
     let Finding { kind, file, line, message, .. } = finding;
-    let mut about = vec![
-        format!("{file}:{line}: {}: {message}", kind.name()),
-        path_line(&included.report.alphabet(function), &finding.path),
-    ];
+    let mut about = vec![format!("{file}:{line}: {}: {message}", kind.name())];
+    about.extend(Comments::new(included.report, function).of_path(&finding.path));
     if finding.confirmed {
         about.push("Confirmed: it calls only public functions, as their users may.".into());
     }
@@ -118,40 +110,4 @@ fn entry_point(is_wrapped: bool, status: &str) -> String {
         false => "int main(void)",
     };
     format!("\n{head}\n{{\n    return {status};\n}}\n")
-}
-
-fn summary(function: &FunctionReport) -> Vec<String> {
-    let FunctionReport { name, line, path_count, branches, contract, runs, .. } = function;
-    let mut lines = vec![format!(
-        "{name}, line {line}. Tests: {}. Paths found: {path_count}. Branches covered: {} of {}.",
-        function.tests.len(),
-        branches.covered,
-        branches.total
-    )];
-    lines.extend(contract.stated.iter().map(|clause| format!("Requires: {clause}")));
-    lines.extend(contract.guessed.iter().map(|clause| format!("Requires (guessed): {clause}")));
-    let why = match function.stop {
-        Stop::Complete => "its domain has no other path",
-        Stop::Saturated => "new paths had stopped coming, though there may be more",
-        Stop::LongestPath => "the longest path was covered",
-        Stop::Budget => "its budget was spent, so there may be more paths",
-        Stop::Skipped => "it could not go on",
-    };
-    lines.push(format!("The search ended at run {runs}: {why}."));
-    let assumptions =
-        function.assumptions.iter().flatten().filter(|_| function.stop == Stop::Complete);
-    lines.extend(assumptions.map(|assumption| format!("That assumes: {assumption}")));
-    lines
-}
-
-fn path_line(alphabet: &Alphabet, path: &Path) -> String {
-    let spell = |steps: &[Step]| alphabet.spell(&Path(steps.to_vec()));
-    match path.0.len() {
-        0 => "Path: no conditions".to_owned(),
-        len if len <= MOST_STEPS => format!("Path: {}", alphabet.spell(path)),
-        len => {
-            let (start, end) = (spell(&path.0[..FIRST_STEPS]), spell(&path.0[len - LAST_STEPS..]));
-            format!("Path, of {len} steps: {start} ... {end}")
-        }
-    }
 }

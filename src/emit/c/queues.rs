@@ -4,8 +4,9 @@ use anyhow::{Context, Result, bail};
 
 use super::code::Code;
 use super::names::identifier;
+use super::number::without_declarations;
 use super::objects::Objects;
-use crate::model::ctype::{CType, Kind, Types};
+use crate::model::ctype::{Kind, Types};
 use crate::model::source::Source;
 use crate::model::value::Value;
 
@@ -56,30 +57,4 @@ pub fn statement(
         _ => format!("KPATH_STORES({name}, {parameter}, {spelling}, "),
     };
     Ok(Some(Code::list(open, values.collect::<Result<_>>()?, ")")))
-}
-
-/// A type with the same layout that can be named without the declarations of its source.
-fn without_declarations(ty: &CType) -> CType {
-    let integer = |signed: bool| {
-        let width = match ty.size {
-            1 => "char",
-            2 => "short",
-            4 => "int",
-            8 => "long",
-            _ => "__int128",
-        };
-        let sign = if signed { "signed" } else { "unsigned" };
-        (format!("{sign} {width}"), Kind::Int { signed })
-    };
-    let respelled = |spelling: &str| (spelling.to_owned(), ty.kind.clone());
-    let (spelling, kind) = match (&ty.kind, ty.size) {
-        (Kind::Char, _) => respelled("char"),
-        (Kind::Float, 4) => respelled("float"),
-        (Kind::Float, 8) => respelled("double"),
-        (Kind::Float, _) => respelled("long double"),
-        (Kind::Pointer { .. }, _) => respelled("void *"),
-        _ if ty.is_integer() => integer(ty.is_signed()),
-        _ => respelled(&ty.spelling),
-    };
-    CType { cast: false, spelling, size: ty.size, kind }
 }

@@ -7,9 +7,10 @@ use std::collections::HashSet;
 use anyhow::{Result, bail};
 
 use super::code::Code;
+use super::expectations::report_of_call;
 use super::names::{identifier, mentioned};
 use crate::model::ctype::{Kind, Types};
-use crate::model::library::{self, ERRNO, Function};
+use crate::model::library::ERRNO;
 use crate::model::source::{Source, Stub, StubRole};
 
 /// The room for missing data whose size is not known: a guess that holds most records.
@@ -46,7 +47,7 @@ pub fn definitions(source: &Source) -> Result<String> {
         text += &format!("\nKPATH_STUB {declaration} KPATH_ALIGNED;\n");
         text += &format!("KPATH_PROVIDE({}, {name});\n", provided_as(source, &data.name));
     }
-    if source.stubs.iter().any(|stub| with_effects(stub, &source.types).is_some()) {
+    if source.stubs.iter().any(|stub| stub.with_effects(&source.types).is_some()) {
         text += effects::DECLARATIONS;
     }
     // The other stubs draw on the queue of `errno` themselves.
@@ -95,14 +96,6 @@ fn symbols(stub: &Stub) -> Vec<String> {
     symbols
 }
 
-/// The entry of a stub that does more than hand out values.
-fn with_effects(stub: &Stub, types: &Types) -> Option<&'static Function> {
-    let Kind::Function { returns, params, .. } = &types[stub.ty].kind else { return None };
-    let entry = library::find_stub(&stub.name, params.iter().map(|&ty| types[ty].is_pointer()))?;
-    (entry.has_effects() && types[*returns].kind != Kind::Void && !stub.never_returns)
-        .then_some(entry)
-}
-
 fn definition(stub: &Stub, types: &Types) -> Result<String> {
     let Kind::Function { returns, params, variadic } = &types[stub.ty].kind else {
         bail!("the stub `{}` is not a function", stub.name);
@@ -123,7 +116,7 @@ fn definition(stub: &Stub, types: &Types) -> Result<String> {
             identifier(&stub.name)
         )
     };
-    let entry = with_effects(stub, types);
+    let entry = stub.with_effects(types);
     let buffer = entry.and_then(|entry| entry.effect?.buffer);
     let mut body: String = (stub.stores.iter())
         .filter(|&&parameter| Some(parameter - 1) != buffer)
@@ -140,6 +133,9 @@ fn definition(stub: &Stub, types: &Types) -> Result<String> {
         body += &next(0, "&kpath_result", "kpath_result");
         body.extend(entry.map(|entry| effects::statements(entry, &stub.name, &returns.spelling)));
         body += "    return kpath_result;\n";
+    }
+    if stub.is_logged() {
+        body.insert_str(0, &report_of_call(stub, params, types));
     }
     Ok(format!("{}{{\n{body}}}\n", head.lines(0)))
 }

@@ -4,11 +4,11 @@
 use maud::{Markup, PreEscaped, html};
 use serde::Serialize;
 
-use crate::emit::c::test_name;
 use crate::emit::lettering::LetteredRoutine;
-use crate::emit::wording::{calls, values};
+use crate::emit::wording::{calls, excerpt, values};
 use crate::model::path::Alphabet;
 use crate::model::report::FunctionReport;
+use crate::model::report::test_name;
 
 /// `report.js` has the same types, as `Data`, `Routine` and `Case`.
 #[derive(Serialize)]
@@ -70,10 +70,14 @@ pub fn script(
             fault: Some((around.map(|lettered| lettered.id), finding.line)),
         }
     });
-    let tests = function.tests.iter().enumerate().map(|(index, test)| Case {
+    let tests = function.all_tests().enumerate().map(|(index, test)| Case {
         name: test_name(&function.name, index),
         inputs: calls(&test.sequence),
-        outputs: values(&test.outputs),
+        outputs: match test.stub_calls.as_ref().filter(|calls| !calls.rounds.is_empty()) {
+            Some(calls) if test.outputs.is_empty() => excerpt(&format!("calls {calls}")),
+            Some(calls) => excerpt(&format!("{}; calls {calls}", values(&test.outputs))),
+            None => values(&test.outputs),
+        },
         path: alphabet.spell(&test.path),
         fault: None,
     });

@@ -5,18 +5,21 @@ use std::collections::{HashMap, HashSet};
 use maud::{Markup, html};
 
 use super::layout::Allowance;
-use super::page::{figure, fraction, notes, remainder};
+use super::page::{figure, fraction, notes, remainder, strength};
 use super::plot::{Axis, Plot, Series, SeriesStyle};
 use super::{cases, diagram, source};
 use crate::emit::c::claim_stem;
 use crate::emit::lettering::{self, LetteredRoutine};
 use crate::emit::summary::ending;
 use crate::emit::wording::{as_requires, brief, circumstances, count, number, values};
+use crate::model::mutant::Mutant;
 use crate::model::path::Alphabet;
 use crate::model::report::{Finding, FunctionReport, Report};
 
 /// The table stands beside a plot. The listing and the graph still colour every branch.
 const MOST_UNCOVERED: usize = 50;
+/// Only generated code has more.
+const MOST_CONDITIONS: usize = 500;
 // In characters, so that each takes a line or two of its card or table row.
 const LONGEST_SOURCE_LINE: usize = 200;
 const LONGEST_CONDITION: usize = 100;
@@ -80,6 +83,7 @@ impl Views<'_> {
                     } }
                     (self.workbench(function))
                     div.pair { (progress(function)) (untaken(function, &self.report.alphabet(function))) }
+                    (self.independence(function))
                 }
             }
         }
@@ -133,20 +137,58 @@ impl Views<'_> {
             div.workbench {
                 div.card.source-pane {
                     div.toolbar { div.tabs {} (legend()) }
-                    div.scroll { (self.source(tested)) }
+                    div.scroll { (self.source(tested, &function.survivors)) }
                 }
                 div.card.graph-pane { div.scroll { (diagram::svg(tested, self.allowance)) } }
                 (tests_pane(function))
             }
             div hidden {
-                @for callee in undrawn { (self.source(callee)) (diagram::svg(callee, self.allowance)) }
+                @for callee in undrawn { (self.source(callee, &[])) (diagram::svg(callee, self.allowance)) }
             }
             (cases::script(function, &self.report.alphabet(function), &shown))
         }
     }
 
-    fn source(&self, lettered: &LetteredRoutine<'_>) -> Markup {
-        source::listing(lettered, self.lines(&lettered.routine.file))
+    fn source(&self, lettered: &LetteredRoutine<'_>, survivors: &[Mutant]) -> Markup {
+        source::listing(lettered, self.lines(&lettered.routine.file), survivors)
+    }
+
+    /// Each condition of a decision, with its pair of tests.
+    fn independence(&self, function: &FunctionReport) -> Markup {
+        let link = |test: &String| {
+            let owns = |it: &FunctionReport| {
+                test.rsplit_once('_')
+                    .is_some_and(|(start, _)| start.strip_prefix("test_") == Some(&it.name))
+            };
+            let at = Some(function)
+                .filter(|it| owns(it))
+                .or_else(|| self.report.functions.iter().find(|it| owns(it)));
+            let at = self
+                .report
+                .functions
+                .iter()
+                .position(|it| at.is_some_and(|at| std::ptr::eq(it, at)));
+            html! { a.code href=[at.map(|at| format!("#{}/{test}", self.anchors[at]))] { (test) } }
+        };
+        let all = &function.independence;
+        html! {
+            @if !all.is_empty() { div.card.independence {
+                h3 { "MC/DC: two tests in which the condition alone changes the outcome" }
+                p.faint { "Unique-cause MC/DC, in which a condition that is not evaluated counts as unchanged." }
+                table {
+                    thead { tr { th { "Line" } th { "Condition" } th { "True in" } th { "False in" } } }
+                    tbody { @for it in all.iter().take(MOST_CONDITIONS) { tr {
+                        td.tight { (it.line) }
+                        td { code { (brief(&it.condition, LONGEST_CONDITION)) } }
+                        @match &it.pair {
+                            Some(pair) => { @for test in pair { td { (link(test)) } } }
+                            None => td colspan="2" { span.tag.bad { "no pair" } },
+                        }
+                    } } }
+                }
+                (remainder(all.len(), MOST_CONDITIONS))
+            } }
+        }
     }
 }
 
@@ -159,8 +201,9 @@ fn facts(function: &FunctionReport) -> Markup {
             @if function.own_branches != function.branches {
                 (figure(&fraction(function.own_branches), "without callees"))
             }
-            (figure(&number(function.tests.len() as u64), "tests"))
+            (figure(&number(function.test_count() as u64), "tests"))
             (figure(&number(function.longest_path as u64), "longest path"))
+            (strength([function]))
             dl {
                 dt { "Search" } dd { (ending(function)) }
                 @if let Some(assumptions @ [_, ..]) = function.assumptions.as_deref() {
@@ -171,6 +214,9 @@ fn facts(function: &FunctionReport) -> Markup {
                 }
                 @if !contract.stated.is_empty() {
                     dt { "Stated" } dd.code { (contract.stated.join("; ")) }
+                }
+                @if !contract.ensures.is_empty() {
+                    dt { "Ensures" } dd.code { (contract.ensures.join("; ")) }
                 }
                 @if !contract.guessed.is_empty() {
                     dt { "Guessed" } dd.code { (as_requires(&contract.guessed)) }
@@ -187,6 +233,7 @@ fn legend() -> Markup {
             span data-state="all" { "every way" }
             span data-state="some" { "not every way" }
             span data-state="none" { "no path" }
+            span.survivor { "surviving mutant" }
         }
     }
 }

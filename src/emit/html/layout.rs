@@ -253,6 +253,8 @@ mod tests {
             end_line: 1,
             entry: to(0),
             conditions,
+            decisions: Vec::new(),
+            mutants: Vec::new(),
         }
     }
 

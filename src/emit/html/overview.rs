@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::page::{figure, fraction, percent, remainder};
+use super::page::{figure, fraction, percent, remainder, strength};
 use crate::emit::summary::ending;
 use crate::emit::wording::number;
 use crate::model::report::{Coverage, FunctionReport, Report};
@@ -48,8 +48,9 @@ fn totals(functions: &[FunctionReport]) -> Markup {
             }))
             (figure(&format!("{}%", percent(branches)), format!("{} own branches", fraction(branches))))
             (figure(&number(functions.iter().map(|function| function.path_count).sum()), "paths"))
-            (figure(&number(sum(|function| function.tests.len()) as u64), "tests"))
+            (figure(&number(sum(|function| function.test_count()) as u64), "tests"))
             (figure(&number(sum(|function| function.findings.len()) as u64), "findings"))
+            (strength(functions))
         }
     }
 }
@@ -69,7 +70,7 @@ fn row(function: &FunctionReport, anchor: &str) -> Markup {
                     span.bar { span style={ "width:" (covered) "%" } {} }
                     (fraction(function.branches))
                 }
-                @for value in [function.path_count, function.tests.len() as u64, function.runs] {
+                @for value in [function.path_count, function.test_count() as u64, function.runs] {
                     td.number data-key=(value) { (number(value)) }
                 }
             }

@@ -2,8 +2,9 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use crate::emit::wording::strength_figures;
 use crate::emit::wording::{number, visible};
-use crate::model::report::Coverage;
+use crate::model::report::{Coverage, FunctionReport};
 
 /// The page can load nothing and send nothing.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
@@ -36,6 +37,15 @@ pub fn figure(value: &str, name: impl maud::Render) -> Markup {
 
 pub fn fraction(coverage: Coverage) -> String {
     format!("{}/{}", number(coverage.covered as u64), number(coverage.total as u64))
+}
+
+/// The figures for mutants and for MC/DC, where there is anything to count.
+pub fn strength<'a>(functions: impl IntoIterator<Item = &'a FunctionReport>) -> Markup {
+    let (score, mcdc) = strength_figures(functions);
+    html! {
+        @if score.total > 0 { (figure(&fraction(score), "mutants killed")) }
+        @if mcdc.total > 0 { (figure(&fraction(mcdc), "MC/DC")) }
+    }
 }
 
 /// Rounded down, so that 100 means all.

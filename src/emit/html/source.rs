@@ -4,8 +4,13 @@ use maud::{Markup, html};
 
 use super::syntax::{Tint, tints};
 use crate::emit::lettering::{LetteredCondition, LetteredRoutine};
+use crate::emit::wording::visible;
+use crate::model::mutant::Mutant;
 use crate::model::report::Finding;
 use crate::model::routine::Routine;
+
+/// On one line. Only a macro has more.
+const MOST_SURVIVORS: usize = 12;
 
 /// Whether the finding's fault lies in the routine.
 pub fn holds(routine: &Routine, finding: &Finding) -> bool {
@@ -23,8 +28,8 @@ struct MarkedText<'a> {
     starts: Vec<(usize, usize)>,
 }
 
-/// `file` has the lines of the routine's file.
-pub fn listing(lettered: &LetteredRoutine<'_>, file: &[&str]) -> Markup {
+/// `file` has the lines of the routine's file. The `survivors` are in the order of their lines.
+pub fn listing(lettered: &LetteredRoutine<'_>, file: &[&str], survivors: &[Mutant]) -> Markup {
     let first = (lettered.routine.line as usize).max(1);
     let last = (lettered.routine.end_line as usize).min(file.len());
     let lines = file.get(first - 1..last).unwrap_or_default();
@@ -54,9 +59,27 @@ pub fn listing(lettered: &LetteredRoutine<'_>, file: &[&str]) -> Markup {
     html! {
         div.source data-routine=(lettered.id) {
             @for (number, (line, &start)) in (first..).zip(lines.iter().zip(&offsets)) {
-                div data-line=(number) { (marked.line(start, start + line.len())) }
+                div data-line=(number) {
+                    (marked.line(start, start + line.len()))
+                    (survivors_on(number as u32, survivors))
+                }
             }
         }
+    }
+}
+
+fn survivors_on(line: u32, all: &[Mutant]) -> Markup {
+    let here =
+        &all[all.partition_point(|it| it.line < line)..all.partition_point(|it| it.line <= line)];
+    html! {
+        @if !here.is_empty() { span.survivors {
+            @for mutant in here.iter().take(MOST_SURVIVORS) {
+                span.survivor title={ "At column " (mutant.column) ". No test was seen to fail; it may make no difference." } {
+                    (visible(&mutant.change.replace('`', "")))
+                }
+            }
+            @if here.len() > MOST_SURVIVORS { span.faint { "and " (here.len() - MOST_SURVIVORS) " more" } }
+        } }
     }
 }
 

@@ -107,6 +107,12 @@ fn of(kind: FindingKind) -> Rule {
             remedy: "Correct the code or the oracle.",
             weakness: None,
         },
+        FindingKind::Postcondition => Rule {
+            title: "A postcondition does not hold",
+            description: "After the call, an ACSL ensures clause of the function is false.",
+            remedy: "Correct the code or the clause.",
+            weakness: None,
+        },
         FindingKind::Sandbox => Rule {
             title: "The call makes a system call that the sandbox forbids",
             description: "The code asks the kernel for something itself, and kpath stopped it there.",

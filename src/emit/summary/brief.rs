@@ -4,7 +4,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::excerpt::{sketch, source_line};
 use crate::emit::terminal::Terminal;
-use crate::emit::wording::{count, number, shortened};
+use crate::emit::wording::{count, number, shortened, strength};
 use crate::model::report::{Finding, FindingKind, FunctionReport, Report};
 
 const PLAIN: Style = Style::new();
@@ -17,7 +17,9 @@ const LONGEST_NAME: usize = 40;
 const FIGURES_WIDTH: usize = 46;
 
 pub fn text(report: &Report, terminal: Terminal) -> String {
-    table(report, terminal) + &findings(report, terminal)
+    let strength =
+        strength(&report.functions).map(|line| terminal.line(&format!("In all: {line}."), PLAIN));
+    table(report, terminal) + &strength.unwrap_or_default() + &findings(report, terminal)
 }
 
 fn table(report: &Report, terminal: Terminal) -> String {
@@ -51,7 +53,7 @@ fn table(report: &Report, terminal: Terminal) -> String {
             let figures = [
                 &*paths,
                 &format!("{}/{}", branches.covered, branches.total),
-                &number(function.tests.len() as u64),
+                &number(function.test_count() as u64),
             ];
             let line = row(name, figures, ending, &counts.collect::<Vec<_>>().join(", "));
             text += &terminal.line(&line, if confirmed > 0 { FAULT } else { PLAIN });

@@ -17,7 +17,7 @@ pub fn source_line(report: &Report, finding: &Finding) -> Option<String> {
 
 /// The calls of a finding, as lines of C. Of many, the middle is left out.
 pub fn sketch(report: &Report, function: &FunctionReport, finding: &Finding) -> Vec<String> {
-    let code = c::sketch(report, function, finding).unwrap_or_else(|_| finding.sequence.describe());
+    let code = c::sketch(report, function, &finding.sequence);
     let mut lines: Vec<String> =
         code.lines().map(|line| line.strip_prefix("    ").unwrap_or(line).to_owned()).collect();
     if lines.len() > MOST_LINES_OF_C {

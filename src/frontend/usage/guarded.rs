@@ -63,8 +63,9 @@ impl<'t> Collector<'t> {
         self.guards.truncate(enclosing);
     }
 
-    pub(super) fn note_member(&mut self, member: Cursor<'t>) {
+    pub(super) fn note_member(&mut self, member: Cursor<'t>, role: Role) {
         self.usage.members.insert(member.name());
+        self.usage.read_members.extend((role != Role::Written).then(|| member.name()));
         if tags::is_in_union(member) {
             let guards = self.innermost_guards();
             self.usage.union_members.entry(member.name()).or_default().extend(guards);

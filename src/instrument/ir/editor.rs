@@ -16,12 +16,12 @@ use super::node::{Class, Node, attribute_kind, class_of, llvm, node, some};
 pub struct Editor<'m> {
     /// Borrowed for `'m`.
     module: LLVMModuleRef,
-    builder: Builder<'m>,
+    pub(super) builder: Builder<'m>,
 }
 
 /// The widest integer type that LLVM has.
 const MOST_BITS: u32 = 1 << 23;
-const UNNAMED: *const c_char = c"".as_ptr();
+pub(super) const UNNAMED: *const c_char = c"".as_ptr();
 
 impl<'m> Editor<'m> {
     pub fn new(context: &'m Context, module: &'m Module<'_>) -> Self {
@@ -31,7 +31,7 @@ impl<'m> Editor<'m> {
 
     /// The builder, which must have been given a place with [`Self::before`].
     #[track_caller]
-    fn placed(&self) -> LLVMBuilderRef {
+    pub(super) fn placed(&self) -> LLVMBuilderRef {
         let builder = self.builder.as_mut_ptr();
         assert!(!llvm!(LLVMGetInsertBlock(builder)).is_null(), "the editor has no place to add at");
         builder
@@ -44,7 +44,7 @@ impl<'m> Editor<'m> {
             .unwrap_or_else(|| panic!("the hook {name} is not declared"))
     }
 
-    fn context(&self) -> LLVMContextRef {
+    pub(super) fn context(&self) -> LLVMContextRef {
         llvm!(LLVMGetModuleContext(self.module))
     }
 
@@ -252,6 +252,31 @@ impl<'m> Editor<'m> {
             }
             Class::Other => self.int(64, 0),
         }
+    }
+
+    /// The inverse of [`Self::word`], for a number of the type of `model`.
+    pub fn number_like(&self, model: Node<'m>, word: Node<'m>) -> Node<'m> {
+        match model.class() {
+            Class::Int(bits) => self.resize(word, bits, false),
+            Class::Float(_) => {
+                let (word, double) = (
+                    word.as_type_of(self.int(64, 0)),
+                    llvm!(LLVMDoubleTypeInContext(self.context())),
+                );
+                let double = llvm!(LLVMBuildBitCast(self.placed(), word, double, UNNAMED));
+                node(llvm!(LLVMBuildFPCast(self.placed(), double, model.ty(), UNNAMED)))
+            }
+            _ => panic!("`{}` is not a number", model.name()),
+        }
+    }
+
+    /// What a store is about to overwrite.
+    pub fn overwritten(&self, store: Node<'m>) -> Node<'m> {
+        store.as_operation(Opcode::LLVMStore);
+        let (ty, address) = (store.operand(0).ty(), store.operand(1).0);
+        let load = llvm!(LLVMBuildLoad2(self.placed(), ty, address, UNNAMED));
+        llvm!(LLVMSetAlignment(load, store.alignment() as u32));
+        node(load)
     }
 
     pub fn subtract(&self, left: Node<'m>, right: Node<'m>) -> Node<'m> {

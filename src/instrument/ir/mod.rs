@@ -9,6 +9,7 @@
 
 #![allow(unsafe_code)]
 
+mod control;
 mod editor;
 mod node;
 

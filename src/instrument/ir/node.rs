@@ -7,8 +7,8 @@ use indexmap::IndexSet;
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::prelude::*;
 use inkwell::llvm_sys::{
-    LLVMAttributeFunctionIndex, LLVMIntPredicate, LLVMLinkage, LLVMOpcode as Opcode,
-    LLVMRealPredicate, LLVMTypeKind,
+    LLVMAtomicOrdering, LLVMAttributeFunctionIndex, LLVMIntPredicate, LLVMLinkage,
+    LLVMOpcode as Opcode, LLVMRealPredicate, LLVMTypeKind,
 };
 use inkwell::module::Module;
 
@@ -159,7 +159,7 @@ impl<'m> Node<'m> {
     }
 
     #[track_caller]
-    fn as_block(self) -> LLVMBasicBlockRef {
+    pub(super) fn as_block(self) -> LLVMBasicBlockRef {
         llvm!(LLVMValueAsBasicBlock(self.checked(LLVMValueIsBasicBlock(self.0) != 0, "a block")))
     }
 }
@@ -462,6 +462,14 @@ impl<'m> Node<'m> {
     pub fn set_operand(self, index: usize, value: Node<'m>) {
         let value = value.as_type_of(self.operand(index));
         llvm!(LLVMSetOperand(self.as_instruction(), index as u32, value));
+    }
+
+    /// For a load or a store: whether it is neither volatile nor atomic.
+    pub fn is_plain_access(self) -> bool {
+        let access =
+            self.checked(self.is(Opcode::LLVMLoad) || self.is(Opcode::LLVMStore), "an access");
+        llvm!(LLVMGetVolatile(access)) == 0
+            && llvm!(LLVMGetOrdering(access)) == LLVMAtomicOrdering::LLVMAtomicOrderingNotAtomic
     }
 
     /// Makes all that uses this instruction's result use `other`.

@@ -39,10 +39,6 @@ pub fn add<'c>(
     let parameter = |position: Option<usize>| defined.get_nth_param(position? as u32);
     let buffer_position = function.effect.and_then(|effect| effect.buffer);
     let buffer = parameter(buffer_position);
-    if let Some(BasicValueEnum::PointerValue(buffer)) = buffer {
-        // The stub would store one value through it, whatever its result.
-        buffer.replace_all_uses_with(pointer.const_null());
-    }
     let builder = context.create_builder();
     builder.position_before(&end);
     let as_word = |value: Option<BasicValueEnum<'c>>| {

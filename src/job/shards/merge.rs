@@ -8,8 +8,8 @@ use serde_json::Value as Json;
 
 use super::merge_search;
 use super::shard_report::ShardReport;
-use crate::job::callers;
 use crate::job::report_builder::RoutineTable;
+use crate::job::suite;
 use crate::model::report::{FORMAT, Report};
 
 /// `paths` are the shards' folders or reports, in any order.
@@ -57,7 +57,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
     let listings = shards.iter().rev().flat_map(|shard| &shard.report.listings);
     let by_file: BTreeMap<_, _> = listings.map(|listing| (&listing.file, listing)).collect();
     merged.listings = by_file.into_values().cloned().collect();
-    callers::credit(&mut merged);
+    suite::settle(&mut merged);
     Ok(merged)
 }
 

@@ -1,12 +1,15 @@
 //! Joins the shards' searches of one function, and claims no more than they show together.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use anyhow::{Result, bail, ensure};
+use indexmap::IndexSet;
 
 use super::assignment;
 use super::shard_report::ShardReport;
+use crate::model::cover;
+use crate::model::mcdc::VectorReader;
 use crate::model::path::Step;
 use crate::model::report::{Estimate, Finding, FunctionReport, Report, Stop, Test, Uncovered};
 use crate::search::path_set::{DRAWS, MOST_DRAWS};
@@ -52,7 +55,8 @@ pub(super) fn join(shards: &[ShardReport]) -> Result<(FunctionReport, &Report)> 
         untaken.iter().filter(|branch| alphabet[branch.step].routine == 0).count();
     joined.branches.covered = joined.branches.total.saturating_sub(untaken.len());
     joined.own_branches.covered = joined.own_branches.total.saturating_sub(untaken_in_function);
-    joined.tests = tests(&searches);
+    let decisions = VectorReader::of(&first.report.routines_of(&joined));
+    joined.set_tests(tests(&searches, &joined, &decisions));
     joined.findings = findings(&searches);
     joined.notes.extend(joined.shortfall());
     Ok((joined, &first.report))
@@ -156,57 +160,69 @@ fn findings(searches: &[&FunctionReport]) -> Vec<Finding> {
     let mut found: Vec<&Finding> = searches.iter().flat_map(|search| &search.findings).collect();
     found.sort_by_cached_key(|finding| {
         (
-            &finding.file,
-            finding.line,
-            finding.kind,
+            (&finding.file, finding.line, finding.kind, &finding.check),
             !finding.confirmed,
             finding.sequence.describe().len(),
         )
     });
-    found.dedup_by_key(|finding| (&finding.file, finding.line, finding.kind));
+    found.dedup_by_key(|finding| (&finding.file, finding.line, finding.kind, &finding.check));
     found.into_iter().cloned().collect()
 }
 
-/// Up to `--max-tests`: those that cover every branch, the longest, those that take each branch once
-/// and several times (and so turn each loop once and often), and then the shortest.
-fn tests(searches: &[&FunctionReport]) -> Vec<Test> {
-    let mut by_path: BTreeMap<(usize, &[Step]), &Test> = BTreeMap::new();
-    for test in searches.iter().flat_map(|search| &search.tests) {
-        let steps = &test.path.0[..];
-        by_path.entry((steps.len(), steps)).or_insert(test);
+/// Those that cover every branch, the longest, those that take each branch once and several times (and
+/// so turn each loop once and often), and those that add an evaluation of a decision or a kill. The
+/// shortest follow as far as the settings ask.
+fn tests(
+    searches: &[&FunctionReport],
+    joined: &FunctionReport,
+    decisions: &VectorReader,
+) -> Vec<Test> {
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    enum Feature {
+        Branch(Step),
+        Longest,
+        Times(Step, bool),
+        Vector(usize),
+        Kill(u32),
     }
-    let paths: Vec<&[Step]> = by_path.keys().map(|&(_, steps)| steps).collect();
-    let (mut most, mut order) = (searches[0].settings.most_tests(0), Vec::new());
-    if paths.len() > most {
-        cover(&paths, 1, &mut order);
-        most = searches[0].settings.most_tests(order.len());
-        order.push(paths.len() - 1);
-        cover(&paths, 2, &mut order);
-    }
-    let mut kept = HashSet::new();
-    for index in order.into_iter().chain(0..paths.len()) {
-        kept.extend((kept.len() < most).then_some(index));
-    }
-    let tests = by_path.into_values().enumerate().filter(|(index, _)| kept.contains(index));
-    tests.map(|(_, test)| test.clone()).collect()
-}
-
-/// Greedy set cover: adds paths to `chosen` until they have every pair of a branch and a count that
-/// any path has. The count is how often the path takes the branch, up to `most_times`.
-fn cover(paths: &[&[Step]], most_times: usize, chosen: &mut Vec<usize>) {
-    let pairs = |steps: &&[Step]| {
-        let mut counts = BTreeMap::new();
-        steps.iter().for_each(|&step| *counts.entry(step).or_insert(0) += 1);
-        counts.into_iter().map(|(step, count)| (step, most_times.min(count))).collect::<Vec<_>>()
+    let mut all: Vec<&Test> = searches.iter().flat_map(|search| &search.tests).collect();
+    all.extend(searches.iter().flat_map(|search| &search.extra_tests));
+    all.sort_by_key(|test| (test.path.0.len(), &test.path));
+    let (longest, mut vectors) = (all.last().map(|test| test.path.0.len()), IndexSet::new());
+    let features = |test: &&Test| {
+        let (steps, mut counts) = (&test.path.0, BTreeMap::<Step, usize>::new());
+        steps.iter().for_each(|&step| *counts.entry(step).or_default() += 1);
+        let of_step = |(step, count)| [Feature::Branch(step), Feature::Times(step, count > 1)];
+        let mut features: BTreeSet<_> = counts.into_iter().flat_map(of_step).collect();
+        decisions.scan(steps.iter().map(|step| step.index()), |_, positions| {
+            let vector = Vec::from_iter(positions.iter().map(|&at| steps[at]));
+            features.insert(Feature::Vector(vectors.insert_full(vector).0));
+        });
+        features.extend(test.kills.iter().copied().map(Feature::Kill));
+        features.extend((Some(steps.len()) == longest).then_some(Feature::Longest));
+        Vec::from_iter(features)
     };
-    let pairs: Vec<_> = paths.iter().map(pairs).collect();
-    let mut covered: HashSet<_> = chosen.iter().flat_map(|&index| &pairs[index]).collect();
-    loop {
-        let gain =
-            |index: usize| pairs[index].iter().filter(|pair| !covered.contains(pair)).count();
-        let best = (0..paths.len()).max_by_key(|&index| (gain(index), Reverse(index)));
-        let Some(best) = best.filter(|&index| gain(index) > 0) else { return };
-        covered.extend(&pairs[best]);
-        chosen.push(best);
+    let sets: Vec<_> = all.iter().map(features).collect();
+    let stages: [fn(&Feature) -> bool; 4] = [
+        |it| matches!(it, Feature::Branch(_)),
+        |it| *it == Feature::Longest,
+        |it| matches!(it, Feature::Times(..)),
+        |_| true,
+    ];
+    let (have, rank) = (&mut BTreeSet::new(), |at, gain| (gain, Reverse(at)));
+    let adding: Vec<usize> =
+        stages.into_iter().flat_map(|it| cover::greedy(&sets, have, it, rank)).collect();
+    let settings = &joined.settings;
+    let plain = (0..all.len()).filter(|_| settings.keeps_plain_paths(joined.path_count));
+    let (mut paths, mut kept, mut extra) = (HashSet::new(), Vec::new(), Vec::new());
+    for (nth, at) in adding.iter().copied().chain(plain).enumerate() {
+        match paths.insert(&all[at].path) {
+            true => kept.push(at),
+            false => extra.extend((nth < adding.len()).then_some(at)),
+        }
     }
+    let most = settings.most_tests();
+    kept.truncate(most);
+    kept.sort_unstable();
+    kept.into_iter().chain(extra).take(most).map(|at| all[at].clone()).collect()
 }

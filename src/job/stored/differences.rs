@@ -8,7 +8,7 @@ use crate::exec::fault::{self, FaultKey};
 use crate::exec::job_state::interrupted;
 use crate::exec::leaks::{self, Leak};
 use crate::exec::machine::Machine;
-use crate::exec::observe::{Untestable, observe};
+use crate::exec::observe::{Observation, Untestable};
 use crate::exec::target::{Sizing, Target};
 use crate::exec::worker::sandboxed;
 use crate::input::parse::longest_array;
@@ -36,7 +36,7 @@ struct Case<'a> {
 
 pub fn find(target: &Target<'_>, stored: &StoredFunction<'_>) -> Vec<Difference> {
     let function = stored.report;
-    let tests = function.tests.iter().enumerate().map(|(index, test)| of_test(index, test));
+    let tests = function.all_tests().enumerate().map(|(index, test)| of_test(index, test));
     let cases: Vec<Case<'_>> = tests.chain(function.findings.iter().map(of_finding)).collect();
     let batches = cases.chunks(BATCH).take_while(|_| !interrupted());
     batches.flat_map(|cases| compare_all(target, stored, cases)).collect()
@@ -44,7 +44,8 @@ pub fn find(target: &Target<'_>, stored: &StoredFunction<'_>) -> Vec<Difference>
 
 fn of_test(index: usize, test: &Test) -> Case<'_> {
     let (path, outputs) = (Some(test.path.clone()), Some(test.outputs.clone()));
-    let before = Behaviour { path, outputs, ..Behaviour::default() };
+    let before =
+        Behaviour { path, outputs, stub_calls: test.stub_calls.clone(), ..Behaviour::default() };
     Case { test: Some(index + 1), sequence: &test.sequence, before }
 }
 
@@ -62,7 +63,7 @@ fn compare_all(
     cases: &[Case<'_>],
 ) -> Vec<Difference> {
     let compared = sandboxed(target, |machine| {
-        let mut runner = Runner { machine, endless: HashMap::new() };
+        let mut runner = Runner { machine, stored, endless: HashMap::new() };
         // An error says why the input does not fit the plan.
         let compare = |case: &Case<'_>| match stored.input(target, case.sequence) {
             Ok(input) => Ok(compare(
@@ -115,8 +116,9 @@ fn compare_with_longer_arrays(
             false,
         );
     };
-    let after =
-        sandboxed(roomy, |machine| Runner { machine, endless: HashMap::new() }.run(&input, case));
+    let after = sandboxed(roomy, |machine| {
+        Runner { machine, stored, endless: HashMap::new() }.run(&input, case)
+    });
     let after = after.unwrap_or_else(|death| crashed(target, &death));
     compare(target, stored, case, after, is_excluded(roomy, stored, &input))
 }
@@ -139,6 +141,7 @@ fn compare(
 ) -> Option<Difference> {
     let mut before = case.before.clone();
     before.outputs = before.outputs.map(|outputs| stored.values(&outputs));
+    before.stub_calls.iter_mut().for_each(|calls| stored.rename_arguments(calls));
     let paths = before.path.as_ref().zip(after.path.as_ref());
     let kind = match (&before.finding, &after.finding) {
         (Some(_), _) if outside_contract => Change::MendedFinding,
@@ -147,7 +150,9 @@ fn compare(
         (Some(_), Some(_)) => Change::ChangedFinding,
         (Some(_), None) => Change::MendedFinding,
         (None, Some(_)) => Change::NewFinding,
-        _ if before.outputs != after.outputs => Change::ChangedResult,
+        _ if before.outputs != after.outputs || before.stub_calls != after.stub_calls => {
+            Change::ChangedResult
+        }
         _ if paths.is_some_and(|(then, now)| stored.is_same_path(then, now)) => return None,
         _ => Change::ChangedPath,
     };
@@ -170,6 +175,7 @@ fn crashed(target: &Target<'_>, death: &anyhow::Error) -> Behaviour {
 
 struct Runner<'m, 'a> {
     machine: &'m mut Machine<'a>,
+    stored: &'m StoredFunction<'m>,
     /// Loops that were seen not to end. Showing that takes too long to do it for every input.
     endless: HashMap<FaultKey, Behaviour>,
 }
@@ -185,11 +191,21 @@ impl Runner<'_, '_> {
             let finding = Some(ReplayedFinding { kind: key.kind, file, line: key.line, message });
             return Behaviour { finding, ..Behaviour::default() };
         }
-        let outcome = match observe(self.machine, input) {
-            Ok(Test { path, outputs, .. }) => {
+        let outcome = match Observation::of(self.machine, input) {
+            Ok(observation) => {
+                let stored = case.before.outputs.iter().map(|outputs| self.stored.values(outputs));
+                let checks = Vec::from_iter(stored.flat_map(|it| observation.checks_among(&it)));
+                let Test { path, outputs, stub_calls, .. } =
+                    observation.test(self.machine.target, &checks);
                 return Behaviour {
                     path: Some(path),
                     outputs: Some(outputs),
+                    // An old report says nothing of them.
+                    stub_calls: case
+                        .before
+                        .stub_calls
+                        .as_ref()
+                        .map(|_| stub_calls.unwrap_or_default()),
                     ..Default::default()
                 };
             }

@@ -47,8 +47,9 @@ impl Combined {
     pub fn pass_tests_back(&self, job: &mut Report) {
         for (function, origin) in self.report.functions.iter().zip(&self.origins) {
             let Some(searched) = origin.map(|at| &mut job.functions[at]) else { continue };
-            if searched.tests != function.tests {
-                (searched.tests, searched.notes) = (function.tests.clone(), function.notes.clone());
+            if searched.test_count() != function.test_count() {
+                searched.set_tests(function.all_tests().cloned().collect());
+                searched.notes.clone_from(&function.notes);
             }
         }
     }
@@ -130,10 +131,10 @@ fn is_cut_short(report: &Report, new: &FunctionReport, old: &FunctionReport) -> 
     let has_less = new.tests.len() < old.tests.len()
         || new.findings.len() < old.findings.len()
         || new.branches.covered < old.branches.covered;
+    let lacks_mutants = new.mutants.is_none() && old.mutants.is_some();
     match new.stop {
         Stop::Skipped => has_results(old),
-        Stop::Budget => report.interrupted && has_less,
-        _ => false,
+        stop => report.interrupted && (lacks_mutants || (stop == Stop::Budget && has_less)),
     }
 }
 

@@ -14,6 +14,7 @@ use crate::model::path::{Alphabet, Path, Step};
 use crate::model::report::{FunctionReport, Report};
 use crate::model::routine::{Direction, Routine};
 use crate::model::sequence::Sequence;
+use crate::model::stub_calls::{Argument, StubCalls};
 use crate::model::value::{Value, Values};
 
 /// A function of a stored report, mapped to the current one.
@@ -62,6 +63,15 @@ impl<'a> StoredFunction<'a> {
     /// Inputs or outputs, with the current names of the parameters.
     pub fn values(&self, stored: &Values) -> Values {
         stored.iter().map(|(key, value)| (self.place(key), self.value(value))).collect()
+    }
+
+    pub fn rename_arguments(&self, calls: &mut StubCalls) {
+        let calls = calls.rounds.iter_mut().flat_map(|round| &mut round.calls);
+        for argument in calls.flat_map(|call| &mut call.arguments) {
+            if let Argument::Is(value) = argument {
+                *value = self.value(value);
+            }
+        }
     }
 
     fn value(&self, stored: &Value) -> Value {

@@ -104,8 +104,13 @@ impl<'a> Resumption<'a> {
             return;
         }
         // A second search meets other paths than the first, but they are no better.
-        if old.settings.max_tests.is_some_and(|most| old.tests.len() >= most) {
-            report.tests = old.tests.clone();
+        let mutants =
+            |routines: Vec<&Routine>| Vec::from_iter(routines.iter().map(|it| it.mutants.len()));
+        let is_a_choice =
+            (old.tests.len() as u64) < old.path_count || old.path_count == report.path_count;
+        if is_a_choice && mutants(self.earlier.routines_of(old)) == mutants(self.target.routines())
+        {
+            report.set_tests(old.all_tests().cloned().collect());
         }
         let is_unfinished = |stop| matches!(stop, Stop::Budget | Stop::LongestPath);
         let claims_the_same = (report.stop, report.path_count) == (old.stop, old.path_count)

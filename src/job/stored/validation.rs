@@ -1,6 +1,7 @@
 //! Checks what parsing cannot: that a report's indexes are in range, and that its parts agree.
 
 use anyhow::{Context, Result, bail, ensure};
+use kpath_runtime::call_log::MOST_LOGGED;
 use petgraph::graph::DiGraph;
 
 use super::type_import;
@@ -8,7 +9,7 @@ use crate::input::calls::MOST_REPEATS;
 use crate::job::options::Options;
 use crate::model::ctype::{Kind, TypeId, Types};
 use crate::model::report::{FunctionReport, Stop};
-use crate::model::routine::Routine;
+use crate::model::routine::{Decision, Next, Routine};
 use crate::model::settings::Settings;
 use crate::model::source::Source;
 use crate::model::spelling::SpelledReport;
@@ -92,13 +93,26 @@ fn check_routine(routine: &Routine) -> Result<()> {
     let segments =
         conditions.iter().flat_map(|condition| &condition.branches).map(|branch| &branch.then);
     let successors = segments.chain([&routine.entry]).filter_map(|segment| segment.next);
-    check_indexes("condition", successors, conditions.len())
+    check_indexes("condition", successors, conditions.len())?;
+    for Decision { operands } in &routine.decisions {
+        for (at, operand) in operands.iter().enumerate() {
+            let is_later =
+                |next| !matches!(next, Next::Operand(to) if to <= at || to >= operands.len());
+            ensure!(
+                conditions.get(operand.condition).is_some_and(|it| it.branches.len() == 2)
+                    && is_later(operand.if_true)
+                    && is_later(operand.if_false),
+                "a decision has an operand that is not there"
+            );
+        }
+    }
+    Ok(())
 }
 
 fn check_function(function: &FunctionReport<String, String>, report: &SpelledReport) -> Result<()> {
     check_indexes("source", [function.source], report.sources.len())?;
     check_indexes("routine", function.routines.iter().copied(), report.routines.len())?;
-    let tests = function.tests.iter().map(|test| &test.sequence);
+    let tests = function.all_tests().map(|test| &test.sequence);
     let sequences = tests.chain(function.findings.iter().map(|finding| &finding.sequence));
     let calls: Vec<_> = sequences.flat_map(|sequence| sequence.calls()).collect();
     for signature in function.signature.iter().chain(calls.iter().map(|call| &call.signature)) {
@@ -114,8 +128,14 @@ fn check_function(function: &FunctionReport<String, String>, report: &SpelledRep
             .all(|repeat| (1..=MOST_REPEATS).contains(&repeat.times)),
         "a call is not repeated from 1 to {MOST_REPEATS} times"
     );
+    let mut rounds =
+        function.all_tests().flat_map(|test| &test.stub_calls).flat_map(|it| &it.rounds);
+    ensure!(
+        rounds.all(|it| (1..=MOST_LOGGED).contains(&it.times)),
+        "calls of stubs are repeated too often"
+    );
     let was_run = function.stop != Stop::Skipped
-        || !function.tests.is_empty()
+        || function.test_count() > 0
         || !function.findings.is_empty();
     ensure!(
         !was_run || (function.signature.is_some() && !function.routines.is_empty()),

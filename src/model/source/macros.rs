@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 /// The keywords that such C has. Programs do define some of them, as in `#define int long`.
-const KEYWORDS: &str = "char const do double enum extern float for if int long return short signed \
-    sizeof static struct typedef union unsigned void volatile while";
+const KEYWORDS: &str = "char const default do double enum extern float for if int long return \
+    short signed sizeof static struct typedef union unsigned void volatile while";
 /// That C means these as macros. `defined` cannot be one, nor be undefined.
 const KEPT: [&str; 3] = ["NULL", "bool", "defined"];
 

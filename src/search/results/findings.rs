@@ -37,8 +37,10 @@ pub fn reproduce_all(
     let mut findings: Vec<(usize, Finding)> = Vec::new();
     for (&key, inputs) in faults {
         let place = (key.kind, line_of(target, key), file_of(target, key));
-        let is_known =
-            |(_, found): &(usize, Finding)| (found.kind, found.line, &found.file) == place;
+        // All the postconditions of a function have its first line.
+        let is_known = |(_, found): &(usize, Finding)| {
+            (found.kind, found.line, &found.file) == place && key.kind != FindingKind::Postcondition
+        };
         if !findings.iter().any(is_known) {
             let mut found = inputs.iter().filter_map(|input| reproduce(target, key, input));
             // Another input may do without what keeps the first from being confirmed.
@@ -150,7 +152,9 @@ fn finding_at(target: &Target<'_>, key: FaultKey, message: String, sequence: Seq
     let (FaultKey { kind, column, .. }, file) = (key, file_of(target, key).clone());
     let line = line_of(target, key);
     let (path, guessed, suggestion) = (Path::default(), false, None);
+    let clause = target.postconditions.clauses.get((column as usize).wrapping_sub(1));
     Finding {
+        check: clause.filter(|_| kind == FindingKind::Postcondition).map(|it| it.in_c.clone()),
         kind,
         file,
         line,
@@ -200,7 +204,10 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     let mut finding = judged(target, input, finding, overrun.map(|(object, _)| object));
     finding.confirmed &= !(is_stated && blames_an_argument(target, &finding.path));
     // No clause on the last call can rule out what earlier calls have brought about.
-    if finding.sequence.before.is_empty() || !finding.confirmed {
+    // Nor is a clause the answer to code that breaks its word.
+    if (finding.sequence.before.is_empty() || !finding.confirmed)
+        && key.kind != FindingKind::Postcondition
+    {
         finding.suggestion = suggest(machine, input, key, overrun);
     }
     Some(finding)
@@ -213,8 +220,9 @@ fn rests_on_a_guess(
     sequence: &Sequence,
     overrun: Option<(&ObjectInfo, Access)>,
 ) -> bool {
-    use FindingKind::{DivisionByZero, InvalidShift, Oracle, SignedOverflow};
-    let is_of_arithmetic = matches!(kind, DivisionByZero | SignedOverflow | InvalidShift | Oracle);
+    use FindingKind::{DivisionByZero, InvalidShift, Oracle, Postcondition, SignedOverflow};
+    let is_of_arithmetic =
+        matches!(kind, DivisionByZero | SignedOverflow | InvalidShift | Oracle | Postcondition);
     let has_guessed_shape = match overrun {
         Some((object, _)) => object.guessed_len.is_some(),
         None => !is_of_arithmetic && !target.plan.contract.guessed.is_empty(),

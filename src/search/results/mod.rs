@@ -1,6 +1,6 @@
 //! Turns what a search found into a report. Each input is run again here, in a fresh process.
 
-mod assumptions;
+pub(super) mod assumptions;
 mod confirm;
 pub mod findings;
 mod leaks;
@@ -8,5 +8,6 @@ pub mod report;
 mod select;
 pub(super) mod shrink;
 mod suggest;
+mod suite;
 pub mod test_cases;
 pub mod uncovered;

@@ -3,13 +3,17 @@
 use anyhow::Result;
 use indexmap::IndexMap;
 
-use super::test_cases::{Candidate, make_tests};
+use super::suite::{self, Suite};
 use super::{assumptions, findings, leaks, select, uncovered};
 use crate::exec::target::Target;
 use crate::exec::{explain, fault};
+use crate::model::cost::Work;
 use crate::model::report::{Coverage, Estimate, FunctionReport, Stop};
+use crate::model::settings::StrategySet;
+use crate::search::batch::Packed;
 use crate::search::coordinator::Explored;
 use crate::search::corpus::Corpus;
+use crate::search::mutants::Scope;
 
 /// A report with what is known of a function before any search.
 pub fn blank(target: &Target<'_>) -> FunctionReport {
@@ -29,6 +33,13 @@ pub fn blank(target: &Target<'_>) -> FunctionReport {
     report
 }
 
+/// The same with room for the figures that the tests of a whole job decide.
+pub fn unsearched(target: &Target<'_>) -> FunctionReport {
+    let has_mutants = target.build.has_mutants() || target.routines()[0].mutants.is_empty();
+    let mutants = (target.settings.runs_mutants() && has_mutants).then(Default::default);
+    FunctionReport { mcdc: Some(Coverage::default()), mutants, ..blank(target) }
+}
+
 /// `is_taken` is asked with the program's number of a branch.
 pub fn set_coverage(
     report: &mut FunctionReport,
@@ -44,12 +55,34 @@ pub fn set_coverage(
     report.own_branches = coverage(&target.branches[..without_callees]);
 }
 
+/// `stored` are the inputs of an earlier report. Only if it `hunts` are inputs sought for mutants.
 pub(in crate::search) fn of_search(
     target: &Target<'_>,
-    Explored { corpus, stop, notes, seconds }: &Explored<'_>,
+    Explored { corpus, stop, notes, seconds }: &mut Explored<'_>,
+    (stored, hunts): (&[Packed], bool),
+    earlier_work: Work,
     jobs: usize,
 ) -> Result<FunctionReport> {
-    let mut report = blank(target);
+    let settings = &target.settings;
+    let has_many_paths = settings.max_tests.is_some_and(|most| corpus.known.count > most as u64);
+    let richest = if has_many_paths && settings.max_tests != Some(0) {
+        select::richest(target, corpus)
+    } else {
+        Vec::new()
+    };
+    let selection = select::by_priority(corpus, &richest);
+    let admits_new_paths = has_many_paths
+        && settings.strategy == StrategySet::Guided
+        && matches!(stop, Stop::Budget | Stop::LongestPath);
+    let scope = Scope { corpus, work: earlier_work + corpus.work, stored, hunts, admits_new_paths };
+    let Suite { tests, unrepeatable, failure } = suite::make(target, &selection, &scope, jobs)?;
+    for test in tests.iter().filter(|_| admits_new_paths) {
+        corpus.add_late_path(&Vec::from_iter(
+            test.path.0.iter().map(|it| target.branches[it.index()] as u16),
+        ));
+    }
+
+    let mut report = unsearched(target);
     report.notes.extend(notes.iter().cloned());
     (report.stop, report.runs, report.path_count) = (*stop, corpus.runs, corpus.known.count);
     (report.longest_path, report.progress) = (corpus.features.longest, corpus.progress.clone());
@@ -59,14 +92,12 @@ pub(in crate::search) fn of_search(
     report.estimate = Estimate::new(corpus.known.seen_once, corpus.uniform_runs).filter(|_| {
         *stop != Stop::Complete && report.path_count > 0 && target.plan.calls.is_none()
     });
-    let candidate =
-        |path: usize| Candidate { input: &corpus.paths[path].input, shrink: path >= corpus.stored };
-    let (by_priority, needed) = select::by_priority(corpus);
-    let candidates: Vec<_> = by_priority.iter().copied().map(candidate).collect();
-    let most = target.settings.most_tests(needed);
-    let (tests, unrepeatable) = make_tests(target, &candidates, most, jobs)?;
-    report.tests = tests;
-    let kept = by_priority.iter().map(|&path| &corpus.paths[path].input);
+    report.set_tests(tests);
+    if let Some(failure) = failure {
+        report.mutants = None;
+        report.notes.push(format!("its mutants could not be run: {failure}"));
+    }
+    let kept = selection.paths.iter().map(|&path| &corpus.paths[path].input);
     let mut faults = corpus.faults.clone();
     faults.extend(leaks::find(target, &kept.chain(&corpus.seeds).collect::<Vec<_>>()));
     report.findings = findings::reproduce_all(target, &faults);

@@ -1,118 +1,128 @@
 //! Which paths become tests when there are more paths than tests.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use rustc_hash::FxHashSet;
+use kpath_runtime::outcome::Outcome;
 
+use crate::exec::target::Target;
+use crate::exec::worker::sandboxed;
+use crate::input::walk::Input;
+use crate::model::cost::{self, MILLISECOND, Work};
+use crate::model::cover;
 use crate::search::corpus::Corpus;
 use crate::search::features::Profile;
 
-/// A longer path makes a slow test with a long comment, so it is taken only where no other will do.
+/// A longer path makes a slow test, so it is taken only where no other will do.
 const LONG_PATH: usize = 1_000;
+/// The paths that are looked through for one of each kind of result, and the work that this may take.
+const SAMPLED_PATHS: usize = 4_000;
+const RESULTS_WORK: Work = 30 * MILLISECOND;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Feature {
     Branch(u16),
     Turns(usize, u8),
+    /// An evaluation of a decision that a pair for MC/DC needs, by its position among those.
+    Vector(usize),
 }
 
-/// The corpus's paths, most wanted first: those that cover every branch, the longest, those that
-/// give each loop no turn, one and many, those of an earlier report, and then the shortest. Also
-/// returns how many are of the first sort.
-pub fn by_priority(corpus: &Corpus<'_>) -> (Vec<usize>, usize) {
-    let mut profile = Profile::new(corpus.problem);
-    let mut describe = |path: usize| {
-        let profile = profile.of(&corpus.paths[path].steps);
-        let branches = profile.taken.iter().map(|&branch| Feature::Branch(branch));
-        (
-            path,
-            branches
-                .chain(profile.classes.iter().map(|&(id, class)| Feature::Turns(id, class)))
-                .collect::<Vec<_>>(),
-        )
+pub struct Selection {
+    /// All the corpus's paths, the most wanted first.
+    pub paths: Vec<usize>,
+    /// How many of them add something.
+    pub needed: usize,
+    /// Those that add nothing to the function itself.
+    pub for_callees: BTreeSet<usize>,
+}
+
+/// First come the paths that cover every branch, the longest, those that give each loop no turn, one
+/// and many, those for MC/DC, the `richest`, and those of an earlier report. The shortest follow.
+pub fn by_priority(corpus: &Corpus<'_>, richest: &[usize]) -> Selection {
+    let (problem, mut profile) = (corpus.problem, Profile::new(corpus.problem));
+    let vectors = corpus.vectors.needed(problem);
+    let numbers: HashMap<_, _> = vectors.iter().copied().zip(0..).collect();
+    let mut describe = |&path: &usize| {
+        let steps = &corpus.paths[path].steps;
+        let profile = profile.of(steps);
+        let mut features = BTreeSet::from_iter(profile.taken.iter().map(|&it| Feature::Branch(it)));
+        features.extend(profile.classes.iter().map(|&(id, class)| Feature::Turns(id, class)));
+        problem.decisions.scan(steps.iter().map(|&step| step.into()), |decision, positions| {
+            let vector = problem.decisions.vector(positions.iter().map(|&at| steps[at].into()));
+            features.extend(numbers.get(&(decision, &vector)).copied().map(Feature::Vector));
+        });
+        Vec::from_iter(features)
     };
-    let candidates: Vec<_> = corpus.notable.iter().map(|&path| describe(path)).collect();
-    let length = |path: usize| corpus.paths[path].steps.len();
-    let mut cover =
-        Cover { candidates: &candidates, chosen: Vec::new(), have: FxHashSet::default() };
+    let (notable, length) = (&corpus.notable, |path: usize| corpus.paths[path].steps.len());
+    let sets: Vec<_> = notable.iter().map(&mut describe).collect();
+    let routine_of = |feature: &Feature| match *feature {
+        Feature::Branch(branch) => problem.branches[usize::from(branch)].routine,
+        Feature::Turns(id, _) => problem.branches[problem.loops[id].stay[0]].routine,
+        Feature::Vector(at) => problem.routines_of_decisions[vectors[at].0],
+    };
+    let is_own = |feature: &Feature| Some(&routine_of(feature)) == problem.guarded.first();
     // A test that is there already is worth more than a better one that would replace it.
-    let rank = |path: usize, gain: usize| {
+    let rank = |at: usize, gain: usize| {
+        let path = notable[at];
         (path < corpus.stored, length(path) < LONG_PATH, gain, Reverse((length(path), path)))
     };
-    cover.complete(|feature| matches!(feature, Feature::Branch(_)), rank);
-    let needed = cover.chosen.len();
-    let longest = candidates.iter().position(|&(path, _)| length(path) == corpus.features.longest);
-    longest.into_iter().for_each(|candidate| cover.choose(candidate));
-    cover.complete(|feature| matches!(feature, Feature::Turns(..)), rank);
+    let is_branch = |feature: &Feature| matches!(feature, Feature::Branch(_));
+    let is_turns = |it: &Feature| {
+        matches!(it, Feature::Turns(..)) && problem.guarded.contains(&routine_of(it))
+    };
+    let have = &mut BTreeSet::new();
+    let mut chosen = cover::greedy(&sets, have, is_branch, rank);
+    let longest = notable.iter().position(|&path| length(path) == corpus.features.longest);
+    have.extend(longest.iter().flat_map(|&at| &sets[at]));
+    chosen.extend(longest);
+    chosen.extend(cover::greedy(&sets, have, is_turns, rank));
+    chosen.extend(cover::greedy(&sets, have, |it| matches!(it, Feature::Vector(_)), rank));
 
+    let own: Vec<Vec<_>> =
+        chosen.iter().map(|&at| sets[at].iter().copied().filter(is_own).collect()).collect();
+    let for_itself = cover::fewest(&own).into_iter().map(|nth| chosen[nth]).chain(longest);
+    let pinned = richest.iter().copied().chain(0..corpus.stored);
+    let kept: BTreeSet<usize> = for_itself.map(|at| notable[at]).chain(pinned.clone()).collect();
+    let mut paths: indexmap::IndexSet<usize> =
+        chosen.into_iter().map(|at| notable[at]).chain(pinned).collect();
+    let (needed, for_callees) =
+        (paths.len(), paths.iter().copied().filter(|it| !kept.contains(it)).collect());
     let mut rest: Vec<usize> = (0..corpus.paths.len()).collect();
-    rest.sort_by_key(|&path| (path >= corpus.stored, length(path)));
-    let mut seen = vec![false; corpus.paths.len()];
-    let all = cover.chosen.into_iter().chain(rest);
-    (all.filter(|&path| !std::mem::replace(&mut seen[path], true)).collect(), needed)
+    rest.sort_by_key(|&path| length(path));
+    paths.extend(rest);
+    Selection { paths: paths.into_iter().collect(), needed, for_callees }
 }
 
-/// A greedy choice of paths that have every feature between them.
-struct Cover<'a> {
-    /// Paths with their features.
-    candidates: &'a [(usize, Vec<Feature>)],
-    chosen: Vec<usize>,
-    have: FxHashSet<Feature>,
-}
-
-impl Cover<'_> {
-    fn choose(&mut self, candidate: usize) {
-        let (path, features) = &self.candidates[candidate];
-        self.chosen.push(*path);
-        self.have.extend(features);
+/// For a result below zero, of zero and above it, the path with the most branches. One of those means
+/// success, which a parser's tests might otherwise never show: each new branch tends to come first in
+/// an input that fails further on.
+pub fn richest(target: &Target<'_>, corpus: &Corpus<'_>) -> Vec<usize> {
+    let returns = &target.types()[target.function.returns];
+    if !returns.is_integer() && !returns.is_pointer() {
+        return Vec::new();
     }
-
-    /// Chooses the path of the highest rank until none adds a feature that `counts`. A rank is made
-    /// of a path and the number of features that it adds, and must not fall as that rises.
-    fn complete<R: Ord>(
-        &mut self,
-        counts: impl Fn(&Feature) -> bool,
-        rank: impl Fn(usize, usize) -> R,
-    ) {
-        // Gains only fall, so an old rank is an upper bound, and only the highest needs renewing.
-        let unranked = self.candidates.iter().map(|&(path, _)| rank(path, usize::MAX));
-        let mut queue: BinaryHeap<_> = unranked.zip(0..).collect();
-        while let Some((_, candidate)) = queue.pop() {
-            let (path, features) = &self.candidates[candidate];
-            let gain = features.iter().filter(|f| counts(f) && !self.have.contains(f)).count();
-            let renewed = (rank(*path, gain), candidate);
-            match queue.peek() {
-                _ if gain == 0 => {}
-                Some(next) if *next > renewed => queue.push(renewed),
-                _ => self.choose(candidate),
+    let mut profile = Profile::new(corpus.problem);
+    let sampled =
+        (0..corpus.paths.len()).step_by(corpus.paths.len().div_ceil(SAMPLED_PATHS).max(1));
+    let mut paths: Vec<usize> = sampled.chain(corpus.notable.iter().copied()).collect();
+    paths.sort_by_cached_key(|&path| {
+        let steps = &corpus.paths[path].steps;
+        (steps.len() >= LONG_PATH, Reverse(profile.of(steps).taken.len()), steps.len())
+    });
+    let found = sandboxed(target, |machine| {
+        let (mut by_sign, mut work) = (BTreeMap::new(), 0);
+        for path in paths {
+            if machine.run(&Input::unpacked(&target.plan, &corpus.paths[path].input))
+                == Outcome::Returned
+            {
+                by_sign.entry(machine.sign_of_result()).or_insert(path);
+            }
+            work += machine.work() + cost::unpack_input(corpus.paths[path].input.len());
+            if work > RESULTS_WORK {
+                break;
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::cell::Cell;
-
-    use super::*;
-
-    #[test]
-    fn covering_a_chain_ranks_each_path_only_a_few_times() {
-        // As in `a || b || c`, a path has the false branches of the operands before its true one.
-        let path = |n: u16| (0..n).map(|i| 2 * i + 1).chain([2 * n]).map(Feature::Branch).collect();
-        let candidates: Vec<_> = (0..300).map(|n| (usize::from(n), path(n))).collect();
-        let mut cover =
-            Cover { candidates: &candidates, chosen: Vec::new(), have: FxHashSet::default() };
-        let ranked = Cell::new(0);
-        cover.complete(
-            |_| true,
-            |path, gain| {
-                ranked.set(ranked.get() + 1);
-                (gain, Reverse(path))
-            },
-        );
-        assert_eq!(cover.chosen, Vec::from_iter([299].into_iter().chain(0..299)));
-        assert!(ranked.get() <= 4 * candidates.len(), "{}", ranked.get());
-    }
+        Vec::from_iter(by_sign.into_values())
+    });
+    found.unwrap_or_default()
 }

@@ -124,11 +124,8 @@ impl Adviser<'_, '_> {
             return (value == 0 && self.passes(slot, 1)).then(|| format!("{name} != \\null"));
         }
         let (clause, allowed) = match [-1, 1].map(|step| self.passes(slot, value + step)) {
-            // Zero is the cause of a division by zero. Any other single value only happens to be one.
-            [true, true] => {
-                let is_divisor = value == 0 && self.key.kind == FindingKind::DivisionByZero;
-                return is_divisor.then(|| format!("{name} != 0"));
-            }
+            // A clause that rules out one value would only hide the finding.
+            [true, true] => return None,
             [true, false] => (format!("{name} < {value}"), i128::MIN..=value - 1),
             [false, true] => (format!("{name} > {value}"), value + 1..=i128::MAX),
             [false, false] => {

@@ -11,6 +11,7 @@ use crate::exec::{job_state, process};
 use crate::input::walk::Input;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::Test;
+use crate::search::mutants::Draft;
 
 /// Shrinking may take this for all of a function's tests, which is less than the search's budget.
 const ALL_SHRINK_WORK: Work = 800 * MILLISECOND;
@@ -32,14 +33,32 @@ pub struct Candidate<'a> {
     pub shrink: bool,
 }
 
-/// Tests for the first candidates that make one, up to `most`, from the shortest path to the
-/// longest. Also returns how many candidates did not repeat.
+/// From the shortest path to the longest.
+pub fn sort(tests: &mut [Test]) {
+    tests.sort_by(|a, b| (a.path.0.len(), &a.path).cmp(&(b.path.0.len(), &b.path)));
+}
+
+/// The sorted tests of [`make_drafts`].
 pub fn make_tests(
     target: &Target<'_>,
     candidates: &[Candidate<'_>],
     most: usize,
     jobs: usize,
 ) -> Result<(Vec<Test>, usize)> {
+    let (drafts, unrepeatable) = make_drafts(target, candidates, most, jobs)?;
+    let mut tests: Vec<Test> = drafts.into_iter().map(|(_, draft)| draft.test).collect();
+    sort(&mut tests);
+    Ok((tests, unrepeatable))
+}
+
+/// Tests for the first candidates that make one, up to `most`, each with its candidate's position.
+/// Also returns how many candidates did not repeat.
+pub(super) fn make_drafts(
+    target: &Target<'_>,
+    candidates: &[Candidate<'_>],
+    most: usize,
+    jobs: usize,
+) -> Result<(Vec<(usize, Draft)>, usize)> {
     let wanted = most.min(candidates.len());
     let work = (ALL_SHRINK_WORK / wanted.max(1) as u64).clamp(LEAST_SHRINK_WORK, MOST_SHRINK_WORK);
     let work = if target.plan.calls.is_some() { SEQUENCE_FACTOR * work } else { work };
@@ -57,20 +76,22 @@ pub fn make_tests(
                 |part| tests_of(target, parts[part], work),
             ),
         };
-        for part in made {
-            tests.extend(part?);
-        }
+        let made = made.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten();
+        tests.extend((tried..).zip(made).filter_map(|(nth, draft)| Some((nth, draft?))));
         tried += round.len();
     }
-    tests.sort_by(|a, b| (a.path.0.len(), &a.path).cmp(&(b.path.0.len(), &b.path)));
     let unrepeatable = tried - tests.len();
     Ok((tests, unrepeatable))
 }
 
 /// If the process dies, the candidates are tried in halves, so that only the one to blame is lost.
-fn tests_of(target: &Target<'_>, candidates: &[Candidate<'_>], work: Work) -> Result<Vec<Test>> {
+fn tests_of(
+    target: &Target<'_>,
+    candidates: &[Candidate<'_>],
+    work: Work,
+) -> Result<Vec<Option<Draft>>> {
     let all = sandboxed(target, |machine| {
-        candidates.iter().filter_map(|&candidate| test_of(machine, candidate, work)).collect()
+        candidates.iter().map(|&candidate| test_of(machine, candidate, work)).collect()
     });
     match (all, candidates) {
         (Err(_), [_, _, ..]) => {
@@ -84,9 +105,12 @@ fn tests_of(target: &Target<'_>, candidates: &[Candidate<'_>], work: Work) -> Re
     }
 }
 
-fn test_of(machine: &mut Machine<'_>, candidate: Candidate<'_>, work: Work) -> Option<Test> {
+fn test_of(machine: &mut Machine<'_>, candidate: Candidate<'_>, work: Work) -> Option<Draft> {
     let plan = &machine.target.plan;
     let input = Input::unpacked(plan, candidate.input);
     let small = candidate.shrink.then(|| shrink_on_path(machine, plan, input.clone(), work));
-    small.iter().chain([&input]).find_map(|input| observe(machine, input).ok())
+    small.iter().chain([&input]).find_map(|input| {
+        let test = observe(machine, input).ok()?;
+        Some(Draft { input: input.packed(), test, is_stored: !candidate.shrink })
+    })
 }

@@ -1,4 +1,4 @@
-//! The strategies, one in each file. `steer` is the worker's half of both `cover` and `open`.
+//! The strategies, one in each file. `steer` is the worker's half of `cover`, `open` and `pairs`.
 //!
 //! Their fixed shares were tuned on the time to all paths of bubble sort and merge. In
 //! [`Phase::Paths`](super::strategy::Phase) each has a few percent, so that none starves, and the
@@ -8,8 +8,10 @@ mod biased;
 mod cover;
 mod enumerate;
 mod havoc;
+mod near;
 mod neighbours;
 mod open;
+mod pairs;
 mod sequences;
 mod steer;
 mod stored;
@@ -19,8 +21,10 @@ use self::biased::Biased;
 use self::cover::Cover;
 use self::enumerate::Enumerate;
 use self::havoc::Havoc;
+use self::near::Near;
 use self::neighbours::Neighbours;
 use self::open::OpenDirections;
+use self::pairs::Pairs;
 use self::sequences::Sequences;
 use self::stored::Stored;
 use self::uniform::Uniform;
@@ -45,8 +49,10 @@ pub fn chosen(
             Box::new(Stored::seeds(seeds)),
             Box::new(Enumerate::new(corpus)),
             Box::new(Biased),
+            Box::new(Near::default()),
             Box::new(Cover::default()),
             Box::new(OpenDirections::new(corpus)),
+            Box::new(Pairs::default()),
             Box::new(Neighbours::default()),
             Box::new(Havoc),
             Box::new(Sequences),

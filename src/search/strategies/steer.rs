@@ -1,5 +1,5 @@
 //! Steers an input towards one branch by what its comparison sees: an operand is copied into the
-//! input, or a number is moved until the gap is closed. `cover` and `open` make its tasks.
+//! input, or a number is moved until the gap is closed. Other strategies make its tasks.
 
 mod text;
 

@@ -79,7 +79,8 @@ pub fn compare(
         .filter(|(hash, _)| !suite_paths.contains_key(hash))
         .map(|(_, input)| Candidate { input, shrink: true })
         .collect();
-    let (tests, _) = make_tests(&target, &candidates, target.settings.most_tests(0), jobs)?;
+    let (tests, _) =
+        make_tests(&target, &candidates, target.settings.max_tests.unwrap_or(usize::MAX), jobs)?;
     if (tests.len() as u64) < comparison.only_ours {
         comparison.notes.push(format!(
             "{} of the {} paths that only we have are listed; --max-tests raises that",

@@ -303,17 +303,23 @@ void kpath_check_int(const char *file, int line, const char *what, long index, k
     note("\n");
 }
 
-void kpath_check_float(const char *file, int line, const char *what, long index, long double actual,
-                       long double expected, size_t size)
+int kpath_is_near(long double actual, long double expected, size_t size)
 {
     int single = size == sizeof(float), extended = size > sizeof(double);
-    int digits = single ? 9 : extended ? 21 : 17;
     long double epsilon = single ? FLT_EPSILON : extended ? LDBL_EPSILON : DBL_EPSILON;
     long double least = single ? FLT_MIN : extended ? LDBL_MIN : DBL_MIN;
     long double scale = __builtin_fabsl(expected) > least ? __builtin_fabsl(expected) : least;
     if (actual == expected || (__builtin_isnan(actual) && __builtin_isnan(expected)))
-        return;
-    if (__builtin_isfinite(expected) && __builtin_fabsl(actual - expected) <= ULPS * epsilon * scale)
+        return 1;
+    return __builtin_isfinite(expected) &&
+           __builtin_fabsl(actual - expected) <= ULPS * epsilon * scale;
+}
+
+void kpath_check_float(const char *file, int line, const char *what, long index, long double actual,
+                       long double expected, size_t size)
+{
+    int digits = size == sizeof(float) ? 9 : size > sizeof(double) ? 21 : 17;
+    if (kpath_is_near(actual, expected, size))
         return;
     note_failure(file, line, what, index);
     note("%.*Lg" ACTUAL "%.*Lg\n", digits, expected, digits, actual);

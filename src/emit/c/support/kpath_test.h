@@ -69,6 +69,7 @@
 /* Some programs have macros even of these names. */
 #undef char
 #undef const
+#undef default
 #undef do
 #undef double
 #undef enum
@@ -197,6 +198,104 @@ void kpath_next(const char *, int, volatile void *, kpath_size);
 /* Ends the process as exit does, so that coverage data is written. */
 void kpath_exit(int) __attribute__((__noreturn__));
 
+/* The calls of stubs that the call under test must make, in order. An argument is a number, a
+ * string, NULL, or one of the matchers below. */
+#define KPATH_EXPECT(...) kpath_expect(__BASE_FILE__, __LINE__, KPATH_CALL(__VA_ARGS__))
+#define KPATH_EXPECT_NO_CALLS() kpath_expect_calls(__BASE_FILE__, __LINE__, 0, 0)
+/* So many further calls of any stubs. */
+#define KPATH_EXPECT_MORE(count) kpath_expect_calls(__BASE_FILE__, __LINE__, count, 0)
+/* For code in which C leaves the order to the compiler, as in `f(a(), b())`. */
+#define KPATH_IN_ANY_ORDER() kpath_expect_calls(__BASE_FILE__, __LINE__, 0, 1)
+#define KPATH_TIMES(count) for (kpath_turn = 0; kpath_turn < (count); kpath_turn++)
+/* Follows the call under test. */
+#define KPATH_CHECK_CALLS() kpath_check_calls(__BASE_FILE__, __LINE__)
+
+#define KPATH_ANY kpath_matcher(KPATH_KIND_ANY)
+#define KPATH_NOT_NULL kpath_matcher(KPATH_KIND_NOT_NULL)
+#define KPATH_SAME(pointer) kpath_address((kpath_pointer)(pointer))
+/* It points to these bytes or integers, and perhaps to more. */
+#define KPATH_BYTES(text) kpath_elements(KPATH_KIND_BYTES, text, sizeof(text) - 1, 1)
+#define KPATH_ARRAY(type, ...) \
+    kpath_elements((type)-1 < (type)1 ? KPATH_KIND_SIGNED : KPATH_KIND_UNSIGNED, \
+                   (type[]){__VA_ARGS__}, sizeof((type[]){__VA_ARGS__}), sizeof(type))
+/* It is a struct, or points to one, whose members the next lines give. */
+#define KPATH_STRUCT KPATH_NOT_NULL
+#define KPATH_WITH_MEMBER(argument, type, member, value) \
+    kpath_expect_member(argument, #member, __builtin_offsetof(type, member), \
+                        KPATH_ARRAY(__typeof__(((void)0, ((type *)0)->member)), value))
+
+enum {
+    KPATH_KIND_END, KPATH_KIND_ANY, KPATH_KIND_NOT_NULL, KPATH_KIND_INTEGER, KPATH_KIND_REAL,
+    KPATH_KIND_ADDRESS, KPATH_KIND_SIGNED, KPATH_KIND_UNSIGNED, KPATH_KIND_STRING, KPATH_KIND_BYTES
+};
+struct kpath_argument {
+    int kpath_kind;
+    /* For a member, its offset. */
+    kpath_int kpath_number;
+    long double kpath_real_number;
+    kpath_pointer kpath_data;
+    kpath_size kpath_count, kpath_stride;
+};
+
+/* How a stub reports its call. */
+#define KPATH_CALLED(...) kpath_called(KPATH_CALL(__VA_ARGS__))
+#define KPATH_CALL(...) \
+    KPATH_FIRST(__VA_ARGS__, 0), (struct kpath_argument[]){KPATH_EACH(__VA_ARGS__) {0}}
+#define KPATH_FIRST(first, ...) #first
+#define KPATH_ARGUMENT(value) \
+    __extension__ _Generic(value, struct kpath_argument: kpath_as_is, float: kpath_real, \
+        double: kpath_real, long double: kpath_real, char *: kpath_string, \
+        const char *: kpath_string, void *: kpath_address, kpath_pointer: kpath_address, \
+        default: kpath_integer)(value)
+#define KPATH_EACH(...) \
+    KPATH_PICK(__VA_ARGS__, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0, 0)(__VA_ARGS__)
+#define KPATH_PICK(first, a, b, c, d, e, f, g, h, i, j, k, l, count, ...) KPATH_EACH_##count
+#define KPATH_EACH_0(first)
+#define KPATH_EACH_1(first, argument) KPATH_ARGUMENT(argument),
+#define KPATH_EACH_2(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_1(0, __VA_ARGS__)
+#define KPATH_EACH_3(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_2(0, __VA_ARGS__)
+#define KPATH_EACH_4(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_3(0, __VA_ARGS__)
+#define KPATH_EACH_5(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_4(0, __VA_ARGS__)
+#define KPATH_EACH_6(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_5(0, __VA_ARGS__)
+#define KPATH_EACH_7(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_6(0, __VA_ARGS__)
+#define KPATH_EACH_8(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_7(0, __VA_ARGS__)
+#define KPATH_EACH_9(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_8(0, __VA_ARGS__)
+#define KPATH_EACH_10(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_9(0, __VA_ARGS__)
+#define KPATH_EACH_11(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_10(0, __VA_ARGS__)
+#define KPATH_EACH_12(first, argument, ...) KPATH_ARGUMENT(argument), KPATH_EACH_11(0, __VA_ARGS__)
+
+extern long kpath_turn;
+struct kpath_argument kpath_matcher(int);
+struct kpath_argument kpath_as_is(struct kpath_argument);
+struct kpath_argument kpath_integer(kpath_int);
+struct kpath_argument kpath_real(long double);
+struct kpath_argument kpath_address(kpath_pointer);
+struct kpath_argument kpath_string(const char *);
+struct kpath_argument kpath_elements(int, kpath_pointer, kpath_size, kpath_size);
+void kpath_expect_calls(const char *, int, long, int);
+void kpath_expect(const char *, int, const char *, const struct kpath_argument *);
+void kpath_expect_member(int, const char *, kpath_size, struct kpath_argument);
+void kpath_called(const char *, const struct kpath_argument *);
+void kpath_check_calls(const char *, int);
+
+/* Postconditions. */
+
+/* The value that a place had when kpath_keep_old was called. */
+#define KPATH_OLD(place) (*(__typeof__(place) *)kpath_old(&(place), sizeof(place)))
+#define KPATH_FOR_ALL(variable, first, last, claim) (!KPATH_EXISTS(variable, first, last, !(claim)))
+#define KPATH_EXISTS(variable, first, last, claim) \
+    __extension__({ \
+        kpath_int variable = (first); \
+        while (variable <= (last) && !(claim)) \
+            variable++; \
+        variable <= (last); \
+    })
+
+void kpath_keep_old(void);
+void *kpath_old(kpath_pointer, kpath_size);
+long kpath_length(kpath_pointer, int);
+int kpath_valid(kpath_pointer, kpath_int);
+
 /* Checks. A test goes on after one that fails. */
 
 #define KPATH_HERE(text) __BASE_FILE__, __LINE__, text
@@ -258,6 +357,7 @@ void kpath_exit(int) __attribute__((__noreturn__));
 void kpath_require(const char *, int, const char *, int);
 void kpath_check(const char *, int, const char *, int, const char *, const char *);
 void kpath_check_int(const char *, int, const char *, long, kpath_int, kpath_int);
+int kpath_is_near(long double, long double, kpath_size);
 void kpath_check_float(const char *, int, const char *, long, long double, long double, kpath_size);
 void kpath_check_text(const char *, int, const char *, kpath_pointer, long, const char *, long);
 void kpath_check_stdout(const char *, int, const char *, const char *, long);

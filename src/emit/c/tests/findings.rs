@@ -28,6 +28,7 @@ fn add(p: &mut Project, kind: FindingKind, inputs: Json) {
         path: Default::default(),
         confirmed: false,
         guessed: true,
+        check: None,
         suggestion: Some("n < 2".into()),
     });
 }

@@ -136,6 +136,7 @@ impl Project {
             ty,
             stores: Vec::new(),
             never_returns: false,
+            is_pure: false,
             allocator: None,
         });
         stubs.last_mut().unwrap()
@@ -165,11 +166,7 @@ impl Project {
     fn test(&mut self, inputs: Json, outputs: Json) -> &mut Test {
         let sequence = Sequence { inputs: from_value(inputs).unwrap(), ..Sequence::default() };
         let tests = &mut self.latest().tests;
-        tests.push(Test {
-            sequence,
-            path: Default::default(),
-            outputs: from_value(outputs).unwrap(),
-        });
+        tests.push(Test { sequence, outputs: from_value(outputs).unwrap(), ..Test::default() });
         tests.last_mut().unwrap()
     }
 

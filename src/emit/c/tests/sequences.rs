@@ -97,6 +97,7 @@ fn a_reproducer_makes_the_earlier_calls_that_its_fault_needs() {
         path: Default::default(),
         guessed: false,
         confirmed: false,
+        check: None,
         suggestion: None,
     });
     p.export();

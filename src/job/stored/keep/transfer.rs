@@ -8,6 +8,7 @@ use crate::job::report_builder::RoutineTable;
 use crate::job::stored::sources::{are_same, with_links};
 use crate::job::stored::type_import::TypeImport;
 use crate::model::report::{FunctionReport, Report};
+use crate::model::sequence::Signature;
 use crate::model::source::{Listing, Source, Stub, StubRole};
 
 pub struct Transfer<'a> {
@@ -64,12 +65,14 @@ impl<'a> Transfer<'a> {
         if old.types != self.new.sources[index].types {
             let import = self.imports.entry(function.source).or_default();
             let mut import = |id| import.add(id, &old.types, &mut source.types);
-            let tests = function.tests.iter_mut().map(|test| &mut test.sequence);
-            let sequences = tests.chain(function.findings.iter_mut().map(|it| &mut it.sequence));
-            let calls = sequences.flat_map(|it| it.before.iter_mut().chain(&mut it.after));
-            for signature in calls.map(|call| &mut call.signature).chain(&mut function.signature) {
-                signature.type_ids().for_each(|id| *id = import(*id));
-            }
+            let calls =
+                function.sequences_mut().flat_map(|it| it.before.iter_mut().chain(&mut it.after));
+            calls.flat_map(|call| call.signature.type_ids()).for_each(|id| *id = import(*id));
+            function
+                .signature
+                .iter_mut()
+                .flat_map(Signature::type_ids)
+                .for_each(|id| *id = import(*id));
             for stub in old.stubs.iter().filter(|stub| stub.role == StubRole::Callback) {
                 if source.stubs.iter().all(|known| known.name != stub.name) {
                     source.stubs.push(Stub { ty: import(stub.ty), ..stub.clone() });
@@ -82,9 +85,13 @@ impl<'a> Transfer<'a> {
         let today = stub_keys(linked.chain([source]));
         let mut gone = stub_keys(with_links(self.earlier, old));
         gone.retain(|key| !today.contains(key));
-        let tests = function.tests.iter_mut().map(|test| &mut test.sequence);
-        for sequence in tests.chain(function.findings.iter_mut().map(|it| &mut it.sequence)) {
+        for sequence in function.sequences_mut() {
             sequence.inputs.retain(|key, _| !gone.contains(key));
+        }
+        // Nor does it report its calls.
+        for test in function.tests.iter_mut().chain(&mut function.extra_tests) {
+            test.stub_calls
+                .take_if(|it| it.unfolded().any(|call| gone.contains(&format!("{}()", call.stub))));
         }
         function.source = index;
     }

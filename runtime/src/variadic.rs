@@ -1,11 +1,11 @@
-//! Ends a run in which `va_arg` takes an argument that kpath did not pass.
+//! Ends a run in which `va_arg`, or the C library, takes an argument that kpath did not pass.
 //!
 //! A `va_list` may be copied and handed on, so its position is told from its contents. Those of
 //! other variadic calls, which the program makes itself, are left alone.
 
 use std::cell::RefCell;
 
-use crate::memory::Pointer;
+use crate::memory::{Memory, Pointer};
 use crate::outcome::{GiveUp, Result};
 use crate::state::State;
 
@@ -29,13 +29,13 @@ thread_local! {
     static CALL: RefCell<Call> = RefCell::default();
 }
 
-fn this_run(state: &State) -> Option<u64> {
-    Some(state.memory.arena.hook_state().runs)
+fn this_run(memory: &Memory) -> Option<u64> {
+    Some(memory.arena.hook_state().runs)
 }
 
 pub fn begin(state: &mut State) -> Result {
     CALL.with_borrow_mut(|call| {
-        (call.run, call.frame) = (this_run(state), None);
+        (call.run, call.frame) = (this_run(&state.memory), None);
         call.kinds.clear();
         call.positions.clear();
     });
@@ -58,17 +58,25 @@ pub fn end(_: &mut State) -> Result {
     Ok(())
 }
 
+/// Where a list stands, if it is that of the thunk's call.
+fn position_in_call(memory: &Memory, list: Pointer) -> Result<Option<Position>> {
+    let Some(frame) = CALL.with_borrow(|call| call.frame.filter(|_| call.run == this_run(memory)))
+    else {
+        return Ok(None);
+    };
+    let (words, _) = memory.read(list, size_of::<Position>() as u64)?.as_chunks();
+    let position @ [_, on_stack] = [words[0], words[1]].map(u64::from_ne_bytes);
+    Ok((on_stack > frame).then_some(position))
+}
+
+/// For a format that takes arguments from a list. kpath passes only those that `va_arg` asks for.
+pub fn take_by_format(memory: &Memory, list: Pointer) -> Result {
+    position_in_call(memory, list)?.map_or(Ok(()), |_| Err(GiveUp::ArgumentNotPassed.into()))
+}
+
 /// Comes before each `va_arg`, and hands its list back.
 pub fn take(state: &mut State, list: Pointer, kind: u64) -> Result<Pointer> {
-    let Some(frame) = CALL.with_borrow(|call| call.frame.filter(|_| call.run == this_run(state)))
-    else {
-        return Ok(list);
-    };
-    let (words, _) = state.memory.read(list, size_of::<Position>() as u64)?.as_chunks();
-    let position @ [_, on_stack] = [words[0], words[1]].map(u64::from_ne_bytes);
-    if on_stack <= frame {
-        return Ok(list);
-    }
+    let Some(position) = position_in_call(&state.memory, list)? else { return Ok(list) };
     CALL.with_borrow_mut(|call| {
         let known = call.positions.iter().position(|known| *known == position);
         let index = known.unwrap_or_else(|| {

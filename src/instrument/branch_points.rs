@@ -17,7 +17,7 @@ use crate::frontend::conditions::{Conditions, ExpectedTest};
 
 /// How clang's names begin for the blocks of C's statements and operators.
 const SOURCE_BLOCKS: [&str; 7] = ["if.", "land.", "lor.", "cond.", "for.", "while.", "do."];
-/// The scores for pairing a decision with a condition. One pair at the right place outweighs two
+/// The scores for pairing a branch point with a condition. One pair at the right place outweighs two
 /// that only keep the order.
 const AT_SAME_PLACE: u32 = 3;
 const IN_ORDER_ONLY: u32 = 1;
@@ -27,7 +27,7 @@ const MOST_DRIFT: usize = 64;
 
 /// An instruction that tests a condition.
 #[derive(Clone, Copy, Debug)]
-pub struct Decision<'m> {
+pub struct BranchPoint<'m> {
     /// The branch, phi, select or switch, and which of its operands is tested.
     pub user: Node<'m>,
     pub operand: usize,
@@ -39,7 +39,7 @@ pub struct Decision<'m> {
     pub inverted: bool,
 }
 
-impl<'m> Decision<'m> {
+impl<'m> BranchPoint<'m> {
     pub fn value(&self) -> Node<'m> {
         self.user.operand(self.operand)
     }
@@ -80,7 +80,7 @@ pub fn ends_in_source_branch(block: Node<'_>) -> bool {
     block.terminator().branch_condition().is_some() && block.successors().iter().any(from_source)
 }
 
-pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<Decision<'m>> {
+pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<BranchPoint<'m>> {
     let mut found = Vec::new();
     for block in function.blocks() {
         let end = block.terminator();
@@ -89,7 +89,7 @@ pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<Decision<'m>
             // `if (c ? 1 : 0)` branches on each constant.
             let constant_arm = user == end && block.name().starts_with("cond.");
             if !is_logical(under_negations(value).0) && (!value.is_constant() || constant_arm) {
-                found.push(Decision { user, operand, anchor, condition: None, inverted: false });
+                found.push(BranchPoint { user, operand, anchor, condition: None, inverted: false });
             }
         };
         for instruction in block.instructions().into_iter().filter(|i| i.is(Opcode::LLVMSelect)) {
@@ -112,7 +112,7 @@ pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<Decision<'m>
         }
     }
     pair(&mut found, conditions);
-    found.retain(|decision| decision.condition.is_some() || !decision.value().is_constant());
+    found.retain(|point| point.condition.is_some() || !point.value().is_constant());
     found
 }
 
@@ -124,7 +124,7 @@ fn is_source_switch(end: Node<'_>, successors: &[Node<'_>]) -> bool {
 }
 
 /// Aligns the two sequences, which differ only by dead code, preferring pairs at the same place.
-fn pair(found: &mut [Decision<'_>], conditions: &Conditions) {
+fn pair(found: &mut [BranchPoint<'_>], conditions: &Conditions) {
     let expected = &conditions.expected;
     let facts: Vec<_> =
         found.iter().map(|d| (d.is_switch(), d.value().is_constant(), d.place())).collect();

@@ -1,0 +1,40 @@
+//! The calls of stubs in one run, with their arguments as they were at the time.
+
+/// Later calls are only counted. A test could not list more, even with its repeats folded.
+pub const MOST_LOGGED: usize = 512;
+/// Of what lies behind a pointer: a page of a test.
+pub const MOST_BYTES: u64 = 512;
+
+pub struct LoggedCall {
+    /// Its position among the project's stubs.
+    pub stub: u32,
+    pub arguments: Vec<LoggedArgument>,
+}
+
+pub struct LoggedArgument {
+    pub bytes: Vec<u8>,
+    /// For a pointer into an object: the start of what lies from there on, and the size of all that.
+    pub pointee: Vec<u8>,
+    pub room: u64,
+    pub points_to_local: bool,
+}
+
+#[derive(Default)]
+pub struct CallLog {
+    pub(crate) is_open: bool,
+    pub calls: Vec<LoggedCall>,
+    pub count: u64,
+}
+
+impl CallLog {
+    /// Returns whether the arguments are wanted.
+    #[inline]
+    pub(crate) fn note_call(&mut self, stub: u32) -> bool {
+        self.count += 1;
+        let is_wanted = self.is_open && self.calls.len() < MOST_LOGGED;
+        if is_wanted {
+            self.calls.push(LoggedCall { stub, arguments: Vec::new() });
+        }
+        is_wanted
+    }
+}

@@ -1,0 +1,154 @@
+//! The comments that say what a function's tests are, and what each is for.
+
+use std::collections::HashMap;
+
+use indexmap::{IndexMap, IndexSet};
+
+use crate::emit::wording::{count, shortened};
+use crate::model::mutant::Mutant;
+use crate::model::path::{Alphabet, Path, Step};
+use crate::model::report::{FunctionReport, Report, Stop, Test, listed};
+use crate::model::routine::{Direction, Routine, mutants_of};
+
+/// Of the conditions on a path, and of the mutants that a test guards against: a few lines.
+const MOST_CONDITIONS: usize = 6;
+const MOST_MUTANTS: usize = 3;
+const LONGEST_CONDITION: usize = 60;
+/// A condition's turns are told in order if they change direction at most so often.
+const MOST_RUNS: usize = 3;
+/// The letters of a longer path would take more than a line, and tell a reader nothing.
+const MOST_STEPS: usize = 24;
+
+pub struct Comments<'a> {
+    function: &'a FunctionReport,
+    routines: Vec<&'a Routine>,
+    alphabet: Alphabet,
+    mutants: Vec<(usize, &'a Mutant)>,
+    /// How many of the function's tests take each step.
+    takers: HashMap<Step, usize>,
+}
+
+impl<'a> Comments<'a> {
+    pub fn new(report: &'a Report, function: &'a FunctionReport) -> Self {
+        let (routines, mut takers) = (report.routines_of(function), HashMap::new());
+        for test in &function.tests {
+            let mut steps = test.path.0.clone();
+            steps.sort_unstable();
+            steps.dedup();
+            steps.into_iter().for_each(|step| *takers.entry(step).or_default() += 1);
+        }
+        let mutants =
+            if function.extra_tests.is_empty() { Vec::new() } else { mutants_of(&routines) };
+        Comments { function, alphabet: report.alphabet(function), mutants, routines, takers }
+    }
+
+    /// `index` is its position among all the function's tests.
+    pub fn of_test(&self, index: usize, test: &Test) -> Vec<String> {
+        let guards = (index >= self.function.tests.len()).then(|| self.guards(test));
+        guards.into_iter().chain(self.of_path(&test.path)).collect()
+    }
+
+    pub fn of_path(&self, path: &Path) -> Vec<String> {
+        let letters = (1..=MOST_STEPS)
+            .contains(&path.0.len())
+            .then(|| format!("Path: {}", self.alphabet.spell(path)));
+        [self.conditions(path)].into_iter().chain(letters).collect()
+    }
+
+    fn guards(&self, test: &Test) -> String {
+        let mutants = test.kills.iter().filter_map(|&kill| self.mutants.get(kill as usize));
+        let slip = |&(routine, it): &(usize, &Mutant)| {
+            format!("{} (line {}{})", it.change, it.line, self.callee(routine))
+        };
+        // One line may have the same slip in several places.
+        let mut slips = Vec::from_iter(mutants.map(slip).collect::<IndexSet<_>>());
+        let more = match slips.split_off(slips.len().min(MOST_MUTANTS)).len() {
+            0 => String::new(),
+            more => format!(", and on {}", count(more as u64, "other slip")),
+        };
+        format!("Fails if {}{more}.", slips.join(", or if "))
+    }
+
+    fn callee(&self, routine: usize) -> String {
+        if routine == 0 { String::new() } else { format!(" in {}", self.routines[routine].name) }
+    }
+
+    /// Those that set it most apart from the function's other tests, in the order in which it meets them.
+    fn conditions(&self, path: &Path) -> String {
+        let mut met = IndexMap::<(usize, usize), Vec<Step>>::new();
+        for &step in &path.0 {
+            met.entry((self.alphabet[step].routine, self.alphabet[step].condition))
+                .or_default()
+                .push(step);
+        }
+        let rarity = |steps: &[Step]| {
+            steps.iter().map(|step| self.takers.get(step)).min().flatten().copied()
+        };
+        let mut shown: Vec<usize> = (0..met.len()).collect();
+        shown.sort_by_cached_key(|&at| (rarity(&met[at]), self.alphabet[met[at][0]].routine != 0));
+        shown.truncate(MOST_CONDITIONS);
+        shown.sort_unstable();
+        let sentence = |(&(routine, condition), steps): (&(usize, usize), &Vec<Step>)| {
+            let text =
+                shortened(&self.routines[routine].conditions[condition].text, LONGEST_CONDITION);
+            format!("`{text}`{} is {}", self.callee(routine), self.directions(steps))
+        };
+        let parts: Vec<String> =
+            shown.iter().filter_map(|&at| met.get_index(at)).map(sentence).collect();
+        match met.len() - parts.len() {
+            _ if parts.is_empty() => "No condition decides it.".to_owned(),
+            0 => format!("Where {}.", parts.join("; ")),
+            more => {
+                format!("Where, among {} conditions, {}.", more + parts.len(), parts.join("; "))
+            }
+        }
+    }
+
+    /// `true 3 times, then false`.
+    fn directions(&self, steps: &[Step]) -> String {
+        let told = |step: Step, count: usize, once: &str| {
+            let direction = match self.alphabet[step].direction {
+                Direction::Default => "no case".to_owned(),
+                other => other.to_string(),
+            };
+            match count {
+                1 => format!("{direction}{once}"),
+                2 => format!("{direction} twice"),
+                _ => format!("{direction} {count} times"),
+            }
+        };
+        let runs: Vec<&[Step]> = steps.chunk_by(|a, b| a == b).collect();
+        if runs.len() <= MOST_RUNS {
+            return Vec::from_iter(runs.iter().map(|run| told(run[0], run.len(), "")))
+                .join(", then ");
+        }
+        let mut counts = IndexMap::<Step, usize>::new();
+        steps.iter().for_each(|&step| *counts.entry(step).or_default() += 1);
+        listed(counts.into_iter().map(|(step, count)| told(step, count, " once")))
+    }
+
+    pub fn summary(&self) -> Vec<String> {
+        let function = self.function;
+        let FunctionReport { name, line, path_count, branches, contract, runs, .. } = function;
+        let mut lines = vec![format!(
+            "{name}, line {line}. Tests: {}. Paths found: {path_count}. Branches covered: {} of {}.",
+            function.test_count(),
+            branches.covered,
+            branches.total
+        )];
+        lines.extend(contract.stated.iter().map(|clause| format!("Requires: {clause}")));
+        lines.extend(contract.guessed.iter().map(|clause| format!("Requires (guessed): {clause}")));
+        let why = match function.stop {
+            Stop::Complete => "its domain has no other path",
+            Stop::Saturated => "new paths had stopped coming, though there may be more",
+            Stop::LongestPath => "the longest path was covered",
+            Stop::Budget => "its budget was spent, so there may be more paths",
+            Stop::Skipped => "it could not go on",
+        };
+        lines.push(format!("The search ended at run {runs}: {why}."));
+        let assumptions =
+            function.assumptions.iter().flatten().filter(|_| function.stop == Stop::Complete);
+        lines.extend(assumptions.map(|assumption| format!("That assumes: {assumption}")));
+        lines
+    }
+}

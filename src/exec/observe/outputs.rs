@@ -1,0 +1,157 @@
+//! All that one run has done which a test could check.
+
+use std::cell::OnceCell;
+use std::collections::HashMap;
+
+use kpath_runtime::Mode;
+use kpath_runtime::outcome::Outcome;
+
+use super::entry::Entry;
+use super::reader::Reader;
+use super::stub_calls;
+use crate::exec::machine::Machine;
+use crate::input::walk::Input;
+use crate::model::cost::{self, Work};
+use crate::model::value::{EXIT, RETURN, STDOUT, Value};
+
+pub struct Outputs(pub(super) Vec<Entry>);
+
+/// How a test of one run would notice another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notice {
+    AsItIs,
+    /// If it also checked the entry at this position, which its call leaves as it was.
+    WithCheck(usize),
+}
+
+pub(super) type ByIdentity<'a> = HashMap<(&'a str, bool), &'a Value>;
+
+pub(super) fn by_identity(entries: &[Entry]) -> ByIdentity<'_> {
+    entries.iter().map(|entry| (entry.identity(), &entry.value)).collect()
+}
+
+/// Finds entries by their identities. Two runs mostly have theirs in the same order.
+struct Lookup<'a> {
+    entries: &'a [Entry],
+    all: OnceCell<ByIdentity<'a>>,
+}
+
+impl<'a> Lookup<'a> {
+    fn new(entries: &'a [Entry]) -> Self {
+        Lookup { entries, all: OnceCell::new() }
+    }
+
+    fn value(&self, like: &Entry, likely: usize) -> Option<&'a Value> {
+        match self.entries.get(likely).filter(|it| it.identity() == like.identity()) {
+            Some(entry) => Some(&entry.value),
+            None => {
+                self.all.get_or_init(|| by_identity(self.entries)).get(&like.identity()).copied()
+            }
+        }
+    }
+}
+
+impl Outputs {
+    /// Of one run in which unset memory is zero, as it often is in a native build. Some of them may
+    /// not repeat.
+    pub fn of_one_run(machine: &mut Machine<'_>, input: &Input) -> Result<Outputs, Outcome> {
+        Outputs::of(machine, input, &Mode { fill: 0, ..machine.mode })
+    }
+
+    pub(super) fn of(
+        machine: &mut Machine<'_>,
+        input: &Input,
+        mode: &Mode,
+    ) -> Result<Outputs, Outcome> {
+        machine.prepare(input, mode)?;
+        machine.fill_result(mode.fill);
+        let before = Reader::new(machine, input, None).read();
+        if mode.choices.fill_step != 0 {
+            // The initializers of a test need not clear the padding.
+            for (nth, (record, bits)) in (0u64..).zip(&before.padding) {
+                let junk = (2 * nth + 1).to_le_bytes()[0];
+                for bit in bits.clone() {
+                    let byte = &mut machine.runtime.arena_mut().bytes_mut(record + bit / 8, 1)[0];
+                    *byte |= (junk >> ((bit - bits.start) % 8) & 1) << (bit % 8);
+                }
+            }
+        }
+        let params = stub_calls::pointer_params(machine);
+        machine.runtime.open_call_log();
+        let outcome = machine.call();
+        let log = machine.runtime.close_call_log();
+        let mut entries = match outcome {
+            Outcome::Returned if !machine.settle() => return Err(Outcome::AssumptionFailed),
+            Outcome::Returned => {
+                let mut after = Reader::new(machine, input, Some(&before)).read().entries;
+                let (added, before) = (
+                    after.len().saturating_sub(before.entries.len()),
+                    Lookup::new(&before.entries),
+                );
+                for (at, entry) in after.iter_mut().enumerate().filter(|(_, it)| it.key != RETURN) {
+                    entry.is_optional = !entry.always
+                        && before.value(entry, at.wrapping_sub(added)) == Some(&entry.value);
+                }
+                after.retain(|entry| !entry.is_optional || entry.replaces.is_none());
+                after
+            }
+            Outcome::Exited(status) => vec![Entry::new(EXIT.to_owned(), Value::Int(status.into()))],
+            other => return Err(other),
+        };
+        let printed = machine.printed().to_vec();
+        let is_optional = printed.is_empty();
+        entries.push(Entry { is_optional, ..Entry::new(STDOUT.to_owned(), Value::Text(printed)) });
+        if outcome == Outcome::Returned {
+            let getter = |(key, value)| Entry { may_be_unset: true, ..Entry::new(key, value) };
+            entries.extend(machine.call_getters().into_iter().map(getter));
+        }
+        entries.extend(stub_calls::entries(machine, &log, &params));
+        Ok(Outputs(entries))
+    }
+
+    pub(super) fn exits(&self) -> bool {
+        self.0.first().is_some_and(|entry| entry.key == EXIT)
+    }
+
+    /// What reading them has cost.
+    pub fn work(&self) -> Work {
+        let len =
+            |entry: &Entry| if let Value::List(items) = &entry.value { items.len() } else { 0 };
+        cost::read_outputs(self.0.len(), self.0.iter().map(len).sum())
+    }
+
+    /// The positions of the entries whose checks fail on another run.
+    pub fn failing<'a>(&'a self, other: &'a Outputs) -> impl Iterator<Item = usize> + 'a {
+        let theirs = Lookup::new(&other.0);
+        let fails = move |&at: &usize| {
+            theirs.value(&self.0[at], at).is_some_and(|it| self.0[at].rejects(it))
+        };
+        (0..self.0.len()).filter(fails)
+    }
+
+    pub fn notice(&self, other: &Outputs) -> Option<Notice> {
+        if self.exits() != other.exits() {
+            return Some(Notice::AsItIs);
+        }
+        let mut notice = None;
+        for at in self.failing(other) {
+            match self.0[at].is_optional {
+                true => notice = notice.or(Some(Notice::WithCheck(at))),
+                false => return Some(Notice::AsItIs),
+            }
+        }
+        notice
+    }
+
+    /// For a run of a function whose parameters have other names.
+    pub fn rename(&mut self, renamed: impl Fn(&str) -> String) {
+        for entry in &mut self.0 {
+            if let Value::At(place) = &mut entry.value {
+                *place = renamed(place);
+            }
+            if entry.of_call.is_none() {
+                entry.key = renamed(&entry.key);
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! Whether the two versions of a function take and return the same types.
+
+use crate::frontend::unit::Unit;
+use crate::model::ctype::{Kind, TypeId};
+
+/// In words, if they do not. The names of parameters and of typedefs are no part of it.
+pub fn change(units: [&Unit; 2], name: &str) -> Option<String> {
+    let (old, new) = (units[0].function(name)?, units[1].function(name)?);
+    let is_same = old.variadic == new.variadic
+        && are_alike(units, [old.returns, new.returns])
+        && are_all_alike(units, [&old.declared, &new.declared]);
+    let (was, is) = (&old.declaration, &new.declaration);
+    (!is_same).then(|| match was == is {
+        true => format!("a type in its signature has changed: `{is}`"),
+        false => format!("its signature has changed from `{was}` to `{is}`"),
+    })
+}
+
+fn are_all_alike(units: [&Unit; 2], [old, new]: [&[TypeId]; 2]) -> bool {
+    old.len() == new.len() && old.iter().zip(new).all(|(&a, &b)| are_alike(units, [a, b]))
+}
+
+/// A record is known by its name, since inputs go to its members by theirs.
+fn are_alike(units: [&Unit; 2], ids: [TypeId; 2]) -> bool {
+    let [old, new] = [0, 1].map(|at| &units[at].source.types[ids[at]]);
+    match (&old.kind, &new.kind) {
+        (Kind::Pointer { to: a, .. }, Kind::Pointer { to: b, .. }) => are_alike(units, [*a, *b]),
+        (Kind::Array { of: a, len }, Kind::Array { of: b, len: other }) => {
+            len == other && are_alike(units, [*a, *b])
+        }
+        (
+            Kind::Function { returns: a, params, .. },
+            Kind::Function { returns: b, params: others, .. },
+        ) => are_alike(units, [*a, *b]) && are_all_alike(units, [params, others]),
+        (Kind::Record { .. } | Kind::Opaque, Kind::Record { .. } | Kind::Opaque) => {
+            old.spelling == new.spelling
+                || units[0].canonical_name(old) == units[1].canonical_name(new)
+        }
+        (Kind::Enum { .. }, Kind::Enum { .. }) | (Kind::Complex { .. }, Kind::Complex { .. }) => {
+            old.size == new.size
+        }
+        (a, b) => a == b && old.size == new.size,
+    }
+}

@@ -1,0 +1,90 @@
+//! What is decided on the tests of a whole job together: which are spare, and what the rest achieve.
+
+mod assessment;
+mod features;
+
+use std::collections::HashSet;
+
+pub use self::assessment::assess;
+use self::features::{Feature, Features};
+use super::callers;
+use crate::model::cover;
+use crate::model::report::{FunctionReport, Report};
+use crate::model::settings::Criterion;
+
+/// The report must be that of a whole job.
+pub fn settle(report: &mut Report) {
+    for at in 0..report.functions.len() {
+        if let Some(kept) = fewest(report, &report.functions[at]) {
+            report.functions[at].retain_tests_with_note(|nth, _| kept.contains(&nth));
+        }
+    }
+    drop_spare_tests(report);
+    callers::credit(report);
+    assess(report);
+}
+
+/// The positions of the tests that meet a function's `--criterion`, if it has one.
+fn fewest(report: &Report, function: &FunctionReport) -> Option<Vec<usize>> {
+    let criterion = function.settings.criterion;
+    (!criterion.is_paths() && !function.tests.is_empty()).then_some(())?;
+    let features = Features::new(report, function);
+    let needed = features.needed_vectors(function.all_tests());
+    let counts = |feature: &Feature| match feature {
+        Feature::Branch(..) => criterion != Criterion::Mutants,
+        Feature::Vector(_) => criterion == Criterion::Mcdc && needed.contains(feature),
+        Feature::Kill(..) => criterion == Criterion::Mutants,
+    };
+    // Of two that do as much, the one that kills more.
+    let mut tests: Vec<_> = function.all_tests().enumerate().collect();
+    tests.sort_by_key(|(_, test)| std::cmp::Reverse(test.kills.len()));
+    let sets = tests.iter().map(|(_, test)| features.of(test).into_iter().filter(counts).collect());
+    let chosen = cover::fewest(&Vec::from_iter(sets));
+    Some(if chosen.is_empty() {
+        vec![tests[0].0]
+    } else {
+        chosen.into_iter().map(|at| tests[at].0).collect()
+    })
+}
+
+/// Drops each test that is there only for its function's callees, where others do as much for those.
+/// No test on invented state takes the place of one, and no private test that of a public one.
+fn drop_spare_tests(report: &mut Report) {
+    let is_candidate =
+        |it: &FunctionReport| it.through.is_none() && it.settings.criterion.is_paths();
+    if !report.functions.iter().flat_map(FunctionReport::all_tests).any(|test| test.for_callees) {
+        return;
+    }
+    let (mut by_any, mut by_public, mut optional) = (HashSet::new(), HashSet::new(), Vec::new());
+    for (at, function) in report.functions.iter().enumerate().filter(|(_, it)| it.through.is_none())
+    {
+        let features = Features::new(report, function);
+        let needed = features.needed_vectors(function.all_tests());
+        for (nth, test) in function.all_tests().enumerate() {
+            let mut set = features.of(test);
+            if test.for_callees && is_candidate(function) {
+                set.retain(|it| !matches!(it, Feature::Vector(_)) || needed.contains(it));
+                optional.push(((at, nth), test.sequence.public, set));
+            } else {
+                by_public.extend(set.iter().copied().filter(|_| test.sequence.public));
+                by_any.extend(set);
+            }
+        }
+    }
+    let mut spare = HashSet::new();
+    for (is_public, mut have) in [(true, by_public), (false, HashSet::new())] {
+        have.extend(by_any.iter().filter(|_| !is_public));
+        let tests: Vec<_> = optional.iter().filter(|(_, public, _)| *public == is_public).collect();
+        let new = tests
+            .iter()
+            .map(|(.., set)| set.iter().copied().filter(|it| !have.contains(it)).collect());
+        let kept = cover::fewest(&Vec::from_iter(new));
+        by_any.extend(kept.iter().flat_map(|&at| &tests[at].2));
+        spare.extend(
+            (0..tests.len()).filter(|at| kept.binary_search(at).is_err()).map(|at| tests[at].0),
+        );
+    }
+    for (at, function) in report.functions.iter_mut().enumerate() {
+        function.retain_tests(|nth, _| !spare.contains(&(at, nth)));
+    }
+}

@@ -1,0 +1,96 @@
+//! What a test does for the routines that it goes through, in terms that all functions share.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
+use crate::model::mcdc::{self, Vector, VectorReader};
+use crate::model::report::{FunctionReport, Report, Test};
+
+/// A routine is given by its position in the report, and what follows by one in the routine.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Feature {
+    Branch(usize, usize),
+    /// The hash of a decision with one evaluation of it.
+    Vector(u64),
+    Kill(usize, usize),
+}
+
+/// A routine, and the position of one of its parts.
+pub type Part = (usize, usize);
+
+/// Reads the tests of one function.
+pub struct Features {
+    reader: VectorReader,
+    /// Each by the number that the function has for it.
+    branches: Vec<Part>,
+    decisions: Vec<Part>,
+    mutants: Vec<Part>,
+}
+
+impl Features {
+    pub fn new(report: &Report, function: &FunctionReport) -> Features {
+        let routines = report.routines_of(function);
+        let parts = |counts: Vec<usize>| {
+            let each = function.routines.iter().zip(counts);
+            each.flat_map(|(&routine, count)| (0..count).map(move |at| (routine, at))).collect()
+        };
+        let branches =
+            routines.iter().map(|it| it.conditions.iter().map(|it| it.branches.len()).sum());
+        Features {
+            reader: VectorReader::of(&routines),
+            branches: parts(branches.collect()),
+            decisions: parts(routines.iter().map(|it| it.decisions.len()).collect()),
+            mutants: parts(routines.iter().map(|it| it.mutants.len()).collect()),
+        }
+    }
+
+    pub fn kills<'a>(&'a self, test: &'a Test) -> impl Iterator<Item = Part> + 'a {
+        test.kills.iter().filter_map(|&kill| self.mutants.get(kill as usize).copied())
+    }
+
+    /// Each distinct evaluation of a decision, with the function's number of that.
+    fn numbered_vectors(&self, test: &Test) -> BTreeSet<(usize, Vector)> {
+        let (steps, mut found) = (&test.path.0, BTreeSet::new());
+        self.reader.scan(steps.iter().map(|step| step.index()), |decision, positions| {
+            found.insert((
+                decision,
+                self.reader.vector(positions.iter().map(|&at| steps[at].index())),
+            ));
+        });
+        found
+    }
+
+    pub fn vectors(&self, test: &Test) -> impl Iterator<Item = (Part, Vector)> {
+        self.numbered_vectors(test).into_iter().map(|(decision, it)| (self.decisions[decision], it))
+    }
+
+    /// Each once.
+    pub fn of(&self, test: &Test) -> Vec<Feature> {
+        let steps: BTreeSet<_> =
+            test.path.0.iter().map(|step| self.branches[step.index()]).collect();
+        let branches = steps.into_iter().map(|(routine, at)| Feature::Branch(routine, at));
+        let vectors = self.vectors(test).map(|(decision, vector)| feature(decision, &vector));
+        let kills = self.kills(test).map(|(routine, at)| Feature::Kill(routine, at));
+        branches.chain(vectors).chain(kills).collect()
+    }
+
+    /// Few of the evaluations in some tests that have all their pairs.
+    pub fn needed_vectors<'a>(&self, tests: impl Iterator<Item = &'a Test>) -> HashSet<Feature> {
+        let mut seen = BTreeMap::<usize, BTreeSet<Vector>>::new();
+        for (decision, vector) in tests.flat_map(|test| self.numbered_vectors(test)) {
+            seen.entry(decision).or_default().insert(vector);
+        }
+        let mut needed = HashSet::new();
+        for (&decision, vectors) in &seen {
+            let few = mcdc::needed(&Vec::from_iter(vectors), self.reader.sizes[decision]);
+            needed.extend(few.into_iter().map(|vector| feature(self.decisions[decision], vector)));
+        }
+        needed
+    }
+}
+
+fn feature(decision: Part, vector: &Vector) -> Feature {
+    Feature::Vector(FxBuildHasher.hash_one((decision, vector)))
+}

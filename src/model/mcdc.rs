@@ -1,0 +1,201 @@
+//! Modified condition/decision coverage, in the form that llvm-cov measures.
+//!
+//! A decision is a whole expression of `&&` and `||`. One of its conditions is covered by a pair of
+//! evaluations that differ in it and in their outcome, and in no other condition that both evaluate.
+
+use serde::{Deserialize, Serialize};
+
+use super::routine::{Decision, Next, Routine};
+
+/// One evaluation of a decision.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Vector {
+    /// The operands that were evaluated, in order, each with its truth.
+    pub values: Vec<(usize, bool)>,
+    pub outcome: bool,
+}
+
+/// A condition of a decision, as a report shows it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Independence {
+    pub line: u32,
+    pub column: u32,
+    pub condition: String,
+    /// The names of a test that makes it true and of one that makes it false, if there is such a pair.
+    pub pair: Option<[String; 2]>,
+}
+
+#[derive(Clone, Copy)]
+struct Edge {
+    decision: usize,
+    operand: usize,
+    truth: bool,
+    next: Next,
+}
+
+/// Finds the evaluations of decisions in paths.
+#[derive(Clone, Default)]
+pub struct VectorReader {
+    /// By step.
+    edges: Vec<Option<Edge>>,
+    /// How many operands each decision has.
+    pub sizes: Vec<usize>,
+}
+
+impl VectorReader {
+    /// `first_steps` has the first step of each condition of its routine.
+    pub fn add(&mut self, decision: &Decision, first_steps: &[usize]) {
+        for (at, operand) in decision.operands.iter().enumerate() {
+            let step = first_steps[operand.condition];
+            self.edges.resize(self.edges.len().max(step + 2), None);
+            for (step, truth, next) in
+                [(step, true, operand.if_true), (step + 1, false, operand.if_false)]
+            {
+                self.edges[step] =
+                    Some(Edge { decision: self.sizes.len(), operand: at, truth, next });
+            }
+        }
+        self.sizes.push(decision.operands.len());
+    }
+
+    /// For paths in the alphabet of these routines. Their decisions are numbered in order.
+    pub fn of(routines: &[&Routine]) -> VectorReader {
+        let (mut reader, mut first) = (VectorReader::default(), 0);
+        for routine in routines {
+            let steps = routine.first_steps(first);
+            routine.decisions.iter().for_each(|decision| reader.add(decision, &steps));
+            first += routine.conditions.iter().map(|it| it.branches.len()).sum::<usize>();
+        }
+        reader
+    }
+
+    /// Calls `found` for each evaluation, with its decision and the positions of its steps.
+    pub fn scan(&self, steps: impl Iterator<Item = usize>, mut found: impl FnMut(usize, &[usize])) {
+        if self.sizes.is_empty() {
+            return;
+        }
+        // An operand may call a function, so evaluations nest. Each has its start among the positions.
+        let (mut open, mut positions) = (Vec::<(usize, usize)>::new(), Vec::new());
+        for (position, step) in steps.enumerate() {
+            let Some(&Some(edge)) = self.edges.get(step) else { continue };
+            if edge.operand == 0 {
+                open.push((edge.decision, positions.len()));
+            }
+            // A jump may have left some unfinished.
+            while let Some((_, start)) = open.pop_if(|(decision, _)| *decision != edge.decision) {
+                positions.truncate(start);
+            }
+            positions.push(position);
+            if let Some((_, start)) = open.pop_if(|_| matches!(edge.next, Next::Outcome(_))) {
+                found(edge.decision, &positions[start..]);
+                positions.truncate(start);
+            }
+        }
+    }
+
+    /// The steps must be those of one evaluation.
+    pub fn vector(&self, steps: impl Iterator<Item = usize>) -> Vector {
+        let edges: Vec<Edge> = steps.filter_map(|step| self.edges[step]).collect();
+        Vector {
+            outcome: edges.last().is_some_and(|edge| edge.next == Next::Outcome(true)),
+            values: edges.iter().map(|edge| (edge.operand, edge.truth)).collect(),
+        }
+    }
+}
+
+/// For each of so many operands, the positions of a vector in which it is true and of one in which it
+/// is false, if they show its independence. The vectors must be distinct and sorted.
+pub fn pairs(vectors: &[&Vector], operands: usize) -> Vec<Option<[usize; 2]>> {
+    let mut pairs = vec![None; operands];
+    // Two evaluations go the same way up to the operand in which they differ.
+    let mut groups = vec![(0..vectors.len(), 0)];
+    while let Some((group, depth)) = groups.pop() {
+        let first = vectors[group.clone()].first().filter(|_| group.len() > 1);
+        let Some(&(operand, _)) = first.and_then(|vector| vector.values.get(depth)) else {
+            continue;
+        };
+        let is_false = |vector: &&Vector| vector.values.get(depth).is_none_or(|value| !value.1);
+        let middle = group.start + vectors[group.clone()].partition_point(is_false);
+        let (falses, trues) = (group.start..middle, middle..group.end);
+        // If they met again, and agreed there, they would have one outcome.
+        let shows_it = |&[a, b]: &[usize; 2]| {
+            let (ours, theirs) = (&vectors[a].values[depth + 1..], &vectors[b].values[depth + 1..]);
+            vectors[a].outcome != vectors[b].outcome
+                && ours.iter().all(|(at, _)| theirs.binary_search_by_key(at, |it| it.0).is_err())
+        };
+        let mut all = trues.clone().flat_map(|a| falses.clone().map(move |b| [a, b]));
+        pairs[operand] = pairs[operand].or_else(|| all.find(shows_it));
+        groups.extend([(falses, depth + 1), (trues, depth + 1)]);
+    }
+    pairs
+}
+
+/// Few of the vectors that have a pair for every operand that all of them have one for.
+pub fn needed<'a>(vectors: &[&'a Vector], operands: usize) -> Vec<&'a Vector> {
+    /// Dropping vectors one by one takes the square of their number, or more.
+    const MOST_PRUNED: usize = 64;
+    let count = |vectors: &[&Vector]| pairs(vectors, operands).iter().flatten().count();
+    let mut kept = vectors.to_vec();
+    if kept.len() > MOST_PRUNED {
+        let mut used: Vec<usize> =
+            pairs(vectors, operands).into_iter().flatten().flatten().collect();
+        used.sort_unstable();
+        used.dedup();
+        return used.into_iter().map(|at| vectors[at]).collect();
+    }
+    let all = count(&kept);
+    for at in (0..kept.len()).rev() {
+        let dropped = kept.remove(at);
+        if count(&kept) < all {
+            kept.insert(at, dropped);
+        }
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::routine::Operand;
+
+    /// For `(a && b) || c`, whose steps are 0 and 1 for `a`, and so on.
+    fn reader() -> VectorReader {
+        let (yes, no) = (Next::Outcome(true), Next::Outcome(false));
+        let ways = [(Next::Operand(1), Next::Operand(2)), (yes, Next::Operand(2)), (yes, no)];
+        let operand = |(condition, (if_true, if_false))| Operand { condition, if_true, if_false };
+        let mut reader = VectorReader::default();
+        reader.add(&Decision { operands: (0..).zip(ways).map(operand).collect() }, &[0, 2, 4]);
+        reader
+    }
+
+    fn vectors(paths: &[&[usize]]) -> Vec<Vector> {
+        let mut all: Vec<_> = paths.iter().map(|it| reader().vector(it.iter().copied())).collect();
+        all.sort();
+        all
+    }
+
+    #[test]
+    fn a_pair_differs_in_one_condition_of_those_that_both_evaluate() {
+        let shown = |paths: &[&[usize]]| {
+            Vec::from_iter(pairs(&Vec::from_iter(&vectors(paths)), 3).iter().map(Option::is_some))
+        };
+        assert_eq!(shown(&[&[0, 2], &[1, 5]]), [true, false, false]);
+        assert_eq!(shown(&[&[0, 2], &[0, 3, 5], &[1, 4]]), [false, true, false]);
+        // Both `a` and `c` differ.
+        assert_eq!(shown(&[&[0, 3, 4], &[1, 5]]), [false; 3]);
+    }
+
+    #[test]
+    fn one_vector_more_than_conditions_is_enough() {
+        let all = vectors(&[&[0, 2], &[0, 3, 4], &[0, 3, 5], &[1, 4], &[1, 5]]);
+        let few = needed(&Vec::from_iter(&all), 3);
+        assert_eq!((few.len(), pairs(&few, 3).iter().flatten().count()), (4, 3));
+    }
+
+    #[test]
+    fn an_evaluation_within_an_operand_is_one_of_its_own() {
+        let mut found = Vec::new();
+        reader().scan([0, 9, 1, 4, 3, 5].into_iter(), |_, at| found.push(at.to_vec()));
+        assert_eq!(found, [vec![2, 3], vec![0, 4, 5]]);
+    }
+}

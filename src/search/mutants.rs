@@ -1,0 +1,148 @@
+//! Makes a function's tests notice more: it runs the mutants on them, hunts for inputs that kill the
+//! survivors, and keeps few of those.
+
+mod extremes;
+mod hunt;
+mod judge;
+mod seeds;
+
+use std::collections::{BTreeSet, HashMap};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use self::hunt::Hunt;
+pub use self::hunt::Scope;
+use self::judge::{Judge, Trial};
+use super::batch::Packed;
+use crate::exec::target::Target;
+use crate::exec::worker::with_mutants;
+use crate::input::walk::Input;
+use crate::model::cost::{MILLISECOND, Work};
+use crate::model::cover;
+use crate::model::report::Test;
+
+/// Scoring the tests, hunting, and tidying what that has found may each take this fraction of the
+/// search's work, and whatever the ones before have left.
+const STAGE_FRACTION: u64 = 3;
+/// Even after the shortest search: a fraction of what it takes to compile the source.
+const LEAST_STAGE_WORK: Work = 15 * MILLISECOND;
+
+/// A test with its input.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Draft {
+    pub input: Packed,
+    pub test: Test,
+    /// An earlier report has it, so its input stays as it is.
+    pub is_stored: bool,
+}
+
+/// The drafts that have changed, by their positions, and further tests.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Stronger {
+    pub changed: Vec<(usize, Test)>,
+    pub further: Vec<Test>,
+}
+
+pub fn strengthen(target: &Target<'_>, drafts: &[Draft], scope: &Scope<'_>) -> Result<Stronger> {
+    let program = &target.build.program;
+    let mutants = target.guarded.iter().flat_map(|&routine| program.mutants_of(routine));
+    let all: BTreeSet<u32> = mutants.map(|mutant| mutant as u32).collect();
+    if all.is_empty() || drafts.is_empty() {
+        return Ok(Stronger::default());
+    }
+    let stage = (scope.work / STAGE_FRACTION).max(LEAST_STAGE_WORK);
+    with_mutants(target, |machine| {
+        let mut judge = Judge::new(machine, stage);
+        let (mut live, mut scored) = (all.clone(), Vec::new());
+        judge.watch(&live);
+        for draft in drafts {
+            let trial = judge.score(&Input::unpacked(&target.plan, &draft.input));
+            trial.iter().for_each(|trial| judge.retire(trial, &mut live));
+            scored.push(trial);
+        }
+        judge.allow(stage);
+        let finds = if scope.hunts { Hunt::run(&mut judge, scope, live) } else { Vec::new() };
+        judge.allow(stage);
+        let finds = fewest(&mut judge, finds);
+        let mut further = take_over(&mut judge, drafts, &mut scored, finds, scope.stored);
+        if !target.settings.criterion.is_paths() {
+            judge.allow(stage);
+            judge.watch(&all);
+            for (trial, draft) in scored.iter_mut().zip(drafts) {
+                let input = trial.as_ref().map_or(&draft.input, |trial| &trial.input);
+                *trial = judge.score_fully(input).or(trial.take());
+            }
+            for trial in &mut further {
+                judge.score_fully(&trial.input).into_iter().for_each(|full| *trial = full);
+            }
+        }
+        let numbers = numbers_in_report(target);
+        let test = |trial: Trial| trial.test(target, &numbers);
+        Stronger {
+            changed: (0..).zip(scored).filter_map(|(at, trial)| Some((at, test(trial?)))).collect(),
+            further: further.into_iter().map(test).collect(),
+        }
+    })
+}
+
+/// By the program's number of each mutant.
+fn numbers_in_report(target: &Target<'_>) -> HashMap<u32, u32> {
+    let all = target.reach.routines.iter().flat_map(|&it| target.build.program.mutants_of(it));
+    all.map(|mutant| mutant as u32).zip(0..).collect()
+}
+
+/// Few of the finds that kill as many mutants as all do, each with its share of them.
+fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<Trial>) -> Vec<Trial> {
+    let mut killed: BTreeSet<u32> = finds.iter().flat_map(Trial::mutants).collect();
+    // Each was tried only on what was alive then. Half of the work is kept for shrinking.
+    let half = judge.work_left() / 2;
+    judge.watch(&killed);
+    for find in finds.iter_mut().rev() {
+        if judge.work_left() > half {
+            judge.score_fully(&find.input).into_iter().for_each(|full| find.add_kills(full));
+        }
+    }
+    let chosen = cover::fewest(&Vec::from_iter(finds.iter().map(|it| it.mutants().collect())));
+    let mut finds: Vec<Trial> =
+        (0..).zip(finds).filter(|(at, _)| chosen.contains(at)).map(|(_, find)| find).collect();
+    for find in &mut finds {
+        find.kills.retain(|kill| killed.remove(&kill.mutant));
+    }
+    finds
+}
+
+/// Shrinks each find. It takes the place of its path's test if it kills all that this is credited
+/// with; the others are returned.
+fn take_over(
+    judge: &mut Judge<'_, '_>,
+    drafts: &[Draft],
+    scored: &mut [Option<Trial>],
+    finds: Vec<Trial>,
+    stored: &[Packed],
+) -> Vec<Trial> {
+    let (target, mut further) = (judge.target(), Vec::new());
+    let mut open: HashMap<_, _> = (0..)
+        .zip(drafts)
+        .filter(|(_, it)| !it.is_stored)
+        .map(|(at, it)| (&it.test.path, at))
+        .collect();
+    for (left, mut find) in (1..=finds.len() as u64).rev().zip(finds) {
+        let path = target.path(&find.observation.steps);
+        let replaced = open.get(&path).copied().filter(|&at: &usize| {
+            let credited = Vec::from_iter(scored[at].iter().flat_map(Trial::mutants));
+            judge.extend(&mut find, &credited)
+        });
+        if !stored.contains(&find.input) {
+            find = judge.shrink(find, judge.work_left() / left);
+        }
+        match replaced {
+            Some(at) => {
+                open.remove(&path);
+                scored[at] = Some(find);
+            }
+            None => further.push(find),
+        }
+    }
+    further
+}

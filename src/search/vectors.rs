@@ -1,0 +1,100 @@
+//! The evaluations of decisions that a search has seen, and where to steer for the pairs that MC/DC lacks.
+
+use std::collections::BTreeMap;
+
+use super::problem::Problem;
+use crate::model::mcdc::{self, Vector};
+
+/// A path of the corpus with an evaluation, and the positions of its steps.
+struct Example {
+    path: usize,
+    positions: Vec<usize>,
+}
+
+/// A step of a path at which the other branch would make a new evaluation.
+#[derive(Clone, Copy)]
+pub struct Lead {
+    pub path: usize,
+    pub position: usize,
+}
+
+/// Both by decision.
+#[derive(Default)]
+pub struct Vectors {
+    seen: BTreeMap<usize, BTreeMap<Vector, Example>>,
+    leads: BTreeMap<usize, Vec<Lead>>,
+}
+
+impl Vectors {
+    pub fn add(&mut self, problem: &Problem<'_>, path: usize, steps: &[u16]) {
+        let (reader, mut changed) = (&problem.decisions, Vec::new());
+        reader.scan(steps.iter().map(|&step| step.into()), |decision, positions| {
+            let vector = reader.vector(positions.iter().map(|&at| steps[at].into()));
+            self.seen.entry(decision).or_default().entry(vector).or_insert_with(|| {
+                changed.push(decision);
+                Example { path, positions: positions.to_vec() }
+            });
+        });
+        for decision in changed {
+            self.leads.insert(decision, leads(&self.seen[&decision], reader.sizes[decision]));
+        }
+    }
+
+    pub fn leads(&self) -> impl Iterator<Item = Lead> + Clone + '_ {
+        self.leads.values().flatten().copied()
+    }
+
+    /// Few that have all the pairs, each with its decision.
+    pub fn needed(&self, problem: &Problem<'_>) -> Vec<(usize, &Vector)> {
+        let mut all = Vec::new();
+        for (&decision, seen) in &self.seen {
+            let needed =
+                mcdc::needed(&Vec::from_iter(seen.keys()), problem.decisions.sizes[decision]);
+            all.extend(needed.into_iter().map(|vector| (decision, vector)));
+        }
+        all
+    }
+}
+
+/// From each operand that has no pair on, every way that no evaluation has taken.
+fn leads(seen: &BTreeMap<Vector, Example>, operands: usize) -> Vec<Lead> {
+    let pairs = mcdc::pairs(&Vec::from_iter(seen.keys()), operands);
+    let mut leads = Vec::new();
+    for (Vector { values, .. }, example) in seen {
+        let first = values.iter().position(|&(operand, _)| pairs[operand].is_none());
+        for depth in first.unwrap_or(values.len())..values.len() {
+            let mut other = Vector { values: values[..=depth].to_vec(), outcome: false };
+            other.values[depth].1 ^= true;
+            let next = seen.range(&other..).next();
+            if !next.is_some_and(|(known, _)| known.values.starts_with(&other.values)) {
+                leads.push(Lead { path: example.path, position: example.positions[depth] });
+            }
+        }
+    }
+    leads
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Evaluations of `(a || b) && c`, as the path and the step of each lead.
+    fn leads_of(evaluations: &[&[(usize, bool)]]) -> Vec<(usize, usize)> {
+        let seen = evaluations.iter().enumerate().map(|(path, values)| {
+            let vector = Vector { values: values.to_vec(), outcome: values.contains(&(2, true)) };
+            (vector, Example { path, positions: (0..values.len()).collect() })
+        });
+        leads(&seen.collect(), 3).iter().map(|lead| (lead.path, lead.position)).collect()
+    }
+
+    #[test]
+    fn leads_turn_the_operands_without_a_pair_until_each_has_one() {
+        let (neither, by_a) = ([(0, false), (1, false)], [(0, true), (2, true)]);
+        assert_eq!(leads_of(&[&neither, &by_a]), [(0, 1), (1, 1)]);
+        // Every branch is taken now, yet `b` has no pair: `c` was false whenever `b` was true.
+        let refused = [(0, false), (1, true), (2, false)];
+        assert_eq!(leads_of(&[&neither, &by_a, &refused]), [(2, 2), (1, 1)]);
+        let by_b = [(0, false), (1, true), (2, true)];
+        assert_eq!(leads_of(&[&neither, &by_a, &refused, &by_b]), []);
+    }
+}
