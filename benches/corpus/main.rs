@@ -1,6 +1,7 @@
 //! Runs kpath with no hints on third-party C, and measures the exported tests with gcov.
 //!
-//! Arguments choose projects by name. What kpath writes is kept in `target/tmp/corpus`.
+//! Arguments choose projects by name, and `NO_PEER=1` leaves libFuzzer out. What kpath writes is kept in
+//! `target/tmp/corpus`.
 
 mod fuzzer;
 mod gcov;
@@ -78,7 +79,8 @@ fn measure(project: &Project, summary: &mut Summary) -> bool {
     });
     let all = gcov::measure(&scratch, "kpath-out", project);
     let public = by_public_tests(&scratch, &report, project);
-    let fuzzer = fuzzer::branches(project, seconds);
+    let has_peer = std::env::var_os("NO_PEER").is_none();
+    let fuzzer = has_peer.then(|| fuzzer::branches(project, seconds)).flatten();
     if let Some((public, fuzzer)) = public.zip(fuzzer)
         && (100 * public.taken < PUBLIC_PERCENT * public.total || public.taken < fuzzer.taken)
     {

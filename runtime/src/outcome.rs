@@ -94,6 +94,9 @@ pub enum GiveUp {
     NotACharacter,
     /// It gave `regexec` a pattern from its input, which no `regcomp` has compiled.
     UncompiledPattern,
+    /// It gave `fwrite` null for no bytes. gcc's sanitizer objects to that and clang's does not, so
+    /// neither a test nor a reproducer would hold under both.
+    NullForNoBytes,
 }
 
 impl From<Fault> for Outcome {

@@ -20,6 +20,12 @@ pub fn words(name: &str) -> Vec<String> {
     words
 }
 
+/// The whole numbers that a text spells in decimal.
+pub fn numerals(text: &[u8]) -> impl Iterator<Item = i128> {
+    let digits = text.split(|byte| !byte.is_ascii_digit());
+    digits.filter_map(|digits| str::from_utf8(digits).ok()?.parse().ok())
+}
+
 const CAPACITIES: [&str; 6] = ["cap", "capacity", "alloc", "allocated", "max", "room"];
 const COUNTS: [&str; 17] = [
     "n", "m", "l", "nb", "nr", "sz", "cnt", "num", "argc", "nmemb", "nitems", "nelems", "nelem",

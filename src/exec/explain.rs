@@ -103,6 +103,9 @@ pub fn give_up(reason: GiveUp, limits: Limits) -> String {
         GiveUp::UncompiledPattern => {
             "passed regexec a pattern from the input, which no regcomp has compiled".to_owned()
         }
+        GiveUp::NullForNoBytes => {
+            "passed fwrite null for no bytes, which only some compilers allow".to_owned()
+        }
         GiveUp::NotACharacter => {
             "passed isalpha or its like a number that is no character".to_owned()
         }

@@ -1,5 +1,7 @@
 //! All that a worker needs to call one target.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use kpath_runtime::Runtime;
 
@@ -22,6 +24,8 @@ pub struct Harness<'a> {
     pub postconditions: Checker<'a>,
     pub is_judged: bool,
     pub logged_stubs: Option<LoggedStubs<'a>>,
+    /// What `__LINE__` stands for in the code that a run can reach.
+    pub line_numbers: BTreeSet<i128>,
     pub abort_is_assumption: bool,
     pub cost: CodeCost,
 }
@@ -59,9 +63,17 @@ impl<'a> Harness<'a> {
             is_judged: target.is_judged(),
             oracle,
             logged_stubs: LoggedStubs::of(target),
+            line_numbers: line_numbers(target),
             abort_is_assumption: (target.reach.stubs.iter())
                 .any(|stub| verifier::makes_abort_an_assumption(stub)),
             cost: build.cost_of(target.reach, plan.roots.len()),
         })
     }
+}
+
+fn line_numbers(target: &Target<'_>) -> BTreeSet<i128> {
+    let (units, program) = (&target.build.sources.project.units, &target.build.program);
+    let routines = target.reaches().flat_map(|reach| &reach.routines);
+    let origins = routines.map(|&routine| program.routines[routine].origin);
+    origins.flat_map(|(unit, at)| &units[unit].functions[at].usage.line_numbers).copied().collect()
 }

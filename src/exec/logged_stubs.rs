@@ -1,6 +1,6 @@
 //! The stubs whose calls the tests of one function assert.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use super::target::Target;
 use crate::contract::usage::{Callees, Usage};
@@ -21,8 +21,6 @@ pub struct LoggedStubs<'a> {
     pub by_number: HashMap<u32, LoggedStub<'a>>,
     /// Some expression leaves the order of two calls open.
     pub any_order: bool,
-    /// An argument that is one of these would change with any edit above it.
-    pub line_numbers: BTreeSet<i128>,
 }
 
 impl LoggedStub<'_> {
@@ -64,13 +62,8 @@ impl<'a> LoggedStubs<'a> {
             (&function.name, &function.usage)
         };
         let functions: Vec<_> = reach.routines.iter().map(function).collect();
-        let line_numbers = functions.iter().flat_map(|(_, it)| &it.line_numbers).copied().collect();
         let stubs = by_number.values().map(|it| &it.stub.name).collect();
-        Some(LoggedStubs {
-            any_order: leaves_order_open(&functions, stubs),
-            by_number,
-            line_numbers,
-        })
+        Some(LoggedStubs { any_order: leaves_order_open(&functions, stubs), by_number })
     }
 }
 

@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use kpath_runtime::arena::Arena;
 use kpath_runtime::layout::{Choices, Owner};
@@ -348,6 +350,10 @@ impl<'a> Machine<'a> {
             [.., 128..=255] if returns.is_signed() => -1,
             bytes => bytes.iter().any(|&byte| byte != 0).into(),
         }
+    }
+
+    pub(super) fn line_numbers(&self) -> &BTreeSet<i128> {
+        &self.harness.line_numbers
     }
 
     pub(super) fn logged_stubs(&self) -> Option<&LoggedStubs<'a>> {

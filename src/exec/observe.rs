@@ -2,6 +2,7 @@
 
 mod addresses;
 mod entry;
+mod line_numbers;
 mod outputs;
 mod reader;
 mod records;

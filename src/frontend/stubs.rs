@@ -144,7 +144,19 @@ pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
             });
         }
     }
+    drop_old_sizes(&mut stubs);
     stubs
+}
+
+/// Of the two numbers of a hook that resizes, the first is the old size, unless the hook that
+/// allocates takes a count and a size too.
+fn drop_old_sizes(stubs: &mut [Stub]) {
+    let hooks = stubs.iter_mut().filter_map(|stub| stub.allocator.as_mut());
+    let (resizing, allocating): (Vec<_>, Vec<_>) =
+        hooks.filter(|hook| hook.factors.len() == 2).partition(|hook| hook.old.is_some());
+    if allocating.is_empty() {
+        resizing.into_iter().for_each(|hook| _ = hook.factors.remove(0));
+    }
 }
 
 /// A pointer to a function that yields `void *` for a size alone, or whose name says that it allocates.
@@ -153,7 +165,7 @@ fn allocator(holder: &str, returns: TypeId, params: &[TypeId], types: &Types) ->
     let those = |fits: &dyn Fn(TypeId) -> bool| {
         Vec::from_iter((1..).zip(params).filter(|(_, id)| fits(**id)).map(|(nth, _)| nth))
     };
-    let (mut factors, pointers) = (those(&|id| types[id].is_integer()), those(&is_untyped));
+    let (factors, pointers) = (those(&|id| types[id].is_integer()), those(&is_untyped));
     let name = holder.to_ascii_lowercase();
     let is_size = matches!(params, [only] if types[*only].size == 8 && !types[*only].is_signed());
     if !is_untyped(returns)
@@ -164,10 +176,6 @@ fn allocator(holder: &str, returns: TypeId, params: &[TypeId], types: &Types) ->
     }
     let resizes = name.contains("realloc") || name.contains("resize") || pointers.len() > 1;
     let old = pointers.last().copied().filter(|_| resizes);
-    // An old size may come before the new one.
-    if old.is_some() {
-        factors.drain(..factors.len() - 1);
-    }
     Some(Allocator { factors, old })
 }
 
@@ -184,6 +192,18 @@ mod tests {
          void f(void) { g(0, 0, 0, 0, 0, 0, 0); }",
         );
         assert_eq!(unit.source.stubs[0].stores, [1, 4]);
+    }
+
+    #[test]
+    fn a_hook_that_resizes_multiplies_its_numbers_only_if_its_sibling_does() {
+        let factors = |sibling: &str| {
+            let unit = unit(&format!(
+                "typedef unsigned long size;
+                void f(void *(*resize)(void *, size, size), void *(*alloc)({sibling})) {{}}"
+            ));
+            super::callbacks(&unit, 0).remove(0).allocator.unwrap().factors
+        };
+        assert_eq!([factors("size"), factors("size, size")], [vec![3], vec![2, 3]]);
     }
 
     #[test]

@@ -144,6 +144,15 @@ fn a_misuse_of_the_library_is_a_finding_and_no_test() {
 }
 
 #[test]
+fn no_test_passes_null_where_only_gccs_sanitizer_objects() {
+    let scratch = Scratch::with(
+        "#include <stdio.h>
+        int put(int has_text) { return fwrite(has_text ? \"a\" : 0, 1, !!has_text, stdout); }",
+    );
+    assert_eq!(results(&search(&scratch, &["code.c"]), "put"), [1]);
+}
+
+#[test]
 fn a_function_that_only_has_the_name_of_a_posix_call_may_return_anything() {
     let scratch =
         Scratch::with("int close(void);\nint f(void) { if (close() == 7) return 1; return 0; }");

@@ -473,6 +473,27 @@ fn a_length_that_stands_behind_another_kind_of_buffer_confirms_no_overrun() {
 }
 
 #[test]
+fn a_length_that_may_be_a_cursors_or_one_factor_of_a_size_confirms_no_overrun() {
+    let scratch = Scratch::with(
+        "int mix(const unsigned char *image, unsigned char w, unsigned char h, int num_planes) {
+            const unsigned char *p = image; int s = 0;
+            for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) if (num_planes) { s ^= *p; p += num_planes; }
+            return s;
+        }
+        long fill(unsigned char *out_start, unsigned char *out_next, unsigned long *out_size) {
+            unsigned char *end = out_next + *out_size, *p = out_next;
+            while (p < end) *p++ = 1;
+            return p - out_start;
+        }
+        int past(const unsigned char *data, int flags, int n) { return n > 2 ? data[n] : 0; }",
+    );
+    let report = generate(&scratch, &[]);
+    let is_confirmed =
+        |name| each(&function(&report, name)["findings"], "confirmed").contains(&&json!(true));
+    assert_eq!(["mix", "fill", "past"].map(is_confirmed), [false, false, true]);
+}
+
+#[test]
 fn a_stub_of_the_c_library_in_a_linked_file_does_not_keep_a_finding_from_being_confirmed() {
     let scratch = Scratch::with("int age(void); int rate(void) { return 1000 / age(); }");
     scratch.write("age.c", "#include <time.h>\nint age(void) { return time(0) % 7 - 3; }");

@@ -82,3 +82,27 @@ fn unset_bytes_and_the_order_that_c_leaves_open_are_not_asserted() {
     scratch.assert_tests_pass();
     scratch.check(crate::support::CLANG, "-fsanitize=memory").expect(0);
 }
+
+#[test]
+fn no_line_number_is_asserted_in_a_call_or_in_text() {
+    let code = r#"#include <stdio.h>
+        #define SPELL_(x) #x
+        #define SPELL(x) SPELL_(x)
+        #define SAY(...) say(__LINE__, __VA_ARGS__)
+        #define PRINT(format, ...) printf("%d: " format, __LINE__, __VA_ARGS__)
+        void say(int line, const char *text);
+        int called(void) { SAY(
+            "text"); return 1; }
+        int printed(void) { PRINT("%s",
+            "text"); return 1; }
+        int stored(char out[40]) { sprintf(out, "at %d", __LINE__); return 1; }
+        const char *spelt(void) { return "at " SPELL(__LINE__); }
+        void plain(void) { puts("at 13"); }"#;
+    let scratch = Scratch::with(code);
+    scratch.kpath(&["code.c", "--runs", "1000"]).expect(0);
+    let written = scratch.read("kpath-out/test_code.c");
+    assert!(written.contains(r#"KPATH_EXPECT(say, KPATH_ANY, "text");"#), "{written}");
+    assert!(written.contains("at 13"), "{written}");
+    scratch.write("code.c", format!("\n{code}"));
+    scratch.check("gcc", "").expect(0);
+}

@@ -97,6 +97,12 @@ pub fn copies_prefix(state: &mut State, to: Pointer, from: Pointer, room: u64) -
     writes(state, to, (length + 1).min(room))
 }
 
+pub fn fwrite(state: &mut State, arguments: Arguments<'_>) -> Result {
+    reads(state, arguments.pointer(0), arguments.product(1))?;
+    uses_stream(state, arguments.pointer(3))?;
+    arguments.pointer(0).non_null().map(drop).ok_or(GiveUp::NullForNoBytes.into())
+}
+
 pub fn strlcat(state: &mut State, arguments: Arguments<'_>) -> Result {
     let (to, room) = (arguments.pointer(0), arguments.number(2));
     let used = state.memory.read_until(to, 0, room)?.len() as u64;

@@ -315,7 +315,7 @@ pub const FUNCTIONS: &[Function] = &[
         .assumes(StreamsWork),
     checked("fflush fflush_unlocked", 1, |s, a| a.pointer(0).non_null().map_or(Ok(()), |file| uses_stream(s, file)))
         .after(|s, a, _| memory_streams::flushed(s, a.pointer(0))).assumes(StreamsWork),
-    checked("fwrite fwrite_unlocked", 4, |s, a| { reads(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
+    checked("fwrite fwrite_unlocked", 4, fwrite)
         .takes(&[Read, Size, Count]).assumes(StreamsWork),
     checked("fread fread_unlocked", 4, |s, a| { writes(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
         .takes(&[Written, Size, Count, Stream]).assumes(StreamsWork),

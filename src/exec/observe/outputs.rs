@@ -8,7 +8,7 @@ use kpath_runtime::outcome::Outcome;
 
 use super::entry::Entry;
 use super::reader::Reader;
-use super::stub_calls;
+use super::{line_numbers, stub_calls};
 use crate::exec::machine::Machine;
 use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
@@ -106,6 +106,9 @@ impl Outputs {
             entries.extend(machine.call_getters().into_iter().map(getter));
         }
         entries.extend(stub_calls::entries(machine, &log, &params));
+        if !machine.line_numbers().is_empty() {
+            entries.retain(|entry| !line_numbers::shows_one(entry, machine.line_numbers()));
+        }
         Ok(Outputs(entries))
     }
 

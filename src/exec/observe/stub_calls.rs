@@ -42,9 +42,7 @@ pub fn entries(machine: &Machine<'_>, log: &CallLog, params: &[(u64, &str)]) -> 
         for index in 0..call.arguments.len().min(stub.params.len()) {
             let key = format!("#{nth}.{index}");
             let reader = ArgumentReader { machine, stub, all: &call.arguments, index, key };
-            let is_line =
-                |it: &Entry| matches!(it.value, Value::Int(n) if logged.line_numbers.contains(&n));
-            entries.extend(reader.read(params).into_iter().filter(|it| !is_line(it)));
+            entries.extend(reader.read(params));
         }
     }
     entries

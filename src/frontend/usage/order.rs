@@ -1,9 +1,10 @@
-//! What a test must not assert of the calls of stubs: an order that C leaves open, and line numbers.
+//! What a test must not assert: an order of calls that C leaves open, and line numbers.
 
 #![allow(non_upper_case_globals)]
 
 use clang_sys::*;
 
+use crate::contract::names::numerals;
 use crate::contract::usage::{Callees, Usage};
 use crate::frontend::libclang::Cursor;
 
@@ -16,8 +17,15 @@ pub fn note(node: Cursor<'_>, usage: &mut Usage) -> Callees {
         // `sizeof` evaluates nothing.
         CXCursor_UnaryExpr => return Callees::new(),
         CXCursor_IntegerLiteral if !node.text().first().is_some_and(u8::is_ascii_digit) => {
-            let lines = i128::from(node.start().presumed().0)..=node.end().presumed().0.into();
-            usage.line_numbers.extend(node.constant().filter(|value| lines.contains(value)));
+            usage.line_numbers.extend(node.constant().filter(|value| is_line_of(node, *value)));
+            false
+        }
+        // A macro may have spelt the number.
+        CXCursor_StringLiteral => {
+            let is_written = |value| numerals(node.text()).any(|it| it == value);
+            let spelling = node.name();
+            let lines = numerals(spelling.as_bytes()).filter(|&it| is_line_of(node, it));
+            usage.line_numbers.extend(lines.filter(|&it| !is_written(it)));
             false
         }
         CXCursor_BinaryOperator => !matches!(
@@ -41,6 +49,10 @@ pub fn note(node: Cursor<'_>, usage: &mut Usage) -> Callees {
         all.insert(callee.map(Cursor::name));
     }
     if all.len() > MOST_NAMES { [None].into() } else { all }
+}
+
+fn is_line_of(node: Cursor<'_>, value: i128) -> bool {
+    (node.start().presumed().0.into()..=node.end().presumed().0.into()).contains(&value)
 }
 
 #[cfg(test)]

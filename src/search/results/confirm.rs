@@ -101,18 +101,19 @@ pub fn is_doubtful_as_null(target: &Target<'_>, root: &Root, kind: FindingKind) 
 /// Whether the caller says how long an object is: by a clause, a terminator, or a length beside it.
 fn has_its_size(target: &Target<'_>, sequence: &Sequence, object: &ObjectInfo) -> bool {
     let tested = target.signature().params;
-    let lists = || sequence.before.iter().map(|call| &call.signature.params).chain([&tested]);
-    let has_length_beside = |params: &Vec<Variable>| {
+    let earlier = sequence.before.iter().map(|call| (&call.signature.params, &call.inputs));
+    let calls = || earlier.clone().chain([(&tested, &sequence.inputs)]);
+    let has_length_beside = |(params, _): (&Vec<Variable>, _)| {
         params.windows(2).any(|pair| pair[0].name == object.place && names::is_size(&pair[1].name))
     };
     match &object.guessed_len {
         None => true,
         // A length beside a string was drawn with no regard to it.
-        Some(Expr::Call(Builtin::Len, _)) => object.is_text && !lists().any(has_length_beside),
+        Some(Expr::Call(Builtin::Len, _)) => object.is_text && !calls().any(has_length_beside),
         Some(len) => {
-            let is_apart = |params: &Vec<Variable>| stand_apart(target, params, &object.place, len);
+            let is_apart = |call| stand_apart(target, call, &object.place, len);
             is_atom(len)
-                && !lists().any(is_apart)
+                && !calls().any(is_apart)
                 && object
                     .revisable
                     .as_ref()
@@ -121,15 +122,27 @@ fn has_its_size(target: &Target<'_>, sequence: &Sequence, object: &ObjectInfo) -
     }
 }
 
-/// Whether a pointer to another kind of data comes between a parameter and its guessed length, which
-/// is then as likely to be that one's.
-fn stand_apart(target: &Target<'_>, params: &[Variable], pointer: &str, len: &Expr) -> bool {
+/// Whether another parameter comes between a pointer and its guessed length, and casts doubt on that: a
+/// pointer to another kind of data or a cursor into this one, whose length it is as likely to be, or a
+/// dimension, which may multiply it.
+fn stand_apart(
+    target: &Target<'_>,
+    (params, values): (&Vec<Variable>, &Values),
+    pointer: &str,
+    len: &Expr,
+) -> bool {
+    let len = if let Expr::Index(array, _) = len { array } else { len };
     let (Expr::Name(len), types) = (len, target.types()) else { return false };
     let position = |name: &str| params.iter().position(|param| param.name == name);
     let (Some(from), Some(to)) = (position(pointer), position(len)) else { return false };
     let pointee = |param: &Variable| types.element(param.ty).map(|to| &types[to].kind);
-    let is_other = |it: &Variable| pointee(it).is_some() && pointee(it) != pointee(&params[from]);
-    !names::belongs_to(len, pointer) && params[from..to.max(from)].iter().any(is_other)
+    let casts_doubt = |it: &Variable| match pointee(it) {
+        None => names::is_dimension(&it.name),
+        kind => {
+            kind != pointee(&params[from]) || matches!(values.get(&it.name), Some(Value::At(_)))
+        }
+    };
+    !names::belongs_to(len, pointer) && params[from..to.max(from)].iter().any(casts_doubt)
 }
 
 /// Whether any values that it can be given make a sound one.

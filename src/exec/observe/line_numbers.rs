@@ -1,0 +1,18 @@
+//! No test asserts what `__LINE__` stands for. It changes with any edit above it, and in a macro call of
+//! several lines gcc and clang give it different values.
+
+use std::collections::BTreeSet;
+
+use super::entry::{CallPart, Entry};
+use crate::contract::names::numerals;
+use crate::model::value::Value;
+
+/// Whether it is one of the numbers as the argument of a stub, or text that has one.
+pub fn shows_one(entry: &Entry, lines: &BTreeSet<i128>) -> bool {
+    let has_one = |text: &[u8]| numerals(text).any(|number| lines.contains(&number));
+    match (&entry.value, &entry.of_call) {
+        (Value::Int(n), Some(CallPart::Argument(_) | CallPart::Member(..))) => lines.contains(n),
+        (Value::Text(text), _) => has_one(text),
+        _ => entry.text().is_some_and(|text| has_one(&text)),
+    }
+}
