@@ -52,6 +52,8 @@ fn same_needs_a_proof_and_a_signature_is_not_guessed_at() {
         unsigned wide(unsigned n) { return n * 2; }
         int data(_Bool i) { return table[i]; }
         int retyped(int n) { return n; }
+        int turned(int m, int n, int a[m][n]) { return a[0][0]; }
+        int rows(int m, int n, int a[m][n]) { return a[0][0]; }
         int gone(void) { return 1; }";
     let new = "static const int table[2] = {3, 5};
         int\nrenamed(int x, int y)\n{\n\tint mean = x / 2 + y / 2;\n\treturn mean;\n}
@@ -59,6 +61,8 @@ fn same_needs_a_proof_and_a_signature_is_not_guessed_at() {
         unsigned wide(unsigned n) { return n << 1; }
         int data(_Bool i) { return table[i]; }
         int retyped(long n) { return n; }
+        int turned(int n, int m, int a[m][n]) { return a[0][0]; }
+        int rows(int h, int w, int a[h][w]) { return a[0][0]; }
         int fresh(void) { return 1; }";
     let diff = diff(old, new);
     let expected = [
@@ -67,6 +71,8 @@ fn same_needs_a_proof_and_a_signature_is_not_guessed_at() {
         "wide no-difference-found",
         "data differs",
         "retyped differs",
+        "turned differs",
+        "rows same",
         "fresh added",
         "gone removed",
     ];

@@ -1,5 +1,7 @@
 //! Whether the two versions of a function take and return the same types.
 
+use crate::contract::names::renamed;
+use crate::contract::subject::{Dimension, Param};
 use crate::frontend::unit::Unit;
 use crate::model::ctype::{Kind, TypeId};
 
@@ -8,12 +10,26 @@ pub fn change(units: [&Unit; 2], name: &str) -> Option<String> {
     let (old, new) = (units[0].function(name)?, units[1].function(name)?);
     let is_same = old.variadic == new.variadic
         && are_alike(units, [old.returns, new.returns])
-        && are_all_alike(units, [&old.declared, &new.declared]);
+        && are_all_alike(units, [&old.declared, &new.declared])
+        && row_lengths(&old.params) == row_lengths(&new.params);
     let (was, is) = (&old.declaration, &new.declaration);
     (!is_same).then(|| match was == is {
         true => format!("a type in its signature has changed: `{is}`"),
         false => format!("its signature has changed from `{was}` to `{is}`"),
     })
+}
+
+/// The variable lengths that are part of a type, as `n` is in `int a[m][n]`, with each parameter called by
+/// its position.
+fn row_lengths(params: &[Param]) -> Vec<String> {
+    let names = params.iter().map(|param| param.variable.name.clone());
+    let positions = names.zip(1..).map(|(name, nth)| (name, format!("#{nth}"))).collect();
+    let rows = params.iter().flat_map(|param| param.dimensions.iter().skip(1));
+    rows.filter_map(|row| match row {
+        Dimension::Variable(len) => Some(renamed(&len.to_string(), &positions)),
+        Dimension::Open | Dimension::Fixed(_) => None,
+    })
+    .collect()
 }
 
 fn are_all_alike(units: [&Unit; 2], [old, new]: [&[TypeId]; 2]) -> bool {
