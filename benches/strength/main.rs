@@ -20,7 +20,7 @@ use suite::{Fate, Suite};
 
 const HEAD: &str = "| File | Mutants | Tests | Killed | With sanitizers | Other build: tests | \
     Killed | With sanitizers | Found by `diff` |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|";
-/// The mutants of the samples that change no result, each with the reason on the line before it.
+/// The mutants of the samples that change no result, in groups under their reasons.
 const EQUIVALENT: &str = include_str!("equivalent.txt");
 const KILLED_PERCENT: usize = 90;
 const FOUND_PERCENT: usize = 95;
