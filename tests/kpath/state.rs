@@ -158,6 +158,7 @@ fn a_leak_on_an_error_path_is_found_and_memory_that_is_kept_or_returned_is_none(
         int lose(int n) { char *p = malloc(4); if (n == 7) return -1; free(p); return 0; }
         void keep(void) { cache = malloc(4); }
         char *give(void) { char *p = malloc(4); return p ? p + 1 : p; }
+        void *resize(void *p, size_t n) { return realloc(p, n); }
         void pass(void) { take(malloc(4)); }",
     );
     let report = generate(&scratch, &[]);
@@ -491,6 +492,26 @@ fn a_length_that_may_be_a_cursors_or_one_factor_of_a_size_confirms_no_overrun() 
     let is_confirmed =
         |name| each(&function(&report, name)["findings"], "confirmed").contains(&&json!(true));
     assert_eq!(["mix", "fill", "past"].map(is_confirmed), [false, false, true]);
+}
+
+#[test]
+fn the_length_of_a_lent_buffer_confirms_nothing() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        struct line { char *text; int used; };
+        struct line *line_new(void) {
+            struct line *it = calloc(1, sizeof *it);
+            if (it && !(it->text = calloc(8, 1))) free(it), it = NULL;
+            return it;
+        }
+        void line_free(struct line *it) { free(it->text); free(it); }
+        char *line_reserve(struct line *it, unsigned char len) { return len < 8 ? it->text : NULL; }
+        void line_commit(struct line *it, unsigned char len) { it->text[it->used = len] = 0; }
+        int line_at(const struct line *it, unsigned char at) { return at <= 8 ? it->text[at] : 0; }",
+    );
+    let report = generate(&scratch, &[]);
+    let confirmed = |name| each(&function(&report, name)["findings"], "confirmed");
+    assert_eq!(["line_commit", "line_at"].map(confirmed), [[false], [true]]);
 }
 
 #[test]

@@ -147,7 +147,8 @@ fn resize(
     state.memory.charge(cost::access(kept));
     state.memory.arena.copy(old.address(), new.address(), kept);
     free(state, old)?;
-    Ok(if size == 0 { Pointer::NULL } else { new })
+    // For no bytes, glibc only frees.
+    if size == 0 { free(state, new).map(|()| Pointer::NULL) } else { Ok(new) }
 }
 
 fn write_string(state: &mut State, to: Pointer, text: &[u8]) -> Result {

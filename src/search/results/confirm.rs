@@ -3,10 +3,9 @@
 //! Its calls must be public, and pass only numbers, strings, buffers with their lengths, plain data
 //! and what the library has made.
 
-use crate::contract::expr::{Builtin, Expr};
-use crate::contract::place::is_atom;
+use super::sizes::{has_its_size, measures_a_lent_buffer};
+use crate::contract::identifiers;
 use crate::contract::usage::Holder;
-use crate::contract::{identifiers, names};
 use crate::exec::target::Target;
 use crate::frontend::unit::Visibility;
 use crate::input::plan::{ObjectInfo, Root, RootKind, Shape};
@@ -63,6 +62,7 @@ pub fn is_confirmed(
     target.function.visibility != Visibility::Private
         && earlier.chain([tested]).all(has_sound_arguments)
         && !replaces_a_work_area(target, &finding.sequence)
+        && !measures_a_lent_buffer(target, &finding.sequence)
         && finding.kind != FindingKind::Sandbox
         && plan.left_out.is_empty()
         && overrun.is_none_or(|object| has_its_size(target, &finding.sequence, object))
@@ -96,53 +96,6 @@ pub fn is_doubtful_as_null(target: &Target<'_>, root: &Root, kind: FindingKind) 
     };
     let position = params.iter().position(|param| std::ptr::eq(param, root));
     position.map_or(kind == FindingKind::NullDereference, is_untested)
-}
-
-/// Whether the caller says how long an object is: by a clause, a terminator, or a length beside it.
-fn has_its_size(target: &Target<'_>, sequence: &Sequence, object: &ObjectInfo) -> bool {
-    let tested = target.signature().params;
-    let earlier = sequence.before.iter().map(|call| (&call.signature.params, &call.inputs));
-    let calls = || earlier.clone().chain([(&tested, &sequence.inputs)]);
-    let has_length_beside = |(params, _): (&Vec<Variable>, _)| {
-        params.windows(2).any(|pair| pair[0].name == object.place && names::is_size(&pair[1].name))
-    };
-    match &object.guessed_len {
-        None => true,
-        // A length beside a string was drawn with no regard to it.
-        Some(Expr::Call(Builtin::Len, _)) => object.is_text && !calls().any(has_length_beside),
-        Some(len) => {
-            let is_apart = |call| stand_apart(target, call, &object.place, len);
-            is_atom(len)
-                && !calls().any(is_apart)
-                && object
-                    .revisable
-                    .as_ref()
-                    .is_none_or(|it| !target.revisions.sizes.contains_key(&it.holder))
-        }
-    }
-}
-
-/// Whether another parameter comes between a pointer and its guessed length, and casts doubt on that: a
-/// pointer to another kind of data or a cursor into this one, whose length it is as likely to be, or a
-/// dimension, which may multiply it.
-fn stand_apart(
-    target: &Target<'_>,
-    (params, values): (&Vec<Variable>, &Values),
-    pointer: &str,
-    len: &Expr,
-) -> bool {
-    let len = if let Expr::Index(array, _) = len { array } else { len };
-    let (Expr::Name(len), types) = (len, target.types()) else { return false };
-    let position = |name: &str| params.iter().position(|param| param.name == name);
-    let (Some(from), Some(to)) = (position(pointer), position(len)) else { return false };
-    let pointee = |param: &Variable| types.element(param.ty).map(|to| &types[to].kind);
-    let casts_doubt = |it: &Variable| match pointee(it) {
-        None => names::is_dimension(&it.name),
-        kind => {
-            kind != pointee(&params[from]) || matches!(values.get(&it.name), Some(Value::At(_)))
-        }
-    };
-    !names::belongs_to(len, pointer) && params[from..to.max(from)].iter().any(casts_doubt)
 }
 
 /// Whether any values that it can be given make a sound one.

@@ -7,6 +7,7 @@ mod leaks;
 pub mod report;
 mod select;
 pub(super) mod shrink;
+mod sizes;
 mod suggest;
 mod suite;
 pub mod test_cases;
