@@ -63,7 +63,7 @@ impl Entry {
     }
 
     /// Its characters, if they are a string with only zeros behind it.
-    pub fn text(&self) -> Option<Vec<u8>> {
+    fn text(&self) -> Option<Vec<u8>> {
         let (Value::List(items), true) = (&self.value, self.textual) else { return None };
         let mut bytes: Vec<u8> =
             items.iter().map(|item| if let Value::Int(n) = item { *n as u8 } else { 0 }).collect();

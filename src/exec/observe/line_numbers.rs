@@ -13,6 +13,15 @@ pub fn shows_one(entry: &Entry, lines: &BTreeSet<i128>) -> bool {
     match (&entry.value, &entry.of_call) {
         (Value::Int(n), Some(CallPart::Argument(_) | CallPart::Member(..))) => lines.contains(n),
         (Value::Text(text), _) => has_one(text),
-        _ => entry.text().is_some_and(|text| has_one(&text)),
+        // Text may be stored in any buffer of bytes.
+        (Value::List(items), _) => {
+            items.iter().map(byte).collect::<Option<Vec<u8>>>().is_some_and(|it| has_one(&it))
+        }
+        _ => false,
     }
+}
+
+fn byte(value: &Value) -> Option<u8> {
+    let Value::Int(n @ -128..=255) = value else { return None };
+    Some(*n as u8)
 }
