@@ -11,6 +11,7 @@ mod build_flags;
 mod claims;
 mod compare;
 mod conditions;
+mod confirmed;
 mod contracts;
 mod diff;
 mod exported;
