@@ -16,7 +16,7 @@ use crate::api::Api;
 use crate::frontend::compile;
 use crate::frontend::glue::{Glue, THUNK_PREFIX};
 use crate::frontend::project::Project;
-use crate::frontend::unit::Unit;
+use crate::frontend::unit::{Function, Unit};
 use crate::instrument::canonical::Canonical;
 use crate::instrument::pipeline::{self, LoopHooks, ModuleSpec};
 use crate::instrument::program::{Program, Reach};
@@ -174,6 +174,12 @@ impl<'a> Build<'a> {
 
     pub fn unit(&self) -> &'a Unit {
         &self.sources.project.units[self.unit]
+    }
+
+    /// The source of one of the program's routines.
+    pub fn function_of(&self, routine: usize) -> &'a Function {
+        let (unit, position) = self.program.routines[routine].origin;
+        &self.sources.project.units[unit].functions[position]
     }
 
     pub fn api(&self) -> &'a Api {

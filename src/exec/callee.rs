@@ -40,7 +40,7 @@ pub struct Postconditions {
 impl<'a> Callee<'a> {
     /// All that a call of a function comes to, if it can be made.
     pub fn reach_of(build: &'a Build<'a>, name: &str) -> Result<&'a Reach, Failure> {
-        let (project, program) = (&build.sources.project, &build.program);
+        let program = &build.program;
         let function = build.unit().callable(name);
         if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
             return Err(Failure::Unsupported(format!("it {}", refusal.reason)));
@@ -55,10 +55,7 @@ impl<'a> Callee<'a> {
             )));
         }
         for &routine in &reach.routines {
-            let (unit, position) = program.routines[routine].origin;
-            if let Function { name, refusal: Some(refusal), .. } =
-                &project.units[unit].functions[position]
-            {
+            if let Function { name, refusal: Some(refusal), .. } = build.function_of(routine) {
                 return Err(Failure::Unsupported(format!(
                     "it calls `{name}`, which {}",
                     refusal.reason
@@ -262,11 +259,7 @@ fn clauses_of(
 
 /// Of the function, and then of its callees.
 fn usages<'a>(build: &'a Build<'a>, reach: &Reach) -> Vec<&'a Usage> {
-    let usage = |&routine: &usize| {
-        let (unit, position) = build.program.routines[routine].origin;
-        &build.sources.project.units[unit].functions[position].usage
-    };
-    reach.routines.iter().map(usage).collect()
+    reach.routines.iter().map(|&routine| &build.function_of(routine).usage).collect()
 }
 
 fn visible_macros(function: &Function, macros: &Macros) -> Macros {

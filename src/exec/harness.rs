@@ -72,8 +72,6 @@ impl<'a> Harness<'a> {
 }
 
 fn line_numbers(target: &Target<'_>) -> BTreeSet<i128> {
-    let (units, program) = (&target.build.sources.project.units, &target.build.program);
     let routines = target.reaches().flat_map(|reach| &reach.routines);
-    let origins = routines.map(|&routine| program.routines[routine].origin);
-    origins.flat_map(|(unit, at)| &units[unit].functions[at].usage.line_numbers).copied().collect()
+    routines.flat_map(|&it| &target.build.function_of(it).usage.line_numbers).copied().collect()
 }

@@ -57,8 +57,7 @@ impl<'a> LoggedStubs<'a> {
             return None;
         }
         let function = |&routine: &usize| {
-            let (unit, position) = program.routines[routine].origin;
-            let function = &project.units[unit].functions[position];
+            let function = target.build.function_of(routine);
             (&function.name, &function.usage)
         };
         let functions: Vec<_> = reach.routines.iter().map(function).collect();

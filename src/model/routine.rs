@@ -94,6 +94,11 @@ pub struct Segment {
 }
 
 impl Routine {
+    /// Its own among the lines of its file.
+    pub fn lines<'t>(&self, file: &'t str) -> impl Iterator<Item = &'t str> + use<'t> {
+        file.lines().take(self.end_line as usize).skip(self.line.max(1) as usize - 1)
+    }
+
     /// The number of each condition's first branch, if the routine's are numbered from `first`.
     pub fn first_steps(&self, first: usize) -> Vec<usize> {
         let next = |step: &mut usize, condition: &Condition| {

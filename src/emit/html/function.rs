@@ -160,14 +160,11 @@ impl Views<'_> {
                 test.rsplit_once('_')
                     .is_some_and(|(start, _)| start.strip_prefix("test_") == Some(&it.name))
             };
-            let at = Some(function)
-                .filter(|it| owns(it))
-                .or_else(|| self.report.functions.iter().find(|it| owns(it)));
-            let at = self
-                .report
-                .functions
-                .iter()
-                .position(|it| at.is_some_and(|at| std::ptr::eq(it, at)));
+            // Two files may have a function of that name, and then its own test is meant.
+            let is_meant = |it: &FunctionReport| {
+                if owns(function) { std::ptr::eq(it, function) } else { owns(it) }
+            };
+            let at = self.report.functions.iter().position(is_meant);
             html! { a.code href=[at.map(|at| format!("#{}/{test}", self.anchors[at]))] { (test) } }
         };
         let all = &function.independence;

@@ -65,10 +65,13 @@ pub fn compare(old: Side<'_>, new: Side<'_>) -> Result<Comparison> {
         old.canonical.digest(name).is_some_and(|it| Some(it) == new.canonical.digest(name))
     };
     let has_same_code = is_same(name);
-    let plain =
-        Target::new(old.build, name, &old.chosen.settings, Sizing::default(), &Default::default());
-    let mut helpers = plain.iter().flat_map(|it| &it.helpers).flat_map(|it| it.all());
-    if has_same_code && helpers.all(|it| is_same(&it.operation.function.name)) {
+    let has_same_helpers = || {
+        let (settings, revisions) = (&old.chosen.settings, Default::default());
+        let plain = Target::new(old.build, name, settings, Sizing::default(), &revisions);
+        let mut helpers = plain.iter().flat_map(|it| &it.helpers).flat_map(|it| it.all());
+        helpers.all(|it| is_same(&it.operation.function.name))
+    };
+    if has_same_code && has_same_helpers() {
         return unsearched(Verdict::Same, SAME_CODE.to_owned());
     }
     if !new.chosen.is_named

@@ -33,12 +33,10 @@ pub fn branches(old: &Target<'_>, new: &Target<'_>) -> [Vec<usize>; 2] {
 
 /// Those of a routine, without their white space.
 fn lines(target: &Target<'_>, routine: usize) -> Vec<String> {
-    let (unit, position) = target.build.program.routines[routine].origin;
-    let function = &target.build.sources.project.units[unit].functions[position];
+    let function = target.build.function_of(routine);
     let text =
         Text::read(Path::new(&function.path)).map(|text| text.normalised()).unwrap_or_default();
-    let lines =
-        text.lines().take(function.end_line as usize).skip(function.line.max(1) as usize - 1);
+    let lines = target.build.program.routines[routine].routine.lines(&text);
     lines.map(|line| line.replace(char::is_whitespace, "")).collect()
 }
 

@@ -157,20 +157,15 @@ impl<'a> Resumption<'a> {
     }
 
     fn has_same_text(&self) -> bool {
-        fn lines<'t>(text: &'t str, routine: &Routine) -> impl Iterator<Item = &'t str> {
-            text.lines().take(routine.end_line as usize).skip(routine.line.max(1) as usize - 1)
-        }
         let (build, old) = (self.target.build, self.earlier.routines_of(self.stored.report));
         let mut texts = HashMap::new();
         let is_same = |(then, &now): (&&Routine, &usize)| {
-            let now = &build.program.routines[now];
-            let path = &build.sources.project.units[now.origin.0].functions[now.origin.1].path;
+            let (path, now) = (&build.function_of(now).path, &build.program.routines[now]);
             let current = texts
                 .entry(path)
                 .or_insert_with(|| Text::read(Path::new(path)).map(|text| text.normalised()).ok());
-            (self.earlier.listing(&then.file).zip(current.as_ref())).is_some_and(
-                |(old, current)| lines(&old.text, then).eq(lines(current, &now.routine)),
-            )
+            (self.earlier.listing(&then.file).zip(current.as_ref()))
+                .is_some_and(|(old, current)| then.lines(&old.text).eq(now.routine.lines(current)))
         };
         let new = &self.target.reach.routines;
         old.len() == new.len() && old.iter().zip(new).all(is_same)

@@ -137,9 +137,8 @@ pub fn blames_an_argument(target: &Target<'_>, path: &Path) -> bool {
     let (symbol, branch) = (&target.alphabet[step], target.branches[step.0 as usize]);
     let goal = target.build.program.branches[branch].goal;
     let is_unset = goal.operands == Operands::Pointers && goal.relation == Relation::Equal;
-    let routine = &target.build.program.routines[target.reach.routines[symbol.routine]];
-    let function =
-        &target.build.sources.project.units[routine.origin.0].functions[routine.origin.1];
+    let at = target.reach.routines[symbol.routine];
+    let (routine, function) = (&target.build.program.routines[at], target.build.function_of(at));
     let text = &routine.routine.conditions[symbol.condition].text;
     let is_argument = |name: &String| {
         function.usage.params.contains(name)

@@ -69,8 +69,7 @@ pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncov
 /// Whether the source has unsigned operands for a branch's condition.
 fn compares_unsigned(target: &Target<'_>, branch: &BranchInfo) -> bool {
     let instrumented = &target.build.program.routines[branch.routine];
-    let (unit, position) = instrumented.origin;
-    let source = &target.build.sources.project.units[unit].functions[position].conditions;
+    let source = &target.build.function_of(branch.routine).conditions;
     let (earlier, rest) = instrumented.routine.conditions.split_at(branch.condition);
     // The conditions in the body of a macro all have the place of its use.
     let start = (rest[0].line, rest[0].column);
