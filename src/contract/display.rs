@@ -56,6 +56,7 @@ fn bare(expr: &Expr, last: bool, f: &mut Formatter) -> Result {
     match expr {
         Expr::Int(value) => write!(f, "{value}"),
         Expr::Real(value) => write!(f, "{value:?}"),
+        Expr::Unknown => f.write_str("?"),
         Expr::Null => f.write_str("\\null"),
         Expr::Name(name) => f.write_str(name),
         Expr::Index(array, index) => {

@@ -8,7 +8,7 @@ use super::highest::highest;
 use super::place::{plus, rewrite};
 use super::polynomial::{Polynomial, simplified};
 use super::tree::binary;
-use super::usage::{CallSite, Guard, Holder, Origin, PointerUse, UNKNOWN, Usage};
+use super::usage::{CallSite, Guard, Holder, Origin, PointerUse, Usage};
 use crate::model::library::{self, Use};
 
 /// How many calls deep a comparison of two parameters is sought. The time is exponential in it.
@@ -206,9 +206,9 @@ impl<'a, 'k> CallFollower<'a, 'k> {
             let tested = clues.uses.null_tested;
             clues.absorb_moved(of_member, origin, usage, |part| match part {
                 Expr::Member(_, name) => {
-                    Some(usage.member_values.get(name).cloned().unwrap_or(UNKNOWN))
+                    Some(usage.member_values.get(name).cloned().unwrap_or(Expr::Unknown))
                 }
-                Expr::Name(_) => Some(UNKNOWN),
+                Expr::Name(_) => Some(Expr::Unknown),
                 _ => None,
             });
             clues.uses.null_tested = tested;
@@ -271,7 +271,7 @@ impl<'a, 'k> CallFollower<'a, 'k> {
 fn argument_for(param: &Expr, callee: &Usage, call: &CallSite) -> Option<Expr> {
     let Expr::Name(name) = param else { return None };
     let position = callee.params.iter().position(|param| param == name)?;
-    Some(call.arguments.get(position).and_then(|a| a.value.clone()).unwrap_or(UNKNOWN))
+    Some(call.arguments.get(position).and_then(|a| a.value.clone()).unwrap_or(Expr::Unknown))
 }
 
 /// `offset + bytes`, in which the `i` of `f(a + i, n - i)` cancels out.
@@ -366,10 +366,10 @@ impl Clues {
         }
         let value_of = |used| {
             let position = library::find(&call.callee)?.position_of(used)?;
-            Some(call.arguments.get(position)?.value.clone().unwrap_or(UNKNOWN))
+            Some(call.arguments.get(position)?.value.clone().unwrap_or(Expr::Unknown))
         };
         let size = value_of(Size).unwrap_or(Expr::Int(call.arguments[position].stride.into()));
-        let bytes = binary(Binary::Multiply, value_of(Count).unwrap_or(UNKNOWN), size);
+        let bytes = binary(Binary::Multiply, value_of(Count).unwrap_or(Expr::Unknown), size);
         match after(offset, plus(bytes, -1)) {
             Expr::Int(last) if offset.is_some() => {
                 self.inner_bytes = self.inner_bytes.max(Some(last))

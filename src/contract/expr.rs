@@ -12,6 +12,8 @@ pub enum Expr {
     Real(f64),
     /// `\null` or `NULL`.
     Null,
+    /// An index or a value in a function's body that nothing is known about. No clause has it.
+    Unknown,
     Name(String),
     /// `a[i]`; also `*a` as `a[0]`, and `*(a + i)`.
     Index(Box<Expr>, Box<Expr>),

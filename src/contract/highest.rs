@@ -4,7 +4,7 @@ use super::expr::{Binary, Expr};
 use super::names;
 use super::place::{self, is_atom};
 use super::polynomial::Polynomial;
-use super::usage::{UNKNOWN, Usage};
+use super::usage::Usage;
 
 /// How many variables are followed in search of a bound, as in `i < j` and `j < n`, and how many
 /// tests or assignments of each. The search takes time exponential in the first, so both are small.
@@ -89,7 +89,7 @@ impl Search<'_> {
         let (tested, set) = (best(usage.upper_bounds.get(&name)), best(assigned));
         self.chain.pop();
         // A local that is set to something unknown and to a constant is not bounded by the constant.
-        let exact = assigned.is_some_and(|values| !values.contains(&UNKNOWN));
+        let exact = assigned.is_some_and(|values| !values.contains(&Expr::Unknown));
         let set = set.filter(|bound| exact || bound.value().is_none());
         let bound = tested.into_iter().chain(set).max_by_key(rank);
         bound.or_else(|| if matches!(atom, Expr::Name(_)) { None } else { itself() })

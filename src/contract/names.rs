@@ -1,7 +1,5 @@
 //! What the name of a parameter, a member or an enumerator says about its role.
 
-use std::collections::HashMap;
-
 /// The words of `src_len`, `srcLen` or `len2`, in lower case.
 pub fn words(name: &str) -> Vec<String> {
     let mut words: Vec<String> = Vec::new();
@@ -122,21 +120,6 @@ pub fn belongs_to(length: &str, pointer: &str) -> bool {
     rest.is_some_and(is_length)
         || (shares_last_word && is_length(&length_words.join("_")))
         || (length == "argc" && pointer == "argv")
-}
-
-/// A C expression or a clause with other names for some variables. Members keep theirs.
-pub fn renamed(text: &str, names: &HashMap<String, String>) -> String {
-    let is_word = |c: char| c.is_alphanumeric() || c == '_' || c == '\\';
-    let (mut result, mut rest) = (String::new(), text);
-    while let Some(first) = rest.chars().next() {
-        let (piece, after) =
-            rest.split_at(rest.find(|c| is_word(c) != is_word(first)).unwrap_or(rest.len()));
-        let is_member =
-            result.ends_with("->") || (result.ends_with('.') && !result.ends_with(".."));
-        result += names.get(piece).filter(|_| !is_member).map_or(piece, String::as_str);
-        rest = after;
-    }
-    result
 }
 
 #[cfg(test)]

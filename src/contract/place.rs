@@ -77,7 +77,7 @@ pub fn atoms(expr: &Expr) -> Vec<&Expr> {
 pub fn rewrite(expr: &Expr, change: &impl Fn(&Expr) -> Option<Expr>) -> Expr {
     let inner = |child: &Expr| Box::new(rewrite(child, change));
     change(expr).unwrap_or_else(|| match expr {
-        Expr::Int(_) | Expr::Real(_) | Expr::Null | Expr::Name(_) => expr.clone(),
+        Expr::Int(_) | Expr::Real(_) | Expr::Null | Expr::Unknown | Expr::Name(_) => expr.clone(),
         Expr::Index(a, b) => Expr::Index(inner(a), inner(b)),
         Expr::Member(a, name) => Expr::Member(inner(a), name.clone()),
         Expr::Address(a) => Expr::Address(inner(a)),

@@ -233,6 +233,7 @@ impl Compiler<'_> {
                 },
             ),
             Expr::Real(x) => Typed { term: Term::Real(*x), c: format!("{x:?}"), sort: Sort::Real },
+            Expr::Unknown => return Err("its value is not known".to_owned()),
             Expr::Null => Typed { term: Term::Int(0), c: "NULL".into(), sort: Sort::Pointer(None) },
             Expr::Name(name) if self.bound.contains(name) => {
                 let at = self.bound.iter().rposition(|it| it == name).unwrap_or_default();

@@ -41,7 +41,7 @@ pub fn bounds_on(place: &Expr, comparison: &Expr, whole: bool) -> Vec<Bound> {
     };
     // Replacing the place by anything else changes an expression only if it has the place.
     let has_place =
-        |expr: &Expr| rewrite(expr, &|part| (part == place).then_some(Expr::Null)) != *expr;
+        |expr: &Expr| rewrite(expr, &|part| (part == place).then_some(Expr::Unknown)) != *expr;
     let rearranged = || {
         let difference = Polynomial::of(left)?.minus(&Polynomial::of(right)?);
         match difference.isolate(place)? {

@@ -9,7 +9,9 @@ pub const TOO_DEEP: &str = "the clause is nested too deeply, or has too many ter
 
 pub fn children(expr: &Expr) -> impl Iterator<Item = &Expr> {
     let (boxed, listed): ([Option<&Expr>; 3], &[Expr]) = match expr {
-        Expr::Int(_) | Expr::Real(_) | Expr::Null | Expr::Name(_) => ([None; 3], &[]),
+        Expr::Int(_) | Expr::Real(_) | Expr::Null | Expr::Unknown | Expr::Name(_) => {
+            ([None; 3], &[])
+        }
         Expr::Member(a, _)
         | Expr::Address(a)
         | Expr::Unary(_, a)

@@ -4,10 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::expr::Expr;
 
-/// Stands for an index or a value that nothing is known about. It borrows `\null`, which no integer
-/// expression holds and which has no polynomial, so whatever is built on it is unknown too.
-pub const UNKNOWN: Expr = Expr::Null;
-
 /// Something that holds a pointer.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Holder {

@@ -35,7 +35,7 @@ pub struct Summary {
 
 pub fn of(report: &Report, folder: &Path, verbose: bool, terminal: Terminal) -> Summary {
     let notes = report.functions.iter().flat_map(|function| {
-        function.notes.iter().map(|note| format!("warning: {}: {note}\n", function.name))
+        function.all_notes().into_iter().map(|note| format!("warning: {}: {note}\n", function.name))
     });
     let detailed = (verbose || report.functions.len() <= MOST_DETAILED_FUNCTIONS)
         .then(|| details(report, verbose));

@@ -34,6 +34,16 @@ pub struct SourceCondition {
     pub span: (LineColumn, LineColumn),
     /// For a `switch`, its `case` labels.
     pub cases: Option<Vec<Case>>,
+    pub parameters: ParameterUse,
+}
+
+/// How directly a condition depends on the parameters of its function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParameterUse {
+    None,
+    /// It reads only members behind them.
+    Members,
+    Values,
 }
 
 /// The first and last value of a label, which differ only in GNU's `case 1 ... 9`.
@@ -307,8 +317,30 @@ impl Finder {
             order: self.written.len(),
             span: (first, node.end().presumed().max(first)),
             cases,
+            parameters: parameter_use(node),
         });
         self.written.len() - 1
+    }
+}
+
+fn parameter_use(condition: Cursor<'_>) -> ParameterUse {
+    let parameter = |part: Cursor<'_>| {
+        let named = part.referenced().filter(|_| part.kind() == CXCursor_DeclRefExpr);
+        named.filter(|it| it.kind() == CXCursor_ParmDecl).map(Cursor::identity)
+    };
+    let parts = condition.descendants();
+    let members = parts.iter().filter(|part| part.kind() == CXCursor_MemberRefExpr);
+    let bases = members.flat_map(|it| it.operands()).filter(|it| it.ty().is_pointer_like());
+    let followed = Vec::from_iter(bases.filter_map(|base| parameter(base.bare())));
+    match parts
+        .into_iter()
+        .chain([condition])
+        .filter_map(parameter)
+        .any(|it| !followed.contains(&it))
+    {
+        true => ParameterUse::Values,
+        false if followed.is_empty() => ParameterUse::None,
+        false => ParameterUse::Members,
     }
 }
 

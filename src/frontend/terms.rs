@@ -7,7 +7,6 @@ use clang_sys::*;
 use super::libclang::Cursor;
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::tree::binary;
-use crate::contract::usage::UNKNOWN;
 
 /// No one writes a deeper index or bound. libclang evaluates all that is below each level.
 const MOST_LEVELS: usize = 32;
@@ -41,7 +40,7 @@ pub fn index_term(index: Cursor<'_>) -> Expr {
         _ if (0..=8).contains(&bits) && node.binary_operator() != CXBinaryOperator_And => {
             Expr::Int((1 << bits) - 1)
         }
-        term => term.unwrap_or(UNKNOWN),
+        term => term.unwrap_or(Expr::Unknown),
     }
 }
 

@@ -18,9 +18,7 @@ use super::terms::{index_term, is_zero, term, uncast};
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::place::plus;
 use crate::contract::tree::mentions;
-use crate::contract::usage::{
-    Argument, CallSite, Guard, Holder, Origin, PointerUse, UNKNOWN, Usage,
-};
+use crate::contract::usage::{Argument, CallSite, Guard, Holder, Origin, PointerUse, Usage};
 
 /// How the value of an expression is used.
 #[derive(Clone, Copy, PartialEq)]
@@ -200,7 +198,7 @@ impl<'t> Collector<'t> {
             Role::Updated => {
                 let pointer = self.use_of(holder);
                 pointer.walked = true;
-                pointer.last_bytes.push(UNKNOWN);
+                pointer.last_bytes.push(Expr::Unknown);
             }
             _ => {}
         }
@@ -226,7 +224,10 @@ impl<'t> Collector<'t> {
             Some(origin) => self.usage.stored.push((origin, member)),
             None if value.ty().is_pointer_like() => {}
             None => {
-                self.usage.member_values.entry(member).or_insert(term(value).unwrap_or(UNKNOWN));
+                self.usage
+                    .member_values
+                    .entry(member)
+                    .or_insert(term(value).unwrap_or(Expr::Unknown));
             }
         }
     }
@@ -422,7 +423,7 @@ impl<'t> Collector<'t> {
                 if is_result && self.origins.knows(variable) {
                     self.reassigned.push(variable.identity());
                 }
-                let (name, number) = (variable.name(), term(value).unwrap_or(UNKNOWN));
+                let (name, number) = (variable.name(), term(value).unwrap_or(Expr::Unknown));
                 if matches!(number, Expr::Binary(Binary::Add, ..)) && mentions(&number, &name) {
                     self.usage.counters.insert(name.clone());
                 }

@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use super::calls::EarlierCall;
 use super::plan::{Array, Layout, Member, Plan, Pointee, Root, RootKind, Shape};
 use super::walk::Input;
+use crate::model::expression::Address;
 use crate::model::value::{Value, Values, symbol_of_presence};
 
 /// What a run used of its stubs' values and its failing allocation. The rest is not described.
@@ -164,11 +165,8 @@ impl Describer<'_> {
                 else {
                     return Some(Value::Null);
                 };
-                let place = &self.plan.objects[object].in_c;
-                Value::At(match self.input.lens[*offset] {
-                    0 => place.clone(),
-                    offset => format!("{place} + {offset}"),
-                })
+                let base = self.plan.objects[object].in_c.clone();
+                Value::At(Address { base, offset: self.input.lens[*offset] as i64 })
             }
             Pointee::Either { choice, own, same } => {
                 self.pointee(if self.input.values[*choice] == 0 { own } else { same })?

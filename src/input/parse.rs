@@ -222,9 +222,8 @@ impl Parser<'_> {
                     (Pointee::Stream(array), _) => {
                         self.array(&self.plan.arrays[*array], value, place)?
                     }
-                    (Pointee::Alias { offset, .. }, Value::At(place)) => {
-                        let given = place.rsplit_once('+').and_then(|(_, n)| n.trim().parse().ok());
-                        self.offsets.push((*offset, given.unwrap_or(0)));
+                    (Pointee::Alias { offset, .. }, Value::At(address)) => {
+                        self.offsets.push((*offset, address.offset));
                     }
                     (Pointee::Made { which }, &Value::Made { number, .. }) => {
                         which.iter().for_each(|&slot| self.input.values[slot] = number as u64)

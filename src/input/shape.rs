@@ -5,7 +5,7 @@ use super::term::Term;
 use crate::contract::relation::Side;
 use crate::model::ctype::{CType, Field, Kind, TypeId};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Slot {
     pub domain: Domain,
     pub role: Role,
@@ -170,7 +170,7 @@ pub enum Pointee {
 }
 
 /// An array of numbers, of one or more dimensions, in consecutive slots.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Array {
     /// Its first slot.
     pub first: usize,
@@ -192,7 +192,7 @@ pub struct Array {
 }
 
 /// A bound that depends on other slots.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct VariableBound {
     pub side: Side,
     pub strict: bool,
@@ -200,13 +200,13 @@ pub(super) struct VariableBound {
 }
 
 /// The elements of an array from `from` up to, but without, `to`; to the end if that is missing.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct IndexRange {
     pub from: Term,
     pub to: Option<Term>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Sorting {
     pub range: IndexRange,
     pub descending: bool,

@@ -9,7 +9,7 @@ use crate::model::cost::{self, Work};
 /// A quantifier over more values than this has no value, so that one input cannot stall a search.
 const MOST_CASES: i128 = 1 << 20;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Term {
     Constant(Number),
     /// The number in a slot, whose domain says how to read its bits.

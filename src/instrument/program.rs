@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use kpath_runtime::mutation::Mutation;
 
+use crate::frontend::conditions::ParameterUse;
 use crate::model::comparison::Relation;
 use crate::model::report::FindingKind;
 use crate::model::routine::Routine;
@@ -38,6 +39,8 @@ pub struct Instrumented {
     pub first_branch: usize,
     /// And its mutants from here on.
     pub first_mutant: usize,
+    /// One for each condition.
+    pub parameter_uses: Vec<ParameterUse>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -10,7 +10,7 @@ use super::goals;
 use super::ir::Node;
 use super::program::{BranchInfo, Instrumented, Operands, Program};
 use super::steps::Probe;
-use crate::frontend::conditions::{Case, SourceCondition};
+use crate::frontend::conditions::{Case, ParameterUse, SourceCondition};
 use crate::frontend::project::Project;
 use crate::model::routine::{Branch, Condition, Routine};
 
@@ -90,6 +90,7 @@ pub fn add<'m>(
         !flow.is_exhausted(),
         "`{name}` has thousands of branches that go on into the same long code; make that a function"
     );
+    let parameter_uses = used.iter().map(|&index| written[index].parameters).collect();
     let positions: HashMap<usize, usize> = used.into_iter().zip(0..).collect();
     let decisions = source.conditions.decisions.iter();
     let decisions =
@@ -105,7 +106,13 @@ pub fn add<'m>(
         mutants: Vec::new(),
     };
     let first_mutant = program.mutations.len();
-    program.routines.push(Instrumented { routine, origin, first_branch, first_mutant });
+    program.routines.push(Instrumented {
+        routine,
+        origin,
+        first_branch,
+        first_mutant,
+        parameter_uses,
+    });
     Ok(probes)
 }
 
@@ -122,5 +129,6 @@ fn unwritten(point: &BranchPoint<'_>, order: usize) -> SourceCondition {
         order,
         span: (place, place),
         cases,
+        parameters: ParameterUse::None,
     }
 }

@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use crate::exec::build::Build;
 use crate::exec::helpers::private_globals;
 use crate::frontend::unit::Visibility;
-use crate::model::path::{Alphabet, Step};
+use crate::model::path::{Alphabet, Step, steps_in};
 use crate::model::report::{Coverage, FunctionReport, Report, Stop, Uncovered};
 use crate::model::routine::Routine;
 
@@ -45,8 +45,7 @@ impl Passage {
             functions.filter(|(it, _)| it.through.is_none() && !it.tests.is_empty())
         {
             let alphabet = Alphabet::new(&routines, function.settings.notation);
-            let steps: HashSet<Step> =
-                function.tests.iter().flat_map(|test| &test.path.0).copied().collect();
+            let steps = steps_in(function.tests.iter().map(|test| &test.path));
             let mut entered: HashSet<usize> =
                 steps.iter().map(|&step| alphabet[step].routine).collect();
             for symbol in steps.iter().map(|&step| &alphabet[step]) {
@@ -126,8 +125,6 @@ fn credit_function(function: &mut FunctionReport, routines: &[&Routine], passage
             ..FunctionReport::default()
         };
     }
-    let outdated = FunctionReport { through: None, ..function.clone() }.shortfall();
-    function.notes.retain(|note| Some(note) != outdated.as_ref());
     function.retain_tests(|_, test| {
         let adds =
             test.path.0.iter().any(|step| alphabet[*step].routine == 0 && !taken.contains(step));

@@ -12,16 +12,15 @@ use crate::model::cover;
 use crate::model::report::{FunctionReport, Report};
 use crate::model::settings::Criterion;
 
-/// The report must be that of a whole job.
+/// The report must be that of a whole job. Its figures are out of date until it is [`assess`]ed.
 pub fn settle(report: &mut Report) {
     for at in 0..report.functions.len() {
         if let Some(kept) = fewest(report, &report.functions[at]) {
-            report.functions[at].retain_tests_with_note(|nth, _| kept.contains(&nth));
+            report.functions[at].retain_tests(|nth, _| kept.contains(&nth));
         }
     }
     drop_spare_tests(report);
     callers::credit(report);
-    assess(report);
 }
 
 /// The positions of the tests that meet a function's `--criterion`, if it has one.

@@ -1,7 +1,10 @@
 //! Set cover: few sets that have every element between them.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use std::collections::{BTreeSet, BinaryHeap};
+use std::hash::Hash;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The exact search stops after so many choices, a few milliseconds, with the best cover so far.
 const MOST_CHOICES: usize = 20_000;
@@ -11,9 +14,9 @@ const MOST_EXACT: usize = u128::BITS as usize;
 /// Adds to `have`, and returns the sets that it took for that. The set of the highest `rank` is taken
 /// until none adds an element that `counts`. A rank is made of a set's position and the number of
 /// elements that it adds, and must not fall as that rises.
-pub fn greedy<T: Ord + Copy, R: Ord>(
+pub fn greedy<T: Hash + Eq + Copy, R: Ord>(
     sets: &[Vec<T>],
-    have: &mut BTreeSet<T>,
+    have: &mut FxHashSet<T>,
     counts: impl Fn(&T) -> bool,
     rank: impl Fn(usize, usize) -> R,
 ) -> Vec<usize> {
@@ -37,9 +40,10 @@ pub fn greedy<T: Ord + Copy, R: Ord>(
 
 /// The positions, in order, of the fewest sets if the problem is small, and otherwise of sets of which
 /// none can be spared. Earlier sets are preferred. No set may have an element twice.
-pub fn fewest<T: Ord + Copy>(sets: &[Vec<T>]) -> Vec<usize> {
-    let mut chosen = greedy(sets, &mut BTreeSet::new(), |_| true, |at, gain| (gain, Reverse(at)));
-    let mut holders = BTreeMap::<T, usize>::new();
+pub fn fewest<T: Hash + Eq + Copy>(sets: &[Vec<T>]) -> Vec<usize> {
+    let mut chosen =
+        greedy(sets, &mut FxHashSet::default(), |_| true, |at, gain| (gain, Reverse(at)));
+    let mut holders = FxHashMap::<T, usize>::default();
     chosen.iter().flat_map(|&at| &sets[at]).for_each(|it| *holders.entry(*it).or_default() += 1);
     chosen.retain(|&at| {
         let is_needed = sets[at].iter().any(|it| holders[it] == 1);
@@ -47,7 +51,7 @@ pub fn fewest<T: Ord + Copy>(sets: &[Vec<T>]) -> Vec<usize> {
         is_needed
     });
     if sets.len() <= MOST_EXACT {
-        let mut masks = BTreeMap::<T, u128>::new();
+        let mut masks = FxHashMap::<T, u128>::default();
         for (at, set) in sets.iter().enumerate() {
             set.iter().for_each(|it| *masks.entry(*it).or_default() |= 1 << at);
         }
@@ -100,7 +104,7 @@ mod tests {
             ranked.set(ranked.get() + 1);
             (gain, Reverse(path))
         };
-        let chosen = greedy(&paths, &mut BTreeSet::new(), |_| true, rank);
+        let chosen = greedy(&paths, &mut FxHashSet::default(), |_| true, rank);
         assert_eq!(chosen, Vec::from_iter([299].into_iter().chain(0..299)));
         assert!(ranked.get() <= 4 * paths.len(), "{}", ranked.get());
     }

@@ -11,7 +11,7 @@ use super::routine::{Decision, Next, Routine};
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Vector {
     /// The operands that were evaluated, in order, each with its truth.
-    pub values: Vec<(usize, bool)>,
+    pub values: Vec<(u16, bool)>,
     pub outcome: bool,
 }
 
@@ -95,11 +95,12 @@ impl VectorReader {
 
     /// The steps must be those of one evaluation.
     pub fn vector(&self, steps: impl Iterator<Item = usize>) -> Vector {
-        let edges: Vec<Edge> = steps.filter_map(|step| self.edges[step]).collect();
-        Vector {
-            outcome: edges.last().is_some_and(|edge| edge.next == Next::Outcome(true)),
-            values: edges.iter().map(|edge| (edge.operand, edge.truth)).collect(),
+        let mut vector = Vector { values: Vec::with_capacity(steps.size_hint().0), outcome: false };
+        for edge in steps.filter_map(|step| self.edges[step].as_ref()) {
+            vector.values.push((edge.operand as u16, edge.truth));
+            vector.outcome = edge.next == Next::Outcome(true);
         }
+        vector
     }
 }
 
@@ -124,7 +125,8 @@ pub fn pairs(vectors: &[&Vector], operands: usize) -> Vec<Option<[usize; 2]>> {
                 && ours.iter().all(|(at, _)| theirs.binary_search_by_key(at, |it| it.0).is_err())
         };
         let mut all = trues.clone().flat_map(|a| falses.clone().map(move |b| [a, b]));
-        pairs[operand] = pairs[operand].or_else(|| all.find(shows_it));
+        let pair = &mut pairs[usize::from(operand)];
+        *pair = pair.or_else(|| all.find(shows_it));
         groups.extend([(falses, depth + 1), (trues, depth + 1)]);
     }
     pairs

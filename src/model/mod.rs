@@ -4,6 +4,7 @@ pub mod comparison;
 pub mod cover;
 pub mod ctype;
 pub mod diff;
+pub mod expression;
 pub mod formula;
 pub mod mcdc;
 pub mod mutant;

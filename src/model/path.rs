@@ -94,8 +94,10 @@ impl Alphabet {
 
     /// The text of a path: `a b -c`.
     pub fn spell(&self, path: &Path) -> String {
-        let names: Vec<_> = path.0.iter().map(|&step| self[step].name.as_str()).collect();
-        names.join(" ")
+        let mut text = String::new();
+        path.0.iter().for_each(|&step| text.extend([self[step].name.as_str(), " "]));
+        text.pop();
+        text
     }
 }
 
@@ -137,6 +139,16 @@ fn line_labels(routines: &[&Routine]) -> Vec<String> {
         }
     };
     places.iter().map(label).collect()
+}
+
+/// Those that any of the paths takes, in order of their numbers.
+pub fn steps_in<'a>(paths: impl Iterator<Item = &'a Path>) -> Vec<Step> {
+    let mut seen = Vec::new();
+    for &step in paths.flat_map(|path| &path.0) {
+        seen.resize(seen.len().max(step.index() + 1), None);
+        seen[step.index()] = Some(step);
+    }
+    seen.into_iter().flatten().collect()
 }
 
 #[cfg(test)]

@@ -1,15 +1,15 @@
 //! The result of `kpath gen`, as `report.json` stores it.
 
-use std::collections::HashSet;
 use std::fmt::Display;
 use std::mem::take;
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::comparison::Comparison;
 use super::mcdc::Independence;
 use super::mutant::{Mutant, Score};
-use super::path::{Alphabet, Path, Step};
+use super::path::{Alphabet, Path, Step, steps_in};
 use super::role::Corrections;
 use super::routine::{Direction, Routine};
 use super::sequence::{Sequence, Signature};
@@ -115,7 +115,7 @@ pub struct FunctionReport<P = Path, S = Step> {
     /// Its own tests are only for the branches that those leave.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub through: Option<Vec<String>>,
-    /// Warnings, and limits that were reached.
+    /// Warnings, and limits that were reached. What users see is [`Self::all_notes`].
     pub notes: Vec<String>,
     /// At most one for each path.
     pub tests: Vec<Test<P>>,
@@ -160,23 +160,17 @@ pub fn test_name(function_name: &str, index: usize) -> String {
 impl FunctionReport {
     /// The first on each path goes to `tests`, and any other to `extra_tests`.
     pub fn set_tests(&mut self, tests: Vec<Test>) {
-        let mut paths = HashSet::new();
+        let mut paths = FxHashSet::default();
+        let mut is_first =
+            Vec::from_iter(tests.iter().map(|it| paths.insert(&it.path))).into_iter();
         (self.tests, self.extra_tests) =
-            tests.into_iter().partition(|test| paths.insert(test.path.clone()));
+            tests.into_iter().partition(|_| is_first.next() == Some(true));
     }
 
     /// `keeps` is asked with each test's position among them all.
     pub fn retain_tests(&mut self, mut keeps: impl FnMut(usize, &Test) -> bool) {
         let all = take(&mut self.tests).into_iter().chain(take(&mut self.extra_tests)).enumerate();
         self.set_tests(all.filter(|(at, test)| keeps(*at, test)).map(|(_, test)| test).collect());
-    }
-
-    /// The same, and the note on the branches that they leave follows suit.
-    pub fn retain_tests_with_note(&mut self, keeps: impl FnMut(usize, &Test) -> bool) {
-        let outdated = self.shortfall();
-        self.notes.retain(|note| Some(note) != outdated.as_ref());
-        self.retain_tests(keeps);
-        self.notes.extend(self.shortfall());
     }
 
     pub fn sequences_mut(&mut self) -> impl Iterator<Item = &mut Sequence> {
@@ -197,9 +191,13 @@ impl FunctionReport {
         tests.chain(self.findings.iter().map(|finding| &finding.sequence))
     }
 
+    pub fn all_notes(&self) -> Vec<String> {
+        self.notes.iter().cloned().chain(self.shortfall()).collect()
+    }
+
     /// The note for tests that take fewer branches than the search did.
     pub fn shortfall(&self) -> Option<String> {
-        let tested: HashSet<&Step> = self.tests.iter().flat_map(|test| &test.path.0).collect();
+        let tested = steps_in(self.tests.iter().map(|test| &test.path));
         let is_capped = self.tests.len() >= self.settings.most_tests();
         (tested.len() < self.branches.covered && self.through.is_none()).then(|| {
             format!(

@@ -11,7 +11,8 @@ pub type SpelledReport = Report<String, String>;
 
 impl Report {
     pub fn spelled(&self) -> SpelledReport {
-        let Ok(spelled) = self.clone().map_functions(|function, alphabet| {
+        let Ok(spelled) = self.clone().map_functions(|mut function, alphabet| {
+            function.notes = function.all_notes();
             let path = |path| Ok::<_, Infallible>(alphabet.spell(&path));
             function.map_paths(path, |step| Ok(alphabet[step].name.clone()))
         });
@@ -30,7 +31,12 @@ impl SpelledReport {
                 steps.get(text).copied().ok_or_else(|| format!("`{name}` has no step `{text}`"))
             };
             let path = |text: String| text.split_whitespace().map(step).collect::<Result<_, _>>();
-            function.map_paths(|text| path(text).map(Path), |text| step(&text))
+            let mut function =
+                function.map_paths(|text| path(text).map(Path), |text| step(&text))?;
+            // That note follows from the tests, which may yet change.
+            let shortfall = function.shortfall();
+            function.notes.retain(|note| Some(note) != shortfall.as_ref());
+            Ok(function)
         })
     }
 }

@@ -1,10 +1,14 @@
 //! Inputs and outputs as a person reads them, and their JSON form.
 
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
+
+use super::expression::{Address, renamed};
 
 /// Values by name, in the order of their declarations.
 pub type Values = IndexMap<String, Value>;
@@ -63,8 +67,8 @@ pub enum Value {
     List(Vec<Value>),
     /// Members of anonymous members stand beside the others. A union has one member.
     Fields(Values),
-    /// A pointer equal to this C expression over the parameters and globals.
-    At(String),
+    /// A pointer into what a parameter or a global leads to.
+    At(Address),
     /// A pointer that is not null, to something that is not described.
     Opaque,
     /// A pointer to the stub of this name.
@@ -90,13 +94,57 @@ impl PartialEq for Value {
             (Text(a), Text(b)) | (Stream(a), Stream(b)) => a == b,
             (List(a), List(b)) => a == b,
             (Fields(a), Fields(b)) => a == b,
-            (Literal(a), Literal(b)) | (At(a), At(b)) | (Callback(a), Callback(b)) => a == b,
+            (Literal(a), Literal(b)) | (Callback(a), Callback(b)) => a == b,
+            (At(a), At(b)) => a == b,
             (Made { number: a, by_address: x }, Made { number: b, by_address: y }) => {
                 (a, x) == (b, y)
             }
             _ => false,
         }
     }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::mem::discriminant(self).hash(state);
+        match self {
+            Value::Int(n) => n.hash(state),
+            Value::Float(x) if !x.is_nan() => x.to_bits().hash(state),
+            Value::Text(bytes) | Value::Stream(bytes) => bytes.hash(state),
+            Value::List(items) => items.hash(state),
+            // Equal records may have their members in another order.
+            Value::Fields(fields) => BTreeMap::from_iter(fields).hash(state),
+            _ => {}
+        }
+    }
+}
+
+impl Value {
+    /// For a function whose parameters have other names.
+    pub fn rename(&mut self, names: &HashMap<String, String>) {
+        match self {
+            Value::At(address) => address.base = renamed(&address.base, names),
+            Value::List(items) => items.iter_mut().for_each(|item| item.rename(names)),
+            Value::Fields(fields) => fields.values_mut().for_each(|field| field.rename(names)),
+            _ => {}
+        }
+    }
+}
+
+/// Inputs or outputs, for a function whose parameters have other names.
+pub fn with_names(values: Values, names: &HashMap<String, String>) -> Values {
+    let rename = |(key, mut value): (String, Value)| {
+        value.rename(names);
+        (key_with_names(&key, names), value)
+    };
+    values.into_iter().map(rename).collect()
+}
+
+pub fn key_with_names(key: &str, names: &HashMap<String, String>) -> String {
+    let is_fixed = [STDIN, STDOUT, EXIT, FAILING_ALLOCATION].contains(&key);
+    if is_fixed { key.to_owned() } else { renamed(key, names) }
 }
 
 fn latin1(bytes: &[u8]) -> String {
@@ -124,7 +172,7 @@ impl From<Value> for Json {
             Value::Text(bytes) => latin1(&bytes).into(),
             Value::List(items) => items.into_iter().map(Json::from).collect(),
             Value::Fields(fields) => fields.into_iter().map(|(k, v)| (k, Json::from(v))).collect(),
-            Value::At(place) => json!({ "$at": place }),
+            Value::At(place) => json!({ "$at": place.to_string() }),
             Value::Opaque => json!({ "$opaque": "" }),
             Value::Callback(name) => json!({ "$stub": name }),
             Value::Stream(bytes) => json!({ "$stream": latin1(&bytes) }),
@@ -167,7 +215,7 @@ fn tagged(tag: &str, text: &str) -> Result<Value, String> {
         "$int" => Value::Int(text.parse().map_err(|_| not_a_number())?),
         "$float" => Value::Float(text.parse().map_err(|_| not_a_number())?),
         "$literal" => Value::Literal(text.to_owned()),
-        "$at" => Value::At(text.to_owned()),
+        "$at" => Value::At(Address::parse(text)),
         "$opaque" => Value::Opaque,
         "$stub" => Value::Callback(text.to_owned()),
         "$stream" => Value::Stream(bytes_of(text)),
@@ -186,7 +234,8 @@ impl fmt::Display for Value {
             Value::Null => f.write_str("NULL"),
             Value::Int(n) => write!(f, "{n}"),
             Value::Float(x) => write!(f, "{x:?}"),
-            Value::Literal(text) | Value::At(text) | Value::Callback(text) => f.write_str(text),
+            Value::Literal(text) | Value::Callback(text) => f.write_str(text),
+            Value::At(address) => write!(f, "{address}"),
             Value::Text(bytes) => write!(f, "\"{}\"", bytes.escape_ascii()),
             Value::List(items) => {
                 let items: Vec<_> = items.iter().map(Value::to_string).collect();
@@ -227,7 +276,7 @@ mod tests {
             Value::Literal("0x8.1p-3L".into()),
             Value::Text(vec![1, b'"', 0xe9, 0xff]),
             Value::Fields([("key".to_owned(), Value::Opaque)].into()),
-            Value::At("a + 1".into()),
+            Value::At(Address { base: "a".into(), offset: 1 }),
             Value::Callback("accept".into()),
             Value::Stream(vec![0, 200]),
         ]);

@@ -181,6 +181,7 @@ impl<'a> Corpus<'a> {
                 self.last_news = self.work;
             }
         }
+        self.vectors.renew_leads(self.problem);
         if source == Source::Stored {
             self.stored = self.paths.len();
         }

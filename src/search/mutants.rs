@@ -9,6 +9,7 @@ mod seeds;
 use std::collections::{BTreeSet, HashMap};
 
 use anyhow::Result;
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use self::hunt::Hunt;
@@ -122,7 +123,7 @@ fn take_over(
     stored: &[Packed],
 ) -> Vec<Trial> {
     let (target, mut further) = (judge.target(), Vec::new());
-    let mut open: HashMap<_, _> = (0..)
+    let mut open: FxHashMap<_, _> = (0..)
         .zip(drafts)
         .filter(|(_, it)| !it.is_stored)
         .map(|(at, it)| (&it.test.path, at))

@@ -6,7 +6,6 @@ use std::collections::HashMap;
 use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
 use kpath_runtime::trace::{Watch, Watched};
 
-use crate::contract::names::renamed;
 use crate::exec::fault::FaultKey;
 use crate::exec::machine::Machine;
 use crate::exec::observe::{Observation, Outputs};
@@ -14,8 +13,9 @@ use crate::exec::stored::input_of;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
+use crate::model::expression::renamed;
 use crate::model::report::FindingKind;
-use crate::model::value::Value;
+use crate::model::value::{key_with_names, with_names};
 use crate::search::executor::Executor;
 
 /// The runs of two [`Observation`]s, and what it takes to pass an input on by its description.
@@ -56,30 +56,22 @@ impl<'a> Versions<'a> {
     pub fn new(old: &'a Target<'a>, new: &'a Target<'a>) -> Self {
         let new_names = new_names(old, new.function.params.iter().map(|it| &it.variable.name));
         let old_names = new_names.iter().map(|(old, new)| (new.clone(), old.clone())).collect();
-        let outline = |target: &Target<'_>| {
-            let plan = &target.plan;
-            let others = plan.roots[target.function.params.len()..].iter().map(|root| &root.name);
-            let earlier = target
-                .helpers
-                .iter()
-                .flat_map(|it| &it.earlier)
-                .map(|it| &it.operation.function.name);
-            let members = plan
-                .names
-                .iter()
-                .map(|(name, slot)| (name.rsplit(['.', '>']).next().filter(|it| it != name), slot));
-            format!(
-                "{:?}",
-                (
-                    &plan.slots,
-                    &plan.arrays,
-                    Vec::from_iter(others.chain(earlier)),
-                    Vec::from_iter(members)
-                )
-            )
-        };
-        Versions { old, new, new_names, old_names, share_inputs: outline(old) == outline(new) }
+        let share_inputs = have_same_slots(old, new, &new_names);
+        Versions { old, new, new_names, old_names, share_inputs }
     }
+}
+
+/// Whether each slot has the same domain and the same meaning in both plans.
+fn have_same_slots(old: &Target<'_>, new: &Target<'_>, names: &HashMap<String, String>) -> bool {
+    fn others<'t>(target: &'t Target<'_>) -> impl Iterator<Item = &'t String> {
+        let roots = target.plan.roots[target.function.params.len()..].iter().map(|it| &it.name);
+        let earlier = target.helpers.iter().flat_map(|it| &it.earlier);
+        roots.chain(earlier.map(|it| &it.operation.function.name))
+    }
+    let named = old.plan.names.iter().map(|(name, slot)| (renamed(name, names), *slot));
+    (&old.plan.slots, &old.plan.arrays) == (&new.plan.slots, &new.plan.arrays)
+        && others(old).map(|key| key_with_names(key, names)).eq(others(new).cloned())
+        && named.eq(new.plan.names.iter().cloned())
 }
 
 /// By the old name, for each parameter whose name is another.
@@ -114,11 +106,7 @@ impl<'m, 'a> Pair<'m, 'a> {
         self.work += DESCRIBING_FACTOR * cost::unpack_input(packed.len())
             + cost::zero(8 * self.input.values.len() as u64);
         let sequence = self.machine.whole_sequence(input);
-        let rename = |(key, value): (String, Value)| match value {
-            Value::At(place) => (renamed(&key, new_names), Value::At(renamed(&place, new_names))),
-            value => (renamed(&key, new_names), value),
-        };
-        let values = sequence.inputs.into_iter().map(rename);
+        let values = with_names(sequence.inputs, new_names).into_iter();
         let values = values.filter(|(key, _)| new.plan.roots.iter().any(|root| root.name == *key));
         let passed =
             input_of(new, &sequence.before, values.collect()).ok().filter(|it| it.meets(&new.plan));
@@ -163,7 +151,7 @@ impl<'m, 'a> Pair<'m, 'a> {
 
     fn rename(&self, outputs: &mut Outputs) {
         if !self.versions.old_names.is_empty() {
-            outputs.rename(|place| renamed(place, &self.versions.old_names));
+            outputs.rename(&self.versions.old_names);
         }
     }
 

@@ -1,6 +1,6 @@
 //! The evaluations of decisions that a search has seen, and where to steer for the pairs that MC/DC lacks.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::problem::Problem;
 use crate::model::mcdc::{self, Vector};
@@ -23,20 +23,27 @@ pub struct Lead {
 pub struct Vectors {
     seen: BTreeMap<usize, BTreeMap<Vector, Example>>,
     leads: BTreeMap<usize, Vec<Lead>>,
+    /// The decisions whose leads are out of date.
+    changed: BTreeSet<usize>,
 }
 
 impl Vectors {
     pub fn add(&mut self, problem: &Problem<'_>, path: usize, steps: &[u16]) {
-        let (reader, mut changed) = (&problem.decisions, Vec::new());
+        let reader = &problem.decisions;
         reader.scan(steps.iter().map(|&step| step.into()), |decision, positions| {
             let vector = reader.vector(positions.iter().map(|&at| steps[at].into()));
             self.seen.entry(decision).or_default().entry(vector).or_insert_with(|| {
-                changed.push(decision);
+                self.changed.insert(decision);
                 Example { path, positions: positions.to_vec() }
             });
         });
-        for decision in changed {
-            self.leads.insert(decision, leads(&self.seen[&decision], reader.sizes[decision]));
+    }
+
+    /// Once for a whole batch, since it goes through all the evaluations of a decision.
+    pub fn renew_leads(&mut self, problem: &Problem<'_>) {
+        for decision in std::mem::take(&mut self.changed) {
+            let operands = problem.decisions.sizes[decision];
+            self.leads.insert(decision, leads(&self.seen[&decision], operands));
         }
     }
 
@@ -61,7 +68,7 @@ fn leads(seen: &BTreeMap<Vector, Example>, operands: usize) -> Vec<Lead> {
     let pairs = mcdc::pairs(&Vec::from_iter(seen.keys()), operands);
     let mut leads = Vec::new();
     for (Vector { values, .. }, example) in seen {
-        let first = values.iter().position(|&(operand, _)| pairs[operand].is_none());
+        let first = values.iter().position(|&(operand, _)| pairs[usize::from(operand)].is_none());
         for depth in first.unwrap_or(values.len())..values.len() {
             let mut other = Vector { values: values[..=depth].to_vec(), outcome: false };
             other.values[depth].1 ^= true;
@@ -79,7 +86,7 @@ mod tests {
     use super::*;
 
     /// Evaluations of `(a || b) && c`, as the path and the step of each lead.
-    fn leads_of(evaluations: &[&[(usize, bool)]]) -> Vec<(usize, usize)> {
+    fn leads_of(evaluations: &[&[(u16, bool)]]) -> Vec<(usize, usize)> {
         let seen = evaluations.iter().enumerate().map(|(path, values)| {
             let vector = Vector { values: values.to_vec(), outcome: values.contains(&(2, true)) };
             (vector, Example { path, positions: (0..values.len()).collect() })

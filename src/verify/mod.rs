@@ -178,6 +178,6 @@ pub fn leave_out(combined: &mut Combined, failures: &[Failure]) {
         };
         let example = if inputs.is_empty() { String::new() } else { format!("with {inputs}: ") };
         function.notes.push(format!("{how_many} in a native build: {example}{}", first.why));
-        function.retain_tests_with_note(|at, _| failures.iter().all(|failure| failure.test != at));
+        function.retain_tests(|at, _| failures.iter().all(|failure| failure.test != at));
     }
 }

@@ -4,7 +4,7 @@ use super::{AMPLE_BYTES, Accesses, Guesser, Neighbour, Setting, within};
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::polynomial::{Polynomial, simplified};
 use crate::contract::tree::binary;
-use crate::contract::usage::{Holder, UNKNOWN};
+use crate::contract::usage::Holder;
 use crate::contract::{names, place};
 
 /// A member's length is sought this many members to each side. One further away is more likely the
@@ -110,9 +110,9 @@ impl Guesser<'_> {
             let renamed = place::rewrite(&highest.to_expr(), &|part| match part {
                 Expr::Member(_, name) if is_member => {
                     let namesake = setting.neighbours.iter().find(|n| n.name == *name);
-                    Some(namesake.map_or(UNKNOWN, |n| n.place.clone()))
+                    Some(namesake.map_or(Expr::Unknown, |n| n.place.clone()))
                 }
-                Expr::Name(_) if is_member => Some(UNKNOWN),
+                Expr::Name(_) if is_member => Some(Expr::Unknown),
                 _ => None,
             });
             let highest = Polynomial::of(&renamed)?;

@@ -9,10 +9,11 @@ use super::checks::{Checks, Framework};
 use super::code::Code;
 use super::expectations::Expectations;
 use super::included::IncludedSource;
-use super::names::{Locals, Names, mentioned, rename};
+use super::names::{Locals, Names, rename};
 use super::objects::Objects;
 use super::queues;
 use crate::model::ctype::Kind;
+use crate::model::expression::mentioned;
 use crate::model::report::{Finding, FindingKind, FunctionReport, Test};
 use crate::model::sequence::{Call, Fate, Sequence, Signature};
 use crate::model::value::{
@@ -307,7 +308,7 @@ fn expressions(values: &Values) -> impl Iterator<Item = &str> {
     let mut pending: Vec<&Value> = values.values().collect();
     while let Some(value) = pending.pop() {
         match value {
-            Value::At(address) => found.push(address),
+            Value::At(address) => found.push(&address.base),
             Value::List(items) => pending.extend(items),
             Value::Fields(members) => pending.extend(members.values()),
             _ => {}

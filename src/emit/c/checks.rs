@@ -3,10 +3,11 @@
 use anyhow::{Context, Result, bail};
 
 use super::code::Code;
-use super::names::{Locals, is_word, rename};
+use super::names::{Locals, rename};
 use super::number::{as_text, constant, is_zero, significant};
 use super::stubs::function_name;
 use crate::model::ctype::{Kind, TypeId};
+use crate::model::expression;
 use crate::model::sequence::Signature;
 use crate::model::source::Source;
 use crate::model::value::{RETURN, STDOUT, Value};
@@ -57,7 +58,7 @@ impl Checks<'_> {
             }
             Value::Null => check(pick("KPATH_CHECK_NULL", "assert_null")),
             Value::Opaque => check(pick("KPATH_CHECK_NOT_NULL", "assert_non_null")),
-            Value::At(address) => same_pointer(rename(address, self.locals)),
+            Value::At(address) => same_pointer(rename(&address.to_string(), self.locals)),
             Value::Callback(name) => same_pointer(function_name(self.source, name)),
             Value::List(items) if items.is_empty() => return Ok(None),
             Value::List(items) => self.elements(key, &actual, id, items)?,
@@ -91,24 +92,10 @@ impl Checks<'_> {
 
     /// The type of a key made of names, members and subscripts. It only chooses how values are spelt.
     fn type_of(&self, key: &str) -> Option<TypeId> {
-        let types = &self.source.types;
-        if let Some(inner) = key.strip_prefix("(*").and_then(|rest| rest.strip_suffix(')')) {
-            return types.element(self.type_of(inner)?);
-        }
-        if key.ends_with(']') {
-            return types.element(self.type_of(key.rsplit_once('[')?.0)?);
-        }
-        let prefix = key.trim_end_matches(is_word);
-        let name = &key[prefix.len()..];
-        let record = match (prefix.strip_suffix("->"), prefix.strip_suffix('.')) {
-            (Some(pointer), _) => types.element(self.type_of(pointer)?)?,
-            (_, Some(record)) => self.type_of(record)?,
-            _ if key == RETURN => return Some(self.signature.returns),
-            _ => {
-                let mut variables = self.signature.params.iter().chain(&self.signature.globals);
-                return variables.find(|variable| variable.name == key).map(|variable| variable.ty);
-            }
-        };
-        types.member_type(record, name)
+        expression::type_of(&expression::parse(key)?, &self.source.types, |name| {
+            let mut variables = self.signature.params.iter().chain(&self.signature.globals);
+            let declared = variables.find(|variable| variable.name == name).map(|it| it.ty);
+            declared.or((name == RETURN).then_some(self.signature.returns))
+        })
     }
 }

@@ -1,8 +1,7 @@
 //! The comments that say what a function's tests are, and what each is for.
 
-use std::collections::HashMap;
-
 use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxBuildHasher;
 
 use crate::emit::wording::{count, shortened};
 use crate::model::mutant::Mutant;
@@ -25,21 +24,22 @@ pub struct Comments<'a> {
     alphabet: Alphabet,
     mutants: Vec<(usize, &'a Mutant)>,
     /// How many of the function's tests take each step.
-    takers: HashMap<Step, usize>,
+    takers: Vec<usize>,
 }
 
 impl<'a> Comments<'a> {
     pub fn new(report: &'a Report, function: &'a FunctionReport) -> Self {
-        let (routines, mut takers) = (report.routines_of(function), HashMap::new());
-        for test in &function.tests {
-            let mut steps = test.path.0.clone();
-            steps.sort_unstable();
-            steps.dedup();
-            steps.into_iter().for_each(|step| *takers.entry(step).or_default() += 1);
+        let (routines, alphabet) = (report.routines_of(function), report.alphabet(function));
+        let mut takers = vec![0; alphabet.symbols.len()];
+        let mut last_taker = vec![None; takers.len()];
+        for (at, test) in function.tests.iter().enumerate() {
+            for step in test.path.0.iter().map(|step| step.index()) {
+                takers[step] += usize::from(last_taker[step].replace(at) != Some(at));
+            }
         }
         let mutants =
             if function.extra_tests.is_empty() { Vec::new() } else { mutants_of(&routines) };
-        Comments { function, alphabet: report.alphabet(function), mutants, routines, takers }
+        Comments { function, alphabet, mutants, routines, takers }
     }
 
     /// `index` is its position among all the function's tests.
@@ -75,26 +75,30 @@ impl<'a> Comments<'a> {
 
     /// Those that set it most apart from the function's other tests, in the order in which it meets them.
     fn conditions(&self, path: &Path) -> String {
-        let mut met = IndexMap::<(usize, usize), Vec<Step>>::new();
+        let condition_of =
+            |step: Step| (self.alphabet[step].routine, self.alphabet[step].condition);
+        // Each with the takers of its rarest step.
+        let mut met = IndexMap::<_, usize, FxBuildHasher>::default();
         for &step in &path.0 {
-            met.entry((self.alphabet[step].routine, self.alphabet[step].condition))
-                .or_default()
-                .push(step);
+            let rarity = met.entry(condition_of(step)).or_insert(usize::MAX);
+            *rarity = self.takers[step.index()].min(*rarity);
         }
-        let rarity = |steps: &[Step]| {
-            steps.iter().map(|step| self.takers.get(step)).min().flatten().copied()
-        };
-        let mut shown: Vec<usize> = (0..met.len()).collect();
-        shown.sort_by_cached_key(|&at| (rarity(&met[at]), self.alphabet[met[at][0]].routine != 0));
-        shown.truncate(MOST_CONDITIONS);
-        shown.sort_unstable();
-        let sentence = |(&(routine, condition), steps): (&(usize, usize), &Vec<Step>)| {
+        let ranks = met.iter().zip(0..).map(|((&it, &rarity), at)| (rarity, it.0 != 0, at, it));
+        let mut shown = Vec::from_iter(ranks);
+        if shown.len() > MOST_CONDITIONS {
+            shown.select_nth_unstable(MOST_CONDITIONS);
+            shown.truncate(MOST_CONDITIONS);
+        }
+        shown.sort_unstable_by_key(|&(_, _, at, _): &(_, _, usize, _)| at);
+        let sentence = |&(.., (routine, condition)): &(_, _, _, (usize, usize))| {
             let text =
                 shortened(&self.routines[routine].conditions[condition].text, LONGEST_CONDITION);
-            format!("`{text}`{} is {}", self.callee(routine), self.directions(steps))
+            let steps =
+                path.0.iter().copied().filter(|&it| condition_of(it) == (routine, condition));
+            let directions = self.directions(&Vec::from_iter(steps));
+            format!("`{text}`{} is {directions}", self.callee(routine))
         };
-        let parts: Vec<String> =
-            shown.iter().filter_map(|&at| met.get_index(at)).map(sentence).collect();
+        let parts: Vec<String> = shown.iter().map(sentence).collect();
         match met.len() - parts.len() {
             _ if parts.is_empty() => "No condition decides it.".to_owned(),
             0 => format!("Where {}.", parts.join("; ")),

@@ -108,7 +108,7 @@ impl Expectations<'_> {
             Value::Null => Code::atom("NULL"),
             Value::Opaque => Code::atom("KPATH_NOT_NULL"),
             Value::At(pointer) => {
-                Code::atom(format!("KPATH_SAME({})", rename(pointer, self.locals)))
+                Code::atom(format!("KPATH_SAME({})", rename(&pointer.to_string(), self.locals)))
             }
             Value::Text(bytes) => Code::string(bytes),
             Value::List(items) => {

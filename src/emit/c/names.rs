@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::model::ctype::Kind;
+use crate::model::expression::{mentioned, pieces};
 use crate::model::source::Source;
 
 /// Leaves room for a prefix, a number and an extension within the 255 bytes of a file's name.
@@ -31,33 +32,6 @@ pub fn claim_stem(wanted: &str, taken: &mut HashSet<String>) -> String {
     let stem = unused(&wanted, |name| !taken.contains(&name.to_lowercase()));
     taken.insert(stem.to_lowercase());
     stem
-}
-
-pub fn is_word(c: char) -> bool {
-    c.is_alphanumeric() || c == '_' || c == '$'
-}
-
-/// `code` split into words and the text between them. The flag is set for a word that a local variable
-/// could hide, which a member or a tag is not.
-fn pieces(code: &str) -> Vec<(&str, bool)> {
-    let mut pieces = Vec::new();
-    let mut at = 0;
-    while let Some(first) = code[at..].chars().next() {
-        let (before, rest) = (code[..at].trim_end(), &code[at..]);
-        let len = rest.find(|c| is_word(c) != is_word(first)).unwrap_or(rest.len());
-        let last_word = before.rsplit(|c| !is_word(c)).next().unwrap_or_default();
-        let qualified = before.ends_with('.')
-            || before.ends_with("->")
-            || matches!(last_word, "struct" | "union" | "enum");
-        pieces.push((&rest[..len], is_word(first) && !qualified));
-        at += len;
-    }
-    pieces
-}
-
-/// The variables, functions and typedefs that `code` names.
-pub fn mentioned(code: &str) -> impl Iterator<Item = &str> {
-    pieces(code).into_iter().filter_map(|(piece, is_name)| is_name.then_some(piece))
 }
 
 /// The local variable that a test has for each parameter of one call, and for `return`.

@@ -131,7 +131,7 @@ impl Objects<'_> {
             Value::Callback(name) => Code::atom(function_name(self.source, name)),
             Value::Stream(bytes) => Code::string(bytes).between("KPATH_STREAM(", ")"),
             Value::At(address) => {
-                let address = rename(address, self.locals);
+                let address = rename(&address.to_string(), self.locals);
                 let Some(place) = place else {
                     return Ok(Code::atom(format!("(void *)({address})")));
                 };

@@ -8,8 +8,9 @@ use anyhow::{Result, bail};
 
 use super::code::Code;
 use super::expectations::report_of_call;
-use super::names::{identifier, mentioned};
+use super::names::identifier;
 use crate::model::ctype::{Kind, Types};
+use crate::model::expression::mentioned;
 use crate::model::library::ERRNO;
 use crate::model::source::{Source, Stub, StubRole};
 

@@ -14,7 +14,7 @@ use crate::emit::summary::ending;
 use crate::emit::wording::{as_requires, brief, circumstances, count, number, values};
 use crate::model::mutant::Mutant;
 use crate::model::path::Alphabet;
-use crate::model::report::{Finding, FunctionReport, Report};
+use crate::model::report::{Finding, FunctionReport, Report, test_name};
 
 /// The table stands beside a plot. The listing and the graph still colour every branch.
 const MOST_UNCOVERED: usize = 50;
@@ -41,6 +41,8 @@ struct Views<'a> {
     anchors: &'a [String],
     /// The lines of each listing.
     listings: HashMap<&'a str, Vec<&'a str>>,
+    /// The functions that have a test of each name.
+    owners: HashMap<String, Vec<usize>>,
     allowance: Allowance,
     /// A callee is drawn once however many functions call it, and the script letters it anew.
     drawn: HashSet<usize>,
@@ -49,7 +51,14 @@ struct Views<'a> {
 pub fn views(report: &Report, anchors: &[String]) -> Markup {
     let listings =
         report.listings.iter().map(|listing| (&*listing.file, listing.text.lines().collect()));
+    let mut owners = HashMap::<_, Vec<_>>::new();
+    for (at, function) in report.functions.iter().enumerate() {
+        for index in 0..function.test_count() {
+            owners.entry(test_name(&function.name, index)).or_default().push(at);
+        }
+    }
     let mut views = Views {
+        owners,
         report,
         anchors,
         listings: listings.collect(),
@@ -156,15 +165,10 @@ impl Views<'_> {
     /// Each condition of a decision, with its pair of tests.
     fn independence(&self, function: &FunctionReport) -> Markup {
         let link = |test: &String| {
-            let owns = |it: &FunctionReport| {
-                test.rsplit_once('_')
-                    .is_some_and(|(start, _)| start.strip_prefix("test_") == Some(&it.name))
-            };
             // Two files may have a function of that name, and then its own test is meant.
-            let is_meant = |it: &FunctionReport| {
-                if owns(function) { std::ptr::eq(it, function) } else { owns(it) }
-            };
-            let at = self.report.functions.iter().position(is_meant);
+            let owners = self.owners.get(test).map_or(&[][..], Vec::as_slice);
+            let own = owners.iter().find(|&&at| std::ptr::eq(&self.report.functions[at], function));
+            let at = own.or(owners.first()).copied();
             html! { a.code href=[at.map(|at| format!("#{}/{test}", self.anchors[at]))] { (test) } }
         };
         let all = &function.independence;
@@ -220,7 +224,7 @@ fn facts(function: &FunctionReport) -> Markup {
                 }
             }
         }
-        (notes(&function.notes))
+        (notes(&function.all_notes()))
     }
 }
 

@@ -118,6 +118,7 @@ fn are_apart(ours: &Value, theirs: &Value) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::expression::Address;
 
     #[test]
     fn a_check_rejects_only_what_the_exported_test_would() {
@@ -131,6 +132,6 @@ mod tests {
         let sign = Entry { sign: Some(Sign::Negative), ..entry(Value::Int(-3)) };
         assert!(sign.rejects(&Value::Int(0)) && !sign.rejects(&Value::Int(-1)));
         let pointer = entry(Value::Opaque);
-        assert!(pointer.rejects(&Value::Null) && !pointer.rejects(&Value::At("p".into())));
+        assert!(pointer.rejects(&Value::Null) && !pointer.rejects(&Value::At(Address::of("p"))));
     }
 }

@@ -12,7 +12,7 @@ use super::{line_numbers, stub_calls};
 use crate::exec::machine::Machine;
 use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
-use crate::model::value::{EXIT, RETURN, STDOUT, Value};
+use crate::model::value::{EXIT, RETURN, STDOUT, Value, key_with_names};
 
 pub struct Outputs(pub(super) Vec<Entry>);
 
@@ -147,13 +147,11 @@ impl Outputs {
     }
 
     /// For a run of a function whose parameters have other names.
-    pub fn rename(&mut self, renamed: impl Fn(&str) -> String) {
+    pub fn rename(&mut self, names: &HashMap<String, String>) {
         for entry in &mut self.0 {
-            if let Value::At(place) = &mut entry.value {
-                *place = renamed(place);
-            }
+            entry.value.rename(names);
             if entry.of_call.is_none() {
-                entry.key = renamed(&entry.key);
+                entry.key = key_with_names(&entry.key, names);
             }
         }
     }

@@ -17,6 +17,7 @@ use crate::input::describe::is_absent;
 use crate::input::plan::{Layout, Pointee, Shape};
 use crate::input::walk::Input;
 use crate::model::ctype::{Field, Kind, TypeId, Types};
+use crate::model::expression::Address;
 use crate::model::value::{RETURN, Value};
 
 /// A test checks no more elements of one array than this, and no more of its records. Either fills
@@ -336,6 +337,7 @@ impl<'a> Reader<'a> {
                 false,
                 context,
             ),
+            _ if one && count > 0 && self.types.is_atomic_flag(of) => self.flag(key, at, context),
             Kind::Record { .. } if one && count > 0 => {
                 self.members(&format!("{key}->"), at, of, context)
             }
@@ -358,6 +360,7 @@ impl<'a> Reader<'a> {
             Kind::Pointer { to, .. } => {
                 self.pointer(&ty.read_from(key), self.word(at), to, context)
             }
+            _ if self.types.is_atomic_flag(id) => self.flag(&format!("&{key}"), at, context),
             Kind::Record { .. } => self.members(&format!("{key}."), at, id, context),
             Kind::Array { of, len } => {
                 let behind = || {
@@ -396,18 +399,16 @@ impl<'a> Reader<'a> {
         is_address(self.word(at - at % 8), self.arena)
     }
 
+    /// Compilers name the member of an `atomic_flag` differently, so it is read as a byte.
+    fn flag(&mut self, pointer: &str, at: u64, context: Context) {
+        let byte = self.number(at, Layout::Int { size: 1, signed: false });
+        self.push(&format!("(*(unsigned char *){pointer})"), byte, context);
+    }
+
     /// `prefix` is what a member's name follows: `s.` or `p->`.
     fn members(&mut self, prefix: &str, at: u64, record: TypeId, context: Context) {
         let ty = &self.types[record];
         match &ty.kind {
-            _ if self.types.is_atomic_flag(record) => {
-                let address = match prefix.strip_suffix("->") {
-                    Some(pointer) => pointer.to_owned(),
-                    None => format!("&{}", prefix.trim_end_matches('.')),
-                };
-                let byte = self.number(at, Layout::Int { size: 1, signed: false });
-                self.push(&format!("(*(unsigned char *){address})"), byte, context);
-            }
             Kind::Record { union: true, fields } => {
                 self.union(prefix, at, ty.size, fields, context)
             }
@@ -476,9 +477,9 @@ impl<'a> Reader<'a> {
         let offset = address - object.start;
         if let Some((start, stride)) = self.named.get(&object.start) {
             let place = match offset.checked_div(*stride).filter(|count| count * stride == offset) {
-                _ if offset == 0 => start.clone(),
-                Some(count) => format!("{start} + {count}"),
-                None => format!("(const char *){start} + {offset}"),
+                _ if offset == 0 => Address::of(start),
+                Some(count) => Address { base: start.clone(), offset: count as i64 },
+                None => Address { base: format!("(const char *){start}"), offset: offset as i64 },
             };
             return self.push(key, Value::At(place), context);
         }

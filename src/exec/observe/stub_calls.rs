@@ -11,6 +11,7 @@ use crate::exec::machine::Machine;
 use crate::exec::numbers;
 use crate::input::plan::Layout;
 use crate::model::ctype::{Kind, TypeId, VA_LIST_ELEMENT};
+use crate::model::expression::Address;
 use crate::model::stub_calls::{Argument, StubCall, StubCalls};
 use crate::model::value::{Value, Values};
 
@@ -84,7 +85,7 @@ impl ArgumentReader<'_> {
             };
         let pointer = match params.iter().find(|(value, _)| *value == address) {
             _ if address == 0 => Value::Null,
-            Some((_, name)) => Value::At((*name).to_owned()),
+            Some((_, name)) => Value::At(Address::of(name)),
             // One that was never set is null with another fill.
             None => Value::Opaque,
         };

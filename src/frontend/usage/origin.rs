@@ -8,7 +8,7 @@ use clang_sys::*;
 
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::tree::binary;
-use crate::contract::usage::{Holder, Origin, UNKNOWN};
+use crate::contract::usage::{Holder, Origin};
 use crate::frontend::libclang::{Cursor, Type};
 use crate::frontend::terms::{term, uncast};
 
@@ -26,8 +26,8 @@ pub fn stride(pointer: Type<'_>) -> u64 {
 
 /// `origin + count`, for a pointer whose elements have `stride` bytes.
 pub fn moved(origin: Origin, count: Option<Expr>, stride: u64) -> Origin {
-    let by = match count.unwrap_or(UNKNOWN) {
-        count if stride == 1 || count == UNKNOWN => count,
+    let by = match count.unwrap_or(Expr::Unknown) {
+        count if stride == 1 || count == Expr::Unknown => count,
         count => binary(Binary::Multiply, count, Expr::Int(stride.into())),
     };
     let offset = match origin.offset {

@@ -56,7 +56,7 @@ impl Binder<'_> {
             Expr::Quantified(quantifier, names, body) => {
                 self.compile_quantifier(*quantifier, names, body, variables)?
             }
-            Expr::Null | Expr::Address(_) | Expr::Range(..) | Expr::Cast(..) => {
+            Expr::Null | Expr::Unknown | Expr::Address(_) | Expr::Range(..) | Expr::Cast(..) => {
                 return Err(format!("`{expr}` is not a number"));
             }
         })

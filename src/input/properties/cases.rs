@@ -8,6 +8,7 @@ use std::ops::RangeInclusive;
 use crate::contract::usage::PointerUse;
 use crate::input::testing::Type::{Enclosing, Struct, Union};
 use crate::input::testing::*;
+use crate::model::expression::Address;
 use crate::model::settings::ValueRange;
 use crate::model::source::StubRole;
 use crate::model::value::{FAILING_ALLOCATION, STDIN, Value, Values};
@@ -430,7 +431,7 @@ fn depth(node: &Value, links: &[&str]) -> usize {
 
 /// Whether a pointer is `a + offset`.
 fn points_into_a(pointer: &Value, offset: i128) -> bool {
-    *pointer == Value::At(if offset == 0 { "a".to_owned() } else { format!("a + {offset}") })
+    *pointer == Value::At(Address { base: "a".to_owned(), offset: offset as i64 })
 }
 
 fn pointers() -> Vec<Case> {
@@ -466,7 +467,7 @@ fn pointers() -> Vec<Case> {
         case("a doubly linked list", Function::new(&[("a", pointer(list))], "a->key > 0"), |v| {
             let (mut node, mut place) = (v["a"].fields(), "a".to_owned());
             while let Value::Fields(next) = &node["next"] {
-                if next["prev"] != Value::At(place.clone()) {
+                if next["prev"] != Value::At(Address::of(&place)) {
                     return false;
                 }
                 (node, place) = (next, place + "->next");

@@ -4,7 +4,6 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::{nearness, signatures};
-use crate::contract::names::renamed;
 use crate::exec::build::Build;
 use crate::exec::stored::input_of;
 use crate::exec::target::{Sizing, Target};
@@ -13,6 +12,7 @@ use crate::job::selection::ChosenFunction;
 use crate::job::workload::Workload;
 use crate::job::{budget, callers};
 use crate::model::diff::{FunctionDiff, Verdict};
+use crate::model::expression::renamed;
 use crate::model::routine::Routine;
 use crate::model::sequence::Signature;
 use crate::model::settings::Settings;

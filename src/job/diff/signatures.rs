@@ -1,9 +1,9 @@
 //! Whether the two versions of a function take and return the same types.
 
-use crate::contract::names::renamed;
 use crate::contract::subject::{Dimension, Param};
 use crate::frontend::unit::Unit;
 use crate::model::ctype::{Kind, TypeId};
+use crate::model::expression::renamed;
 
 /// In words, if they do not. The names of parameters and of typedefs are no part of it.
 pub fn change(units: [&Unit; 2], name: &str) -> Option<String> {

@@ -58,6 +58,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
     let by_file: BTreeMap<_, _> = listings.map(|listing| (&listing.file, listing)).collect();
     merged.listings = by_file.into_values().cloned().collect();
     suite::settle(&mut merged);
+    suite::assess(&mut merged);
     Ok(merged)
 }
 

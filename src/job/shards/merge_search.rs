@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use anyhow::{Result, bail, ensure};
 use indexmap::IndexSet;
+use rustc_hash::FxHashSet;
 
 use super::assignment;
 use super::shard_report::ShardReport;
@@ -58,7 +59,6 @@ pub(super) fn join(shards: &[ShardReport]) -> Result<(FunctionReport, &Report)> 
     let decisions = VectorReader::of(&first.report.routines_of(&joined));
     joined.set_tests(tests(&searches, &joined, &decisions));
     joined.findings = findings(&searches);
-    joined.notes.extend(joined.shortfall());
     Ok((joined, &first.report))
 }
 
@@ -121,16 +121,9 @@ fn stop(searches: &[&FunctionReport], joined: &mut FunctionReport) -> Stop {
     stop.unwrap_or(Stop::Budget)
 }
 
-/// A note that not every shard has begins with the number of its shard. What a shard says of its own
-/// tests is left out, since the tests are chosen anew.
+/// A note that not every shard has begins with the number of its shard.
 fn notes(shards: &[ShardReport]) -> Vec<String> {
-    let notes_of = |shard: &ShardReport| {
-        let (mut notes, shortfall) =
-            (function_of(shard).notes.clone(), function_of(shard).shortfall());
-        notes.retain(|note| Some(note) != shortfall.as_ref());
-        notes
-    };
-    let each: Vec<Vec<String>> = shards.iter().map(notes_of).collect();
+    let each = Vec::from_iter(shards.iter().map(|shard| &function_of(shard).notes));
     let is_common = |note: &&String| each.iter().all(|notes| notes.contains(note));
     let mut notes: Vec<String> = each[0].iter().filter(is_common).cloned().collect();
     for (shard, own) in shards.iter().zip(&each) {
@@ -177,7 +170,7 @@ fn tests(
     joined: &FunctionReport,
     decisions: &VectorReader,
 ) -> Vec<Test> {
-    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
     enum Feature {
         Branch(Step),
         Longest,
@@ -209,7 +202,7 @@ fn tests(
         |it| matches!(it, Feature::Times(..)),
         |_| true,
     ];
-    let (have, rank) = (&mut BTreeSet::new(), |at, gain| (gain, Reverse(at)));
+    let (have, rank) = (&mut FxHashSet::default(), |at, gain| (gain, Reverse(at)));
     let adding: Vec<usize> =
         stages.into_iter().flat_map(|it| cover::greedy(&sets, have, it, rank)).collect();
     let settings = &joined.settings;

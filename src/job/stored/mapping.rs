@@ -15,7 +15,7 @@ use crate::model::report::{FunctionReport, Report};
 use crate::model::routine::{Direction, Routine};
 use crate::model::sequence::Sequence;
 use crate::model::stub_calls::{Argument, StubCalls};
-use crate::model::value::{Value, Values};
+use crate::model::value::{Values, with_names};
 
 /// A function of a stored report, mapped to the current one.
 pub struct StoredFunction<'a> {
@@ -62,41 +62,15 @@ impl<'a> StoredFunction<'a> {
 
     /// Inputs or outputs, with the current names of the parameters.
     pub fn values(&self, stored: &Values) -> Values {
-        stored.iter().map(|(key, value)| (self.place(key), self.value(value))).collect()
+        with_names(stored.clone(), &self.renamed)
     }
 
     pub fn rename_arguments(&self, calls: &mut StubCalls) {
         let calls = calls.rounds.iter_mut().flat_map(|round| &mut round.calls);
         for argument in calls.flat_map(|call| &mut call.arguments) {
             if let Argument::Is(value) = argument {
-                *value = self.value(value);
+                value.rename(&self.renamed);
             }
-        }
-    }
-
-    fn value(&self, stored: &Value) -> Value {
-        match stored {
-            Value::At(place) => Value::At(self.place(place)),
-            Value::List(items) => Value::List(items.iter().map(|item| self.value(item)).collect()),
-            Value::Fields(fields) => Value::Fields(
-                fields.iter().map(|(name, field)| (name.clone(), self.value(field))).collect(),
-            ),
-            other => other.clone(),
-        }
-    }
-
-    /// Renames the variable that a C expression starts from.
-    fn place(&self, place: &str) -> String {
-        let rest = place.trim_start_matches(['*', '&', '(']);
-        let end = rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len());
-        match self.renamed.get(&rest[..end]) {
-            // The call of a getter.
-            _ if end > 0 && rest[end..].starts_with('(') => {
-                let start = place.len() - rest.len() + end;
-                format!("{}{}", &place[..start], self.place(&place[start..]))
-            }
-            Some(name) => format!("{}{name}{}", &place[..place.len() - rest.len()], &rest[end..]),
-            None => place.to_owned(),
         }
     }
 

@@ -2,6 +2,7 @@
 //! where they were, so that a small change to the source makes a small change to the tests.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::path::Path;
 
 use super::differences;
@@ -124,13 +125,16 @@ impl<'a> Resumption<'a> {
 
     /// Tests are named by their positions. New ones take the places of those that went, or come last.
     fn in_stored_order(&self, tests: Vec<Test>) -> Vec<Test> {
-        let old = self.stored.report.tests.iter().enumerate();
-        let by_inputs: HashMap<String, usize> =
-            old.map(|(at, test)| (self.renamed(&test.sequence).describe(), at)).collect();
+        let old =
+            Vec::from_iter(self.stored.report.tests.iter().map(|it| self.renamed(&it.sequence)));
+        let positions: Vec<Option<usize>> = {
+            let by_arguments: HashMap<_, usize> = old.iter().map(arguments).zip(0..).collect();
+            tests.iter().map(|it| by_arguments.get(&arguments(&it.sequence)).copied()).collect()
+        };
         let mut places: Vec<Option<Test>> = vec![None; tests.len()];
         let mut others = Vec::new();
-        for test in tests {
-            match by_inputs.get(&test.sequence.describe()).and_then(|&at| places.get_mut(at)) {
+        for (test, position) in tests.into_iter().zip(positions) {
+            match position.and_then(|at| places.get_mut(at)) {
                 Some(place @ None) => *place = Some(test),
                 _ => others.push(test),
             }
@@ -170,6 +174,17 @@ impl<'a> Resumption<'a> {
         let new = &self.target.reach.routines;
         old.len() == new.len() && old.iter().zip(new).all(is_same)
     }
+}
+
+/// Each call that a test makes: the function if it is a helper, how often, and with which values.
+fn arguments(sequence: &Sequence) -> impl Hash + Eq {
+    let earlier = sequence.before.iter().map(|call| {
+        (Some(&*call.function), call.repeat.as_ref().map_or(1, |it| it.times), &call.inputs)
+    });
+    let calls = earlier.chain([(None, 1, &sequence.inputs)]);
+    calls
+        .map(|(function, times, inputs)| (function, times, Vec::from_iter(inputs)))
+        .collect::<Vec<_>>()
 }
 
 /// A function whose stored tests would be lost for good, since this job did not get to search it.

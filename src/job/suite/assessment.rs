@@ -1,6 +1,8 @@
 //! Gives each function its MC/DC and its score, by all the tests of a report that go through it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
+
+use rustc_hash::FxHashMap;
 
 use super::features::{Features, Part};
 use crate::model::mcdc::{self, Independence, Vector};
@@ -8,15 +10,16 @@ use crate::model::mutant::Score;
 use crate::model::report::{Coverage, FunctionReport, Report, test_name};
 use crate::model::routine::Routine;
 
-/// The evaluations of one decision, each with the name of the first test that makes it.
-type Evaluations = BTreeMap<Vector, String>;
+/// The names of the first tests that make an evaluation: of all, and of the decision's own function.
+struct Makers {
+    any: String,
+    own: Option<String>,
+}
 
 #[derive(Default)]
 struct Achieved {
     killed: HashSet<Part>,
-    /// By the tests of the decision's own function, and by all.
-    own: HashMap<Part, Evaluations>,
-    all: HashMap<Part, Evaluations>,
+    evaluations: HashMap<Part, FxHashMap<Vector, Makers>>,
 }
 
 /// A function that has no such figure, as in an old report, is given none.
@@ -27,10 +30,11 @@ pub fn assess(report: &mut Report) {
         for (index, test) in function.all_tests().enumerate() {
             achieved.killed.extend(features.kills(test));
             for (decision, vector) in features.vectors(test) {
-                let own = Some(&mut achieved.own).filter(|_| decision.0 == function.routines[0]);
-                for seen in own.into_iter().chain([&mut achieved.all]) {
-                    let seen = seen.entry(decision).or_default().entry(vector.clone());
-                    seen.or_insert_with(|| test_name(&function.name, index));
+                let name = || test_name(&function.name, index);
+                let makers = achieved.evaluations.entry(decision).or_default().entry(vector);
+                let makers = makers.or_insert_with(|| Makers { any: name(), own: None });
+                if decision.0 == function.routines[0] {
+                    makers.own.get_or_insert_with(name);
                 }
             }
         }
@@ -60,9 +64,13 @@ fn measure(function: &mut FunctionReport, (at, routine): (usize, &Routine), achi
     let Some(coverage) = &mut function.mcdc else { return };
     function.independence.clear();
     for (nth, decision) in routine.decisions.iter().enumerate() {
-        let [own, all] = [&achieved.own, &achieved.all].map(|seen| {
-            let (vectors, names): (Vec<_>, Vec<_>) =
-                seen.get(&(at, nth)).into_iter().flatten().unzip();
+        let mut seen = Vec::from_iter(achieved.evaluations.get(&(at, nth)).into_iter().flatten());
+        seen.sort_unstable_by_key(|&(vector, _)| vector);
+        let [own, all] = [true, false].map(|is_own| {
+            let named = seen.iter().filter_map(|&(vector, makers)| {
+                Some((vector, if is_own { makers.own.as_ref()? } else { &makers.any }))
+            });
+            let (vectors, names): (Vec<_>, Vec<_>) = named.unzip();
             let pairs = mcdc::pairs(&vectors, decision.operands.len()).into_iter();
             pairs.map(move |pair| Some(pair?.map(|at| names[at].clone())))
         });

@@ -9,6 +9,7 @@ use crate::exec::machine::Machine;
 use crate::exec::observe::Observation;
 use crate::exec::worker::with_both;
 use crate::exec::{explain, fault};
+use crate::input::plan::RootKind;
 use crate::input::walk::Input;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::diff::{CALLS, Difference, FAULT};
@@ -62,9 +63,10 @@ fn describe(pair: &mut Pair<'_, '_>, versions: &Versions<'_>, input: &Input) -> 
             pair.machine.run(input);
             pair.machine.last_sequence(input)
         });
-    for (key, value) in
-        theirs.into_iter().flat_map(|it| it.inputs).filter(|(key, _)| key.ends_with(')'))
-    {
+    let stubs =
+        versions.new.plan.roots.iter().filter(|it| matches!(it.kind, RootKind::Stub { .. }));
+    let theirs = theirs.into_iter().flat_map(|it| it.inputs);
+    for (key, value) in theirs.filter(|(key, _)| stubs.clone().any(|root| root.name == *key)) {
         let len = |value: &Value| if let Value::List(items) = value { items.len() } else { 0 };
         if sequence.inputs.get(&key).is_none_or(|known| len(known) < len(&value)) {
             sequence.inputs.insert(key, value);

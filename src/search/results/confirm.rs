@@ -4,13 +4,13 @@
 //! and what the library has made.
 
 use super::sizes::{has_its_size, measures_a_lent_buffer};
-use crate::contract::identifiers;
 use crate::contract::usage::Holder;
 use crate::exec::target::Target;
+use crate::frontend::conditions::ParameterUse;
 use crate::frontend::unit::Visibility;
 use crate::input::plan::{ObjectInfo, Root, RootKind, Shape};
 use crate::input::walk::Input;
-use crate::instrument::program::Operands;
+use crate::instrument::program::{BranchInfo, Operands};
 use crate::model::comparison::Relation;
 use crate::model::ctype::{Kind, TypeId, Variable};
 use crate::model::path::Path;
@@ -135,14 +135,12 @@ fn is_plain(target: &Target<'_>, id: TypeId) -> bool {
 pub fn blames_an_argument(target: &Target<'_>, path: &Path) -> bool {
     let Some(&step) = path.0.last() else { return false };
     let (symbol, branch) = (&target.alphabet[step], target.branches[step.0 as usize]);
-    let goal = target.build.program.branches[branch].goal;
+    let program = &target.build.program;
+    let BranchInfo { goal, routine, condition, .. } = program.branches[branch];
     let is_unset = goal.operands == Operands::Pointers && goal.relation == Relation::Equal;
-    let at = target.reach.routines[symbol.routine];
-    let (routine, function) = (&target.build.program.routines[at], target.build.function_of(at));
-    let text = &routine.routine.conditions[symbol.condition].text;
-    let is_argument = |name: &String| {
-        function.usage.params.contains(name)
-            && (symbol.routine == 0 || is_unset || !text.contains(&format!("{name}->")))
-    };
-    identifiers(text).iter().any(is_argument)
+    match program.routines[routine].parameter_uses[condition] {
+        ParameterUse::None => false,
+        ParameterUse::Members => symbol.routine == 0 || is_unset,
+        ParameterUse::Values => true,
+    }
 }

@@ -139,5 +139,4 @@ fn add_notes(corpus: &Corpus<'_>, unrepeatable: usize, report: &mut FunctionRepo
     if report.path_count == 0 && corpus.runs > 0 {
         report.notes.push(format!("no run took a path: {}", corpus.counts));
     }
-    report.notes.extend(report.shortfall());
 }

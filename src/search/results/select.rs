@@ -1,9 +1,10 @@
 //! Which paths become tests when there are more paths than tests.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use kpath_runtime::outcome::Outcome;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
@@ -19,12 +20,12 @@ const LONG_PATH: usize = 1_000;
 const SAMPLED_PATHS: usize = 4_000;
 const RESULTS_WORK: Work = 30 * MILLISECOND;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Feature {
     Branch(u16),
-    Turns(usize, u8),
+    Turns(u16, u8),
     /// An evaluation of a decision that a pair for MC/DC needs, by its position among those.
-    Vector(usize),
+    Vector(u16),
 }
 
 pub struct Selection {
@@ -41,24 +42,27 @@ pub struct Selection {
 pub fn by_priority(corpus: &Corpus<'_>, richest: &[usize]) -> Selection {
     let (problem, mut profile) = (corpus.problem, Profile::new(corpus.problem));
     let vectors = corpus.vectors.needed(problem);
-    let numbers: HashMap<_, _> = vectors.iter().copied().zip(0..).collect();
+    let numbers: FxHashMap<_, _> = vectors.iter().copied().zip(0..=u16::MAX).collect();
     let mut describe = |&path: &usize| {
         let steps = &corpus.paths[path].steps;
         let profile = profile.of(steps);
-        let mut features = BTreeSet::from_iter(profile.taken.iter().map(|&it| Feature::Branch(it)));
-        features.extend(profile.classes.iter().map(|&(id, class)| Feature::Turns(id, class)));
+        let mut features = Vec::from_iter(profile.taken.iter().map(|&it| Feature::Branch(it)));
+        features
+            .extend(profile.classes.iter().map(|&(id, class)| Feature::Turns(id as u16, class)));
+        let mut evaluated = BTreeSet::new();
         problem.decisions.scan(steps.iter().map(|&step| step.into()), |decision, positions| {
             let vector = problem.decisions.vector(positions.iter().map(|&at| steps[at].into()));
-            features.extend(numbers.get(&(decision, &vector)).copied().map(Feature::Vector));
+            evaluated.extend(numbers.get(&(decision, &vector)).copied());
         });
-        Vec::from_iter(features)
+        features.extend(evaluated.into_iter().map(Feature::Vector));
+        features
     };
     let (notable, length) = (&corpus.notable, |path: usize| corpus.paths[path].steps.len());
     let sets: Vec<_> = notable.iter().map(&mut describe).collect();
     let routine_of = |feature: &Feature| match *feature {
         Feature::Branch(branch) => problem.branches[usize::from(branch)].routine,
-        Feature::Turns(id, _) => problem.branches[problem.loops[id].stay[0]].routine,
-        Feature::Vector(at) => problem.routines_of_decisions[vectors[at].0],
+        Feature::Turns(id, _) => problem.branches[problem.loops[usize::from(id)].stay[0]].routine,
+        Feature::Vector(at) => problem.routines_of_decisions[vectors[usize::from(at)].0],
     };
     let is_own = |feature: &Feature| Some(&routine_of(feature)) == problem.guarded.first();
     // A test that is there already is worth more than a better one that would replace it.
@@ -70,7 +74,7 @@ pub fn by_priority(corpus: &Corpus<'_>, richest: &[usize]) -> Selection {
     let is_turns = |it: &Feature| {
         matches!(it, Feature::Turns(..)) && problem.guarded.contains(&routine_of(it))
     };
-    let have = &mut BTreeSet::new();
+    let have = &mut FxHashSet::default();
     let mut chosen = cover::greedy(&sets, have, is_branch, rank);
     let longest = notable.iter().position(|&path| length(path) == corpus.features.longest);
     have.extend(longest.iter().flat_map(|&at| &sets[at]));

@@ -1,8 +1,7 @@
 //! A function's tests: those for its paths, and those that kill further mutants.
 
-use std::collections::HashSet;
-
 use anyhow::{Result, anyhow};
+use rustc_hash::FxHashSet;
 
 use super::select::Selection;
 use super::test_cases::{Candidate, make_drafts, sort};
@@ -59,7 +58,7 @@ pub fn make(
     // Under `--max-tests`, a test that kills takes the place of one that adds nothing.
     let is_spare = |&at: &usize| positions[at] >= selection.needed && tests[at].kills.is_empty();
     let mut spare: Vec<usize> = (0..tests.len()).filter(is_spare).collect();
-    let mut paths: HashSet<_> = tests.iter().map(|test| test.path.clone()).collect();
+    let mut paths: FxHashSet<_> = tests.iter().map(|test| test.path.clone()).collect();
     let mut extra = Vec::new();
     for test in further {
         let test = Test { for_callees: !guards_itself(&test), ..test };

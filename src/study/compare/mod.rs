@@ -2,7 +2,7 @@
 //! take through the same function ("theirs").
 //!
 //! A [`suite`] comes from a kpath report or from [`pathcrawler`]. [`inputs`] adapts its inputs to the
-//! function, and [`outputs`] checks the results that it expects. [`place`] parses the names of both.
+//! function, and [`outputs`] checks the results that it expects. [`place`] matches the names of both.
 
 mod inputs;
 mod outputs;

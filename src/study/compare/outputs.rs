@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::place;
 use super::suite::{Case, Tool};
+use crate::model::expression;
 use crate::model::study::OutputDifference;
 use crate::model::value::{Value, Values};
 
@@ -41,7 +42,7 @@ pub fn differences(
     place::flatten(actual, &mut after);
     let (mut differences, mut skipped) = (Vec::new(), 0);
     for (output, expected) in &case.outputs {
-        let actual = place::parse(output).and_then(|place| after.get(&place::normal(place)));
+        let actual = expression::parse(output).and_then(|place| after.get(&place::normal(place)));
         match actual.and_then(|actual| Some((actual, same_number(expected, actual)?))) {
             Some((_, true)) => {}
             Some((actual, false)) => differences.push(difference(output, expected, actual)),

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::place::{self, Access};
 use super::suite::{Case, Omitted, Suite, Tool};
 use crate::frontend::text::Text;
+use crate::model::expression::{self, Access};
 use crate::model::value::{RETURN, Value, Values};
 
 /// The elements that one case may have, so that a wild index in a file cannot fill the memory.
@@ -91,7 +91,7 @@ fn case(file: &Path) -> Result<(String, Case)> {
             continue;
         }
         let (name, text) = (text_of(entry, "VName")?, text_of(entry, "Val")?);
-        let place = place::parse(name).ok_or_else(|| anyhow!("`{name}` names no variable"))?;
+        let place = expression::parse(name).ok_or_else(|| anyhow!("`{name}` names no variable"))?;
         let about = || format!("`{name}` = `{text}`");
         let value = reach(&mut inputs, &place, &mut room).with_context(about)?;
         if is_dimension {

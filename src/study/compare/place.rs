@@ -2,62 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::model::expression::{Access, Place, parse};
 use crate::model::value::{Value, Values};
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Access {
-    /// The variable itself, or a member.
-    Name(String),
-    Index(usize),
-}
-
-/// Following a pointer is taking element 0.
-pub type Place = Vec<Access>;
-
-/// Far more than any real name has. It keeps the recursion over a place from overflowing the stack.
-const MOST_ACCESSES: usize = 200;
-
-pub fn parse(text: &str) -> Option<Place> {
-    let compact: String = text.split_whitespace().collect();
-    let nesting = compact.matches(['*', '(', '[', '.', '>']).count();
-    let (place, rest) = unary(Some(compact.as_str()).filter(|_| nesting < MOST_ACCESSES)?)?;
-    rest.is_empty().then_some(place)
-}
-
-/// Parses the place at the start of the text. Also returns the rest of the text.
-fn unary(text: &str) -> Option<(Place, &str)> {
-    if let Some(pointer) = text.strip_prefix('*') {
-        let (mut place, rest) = unary(pointer)?;
-        place.push(Access::Index(0));
-        return Some((place, rest));
-    }
-    let (mut place, mut rest) = match text.strip_prefix('(') {
-        Some(inner) => {
-            unary(inner).and_then(|(place, rest)| Some((place, rest.strip_prefix(')')?)))?
-        }
-        None => name(text).map(|(name, rest)| (vec![name], rest))?,
-    };
-    loop {
-        let (access, after) = if let Some(inside) = rest.strip_prefix('[') {
-            let (index, after) = inside.split_once(']')?;
-            (Access::Index(index.parse().ok()?), after)
-        } else if let Some(member) = rest.strip_prefix("->") {
-            place.push(Access::Index(0));
-            name(member)?
-        } else if let Some(member) = rest.strip_prefix('.') {
-            name(member)?
-        } else {
-            return Some((place, rest));
-        };
-        place.push(access);
-        rest = after;
-    }
-}
-
-fn name(text: &str) -> Option<(Access, &str)> {
-    let end = text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len());
-    (end > 0).then(|| (Access::Name(text[..end].to_owned()), &text[end..]))
-}
 
 /// One spelling for `p->x`, `p[0].x` and the member `x` of a record that stands for the pointer `p`.
 pub fn normal(mut place: Place) -> Place {
@@ -107,12 +53,5 @@ mod tests {
         let places = ["p->x[2]", "(*p).x[2]", "p[0].x[2]", "p.x[2]"].map(|t| parse(t).map(normal));
         let name = |name: &str| Access::Name(name.to_owned());
         assert!(places.iter().all(|p| *p == Some(vec![name("p"), name("x"), Access::Index(2)])));
-    }
-
-    #[test]
-    fn what_is_no_lvalue_is_no_place() {
-        for text in ["", "a[", "a[-1]", "a+1", "(a", "a.", &"*".repeat(100_000)] {
-            assert_eq!(parse(text), None, "{text:.10}");
-        }
     }
 }

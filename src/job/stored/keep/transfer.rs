@@ -89,9 +89,10 @@ impl<'a> Transfer<'a> {
             sequence.inputs.retain(|key, _| !gone.contains(key));
         }
         // Nor does it report its calls.
+        let stubs = with_links(self.earlier, old).flat_map(|source| &source.stubs);
+        let gone = Vec::from_iter(stubs.filter(|it| gone.contains(&it.key(0))).map(|it| &it.name));
         for test in function.tests.iter_mut().chain(&mut function.extra_tests) {
-            test.stub_calls
-                .take_if(|it| it.unfolded().any(|call| gone.contains(&format!("{}()", call.stub))));
+            test.stub_calls.take_if(|it| it.unfolded().any(|call| gone.contains(&&call.stub)));
         }
         function.source = index;
     }
