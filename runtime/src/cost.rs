@@ -27,7 +27,7 @@ pub const fn fill(bytes: u64) -> Work {
 
 /// Looking through an object for pointers.
 pub const fn scan_pointers(bytes: u64) -> Work {
-    20 + bytes / 8
+    20 + bytes / 32
 }
 
 /// Choosing the objects of an earlier call, and noting what became of them.

@@ -135,3 +135,19 @@ fn families_that_share_a_struct_are_kept_apart_and_its_buffers_are_the_callers()
     assert_eq!(names(unpack), ["unpackInit", "unpack", "unpackEnd"]);
     assert_eq!(Vec::from_iter(api.types[0].members.names()), ["next_in", "avail_in", "level"]);
 }
+
+#[test]
+fn success_is_not_what_a_dispatcher_returns_for_an_unknown_case() {
+    let api = learn(
+        "struct item { char *text; };
+        static int word(struct item *it) { if (!(it->text = malloc(4))) return 0; return 1; }
+        static int blank(struct item *it) { it->text = 0; return 1; }
+        int item_init(struct item *it, int kind) {
+            memset(it, 0, sizeof *it);
+            switch (kind) { case 1: return word(it); case 2: return blank(it); }
+            return 0;
+        }
+        void item_delete(struct item *it) { free(it->text); }",
+    );
+    assert_eq!(api.operation("item_init").unwrap().success, Some(1));
+}

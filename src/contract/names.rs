@@ -52,6 +52,13 @@ pub fn is_size(name: &str) -> bool {
     words(name).iter().any(is_word) || (is_capacity(name) && is_length(name))
 }
 
+/// Whether a name can only be that of a number of items, whatever their size.
+pub fn counts_items(name: &str) -> bool {
+    const ITEMS: [&str; 8] =
+        ["nmemb", "nitems", "nelem", "nelems", "nobj", "items", "elements", "members"];
+    words(name).last().is_some_and(|word| ITEMS.contains(&word.as_str()))
+}
+
 /// Whether a length's name says what it measures, as `title_len` does and `len` does not.
 pub fn is_qualified(name: &str) -> bool {
     words(name).iter().any(|word| word.len() > 1 && !is_length(word))

@@ -13,9 +13,10 @@ use crate::contract::tree::{children, mentions};
 use crate::contract::usage::{Holder, Origin, Usage};
 use crate::contract::{parse_annotation, parse_clauses, parse_postconditions};
 use crate::frontend::unit::{Function, Global};
-use crate::input::specification::{Failure, Made, Sizing, Specification};
+use crate::input::specification::{Failure, Made, Sizing, Specification, StreamContent};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, TypeId};
+use crate::model::library;
 use crate::model::settings::Settings;
 use crate::model::source::Stub;
 
@@ -29,6 +30,7 @@ pub struct Callee<'a> {
     pub rejected: Vec<Rejected>,
     made: Vec<Made>,
     links: Vec<TypeId>,
+    streams: StreamContent,
 }
 
 pub struct Postconditions {
@@ -94,7 +96,20 @@ impl<'a> Callee<'a> {
         };
         let types = (0..unit.source.types.0.len() as u32).map(TypeId).filter(|_| !made.is_empty());
         let links = types.filter(is_link).collect();
-        Ok(Callee { build, function, reach, evidence, clauses, rejected, made, links })
+        let reads_binary = |reach: &Reach| {
+            reach.externals.iter().any(|name| library::find(name).is_some_and(|it| it.reads_binary))
+        };
+        // One function of an object may open the stream that another reads.
+        let types = operation.map_or(0, |it| it.takes() | it.makes());
+        let mut siblings = build.api().operations.iter().filter(|it| it.takes() & types != 0);
+        let streams = match siblings
+            .any(|it| program.reach.get(&it.function.name).is_some_and(reads_binary))
+        {
+            true => StreamContent::Blocks,
+            false if reads_binary(reach) => StreamContent::Bytes,
+            false => StreamContent::Text,
+        };
+        Ok(Callee { build, function, reach, evidence, clauses, rejected, made, links, streams })
     }
 
     /// Lets new storage start with other numbers where the function only stores zeros. In storage
@@ -210,6 +225,7 @@ impl<'a> Callee<'a> {
             undefined: &source.undefined_data,
             queues: Vec::new(),
             reads_stdin: false,
+            streams: self.streams,
             allocates: false,
             sizing,
             revisions,

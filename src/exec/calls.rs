@@ -3,6 +3,8 @@
 
 #![allow(unsafe_code)]
 
+mod describe;
+mod earlier;
 mod ledger;
 mod objects;
 #[cfg(test)]
@@ -11,36 +13,23 @@ mod tests;
 use anyhow::Result;
 use kpath_runtime::layout::Owner;
 use kpath_runtime::outcome::{GiveUp, Outcome};
-use kpath_runtime::trace::Watch;
 use kpath_runtime::{Mode, Runtime};
 
-use self::ledger::{Bound, Ledger, Verdict, set_word, word};
+use self::earlier::{EarlierCalls, Made};
+use self::ledger::{Bound, Ledger, Verdict, word};
 use self::objects::Status;
 use super::frame::{Frame, PlacedCall};
 use super::helpers::{Helper, Helpers};
 use super::numbers;
 use super::place::Placement;
-use super::target::{Target, signature_of};
+use super::target::Target;
 use crate::api::Passing;
-use crate::input::calls::Calls;
-use crate::input::describe::describe_call;
-use crate::input::plan::{Layout, Plan, Root, RootKind, Shape};
+use crate::input::calls::Turn;
+use crate::input::plan::{Layout, Root, RootKind, Shape};
 use crate::input::walk::Input;
-use crate::model::cost::{self, CodeCost, MILLISECOND, Work};
-use crate::model::role::Role;
-use crate::model::sequence::{Call, Fate, Repeat, Sequence};
-use crate::model::value::{RETURN, Value, Values, members_key};
-
-/// A state that takes longer to build would leave the search too few runs.
-const MOST_EARLIER_WORK: Work = 4 * MILLISECOND;
-
-/// An earlier call that was made.
-struct Made<'a> {
-    call: Bound<'a>,
-    position: usize,
-    times: u64,
-    counting: Option<usize>,
-}
+use crate::model::cost::CodeCost;
+use crate::model::sequence::Fate;
+use crate::model::value::{RETURN, Value};
 
 pub struct Caller<'a> {
     target: &'a Target<'a>,
@@ -57,9 +46,15 @@ pub struct Caller<'a> {
     pub lacks_setup: bool,
     /// The call under test, when it was last settled, had not made what it is for.
     pub has_failed: bool,
-    /// How often the earlier calls took each branch, and those that they took.
-    counts: Vec<u32>,
+    /// How often the earlier calls took each branch and which was the first, and those that they took.
+    counts: Vec<(u32, Turn)>,
     taken: Vec<u16>,
+    /// The earlier call that has ended the run, by failing or by a fault.
+    last_turn: Option<Turn>,
+    /// The site of that fault. The call is then the last that was `made`.
+    pub earlier_fault: Option<usize>,
+    /// What loops have made and handed over, which no variable holds.
+    handed_over: Vec<u64>,
     /// A fault in an earlier call is the run's outcome. Otherwise, it is left to that function's search.
     pub heeds_earlier_faults: bool,
 }
@@ -96,7 +91,10 @@ impl<'a> Caller<'a> {
             cleanup: Vec::new(),
             lacks_setup: false,
             has_failed: false,
-            counts: vec![0; target.build.program.branches.len()],
+            last_turn: None,
+            earlier_fault: None,
+            handed_over: Vec::new(),
+            counts: vec![Default::default(); target.build.program.branches.len()],
             taken: Vec::new(),
             heeds_earlier_faults: false,
         })
@@ -104,11 +102,16 @@ impl<'a> Caller<'a> {
 
     /// Each branch that the earlier calls took, with how often.
     pub fn branches(&self) -> impl Iterator<Item = (u16, u32)> {
-        self.taken.iter().map(|&branch| (branch, self.counts[usize::from(branch)]))
+        self.taken.iter().map(|&branch| (branch, self.counts[usize::from(branch)].0))
     }
 
-    /// Makes the earlier calls, and gives the one under test its objects. Where a constructor fails,
-    /// its steps stay in the trace, so that the search can steer it.
+    /// The first of the earlier calls that took a branch, or else the one that has ended the run.
+    pub fn first_taker(&self, branch: u16) -> Option<Turn> {
+        let (count, first) = self.counts[usize::from(branch)];
+        Some(first).filter(|_| count > 0).or(self.last_turn)
+    }
+
+    /// Makes the earlier calls, and gives the one under test its objects.
     ///
     /// # Safety
     /// As for [`Frame::call`]. All other inputs must have been placed.
@@ -125,14 +128,16 @@ impl<'a> Caller<'a> {
         self.made.clear();
         self.cleanup.clear();
         self.tested = None;
-        self.taken.drain(..).for_each(|branch| self.counts[usize::from(branch)] = 0);
+        self.taken.drain(..).for_each(|branch| self.counts[usize::from(branch)].0 = 0);
+        (self.last_turn, self.earlier_fault) = (None, None);
+        self.handed_over.clear();
         self.lacks_setup = self.helpers.earlier.iter().any(|it| self.helpers.is_setup(it));
         runtime.fail_allocation(0);
         if let Some(calls) = &plan.calls {
-            for position in 0..calls.in_use(&input.values).len() {
-                // SAFETY: the caller's promise.
-                unsafe { self.earlier_call(runtime, placement, input, mode, (calls, position)) }?;
-            }
+            // SAFETY: the caller's promise.
+            unsafe {
+                EarlierCalls { caller: self, runtime, placement, input, mode, calls }.make()
+            }?;
         }
         runtime.restart_trace(mode);
         let call = self.ledger.bind(runtime, self.helpers.tested, &plan.roots, &input.values);
@@ -147,86 +152,6 @@ impl<'a> Caller<'a> {
             }
         }
         if placement.full { Err(GiveUp::Heap.into()) } else { Ok(()) }
-    }
-
-    /// One that the rules do not allow now is left out.
-    ///
-    /// # Safety
-    /// As for [`Frame::call`].
-    unsafe fn earlier_call(
-        &mut self,
-        runtime: &mut Runtime,
-        placement: &mut Placement,
-        input: &Input,
-        mode: &Mode,
-        (calls, nth): (&Calls, usize),
-    ) -> Result<(), Outcome> {
-        let (plan, position) = (&self.target.plan, &calls.positions[nth]);
-        let (index, roots) = (position.index(&input.values), &position.call(&input.values).roots);
-        let helper = self.helpers.earlier[index];
-        let Some(mut call) = self.ledger.bind(runtime, helper, roots, &input.values) else {
-            return Ok(());
-        };
-        let (times, counting) = calls.repeat(position, &input.values);
-        let counting = counting.filter(|&param| can_count(plan, input, &roots[param], times));
-        let mode = Mode {
-            watch: if helper.operation.makes() == 0 { Watch::None } else { mode.watch },
-            ..*mode
-        };
-        let mut made = 0;
-        while made < times && (made == 0 || self.may_repeat(&call)) {
-            let (placed, code_cost) = &self.earlier[index];
-            placement.resume(runtime, plan, input).place(roots, &placed.locations);
-            let has_room = self.ledger.pass(runtime, &mut call, &placed.frame).is_some()
-                && counting.is_none_or(|param| {
-                    count_up(runtime, &roots[param], placed.frame.arguments[param], made).is_some()
-                });
-            self.place_members(runtime, placement, input, roots, &placed.frame);
-            runtime.restart_trace(&mode);
-            if placement.full || !has_room || runtime.work() > MOST_EARLIER_WORK {
-                return Err(Outcome::AssumptionFailed);
-            }
-            // SAFETY: the caller's promise; the arguments have just been placed.
-            let outcome = unsafe { placed.frame.call(runtime) };
-            let steps = runtime.steps().len();
-            runtime.charge(
-                cost::EARLIER_CALL + code_cost.of_run(steps) + cost::scan_numbers(steps) / 2,
-            );
-            let verdict = match outcome {
-                Outcome::Returned => self.ledger.settle(runtime, &mut call, &placed.frame),
-                Outcome::Fault(_) if self.heeds_earlier_faults => return Err(outcome),
-                _ => Verdict::Unfair,
-            };
-            if verdict != Verdict::Fine {
-                runtime.charge(self.target.work_of_outcome(outcome));
-                if verdict == Verdict::Unfair {
-                    runtime.restart_trace(&mode);
-                }
-                return Err(Outcome::AssumptionFailed);
-            }
-            for &step in runtime.steps() {
-                let count = &mut self.counts[usize::from(step)];
-                self.taken.extend((*count == 0).then_some(step));
-                *count += 1;
-            }
-            made += 1;
-        }
-        if calls.operations[index].is_setup {
-            self.lacks_setup = false;
-        } else if helper.operation.role == Role::Destroys && helper.operation.handles.is_empty() {
-            self.lacks_setup = calls.operations.iter().any(|outline| outline.is_setup);
-        }
-        call.fate = call.fate.filter(|_| made == 1);
-        self.made.push(Made { call, position: nth, times: made, counting });
-        Ok(())
-    }
-
-    fn may_repeat(&self, call: &Bound<'a>) -> bool {
-        let operation = call.helper.operation;
-        let mut given = operation.handles.iter().zip(self.ledger.arguments(call));
-        given.all(|(handle, at)| {
-            at.is_none_or(|at| self.ledger.objects.may_pass(at, operation, handle, &[]))
-        })
     }
 
     fn place_members(
@@ -333,8 +258,8 @@ impl<'a> Caller<'a> {
         let (released, held): (Vec<_>, Vec<_>) =
             objects.partition(|it| it.is_storage && it.is_released);
         let addresses =
-            |objects: Vec<&objects::Object>| objects.iter().map(|it| it.address).collect();
-        (addresses(held), addresses(released))
+            |objects: Vec<&objects::Object>| Vec::from_iter(objects.iter().map(|it| it.address));
+        ([addresses(held), self.handed_over.clone()].concat(), addresses(released))
     }
 }
 
@@ -366,72 +291,4 @@ fn text_at(runtime: &Runtime, address: u64) -> Option<Value> {
         .filter(|it| !matches!(it.owner, Owner::Freed | Owner::Returned))?;
     let rest = runtime.arena().bytes(address, (object.start + object.size).checked_sub(address)?);
     Some(Value::Text(rest[..rest.iter().position(|&byte| byte == 0)?].to_vec()))
-}
-
-/// A number must stay within its domain and within `int`, and a string must be there.
-fn can_count(plan: &Plan, input: &Input, param: &Root, times: u64) -> bool {
-    match param.shape {
-        Shape::Number { slot, .. } => {
-            let domain = &plan.slots[slot].domain;
-            let last = domain.decode(input.values[slot]).whole() + i128::from(times);
-            last <= domain.ends().1.whole().min(i32::MAX.into())
-        }
-        Shape::Pointer { present, .. } => present.is_none_or(|slot| input.values[slot] != 0),
-        _ => false,
-    }
-}
-
-/// Adds the number of a turn to the argument at an address, or appends it to its string.
-fn count_up(runtime: &mut Runtime, param: &Root, at: u64, turn: u64) -> Option<()> {
-    if let Shape::Number { layout, .. } = param.shape {
-        let bytes = runtime.arena_mut().bytes_mut(at, layout.size());
-        let Value::Int(first) = numbers::read(bytes, layout) else { return None };
-        numbers::write(bytes, layout, (first + i128::from(turn)) as u64);
-        return Some(());
-    }
-    let Value::Text(mut text) = text_at(runtime, word(runtime, at))? else { return None };
-    text.extend(format!("{turn}\0").bytes());
-    let start = runtime.arena_mut().allocate(text.len() as u64, 1, Owner::Input)?;
-    runtime.arena_mut().bytes_mut(start, text.len() as u64).copy_from_slice(&text);
-    set_word(runtime, at, start);
-    Some(())
-}
-
-/// The calls of the last run, as a test makes them.
-impl Caller<'_> {
-    /// Fills in the calls of a sequence, and the objects among its inputs.
-    pub fn describe(&self, input: &Input, sequence: &mut Sequence) {
-        let plan = &self.target.plan;
-        for made in &self.made {
-            let position = plan.calls.iter().map(|calls| &calls.positions[made.position]);
-            let inputs = position.flat_map(|it| describe_call(plan, it.call(&input.values), input));
-            let params = &made.call.helper.operation.function.params;
-            let counting = made.counting.map(|param| params[param].variable.name.clone());
-            let repeat = (made.times > 1).then_some(Repeat { times: made.times, counting });
-            sequence.before.push(Call { repeat, ..self.call(&made.call, inputs.collect()) });
-        }
-        if let Some(tested) = &self.tested {
-            let call = self.call(tested, std::mem::take(&mut sequence.inputs));
-            (sequence.inputs, sequence.result) = (call.inputs, call.result);
-        }
-        sequence.after = self.cleanup.iter().map(|call| self.call(call, Values::new())).collect();
-    }
-
-    fn call(&self, call: &Bound<'_>, mut inputs: Values) -> Call {
-        let (operation, function) = (call.helper.operation, &call.helper.operation.function);
-        for (handle, &argument) in operation.handles.iter().zip(self.ledger.arguments(call)) {
-            let name = &function.params[handle.param].variable.name;
-            inputs.insert(name.clone(), self.ledger.value(handle, argument));
-            let key = members_key(name);
-            // New storage starts as zeros.
-            if let Some(Value::Fields(members)) = inputs.get_mut(&key).filter(|_| handle.is_new()) {
-                members.retain(|_, value| !matches!(value, Value::Null | Value::Int(0)));
-            }
-            if argument.is_none() || inputs.get(&key) == Some(&Value::Fields(Values::new())) {
-                inputs.shift_remove(&key);
-            }
-        }
-        let signature = signature_of(function);
-        Call { function: function.name.clone(), inputs, result: call.fate, repeat: None, signature }
-    }
 }

@@ -18,7 +18,7 @@ pub fn outcome(machine: &Machine<'_>, outcome: Outcome) -> String {
         }
         Outcome::Capped => return "a loop reaches its cap".to_owned(),
         Outcome::GaveUp(reason) => {
-            return format!("it {}", give_up(reason, machine.target.settings.limits));
+            return format!("it {}", give_up(reason, machine.target.settings.limits_in_force()));
         }
     };
     let verb = |access: &Access| if access.write { "write" } else { "read" };

@@ -8,7 +8,7 @@ use super::callee::Callee;
 use super::visibility::can_be_public;
 use crate::api::{Operation, Passing, TypeSet};
 use crate::contract::subject::Param;
-use crate::input::calls::Outline;
+use crate::input::calls::{Looping, Outline};
 use crate::instrument::program::Reach;
 use crate::model::ctype::Kind;
 use crate::model::role::Role;
@@ -181,13 +181,23 @@ impl<'a> Helpers<'a> {
             needs: needs(operation),
             makes: operation.makes(),
             destroys: operation.destroyed().map_or(0, |handle| handle.types),
-            can_repeat: operation.role == Role::Changes
-                && operation.result == 0
-                && operation.handles.len() <= 1,
+            looping: looping(operation),
             is_central: is_changer || (tested.takes() == 0 && self.changes_statics(helper)),
             is_setup: self.is_setup(helper),
             is_tested: std::ptr::eq(operation, tested),
         }
+    }
+}
+
+fn looping(operation: &Operation) -> Looping {
+    let new = operation.handles.iter().filter(|it| it.is_new()).count();
+    let is_replaced = operation.handles.iter().any(|it| it.passing == Passing::Address);
+    match (new + usize::from(operation.result != 0), operation.role) {
+        (0, Role::Changes) if operation.handles.len() <= 1 => Looping::Alone,
+        _ if is_replaced => Looping::Never,
+        (0, Role::Changes | Role::Destroys) if !operation.handles.is_empty() => Looping::Closes,
+        (1, _) if operation.destroyed().is_none() => Looping::Opens,
+        _ => Looping::Never,
     }
 }
 

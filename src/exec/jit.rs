@@ -18,6 +18,7 @@ use inkwell::llvm_sys::prelude::LLVMDiagnosticInfoRef;
 use inkwell::module::{Linkage, Module};
 
 use super::libraries::Libraries;
+use super::process;
 use crate::instrument::pipeline::run_passes;
 use crate::instrument::program::Program;
 
@@ -112,8 +113,7 @@ impl Code {
     pub fn release(&self, module: Module<'static>) {
         if self.engine.remove_module(&module).is_ok() {
             drop(module);
-            // SAFETY: it only returns free memory to the system.
-            unsafe { libc::malloc_trim(0) };
+            process::release_free_memory();
         }
     }
 

@@ -49,7 +49,8 @@ pub fn find(machine: &mut Machine<'_>, input: &Input) -> Option<Leak> {
     let (before, older) = (lost(machine, &[Reached::from]), machine.runtime.allocations().len());
     (machine.call() == Outcome::Returned && machine.settle()).then_some(())?;
     let after = lost(machine, &[Reached::from, Reached::at_any_offset]);
-    let leaked = after.into_iter().find(|allocation| !before.contains(allocation))?;
+    let leaked = after.into_iter().find(|allocation| !before.contains(allocation));
+    let leaked = leaked.or_else(|| lost_after_failure(machine, input))?;
     // A callback that the test has passed may have been handed it.
     if machine.has_passed_callback() {
         return None;
@@ -63,6 +64,21 @@ pub fn find(machine: &mut Machine<'_>, input: &Input) -> Option<Leak> {
     let is_older = machine.runtime.allocations()[..older].contains(&leaked);
     let bytes = machine.arena().object_at(leaked.start)?.size;
     can_be_freed(target, key).then_some(Leak { key, bytes, is_older })
+}
+
+/// A constructor that fails is never an earlier call, so no destructor's search sees what it leaves. Stale
+/// pointers may hide that until the test has destroyed its objects.
+fn lost_after_failure(machine: &mut Machine<'_>, input: &Input) -> Option<Allocation> {
+    machine.has_failed_to_construct().then_some(())?;
+    let lost_in_the_end = |machine: &mut Machine<'_>| {
+        machine.clean_up();
+        lost(machine, &[Reached::from, Reached::at_any_offset])
+    };
+    lost_in_the_end(machine).first()?;
+    machine.prepare(input, &{ machine.mode }).ok()?;
+    let anyway = lost_in_the_end(machine);
+    (machine.run(input) == Outcome::Returned && machine.settle()).then_some(())?;
+    lost_in_the_end(machine).into_iter().find(|it| anyway.iter().all(|other| other.site != it.site))
 }
 
 /// What a constructor allocates is meant to last, if the library has no destructor for it.

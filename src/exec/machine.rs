@@ -15,6 +15,7 @@ use kpath_runtime::{Mode, Runtime};
 use super::harness::Harness;
 use super::logged_stubs::LoggedStubs;
 use super::target::Target;
+use crate::input::calls::Turn;
 use crate::input::describe::{AllUsed, Used, describe};
 use crate::input::plan::{Root, RootKind};
 use crate::input::walk::Input;
@@ -92,7 +93,9 @@ impl<'a> Machine<'a> {
 
     /// A run with the limits on steps and recursion all but lifted.
     pub fn run_to_the_end(&mut self, input: &Input) -> Outcome {
-        self.run_as(input, &Mode { wraps: HANG_FACTOR, max_recursion: i64::MAX, ..self.mode })
+        let settings = &self.target.settings;
+        let wraps = HANG_FACTOR * settings.limits.max_steps / settings.limits_in_force().max_steps;
+        self.run_as(input, &Mode { wraps, max_recursion: i64::MAX, ..self.mode })
     }
 
     #[inline(always)]
@@ -155,6 +158,11 @@ impl<'a> Machine<'a> {
         self.run(input) == Outcome::Returned
             && self.settle()
             && self.harness.caller.as_ref().is_some_and(|caller| !caller.has_failed)
+    }
+
+    /// After [`Machine::settle`].
+    pub(super) fn has_failed_to_construct(&self) -> bool {
+        self.harness.caller.as_ref().is_some_and(|caller| caller.has_failed)
     }
 
     /// What the library's getters say after [`Machine::settle`].
@@ -294,6 +302,16 @@ impl<'a> Machine<'a> {
     /// Each branch that its earlier calls took, with how often.
     pub fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
         self.harness.caller.iter().flat_map(|caller| caller.branches())
+    }
+
+    /// The first of its earlier calls to take a branch. For one that none took, the call that ended the run.
+    pub fn earlier_taker(&self, branch: u16) -> Option<Turn> {
+        self.harness.caller.as_ref()?.first_taker(branch)
+    }
+
+    /// The site at which an earlier call has faulted. That call is the last of its sequence's `before`.
+    pub fn earlier_fault(&self) -> Option<usize> {
+        self.harness.caller.as_ref()?.earlier_fault
     }
 
     /// Its calls and their inputs, as a test would give them.

@@ -165,6 +165,12 @@ pub fn use_one_heap() {
     unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
 }
 
+/// Each fork copies the page tables of all that the heap holds, in use or not.
+pub fn release_free_memory() {
+    // SAFETY: it only returns free memory to the system.
+    unsafe { libc::malloc_trim(0) };
+}
+
 static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
 
 /// Keeps the text of a panic for [`guarded`] to report. A worker could not print it anyway.

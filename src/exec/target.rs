@@ -20,6 +20,7 @@ use crate::input::{alignment, planner};
 use crate::instrument::program::Reach;
 use crate::model::cost::{self, Work};
 use crate::model::ctype::{TypeId, Types, Variable};
+use crate::model::mcdc::VectorReader;
 use crate::model::path::{Alphabet, Path, Step};
 use crate::model::routine::Routine;
 use crate::model::sequence::Signature;
@@ -199,7 +200,9 @@ impl<'a> Target<'a> {
             Outcome::Fault(Fault::Signal(_) | Fault::SystemCall(_) | Fault::StackOverflow) => {
                 cost::SIGNAL
             }
-            Outcome::GaveUp(GiveUp::Turns) => cost::LOOP_TURN * self.settings.limits.max_steps,
+            Outcome::GaveUp(GiveUp::Turns) => {
+                cost::LOOP_TURN * self.settings.limits_in_force().max_steps
+            }
             _ => 0,
         }
     }
@@ -208,9 +211,16 @@ impl<'a> Target<'a> {
         Signature { globals: self.globals.clone(), ..signature_of(self.function) }
     }
 
-    /// The path of a run that took these branches.
+    /// The path of a run that took these branches. It is condensed if the run [`is_long`](Self::is_long).
     pub fn path(&self, trace: &[u16]) -> Path {
-        Path(trace.iter().filter_map(|&branch| *self.steps.get(usize::from(branch))?).collect())
+        let steps = trace.iter().filter_map(|&branch| *self.steps.get(usize::from(branch))?);
+        let path = Path(steps.collect());
+        if self.is_long(trace) { VectorReader::of(&self.routines()).condense(&path) } else { path }
+    }
+
+    /// Whether it takes the raised limit on steps.
+    pub fn is_long(&self, trace: &[u16]) -> bool {
+        trace.len() as u64 > self.settings.limits.max_steps
     }
 }
 

@@ -58,7 +58,10 @@ pub fn with_machine<'a, T>(
     parent: &mut Parent,
     body: impl FnOnce(&mut Machine<'a>, &mut Parent) -> Result<T>,
 ) -> Result<T> {
-    let (limits, targets) = (target.settings.limits, || [target].into_iter().chain(second));
+    let (settings, targets) = (&target.settings, || [target].into_iter().chain(second));
+    // Many mutants never end, and each would take all of a raised limit.
+    let limits =
+        if target.build.runs_mutants() { settings.limits } else { settings.limits_in_force() };
     let setup = Setup {
         max_steps: limits.max_steps as usize,
         max_heap_bytes: limits.max_heap << 20,

@@ -299,15 +299,21 @@ impl Finder {
     fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<Case>>) -> usize {
         let shown = node.bare();
         self.decisions.note_condition(shown.expression_identity(), self.written.len());
-        let (start, end) = (shown.start().in_file(), shown.end().in_file());
+        let (mut start, end) = (shown.start().in_file(), shown.end().in_file());
         let mut text = shown.text();
+        // It begins in an argument of a macro, and ends in its body.
+        if closes_too_much(text) {
+            start = shown.start().outside_macros().in_file();
+            text = start.content.get(start.offset..end.offset).unwrap_or_default();
+        }
+        let whole = text.len();
         if text.is_empty() || text.len() > LONGEST_TEXT {
             // It begins or ends inside a macro: show the rest of the line.
             let rest = &start.content[start.offset..];
             let rest = &rest[..rest.len().min(LONGEST_TEXT)];
             text = rest.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or(rest);
         }
-        let end_line = if text.len() == shown.text().len() { end.line } else { start.line };
+        let end_line = if text.len() == whole { end.line } else { start.line };
         let first = node.start().presumed();
         self.unsigned.push(compares_unsigned(node));
         self.written.push(SourceCondition {
@@ -321,6 +327,20 @@ impl Finder {
         });
         self.written.len() - 1
     }
+}
+
+/// Whether code has a `)` without its `(`, outside of quotes.
+fn closes_too_much(code: &[u8]) -> bool {
+    let (mut depth, mut quote, mut bytes) = (0, None, code.iter().copied());
+    while let Some(byte) = bytes.next().filter(|_| depth >= 0) {
+        match (quote, byte) {
+            (Some(_), b'\\') => _ = bytes.next(),
+            (Some(open), _) => quote = Some(open).filter(|&open| open != byte),
+            (None, b'"' | b'\'') => quote = Some(byte),
+            (None, _) => depth += i32::from(byte == b'(') - i32::from(byte == b')'),
+        }
+    }
+    depth < 0
 }
 
 fn parameter_use(condition: Cursor<'_>) -> ParameterUse {
@@ -417,6 +437,12 @@ mod tests {
             format!("{}{}", if test.inverted { "~" } else { "" }, written[test.condition].text)
         };
         expected.iter().map(show).collect()
+    }
+
+    #[test]
+    fn a_condition_that_begins_in_an_argument_of_a_macro_has_all_of_its_use() {
+        let body = "#define HAS(x, n) x >= n + 1\nif (HAS(a, ')')) {} if (b == ')') {}";
+        assert_eq!(tests(body), ["HAS(a, ')')", "b == ')'"]);
     }
 
     #[test]

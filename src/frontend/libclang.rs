@@ -156,6 +156,13 @@ impl<'t> Location<'t> {
         FilePosition { file, content, line, offset: (offset as usize).min(content.len()) }
     }
 
+    /// Within the use of a macro, the start of that.
+    pub fn outside_macros(self) -> Location<'t> {
+        let (none, mut offset) = (ptr::null_mut(), 0);
+        clang!(clang_getExpansionLocation(self.0, ptr::null_mut(), none, none, &mut offset));
+        self.at_offset(offset as usize)
+    }
+
     /// Another place in the same file.
     pub fn at_offset(self, offset: usize) -> Location<'t> {
         let file = self.in_file().file;

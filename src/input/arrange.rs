@@ -63,6 +63,17 @@ impl<'a> Order<'a> {
         }
     }
 
+    /// One that could end each turn of a loop that the last operation opens, with the objects there are.
+    pub fn some_closer(&self, random: &mut Random) -> Option<usize> {
+        let last = *self.operations.last()?;
+        let fits = |&index: &usize| {
+            let mut needs = self.calls.operations[index].needs.iter();
+            self.calls.closes(last, index)
+                && needs.all(|need| self.objects.iter().any(|ty| ty & need != 0))
+        };
+        Vec::from_iter((0..self.calls.operations.len()).filter(fits)).choose(random).copied()
+    }
+
     /// Adds what the call under test lacks.
     pub fn complete(&mut self, random: &mut Random) {
         self.provide(&self.calls.needs, DEEPEST_NEED, random);

@@ -31,13 +31,32 @@ pub struct Outline {
     pub needs: Vec<TypeSet>,
     pub makes: TypeSet,
     pub destroys: TypeSet,
-    pub can_repeat: bool,
+    pub looping: Looping,
     /// It changes something that the call under test looks at.
     pub is_central: bool,
     /// It sets static state up.
     pub is_setup: bool,
     /// It is the function under test.
     pub is_tested: bool,
+}
+
+/// The part that an operation can have in a loop.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Looping {
+    #[default]
+    Never,
+    Alone,
+    /// It makes an object in each turn, which the next call must take off the test's hands.
+    Opens,
+    /// It may be that next call: it destroys an object, or may hand one to another.
+    Closes,
+}
+
+/// One call among the earlier ones: its position, and its turn from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Turn {
+    pub position: usize,
+    pub turn: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -68,9 +87,17 @@ impl Calls {
         &self.positions[..values[self.count] as usize]
     }
 
-    /// How often the call at a position is made, and the parameter that counts up meanwhile.
+    /// Whether two operations can be the body of a loop.
+    pub fn closes(&self, first: usize, second: usize) -> bool {
+        let (first, second) = (&self.operations[first], &self.operations[second]);
+        (first.looping, second.looping) == (Looping::Opens, Looping::Closes)
+            && second.needs.iter().any(|need| need & first.makes != 0)
+    }
+
+    /// How often the call at a position asks to be made, and the parameter that counts up meanwhile.
     pub fn repeat(&self, position: &Position, values: &[u64]) -> (u64, Option<usize>) {
-        if !self.operations[position.index(values)].can_repeat || values[position.times] <= 1 {
+        let looping = self.operations[position.index(values)].looping;
+        if looping == Looping::Never || values[position.times] <= 1 {
             return (1, None);
         }
         let nth = (values[position.counting] as usize).checked_sub(1);

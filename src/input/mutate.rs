@@ -1,7 +1,7 @@
 //! Small changes to an input. Each leaves its slots within their domains; the walk mends the rest.
 
 use rand::RngExt;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::domain::Number;
 use super::draw::{Dictionary, byte, interesting};
@@ -99,6 +99,13 @@ impl Mutator<'_> {
 
     /// Long arrays are chosen more often than single numbers, but not in proportion.
     fn some_live(&mut self, input: &Input) -> Live {
+        // Among the many arguments of a sequence, the data that it works on would seldom have a turn.
+        if self.plan.calls.is_some() && self.random.random() {
+            let buffers = Vec::from_iter(input.live.iter().filter(|it| is_bytes(self.plan, it)));
+            if let Ok(&&buffer) = buffers.choose_weighted(self.random, |it| 1 + it.len.isqrt()) {
+                return buffer;
+            }
+        }
         let [a, b] = [(); 2].map(|()| one_of(&input.live, self.random));
         let is_call = self.plan.slots.get(a.first).is_some_and(|slot| slot.role == Role::Call);
         if is_call || (b.len > a.len && self.random.random()) { b } else { a }
@@ -170,6 +177,18 @@ impl Mutator<'_> {
         }
     }
 
+    /// The donor's array for the same data, which in another sequence has another position.
+    fn counterpart(&mut self, live: Live, donor: &Input) -> Option<Live> {
+        let (plan, filled) = (self.plan, donor.live.iter().copied().filter(|it| it.len > 0));
+        let kind = |it: &Live| {
+            it.array.map(|array| (plan.arrays[array].domain, plan.arrays[array].capacity))
+        };
+        match plan.calls {
+            Some(_) => filled.filter(|it| kind(it) == kind(&live)).choose(self.random),
+            None => filled.into_iter().find(|it| it.array == live.array),
+        }
+    }
+
     /// The ranges in the `match` are the weights of the kinds of change, out of nine. One that is
     /// not possible gives way to a swap.
     fn change_array(&mut self, input: &mut Input, live: Live, donor: &Input) {
@@ -212,18 +231,25 @@ impl Mutator<'_> {
             (3, _)
                 if part.len() == count && resize(plan, input, live, part.start, count as isize) => {
             }
+            // Data that goes into an object may end at any point, even within a word.
+            (4, word) if plan.calls.is_some() && is_bytes(plan, &live) && self.random.random() => {
+                resize(plan, input, live, at, at as isize - live.len as isize);
+                let start =
+                    word.and_then(|word| word.get(..self.random.random_range(0..=word.len())));
+                write_bytes(plan, input, Live { len: at, ..live }, at, start.unwrap_or_default());
+            }
             // Removes some.
             (4, _) if resize(plan, input, live, at, -(count as isize)) => {}
-            // Replaces the tail by one of the donor's.
+            // Replaces the tail by one of the donor's. In a sequence, it may also put a part in.
             (5, _) => {
-                let Some(donated) = donor
-                    .live
-                    .iter()
-                    .find(|donated| donated.array == live.array && donated.len > 0)
-                else {
-                    return;
-                };
+                let Some(donated) = self.counterpart(live, donor) else { return };
                 let from = self.random.random_range(0..donated.len);
+                if plan.calls.is_some() && is_bytes(plan, &live) && self.random.random() {
+                    let part = donor.values[donated.slots()][from..].iter().take(2 * count);
+                    let part = Vec::from_iter(part.map(|&byte| byte as u8));
+                    resize(plan, input, live, at, part.len() as isize);
+                    return write_bytes(plan, input, live, at, &part);
+                }
                 let count = donated.len - from;
                 let tail = live.len - at;
                 let count = if resize(plan, input, live, at, count as isize - tail as isize) {

@@ -1,9 +1,12 @@
 //! Changes to the calls of a sequence: one is added, dropped, repeated, moved, or taken from another.
 
+use std::ops::Range;
+
 use rand::RngExt;
+use rand::seq::IndexedRandom;
 
 use super::arrange::{Order, some_operation, some_repeats};
-use super::calls::{Calls, Position};
+use super::calls::{Calls, Looping, MOST_REPEATS, Position, Turn};
 use super::draw::{Biased, Dictionary};
 use super::plan::Plan;
 use super::random::{Random, one_of};
@@ -11,6 +14,12 @@ use super::walk::Input;
 
 /// How many changes are made at once, as weights. A new state often takes two calls.
 const CHANGE_COUNTS: [usize; 6] = [1, 1, 1, 2, 2, 4];
+
+/// About the items that a short text has.
+const TURNS_AHEAD: Range<u64> = 4..24;
+
+/// With so many, some pipe soon has the one that the function cannot do without.
+const SETTERS: usize = 3;
 
 /// A call, apart from its position.
 #[derive(Clone)]
@@ -68,6 +77,37 @@ pub fn as_earlier_call(plan: &Plan, operation: usize, input: &Input) -> Option<V
     Some(slots.zip(values).map(|(slot, &value)| plan.slots[slot].domain.clamp(value)).collect())
 }
 
+/// Whether the calls from a position on can be the body of a loop.
+fn is_pair(calls: &Calls, list: &[Call], at: usize) -> bool {
+    matches!(&list[at..], [first, second, ..] if calls.closes(first.operation, second.operation))
+}
+
+/// Ends a sequence at an earlier call of the function under test, which becomes the call under test.
+/// Returns false if it is a call of another function.
+pub fn end_at(plan: &Plan, input: &mut Input, Turn { position, turn }: Turn) -> bool {
+    let Some(calls) = &plan.calls else { return false };
+    let mut list = read(calls, &input.values);
+    let Some(last) = list.get(position).cloned() else { return false };
+    let outline = &calls.operations[last.operation];
+    if !outline.is_tested {
+        return false;
+    }
+    let is_second = position > 0 && is_pair(calls, &list, position - 1);
+    let first = position - usize::from(is_second);
+    let opener = list.get(first).filter(|_| is_second).map(|it| Call { times: 1, ..it.clone() });
+    let body = if is_second || outline.looping == Looping::Opens { 2 } else { 1 };
+    list.truncate(first + if turn > 0 { body } else { 0 });
+    list.iter_mut().skip(first).for_each(|call| call.times = turn);
+    list.extend(opener);
+    write(calls, &list, &mut input.values);
+    // With raised bounds, its slots are laid out in another way.
+    let arguments = last.arguments.iter().flatten().filter(|_| plan.raised_lengths.is_empty());
+    for (slot, &value) in arguments.enumerate() {
+        input.values[slot] = plan.slots[slot].domain.clamp(value);
+    }
+    list.len() <= calls.positions.len()
+}
+
 pub struct Rearranger<'a> {
     pub plan: &'a Plan,
     pub calls: &'a Calls,
@@ -83,6 +123,65 @@ impl Rearranger<'_> {
             self.change_once(&mut list, input, donor);
         }
         self.finish(list, input);
+    }
+
+    /// A function that yields one item of its data in each call shows little of a change to that data. So
+    /// this calls it many more times, if a loop can have it. Returns whether it can.
+    pub fn run_ahead(&mut self, input: &mut Input) -> bool {
+        let (mut list, outlines) = (read(self.calls, &input.values), &self.calls.operations);
+        let is_tested = |call: &Call| outlines[call.operation].is_tested;
+        let has_it =
+            |&at: &usize| is_pair(self.calls, &list, at) && list[at..at + 2].iter().any(is_tested);
+        let at = (0..list.len()).rfind(has_it).unwrap_or(list.len());
+        let turns = self.random.random_range(TURNS_AHEAD);
+        if at == list.len() {
+            let call = self.tested_call(input).filter(|it| {
+                outlines[it.operation].looping == Looping::Opens
+                    && !outlines[it.operation].needs.is_empty()
+            });
+            list.extend(call);
+        }
+        let Some(call) = list.get_mut(at) else { return false };
+        call.times = MOST_REPEATS.min(call.times + turns);
+        self.close_loop(&mut list, at);
+        let fits = list.len() <= self.calls.positions.len() && is_pair(self.calls, &list, at);
+        if fits {
+            self.finish(list, input);
+        }
+        fits
+    }
+
+    /// Feeds the function under test, in a loop, with what a `maker` yields. The input's calls have set the
+    /// maker up, and some others do that for the function. Returns false if there can be no such loop.
+    pub fn pipe(&mut self, input: &mut Input, maker: usize) -> bool {
+        let (calls, outlines) = (self.calls, &self.calls.operations);
+        let tested = outlines.iter().position(|it| it.is_tested);
+        let Some(tested) = tested.filter(|&it| calls.closes(maker, it)) else { return false };
+        let (item, mut list) = (outlines[maker].makes, read(calls, &input.values));
+        list.retain(|call| {
+            let outline = &outlines[call.operation];
+            outline.needs.iter().all(|need| need & item == 0)
+                && (outline.makes == 0 || outline.needs.is_empty())
+        });
+        let mut order = Order::of(calls, list.iter().map(|call| call.operation));
+        let is_setter =
+            |&at: &usize| outlines[at].is_central && outlines[at].looping == Looping::Alone;
+        let setters = Vec::from_iter((0..outlines.len()).filter(is_setter));
+        for &setter in setters.sample(self.random, SETTERS) {
+            order.add(setter, self.random);
+        }
+        order.add(maker, self.random);
+        order.complete(self.random);
+        let others = order.operations[list.len()..].iter().filter(|&&it| it != maker);
+        list.extend(others.copied().map(Call::new));
+        let times = self.random.random_range(TURNS_AHEAD);
+        list.extend([maker, tested].map(|operation| Call { times, ..Call::new(operation) }));
+        list.push(Call::new(maker));
+        let fits = list.len() <= calls.positions.len();
+        if fits {
+            self.finish(list, input);
+        }
+        fits
     }
 
     /// Adds calls that make the objects which the call under test lacks.
@@ -121,6 +220,7 @@ impl Rearranger<'_> {
             (4 | 5, Some(_)) => {
                 list[some].times = some_repeats(self.random);
                 list[some].counting = self.random.random_range(0..=2);
+                self.close_loop(list, some);
             }
             (6, Some(_)) => list[some].arguments = None,
             (7, _) => {
@@ -131,7 +231,7 @@ impl Rearranger<'_> {
             }
             // What the call under test has done becomes part of the state, and it is made again.
             (8..=10, _) if self.calls.operations.iter().any(|outline| outline.is_tested) => {
-                list.extend(self.tested_call(input));
+                self.add_tested_call(list, input);
                 if self.random.random() {
                     input.choose_tested(self.plan, &mut Biased::new(self.random, self.dictionary));
                 }
@@ -140,6 +240,35 @@ impl Rearranger<'_> {
                 let mut order = Order::of(self.calls, list[..late].iter().map(|it| it.operation));
                 order.add(some_operation(self.calls, self.random), self.random);
                 list.splice(late..late, order.operations[late..].iter().copied().map(Call::new));
+            }
+        }
+    }
+
+    /// Makes a loop of the call at a position, if that takes a second call.
+    fn close_loop(&mut self, list: &mut Vec<Call>, at: usize) {
+        if !is_pair(self.calls, list, at) {
+            let order = Order::of(self.calls, list[..=at].iter().map(|it| it.operation));
+            let Some(closer) = order.some_closer(self.random) else { return };
+            list.insert(at + 1, Call::new(closer));
+        }
+        (list[at + 1].times, list[at + 1].counting) =
+            (list[at].times, self.random.random_range(0..=2));
+    }
+
+    /// Where a loop of two calls has it already, that mostly gets another turn.
+    fn add_tested_call(&mut self, list: &mut Vec<Call>, input: &Input) {
+        let Some(call) = self.tested_call(input) else { return };
+        let has_it = |&at: &usize| {
+            is_pair(self.calls, list, at)
+                && list[at..at + 2].iter().any(|it| it.operation == call.operation)
+        };
+        match (0..list.len()).rfind(has_it).filter(|_| self.random.random_ratio(2, 3)) {
+            Some(at) => list[at].times = MOST_REPEATS.min(list[at].times + 1),
+            None => {
+                list.push(call);
+                if self.random.random() {
+                    self.close_loop(list, list.len() - 1);
+                }
             }
         }
     }

@@ -21,6 +21,7 @@ pub struct Specification<'a> {
     pub undefined: &'a [Variable],
     pub queues: Vec<Queue<'a>>,
     pub reads_stdin: bool,
+    pub streams: StreamContent,
     /// It calls an allocator, which may be made to fail.
     pub allocates: bool,
     pub made: &'a [Made],
@@ -28,6 +29,15 @@ pub struct Specification<'a> {
     pub links: &'a [TypeId],
     pub sizing: Sizing,
     pub revisions: &'a Revisions,
+}
+
+/// What can be read from a stream.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StreamContent {
+    Text,
+    Bytes,
+    /// Bytes that go into an object, and so as many as in its other buffers.
+    Blocks,
 }
 
 /// A parameter whose object is not drawn, but made by the library.

@@ -1,6 +1,6 @@
 //! Plans for unit tests, made with no C source, and ways to read the inputs that they give.
 
-use super::calls::{Outline, Position};
+use super::calls::{Looping, Outline, Position};
 use super::describe::describe_call;
 use super::describe::{AllUsed, describe};
 use super::domain::Domain;
@@ -8,7 +8,7 @@ use super::parse::GivenCall;
 use super::parse::parse;
 use super::plan::{Layout, Plan, Role, Root, RootKind, Shape, Slot};
 use super::planner;
-use super::specification::{Failure, Queue, Sizing, Specification};
+use super::specification::{Failure, Queue, Sizing, Specification, StreamContent};
 use super::walk::Input;
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::Clause;
@@ -172,7 +172,7 @@ impl Function {
         let mut plan = self.try_plan().unwrap();
         if !before.is_empty() {
             let parts: Vec<_> = before.iter().map(|function| function.parts()).collect();
-            let outline = Outline { can_repeat: true, ..Outline::default() };
+            let outline = Outline { looping: Looping::Alone, ..Outline::default() };
             let specs = before
                 .iter()
                 .zip(&parts)
@@ -214,6 +214,7 @@ impl Function {
             undefined: &[],
             queues: queues.collect(),
             reads_stdin: self.reads_stdin,
+            streams: StreamContent::Text,
             allocates: self.allocates,
             made: &[],
             links: &[],

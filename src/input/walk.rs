@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::calls::{Calls, EarlierCall, Position};
+use super::calls::{Calls, EarlierCall, Looping, Position};
 use super::domain::{Domain, Number};
 use super::plan::{
     Array, IndexRange, Layout, Plan, Pointee, Role, RootKind, Shape, Sorting, VariableBound,
@@ -220,7 +220,9 @@ impl Input {
         arranged(self, chooser, calls.count);
         calls.in_use(&self.values).iter().all(|position| {
             let index = arranged(self, chooser, position.operation) as usize;
-            if calls.operations[index].can_repeat && arranged(self, chooser, position.times) > 1 {
+            if calls.operations[index].looping != Looping::Never
+                && arranged(self, chooser, position.times) > 1
+            {
                 self.single(plan, position.counting, chooser);
             }
             self.choose_call(plan, position, chooser)

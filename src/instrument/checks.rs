@@ -8,6 +8,7 @@
 //!
 //! The bounds are those of the object that `%a` points into, however far `%i` leads.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use kpath_runtime::hooks::{OVERRUN_GLOBAL, OVERRUN_WRITE};
@@ -16,6 +17,7 @@ use kpath_runtime::library::{self, CallChecks};
 
 use super::ir::{Class, Editor, Node, Opcode};
 use super::program::Program;
+use super::wrappers;
 use crate::frontend::glue::STUB_PREFIX;
 use crate::model::report::FindingKind::{self, *};
 
@@ -83,6 +85,8 @@ pub struct Checker<'a, 'm> {
     pub moved: &'a [Node<'m>],
     /// The function casts a pointer to a type whose alignment is less than its size.
     pub casts_to_unaligned: bool,
+    /// See [`wrappers`].
+    pub wrappers: &'a HashSet<Node<'m>>,
 }
 
 impl<'m> Checker<'_, 'm> {
@@ -268,12 +272,15 @@ impl<'m> Checker<'_, 'm> {
                 editor.call("kpath.at", &[self.site(call, None)]);
                 editor.call("__kpath_no_overlap", &arguments[..3]);
             }
+        } else if call.callee().is_some_and(|callee| self.wrappers.contains(&callee)) {
+            editor.call("kpath.at", &[self.site(call, None)]);
         } else if let Some(callee) = call.callee().filter(|callee| !is_instrumented(*callee)) {
             match library::checks_of(&name)
                 .filter(|checks| callee.is_declaration() && arguments.len() >= checks.arity)
             {
                 Some(checks) => self.library_call(function, call, checks),
                 None if name.starts_with("llvm.") && !name.ends_with("trap") => {}
+                None if self.wrappers.contains(&function) && wrappers::manages_memory(&name) => {}
                 None => {
                     editor.call("kpath.at", &[self.site(call, None)]);
                 }

@@ -23,3 +23,4 @@ mod steps;
 #[cfg(test)]
 mod testing;
 mod uses;
+mod wrappers;

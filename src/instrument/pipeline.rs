@@ -20,6 +20,7 @@ use super::ir::{self, Editor, Node};
 pub use super::loops::LoopHooks;
 use super::program::{Program, Reach};
 use super::references::References;
+use super::wrappers::is_wrapper;
 use super::{globals, hooks, latitude, link, locals, loops, mutants, reach, routines};
 use crate::frontend::glue::{STUB_PREFIX, THUNK_PREFIX};
 use crate::frontend::project::Project;
@@ -124,6 +125,7 @@ pub fn instrument<'c>(
     // SAFETY: it frees only instructions, and the handles that are kept are on functions and variables.
     unsafe { run_passes(&module, "function(mem2reg)") }?;
     let recursive = references.recursive();
+    let wrappers = functions.iter().copied().filter(|&it| is_wrapper(it, spec.project)).collect();
     for (&function, routine) in functions.iter().zip(routine_of_each) {
         let instructions = function.all_instructions();
         locals::place(function, &editor);
@@ -136,6 +138,7 @@ pub fn instrument<'c>(
             routine,
             moved: &moved,
             casts_to_unaligned,
+            wrappers: &wrappers,
         }
         .check(function, &instructions);
         if function.is_variadic() {

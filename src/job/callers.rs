@@ -110,6 +110,7 @@ fn credit_function(function: &mut FunctionReport, routines: &[&Routine], passage
             ..
         } = std::mem::take(function);
         settings.raised_bounds.clear();
+        settings.raised_steps = None;
         *function = FunctionReport {
             name,
             file,

@@ -1,7 +1,8 @@
 //! Tries to reach the unconfirmed findings of private functions from public ones. A caller is searched
-//! again, from its tests that come nearest, with the values that caused the fault.
+//! again, from its tests that come nearest, with the values that caused the fault. So is a function that
+//! has faulted while it built the state for another.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::Result;
 
@@ -13,17 +14,29 @@ use crate::exec::build::Build;
 use crate::exec::stored::input_of;
 use crate::exec::target::Sizing;
 use crate::frontend::unit::Visibility;
+use crate::model::cost::Work;
 use crate::model::path::{Alphabet, Step};
 use crate::model::report::{Finding, FindingKind, FunctionReport, Test};
+use crate::model::sequence::Sequence;
 use crate::model::settings::Settings;
 use crate::search::function::{self, Searched};
+use crate::search::results::referrals::Referral;
 use crate::search::revision;
 
 /// Of the callers that come to a fault's place, those with the shortest way there.
 const CALLERS_PER_FINDING: usize = 2;
 
-/// An unconfirmed finding, and a caller's test that comes to its last condition.
-type Lead<'a> = (&'a Finding, &'a Test);
+/// Of the sequences that fault in one function at one place. The others are seldom more real.
+const REFERRALS_PER_PLACE: usize = 12;
+/// Those need only be run.
+const REFERRAL_WORK: Work = LEFTOVER / 10;
+
+/// Where a function's search should start again.
+struct Lead<'a> {
+    sequence: &'a Sequence,
+    /// The fault of a callee, whose last condition the sequence comes to.
+    finding: Option<&'a Finding>,
+}
 
 /// `results` are those of the workload's functions from the `first` on.
 pub fn attempt(workload: &Workload, first: usize, results: &mut [FunctionResult]) {
@@ -62,11 +75,28 @@ fn leads<'a>(
     let searched = (0..results.len()).filter(|&at| results[at].report.settings.builds_state());
     let (public, private): (Vec<_>, Vec<_>) = searched.partition(is_public);
     let alphabets: Vec<_> = (results.iter())
-        .map(|it| Alphabet::new(&Vec::from_iter(&it.routines), it.report.settings.notation))
+        .map(|it| Alphabet::new(&it.routines(), it.report.settings.notation))
         .collect();
     let all = results.iter().flat_map(|result| &result.report.findings);
     let mut settled: HashSet<_> = all.filter(|finding| finding.confirmed).map(place).collect();
     let mut leads = BTreeMap::<usize, Vec<Lead>>::new();
+    let confirmed: HashSet<_> = settled.iter().map(|&(file, line, _)| (file, line)).collect();
+    // A function that has met the fault itself has had its chance to confirm it.
+    let is_open = |&&at: &&usize, file: &str, line| {
+        let report = &results[at].report;
+        report.reason.is_none()
+            && report.findings.iter().all(|it| (&*it.file, it.line) != (file, line))
+    };
+    let mut counts = HashMap::<_, usize>::new();
+    for Referral { function, sequence, file, line } in results.iter().flat_map(|it| &it.referrals) {
+        let count = counts.entry((function, file, line)).or_default();
+        *count += 1;
+        let is_new = *count <= REFERRALS_PER_PLACE && !confirmed.contains(&(file, *line));
+        let named = public.iter().find(|&&at| results[at].report.name == *function);
+        if let Some(&at) = named.filter(|at| is_new && is_open(at, file, *line)) {
+            leads.entry(at).or_default().push(Lead { sequence, finding: None });
+        }
+    }
     for at in private {
         for finding in results[at].report.findings.iter().filter(|it| settled.insert(place(it))) {
             let last = finding.path.0.last().map(|&step| &alphabets[at][step]);
@@ -85,7 +115,10 @@ fn leads<'a>(
             let mut callers: Vec<_> = public.iter().filter_map(nearest).collect();
             callers.sort_by_key(|(_, test)| test.path.0.len());
             for (caller, test) in callers.into_iter().take(CALLERS_PER_FINDING) {
-                leads.entry(caller).or_default().push((finding, test));
+                leads
+                    .entry(caller)
+                    .or_default()
+                    .push(Lead { sequence: &test.sequence, finding: Some(finding) });
             }
         }
     }
@@ -99,18 +132,22 @@ fn search_again(
     leads: &[Lead<'_>],
     jobs: usize,
 ) -> Result<Vec<Finding>> {
-    log::info!("{}: trying to reach {} findings of its callees", caller.name, leads.len());
+    log::info!("{}: trying to confirm findings, from {} sequences", caller.name, leads.len());
     let settings =
         Settings { max_tests: Some(0), max_tests_given: true, ..caller.settings.clone() };
     let Ok(mut target) = revision::target(build, &caller.name, &settings, Sizing::default()) else {
         return Ok(Vec::new());
     };
-    let values = leads.iter().flat_map(|(finding, _)| finding.sequence.inputs.values());
+    let values = leads.iter().flat_map(|it| it.finding).flat_map(|it| it.sequence.inputs.values());
     values.for_each(|value| target.examples.add(value));
-    let sequences = leads.iter().map(|(_, test)| &test.sequence);
-    let inputs = sequences.filter_map(|it| input_of(&target, &it.before, it.inputs.clone()).ok());
+    let inputs = leads.iter().filter_map(|Lead { sequence, .. }| {
+        let mut inputs = sequence.inputs.clone();
+        inputs.retain(|key, _| target.plan.roots.iter().any(|root| root.name == *key));
+        input_of(&target, &sequence.before, inputs).ok()
+    });
     let stored: Vec<_> = inputs.filter(|input| input.meets(&target.plan)).collect();
-    let options = function::Options { stored: &stored, ..function::Options::plain(jobs, LEFTOVER) };
+    let budget = if leads.iter().any(|it| it.finding.is_some()) { LEFTOVER } else { REFERRAL_WORK };
+    let options = function::Options { stored: &stored, ..function::Options::plain(jobs, budget) };
     Ok(match function::search(&target, &options)? {
         Searched::Report { report, .. } => {
             report.findings.into_iter().filter(|finding| finding.confirmed).collect()

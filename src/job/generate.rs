@@ -50,12 +50,14 @@ pub fn search_all(
     let mut job = Job { workload, earlier, split, teachers: BTreeMap::new(), has_waited: false };
     let mut wanted = Vec::from_iter(range.clone());
     // A shard searches those of other shards too, so that its results are those of a whole job.
-    job.teachers = job.search(&lessons::teachers(workload, &wanted));
+    for teachers in lessons::teachers(workload, &wanted) {
+        job.teachers.append(&mut job.search(&teachers));
+    }
     wanted.retain(|index| !job.teachers.contains_key(index));
     let mut results = job.search(&wanted);
     results.extend(take(&mut job.teachers).into_iter().filter(|(index, _)| range.contains(index)));
 
-    let all = results.values().map(|it| (&it.report, it.routines.iter().collect()));
+    let all = results.values().map(|it| (&it.report, it.routines()));
     let passage = Passage::of(all);
     wanted.retain(|index| {
         results[index].report.through.is_some() && !passage.covers(&results[index].routines[0])
@@ -162,10 +164,10 @@ fn search_one(job: &Job<'_>, build: &Build<'_>, chosen: &ChosenFunction) -> Resu
             result.report.notes.push(NO_SEQUENCE.to_owned());
             result
         }
-        Searched::Report { mut report, hashes } => {
+        Searched::Report { mut report, hashes, referrals } => {
             split.map(|split| split.record_paths(hashes)).transpose()?;
             resumption.into_iter().for_each(|resumption| resumption.minimise_changes(&mut report));
-            FunctionResult::of(&target, *report)
+            FunctionResult { referrals, ..FunctionResult::of(&target, *report) }
         }
         Searched::NoInput(reason) => bad_contract(reason),
     })
@@ -200,5 +202,5 @@ fn skipped(workload: &Workload, chosen: &ChosenFunction, reason: String) -> Func
         settings: chosen.settings.clone(),
         ..FunctionReport::default()
     };
-    FunctionResult { report, routines: Vec::new(), has_bad_contract: false }
+    FunctionResult { report, routines: Vec::new(), has_bad_contract: false, referrals: Vec::new() }
 }

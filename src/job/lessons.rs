@@ -20,14 +20,24 @@ use crate::model::sequence::{Call, Sequence};
 use crate::search::function::DEFAULT_BUDGET;
 use crate::search::problem::dictionary;
 
-/// The large functions of the workload that any of the `wanted` may learn from.
-pub fn teachers(workload: &Workload, wanted: &[usize]) -> Vec<usize> {
+/// The large functions of the workload that any of the `wanted` may learn from, in the order of their
+/// searches. One that takes what another makes comes second, as an emitter does after a parser.
+pub fn teachers(workload: &Workload, wanted: &[usize]) -> [Vec<usize>; 2] {
     let is_teacher = |&index: &usize| {
         let chosen = &workload.functions[index];
         wanted.iter().any(|&pupil| can_call(workload, &workload.functions[pupil], chosen.unit))
             && budget::of(workload, chosen) > DEFAULT_BUDGET
     };
-    (0..workload.functions.len()).filter(is_teacher).collect()
+    let all = Vec::from_iter((0..workload.functions.len()).filter(is_teacher));
+    let is_fed = |&pupil: &usize| {
+        let pupil = &workload.functions[pupil];
+        let api = &workload.sources.apis[pupil.unit];
+        let takes = api.operation(&pupil.name).map_or(0, |it| it.takes());
+        let others = all.iter().filter_map(|&other| api.operation(&workload.functions[other].name));
+        others.filter(|it| it.function.name != pupil.name).any(|it| it.makes() & takes != 0)
+    };
+    let (second, first) = all.iter().copied().partition(is_fed);
+    [first, second]
 }
 
 pub fn can_call(workload: &Workload, chosen: &ChosenFunction, unit: usize) -> bool {
@@ -36,7 +46,10 @@ pub fn can_call(workload: &Workload, chosen: &ChosenFunction, unit: usize) -> bo
 
 /// Adds to a target's examples.
 pub fn learn(target: &mut Target<'_>, teacher: &FunctionResult) {
-    if target.routines().contains(&&teacher.routines[0]) {
+    let mut earlier = target.helpers.iter().flat_map(|it| &it.earlier);
+    if target.routines().contains(&&*teacher.routines[0])
+        || earlier.any(|it| it.operation.function.name == teacher.report.name)
+    {
         let mut passed = Examples::default();
         for sequence in teacher.report.sequences() {
             let earlier = sequence.before.iter().map(|call| &call.inputs);
@@ -51,14 +64,16 @@ pub fn learn(target: &mut Target<'_>, teacher: &FunctionResult) {
     target.examples.seeds.extend(seeds);
 }
 
-/// The function is called in the place of each test's last call, and after it.
+/// The function is called in the place of each test's last call, after it, and on all that it yields.
 fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
     let (plan, dictionary) = (&target.plan, &dictionary(target));
     let (Some(calls), Some(signature)) = (&plan.calls, &teacher.signature) else {
         return Vec::new();
     };
     let random = &mut random::stream(target.settings.seed, 0);
-    let mut seed = |before: &[Call], test: &Sequence| {
+    let mut earlier = target.helpers.iter().flat_map(|it| &it.earlier);
+    let as_helper = earlier.position(|it| it.operation.function.name == teacher.name);
+    let mut seed = |before: &[Call], test: &Sequence, maker: Option<usize>| {
         let (given, _) = calls_of(target, before).ok()?;
         let mut input = Input::new(plan);
         input.choose(plan, &mut Biased::new(random, dictionary)).then_some(())?;
@@ -69,7 +84,11 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
             values.extend(test.inputs.get(&root.name).map(|it| (root.name.clone(), it.clone())));
         }
         input = parse_sequence(plan, &given, &values).ok()?;
-        Rearranger { plan, calls, dictionary, random }.complete(&mut input);
+        let mut rearranger = Rearranger { plan, calls, dictionary, random };
+        match maker {
+            Some(maker) => rearranger.pipe(&mut input, maker).then_some(())?,
+            None => rearranger.complete(&mut input),
+        }
         (input.choose(plan, &mut Keep) && input.meets(plan)).then(|| input.packed())
     };
     let mut seeds = Vec::new();
@@ -81,8 +100,9 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
             repeat: None,
             signature: signature.clone(),
         };
-        seeds.extend(seed(&test.before, test));
-        seeds.extend(seed(&[&test.before[..], &[last]].concat(), test));
+        seeds.extend(seed(&test.before, test, None));
+        seeds.extend(seed(&[&test.before[..], &[last]].concat(), test, None));
+        seeds.extend(as_helper.and_then(|maker| seed(&test.before, test, Some(maker))));
     }
     seeds
 }

@@ -69,6 +69,7 @@ pub fn map_functions<T: Serialize + DeserializeOwned>(
         );
         Ok(results.into_iter().map(|result| result.map_err(reason)).collect())
     };
+    process::release_free_memory();
     let bar = Bar::new(wanted.len());
     let has_room = |running: usize| {
         running < workload.jobs.min(OVERLAPPING_UNITS)

@@ -1,9 +1,11 @@
 //! Puts the results of single functions together into one report.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
+use std::rc::Rc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::exec::build::Sources;
 use crate::exec::job_state::interrupted;
@@ -13,23 +15,49 @@ use crate::frontend::text::Text;
 use crate::model::report::{FORMAT, FunctionReport, Report};
 use crate::model::routine::Routine;
 use crate::model::source::Listing;
+use crate::search::results::referrals::Referral;
 
 /// What the process that worked on one function sends back.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct FunctionResult {
     pub report: FunctionReport,
     /// The function's routine, then those of its callees.
-    pub routines: Vec<Routine>,
+    #[serde(deserialize_with = "shared")]
+    pub routines: Vec<Rc<Routine>>,
     /// It was skipped for a mistake in its contract, which the user must mend.
     pub has_bad_contract: bool,
+    pub referrals: Vec<Referral>,
+}
+
+/// Most functions of a library come to the same routines. Copies would add up to hundreds of megabytes,
+/// and slow down every later fork.
+fn shared<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Rc<Routine>>, D::Error> {
+    thread_local! {
+        static BY_NAME: RefCell<HashMap<String, Vec<Rc<Routine>>>> = RefCell::default();
+    }
+    let share = |routine: Routine| {
+        BY_NAME.with_borrow_mut(|by_name| {
+            let known = by_name.entry(routine.name.clone()).or_default();
+            known.iter().find(|it| ***it == routine).cloned().unwrap_or_else(|| {
+                known.push(Rc::new(routine));
+                known[known.len() - 1].clone()
+            })
+        })
+    };
+    Ok(Vec::deserialize(deserializer)?.into_iter().map(share).collect())
 }
 
 impl FunctionResult {
+    pub fn routines(&self) -> Vec<&Routine> {
+        self.routines.iter().map(Rc::as_ref).collect()
+    }
+
     pub fn of(target: &Target<'_>, report: FunctionReport) -> FunctionResult {
         FunctionResult {
             report,
-            routines: target.routines().into_iter().cloned().collect(),
+            routines: target.routines().into_iter().cloned().map(Rc::new).collect(),
             has_bad_contract: false,
+            referrals: Vec::new(),
         }
     }
 }
@@ -72,7 +100,10 @@ pub fn build(sources: &Sources, results: Vec<FunctionResult>) -> Report {
     };
     let mut table = RoutineTable::default();
     for FunctionResult { report: function, routines, .. } in results {
-        report.functions.push(FunctionReport { routines: table.add(routines), ..function });
+        report.functions.push(FunctionReport {
+            routines: table.add(routines.into_iter().map(Rc::unwrap_or_clone)),
+            ..function
+        });
     }
     report.routines = table.routines;
     report.listings = listings(project, &report.routines);

@@ -84,6 +84,8 @@ fn drop_spare_tests(report: &mut Report) {
         );
     }
     for (at, function) in report.functions.iter_mut().enumerate() {
+        let before = function.tested_branches() + function.left_to_others.unwrap_or(0);
         function.retain_tests(|nth, _| !spare.contains(&(at, nth)));
+        function.left_to_others = Some(before - function.tested_branches()).filter(|&it| it > 0);
     }
 }

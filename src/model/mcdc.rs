@@ -3,8 +3,10 @@
 //! A decision is a whole expression of `&&` and `||`. One of its conditions is covered by a pair of
 //! evaluations that differ in it and in their outcome, and in no other condition that both evaluate.
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use super::path::Path;
 use super::routine::{Decision, Next, Routine};
 
 /// One evaluation of a decision.
@@ -91,6 +93,24 @@ impl VectorReader {
                 positions.truncate(start);
             }
         }
+    }
+
+    /// A path with only the first of each of its steps, and the first of each of its evaluations.
+    pub fn condense(&self, Path(steps): &Path) -> Path {
+        let (mut seen, mut evaluations) = (FxHashSet::default(), FxHashSet::default());
+        let mut is_kept = Vec::from_iter(steps.iter().map(|&step| seen.insert(step)));
+        self.scan(steps.iter().map(|step| step.index()), |_, positions| {
+            if evaluations.insert(Vec::from_iter(positions.iter().map(|&at| steps[at]))) {
+                positions.iter().for_each(|&at| is_kept[at] = true);
+            }
+        });
+        Path(
+            steps
+                .iter()
+                .zip(is_kept)
+                .filter_map(|(&step, is_kept)| is_kept.then_some(step))
+                .collect(),
+        )
     }
 
     /// The steps must be those of one evaluation.
@@ -192,6 +212,14 @@ mod tests {
         let all = vectors(&[&[0, 2], &[0, 3, 4], &[0, 3, 5], &[1, 4], &[1, 5]]);
         let few = needed(&Vec::from_iter(&all), 3);
         assert_eq!((few.len(), pairs(&few, 3).iter().flatten().count()), (4, 3));
+    }
+
+    #[test]
+    fn a_condensed_path_has_every_step_and_every_evaluation_once() {
+        let path =
+            |steps: &[u32]| Path(steps.iter().copied().map(crate::model::path::Step).collect());
+        let long = path(&[8, 0, 2, 8, 0, 2, 8, 0, 3, 5, 8, 1, 5, 8, 0, 3, 5, 9]);
+        assert_eq!(reader().condense(&long), path(&[8, 0, 2, 0, 3, 5, 1, 5, 9]));
     }
 
     #[test]

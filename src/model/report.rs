@@ -13,7 +13,7 @@ use super::path::{Alphabet, Path, Step, steps_in};
 use super::role::Corrections;
 use super::routine::{Direction, Routine};
 use super::sequence::{Sequence, Signature};
-use super::settings::Settings;
+use super::settings::{MOST_BRANCHES_OF_TESTS, Settings};
 use super::source::{Digest, Listing, Source};
 use super::stub_calls::StubCalls;
 use super::value::Values;
@@ -115,6 +115,9 @@ pub struct FunctionReport<P = Path, S = Step> {
     /// Its own tests are only for the branches that those leave.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub through: Option<Vec<String>>,
+    /// How many of its callees' branches it leaves to the tests of other functions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub left_to_others: Option<usize>,
     /// Warnings, and limits that were reached. What users see is [`Self::all_notes`].
     pub notes: Vec<String>,
     /// At most one for each path.
@@ -191,18 +194,24 @@ impl FunctionReport {
         tests.chain(self.findings.iter().map(|finding| &finding.sequence))
     }
 
+    pub fn tested_branches(&self) -> usize {
+        steps_in(self.tests.iter().map(|test| &test.path)).len()
+    }
+
     pub fn all_notes(&self) -> Vec<String> {
         self.notes.iter().cloned().chain(self.shortfall()).collect()
     }
 
     /// The note for tests that take fewer branches than the search did.
     pub fn shortfall(&self) -> Option<String> {
-        let tested = steps_in(self.tests.iter().map(|test| &test.path));
-        let is_capped = self.tests.len() >= self.settings.most_tests();
-        (tested.len() < self.branches.covered && self.through.is_none()).then(|| {
+        let tested = self.tested_branches() + self.left_to_others.unwrap_or(0);
+        let steps: usize = self.tests.iter().map(|test| test.path.0.len()).sum();
+        let is_capped = self.tests.len() >= self.settings.most_tests()
+            || steps + self.branches.total > MOST_BRANCHES_OF_TESTS;
+        (tested < self.branches.covered && self.through.is_none()).then(|| {
             format!(
                 "the kept tests take only {} of the {} branches that the search took{}",
-                tested.len(),
+                tested,
                 self.branches.covered,
                 if is_capped { "; --max-tests keeps more" } else { "" }
             )
@@ -288,6 +297,10 @@ pub struct Test<P = Path> {
     #[serde(flatten)]
     pub sequence: Sequence,
     pub path: P,
+    /// The steps of a run that has more than `--max-steps`. Its path then has only the first of each
+    /// step and of each evaluation of a decision.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub steps: Option<usize>,
     /// By C lvalue, as seen after the call: `return`, `a`, `m[1]`, `s->count`, `return->next`.
     /// A value is a number, a list of numbers, text, or a pointer (null, at a place, or opaque).
     pub outputs: Values,
@@ -313,7 +326,7 @@ pub struct Finding<P = Path> {
     pub message: String,
     #[serde(flatten)]
     pub sequence: Sequence,
-    /// The steps up to the fault; only the first ones, where it never ends.
+    /// The steps up to the fault; only the first ones, where they are more than `--max-steps`.
     pub path: P,
     /// It rests on something that kpath guessed, so callers may never do this.
     pub guessed: bool,

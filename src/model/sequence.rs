@@ -81,6 +81,9 @@ pub struct Repeat {
     /// integer, and appended to a string.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counting: Option<String>,
+    /// It is the second call in the loop of the one before, and takes the object that this makes.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub same_loop: bool,
 }
 
 impl Signature {
@@ -112,7 +115,11 @@ impl Sequence {
             };
             let repeat = call.repeat.as_ref().map_or(String::new(), |repeat| {
                 let counting = repeat.counting.iter().map(|name| format!(", counting {name} up"));
-                format!(" {} times{}", repeat.times, counting.collect::<String>())
+                let times = match repeat.same_loop {
+                    true => " each time".to_owned(),
+                    false => format!(" {} times", repeat.times),
+                };
+                times + &counting.collect::<String>()
             });
             format!("{variable}{}({}){repeat}", call.function, describe(&call.inputs))
         });

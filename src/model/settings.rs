@@ -17,6 +17,9 @@ pub struct Settings {
     /// The default bounds that a search has raised, by the names of their lengths. No option sets it.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub raised_bounds: BTreeMap<String, u64>,
+    /// What a search has raised the default `--max-steps` to. No option sets it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub raised_steps: Option<u64>,
     pub k: Option<u64>,
     pub strategy: StrategySet,
     /// A report that does not say is older than call sequences.
@@ -44,6 +47,9 @@ pub struct Settings {
 
 pub const DEFAULT_MAX_LEN: u64 = 8;
 pub const DEFAULT_MAX_TEXT_LEN: u64 = 32;
+/// Unless `--max-tests` is given, the branches of a function's tests add up to no more. Only a chain of
+/// well over a thousand conditions comes near it, whose tests grow with the square.
+pub const MOST_BRANCHES_OF_TESTS: usize = 1_000_000;
 
 impl Default for Settings {
     fn default() -> Self {
@@ -52,6 +58,7 @@ impl Default for Settings {
             values: None,
             max_len: None,
             raised_bounds: BTreeMap::new(),
+            raised_steps: None,
             k: None,
             strategy: StrategySet::Guided,
             state: State::Calls,
@@ -139,6 +146,10 @@ impl Criterion {
 }
 
 impl Settings {
+    pub fn limits_in_force(&self) -> Limits {
+        Limits { max_steps: self.raised_steps.unwrap_or(self.limits.max_steps), ..self.limits }
+    }
+
     pub fn runs_mutants(&self) -> bool {
         (!self.no_mutants || self.criterion == Criterion::Mutants) && self.max_tests != Some(0)
     }

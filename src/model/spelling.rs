@@ -72,8 +72,16 @@ impl<P, S> FunctionReport<P, S> {
         map_path: impl Fn(P) -> Result<Q, E>,
         map_step: impl Fn(S) -> Result<T, E>,
     ) -> Result<FunctionReport<Q, T>, E> {
-        let test = |Test { sequence, path, outputs, stub_calls, kills, for_callees }| {
-            Ok(Test { sequence, path: map_path(path)?, outputs, stub_calls, kills, for_callees })
+        let test = |Test { sequence, path, steps, outputs, stub_calls, kills, for_callees }| {
+            Ok(Test {
+                sequence,
+                path: map_path(path)?,
+                steps,
+                outputs,
+                stub_calls,
+                kills,
+                for_callees,
+            })
         };
         let finding = |finding: Finding<P>| {
             Ok(Finding {
@@ -125,6 +133,7 @@ impl<P, S> FunctionReport<P, S> {
             assumptions: self.assumptions,
             stubs: self.stubs,
             through: self.through,
+            left_to_others: self.left_to_others,
             notes: self.notes,
             progress: self.progress,
             timing: self.timing,

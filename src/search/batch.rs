@@ -40,6 +40,7 @@ pub enum Task {
     Neighbours(Packed),
     Havoc { seed: Packed, donor: Packed },
     Rearrange { seed: Packed, donor: Packed },
+    Shorten(Packed),
     Steer { seed: Packed, branch: u16, position: Option<u32> },
     Lengthen { seed: Packed, branch: u16 },
 }
@@ -57,6 +58,8 @@ pub struct BatchResult {
     /// The paths that are new, or that count for the estimate of how many are missing.
     pub paths: Vec<SeenPath>,
     pub faults: Vec<(FaultKey, Packed)>,
+    /// Those of earlier calls, by their sites.
+    pub earlier_faults: Vec<(usize, Packed)>,
     /// Runs that took a new branch, but neither returned nor exited.
     pub unfinished: Vec<Example>,
     /// Inputs whose earlier calls did something new, with how often those took each branch.

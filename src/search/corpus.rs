@@ -53,6 +53,8 @@ pub struct Corpus<'a> {
     pub vectors: Vectors,
     pub nearest: BTreeMap<u16, Miss>,
     pub faults: BTreeMap<FaultKey, Vec<Packed>>,
+    /// Those of earlier calls, by their sites.
+    pub earlier_faults: BTreeMap<usize, Vec<Packed>>,
     pub least_k: Option<u64>,
     pub work: Work,
     pub runs: u64,
@@ -116,6 +118,7 @@ impl<'a> Corpus<'a> {
             vectors: Vectors::default(),
             nearest: BTreeMap::new(),
             faults: BTreeMap::new(),
+            earlier_faults: BTreeMap::new(),
             least_k: None,
             work: 0,
             runs: 0,
@@ -198,6 +201,9 @@ impl<'a> Corpus<'a> {
             }
         }
         result.faults.into_iter().for_each(|(key, input)| self.add_fault(key, input));
+        for (site, input) in result.earlier_faults {
+            keep_shortest(self.earlier_faults.entry(site).or_default(), input);
+        }
         for miss in result.misses {
             if self.nearest.get(&miss.branch).is_none_or(|nearest| miss.distance < nearest.distance)
             {
@@ -277,10 +283,14 @@ impl<'a> Corpus<'a> {
         if inputs.is_empty() {
             self.last_news = self.work;
         }
-        if !inputs.contains(&input) {
-            inputs.push(input);
-            inputs.sort_by_key(Vec::len);
-            inputs.truncate(INPUTS_PER_FAULT);
-        }
+        keep_shortest(inputs, input);
+    }
+}
+
+fn keep_shortest(inputs: &mut Vec<Packed>, input: Packed) {
+    if !inputs.contains(&input) {
+        inputs.push(input);
+        inputs.sort_by_key(Vec::len);
+        inputs.truncate(INPUTS_PER_FAULT);
     }
 }

@@ -6,6 +6,7 @@ use kpath_runtime::trace::{Watch, Watched};
 
 use crate::exec::fault::{self, FaultKey};
 use crate::exec::machine::Machine;
+use crate::input::calls::Turn;
 use crate::input::walk::Input;
 use crate::model::cost::Work;
 
@@ -21,6 +22,16 @@ pub trait Executor {
     /// Each branch that its earlier calls took, with how often.
     fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
         std::iter::empty()
+    }
+
+    /// The first of its earlier calls to take a branch. For one that none took, the call that ended the run.
+    fn earlier_taker(&self, _branch: u16) -> Option<Turn> {
+        None
+    }
+
+    /// The site at which an earlier call has faulted.
+    fn earlier_fault(&self) -> Option<usize> {
+        None
     }
 
     /// The most turns in a row of any loop. It is asked for only under `-k`.
@@ -49,6 +60,14 @@ impl Executor for Machine<'_> {
 
     fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
         self.earlier_branches()
+    }
+
+    fn earlier_taker(&self, branch: u16) -> Option<Turn> {
+        self.earlier_taker(branch)
+    }
+
+    fn earlier_fault(&self) -> Option<usize> {
+        self.earlier_fault()
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use super::longer;
 use super::path_set::Hash;
 use super::pool::Pool;
 use super::problem::Problem;
+use super::results::referrals::{self, Referral};
 use super::results::report;
 pub use super::stop::DEFAULT_BUDGET;
 use super::stop::{Forecast, Spent};
@@ -63,6 +64,7 @@ pub enum Searched {
     Report {
         report: Box<FunctionReport>,
         hashes: Vec<Hash>,
+        referrals: Vec<Referral>,
     },
     /// No input met the contract. The text says which clauses are to blame.
     NoInput(String),
@@ -92,9 +94,14 @@ fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> 
             work: before.work + explored.corpus.work,
             seconds: before.seconds + explored.seconds,
         };
+        let mut first = referrals::of(target, &explored.corpus);
         drop(explored);
         let earlier = Earlier { searches: repeats + 1, spent, seeds: longer.seeds };
-        return search_again(target, &longer.target, options, earlier);
+        let mut searched = search_again(target, &longer.target, options, earlier)?;
+        if let Searched::Report { referrals, .. } = &mut searched {
+            referrals.append(&mut first);
+        }
+        return Ok(searched);
     }
     let stored: Vec<Packed> = options.stored.iter().map(Input::packed).collect();
     let report = report::of_search(
@@ -112,7 +119,7 @@ fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> 
         problem.name
     );
     let hashes = if options.hashes { explored.corpus.known.hashes().collect() } else { Vec::new() };
-    Ok(Searched::Report { report, hashes })
+    Ok(Searched::Report { report, hashes, referrals: referrals::of(target, &explored.corpus) })
 }
 
 fn search_again(
@@ -123,6 +130,9 @@ fn search_again(
 ) -> Result<Searched> {
     for (length, bound) in &target.settings.raised_bounds {
         log::info!("{}: searching again with {length} <= {bound}", target.function.name);
+    }
+    if let Some(steps) = target.settings.raised_steps {
+        log::info!("{}: searching again with up to {steps} steps", target.function.name);
     }
     let stored: Vec<Input> = (options.stored.iter())
         .filter_map(|input| longer::carried(&shorter.plan, &target.plan, &input.packed()))

@@ -1,8 +1,9 @@
-//! Finds out, after a search, which default bounds on lengths stand in its way.
+//! Finds out, after a search, which default bounds on lengths and steps stand in its way.
 //!
 //! The `trial` runs in a plan with much room. Each bound is then raised only as far as a new branch
 //! or a new overrun has needed, so a function that needs none keeps its plan and its result.
 
+mod steps;
 mod trial;
 
 use std::collections::{BTreeMap, HashSet};
@@ -64,6 +65,7 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
         }
         trials.push((roomy, found));
     }
+    settings.raised_steps = steps::needed(target, corpus).or(settings.raised_steps);
     if settings == target.settings {
         return None;
     }

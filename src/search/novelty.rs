@@ -8,7 +8,6 @@ use super::executor::Executor;
 use super::features::{Features, Profile};
 use super::path_set::{self, Hash, MOST_DRAWS, PathSet};
 use super::problem::Problem;
-use crate::exec::fault::FaultKey;
 use crate::input::plan::Plan;
 use crate::input::walk::Input;
 use crate::model::cost;
@@ -38,6 +37,10 @@ impl<'a> NoveltyFilter<'a> {
         }
     }
 
+    pub fn covers(&self, branch: u16) -> bool {
+        self.features.covers(branch.into())
+    }
+
     pub fn begin_batch(&mut self, features: Features, keep_all: bool) {
         (self.features, self.keep_all) = (features, keep_all);
         self.sent.clear();
@@ -53,12 +56,12 @@ impl<'a> NoveltyFilter<'a> {
         outcome: &Outcome,
         result: &mut BatchResult,
     ) -> Option<Hash> {
+        if self.plan.calls.is_some() {
+            self.judge_state(executor, input, result);
+        }
         if !outcome.has_path() {
             self.judge_unfinished(executor, input, outcome, result);
             return None;
-        }
-        if self.plan.calls.is_some() {
-            self.judge_state(executor, input, result);
         }
         if self.k.is_some_and(|k| executor.most_turns() > k) {
             result.counts.beyond_k += 1;
@@ -135,6 +138,9 @@ impl<'a> NoveltyFilter<'a> {
         if let Some(key) = executor.fault_key(outcome) {
             add_fault(&mut result.faults, key, input);
         }
+        if let Some(site) = executor.earlier_fault() {
+            add_fault(&mut result.earlier_faults, site, input);
+        }
         if self.features.absorb_unfinished(executor.steps()) {
             result.unfinished.push(example(executor, input, &outcome));
         }
@@ -151,7 +157,7 @@ fn example(executor: &impl Executor, input: &Input, outcome: &Outcome) -> Exampl
 }
 
 /// One input for each key is enough from one batch.
-pub fn add_fault(faults: &mut Vec<(FaultKey, Packed)>, key: FaultKey, input: &Input) {
+pub fn add_fault<K: PartialEq>(faults: &mut Vec<(K, Packed)>, key: K, input: &Input) {
     if faults.iter().all(|(known, _)| *known != key) {
         faults.push((key, input.packed()));
     }

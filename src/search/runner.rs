@@ -116,6 +116,11 @@ impl<'a, E: Executor> Runner<'a, E> {
         self.restore();
     }
 
+    /// Whether some path was known to take a branch when the batch was planned.
+    pub fn is_covered(&self, branch: u16) -> bool {
+        self.filter.covers(branch)
+    }
+
     pub fn restore(&mut self) {
         self.input.copy_live_from(&self.base);
     }

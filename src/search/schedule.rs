@@ -13,6 +13,8 @@ use crate::model::cost::{MILLISECOND, Work};
 /// New paths say little about new branches, so it is small at first.
 const BONUS_FOR_BRANCHES: f64 = 0.25;
 const BONUS_FOR_PATHS: f64 = 2.0;
+/// Far more than are ever kept as tests.
+const MANY_PATHS: u64 = 2_000;
 /// Yields are raised to this power, so that the best strategy gets nearly all of the bonus.
 const SHARPNESS: i32 = 3;
 /// What is left of a strategy's record after each of its batches. Yields fall fast, so it forgets fast.
@@ -83,6 +85,10 @@ impl Schedule {
         let is_untaken = corpus.paths.is_empty() || corpus.frontier().next().is_some();
         let is_hopeful = corpus.work < BRANCH_PATIENCE * corpus.last_branch + LEAST_BRANCH_WORK;
         let (phase, bonus) = match is_untaken && is_hopeful {
+            // The paths of a library's whole state never end, and would draw the work from its branches.
+            true if corpus.problem.plan.calls.is_some() && corpus.known.count > MANY_PATHS => {
+                (Phase::Branches, 0.0)
+            }
             true => (Phase::Branches, BONUS_FOR_BRANCHES),
             false => (Phase::Paths, BONUS_FOR_PATHS),
         };

@@ -29,6 +29,8 @@ pub struct Function {
     /// Only the sign of its result is specified.
     pub returns_sign: bool,
     pub reads_stdin: bool,
+    /// What it reads from a stream need not be text.
+    pub reads_binary: bool,
     /// It counts towards the allocation that is made to fail. The exported tests then need a
     /// `FALLIBLE` line for it in `kpath_inputs.c`.
     pub can_fail_to_allocate: bool,
@@ -172,6 +174,7 @@ const fn new(names: &'static str, implementation: Implementation) -> Function {
         stores_through: None,
         returns_sign: false,
         reads_stdin: false,
+        reads_binary: false,
         can_fail_to_allocate: false,
         assumption: None,
         exits: false,
@@ -273,6 +276,10 @@ impl Function {
 
     pub(super) const fn reads_stdin(self) -> Function {
         Function { reads_stdin: true, ..self }
+    }
+
+    pub(super) const fn reads_binary(self) -> Function {
+        Function { reads_binary: true, ..self }
     }
 
     pub(super) const fn can_fail_to_allocate(self) -> Function {

@@ -317,7 +317,7 @@ pub const FUNCTIONS: &[Function] = &[
         .after(|s, a, _| memory_streams::flushed(s, a.pointer(0))).assumes(StreamsWork),
     checked("fwrite fwrite_unlocked", 4, fwrite)
         .takes(&[Read, Size, Count]).assumes(StreamsWork),
-    checked("fread fread_unlocked", 4, |s, a| { writes(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) })
+    checked("fread fread_unlocked", 4, |s, a| { writes(s, a.pointer(0), a.product(1))?; uses_stream(s, a.pointer(3)) }).reads_binary()
         .takes(&[Written, Size, Count, Stream]).assumes(StreamsWork),
     checked("fgets fgets_unlocked", 3, |s, a| {
         writes(s, a.pointer(0), (a.number(1) as i32).max(0) as u64)?;

@@ -6,12 +6,16 @@ use crate::contract::polynomial::{Polynomial, simplified};
 use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
 use crate::contract::{names, place};
+use crate::model::ctype::Kind;
 
 /// A member's length is sought this many members to each side. One further away is more likely the
 /// length of something else.
 const NEARBY_MEMBERS: usize = 3;
 /// A length of more variables than `rows * columns * depth` has is unlikely to be meant.
 const MOST_LENGTH_VARIABLES: usize = 3;
+/// Their product is about a buffer of the default length.
+const LARGEST_ITEM: i128 = 8;
+const MOST_ITEMS: i128 = 32;
 
 impl Guesser<'_> {
     /// Weighs what the indexes call for against what the names say.
@@ -21,6 +25,13 @@ impl Guesser<'_> {
         accesses: &Accesses,
         side_clauses: &mut Vec<Expr>,
     ) -> Option<Expr> {
+        if let Some([size, count]) = self.size_and_count(setting) {
+            let bound = |(factor, most): (&Expr, _)| {
+                within(factor.clone(), Binary::LessEqual, Expr::Int(most))
+            };
+            side_clauses.extend([(size, LARGEST_ITEM), (count, MOST_ITEMS)].map(bound));
+            return Some(binary(Binary::Multiply, size.clone(), count.clone()));
+        }
         // A key or a header has its fixed size, whatever the length of the data beside it.
         let is_fixed =
             accesses.is_array && !accesses.clues.is_open_ended() && !accesses.clues.uses.escapes;
@@ -71,6 +82,23 @@ impl Guesser<'_> {
             Some(used) if is_decisive && !place::atoms(&used).contains(&&named) => Some(named),
             used => used.or(Some(named)),
         }
+    }
+
+    /// The two parameters after untyped memory that the code only passes on, as those of `fread` are.
+    fn size_and_count<'s>(&self, setting: &Setting<'s>) -> Option<[&'s Expr; 2]> {
+        let [pointer, first, second, ..] = &setting.neighbours[setting.position..] else {
+            return None;
+        };
+        let (types, used) = (self.subject.types, self.length_by_use(setting));
+        let is_untyped = types.element(pointer.ty).is_some_and(|to| types[to].kind == Kind::Void);
+        let fits = |[size, count]: &[&Neighbour; 2]| {
+            names::is_size(&size.name)
+                && names::counts_items(&count.name)
+                && [size, count].iter().all(|it| self.is_count(&it.place))
+        };
+        let pair = [[first, second], [second, first]].into_iter().find(fits)?;
+        (is_untyped && used.is_none() && matches!(pointer.holder, Holder::Param(_)))
+            .then(|| pair.map(|it| &it.place))
     }
 
     /// Whether a length is this pointer's, and not just that of another array which it shares.

@@ -140,20 +140,18 @@ impl<'a> BodyWriter<'a> {
             self.shared_inputs(sequence, &mut self.objects(&locals, false))?;
         surroundings.splice(0..0, globals);
         let mut text: String = surroundings.into_iter().map(Code::statement).collect();
-        for call in &sequence.before {
-            text += &calls.statements(call)?;
-        }
+        text += &calls.statements(&sequence.before)?;
         text.extend(failure.map(Code::statement));
         let (function, signature) = (self.function.name.clone(), self.signature.clone());
         let inputs = sequence.inputs.clone();
         Ok(text
-            + &calls.statements(&Call {
+            + &calls.statements(&[Call {
                 function,
                 inputs,
                 result: None,
                 repeat: None,
                 signature,
-            })?)
+            }])?)
     }
 
     /// No local may hide what the body needs.
@@ -199,8 +197,7 @@ impl<'a> BodyWriter<'a> {
         let present = sequence.inputs.keys().filter_map(|key| symbol_of_presence(key));
         let present =
             lines(present.map(|symbol| Code::atom(format!("KPATH_PRESENT({symbol})"))).collect());
-        let earlier = sequence.before.iter().map(|call| calls.statements(call));
-        let earlier = earlier.collect::<Result<String>>()?;
+        let earlier = calls.statements(&sequence.before)?;
         let mut objects = self.objects(locals, calls.on_heap);
         let mut arguments = calls.new_variables(self.signature, &sequence.inputs)?;
         arguments.extend(declare_arguments(self.signature, &sequence.inputs, &mut objects)?);
@@ -270,10 +267,8 @@ impl<'a> BodyWriter<'a> {
 
     fn cleanup(&self, sequence: &Sequence, scope: &mut Scope) -> Result<String> {
         let is_freed = sequence.result == Some(Fate::Freed);
-        let free = is_freed.then(|| Ok(format!("    kpath_free({});\n", scope.locals[RETURN])));
-        free.into_iter()
-            .chain(sequence.after.iter().map(|call| scope.calls.statements(call)))
-            .collect()
+        let free = is_freed.then(|| format!("    kpath_free({});\n", scope.locals[RETURN]));
+        Ok(free.unwrap_or_default() + &scope.calls.statements(&sequence.after)?)
     }
 
     fn call(&self, locals: &Locals) -> Code {

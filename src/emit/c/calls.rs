@@ -99,11 +99,36 @@ impl<'a> CallWriter<'a> {
         Ok(declarations)
     }
 
-    pub fn statements(&mut self, call: &Call) -> Result<String> {
-        self.write(call).with_context(|| format!("the call of `{}`", call.function))
+    pub fn statements(&mut self, calls: &[Call]) -> Result<String> {
+        let mut text = String::new();
+        let joins = |call: &Call| call.repeat.as_ref().is_some_and(|it| it.same_loop);
+        for calls in calls.chunk_by(|_, next| joins(next)) {
+            let repeat = calls[0].repeat.as_ref();
+            let mut body = Vec::new();
+            for call in calls {
+                let declarations = self.new_variables(&call.signature, &call.inputs)?;
+                match calls.len() {
+                    1 => text.extend(declarations.into_iter().map(Code::statement)),
+                    // Each turn makes an object of its own.
+                    _ => body.extend(declarations),
+                }
+                if repeat.is_some() && self.counter.is_none() {
+                    let counter = self.counter.insert(self.names.claim("i"));
+                    text += &Code::atom(format!("int {counter}")).statement();
+                }
+                body.extend(
+                    self.write(call).with_context(|| format!("the call of `{}`", call.function))?,
+                );
+            }
+            match repeat.zip(self.counter.as_ref()) {
+                Some((repeat, counter)) => text += &in_a_loop(body, counter, repeat.times),
+                None => text.extend(body.into_iter().map(Code::statement)),
+            }
+        }
+        Ok(text)
     }
 
-    fn write(&mut self, call: &Call) -> Result<String> {
+    fn write(&mut self, call: &Call) -> Result<Vec<Code>> {
         let Call { function, signature, inputs, repeat, .. } = call;
         let types = &self.source.types;
         // In a loop, each turn has objects of its own, which the library may keep.
@@ -121,12 +146,6 @@ impl<'a> CallWriter<'a> {
         };
         let inline: Vec<&Variable> =
             signature.params.iter().filter(|it| is_literal(it) || counts(it)).collect();
-        let mut text: String =
-            self.new_variables(signature, inputs)?.into_iter().map(Code::statement).collect();
-        if repeat.is_some() && self.counter.is_none() {
-            let counter = self.counter.insert(self.names.claim("i"));
-            text += &Code::atom(format!("int {counter}")).statement();
-        }
         let counter = self.counter.clone().unwrap_or_default();
         let locals = self.locals(signature, inputs, |param| !inline.contains(&param));
         let mut objects =
@@ -153,16 +172,7 @@ impl<'a> CallWriter<'a> {
             signature.params.iter().map(&mut argument).collect::<Result<_>>()?,
         );
         body.extend(self.with_result(code, call));
-        let Some(repeat) = repeat else {
-            return Ok(text + &String::from_iter(body.into_iter().map(Code::statement)));
-        };
-        let (open, close) = if body.len() > 1 { (" {", "    }\n") } else { ("", "") };
-        let lines: String =
-            body.into_iter().map(|code| code.between("", ";").lines(2 * INDENT)).collect();
-        Ok(format!(
-            "{text}    for ({counter} = 0; {counter} < {}; {counter}++){open}\n{lines}{close}",
-            repeat.times
-        ))
+        Ok(body)
     }
 
     /// The call, and the check that a constructor has made its object.
@@ -190,6 +200,13 @@ impl<'a> CallWriter<'a> {
             None => vec![code],
         }
     }
+}
+
+fn in_a_loop(body: Vec<Code>, counter: &str, times: u64) -> String {
+    let (open, close) = if body.len() > 1 { (" {", "    }\n") } else { ("", "") };
+    let lines: String =
+        body.into_iter().map(|code| code.between("", ";").lines(2 * INDENT)).collect();
+    format!("    for ({counter} = 0; {counter} < {times}; {counter}++){open}\n{lines}{close}")
 }
 
 fn has_place(value: &Value) -> bool {

@@ -45,7 +45,22 @@ impl<'a> Comments<'a> {
     /// `index` is its position among all the function's tests.
     pub fn of_test(&self, index: usize, test: &Test) -> Vec<String> {
         let guards = (index >= self.function.tests.len()).then(|| self.guards(test));
-        guards.into_iter().chain(self.of_path(&test.path)).collect()
+        let long = test.steps.map(|steps| vec![self.of_long_run(&test.path, steps)]);
+        guards.into_iter().chain(long.unwrap_or_else(|| self.of_path(&test.path))).collect()
+    }
+
+    /// Its path does not tell how often it meets a condition.
+    fn of_long_run(&self, path: &Path, steps: usize) -> String {
+        let rarest = path.0.iter().map(|step| self.takers[step.index()]).min();
+        let rare = path.0.iter().filter(|step| Some(self.takers[step.index()]) == rarest);
+        let names = IndexSet::<_>::from_iter(
+            rare.map(|&it| &self.routines[self.alphabet[it].routine].name),
+        );
+        format!(
+            "A long run, of {}, for branches of {}.",
+            count(steps as u64, "step"),
+            listed(names)
+        )
     }
 
     pub fn of_path(&self, path: &Path) -> Vec<String> {

@@ -28,7 +28,7 @@ pub struct Bound<'a> {
     /// Its part of [`Ledger::arguments`].
     arguments: Range<usize>,
     /// How things stood before it: the objects, the allocations and the frees.
-    objects: usize,
+    pub objects: usize,
     allocations: usize,
     frees: u64,
     pub fate: Option<Fate>,

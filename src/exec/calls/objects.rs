@@ -164,8 +164,11 @@ impl<'a> Objects<'a> {
 
     /// Finds out how a new object stands to one that its call was given.
     pub fn relate_new(&mut self, runtime: &Runtime, new: usize, given: usize) {
-        let [of_new, of_given] =
-            [new, given].map(|at| Reached::from(runtime, [self.0[at].address]));
+        let of_new = Reached::from(runtime, [self.0[new].address]);
+        if self.0[new].is_storage && of_new.count() == 1 {
+            return;
+        }
+        let of_given = Reached::from(runtime, [self.0[given].address]);
         if !self.0[new].is_storage && of_given.has(runtime, self.0[new].address) {
             (self.0[new].status, self.0[new].other) = (Status::Borrowed, Some(given));
         } else if of_new.has(runtime, self.0[given].address) || of_new.shares_memory_with(&of_given)

@@ -25,10 +25,20 @@ pub fn note_exposed(place: Cursor<'_>, usage: &mut Usage) {
     }
 }
 
-/// The first `return` that stands in no `if` and behind no label is mostly that of success.
+/// The first `return` that stands in no `if` and behind no label is mostly that of success. One after a
+/// `switch` that hands its cases to other functions is for a case that there is not.
 pub fn plain_return(body: Cursor<'_>) -> Option<Returned> {
-    let statement = body.children().into_iter().find(|node| node.kind() == CXCursor_ReturnStmt)?;
-    let value = *statement.children().first()?;
+    let statements = body.children();
+    let at = statements.iter().position(|node| node.kind() == CXCursor_ReturnStmt)?;
+    let switch = statements[..at].last().filter(|node| node.kind() == CXCursor_SwitchStmt);
+    let parts = switch.into_iter().flat_map(|switch| switch.descendants());
+    let mut calls = parts.filter_map(returned).filter(|it| matches!(it, Returned::ResultOf(_)));
+    calls.next().filter(|_| calls.next().is_some()).or_else(|| returned(statements[at]))
+}
+
+fn returned(statement: Cursor<'_>) -> Option<Returned> {
+    let value =
+        *statement.children().first().filter(|_| statement.kind() == CXCursor_ReturnStmt)?;
     match uncast(value) {
         call if call.kind() == CXCursor_CallExpr => Some(Returned::ResultOf(call.name())),
         _ => value.constant().map(Returned::Constant),

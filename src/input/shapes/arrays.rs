@@ -23,7 +23,7 @@ const INLINE_NUMBERS: u64 = 256;
 const INLINE_RECORDS: u64 = 16;
 /// The default bound on a buffer that goes into an object, or comes out of one. Streams work in blocks,
 /// and take their fast ways only with room for one: a little more than a byte can count.
-const BYTES_FOR_AN_OBJECT: u64 = 300;
+pub(super) const BYTES_FOR_AN_OBJECT: u64 = 300;
 /// A greater bound on a length, as in `m + n <= UINT_MAX`, is there to rule out an overflow. It does
 /// not ask for arrays so long, and `--max-len` applies as if there were none.
 const GREATEST_MEANT_LEN: u64 = 1 << 24;

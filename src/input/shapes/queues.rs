@@ -1,14 +1,14 @@
 //! The shapes of inputs that a function consumes piece by piece: streams, and the results of stubs.
 
 use super::Builder;
-use super::arrays::Elements;
+use super::arrays::{BYTES_FOR_AN_OBJECT, Elements};
 use crate::contract::expr::Expr;
 use crate::contract::facts::Extent;
 use crate::contract::place;
 use crate::contract::usage::Holder;
 use crate::input::domain::Domain;
 use crate::input::plan::{Omission, Shape};
-use crate::input::specification::{Failure, Queue};
+use crate::input::specification::{Failure, Queue, StreamContent};
 use crate::model::ctype::{CType, Kind, TypeId};
 use crate::model::settings::DEFAULT_MAX_TEXT_LEN;
 use crate::model::source::StubRole;
@@ -31,12 +31,17 @@ impl Builder<'_> {
             ty: TypeId(0),
             len: place::len_of(place),
             inner: &[],
-            extent: Extent { string: true, ..Extent::default() },
+            extent: Extent {
+                string: self.spec.streams == StreamContent::Text,
+                ..Extent::default()
+            },
             nullable: None,
             object: None,
         };
         self.plan.omissions.insert(Omission::StreamContent);
-        self.numbers(array, &byte, Vec::new(), DEFAULT_MAX_TEXT_LEN)
+        let is_blocks = self.spec.streams == StreamContent::Blocks;
+        let most = if is_blocks { BYTES_FOR_AN_OBJECT } else { DEFAULT_MAX_TEXT_LEN };
+        self.numbers(array, &byte, Vec::new(), most)
     }
 
     /// The values that a stub hands out.

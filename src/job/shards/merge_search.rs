@@ -43,6 +43,7 @@ pub(super) fn join(shards: &[ShardReport]) -> Result<(FunctionReport, &Report)> 
         let highest = joined.settings.raised_bounds.entry(length.clone()).or_default();
         *highest = bound.max(*highest);
     }
+    joined.settings.raised_steps = searches.iter().filter_map(|it| it.settings.raised_steps).max();
     joined.notes = notes(shards);
     joined.stop = stop(&searches, &mut joined);
     let estimates = searches.iter().filter_map(|search| search.estimate);

@@ -152,7 +152,11 @@ fn check_function(function: &FunctionReport<String, String>, report: &SpelledRep
 
 /// `replay` uses the settings again, so they must be ones that the command line would accept.
 fn check_settings(settings: &Settings) -> Result<()> {
-    let limits = settings.limits;
+    ensure!(
+        settings.raised_steps.is_none_or(|it| it > settings.limits.max_steps),
+        "`raised_steps` is too low"
+    );
+    let limits = settings.limits_in_force();
     let options = Options {
         max_len: settings.max_len,
         max_calls: Some(settings.max_calls),

@@ -27,24 +27,12 @@ pub fn is_confirmed(
     overrun: Option<&ObjectInfo>,
 ) -> bool {
     let (plan, source) = (&target.plan, &target.unit().source);
-    let units = &target.build.sources.project.units;
     let is_given = |root: &Root| finding.sequence.inputs.contains_key(&root.name);
     let is_real = |root: &Root| match (&root.kind, &root.shape) {
         (_, Shape::Pointer { present: Some(slot), .. }) if input.values[*slot] == 0 => {
             !is_doubtful_as_null(target, root, finding.kind)
         }
-        (RootKind::Global { .. }, _) => !is_given(root),
-        // Only the C library has a manual that its stubs keep to.
-        (RootKind::Stub { .. }, _) => {
-            let linked = source.links.iter().map(|&at| &units[at].source);
-            let stubs = linked.chain([source]).flat_map(|source| &source.stubs);
-            let mut stubs = stubs.filter(|stub| stub.role == StubRole::Library);
-            !is_given(root)
-                || stubs.any(|stub| {
-                    stub.stores.iter().chain([&0]).any(|&nth| stub.key(nth) == root.name)
-                })
-        }
-        _ => true,
+        _ => !is_given(root) || !is_made_up(target, root),
     };
     let is_undefined = |&global: &usize| {
         let name = target.build.program.globals[global].name.as_ref();
@@ -68,6 +56,21 @@ pub fn is_confirmed(
         && overrun.is_none_or(|object| has_its_size(target, &finding.sequence, object))
         && plan.roots_in_use(&input.values).all(is_real)
         && !target.reach.globals.iter().any(is_undefined)
+}
+
+/// Whether it is a global, or the results of a stub. Only the C library has a manual that its stubs keep to.
+pub fn is_made_up(target: &Target<'_>, root: &Root) -> bool {
+    let (source, units) = (&target.unit().source, &target.build.sources.project.units);
+    let linked = source.links.iter().map(|&at| &units[at].source);
+    let stubs = linked.chain([source]).flat_map(|source| &source.stubs);
+    let mut stubs = stubs.filter(|stub| stub.role == StubRole::Library);
+    match root.kind {
+        RootKind::Global { .. } => true,
+        RootKind::Stub { .. } => {
+            !stubs.any(|stub| stub.stores.iter().chain([&0]).any(|&nth| stub.key(nth) == root.name))
+        }
+        _ => false,
+    }
 }
 
 /// Whether the last call goes on with records that an earlier one has filled in, as a parser does with

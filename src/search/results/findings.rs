@@ -25,6 +25,9 @@ use crate::search::batch::Packed;
 
 /// More than for a test: a person must understand the input of a finding.
 const SHRINK_WORK: Work = 20 * MILLISECOND;
+/// Where runs are slow, it takes more to make so many.
+const SHRINK_RUNS: u64 = 200;
+const MOST_SHRINK_WORK: Work = 200 * MILLISECOND;
 /// Each run is long here, and an input that is not shrunk could pass for one that never ends.
 const SUSPECT_SHRINK_WORK: Work = 150 * MILLISECOND;
 /// The steps that are shown of a run that never ends: the way into its loop, and a few turns.
@@ -92,7 +95,9 @@ fn reproduce(target: &Target<'_>, key: FaultKey, packed: &[u64]) -> Option<Findi
         return Some(judged(target, &input, finding, None));
     }
     let shrunk = sandboxed(target, |machine| {
-        let work = if key.suspected { SUSPECT_SHRINK_WORK } else { SHRINK_WORK };
+        machine.run(&Input::unpacked(plan, packed));
+        let work = (SHRINK_RUNS * machine.work()).clamp(SHRINK_WORK, MOST_SHRINK_WORK);
+        let work = if key.suspected { SUSPECT_SHRINK_WORK } else { work };
         let same = |machine: &Machine<'_>, outcome| fault::key_of(machine, outcome) == Some(key);
         let small = shrink_while(machine, plan, Input::unpacked(plan, packed), work, same);
         // Shrinking makes null what it can, and a reader would blame that.
@@ -187,7 +192,9 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     };
     let is_endless = again.suspected || key.kind == FindingKind::StackOverflow;
     let steps = machine.steps();
-    let path = target.path(if is_endless { &steps[..steps.len().min(SHOWN_STEPS)] } else { steps });
+    let is_cut = is_endless || target.is_long(steps);
+    let path = target.path(if is_cut { &steps[..steps.len().min(SHOWN_STEPS)] } else { steps });
+    let last_step = target.path(&steps[steps.len().saturating_sub(1)..]);
     let sequence = machine.last_sequence(input);
     if sequence.inputs.contains_key(FAILING_ALLOCATION) {
         message += ", after an allocation fails";
@@ -202,7 +209,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     let is_stated = matches!(outcome, Outcome::Fault(Fault::Assertion | Fault::Abort));
     let finding = Finding { path, guessed, ..finding_at(target, key, message, sequence) };
     let mut finding = judged(target, input, finding, overrun.map(|(object, _)| object));
-    finding.confirmed &= !(is_stated && blames_an_argument(target, &finding.path));
+    finding.confirmed &= !(is_stated && blames_an_argument(target, &last_step));
     // No clause on the last call can rule out what earlier calls have brought about.
     // Nor is a clause the answer to code that breaks its word.
     if (finding.sequence.before.is_empty() || !finding.confirmed)

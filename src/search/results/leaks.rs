@@ -19,26 +19,33 @@ use crate::model::library;
 use crate::model::sequence::Sequence;
 use crate::search::batch::Packed;
 use crate::search::problem::dictionary;
+use crate::search::stop::DEFAULT_BUDGET;
 
-/// For the inputs that the search has kept, for changes to them, and for shrinking one leak.
+/// For the inputs that the search has kept, for changes to them, and for shrinking one leak. The first two
+/// grow with each default budget that the search has taken.
 const KEPT_WORK: Work = 100 * MILLISECOND;
 const CHANGED_WORK: Work = 15 * MILLISECOND;
 const SHRINK_WORK: Work = 20 * MILLISECOND;
 
 /// An input for each place whose allocation is lost. `kept` are the search's, the best first.
-pub fn find(target: &Target<'_>, kept: &[&Packed]) -> BTreeMap<FaultKey, Vec<Packed>> {
+pub fn find(
+    target: &Target<'_>,
+    kept: &[&Packed],
+    searched: Work,
+) -> BTreeMap<FaultKey, Vec<Packed>> {
     let mut externals = target.reaches().flat_map(|reach| &reach.externals);
     let allocates =
         externals.any(|name| library::find(name).is_some_and(|it| it.can_fail_to_allocate));
     if !allocates || kept.is_empty() || !leaks::can_be_judged(target) {
         return BTreeMap::new();
     }
-    let found = sandboxed(target, |machine| search(machine, kept));
+    let found =
+        sandboxed(target, |machine| search(machine, kept, (searched / DEFAULT_BUDGET).max(1)));
     found.unwrap_or_default().into_iter().map(|(key, input)| (key, vec![input])).collect()
 }
 
 /// Of two inputs with one path, only one may leak: where an allocation succeeds, or a list has items.
-fn search(machine: &mut Machine<'_>, kept: &[&Packed]) -> Vec<(FaultKey, Packed)> {
+fn search(machine: &mut Machine<'_>, kept: &[&Packed], budgets: u64) -> Vec<(FaultKey, Packed)> {
     let (plan, dictionary) = (&machine.target.plan, dictionary(machine.target));
     let random = &mut random::stream(machine.target.settings.seed, 0);
     let (mut found, mut has_older) = (Vec::<(FaultKey, Packed)>::new(), false);
@@ -56,10 +63,10 @@ fn search(machine: &mut Machine<'_>, kept: &[&Packed]) -> Vec<(FaultKey, Packed)
     let (mut input, mut seed, mut work) = (Input::new(plan), Input::new(plan), 0);
     for packed in kept {
         input.unpack(plan, packed);
-        work += if work < KEPT_WORK { try_out(&input) } else { break };
+        work += if work < budgets * KEPT_WORK { try_out(&input) } else { break };
     }
     work = 0;
-    while work < CHANGED_WORK {
+    while work < budgets * CHANGED_WORK {
         let packed: &Packed = one_of(kept, random);
         seed.unpack(plan, packed);
         input.copy_live_from(&seed);

@@ -4,6 +4,7 @@ pub(super) mod assumptions;
 mod confirm;
 pub mod findings;
 mod leaks;
+pub mod referrals;
 pub mod report;
 mod select;
 pub(super) mod shrink;

@@ -97,9 +97,12 @@ pub(in crate::search) fn of_search(
         report.mutants = None;
         report.notes.push(format!("its mutants could not be run: {failure}"));
     }
-    let kept = selection.paths.iter().map(|&path| &corpus.paths[path].input);
+    let (needed, others) = selection.paths.split_at(selection.needed);
+    let [needed, others] =
+        [needed, others].map(|it| it.iter().map(|&path| &corpus.paths[path].input));
+    let kept = Vec::from_iter(needed.chain(&corpus.seeds).chain(others));
     let mut faults = corpus.faults.clone();
-    faults.extend(leaks::find(target, &kept.chain(&corpus.seeds).collect::<Vec<_>>()));
+    faults.extend(leaks::find(target, &kept, earlier_work + corpus.work));
     report.findings = findings::reproduce_all(target, &faults);
     report.uncovered = uncovered::list(target, corpus)?;
     add_notes(corpus, unrepeatable, &mut report);
@@ -124,7 +127,8 @@ fn add_notes(corpus: &Corpus<'_>, unrepeatable: usize, report: &mut FunctionRepo
     let mut given_up = IndexMap::<String, u64>::new();
     for (&reason, count) in &corpus.counts.gave_up {
         if !fault::suspicion(reason).is_some_and(is_found) {
-            *given_up.entry(explain::give_up(reason, settings.limits)).or_default() += count;
+            *given_up.entry(explain::give_up(reason, settings.limits_in_force())).or_default() +=
+                count;
         }
     }
     for (what, count) in given_up {

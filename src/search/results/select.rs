@@ -11,6 +11,7 @@ use crate::exec::worker::sandboxed;
 use crate::input::walk::Input;
 use crate::model::cost::{self, MILLISECOND, Work};
 use crate::model::cover;
+use crate::model::settings::MOST_BRANCHES_OF_TESTS;
 use crate::search::corpus::Corpus;
 use crate::search::features::Profile;
 
@@ -81,6 +82,13 @@ pub fn by_priority(corpus: &Corpus<'_>, richest: &[usize]) -> Selection {
     chosen.extend(longest);
     chosen.extend(cover::greedy(&sets, have, is_turns, rank));
     chosen.extend(cover::greedy(&sets, have, |it| matches!(it, Feature::Vector(_)), rank));
+    if !problem.settings.max_tests_given && problem.settings.max_tests.is_some() {
+        let mut total = 0;
+        chosen.retain(|&at| {
+            total += sets[at].len();
+            total <= MOST_BRANCHES_OF_TESTS
+        });
+    }
 
     let own: Vec<Vec<_>> =
         chosen.iter().map(|&at| sets[at].iter().copied().filter(is_own).collect()).collect();

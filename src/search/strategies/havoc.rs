@@ -6,6 +6,8 @@ use rand::seq::IndexedRandom;
 
 use crate::input::mutate::Mutator;
 use crate::input::random::Random;
+use crate::input::rearrange::Rearranger;
+use crate::input::walk::Keep;
 use crate::model::cost;
 use crate::search::batch::{Packed, Task};
 use crate::search::corpus::Corpus;
@@ -48,6 +50,12 @@ impl Havoc {
         runner.load(seed);
         let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
         runner.spare.unpack(plan, donor);
+        if let Some(calls) = plan.calls.as_ref().filter(|_| runner.random.random_ratio(2, 3)) {
+            let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
+            if rearranger.run_ahead(&mut runner.input) && runner.input.choose(plan, &mut Keep) {
+                runner.rebase();
+            }
+        }
         for _ in 0..RUNS_PER_SEED {
             runner.restore();
             let mut mutator = Mutator { plan, dictionary, random: &mut runner.random };

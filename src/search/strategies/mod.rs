@@ -13,6 +13,7 @@ mod neighbours;
 mod open;
 mod pairs;
 mod sequences;
+mod shorten;
 mod steer;
 mod stored;
 mod uniform;
@@ -26,6 +27,7 @@ use self::neighbours::Neighbours;
 use self::open::OpenDirections;
 use self::pairs::Pairs;
 use self::sequences::Sequences;
+use self::shorten::Shorten;
 use self::stored::Stored;
 use self::uniform::Uniform;
 use super::batch::{Packed, Task};
@@ -56,6 +58,7 @@ pub fn chosen(
             Box::new(Neighbours::default()),
             Box::new(Havoc),
             Box::new(Sequences),
+            Box::new(Shorten::default()),
             Box::new(Uniform),
         ],
     }
@@ -71,6 +74,7 @@ pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, task: Task) {
         Task::Neighbours(seed) => Neighbours::perform(runner, &seed),
         Task::Havoc { seed, donor } => Havoc::perform(runner, &seed, &donor),
         Task::Rearrange { seed, donor } => Sequences::perform(runner, &seed, &donor),
+        Task::Shorten(seed) => Shorten::perform(runner, &seed),
         Task::Steer { seed, branch, position } => steer::perform(runner, &seed, branch, position),
         Task::Lengthen { seed, branch } => steer::lengthen(runner, &seed, branch),
     }

@@ -1,0 +1,46 @@
+//! A large table or a sort can take more steps than the default allows, whatever the input. All that lies
+//! behind it would go untested.
+
+use super::with_settings;
+use crate::exec::fault;
+use crate::exec::target::Target;
+use crate::exec::worker::sandboxed;
+use crate::input::walk::Input;
+use crate::model::cost::{MILLISECOND, Work};
+use crate::model::report::FindingKind;
+use crate::model::settings::{Limits, Settings};
+use crate::search::corpus::Corpus;
+
+/// A run may then take some 20 milliseconds, which leaves a search a few hundred of them.
+const FACTOR: u64 = 50;
+const TRIAL_WORK: Work = 200 * MILLISECOND;
+
+/// A higher limit, if runs that were given up end within it, and then take a new branch or fault. Only
+/// a function with state gets one: it stands for its callees, which have no other search.
+pub fn needed(target: &Target<'_>, corpus: &Corpus<'_>) -> Option<u64> {
+    let max_steps = Limits::default().max_steps;
+    let is_default = target.settings.limits_in_force().max_steps == max_steps;
+    let given_up =
+        corpus.faults.iter().filter(|(key, _)| key.suspected && key.kind == FindingKind::Timeout);
+    let inputs = Vec::from_iter(given_up.flat_map(|(_, inputs)| inputs));
+    (is_default && target.plan.calls.is_some() && !inputs.is_empty()).then_some(())?;
+    let raised_steps = Some(FACTOR * max_steps);
+    let patient = with_settings(target, &Settings { raised_steps, ..target.settings.clone() })?;
+    let shows_news = sandboxed(&patient, |machine| {
+        let mut work = 0;
+        inputs.iter().any(|packed| {
+            work < TRIAL_WORK && {
+                let outcome = machine.run(&Input::unpacked(&patient.plan, packed));
+                work += machine.work();
+                match fault::key_of(machine, outcome) {
+                    Some(key) => !key.suspected && !corpus.faults.contains_key(&key),
+                    None => {
+                        let mut steps = machine.steps().iter();
+                        outcome.has_path() && steps.any(|&it| !corpus.features.covers(it.into()))
+                    }
+                }
+            }
+        })
+    });
+    raised_steps.filter(|_| shows_news.unwrap_or(false))
+}

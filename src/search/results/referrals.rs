@@ -1,0 +1,49 @@
+//! A fault in an earlier call is that function's, whose own search may never come to the same state. So
+//! the calls up to the fault are handed to it.
+
+use serde::{Deserialize, Serialize};
+
+use super::confirm::is_made_up;
+use crate::exec::machine::Machine;
+use crate::exec::target::Target;
+use crate::exec::worker::sandboxed;
+use crate::input::plan::{Root, RootKind};
+use crate::input::walk::Input;
+use crate::model::sequence::Sequence;
+use crate::search::batch::Packed;
+use crate::search::corpus::Corpus;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Referral {
+    pub function: String,
+    /// Its last call is of that function, and faults at this line of this file.
+    pub sequence: Sequence,
+    pub file: String,
+    pub line: u32,
+}
+
+pub fn of(target: &Target<'_>, corpus: &Corpus<'_>) -> Vec<Referral> {
+    if corpus.earlier_faults.is_empty() {
+        return Vec::new();
+    }
+    let inputs = corpus.earlier_faults.values().flatten();
+    let all = sandboxed(target, |machine| inputs.filter_map(|it| referral(machine, it)).collect());
+    all.unwrap_or_default()
+}
+
+fn referral(machine: &mut Machine<'_>, packed: &Packed) -> Option<Referral> {
+    let (plan, program) = (&machine.target.plan, &machine.target.build.program);
+    let input = Input::unpacked(plan, packed);
+    machine.run(&input);
+    let site = program.sites.get(machine.earlier_fault()?)?;
+    let mut sequence = machine.last_sequence(&input);
+    let last = sequence.before.pop()?;
+    let mut given = plan.roots.iter().filter(|root| sequence.inputs.contains_key(&root.name));
+    // That could not be confirmed.
+    given.all(|root| !is_made_up(machine.target, root)).then_some(())?;
+    let is_shared = |root: &Root| matches!(root.kind, RootKind::Stub { .. } | RootKind::Stdin);
+    sequence.inputs.retain(|key, _| plan.roots.iter().any(|it| it.name == *key && is_shared(it)));
+    sequence.inputs.extend(last.inputs);
+    let file = program.routines[site.routine?].routine.file.clone();
+    Some(Referral { function: last.function, sequence, file, line: site.line })
+}
