@@ -11,25 +11,34 @@ mod objects;
 mod tests;
 
 use anyhow::Result;
+use kpath_runtime::Runtime;
 use kpath_runtime::layout::Owner;
-use kpath_runtime::outcome::{GiveUp, Outcome};
-use kpath_runtime::{Mode, Runtime};
+use kpath_runtime::outcome::Outcome;
 
-use self::earlier::{EarlierCalls, Made};
 use self::ledger::{Bound, Ledger, Verdict, word};
 use self::objects::Status;
 use super::frame::{Frame, PlacedCall};
 use super::helpers::{Helper, Helpers};
 use super::numbers;
-use super::place::Placement;
 use super::target::Target;
 use crate::api::Passing;
 use crate::input::calls::Turn;
-use crate::input::plan::{Layout, Root, RootKind, Shape};
-use crate::input::walk::Input;
+use crate::input::plan::Layout;
 use crate::model::cost::CodeCost;
 use crate::model::sequence::Fate;
 use crate::model::value::{RETURN, Value};
+
+/// An earlier call that was made.
+#[derive(Clone)]
+struct Made<'a> {
+    call: Bound<'a>,
+    position: usize,
+    /// The number of its first turn, and how many it has had.
+    first_turn: u64,
+    times: u64,
+    counting: Option<usize>,
+    same_loop: bool,
+}
 
 pub struct Caller<'a> {
     target: &'a Target<'a>,
@@ -109,66 +118,6 @@ impl<'a> Caller<'a> {
     pub fn first_taker(&self, branch: u16) -> Option<Turn> {
         let (count, first) = self.counts[usize::from(branch)];
         Some(first).filter(|_| count > 0).or(self.last_turn)
-    }
-
-    /// Makes the earlier calls, and gives the one under test its objects.
-    ///
-    /// # Safety
-    /// As for [`Frame::call`]. All other inputs must have been placed.
-    pub unsafe fn prepare(
-        &mut self,
-        runtime: &mut Runtime,
-        placement: &mut Placement,
-        input: &Input,
-        mode: &Mode,
-        tested: &Frame,
-    ) -> Result<(), Outcome> {
-        let plan = &self.target.plan;
-        self.ledger.clear();
-        self.made.clear();
-        self.cleanup.clear();
-        self.tested = None;
-        self.taken.drain(..).for_each(|branch| self.counts[usize::from(branch)].0 = 0);
-        (self.last_turn, self.earlier_fault) = (None, None);
-        self.handed_over.clear();
-        self.lacks_setup = self.helpers.earlier.iter().any(|it| self.helpers.is_setup(it));
-        runtime.fail_allocation(0);
-        if let Some(calls) = &plan.calls {
-            // SAFETY: the caller's promise.
-            unsafe {
-                EarlierCalls { caller: self, runtime, placement, input, mode, calls }.make()
-            }?;
-        }
-        runtime.restart_trace(mode);
-        let call = self.ledger.bind(runtime, self.helpers.tested, &plan.roots, &input.values);
-        let call = self.tested.insert(call.ok_or(Outcome::AssumptionFailed)?);
-        self.ledger.pass(runtime, call, tested).ok_or(GiveUp::Heap)?;
-        self.place_members(runtime, placement, input, &plan.roots, tested);
-        for root in &plan.roots {
-            if let (RootKind::FailingAllocation, Shape::Number { slot, .. }) =
-                (&root.kind, &root.shape)
-            {
-                runtime.fail_allocation(input.values[*slot]);
-            }
-        }
-        if placement.full { Err(GiveUp::Heap.into()) } else { Ok(()) }
-    }
-
-    fn place_members(
-        &self,
-        runtime: &mut Runtime,
-        placement: &mut Placement,
-        input: &Input,
-        roots: &[Root],
-        frame: &Frame,
-    ) {
-        for root in roots {
-            if let RootKind::Members { param } = root.kind
-                && let address @ 1.. = word(runtime, frame.arguments[param])
-            {
-                placement.resume(runtime, &self.target.plan, input).members(&root.shape, address);
-            }
-        }
     }
 
     /// After the call under test has returned. Returns false if it broke a rule.

@@ -88,9 +88,16 @@ impl<'a> Helpers<'a> {
         let on_statics = usable.iter().filter(|it| helpers.changes_statics(it));
         let types = on_statics.fold(tested.operation.takes(), |all, it| all | it.operation.takes());
         let on_types = api.operations_on(types);
+        // A loop must be rid of what a call yields in each turn.
+        let yielded = on_types.iter().fold(0, |all, it| all | it.makes());
+        let ends_a_turn = |it: &Operation| {
+            it.function.params.len() == 1
+                && it.destroyed().is_some_and(|it| it.types & yielded != 0)
+        };
         let is_earlier = |it: &Helper| {
             let has_effect = it.operation.role != Role::Observes || it.operation.makes() != 0;
             helpers.changes_statics(it)
+                || ends_a_turn(it.operation)
                 || (has_effect && on_types.iter().any(|other| std::ptr::eq(*other, it.operation)))
         };
         helpers.earlier = usable.iter().copied().filter(is_earlier).collect();

@@ -30,7 +30,7 @@ pub mod stored;
 mod system_calls;
 pub mod target;
 #[cfg(test)]
-mod testing;
+pub mod testing;
 mod visibility;
 pub mod worker;
 pub mod written;

@@ -161,6 +161,18 @@ impl<'a> Target<'a> {
         })
     }
 
+    /// With the same guesses and examples.
+    pub fn with_settings(&self, settings: &Settings) -> Option<Target<'a>> {
+        let new = Target::new(
+            self.build,
+            &self.function.name,
+            settings,
+            Sizing::default(),
+            &self.revisions,
+        );
+        Some(Target { examples: self.examples.clone(), ..new.ok()? })
+    }
+
     pub fn unit(&self) -> &'a Unit {
         self.build.unit()
     }

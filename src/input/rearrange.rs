@@ -212,6 +212,12 @@ impl Rearranger<'_> {
         let late = self.random.random_range(some..=list.len());
         match (self.random.random_range(0..16), list.get(some).cloned()) {
             (0 | 1, Some(_)) => drop(list.remove(some)),
+            // The last turn of a loop is made on its own, so that it can differ from the others.
+            (2 | 3, Some(call)) if call.times > 1 && is_pair(self.calls, list, some) => {
+                list[some].times -= 1;
+                let turn = [&call, &list[some + 1]].map(|it| Call { times: 1, ..it.clone() });
+                list.splice(some + 2..some + 2, turn);
+            }
             (2, Some(call)) => list.insert(late, call),
             (3, Some(_)) => {
                 let other = late.min(list.len() - 1);

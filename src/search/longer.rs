@@ -14,14 +14,14 @@ use self::trial::Trial;
 use super::batch::Packed;
 use super::corpus::Corpus;
 use crate::exec::job_state::interrupted;
-use crate::exec::target::{Sizing, Target};
+use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
 use crate::input::describe::{AllUsed, describe};
 use crate::input::draw::Parsing;
 use crate::input::parse::parse;
 use crate::input::plan::{Omission, OpenLength, Plan};
 use crate::input::walk::{Input, Keep};
-use crate::model::settings::{Settings, StrategySet};
+use crate::model::settings::StrategySet;
 
 /// The bounds of a trial: the first that fits. Each is a little past a common size of buffers.
 const ROOM_FOR_NUMBERS: &[u64] = &[16_500, 4_200, 1_100, 300, 70];
@@ -69,7 +69,7 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
     if settings == target.settings {
         return None;
     }
-    let longer = with_settings(target, &settings)?;
+    let longer = target.with_settings(&settings)?;
     let paths = corpus.notable.iter().map(|&path| &corpus.paths[path].input);
     let known = paths.chain(corpus.faults.values().flatten()).map(|input| (target, input));
     let new = trials.iter().flat_map(|(roomy, found)| found.iter().map(move |new| (roomy, new)));
@@ -100,12 +100,6 @@ fn raise_to_fit(bounds: &mut BTreeMap<String, u64>, plan: &Plan, input: &Input, 
     }
 }
 
-fn with_settings<'a>(target: &Target<'a>, settings: &Settings) -> Option<Target<'a>> {
-    let (name, examples) = (&target.function.name, target.examples.clone());
-    let new = Target::new(target.build, name, settings, Sizing::default(), &target.revisions);
-    Some(Target { examples, ..new.ok()? })
-}
-
 /// The target with far higher bounds on its open lengths: those that are `nested`, or the others.
 fn with_room<'a>(target: &Target<'a>, nested: bool) -> Option<Target<'a>> {
     let plan = &target.plan;
@@ -124,7 +118,7 @@ fn with_room<'a>(target: &Target<'a>, nested: bool) -> Option<Target<'a>> {
             let raised = target.settings.raised_bounds.get(name).copied();
             settings.raised_bounds.insert(name.clone(), room.max(raised.unwrap_or(0)));
         }
-        with_settings(target, &settings)
+        target.with_settings(&settings)
     })
 }
 

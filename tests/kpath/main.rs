@@ -13,6 +13,7 @@ mod compare;
 mod conditions;
 mod confirmed;
 mod contracts;
+mod deep_state;
 mod diff;
 mod exported;
 mod findings;

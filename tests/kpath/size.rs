@@ -159,3 +159,16 @@ fn thousands_of_labels_that_fall_through_statements_are_refused() {
     let code = format!("int f(int x) {{ int r = 0; switch (x) {{ {arms} }} return r; }}");
     assert_refused(&code, &["f"], "the same long code");
 }
+
+#[test]
+fn the_tests_of_a_long_chain_do_not_grow_with_its_square_unless_they_are_asked_for() {
+    let operands = Vec::from_iter((0..1_600).map(|n| format!("x == {n}")));
+    let scratch =
+        Scratch::with(&format!("int f(short x) {{ return {}; }}", operands.join("\n|| ")));
+    let report = scratch.json(&["code.c", "--no-mutants"]);
+    let (function, tests) = (&report["functions"][0], crate::support::test_count(&report));
+    assert_eq!(function["branches"]["covered"], 3_200);
+    // The longest, and then the shortest, which have 1, 2, 3… branches: a million in all.
+    assert!((1_400..1_420).contains(&tests), "{tests}");
+    assert!(function["notes"][0].as_str().unwrap().ends_with("--max-tests keeps more"));
+}

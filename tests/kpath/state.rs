@@ -70,7 +70,7 @@ pub fn findings(report: &Value) -> Vec<&Value> {
 }
 
 #[track_caller]
-fn assert_covered(report: &Value, names: &[&str]) {
+pub fn assert_covered(report: &Value, names: &[&str]) {
     for name in names {
         let branches = &function(report, name)["own_branches"];
         assert_eq!(branches["covered"], branches["total"], "{name}");
@@ -79,7 +79,7 @@ fn assert_covered(report: &Value, names: &[&str]) {
 
 /// LeakSanitizer is the judge of whether the tests free what they own, and ASan of whether they use
 /// what they do not.
-fn assert_tests_keep_the_rules(scratch: &Scratch) {
+pub fn assert_tests_keep_the_rules(scratch: &Scratch) {
     let flags = format!("CFLAGS={SANITIZERS}");
     let arguments =
         ["ASAN_OPTIONS=detect_leaks=1", "make", "-s", "-C", "kpath-out", "check", &flags];

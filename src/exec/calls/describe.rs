@@ -1,8 +1,7 @@
 //! The calls of the last run, as a test makes them.
 
-use super::Caller;
-use super::earlier::Made;
 use super::ledger::Bound;
+use super::{Caller, Made};
 use crate::exec::target::signature_of;
 use crate::input::describe::describe_call;
 use crate::input::walk::Input;

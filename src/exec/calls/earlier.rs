@@ -3,18 +3,19 @@
 #![allow(unsafe_code)]
 
 use kpath_runtime::layout::Owner;
-use kpath_runtime::outcome::{Fault, Outcome};
+use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
 use kpath_runtime::trace::Watch;
 use kpath_runtime::{Mode, Runtime};
 
-use super::ledger::{Bound, Verdict, set_word, word};
+use super::ledger::{Verdict, set_word, word};
 use super::objects::Status;
-use super::{Caller, text_at};
+use super::{Caller, Made, text_at};
+use crate::exec::frame::Frame;
 use crate::exec::numbers;
 use crate::exec::place::Placement;
 use crate::exec::pointers::Reached;
 use crate::input::calls::{Calls, Looping, Turn};
-use crate::input::plan::{Plan, Root, Shape};
+use crate::input::plan::{Plan, Root, RootKind, Shape};
 use crate::input::walk::Input;
 use crate::model::cost::{self, MILLISECOND, Work};
 use crate::model::role::Role;
@@ -23,33 +24,83 @@ use crate::model::value::Value;
 /// A state that takes longer to build would leave the search too few runs.
 const MOST_EARLIER_WORK: Work = 4 * MILLISECOND;
 
-/// An earlier call that was made.
-#[derive(Clone)]
-pub struct Made<'a> {
-    pub call: Bound<'a>,
-    pub position: usize,
-    /// The number of its first turn, and how many it has had.
-    pub first_turn: u64,
-    pub times: u64,
-    pub counting: Option<usize>,
-    pub same_loop: bool,
+impl Caller<'_> {
+    /// Makes the earlier calls, and gives the one under test its objects.
+    ///
+    /// # Safety
+    /// As for [`Frame::call`]. All other inputs must have been placed.
+    pub unsafe fn prepare(
+        &mut self,
+        runtime: &mut Runtime,
+        placement: &mut Placement,
+        input: &Input,
+        mode: &Mode,
+        tested: &Frame,
+    ) -> Result<(), Outcome> {
+        let plan = &self.target.plan;
+        self.ledger.clear();
+        self.made.clear();
+        self.cleanup.clear();
+        self.tested = None;
+        self.taken.drain(..).for_each(|branch| self.counts[usize::from(branch)].0 = 0);
+        (self.last_turn, self.earlier_fault) = (None, None);
+        self.handed_over.clear();
+        self.lacks_setup = self.helpers.earlier.iter().any(|it| self.helpers.is_setup(it));
+        runtime.fail_allocation(0);
+        if let Some(calls) = &plan.calls {
+            // SAFETY: the caller's promise.
+            unsafe {
+                EarlierCalls { caller: self, runtime, placement, input, mode, calls }.make()
+            }?;
+        }
+        runtime.restart_trace(mode);
+        let call = self.ledger.bind(runtime, self.helpers.tested, &plan.roots, &input.values);
+        let call = self.tested.insert(call.ok_or(Outcome::AssumptionFailed)?);
+        self.ledger.pass(runtime, call, tested).ok_or(GiveUp::Heap)?;
+        self.place_members(runtime, placement, input, &plan.roots, tested);
+        for root in &plan.roots {
+            if let (RootKind::FailingAllocation, Shape::Number { slot, .. }) =
+                (&root.kind, &root.shape)
+            {
+                runtime.fail_allocation(input.values[*slot]);
+            }
+        }
+        if placement.full { Err(GiveUp::Heap.into()) } else { Ok(()) }
+    }
+
+    fn place_members(
+        &self,
+        runtime: &mut Runtime,
+        placement: &mut Placement,
+        input: &Input,
+        roots: &[Root],
+        frame: &Frame,
+    ) {
+        for root in roots {
+            if let RootKind::Members { param } = root.kind
+                && let address @ 1.. = word(runtime, frame.arguments[param])
+            {
+                placement.resume(runtime, &self.target.plan, input).members(&root.shape, address);
+            }
+        }
+    }
 }
 
-pub struct EarlierCalls<'c, 'a> {
-    pub caller: &'c mut Caller<'a>,
-    pub runtime: &'c mut Runtime,
-    pub placement: &'c mut Placement,
-    pub input: &'c Input,
-    pub mode: &'c Mode,
-    pub calls: &'c Calls,
+struct EarlierCalls<'c, 'a> {
+    caller: &'c mut Caller<'a>,
+    runtime: &'c mut Runtime,
+    placement: &'c mut Placement,
+    input: &'c Input,
+    mode: &'c Mode,
+    calls: &'c Calls,
 }
 
 impl<'c, 'a> EarlierCalls<'c, 'a> {
     /// One that the rules do not allow now is left out.
     ///
     /// # Safety
-    /// As for [`Frame::call`](crate::exec::frame::Frame::call), and so for the methods below.
-    pub unsafe fn make(mut self) -> Result<(), Outcome> {
+    /// As for [`Frame::call`], and so for the methods below.
+    unsafe fn make(mut self) -> Result<(), Outcome> {
         let mut positions = 0..self.calls.in_use(&self.input.values).len();
         while let Some(position) = positions.next() {
             let (times, _) = self.calls.repeat(&self.calls.positions[position], &self.input.values);

@@ -1,7 +1,6 @@
 //! A large table or a sort can take more steps than the default allows, whatever the input. All that lies
 //! behind it would go untested.
 
-use super::with_settings;
 use crate::exec::fault;
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
@@ -25,7 +24,7 @@ pub fn needed(target: &Target<'_>, corpus: &Corpus<'_>) -> Option<u64> {
     let inputs = Vec::from_iter(given_up.flat_map(|(_, inputs)| inputs));
     (is_default && target.plan.calls.is_some() && !inputs.is_empty()).then_some(())?;
     let raised_steps = Some(FACTOR * max_steps);
-    let patient = with_settings(target, &Settings { raised_steps, ..target.settings.clone() })?;
+    let patient = target.with_settings(&Settings { raised_steps, ..target.settings.clone() })?;
     let shows_news = sandboxed(&patient, |machine| {
         let mut work = 0;
         inputs.iter().any(|packed| {

@@ -84,10 +84,11 @@ fn reproduce(target: &Target<'_>, key: FaultKey, packed: &[u64]) -> Option<Findi
     let plan = &target.plan;
     if key.kind == FindingKind::Leak {
         let (input, bytes, sequence, steps) = leaks::reproduce(target, key, packed)?;
-        let message = format!(
-            "{bytes} bytes that are allocated here are lost in a call of `{}`",
-            target.function.name
-        );
+        let lost = match bytes {
+            1 => "1 byte that is allocated here is lost".to_owned(),
+            _ => format!("{bytes} bytes that are allocated here are lost"),
+        };
+        let message = format!("{lost} in a call of `{}`", target.function.name);
         let input = Input::unpacked(plan, &input);
         let mut finding =
             Finding { path: target.path(&steps), ..finding_at(target, key, message, sequence) };

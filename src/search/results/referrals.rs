@@ -47,3 +47,50 @@ fn referral(machine: &mut Machine<'_>, packed: &Packed) -> Option<Referral> {
     let file = program.routines[site.routine?].routine.file.clone();
     Some(Referral { function: last.function, sequence, file, line: site.line })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::exec::stored::input_of;
+    use crate::exec::target::Sizing;
+    use crate::exec::testing::with_build;
+    use crate::input::draw::Uniform;
+    use crate::input::random;
+    use crate::model::settings::Settings;
+
+    #[test]
+    fn the_calls_up_to_a_fault_in_a_loop_make_its_function_fault() {
+        let code = "static int used, items[5];
+            void push(int n) { items[used++] = n; }
+            int depth(void) { return used; }";
+        with_build(code, |build| {
+            let [depth, push] = ["depth", "push"].map(|name| {
+                Target::new(
+                    build,
+                    name,
+                    &Settings::default(),
+                    Sizing::default(),
+                    &Default::default(),
+                )
+                .unwrap()
+            });
+            let referrals: Vec<Referral> = sandboxed(&depth, |machine| {
+                let draw = |number| {
+                    let mut input = Input::new(&depth.plan);
+                    input.choose(&depth.plan, &mut Uniform(&mut random::stream(1, number)));
+                    referral(machine, &input.packed())
+                };
+                (0..200).filter_map(draw).collect()
+            })
+            .unwrap();
+            assert!(referrals.len() > 10);
+            for Referral { function, sequence, line, .. } in referrals {
+                let turns =
+                    sequence.before.iter().map(|it| it.repeat.as_ref().map_or(1, |it| it.times));
+                assert_eq!((&*function, line, turns.sum::<u64>()), ("push", 2, 5));
+                let input = input_of(&push, &sequence.before, sequence.inputs).unwrap();
+                assert!(sandboxed(&push, |machine| !machine.run(&input).has_path()).unwrap());
+            }
+        });
+    }
+}

@@ -1,0 +1,150 @@
+//! States that take many calls or many steps, and the faults that lie there.
+
+use serde_json::{Value, json};
+
+use crate::state::{assert_covered, assert_tests_keep_the_rules, findings, generate};
+use crate::support::{Scratch, function};
+
+fn loops_of_two(function: &Value) -> usize {
+    let tests = function["tests"].as_array().unwrap().iter();
+    let calls = tests.filter_map(|test| test["before"].as_array()).flatten();
+    calls.filter(|call| call["repeat"]["same_loop"] == true).count()
+}
+
+fn confirmed(report: &Value) -> Vec<(&str, u64)> {
+    let all = findings(report).into_iter().filter(|it| it["confirmed"] == true);
+    let mut places =
+        Vec::from_iter(all.map(|it| (it["kind"].as_str().unwrap(), it["line"].as_u64().unwrap())));
+    places.sort_unstable();
+    places.dedup();
+    places
+}
+
+#[test]
+fn a_reader_is_drained_in_a_loop_that_destroys_each_item() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        #include <string.h>
+        typedef struct { char *buffer; int taken; } reader;
+        typedef struct { char *text; int len; } item;
+        int reader_init(reader *r) { r->taken = 0; if (!(r->buffer = malloc(8))) return 0; return 1; }
+        void reader_delete(reader *r) { free(r->buffer); }
+        void item_delete(item *it) { free(it->text); }
+        int reader_next(reader *r, item *it) {
+            memset(it, 0, sizeof *it);
+            it->text = calloc(1, 2);
+            if (!it->text) return 0;
+            if (++r->taken == 37) it->text[it->len++] = '!';
+            return 1;
+        }",
+    );
+    let report = generate(&scratch, &[]);
+    assert_covered(&report, &["reader_next"]);
+    assert!(loops_of_two(function(&report, "reader_next")) > 0);
+    assert!(scratch.read("kpath-out/test_code.c").contains("i < 36; i++) {"));
+    assert_tests_keep_the_rules(&scratch);
+    scratch.kpath(&["replay", "kpath-out"]).expect(0);
+}
+
+#[test]
+fn a_container_is_filled_with_more_objects_than_a_test_has_calls() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        struct note { char *text; int len; };
+        struct book { struct note **notes; int used; };
+        struct note *note_new(void) { return calloc(1, sizeof(struct note)); }
+        void note_free(struct note *n) { free(n->text); free(n); }
+        struct book *book_new(void) {
+            struct book *b = calloc(1, sizeof *b);
+            if (b && !(b->notes = calloc(30, sizeof *b->notes))) { free(b); return NULL; }
+            return b;
+        }
+        void book_add(struct book *b, struct note *n) { b->notes[b->used++] = n; }
+        void book_free(struct book *b) { while (b->used) note_free(b->notes[--b->used]); free(b->notes); free(b); }",
+    );
+    let report = generate(&scratch, &[]);
+    assert_eq!(confirmed(&report), [("out-of-bounds", 11)]);
+    let before = function(&report, "book_add")["findings"][0]["before"].as_array().unwrap();
+    assert!(before.len() <= 6, "{before:#?}");
+    let ran = scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
+    assert!(ran.stderr.contains("heap-buffer-overflow"), "{}", ran.stderr);
+    assert_tests_keep_the_rules(&scratch);
+}
+
+#[test]
+fn the_default_limit_on_steps_is_raised_for_what_lies_behind_a_large_table() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        struct sieve { unsigned *sum; int runs; };
+        struct sieve *sieve_new(void) { return calloc(1, sizeof(struct sieve)); }
+        void sieve_free(struct sieve *s) { free(s); }
+        unsigned sieve_run(struct sieve *s, int all) {
+            unsigned sum = 0;
+            if (!all || s->runs++) return 0;
+            for (unsigned i = 0; i < 300000; i++) sum += i;
+            return sum;
+        }",
+    );
+    let report = scratch.json(&["code.c", "-f", "sieve_run", "--runs", "300"]);
+    let tests = function(&report, "sieve_run")["tests"].as_array().unwrap();
+    let long = tests.iter().find(|test| test["steps"].is_u64()).expect("a long test");
+    // Two conditions, and the loop's in each turn and at its end.
+    assert_eq!([&long["steps"], &long["path"]], [&json!(300_003), &json!("-a -b c -c")]);
+    assert_eq!(long["outputs"]["return"], (0..300_000u32).fold(0, u32::wrapping_add));
+    assert!(scratch.read("kpath-out/test_code.c").contains("A long run, of 300,003 steps"));
+    scratch.assert_tests_pass();
+    scratch.kpath(&["replay", "kpath-out"]).expect(0);
+
+    let report =
+        scratch.json(&["code.c", "-f", "sieve_run", "--runs", "300", "--max-steps", "200000"]);
+    assert!(function(&report, "sieve_run")["notes"][0].as_str().unwrap().contains("--max-steps"));
+}
+
+#[test]
+fn a_leak_is_placed_where_a_wrapper_is_called_even_if_a_stale_pointer_hides_it() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        #include <string.h>
+        typedef struct { char **last; } lexer;
+        typedef struct { char *text; int len; } word;
+        static void *my_alloc(size_t size) { return malloc(size ? size : 1); }
+        int lexer_init(lexer *l) { l->last = my_alloc(sizeof(char *)); if (!l->last) return 0; return 1; }
+        void lexer_delete(lexer *l) { free(l->last); }
+        void word_delete(word *w) { free(w->text); }
+        int lexer_next(lexer *l, word *w, int c) {
+            memset(w, 0, sizeof *w);
+            *l->last = my_alloc(1);
+            if (!*l->last || c == 'x') return 0;
+            w->text = *l->last;
+            return 1;
+        }",
+    );
+    let report = generate(&scratch, &["-f", "lexer_next"]);
+    assert_eq!(confirmed(&report), [("leak", 11)]);
+    let ran = scratch.run("make", &["-s", "-C", "kpath-out", "findings"]).expect(0);
+    assert!(ran.stderr.contains("LeakSanitizer"), "{}", ran.stderr);
+}
+
+#[test]
+fn what_fread_reads_may_have_zeros_and_its_twin_gets_room_for_all_items() {
+    let scratch = Scratch::with(
+        "#include <stdio.h>
+        int has_magic(FILE *f) {
+            unsigned char head[3];
+            if (fread(head, 1, 3, f) != 3) return -1;
+            if (head[0] == 0 && head[1] == 0xfe) return head[2];
+            return -2;
+        }
+        static void spread(char *to, size_t left) { while (left--) *to++ = 7; }
+        size_t take(void *buf, size_t size, size_t nitems) {
+            size_t all = nitems * size;
+            if (size && all / size != nitems) return 0;
+            spread(buf, all);
+            return nitems;
+        }",
+    );
+    let report = generate(&scratch, &["-f", "has_magic", "-f", "take"]);
+    assert_covered(&report, &["has_magic"]);
+    assert_eq!(findings(&report), Vec::<&Value>::new());
+    scratch.assert_tests_pass();
+}
