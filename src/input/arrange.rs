@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::calls::{Calls, MOST_REPEATS};
+use super::calls::{Calls, Looping, MOST_REPEATS};
 use super::random::{Random, one_of};
 use crate::api::TypeSet;
 
@@ -115,6 +115,9 @@ pub fn draw(calls: &Calls, values: &mut [u64], random: &mut Random) {
     values[calls.count] = order.operations.len().min(calls.positions.len()) as u64;
     for (position, operation) in calls.positions.iter().zip(order.operations) {
         values[position.operation] = operation as u64;
-        values[position.times] = if random.random_ratio(1, 4) { some_repeats(random) } else { 1 };
+        // Equal objects are a poor start, so a loop of two calls is left to later changes.
+        let repeats =
+            random.random_ratio(1, 4) && calls.operations[operation].looping == Looping::Alone;
+        values[position.times] = if repeats { some_repeats(random) } else { 1 };
     }
 }

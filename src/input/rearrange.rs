@@ -8,7 +8,7 @@ use rand::seq::IndexedRandom;
 use super::arrange::{Order, some_operation, some_repeats};
 use super::calls::{Calls, Looping, MOST_REPEATS, Position, Turn};
 use super::draw::{Biased, Dictionary};
-use super::plan::Plan;
+use super::plan::{Plan, Shape};
 use super::random::{Random, one_of};
 use super::walk::Input;
 
@@ -67,6 +67,26 @@ pub fn remove(calls: &Calls, input: &mut Input, at: usize, count: usize) -> bool
         write(calls, &list, &mut input.values);
     }
     is_there
+}
+
+/// Turns the call at a position into further turns of a loop of its operation. Returns false if there is none.
+pub fn fold(calls: &Calls, input: &mut Input, at: usize) -> bool {
+    let mut list = read(calls, &input.values);
+    let Some(operation) = list.get(at).map(|call| call.operation) else { return false };
+    let turns = |at: usize| match calls.operations[operation].looping == Looping::Alone
+        || is_pair(calls, &list, at)
+    {
+        true => list[at].times,
+        false => 1,
+    };
+    let others =
+        (0..list.len()).filter(|&it| it != at && list[it].operation == operation && turns(it) > 1);
+    let Some(into) = others.min_by_key(|it| it.abs_diff(at)) else { return false };
+    let (times, count) = (turns(into) + turns(at), 1 + usize::from(is_pair(calls, &list, at)));
+    list[into].times = times;
+    list.drain(at..at + count);
+    write(calls, &list, &mut input.values);
+    true
 }
 
 /// The slots of an operation of the plan, from an input in which that is the call under test. Its
@@ -212,11 +232,12 @@ impl Rearranger<'_> {
         let late = self.random.random_range(some..=list.len());
         match (self.random.random_range(0..16), list.get(some).cloned()) {
             (0 | 1, Some(_)) => drop(list.remove(some)),
-            // The last turn of a loop is made on its own, so that it can differ from the others.
-            (2 | 3, Some(call)) if call.times > 1 && is_pair(self.calls, list, some) => {
+            // The last turn of a loop is made on its own, and either it or the others get new arguments.
+            (2 | 3 | 6, Some(call)) if call.times > 1 && is_pair(self.calls, list, some) => {
                 list[some].times -= 1;
-                let turn = [&call, &list[some + 1]].map(|it| Call { times: 1, ..it.clone() });
+                let turn = [&call, &list[some + 1]].map(|it| self.single_turn(it, call.times - 1));
                 list.splice(some + 2..some + 2, turn);
+                list[some + one_of(&[0, 2], self.random)].arguments = None;
             }
             (2, Some(call)) => list.insert(late, call),
             (3, Some(_)) => {
@@ -248,6 +269,24 @@ impl Rearranger<'_> {
                 list.splice(late..late, order.operations[late..].iter().copied().map(Call::new));
             }
         }
+    }
+
+    /// One turn of a loop as a call of its own, with the number that the loop has counted to.
+    fn single_turn(&self, call: &Call, turn: u64) -> Call {
+        let (mut single, planned) =
+            (Call { times: 1, ..call.clone() }, &self.calls.positions[0].calls[call.operation]);
+        let counted = planned
+            .countable
+            .get((call.counting as usize).wrapping_sub(1))
+            .filter(|_| call.times > 1);
+        if let Some(&Shape::Number { slot, .. }) = counted.map(|&param| &planned.roots[param].shape)
+            && let Some(arguments) = &mut single.arguments
+        {
+            let (domain, value) =
+                (&self.plan.slots[slot].domain, &mut arguments[slot - planned.slots.start]);
+            *value = domain.nearest(domain.decode(*value).plus(turn.into()));
+        }
+        single
     }
 
     /// Makes a loop of the call at a position, if that takes a second call.

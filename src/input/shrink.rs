@@ -93,6 +93,9 @@ impl Shrinker<'_> {
                     self.attempt(|input| rearrange::remove(calls, input, at, chunk));
                 }
             }
+            for at in (0..count(&self.best)).rev() {
+                self.attempt(|input| rearrange::fold(calls, input, at));
+            }
             if count(&self.best) == before {
                 break;
             }
