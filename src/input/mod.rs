@@ -13,6 +13,7 @@
 pub mod alignment;
 pub mod arrange;
 mod binding;
+pub mod call_list;
 pub mod calls;
 pub mod describe;
 pub mod domain;

@@ -5,10 +5,10 @@
 
 use std::collections::VecDeque;
 
+use super::call_list;
 use super::domain::{Domain, Number};
 use super::mutate::{by_rank, resize};
 use super::plan::{Plan, Role};
-use super::rearrange;
 use super::walk::{Input, Keep, Live};
 
 /// An input with more numbers than this reads better with zeros where they do not matter.
@@ -90,11 +90,11 @@ impl Shrinker<'_> {
             let before = count(&self.best);
             for chunk in [before, 2, 1].into_iter().filter(|&chunk| chunk > 0) {
                 for at in (0..count(&self.best)).rev() {
-                    self.attempt(|input| rearrange::remove(calls, input, at, chunk));
+                    self.attempt(|input| call_list::remove(calls, input, at, chunk));
                 }
             }
             for at in (0..count(&self.best)).rev() {
-                self.attempt(|input| rearrange::fold(calls, input, at));
+                self.attempt(|input| call_list::fold(calls, input, at));
             }
             if count(&self.best) == before {
                 break;

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 
 use kpath_runtime::trace::Watch;
 
+use crate::input::call_list::end_at;
 use crate::input::random::Random;
-use crate::input::rearrange::end_at;
 use crate::model::cost;
 use crate::search::batch::Task;
 use crate::search::corpus::Corpus;

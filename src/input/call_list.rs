@@ -1,0 +1,112 @@
+//! The earlier calls of an input as a list, and the ways to make that shorter.
+
+use super::calls::{Calls, Looping, Position, Turn};
+use super::plan::Plan;
+use super::walk::Input;
+
+/// A call, apart from its position.
+#[derive(Clone)]
+pub(super) struct Call {
+    pub operation: usize,
+    pub times: u64,
+    pub counting: u64,
+    /// Missing where they are still to be drawn.
+    pub arguments: Option<Vec<u64>>,
+}
+
+impl Call {
+    pub fn new(operation: usize) -> Call {
+        Call { operation, times: 1, counting: 0, arguments: None }
+    }
+}
+
+pub(super) fn read(calls: &Calls, values: &[u64]) -> Vec<Call> {
+    let call = |position: &Position| Call {
+        operation: position.index(values),
+        times: values[position.times],
+        counting: values[position.counting],
+        arguments: Some(values[position.call(values).slots.clone()].to_vec()),
+    };
+    calls.in_use(values).iter().map(call).collect()
+}
+
+pub(super) fn write(calls: &Calls, list: &[Call], values: &mut [u64]) {
+    values[calls.count] = list.len().min(calls.positions.len()) as u64;
+    for (position, call) in calls.positions.iter().zip(list) {
+        values[position.operation] = call.operation as u64;
+        (values[position.times], values[position.counting]) = (call.times, call.counting);
+        if let Some(arguments) = &call.arguments {
+            values[position.calls[call.operation].slots.clone()].copy_from_slice(arguments);
+        }
+    }
+}
+
+/// Drops so many calls, from a position on. Returns false if there are not so many.
+pub fn remove(calls: &Calls, input: &mut Input, at: usize, count: usize) -> bool {
+    let mut list = read(calls, &input.values);
+    let is_there = at + count <= list.len();
+    if is_there {
+        list.drain(at..at + count);
+        write(calls, &list, &mut input.values);
+    }
+    is_there
+}
+
+/// Turns the call at a position into further turns of a loop of its operation. Returns false if there is none.
+pub fn fold(calls: &Calls, input: &mut Input, at: usize) -> bool {
+    let mut list = read(calls, &input.values);
+    let Some(operation) = list.get(at).map(|call| call.operation) else { return false };
+    let turns = |at: usize| match calls.operations[operation].looping == Looping::Alone
+        || is_pair(calls, &list, at)
+    {
+        true => list[at].times,
+        false => 1,
+    };
+    let others =
+        (0..list.len()).filter(|&it| it != at && list[it].operation == operation && turns(it) > 1);
+    let Some(into) = others.min_by_key(|it| it.abs_diff(at)) else { return false };
+    let (times, count) = (turns(into) + turns(at), 1 + usize::from(is_pair(calls, &list, at)));
+    list[into].times = times;
+    list.drain(at..at + count);
+    write(calls, &list, &mut input.values);
+    true
+}
+
+/// The slots of an operation of the plan, from an input in which that is the call under test. Its
+/// parameters have the first slots there, laid out as they are at each position.
+pub fn as_earlier_call(plan: &Plan, operation: usize, input: &Input) -> Option<Vec<u64>> {
+    let slots = plan.calls.as_ref()?.positions[0].calls[operation].slots.clone();
+    let values = input.values.get(..slots.len())?;
+    Some(slots.zip(values).map(|(slot, &value)| plan.slots[slot].domain.clamp(value)).collect())
+}
+
+/// Whether the calls from a position on can be the body of a loop.
+pub(super) fn is_pair(calls: &Calls, list: &[Call], at: usize) -> bool {
+    matches!(&list[at..], [first, second, ..] if calls.closes(first.operation, second.operation))
+}
+
+/// Ends a sequence at an earlier call of the function under test, which becomes the call under test.
+/// Returns false if it is a call of another function.
+pub fn end_at(plan: &Plan, input: &mut Input, Turn { position, turn }: Turn) -> bool {
+    let Some(calls) = &plan.calls else { return false };
+    let mut list = read(calls, &input.values);
+    let Some(last) = list.get(position).cloned() else { return false };
+    let outline = &calls.operations[last.operation];
+    if !outline.is_tested {
+        return false;
+    }
+    let is_second = position > 0 && is_pair(calls, &list, position - 1);
+    let first = position - usize::from(is_second);
+    let opener = list.get(first).filter(|_| is_second).map(|it| Call { times: 1, ..it.clone() });
+    let body = if is_second || outline.looping == Looping::Opens { 2 } else { 1 };
+    list.truncate(first + if turn > 0 { body } else { 0 });
+    list.iter_mut().skip(first).for_each(|call| call.times = turn);
+    list.extend(opener);
+    write(calls, &list, &mut input.values);
+    // With raised bounds, its slots are laid out in another way.
+    let arguments = last.arguments.iter().flatten().filter(|_| plan.raised_lengths.is_empty());
+    for (slot, &value) in arguments.enumerate() {
+        input.values[slot] = plan.slots[slot].domain.clamp(value);
+    }
+    list.len() <= calls.positions.len()
+}
