@@ -51,8 +51,10 @@ pub fn map_functions<T: Serialize + DeserializeOwned>(
         let functions = &workload.functions[group.clone()];
         let mut build =
             if has_helpers { workload.build(functions) } else { workload.build_alone(functions) }?;
-        let tested = indexes.iter().map(|&index| &workload.functions[index]);
-        let tested = tested.filter(|it| mutants == Mutants::Compiled && it.settings.runs_mutants());
+        // So are their mutants, whose sites count in the work of a run that calls them.
+        let tested = functions
+            .iter()
+            .filter(|it| mutants == Mutants::Compiled && it.settings.runs_mutants());
         if let Err(error) = process::guarded(|| build.add_mutants(tested.map(|it| &it.name))) {
             eprintln!(
                 "warning: {}: its mutants cannot be compiled: {error:#}",
