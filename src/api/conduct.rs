@@ -158,7 +158,7 @@ impl Conduct<'_> {
                 _ => call.arguments[at].pointer.is_none(),
             };
             call.callee.starts_with("__assert")
-                || call.callee == "expect"
+                || call.is_hint()
                 || (library::find(&call.callee).is_some_and(|function| function.is_real())
                     && (0..call.arguments.len()).all(is_harmless))
         };

@@ -77,8 +77,9 @@ impl Operation {
 fn types_for(key: &Key, name: &str, types: &[StateType]) -> TypeSet {
     let all = || types.iter().enumerate().filter(|(_, ty)| ty.key == *key);
     let stems = all().filter_map(|(at, ty)| Some((ty.stem.as_ref()?, at)));
-    let own = stems.filter(|(stem, _)| names::has_stem(name, stem)).max_by_key(|(it, _)| it.len());
-    own.map_or_else(|| all().fold(0, |set, (at, _)| set | 1 << at), |(_, at)| 1 << at)
+    let longest =
+        stems.filter(|(stem, _)| names::has_stem(name, stem)).max_by_key(|(it, _)| it.len());
+    longest.map_or_else(|| all().fold(0, |set, (at, _)| set | 1 << at), |(_, at)| 1 << at)
 }
 
 /// What is made has one type.

@@ -159,8 +159,8 @@ fn families(ty: &StateType, makers: &[&Signature<'_>], all: &[&Signature<'_>]) -
     let stems: BTreeSet<String> =
         destroyers.filter_map(|it| Some(names::ends(&it.function.name)?.stem)).collect();
     let family_of = |maker: &&Signature| {
-        let own = stems.iter().filter(|stem| names::has_stem(&maker.function.name, stem));
-        own.max_by_key(|stem| stem.len()).filter(|stem| !stem.is_empty()).cloned()
+        let matching = stems.iter().filter(|stem| names::has_stem(&maker.function.name, stem));
+        matching.max_by_key(|stem| stem.len()).filter(|stem| !stem.is_empty()).cloned()
     };
     makers.iter().filter_map(family_of).collect()
 }

@@ -107,15 +107,15 @@ fn shared_tokens(macros: &Macros) -> Vec<Vec<Token<'_>>> {
     macros.definitions.iter().map(|(_, text)| tokens(text)).collect()
 }
 
-/// Adds the definitions of the whole source to a comment's `own`, which hide them.
+/// Adds the definitions of the whole source to a comment's `local` ones, which hide them.
 fn with_shared<'a>(
-    mut own: Vec<Definition<'a>>,
+    mut local: Vec<Definition<'a>>,
     shared: &'a [Vec<Token<'a>>],
 ) -> Vec<Definition<'a>> {
-    let hidden: Vec<_> = own.iter().map(|known| (known.name, known.params.len())).collect();
+    let hidden: Vec<_> = local.iter().map(|known| (known.name, known.params.len())).collect();
     let shared = shared.iter().filter_map(|statement| definition(statement));
-    own.extend(shared.filter(|known| !hidden.contains(&(known.name, known.params.len()))));
-    own
+    local.extend(shared.filter(|known| !hidden.contains(&(known.name, known.params.len()))));
+    local
 }
 
 /// The inside of each annotation. Successive `//@` lines are one; plain comments are left out.

@@ -357,8 +357,7 @@ impl Clues {
         uses.walked |= used == WrittenText;
         uses.read_as_stream |= used == Stream;
         uses.appended |= used == WrittenText;
-        // `__builtin_expect` only hands its argument back.
-        uses.escapes |= used == MayKeep && call.callee != "expect";
+        uses.escapes |= used == MayKeep && !call.is_hint();
         uses.needed = true;
         self.unbounded |= used == WrittenText;
         if !is_counted {

@@ -255,19 +255,19 @@ impl Guesser<'_> {
         len: Option<&Expr>,
     ) -> Option<Size> {
         let (pointee, uses) = (self.pointee(setting.pointer()), &accesses.clues.uses);
-        let own = len.filter(|len| self.is_own_length(setting, len));
+        let counter = len.filter(|len| self.is_own_length(setting, len));
         // A buffer whose length is given and used need not have a terminator, so a scan for one is a fault.
-        let is_counted = own.is_some() && self.length_by_use(setting).is_some();
+        let is_counted = counter.is_some() && self.length_by_use(setting).is_some();
         if !pointee.is_integer() || pointee.size > 8 || !(uses.string || uses.runs_to_zero) {
             return None;
         }
-        match own {
+        match counter {
             Some(len) if uses.written && (uses.string || !is_counted) => {
                 Some(Size::Buffer(len.clone()))
             }
             _ if uses.appended => Some(Size::Buffer(Expr::Int(AMPLE_BYTES))),
             _ if uses.string => Some(Size::String),
-            _ => (!is_counted && (own.is_none() || pointee.kind == Kind::Char))
+            _ => (!is_counted && (counter.is_none() || pointee.kind == Kind::Char))
                 .then_some(Size::String),
         }
     }

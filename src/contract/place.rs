@@ -1,5 +1,7 @@
 //! Places: names, and the elements and members reached from them.
 
+use std::collections::HashMap;
+
 use super::expr::{Binary, Builtin, Expr};
 use super::tree::{binary, children};
 
@@ -92,6 +94,14 @@ pub fn rewrite(expr: &Expr, change: &impl Fn(&Expr) -> Option<Expr>) -> Expr {
         Expr::Quantified(quantifier, names, body) => {
             Expr::Quantified(*quantifier, names.clone(), inner(body))
         }
+    })
+}
+
+/// A copy with other names for some variables.
+pub fn with_names(expr: &Expr, names: &HashMap<String, String>) -> Expr {
+    rewrite(expr, &|part| match part {
+        Expr::Name(name) => names.get(name).cloned().map(Expr::Name),
+        _ => None,
     })
 }
 

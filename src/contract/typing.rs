@@ -116,10 +116,10 @@ impl Resolver<'_> {
             return Ok(Some(pointer));
         }
         let offset = resolved(&offset.unwrap_or(Expr::Int(0)), self.subject)?;
-        let (cast, own) = self.strides(&to, &pointer)?;
+        let (cast, element) = self.strides(&to, &pointer)?;
         let bytes = times(plus(place::last_of(&offset), 1), cast);
-        let count = exact_quotient(&bytes, own).unwrap_or_else(|| {
-            binary(Binary::Divide, simplified(plus(bytes, own - 1)), Expr::Int(own))
+        let count = exact_quotient(&bytes, element).unwrap_or_else(|| {
+            binary(Binary::Divide, simplified(plus(bytes, element - 1)), Expr::Int(element))
         });
         let range = Expr::Range(Expr::Int(0).into(), simplified(plus(count, -1)).into());
         Ok(Some(binary(Binary::Add, pointer, range)))
@@ -127,22 +127,25 @@ impl Resolver<'_> {
 
     /// `(T *)p + offset`, counted in the elements of `p`.
     fn moved(&self, to: &str, pointer: Expr, offset: Expr) -> Result<Expr, String> {
-        let (cast, own) = self.strides(to, &pointer)?;
-        let elements =
-            if cast == own { Some(offset) } else { exact_quotient(&times(offset, cast), own) };
+        let (cast, element) = self.strides(to, &pointer)?;
+        let elements = if cast == element {
+            Some(offset)
+        } else {
+            exact_quotient(&times(offset, cast), element)
+        };
         let elements = elements.ok_or(format!("it may point inside an element of `{pointer}`"))?;
         Ok(binary(Binary::Add, pointer, elements))
     }
 
     /// `((T *)p)[index]`, where that is an element of `p`, perhaps with another sign.
     fn element(&self, to: &str, pointer: Expr, index: Expr) -> Result<Expr, String> {
-        let (own, scalar) = (self.pointee(&pointer)?, Scalar::named(&unqualified(to)));
+        let (element, scalar) = (self.pointee(&pointer)?, Scalar::named(&unqualified(to)));
         let is_alike = match scalar {
             Some(scalar) => {
-                scalar.size().map(u64::from) == Some(own.size.max(1))
-                    && scalar.is_floating() == (own.kind == Kind::Float)
+                scalar.size().map(u64::from) == Some(element.size.max(1))
+                    && scalar.is_floating() == (element.kind == Kind::Float)
             }
-            None => !own.is_number() && own.kind != Kind::Void,
+            None => !element.is_number() && element.kind != Kind::Void,
         };
         if !is_alike {
             return Err(format!("the elements of `{pointer}` cannot be read as `{to}`"));

@@ -76,6 +76,13 @@ pub struct CallSite {
     pub guards: Vec<Guard>,
 }
 
+impl CallSite {
+    /// Whether it is `__builtin_expect`, which only hands its argument back.
+    pub fn is_hint(&self) -> bool {
+        self.callee == "expect"
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Argument {
     pub pointer: Option<Origin>,

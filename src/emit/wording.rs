@@ -48,9 +48,12 @@ pub fn strength_figures<'a>(
 ) -> (Coverage, Coverage) {
     let (mut score, mut mcdc) = (Coverage::default(), Coverage::default());
     for function in functions {
-        let (own, pairs) =
+        let (mutants, pairs) =
             (function.mutants.unwrap_or_default(), function.mcdc.unwrap_or_default());
-        score = Coverage { covered: score.covered + own.killed, total: score.total + own.total };
+        score = Coverage {
+            covered: score.covered + mutants.killed,
+            total: score.total + mutants.total,
+        };
         mcdc = Coverage { covered: mcdc.covered + pairs.covered, total: mcdc.total + pairs.total };
     }
     (score, mcdc)

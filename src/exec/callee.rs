@@ -146,8 +146,8 @@ impl<'a> Callee<'a> {
             clauses.all(|it| it.is_ok_and(|clause| check_names(&clause.expr, subject, &[]).is_ok()))
         };
         let mut required: Vec<String> = required.iter().filter(fits).cloned().collect();
-        let own = build.sources.project.corrections.get(&function.name).into_iter();
-        for clause in own.flat_map(|correction| &correction.require) {
+        let corrected = build.sources.project.corrections.get(&function.name).into_iter();
+        for clause in corrected.flat_map(|correction| &correction.require) {
             required.extend(Some(clause.clone()).filter(|clause| !required.contains(clause)));
         }
         Callee::new(build, function, Some(operation), &required)
@@ -161,8 +161,9 @@ impl<'a> Callee<'a> {
                 || children(expr).any(|child| follows(child, name))
         }
         let (unit, function) = (build.unit(), &operation.function);
-        let own = build.sources.project.corrections.get(&function.name);
-        let required = [required, own.map_or(&[][..], |correction| &correction.require)].concat();
+        let corrected = build.sources.project.corrections.get(&function.name);
+        let required =
+            [required, corrected.map_or(&[][..], |correction| &correction.require)].concat();
         let is_param = |name: &String| function.params.iter().any(|it| it.variable.name == *name);
         clauses_of(function, &unit.macros, &required).0.iter().any(|Clause { expr, .. }| {
             let mut globals =

@@ -157,7 +157,8 @@ impl<'a> Machine<'a> {
     pub fn constructs(&mut self, input: &Input) -> bool {
         self.run(input) == Outcome::Returned
             && self.settle()
-            && self.harness.caller.as_ref().is_some_and(|caller| !caller.has_failed)
+            && self.harness.caller.is_some()
+            && !self.has_failed_to_construct()
     }
 
     /// After [`Machine::settle`].

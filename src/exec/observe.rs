@@ -96,7 +96,7 @@ impl Observation {
         Test {
             sequence: self.sequence.clone(),
             path: target.path(&self.steps),
-            steps: target.is_long(&self.steps).then_some(self.steps.len()),
+            steps: target.has_many_steps(&self.steps).then_some(self.steps.len()),
             outputs: checked.map(|(_, entry)| entry.finished()).collect(),
             stub_calls: self.stub_calls.clone(),
             ..Test::default()

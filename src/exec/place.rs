@@ -209,8 +209,8 @@ impl Placer<'_> {
                 self.placement.aliases.push((at, *base, self.input.lens[*offset] as u64));
                 0
             }
-            Pointee::Either { choice, own, same } => {
-                self.pointer(if self.input.values[*choice] == 0 { own } else { same }, at)
+            Pointee::Either { choice, separate, same } => {
+                self.pointer(if self.input.values[*choice] == 0 { separate } else { same }, at)
             }
             Pointee::Opaque => self.object(&Shape::Zero, None),
             Pointee::Callback(name) => {

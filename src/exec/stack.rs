@@ -20,9 +20,12 @@ pub fn enlarge() {
         // If this fails, fewer functions are shallow enough to be read.
         let _ = setrlimit(Resource::RLIMIT_STACK, WANTED.clamp(soft, hard), hard);
     }
-    // libclang would otherwise parse on a thread of its own, which has 8 MiB.
-    // SAFETY: there is no other thread to read the environment meanwhile.
-    unsafe { std::env::set_var("LIBCLANG_NOTHREADS", "1") };
+    // A program that embeds kpath may have threads of its own.
+    if std::fs::read_dir("/proc/self/task").map_or(1, Iterator::count) == 1 {
+        // libclang would otherwise parse on a new thread, which has 8 MiB.
+        // SAFETY: there is no other thread to read the environment meanwhile.
+        unsafe { std::env::set_var("LIBCLANG_NOTHREADS", "1") };
+    }
 }
 
 /// For a child that must run as it would for the user. It neither allocates nor locks.

@@ -18,6 +18,12 @@ pub fn input_of(target: &Target<'_>, before: &[Call], mut inputs: Values) -> Res
     parse_sequence(&target.plan, &calls, &inputs)
 }
 
+/// The same, without the values for parameters, globals and stubs that the function no longer has.
+pub fn adapted_input(target: &Target<'_>, before: &[Call], mut inputs: Values) -> Result<Input> {
+    inputs.retain(|name, _| target.plan.has_root(name));
+    input_of(target, before, inputs)
+}
+
 /// Also returns the type of each variable that they leave.
 pub fn calls_of(target: &Target<'_>, before: &[Call]) -> Result<(Vec<GivenCall>, Vec<TypeSet>)> {
     let earlier = target.helpers.as_ref().map_or(&[][..], |helpers| &helpers.earlier);

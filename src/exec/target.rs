@@ -223,15 +223,19 @@ impl<'a> Target<'a> {
         Signature { globals: self.globals.clone(), ..signature_of(self.function) }
     }
 
-    /// The path of a run that took these branches. It is condensed if the run [`is_long`](Self::is_long).
+    /// The path of a run that took these branches. It is condensed if the run [`has_many_steps`](Self::has_many_steps).
     pub fn path(&self, trace: &[u16]) -> Path {
         let steps = trace.iter().filter_map(|&branch| *self.steps.get(usize::from(branch))?);
         let path = Path(steps.collect());
-        if self.is_long(trace) { VectorReader::of(&self.routines()).condense(&path) } else { path }
+        if self.has_many_steps(trace) {
+            VectorReader::of(&self.routines()).condense(&path)
+        } else {
+            path
+        }
     }
 
     /// Whether it takes the raised limit on steps.
-    pub fn is_long(&self, trace: &[u16]) -> bool {
+    pub fn has_many_steps(&self, trace: &[u16]) -> bool {
         trace.len() as u64 > self.settings.limits.max_steps
     }
 }

@@ -36,8 +36,10 @@ pub fn for_search(toolchain: &Toolchain, unit: &Unit, glue: &Glue<'_>) -> Result
     extra.extend(no_builtins.iter().map(String::as_str));
     // No run comes to a body that was refused, and clang could take minutes over it.
     let mut text = unit.text.clone();
-    let own = unit.functions.iter().filter(|function| function.path == unit.source.path);
-    own.filter_map(|it| it.refusal.as_ref()?.inside.clone()).for_each(|body| text.blank(body));
+    let defined_here = unit.functions.iter().filter(|function| function.path == unit.source.path);
+    defined_here
+        .filter_map(|it| it.refusal.as_ref()?.inside.clone())
+        .for_each(|body| text.blank(body));
     clang::invoke(toolchain, &unit.source, &text, &extra, (glue::PROLOGUE, &glue.text(unit)))
 }
 

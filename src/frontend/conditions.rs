@@ -6,21 +6,20 @@
 #![allow(non_upper_case_globals)]
 
 mod decisions;
+mod parameters;
+mod quote;
 
 use std::collections::HashMap;
 
 use clang_sys::*;
 
 use self::decisions::Decisions;
+pub use self::parameters::ParameterUse;
+use self::parameters::parameter_use;
+pub use self::quote::LineColumn;
+use self::quote::quote;
 use super::libclang::Cursor;
-use super::text::{column_at, readable};
 use crate::model::routine::{Decision, Next};
-
-/// No one writes a longer condition. Such an extent comes from a macro, and spans unrelated text.
-const LONGEST_TEXT: usize = 2000;
-
-/// A line and a column, both from 1.
-pub type LineColumn = (u32, u32);
 
 /// A condition as it is written.
 #[derive(Clone, Debug)]
@@ -35,15 +34,6 @@ pub struct SourceCondition {
     /// For a `switch`, its `case` labels.
     pub cases: Option<Vec<Case>>,
     pub parameters: ParameterUse,
-}
-
-/// How directly a condition depends on the parameters of its function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ParameterUse {
-    None,
-    /// It reads only members behind them.
-    Members,
-    Values,
 }
 
 /// The first and last value of a label, which differ only in GNU's `case 1 ... 9`.
@@ -299,68 +289,19 @@ impl Finder {
     fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<Case>>) -> usize {
         let shown = node.bare();
         self.decisions.note_condition(shown.expression_identity(), self.written.len());
-        let (mut start, end) = (shown.start().in_file(), shown.end().in_file());
-        let mut text = shown.text();
-        // It begins in an argument of a macro, and ends in its body.
-        if closes_too_much(text) {
-            start = shown.start().outside_macros().in_file();
-            text = start.content.get(start.offset..end.offset).unwrap_or_default();
-        }
-        let whole = text.len();
-        if text.is_empty() || text.len() > LONGEST_TEXT {
-            // It begins or ends inside a macro: show the rest of the line.
-            let rest = &start.content[start.offset..];
-            let rest = &rest[..rest.len().min(LONGEST_TEXT)];
-            text = rest.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or(rest);
-        }
-        let end_line = if text.len() == whole { end.line } else { start.line };
+        let (text, start, end) = quote(shown);
         let first = node.start().presumed();
         self.unsigned.push(compares_unsigned(node));
         self.written.push(SourceCondition {
-            text: readable(text).split_whitespace().collect::<Vec<_>>().join(" "),
-            start: (start.line, column_at(start.content, start.offset)),
-            end: (end_line, column_at(start.content, start.offset + text.len())),
+            text,
+            start,
+            end,
             order: self.written.len(),
             span: (first, node.end().presumed().max(first)),
             cases,
             parameters: parameter_use(node),
         });
         self.written.len() - 1
-    }
-}
-
-/// Whether code has a `)` without its `(`, outside of quotes.
-fn closes_too_much(code: &[u8]) -> bool {
-    let (mut depth, mut quote, mut bytes) = (0, None, code.iter().copied());
-    while let Some(byte) = bytes.next().filter(|_| depth >= 0) {
-        match (quote, byte) {
-            (Some(_), b'\\') => _ = bytes.next(),
-            (Some(open), _) => quote = Some(open).filter(|&open| open != byte),
-            (None, b'"' | b'\'') => quote = Some(byte),
-            (None, _) => depth += i32::from(byte == b'(') - i32::from(byte == b')'),
-        }
-    }
-    depth < 0
-}
-
-fn parameter_use(condition: Cursor<'_>) -> ParameterUse {
-    let parameter = |part: Cursor<'_>| {
-        let named = part.referenced().filter(|_| part.kind() == CXCursor_DeclRefExpr);
-        named.filter(|it| it.kind() == CXCursor_ParmDecl).map(Cursor::identity)
-    };
-    let parts = condition.descendants();
-    let members = parts.iter().filter(|part| part.kind() == CXCursor_MemberRefExpr);
-    let bases = members.flat_map(|it| it.operands()).filter(|it| it.ty().is_pointer_like());
-    let followed = Vec::from_iter(bases.filter_map(|base| parameter(base.bare())));
-    match parts
-        .into_iter()
-        .chain([condition])
-        .filter_map(parameter)
-        .any(|it| !followed.contains(&it))
-    {
-        true => ParameterUse::Values,
-        false if followed.is_empty() => ParameterUse::None,
-        false => ParameterUse::Members,
     }
 }
 

@@ -464,7 +464,7 @@ impl<'t> Collector<'t> {
         for &argument in arguments {
             let pointer = self.origins.of(argument);
             let role = match pointer {
-                _ if site.callee == "expect" => Role::Tested,
+                _ if site.is_hint() => Role::Tested,
                 Some(_) => Role::Accounted,
                 None => Role::Read,
             };

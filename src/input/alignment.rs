@@ -52,7 +52,7 @@ fn find_arrays(shape: &Shape, found: &mut Vec<(usize, usize)>) {
         }
         Shape::Items { items, .. } => items.iter().for_each(|item| find_arrays(item, found)),
         Shape::Pointer { pointee, .. } => {
-            let Pointee::Object { id, shape, .. } = pointee.own() else { return };
+            let Pointee::Object { id, shape, .. } = pointee.separate() else { return };
             match **shape {
                 Shape::Numbers(array) => found.push((*id, array)),
                 _ => find_arrays(shape, found),

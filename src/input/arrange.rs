@@ -4,13 +4,21 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use super::calls::{Calls, Looping, MOST_REPEATS};
-use super::random::{Random, one_of};
+use super::random::{Odds, Random, one_of};
 use crate::api::TypeSet;
 
 /// How many calls a fresh sequence has beyond those that it needs, as weights.
 const EXTRA_CALLS: [usize; 10] = [0, 0, 0, 1, 1, 2, 2, 3, 5, 8];
 /// A constructor may need an object in turn, but not without end.
 const DEEPEST_NEED: usize = 3;
+/// Most new branches need a change to what the call under test looks at.
+const CENTRAL: Odds = Odds(3, 4);
+/// Long loops make tables grow, but their runs are slow.
+const MANY_REPEATS: Odds = Odds(1, 4);
+/// Little works before a library is set up, but a function must cope with that too.
+const SETUP: Odds = Odds(7, 8);
+/// Most calls do the same the second time.
+const REPEATED: Odds = Odds(1, 4);
 
 /// The operations of a sequence, by their indexes.
 #[derive(Clone)]
@@ -84,13 +92,13 @@ impl<'a> Order<'a> {
 pub fn some_operation(calls: &Calls, random: &mut Random) -> usize {
     let is_central = |&index: &usize| calls.operations[index].is_central;
     let central: Vec<usize> = (0..calls.operations.len()).filter(is_central).collect();
-    let chosen = central.choose(random).copied().filter(|_| random.random_ratio(3, 4));
+    let chosen = central.choose(random).copied().filter(|_| CENTRAL.come_up(random));
     chosen.unwrap_or_else(|| random.random_range(0..calls.operations.len()))
 }
 
 /// Mostly few. Beyond that, each magnitude is as likely as any other.
 pub fn some_repeats(random: &mut Random) -> u64 {
-    let bits = if random.random_ratio(1, 4) { random.random_range(2..=10) } else { 2 };
+    let bits = if MANY_REPEATS.come_up(random) { random.random_range(2..=10) } else { 2 };
     random.random_range(1..=MOST_REPEATS.min(1 << bits))
 }
 
@@ -99,7 +107,7 @@ pub fn draw(calls: &Calls, values: &mut [u64], random: &mut Random) {
     let mut order = Order::of(calls, []);
     let setups = (0..calls.operations.len()).filter(|&index| calls.operations[index].is_setup);
     for setup in setups {
-        if random.random_ratio(7, 8) {
+        if SETUP.come_up(random) {
             order.add(setup, random);
         }
     }
@@ -117,7 +125,7 @@ pub fn draw(calls: &Calls, values: &mut [u64], random: &mut Random) {
         values[position.operation] = operation as u64;
         // Equal objects are a poor start, so a loop of two calls is left to later changes.
         let repeats =
-            random.random_ratio(1, 4) && calls.operations[operation].looping == Looping::Alone;
+            REPEATED.come_up(random) && calls.operations[operation].looping == Looping::Alone;
         values[position.times] = if repeats { some_repeats(random) } else { 1 };
     }
 }

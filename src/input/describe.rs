@@ -168,8 +168,8 @@ impl Describer<'_> {
                 let base = self.plan.objects[object].in_c.clone();
                 Value::At(Address { base, offset: self.input.lens[*offset] as i64 })
             }
-            Pointee::Either { choice, own, same } => {
-                self.pointee(if self.input.values[*choice] == 0 { own } else { same })?
+            Pointee::Either { choice, separate, same } => {
+                self.pointee(if self.input.values[*choice] == 0 { separate } else { same })?
             }
             // Only a run can tell which variable that is.
             Pointee::Made { which } => {

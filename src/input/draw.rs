@@ -8,7 +8,7 @@ use super::calls::Calls;
 use super::domain::{Domain, Number};
 use super::examples::Examples;
 use super::plan::{Array, Plan, Role};
-use super::random::{Random, one_of};
+use super::random::{Odds, Random, one_of};
 use super::walk::Chooser;
 
 /// Below this span, half a random word makes a number with a bias of less than one in a million:
@@ -26,6 +26,25 @@ const SPECIAL_REALS: [f64; 8] =
     [f64::NAN, -0.0, f64::MAX, f64::MIN, f64::MIN_POSITIVE, f32::MAX as f64, 0.5, -0.5];
 /// How many earlier values a biased draw keeps to repeat. With few, the same ones come up again.
 const RECENT_VALUES: usize = 4;
+/// A null pointer tends to end a function early.
+const NULL: Odds = Odds(1, 8);
+/// Most runs make too few allocations for a late one to fail.
+const ANY_ALLOCATION: Odds = Odds(1, 3);
+/// The longest array fills buffers; short ones have the special cases, and run quickly.
+const LONGEST: Odds = Odds(1, 6);
+const SHORT: Odds = Odds(1, 3);
+/// A byte that is no text mostly ends a parser's run.
+const ANY_BYTE: Odds = Odds(1, 8);
+/// The end of a domain overflows; the value next to it does so only with an error of one.
+const BESIDE_THE_END: Odds = Odds(1, 4);
+/// Many functions reject negative numbers at once.
+const NEGATIVE: Odds = Odds(1, 4);
+/// Arguments that a constructor took before mostly give an object again.
+const KNOWN_ARGUMENTS: Odds = Odds(3, 4);
+/// It leaves one or two elements of an array of the default length.
+const SPARSE_NOT_ZERO: Odds = Odds(1, 6);
+/// Equal values hardly come up by chance.
+const RECENT: Odds = Odds(1, 4);
 
 /// Draws each number uniformly from its domain.
 pub struct Uniform<'a>(pub &'a mut Random);
@@ -109,24 +128,22 @@ pub fn interesting(
 ) -> u64 {
     let whole = |n: i128| domain.nearest(Number::Whole(n));
     match role {
-        // Mostly given, since a null pointer tends to end a function early.
-        Role::Presence => return whole((!random.random_ratio(1, 8)).into()),
+        Role::Presence => return whole((!NULL.come_up(random)).into()),
         // Mostly no allocation fails, and otherwise the first does.
-        Role::Choice if domain.count() > Some(FEW_CHOICES) && !random.random_ratio(1, 3) => {
+        Role::Choice if domain.count() > Some(FEW_CHOICES) && !ANY_ALLOCATION.come_up(random) => {
             return domain.nth(random.random_range(0..=3u64) / 3);
         }
         Role::Choice | Role::Call => return domain.uniform(random),
         Role::Repeats => return arrange::some_repeats(random),
-        // The longest, a short one, or any.
-        Role::Length if random.random_ratio(1, 6) => return domain.nearest(domain.ends().1),
-        Role::Length if random.random_ratio(1, 3) => {
+        Role::Length if LONGEST.come_up(random) => return domain.nearest(domain.ends().1),
+        Role::Length if SHORT.come_up(random) => {
             return domain.nearest(domain.ends().0.plus(random.random_range(0..=4u64).into()));
         }
         Role::Length if domain.count() > Some(LONG_LENGTHS) && random.random() => {
             return domain.nth(random.random_range(0..LONG_LENGTHS as u64 / 8));
         }
         Role::Length => return domain.uniform(random),
-        Role::Character if !random.random_ratio(1, 8) => {
+        Role::Character if !ANY_BYTE.come_up(random) => {
             return byte(domain, character(dictionary, random));
         }
         Role::Character | Role::Number => {}
@@ -151,7 +168,7 @@ pub fn interesting(
         (11..=12, _) => {
             let up = random.random();
             let end = domain.nearest(if up { domain.ends().0 } else { domain.ends().1 });
-            if random.random_ratio(1, 4) { domain.next(end, up) } else { end }
+            if BESIDE_THE_END.come_up(random) { domain.next(end, up) } else { end }
         }
         // An everyday magnitude, from thousandths to millions, and more often positive.
         (_, Domain::Real { .. }) => {
@@ -169,7 +186,7 @@ pub fn interesting(
             let magnitude = i128::from(
                 random.random::<u64>() >> (63 - random.random_range(0..u64::from(bits.min(64)))),
             );
-            whole(if random.random_ratio(1, 4) { -magnitude } else { magnitude })
+            whole(if NEGATIVE.come_up(random) { -magnitude } else { magnitude })
         }
     }
 }
@@ -261,7 +278,7 @@ impl Chooser for Biased<'_> {
     fn recall(&mut self, operation: usize, values: &mut [u64]) -> bool {
         let known = self.dictionary.examples.arguments.get(operation);
         let chosen = known.and_then(|known| known.choose(self.random));
-        let chosen = chosen.filter(|_| self.random.random_ratio(3, 4));
+        let chosen = chosen.filter(|_| KNOWN_ARGUMENTS.come_up(self.random));
         chosen.inspect(|chosen| values.copy_from_slice(chosen)).is_some()
     }
 
@@ -272,7 +289,7 @@ impl Chooser for Biased<'_> {
         let earlier = &mut self.recent[random.random_range(0..RECENT_VALUES)];
         let value = match (self.style, role, *earlier) {
             _ if !is_data => return interesting(role, domain, self.dictionary, random),
-            (Style::Sparse, Role::Number, _) if !random.random_ratio(1, 6) => {
+            (Style::Sparse, Role::Number, _) if !SPARSE_NOT_ZERO.come_up(random) => {
                 domain.nearest(Number::Whole(0))
             }
             (Style::Small(most), Role::Number, _) => {
@@ -280,7 +297,7 @@ impl Chooser for Biased<'_> {
                 domain.nearest(least.plus(random.random_range(0..=most).into()))
             }
             (Style::Numeric, Role::Character, _) => byte(domain, one_of(b"0123456789 -", random)),
-            (_, _, Some(earlier)) if random.random_ratio(1, 4) => domain.nearest(earlier),
+            (_, _, Some(earlier)) if RECENT.come_up(random) => domain.nearest(earlier),
             _ => interesting(role, domain, self.dictionary, random),
         };
         *earlier = Some(domain.decode(value));

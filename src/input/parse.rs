@@ -201,12 +201,12 @@ impl Parser<'_> {
             }
             (Shape::Pointer { present, pointee }, _) => {
                 let mut pointee = pointee;
-                if let Pointee::Either { choice, own, same } = pointee {
+                if let Pointee::Either { choice, separate, same } = pointee {
                     // A pointer that is the same as a null one is null too.
                     let is_same =
                         matches!((value, present), (Value::At(_), _) | (Value::Null, None));
                     self.input.values[*choice] = is_same.into();
-                    pointee = if is_same { same } else { own };
+                    pointee = if is_same { same } else { separate };
                 }
                 match (present, value, pointee) {
                     (Some(slot), ..) => self.input.values[*slot] = (*value != Value::Null).into(),

@@ -26,7 +26,7 @@ pub struct Plan {
     /// all their combinations.
     pub sizes: Vec<(String, usize)>,
     /// The name and slot of all that a contract can name: numbers, lengths and nullable pointers.
-    pub names: Vec<(String, usize)>,
+    pub names: Vec<(Expr, usize)>,
     /// The lengths that have a default bound, and those of them whose bound is raised.
     pub open_lengths: Vec<OpenLength>,
     pub raised_lengths: Vec<OpenLength>,
@@ -34,6 +34,8 @@ pub struct Plan {
     pub callbacks: BTreeSet<String>,
     /// That of the call under test.
     pub contract: ContractReport,
+    /// Its guessed clauses, as trees.
+    pub guesses: Vec<Expr>,
     /// The guesses that only repeat one of the contract's for a further node or element.
     pub further_guesses: Vec<String>,
     pub warnings: Vec<String>,
@@ -132,6 +134,10 @@ impl Plan {
             matches!(root.shape, Shape::Pointer { pointee: Pointee::Alias { base, .. }, .. }
                 if matches!(root.kind, RootKind::Param(_)) && self.alias_bases[base].is_none())
         })
+    }
+
+    pub fn has_root(&self, name: &str) -> bool {
+        self.roots.iter().any(|root| root.name == name)
     }
 
     pub fn has_offsets(&self) -> bool {

@@ -270,7 +270,7 @@ mod tests {
 
     /// The least and the greatest value of the number that a contract calls so.
     fn range(plan: &Plan, name: &str) -> (i128, i128) {
-        let (_, slot) = plan.names.iter().find(|(known, _)| known == name).unwrap();
+        let (_, slot) = plan.names.iter().find(|(known, _)| known.to_string() == name).unwrap();
         let (lo, hi) = plan.slots[*slot].domain.ends();
         (lo.whole(), hi.whole())
     }

@@ -10,7 +10,7 @@ use super::call_list::{Call, as_earlier_call, is_pair, read, write};
 use super::calls::{Calls, Looping, MOST_REPEATS};
 use super::draw::{Biased, Dictionary};
 use super::plan::{Plan, Shape};
-use super::random::{Random, one_of};
+use super::random::{Odds, Random, one_of};
 use super::walk::Input;
 
 /// How many changes are made at once, as weights. A new state often takes two calls.
@@ -21,6 +21,8 @@ const TURNS_AHEAD: Range<u64> = 4..24;
 
 /// With so many, some pipe soon has the one that the function cannot do without.
 const SETTERS: usize = 3;
+/// A turn takes no further position of the sequence, as a new call does.
+const ANOTHER_TURN: Odds = Odds(2, 3);
 
 pub struct Rearranger<'a> {
     pub plan: &'a Plan,
@@ -43,10 +45,7 @@ impl Rearranger<'_> {
     /// this calls it many more times, if a loop can have it. Returns whether it can.
     pub fn run_ahead(&mut self, input: &mut Input) -> bool {
         let (mut list, outlines) = (read(self.calls, &input.values), &self.calls.operations);
-        let is_tested = |call: &Call| outlines[call.operation].is_tested;
-        let has_it =
-            |&at: &usize| is_pair(self.calls, &list, at) && list[at..at + 2].iter().any(is_tested);
-        let at = (0..list.len()).rfind(has_it).unwrap_or(list.len());
+        let at = self.loop_of_tested_call(&list).unwrap_or(list.len());
         let turns = self.random.random_range(TURNS_AHEAD);
         if at == list.len() {
             let call = self.tested_call(input).filter(|it| {
@@ -197,11 +196,7 @@ impl Rearranger<'_> {
     /// Where a loop of two calls has it already, that mostly gets another turn.
     fn add_tested_call(&mut self, list: &mut Vec<Call>, input: &Input) {
         let Some(call) = self.tested_call(input) else { return };
-        let has_it = |&at: &usize| {
-            is_pair(self.calls, list, at)
-                && list[at..at + 2].iter().any(|it| it.operation == call.operation)
-        };
-        match (0..list.len()).rfind(has_it).filter(|_| self.random.random_ratio(2, 3)) {
+        match self.loop_of_tested_call(list).filter(|_| ANOTHER_TURN.come_up(self.random)) {
             Some(at) => list[at].times = MOST_REPEATS.min(list[at].times + 1),
             None => {
                 list.push(call);
@@ -210,6 +205,13 @@ impl Rearranger<'_> {
                 }
             }
         }
+    }
+
+    /// The position of the last loop of two calls that has the function under test.
+    fn loop_of_tested_call(&self, list: &[Call]) -> Option<usize> {
+        let is_tested = |call: &Call| self.calls.operations[call.operation].is_tested;
+        (0..list.len())
+            .rfind(|&at| is_pair(self.calls, list, at) && list[at..at + 2].iter().any(is_tested))
     }
 
     fn tested_call(&self, input: &Input) -> Option<Call> {

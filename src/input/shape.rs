@@ -155,7 +155,7 @@ pub enum Pointee {
     /// An object of its own or, where the slot `choice` is not zero, the `same` as another pointer's.
     Either {
         choice: usize,
-        own: Box<Pointee>,
+        separate: Box<Pointee>,
         same: Box<Pointee>,
     },
     /// What the library has made: the newest of its type, but for as many as the slot `which` says.
@@ -215,8 +215,8 @@ pub(super) struct Sorting {
 
 impl Pointee {
     /// What it is unless it is the same as another pointer's.
-    pub fn own(&self) -> &Pointee {
-        if let Pointee::Either { own, .. } = self { own } else { self }
+    pub fn separate(&self) -> &Pointee {
+        if let Pointee::Either { separate, .. } = self { separate } else { self }
     }
 }
 

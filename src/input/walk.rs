@@ -292,7 +292,7 @@ impl Input {
                 {
                     return true;
                 }
-                match pointee.own() {
+                match pointee.separate() {
                     Pointee::Object { shape, .. } => self.compound(plan, shape, chooser),
                     Pointee::Stream(array) => self.array(plan, *array, chooser),
                     Pointee::Made { which: Some(slot) } => {

@@ -7,7 +7,7 @@ use crate::api::{allocates, frees};
 use crate::contract::usage::CallSite;
 use crate::frontend::project::Project;
 use crate::model::ctype::Kind;
-use crate::model::library;
+use crate::model::library::{self, Use};
 
 pub fn is_wrapper(function: Node<'_>, project: &Project) -> bool {
     let Some((unit, position)) = link::origin(function) else { return false };
@@ -29,5 +29,6 @@ pub fn is_wrapper(function: Node<'_>, project: &Project) -> bool {
 
 /// For a function of the C library.
 pub fn manages_memory(name: &str) -> bool {
-    library::find(name).is_some_and(|it| it.can_fail_to_allocate || frees(name))
+    library::find(name)
+        .is_some_and(|it| it.can_fail_to_allocate || it.position_of(Use::Freed).is_some())
 }

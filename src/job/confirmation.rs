@@ -11,7 +11,7 @@ use super::parallel::{self, Mutants};
 use super::report_builder::FunctionResult;
 use super::workload::Workload;
 use crate::exec::build::Build;
-use crate::exec::stored::input_of;
+use crate::exec::stored::adapted_input;
 use crate::exec::target::Sizing;
 use crate::frontend::unit::Visibility;
 use crate::model::cost::Work;
@@ -141,9 +141,7 @@ fn search_again(
     let values = leads.iter().flat_map(|it| it.finding).flat_map(|it| it.sequence.inputs.values());
     values.for_each(|value| target.examples.add(value));
     let inputs = leads.iter().filter_map(|Lead { sequence, .. }| {
-        let mut inputs = sequence.inputs.clone();
-        inputs.retain(|key, _| target.plan.roots.iter().any(|root| root.name == *key));
-        input_of(&target, &sequence.before, inputs).ok()
+        adapted_input(&target, &sequence.before, sequence.inputs.clone()).ok()
     });
     let stored: Vec<_> = inputs.filter(|input| input.meets(&target.plan)).collect();
     let budget = if leads.iter().any(|it| it.finding.is_some()) { LEFTOVER } else { REFERRAL_WORK };

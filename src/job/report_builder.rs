@@ -33,18 +33,12 @@ pub struct FunctionResult {
 /// and slow down every later fork.
 fn shared<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Rc<Routine>>, D::Error> {
     thread_local! {
-        static BY_NAME: RefCell<HashMap<String, Vec<Rc<Routine>>>> = RefCell::default();
+        static RECEIVED: RefCell<RoutineTable> = RefCell::default();
     }
-    let share = |routine: Routine| {
-        BY_NAME.with_borrow_mut(|by_name| {
-            let known = by_name.entry(routine.name.clone()).or_default();
-            known.iter().find(|it| ***it == routine).cloned().unwrap_or_else(|| {
-                known.push(Rc::new(routine));
-                known[known.len() - 1].clone()
-            })
-        })
-    };
-    Ok(Vec::deserialize(deserializer)?.into_iter().map(share).collect())
+    let routines = Vec::deserialize(deserializer)?;
+    Ok(RECEIVED.with_borrow_mut(|table| {
+        table.add(routines).into_iter().map(|index| table.routines[index].clone()).collect()
+    }))
 }
 
 impl FunctionResult {
@@ -65,7 +59,7 @@ impl FunctionResult {
 /// The routines of a report, each once.
 #[derive(Default)]
 pub struct RoutineTable {
-    pub routines: Vec<Routine>,
+    routines: Vec<Rc<Routine>>,
     /// A routine of a header can differ from file to file, so its name alone does not identify it.
     by_name: HashMap<String, Vec<usize>>,
 }
@@ -75,15 +69,19 @@ impl RoutineTable {
     pub fn add(&mut self, routines: impl IntoIterator<Item = Routine>) -> Vec<usize> {
         let index = |routine: Routine| {
             let known = self.by_name.entry(routine.name.clone()).or_default();
-            known.iter().copied().find(|&index| self.routines[index] == routine).unwrap_or_else(
+            known.iter().copied().find(|&index| *self.routines[index] == routine).unwrap_or_else(
                 || {
                     known.push(self.routines.len());
-                    self.routines.push(routine);
+                    self.routines.push(Rc::new(routine));
                     self.routines.len() - 1
                 },
             )
         };
         routines.into_iter().map(index).collect()
+    }
+
+    pub fn into_routines(self) -> Vec<Routine> {
+        self.routines.into_iter().map(Rc::unwrap_or_clone).collect()
     }
 }
 
@@ -105,7 +103,7 @@ pub fn build(sources: &Sources, results: Vec<FunctionResult>) -> Report {
             ..function
         });
     }
-    report.routines = table.routines;
+    report.routines = table.into_routines();
     report.listings = listings(project, &report.routines);
     report
 }

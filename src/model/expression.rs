@@ -1,5 +1,5 @@
-//! The C expressions by which a report names outputs and addresses: `a[2]`, `p->x`, `buf + 3`. This is
-//! the only place that takes one apart.
+//! The C expressions by which a report names outputs and addresses: `a[2]`, `p->x`, `buf + 3`. Other
+//! modules take one apart only through this.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -110,19 +110,31 @@ fn is_word(c: char) -> bool {
     c.is_alphanumeric() || matches!(c, '_' | '$' | '\\')
 }
 
-/// `code` split into words and the text between them. The flag is set for a word that a local variable
-/// could hide, which a member or a tag is not.
-pub fn pieces(code: &str) -> Vec<(&str, bool)> {
+#[derive(Clone, Copy, PartialEq)]
+enum Piece {
+    /// A name that a local variable could hide.
+    Variable,
+    Called,
+    /// A member, a tag, or the text between two words.
+    Other,
+}
+
+fn pieces(code: &str) -> Vec<(&str, Piece)> {
     let mut pieces = Vec::new();
     let mut at = 0;
     while let Some(first) = code[at..].chars().next() {
         let (before, rest) = (code[..at].trim_end(), &code[at..]);
         let len = rest.find(|c| is_word(c) != is_word(first)).unwrap_or(rest.len());
         let last_word = before.rsplit(|c| !is_word(c)).next().unwrap_or_default();
-        let qualified = (before.ends_with('.') && !before.ends_with(".."))
+        let is_qualified = (before.ends_with('.') && !before.ends_with(".."))
             || before.ends_with("->")
             || matches!(last_word, "struct" | "union" | "enum");
-        pieces.push((&rest[..len], is_word(first) && !qualified));
+        let piece = match rest[len..].starts_with('(') {
+            _ if is_qualified || !is_word(first) => Piece::Other,
+            true => Piece::Called,
+            false => Piece::Variable,
+        };
+        pieces.push((&rest[..len], piece));
         at += len;
     }
     pieces
@@ -130,14 +142,55 @@ pub fn pieces(code: &str) -> Vec<(&str, bool)> {
 
 /// The variables, functions and typedefs that `code` names.
 pub fn mentioned(code: &str) -> impl Iterator<Item = &str> {
-    pieces(code).into_iter().filter_map(|(piece, is_name)| is_name.then_some(piece))
+    pieces(code).into_iter().filter_map(|(text, piece)| (piece != Piece::Other).then_some(text))
 }
 
-/// A C expression or a clause with other names for some variables. Members keep theirs.
+/// A C expression or a clause with other names for some variables. Members and functions keep theirs.
 pub fn renamed(code: &str, names: &HashMap<String, String>) -> String {
-    let rename =
-        |(piece, is_name)| names.get(piece).filter(|_| is_name).map_or(piece, String::as_str);
-    pieces(code).into_iter().map(rename).collect()
+    substituted(code, |name| names.get(name).cloned().map(Local::new))
+}
+
+/// What a test has in place of a parameter: a variable, or its address.
+#[derive(Clone, Debug)]
+pub struct Local {
+    pub name: String,
+    pub by_address: bool,
+}
+
+impl Local {
+    pub fn new(name: String) -> Local {
+        Local { name, by_address: false }
+    }
+
+    /// The member of the record that it points to.
+    pub fn member(&self, member: &str) -> String {
+        format!("{}{}{member}", self.name, if self.by_address { "." } else { "->" })
+    }
+}
+
+impl fmt::Display for Local {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.by_address { "&" } else { "" }, self.name)
+    }
+}
+
+/// `code` with locals in place of some variables. `(&s)->n` becomes `s.n`, and `(*&s)` becomes `(s)`.
+pub fn substituted(code: &str, local_of: impl Fn(&str) -> Option<Local>) -> String {
+    let (mut result, mut pieces) = (String::new(), pieces(code).into_iter().peekable());
+    while let Some((text, piece)) = pieces.next() {
+        match (piece == Piece::Variable).then(|| local_of(text)).flatten() {
+            None => result += text,
+            Some(local) if pieces.next_if(|(next, _)| *next == "->").is_some() => {
+                result += &local.member("")
+            }
+            Some(Local { name, by_address: true }) if result.ends_with("(*") => {
+                result.pop();
+                result += &name;
+            }
+            Some(local) => result += &local.to_string(),
+        }
+    }
+    result
 }
 
 #[cfg(test)]
@@ -173,5 +226,18 @@ mod tests {
             renamed(r"\old(get(n)) + ((struct n *)n)->n + n.n + a[0..n]", &names),
             r"\old(get(m)) + ((struct n *)m)->n + m.n + a[0..m]"
         );
+    }
+
+    #[test]
+    fn a_function_with_the_name_of_a_parameter_is_not_renamed() {
+        let names = HashMap::from([("size".to_owned(), "room".to_owned())]);
+        assert_eq!(renamed("size()", &names), "size()");
+        assert_eq!(renamed("size(size) + size", &names), "size(room) + room");
+    }
+
+    #[test]
+    fn following_the_address_of_a_local_gives_the_local() {
+        let local_of = |_: &str| Some(Local { name: "s".into(), by_address: true });
+        assert_eq!(substituted("p->n + (*p)[1] + f(p)", local_of), "s.n + (s)[1] + f(&s)");
     }
 }

@@ -45,7 +45,9 @@ pub struct Settings {
     pub limits: Limits,
 }
 
+/// Paths grow exponentially with a length, and most faults of a loop show in its first few turns.
 pub const DEFAULT_MAX_LEN: u64 = 8;
+/// Room for a few tokens.
 pub const DEFAULT_MAX_TEXT_LEN: u64 = 32;
 /// Unless `--max-tests` is given, the branches of a function's tests add up to no more. Only a chain of
 /// well over a thousand conditions comes near it, whose tests grow with the square.

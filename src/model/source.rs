@@ -59,7 +59,7 @@ pub struct LibraryName {
 impl Source {
     /// Keep a compiler from taking the program's functions for those of the C library.
     pub fn no_builtin_flags(&self) -> impl Iterator<Item = String> {
-        self.library_names.iter().map(|own| format!("-fno-builtin-{}", own.name))
+        self.library_names.iter().map(|defined| format!("-fno-builtin-{}", defined.name))
     }
 }
 

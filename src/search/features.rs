@@ -62,6 +62,10 @@ impl Features {
         self.counts[branch] != 0
     }
 
+    pub fn coverage(&self) -> Vec<bool> {
+        self.counts.iter().map(|&ranges| ranges != 0).collect()
+    }
+
     pub fn is_taken_unfinished(&self, branch: usize) -> bool {
         self.unfinished[branch]
     }

@@ -19,8 +19,8 @@ pub struct NoveltyFilter<'a> {
     profile: Profile<'a>,
     /// The corpus's when the batch was planned, with what the batch has added.
     features: Features,
-    /// For sequences, the corpus's alone. What the batch adds depends on how far the coordinator has come.
-    planned: Features,
+    /// For sequences, whether the corpus alone takes each branch. What the batch adds depends on how far the coordinator has come.
+    planned: Vec<bool>,
     keep_all: bool,
     /// How often each path was sent from this batch.
     sent: FxHashMap<Hash, u8>,
@@ -34,19 +34,19 @@ impl<'a> NoveltyFilter<'a> {
             known,
             profile: Profile::new(problem),
             features: Features::default(),
-            planned: Features::default(),
+            planned: Vec::new(),
             keep_all: false,
             sent: FxHashMap::default(),
         }
     }
 
     pub fn covers(&self, branch: u16) -> bool {
-        self.planned.covers(branch.into())
+        self.planned[usize::from(branch)]
     }
 
     pub fn begin_batch(&mut self, features: Features, keep_all: bool) {
         if self.plan.calls.is_some() {
-            self.planned.clone_from(&features);
+            self.planned = features.coverage();
         }
         (self.features, self.keep_all) = (features, keep_all);
         self.sent.clear();

@@ -6,14 +6,14 @@ use std::collections::HashMap;
 use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
 use kpath_runtime::trace::{Watch, Watched};
 
+use crate::contract::place;
 use crate::exec::fault::FaultKey;
 use crate::exec::machine::Machine;
 use crate::exec::observe::{Observation, Outputs};
-use crate::exec::stored::input_of;
+use crate::exec::stored::adapted_input;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
-use crate::model::expression::renamed;
 use crate::model::report::FindingKind;
 use crate::model::value::{key_with_names, with_names};
 use crate::search::executor::Executor;
@@ -64,13 +64,15 @@ impl<'a> Versions<'a> {
 /// Whether each slot has the same domain and the same meaning in both plans.
 fn have_same_slots(old: &Target<'_>, new: &Target<'_>, names: &HashMap<String, String>) -> bool {
     fn others<'t>(target: &'t Target<'_>) -> impl Iterator<Item = &'t String> {
-        let roots = target.plan.roots[target.function.params.len()..].iter().map(|it| &it.name);
-        let earlier = target.helpers.iter().flat_map(|it| &it.earlier);
-        roots.chain(earlier.map(|it| &it.operation.function.name))
+        target.plan.roots[target.function.params.len()..].iter().map(|it| &it.name)
     }
-    let named = old.plan.names.iter().map(|(name, slot)| (renamed(name, names), *slot));
+    fn helpers<'t>(target: &'t Target<'_>) -> impl Iterator<Item = &'t String> {
+        target.helpers.iter().flat_map(|it| &it.earlier).map(|it| &it.operation.function.name)
+    }
+    let named = old.plan.names.iter().map(|(name, slot)| (place::with_names(name, names), *slot));
     (&old.plan.slots, &old.plan.arrays) == (&new.plan.slots, &new.plan.arrays)
         && others(old).map(|key| key_with_names(key, names)).eq(others(new).cloned())
+        && helpers(old).eq(helpers(new))
         && named.eq(new.plan.names.iter().cloned())
 }
 
@@ -106,10 +108,8 @@ impl<'m, 'a> Pair<'m, 'a> {
         self.work += DESCRIBING_FACTOR * cost::unpack_input(packed.len())
             + cost::zero(8 * self.input.values.len() as u64);
         let sequence = self.machine.whole_sequence(input);
-        let values = with_names(sequence.inputs, new_names).into_iter();
-        let values = values.filter(|(key, _)| new.plan.roots.iter().any(|root| root.name == *key));
-        let passed =
-            input_of(new, &sequence.before, values.collect()).ok().filter(|it| it.meets(&new.plan));
+        let passed = adapted_input(new, &sequence.before, with_names(sequence.inputs, new_names));
+        let passed = passed.ok().filter(|it| it.meets(&new.plan));
         passed.map(|passed| self.input = passed).is_some()
     }
 

@@ -97,9 +97,11 @@ impl<'a> StopRules<'a> {
     /// `None` if the search should go on.
     pub fn ending(&mut self, corpus: &Corpus<'_>, schedule: &Schedule) -> Option<Stop> {
         let settings = self.settings;
+        // The longer the last branch took to find, the longer the next may.
+        let earned = corpus.last_branch / 2;
         let spent = corpus.runs >= self.max_runs
             || corpus.work >= self.max_work
-            || corpus.work.saturating_sub(corpus.last_branch * 3 / 2) >= self.patience
+            || corpus.work.saturating_sub(corpus.last_branch + earned) >= self.patience
             || self.max_seconds.is_some_and(|seconds| self.seconds() >= seconds);
         if interrupted() {
             self.notes.push("the search was interrupted".to_owned());

@@ -13,7 +13,7 @@ use super::names::{Locals, Names, rename};
 use super::objects::Objects;
 use super::queues;
 use crate::model::ctype::Kind;
-use crate::model::expression::mentioned;
+use crate::model::expression::{Local, mentioned};
 use crate::model::report::{Finding, FindingKind, FunctionReport, Test};
 use crate::model::sequence::{Call, Fate, Sequence, Signature};
 use crate::model::value::{
@@ -107,8 +107,8 @@ impl<'a> BodyWriter<'a> {
         // The oracle also gets a copy of the arguments that the call has not changed.
         let mut copies = Locals::new();
         for param in &self.signature.params {
-            let wanted = format!("{}_before", locals[&param.name]);
-            copies.insert(param.name.clone(), scope.calls.names.claim(&wanted));
+            let wanted = format!("{}_before", locals[&param.name].name);
+            copies.insert(param.name.clone(), Local::new(scope.calls.names.claim(&wanted)));
         }
         let mut objects = self.objects(&copies, true);
         let mut statements = declare_arguments(self.signature, &sequence.inputs, &mut objects)?;
@@ -121,7 +121,7 @@ impl<'a> BodyWriter<'a> {
         }
         let mut arguments = [self.arguments(&copies), self.arguments(&locals)].concat();
         if self.included.source.types[self.signature.returns].kind != Kind::Void {
-            arguments.push(Code::atom(&locals[RETURN]));
+            arguments.push(Code::atom(&locals[RETURN].name));
         }
         Ok(text + &Code::call(oracle, arguments).between("KPATH_CHECK_ORACLE(", ")").statement())
     }
@@ -176,7 +176,7 @@ impl<'a> BodyWriter<'a> {
         if let Some(Fate::Made(number)) = sequence.result {
             calls.name_variable(number, &result);
         }
-        locals.insert(RETURN.to_owned(), result);
+        locals.insert(RETURN.to_owned(), Local::new(result));
         Scope { calls, locals }
     }
 
@@ -281,11 +281,11 @@ impl<'a> BodyWriter<'a> {
     }
 
     /// With no `variable`, the result is dropped.
-    fn keep_result(&self, call: Code, variable: Option<&String>) -> Code {
+    fn keep_result(&self, call: Code, variable: Option<&Local>) -> Code {
         let returns = &self.included.source.types[self.signature.returns];
         match variable {
             _ if returns.kind == Kind::Void => call,
-            Some(name) => call.between(&format!("{} = ", returns.declare(name)), ""),
+            Some(local) => call.between(&format!("{} = ", returns.declare(&local.name)), ""),
             None => call.between("(void)", ""),
         }
     }

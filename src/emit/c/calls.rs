@@ -8,6 +8,7 @@ use super::code::{Code, INDENT};
 use super::names::{Locals, Names};
 use super::objects::Objects;
 use crate::model::ctype::{Kind, Variable};
+use crate::model::expression::Local;
 use crate::model::sequence::{Call, Fate, Sequence, Signature};
 use crate::model::source::Source;
 use crate::model::value::{Value, Values, members_key};
@@ -73,10 +74,11 @@ impl<'a> CallWriter<'a> {
         for param in &signature.params {
             let local = match inputs.get(&param.name) {
                 Some(&Value::Made { number, by_address }) => {
-                    format!("{}{}", if by_address { "&" } else { "" }, self.variable(number))
+                    Local { name: self.variable(number), by_address }
                 }
                 _ if !wanted(param) => continue,
-                _ => self.names.claim(if param.name.is_empty() { "unnamed" } else { &param.name }),
+                _ if param.name.is_empty() => Local::new(self.names.claim("unnamed")),
+                _ => Local::new(self.names.claim(&param.name)),
             };
             locals.insert(param.name.clone(), local);
         }
@@ -219,7 +221,7 @@ fn has_place(value: &Value) -> bool {
 }
 
 /// The argument for a parameter that has a local.
-pub fn passed(source: &Source, param: &Variable, local: &str) -> Code {
+pub fn passed(source: &Source, param: &Variable, local: &Local) -> Code {
     Code::atom(format!("{}{local}", if source.types[param.ty].cast { "(void *)" } else { "" }))
 }
 
@@ -238,9 +240,8 @@ pub fn declare_arguments(
             (Some(local), Value::Made { .. }, Some(Value::Fields(members))) => statements
                 .extend(objects.set_members(local, param.ty, members).with_context(context)?),
             (None, ..) | (_, Value::Made { .. }, _) => {}
-            (Some(local), ..) => {
-                statements.push(objects.declare(local, param.ty, value).with_context(context)?)
-            }
+            (Some(local), ..) => statements
+                .push(objects.declare(&local.name, param.ty, value).with_context(context)?),
         }
     }
     Ok(statements)

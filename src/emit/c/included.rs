@@ -112,7 +112,7 @@ fn redirected(report: &Report, index: usize) -> Vec<(&'static str, String)> {
     // What the user defines or stubs is not the library's function.
     redirected.retain(|(name, _)| {
         report.routines.iter().all(|routine| routine.name != *name)
-            && report.sources[index].library_names.iter().all(|own| own.name != *name)
+            && report.sources[index].library_names.iter().all(|defined| defined.name != *name)
             && report.sources[index].stubs.iter().all(|stub| stub.name != *name)
     });
     redirected
@@ -160,13 +160,13 @@ impl IncludedSource<'_> {
     /// Gives other symbols to what the program defines under the C library's names. The runner, the
     /// library itself and the calls that a compiler adds then still get the library's.
     fn renamed_symbols(&self) -> String {
-        let names = self.source.library_names.iter().map(|own| &own.name);
+        let names = self.source.library_names.iter().map(|defined| &defined.name);
         names.map(|name| format!("#pragma redefine_extname {name} kpath_own_{name}\n")).collect()
     }
 
     fn renaming(&self) -> String {
         let mut text = self.renamed_symbols();
-        if self.source.library_names.iter().any(|own| own.has_body) {
+        if self.source.library_names.iter().any(|defined| defined.has_body) {
             let first = format!("const char kpath_source_{}", self.index);
             text += "/* gcc cannot rename the first thing that a file defines. */\n";
             text += &format!("extern {first};\n{first} = 0;\n");
@@ -203,8 +203,9 @@ impl IncludedSource<'_> {
 
         let mut declarations = String::new();
         // gcc renames a function only where it is declared apart from its body.
-        let renamed = self.source.library_names.iter().filter(|own| own.has_body);
-        for name in self.source.inline_functions.iter().chain(renamed.map(|own| &own.name)) {
+        let renamed = self.source.library_names.iter().filter(|defined| defined.has_body);
+        for name in self.source.inline_functions.iter().chain(renamed.map(|defined| &defined.name))
+        {
             declarations += &format!("extern __typeof__({name}) {name};\n");
         }
         for (name, stand_in) in &self.redirected {

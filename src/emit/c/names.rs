@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::model::ctype::Kind;
-use crate::model::expression::{mentioned, pieces};
+use crate::model::expression::{Local, mentioned, substituted};
 use crate::model::source::Source;
 
 /// Leaves room for a prefix, a number and an extension within the 255 bytes of a file's name.
@@ -35,27 +35,11 @@ pub fn claim_stem(wanted: &str, taken: &mut HashSet<String>) -> String {
 }
 
 /// The local variable that a test has for each parameter of one call, and for `return`.
-pub type Locals = HashMap<String, String>;
+pub type Locals = HashMap<String, Local>;
 
 /// `code`, an expression over parameters, in terms of their local variables.
 pub fn rename(code: &str, locals: &Locals) -> String {
-    let (mut renamed, mut pieces) = (String::new(), pieces(code).into_iter().peekable());
-    while let Some((piece, is_name)) = pieces.next() {
-        let local = locals.get(piece).map(String::as_str).filter(|_| is_name).unwrap_or(piece);
-        // A local may be the address of a variable.
-        match (local.strip_prefix('&').filter(|_| is_name), pieces.peek()) {
-            (Some(variable), Some(("->", _))) => {
-                renamed += &format!("{variable}.");
-                pieces.next();
-            }
-            (Some(variable), _) if renamed.ends_with("(*") => {
-                renamed.pop();
-                renamed += variable;
-            }
-            _ => renamed += local,
-        }
-    }
-    renamed
+    substituted(code, |name| locals.get(name).cloned())
 }
 
 /// Hands out names for the local variables of one test.

@@ -7,6 +7,7 @@ use super::names::{Locals, rename};
 use super::number::{as_text, constant, is_zero, significant};
 use super::stubs::function_name;
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types};
+use crate::model::expression::Local;
 use crate::model::source::Source;
 use crate::model::value::{Value, Values};
 
@@ -67,16 +68,21 @@ impl Objects<'_> {
     }
 
     /// Assigns to some members of the record that `pointer`, of type `id`, leads to.
-    pub fn set_members(&mut self, pointer: &str, id: TypeId, given: &Values) -> Result<Vec<Code>> {
+    pub fn set_members(
+        &mut self,
+        pointer: &Local,
+        id: TypeId,
+        given: &Values,
+    ) -> Result<Vec<Code>> {
         let record = self.types.element(id).context("it is no pointer")?;
-        let prefix =
-            pointer.strip_prefix('&').map_or(format!("{pointer}->"), |it| format!("{it}."));
         let statement = |(name, value): (&String, &Value)| {
             let ty = self
                 .types
                 .member_type(record, name)
                 .with_context(|| format!("it has no `{name}`"))?;
-            Ok(self.initializer(ty, value, None)?.between(&format!("{prefix}{name} = "), ""))
+            Ok(self
+                .initializer(ty, value, None)?
+                .between(&format!("{} = ", pointer.member(name)), ""))
         };
         given.iter().map(statement).collect()
     }

@@ -167,8 +167,9 @@ impl Views<'_> {
         let link = |test: &String| {
             // Two files may have a function of that name, and then its own test is meant.
             let owners = self.owners.get(test).map_or(&[][..], Vec::as_slice);
-            let own = owners.iter().find(|&&at| std::ptr::eq(&self.report.functions[at], function));
-            let at = own.or(owners.first()).copied();
+            let this_one =
+                owners.iter().find(|&&at| std::ptr::eq(&self.report.functions[at], function));
+            let at = this_one.or(owners.first()).copied();
             html! { a.code href=[at.map(|at| format!("#{}/{test}", self.anchors[at]))] { (test) } }
         };
         let all = &function.independence;

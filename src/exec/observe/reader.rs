@@ -119,7 +119,7 @@ impl<'a> Reader<'a> {
                 continue;
             }
             let pointee = match &target.plan.roots[index].shape {
-                Shape::Pointer { pointee, .. } => Some(pointee.own()),
+                Shape::Pointer { pointee, .. } => Some(pointee.separate()),
                 _ => None,
             };
             match (object, pointee) {

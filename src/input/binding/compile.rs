@@ -151,7 +151,7 @@ fn follow(plan: &Plan, shape: &Shape, selectors: &[Selector<'_>], presence: bool
             Some(present.map_or(Term::whole((!matches!(pointee, Pointee::Null)).into()), slot_term))
         }
         (Shape::Pointer { present, pointee }, [_, ..]) => {
-            let Pointee::Object { shape, .. } = pointee.own() else { return None };
+            let Pointee::Object { shape, .. } = pointee.separate() else { return None };
             let term = follow(plan, shape, selectors, presence)?;
             Some(present.map_or(term.clone(), |present| Term::Behind(present, Box::new(term))))
         }

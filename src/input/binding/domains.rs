@@ -59,7 +59,7 @@ impl Binder<'_> {
         let subject = self.builder.spec.subject;
         let is_nameable = |atom: &Expr| check_names(atom, subject, &[]).is_ok();
         let named = numbers.iter().filter(|(atom, _)| is_nameable(atom));
-        self.builder.plan.names.extend(named.map(|(atom, slot)| (atom.to_string(), *slot)));
+        self.builder.plan.names.extend(named.map(|(atom, slot)| (atom.clone(), *slot)));
         Ok(())
     }
 

@@ -49,8 +49,11 @@ impl Builder<'_> {
             .split_last()
             .is_some_and(|(last, outer)| outer.iter().any(|a| a.ty == last.ty));
         let shown = self.depth <= DEEPEST_SHOWN_GUESS && self.copies == 1 && !repeats;
-        match self.assume(expr).filter(|text| !self.plan.contract.guessed.contains(text)) {
-            Some(text) if shown => self.plan.contract.guessed.push(text),
+        match self.assume(expr.clone()).filter(|text| !self.plan.contract.guessed.contains(text)) {
+            Some(text) if shown => {
+                self.plan.contract.guessed.push(text);
+                self.plan.guesses.push(expr);
+            }
             text => self.plan.further_guesses.extend(text),
         }
     }

@@ -95,7 +95,7 @@ impl Builder<'_> {
         let optional = nullable && !matches!(pointee, Pointee::Null);
         let present = optional.then(|| self.slot(Domain::ZERO_OR_ONE, Role::Presence));
         if self.spec.subject.type_of(&pointer.place).is_some() {
-            self.plan.names.extend(present.map(|slot| (pointer.place.to_string(), slot)));
+            self.plan.names.extend(present.map(|slot| (pointer.place.clone(), slot)));
         }
         Ok(Shape::Pointer { present, pointee })
     }
@@ -168,12 +168,12 @@ impl Builder<'_> {
         let last_level = self.spec.settings.limits.max_depth.saturating_sub(1);
         let outer = self.depth_skipped;
         self.depth_skipped = last_level.saturating_sub(self.depth).max(outer);
-        let own = self.object(types, lvalue, to, false);
+        let separate = self.object(types, lvalue, to, false);
         self.depth_skipped = outer;
-        let pointee = match own? {
+        let pointee = match separate? {
             Pointee::Null => back,
             either @ Pointee::Either { .. } => either,
-            own => self.either(own, back),
+            separate => self.either(separate, back),
         };
         Ok(Shape::Pointer { present: None, pointee })
     }
@@ -286,14 +286,14 @@ impl Builder<'_> {
         self.depth += 1;
         let shape = self.elements(types, array);
         self.depth -= 1;
-        let own = Pointee::Object { id, shape: Box::new(shape?), one };
-        let Some(other) = may_equal else { return Ok(own) };
+        let separate = Pointee::Object { id, shape: Box::new(shape?), one };
+        let Some(other) = may_equal else { return Ok(separate) };
         let same = self.alias(other.to_string(), Expr::Int(0), 0);
-        Ok(self.either(own, same))
+        Ok(self.either(separate, same))
     }
 
-    fn either(&mut self, own: Pointee, same: Pointee) -> Pointee {
+    fn either(&mut self, separate: Pointee, same: Pointee) -> Pointee {
         let choice = self.slot(Domain::ZERO_OR_ONE, Role::Choice);
-        Pointee::Either { choice, own: Box::new(own), same: Box::new(same) }
+        Pointee::Either { choice, separate: Box::new(separate), same: Box::new(same) }
     }
 }

@@ -4,6 +4,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::{nearness, signatures};
+use crate::contract::place;
 use crate::exec::build::Build;
 use crate::exec::stored::input_of;
 use crate::exec::target::{Sizing, Target};
@@ -154,12 +155,11 @@ fn targets<'a>(
         settings.raised_bounds.iter().map(|(length, &bound)| (renamed(length, &names), bound));
     let mut settings = Settings { raised_bounds: raised.collect(), ..new.chosen.settings.clone() };
     let theirs = target(new, &settings)?;
-    let guessed: Vec<String> =
-        ours.plan.contract.guessed.iter().map(|it| renamed(it, &names)).collect();
-    if guessed == theirs.plan.contract.guessed {
+    let guessed = Vec::from_iter(ours.plan.guesses.iter().map(|it| place::with_names(it, &names)));
+    if guessed == theirs.plan.guesses {
         return Ok((ours, theirs));
     }
-    settings.require.extend(guessed);
+    settings.require.extend(guessed.iter().map(ToString::to_string));
     let held =
         target(new, &settings).ok().filter(|it| it.helpers.is_some() == theirs.helpers.is_some());
     Ok((ours, held.unwrap_or(theirs)))

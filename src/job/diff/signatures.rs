@@ -1,9 +1,10 @@
 //! Whether the two versions of a function take and return the same types.
 
+use crate::contract::expr::Expr;
+use crate::contract::place;
 use crate::contract::subject::{Dimension, Param};
 use crate::frontend::unit::Unit;
 use crate::model::ctype::{Kind, TypeId};
-use crate::model::expression::renamed;
 
 /// In words, if they do not. The names of parameters and of typedefs are no part of it.
 pub fn change(units: [&Unit; 2], name: &str) -> Option<String> {
@@ -21,12 +22,12 @@ pub fn change(units: [&Unit; 2], name: &str) -> Option<String> {
 
 /// The variable lengths that are part of a type, as `n` is in `int a[m][n]`, with each parameter called by
 /// its position.
-fn row_lengths(params: &[Param]) -> Vec<String> {
+fn row_lengths(params: &[Param]) -> Vec<Expr> {
     let names = params.iter().map(|param| param.variable.name.clone());
     let positions = names.zip(1..).map(|(name, nth)| (name, format!("#{nth}"))).collect();
     let rows = params.iter().flat_map(|param| param.dimensions.iter().skip(1));
     rows.filter_map(|row| match row {
-        Dimension::Variable(len) => Some(renamed(&len.to_string(), &positions)),
+        Dimension::Variable(len) => Some(place::with_names(len, &positions)),
         Dimension::Open | Dimension::Fixed(_) => None,
     })
     .collect()

@@ -53,7 +53,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
         function.routines = table.add(origin.routines_of(&function).into_iter().cloned());
         merged.functions.push(function);
     }
-    merged.routines = table.routines;
+    merged.routines = table.into_routines();
     let listings = shards.iter().rev().flat_map(|shard| &shard.report.listings);
     let by_file: BTreeMap<_, _> = listings.map(|listing| (&listing.file, listing)).collect();
     merged.listings = by_file.into_values().cloned().collect();

@@ -127,8 +127,9 @@ fn notes(shards: &[ShardReport]) -> Vec<String> {
     let each = Vec::from_iter(shards.iter().map(|shard| &function_of(shard).notes));
     let is_common = |note: &&String| each.iter().all(|notes| notes.contains(note));
     let mut notes: Vec<String> = each[0].iter().filter(is_common).cloned().collect();
-    for (shard, own) in shards.iter().zip(&each) {
-        let others = own.iter().filter(|note| !is_common(note)).chain(&function_of(shard).reason);
+    for (shard, its_notes) in shards.iter().zip(&each) {
+        let others =
+            its_notes.iter().filter(|note| !is_common(note)).chain(&function_of(shard).reason);
         notes.extend(others.map(|note| format!("shard {}: {note}", shard.shard.index)));
     }
     notes

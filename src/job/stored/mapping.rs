@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use anyhow::Result;
 use similar::{Algorithm, DiffTag};
 
-use crate::exec::stored::input_of;
+use crate::exec::stored::adapted_input;
 use crate::exec::target::Target;
 use crate::input::walk::Input;
 use crate::model::ctype::Variable;
@@ -53,11 +53,8 @@ impl<'a> StoredFunction<'a> {
         StoredFunction { report: function, renamed, alphabet, steps }
     }
 
-    /// Values for parameters, globals and stubs that the function no longer has are left out.
     pub fn input(&self, target: &Target<'_>, stored: &Sequence) -> Result<Input> {
-        let mut values = self.values(&stored.inputs);
-        values.retain(|name, _| target.plan.roots.iter().any(|root| root.name == *name));
-        input_of(target, &stored.before, values)
+        adapted_input(target, &stored.before, self.values(&stored.inputs))
     }
 
     /// Inputs or outputs, with the current names of the parameters.

@@ -13,7 +13,7 @@ use crate::model::routine::Routine;
 /// The names of the first tests that make an evaluation: of all, and of the decision's own function.
 struct Makers {
     any: String,
-    own: Option<String>,
+    direct: Option<String>,
 }
 
 #[derive(Default)]
@@ -32,9 +32,9 @@ pub fn assess(report: &mut Report) {
             for (decision, vector) in features.vectors(test) {
                 let name = || test_name(&function.name, index);
                 let makers = achieved.evaluations.entry(decision).or_default().entry(vector);
-                let makers = makers.or_insert_with(|| Makers { any: name(), own: None });
+                let makers = makers.or_insert_with(|| Makers { any: name(), direct: None });
                 if decision.0 == function.routines[0] {
-                    makers.own.get_or_insert_with(name);
+                    makers.direct.get_or_insert_with(name);
                 }
             }
         }
@@ -66,22 +66,22 @@ fn measure(function: &mut FunctionReport, (at, routine): (usize, &Routine), achi
     for (nth, decision) in routine.decisions.iter().enumerate() {
         let mut seen = Vec::from_iter(achieved.evaluations.get(&(at, nth)).into_iter().flatten());
         seen.sort_unstable_by_key(|&(vector, _)| vector);
-        let [own, all] = [true, false].map(|is_own| {
+        let [direct, all] = [true, false].map(|is_direct| {
             let named = seen.iter().filter_map(|&(vector, makers)| {
-                Some((vector, if is_own { makers.own.as_ref()? } else { &makers.any }))
+                Some((vector, if is_direct { makers.direct.as_ref()? } else { &makers.any }))
             });
             let (vectors, names): (Vec<_>, Vec<_>) = named.unzip();
             let pairs = mcdc::pairs(&vectors, decision.operands.len()).into_iter();
             pairs.map(move |pair| Some(pair?.map(|at| names[at].clone())))
         });
-        for (operand, (own, all)) in decision.operands.iter().zip(own.zip(all)) {
+        for (operand, (direct, all)) in decision.operands.iter().zip(direct.zip(all)) {
             let it = &routine.conditions[operand.condition];
             let condition = it.text.clone();
             function.independence.push(Independence {
                 line: it.line,
                 column: it.column,
                 condition,
-                pair: own.or(all),
+                pair: direct.or(all),
             });
         }
     }

@@ -10,14 +10,13 @@ use std::sync::atomic::AtomicU64;
 use kpath_runtime::mutation::{Aim, Mutation, Numbers};
 use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::{Watch, Watched};
-use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use super::extremes;
 use super::judge::{Judge, Trial};
 use super::seeds::Seeds;
 use crate::exec::fault::FaultKey;
-use crate::input::random::{self, Random};
+use crate::input::random::{self, Odds, Random};
 use crate::input::walk::Input;
 use crate::instrument::program::{BranchInfo, Goal, Operands};
 use crate::model::comparison::Relation;
@@ -45,6 +44,8 @@ const TASK_RUNS: u64 = 200;
 const DRAWS: u64 = 32;
 /// No search has this stream of random numbers.
 const FIRST_STREAM: u64 = 1 << 47;
+/// The seed comes to the mutant already, and other calls often lose the way.
+const REARRANGE: Odds = Odds(1, 3);
 
 pub struct Scope<'a> {
     pub corpus: &'a Corpus<'a>,
@@ -203,7 +204,7 @@ impl<'h, 'm, 'a> Hunt<'h, 'm, 'a> {
 
     fn change(&self, seed: Packed, random: &mut Random) -> Option<Task> {
         let donor = self.scope.corpus.seeds.choose(random)?.clone();
-        Some(match self.judge.target().plan.calls.is_some() && random.random_ratio(1, 3) {
+        Some(match self.judge.target().plan.calls.is_some() && REARRANGE.come_up(random) {
             true => Task::Rearrange { seed, donor },
             false => Task::Havoc { seed, donor },
         })

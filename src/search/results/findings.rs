@@ -193,7 +193,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     };
     let is_endless = again.suspected || key.kind == FindingKind::StackOverflow;
     let steps = machine.steps();
-    let is_cut = is_endless || target.is_long(steps);
+    let is_cut = is_endless || target.has_many_steps(steps);
     let path = target.path(if is_cut { &steps[..steps.len().min(SHOWN_STEPS)] } else { steps });
     let last_step = target.path(&steps[steps.len().saturating_sub(1)..]);
     let sequence = machine.last_sequence(input);

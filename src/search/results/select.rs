@@ -90,9 +90,9 @@ pub fn by_priority(corpus: &Corpus<'_>, richest: &[usize]) -> Selection {
         });
     }
 
-    let own: Vec<Vec<_>> =
+    let local: Vec<Vec<_>> =
         chosen.iter().map(|&at| sets[at].iter().copied().filter(is_own).collect()).collect();
-    let for_itself = cover::fewest(&own).into_iter().map(|nth| chosen[nth]).chain(longest);
+    let for_itself = cover::fewest(&local).into_iter().map(|nth| chosen[nth]).chain(longest);
     let pinned = richest.iter().copied().chain(0..corpus.stored);
     let kept: BTreeSet<usize> = for_itself.map(|at| notable[at]).chain(pinned.clone()).collect();
     let mut paths: indexmap::IndexSet<usize> =

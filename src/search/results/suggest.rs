@@ -43,9 +43,8 @@ pub fn suggest(
     let is_live =
         |slot: usize| input.live.iter().any(|live| live.array.is_none() && live.first == slot);
     let number =
-        |(name, slot): &(String, usize)| match plan.slots[*slot].domain.decode(input.values[*slot])
-        {
-            Number::Whole(value) if is_live(*slot) => Some((name.clone(), *slot, value)),
+        |(name, slot): &(Expr, usize)| match plan.slots[*slot].domain.decode(input.values[*slot]) {
+            Number::Whole(value) if is_live(*slot) => Some((name.to_string(), *slot, value)),
             _ => None,
         };
     let mut numbers: Vec<_> = plan.names.iter().filter_map(number).collect();

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use crate::input::random::Random;
+use crate::input::random::{Odds, Random};
 use crate::search::batch::Task;
 use crate::search::corpus::Corpus;
 use crate::search::strategy::{Phase, Strategy};
@@ -10,8 +10,10 @@ use crate::search::strategy::{Phase, Strategy};
 /// It alone passes a test for a magic number. Once branches stop coming, the rest are mostly infeasible.
 const SHARE_FOR_BRANCHES: f64 = 0.25;
 const SHARE_FOR_PATHS: f64 = 0.04;
-/// One task in so many goes on from the nearest miss, which is often only a local minimum.
-const FROM_NEAREST_MISS: u32 = 3;
+/// The nearest miss is often only a local minimum.
+const FROM_NEAREST_MISS: Odds = Odds(1, 3);
+/// A favourite is quick to run, but other seeds come to the condition in other states.
+const FROM_FAVOURITE: Odds = Odds(2, 3);
 
 #[derive(Default)]
 pub struct Cover {
@@ -40,8 +42,8 @@ impl Strategy for Cover {
             let mut siblings = corpus.problem.branches[branch].siblings();
             let favourite = siblings.find_map(|sibling| corpus.favourites.of(sibling));
             let seed = match (corpus.nearest.get(&(branch as u16)), favourite) {
-                (Some(nearest), _) if random.random_ratio(1, FROM_NEAREST_MISS) => &nearest.input,
-                (_, Some(path)) if random.random_ratio(2, 3) => &corpus.paths[path].input,
+                (Some(nearest), _) if FROM_NEAREST_MISS.come_up(random) => &nearest.input,
+                (_, Some(path)) if FROM_FAVOURITE.come_up(random) => &corpus.paths[path].input,
                 _ => &corpus.seeds[reaching[random.random_range(0..reaching.len())]],
             };
             Task::Steer { seed: seed.clone(), branch: branch as u16, position: None }

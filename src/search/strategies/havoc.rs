@@ -5,7 +5,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use crate::input::mutate::Mutator;
-use crate::input::random::Random;
+use crate::input::random::{Odds, Random};
 use crate::input::rearrange::Rearranger;
 use crate::input::walk::Keep;
 use crate::model::cost;
@@ -22,6 +22,10 @@ const SHARE_FOR_PATHS: f64 = 0.05;
 const RUNS_PER_SEED: u32 = 48;
 /// The newest seeds, which are the most likely to lead further.
 const RECENT_SEEDS: usize = 16;
+/// Further calls show more of what changed data does, but make each run slower.
+const RUN_AHEAD: Odds = Odds(2, 3);
+/// The favourites take every branch, in the shortest runs.
+const FAVOURITE: Odds = Odds(3, 4);
 
 pub struct Havoc;
 
@@ -50,7 +54,7 @@ impl Havoc {
         runner.load(seed);
         let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
         runner.spare.unpack(plan, donor);
-        if let Some(calls) = plan.calls.as_ref().filter(|_| runner.random.random_ratio(2, 3)) {
+        if let Some(calls) = plan.calls.as_ref().filter(|_| RUN_AHEAD.come_up(&mut runner.random)) {
             let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
             if rearranger.run_ahead(&mut runner.input) && runner.input.choose(plan, &mut Keep) {
                 runner.rebase();
@@ -66,9 +70,10 @@ impl Havoc {
     }
 }
 
-/// Where there are favourites, mostly picks one of those. Otherwise any path's input (1/8), a recent seed (2/8), one that reaches a random condition (3/8), or any (2/8).
+/// Where there are favourites, mostly picks one of those. Otherwise any path's input (1/8), a recent seed (2/8),
+/// one that reaches a random condition (3/8), or any (2/8).
 pub(super) fn some_seed<'c>(corpus: &'c Corpus<'_>, random: &mut Random) -> &'c Packed {
-    if let Some(path) = corpus.favourites.choose(random).filter(|_| random.random_ratio(3, 4)) {
+    if let Some(path) = corpus.favourites.choose(random).filter(|_| FAVOURITE.come_up(random)) {
         return &corpus.paths[path].input;
     }
     let count = corpus.seeds.len();

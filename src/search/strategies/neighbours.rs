@@ -17,6 +17,7 @@ use crate::search::path_set;
 use crate::search::runner::Runner;
 use crate::search::strategy::{Backlog, Phase, Strategy};
 
+/// Only to start with: the schedule gives more to a strategy that finds paths.
 const SHARE: f64 = 0.05;
 /// Draws yield less and less, and never the rarest paths, which only neighbours lead to. So it is
 /// preferred long before it finds more than they do.

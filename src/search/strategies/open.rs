@@ -9,6 +9,7 @@ use crate::search::batch::{BatchResult, Task};
 use crate::search::corpus::Corpus;
 use crate::search::strategy::{Backlog, Phase, Strategy};
 
+/// Small, since most untried directions are infeasible. It has work only while some are left.
 const SHARE: f64 = 0.05;
 /// The positions in paths that one batch looks through, so that the coordinator keeps up with workers.
 const MOST_SCANNED: usize = 20_000;

@@ -14,7 +14,7 @@ pub fn adapt(target: &Target<'_>, given: &Values, tool: Tool, pad: bool) -> Resu
     let plan = &target.plan;
     // A global that the function never reads is no input here, and cannot matter.
     let is_known = |name: &String| {
-        plan.roots.iter().any(|root| root.name == *name)
+        plan.has_root(name)
             || target.unit().globals.iter().any(|global| global.variable.name == *name)
     };
     if let Some(unknown) = given.keys().find(|name| !is_known(name)) {
@@ -88,7 +88,7 @@ impl Adapter<'_> {
                 // PathCrawler gives a null pointer the dimension 0.
                 let empty = matches!(value, Value::List(items) if items.is_empty());
                 let nullable = present.is_some() || matches!(pointee, plan::Pointee::Null);
-                match pointee.own() {
+                match pointee.separate() {
                     _ if self.tool == Tool::PathCrawler && nullable && empty => Value::Null,
                     plan::Pointee::Null if *value == Omitted => Value::Null,
                     plan::Pointee::Object { shape, .. }

@@ -153,7 +153,7 @@ impl<'a> Transfer<'a> {
         let mut report = Report {
             interrupted: self.new.interrupted || earlier.interrupted,
             sources: order.iter().map(|&index| sources[index].clone()).collect(),
-            routines: self.routines.routines,
+            routines: self.routines.into_routines(),
             listings: self.listings.into_values().collect(),
             functions: Vec::new(),
             ..self.new.clone()
