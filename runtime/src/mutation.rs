@@ -140,7 +140,7 @@ pub struct Aim {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Selector {
+pub enum Selected {
     #[default]
     Original,
     Mutant(u32),
@@ -151,7 +151,7 @@ pub enum Selector {
 #[derive(Default)]
 pub struct Mutants {
     mutations: Vec<Mutation>,
-    selector: Selector,
+    selector: Selected,
     /// By site.
     watched: Vec<Vec<u32>>,
     /// Counts the selections, so that nothing by mutant or by site needs clearing.
@@ -184,7 +184,7 @@ impl Mutants {
     }
 
     /// It holds for all runs until the next.
-    pub fn select(&mut self, selector: Selector) {
+    pub fn select(&mut self, selector: Selected) {
         (self.selector, self.nearest, self.visits) = (selector, None, 0);
         self.selection += 1;
         self.reached.clear();
@@ -202,10 +202,10 @@ impl Mutants {
     ) -> Result<u64> {
         self.visits += 1;
         match self.selector {
-            Selector::Mutant(mutant) if self.mutations[mutant as usize].site == site => {
+            Selected::Mutant(mutant) if self.mutations[mutant as usize].site == site => {
                 self.mutations[mutant as usize].apply(left, right).ok_or(Fault::Check.into())
             }
-            Selector::Watch(aim) if !self.watched[site as usize].is_empty() => {
+            Selected::Watch(aim) if !self.watched[site as usize].is_empty() => {
                 self.watch(site, aim, original, (left, right));
                 Ok(original)
             }
@@ -276,12 +276,12 @@ mod tests {
         ]);
         (0..3).for_each(|mutant| mutants.set_watched(mutant, true));
         for (x, infected) in [(5, &[][..]), (9, &[2]), (10, &[0]), (11, &[1])] {
-            mutants.select(Selector::Watch(Some(Aim { site: 0, offset: 1 })));
+            mutants.select(Selected::Watch(Some(Aim { site: 0, offset: 1 })));
             assert_eq!(mutants.result(0, (x < 10).into(), x, 10), Ok((x < 10).into()));
             assert_eq!(mutants.infected, infected);
             assert_eq!(mutants.nearest, Some(((x, 10), 11.0 - x as f64)));
         }
-        mutants.select(Selector::Mutant(0));
+        mutants.select(Selected::Mutant(0));
         assert_eq!([mutants.result(0, 0, 10, 10), mutants.result(1, 0, 10, 10)], [Ok(1), Ok(0)]);
     }
 }

@@ -7,7 +7,7 @@ use crate::layout::{Bounds, LARGEST_UNTRACKED, Owner, cell_of};
 /// A large object is restored in pieces of this size: a few cache lines, since writes cluster.
 const PIECE: usize = 256;
 
-struct Saved {
+struct SavedObject {
     bounds: Bounds,
     bytes: Vec<u8>,
     /// For a tracked object, whether each piece was written in this run.
@@ -17,9 +17,9 @@ struct Saved {
 #[derive(Default)]
 pub(crate) struct Snapshot {
     /// Restored whole after every run.
-    small: Vec<Saved>,
+    small: Vec<SavedObject>,
     /// In the order of their addresses.
-    tracked: Vec<Saved>,
+    tracked: Vec<SavedObject>,
     /// Pairs of an index into `tracked` and a dirty piece.
     written: Vec<(usize, usize)>,
 }
@@ -36,13 +36,13 @@ impl Snapshot {
             }
             let bytes = arena.bytes(bounds.start, bounds.size.into()).to_vec();
             if bounds.owner == Owner::Global && u64::from(bounds.size) <= LARGEST_UNTRACKED {
-                snapshot.small.push(Saved { bounds, bytes, dirty: Vec::new() });
+                snapshot.small.push(SavedObject { bounds, bytes, dirty: Vec::new() });
             } else {
                 // The inlined check then passes no write, so each one comes to the runtime.
                 bounds.write_end = 0;
                 arena.set_bounds(bounds);
                 let dirty = vec![false; bytes.len() / PIECE + 1];
-                snapshot.tracked.push(Saved { bounds, bytes, dirty });
+                snapshot.tracked.push(SavedObject { bounds, bytes, dirty });
             }
         }
         snapshot
@@ -90,7 +90,7 @@ impl Snapshot {
     }
 }
 
-impl Saved {
+impl SavedObject {
     fn copy_back(&self, arena: &mut Arena, offset: usize, most: usize) {
         let part = &self.bytes[offset..self.bytes.len().min(offset + most)];
         let size = part.len() as u64;

@@ -9,7 +9,7 @@ use std::slice;
 use libc::FILE;
 
 pub(crate) use self::file::MOST_WRITTEN;
-use self::file::{Data, File};
+use self::file::{Contents, File};
 use crate::cost::{self, Work};
 use crate::memory::Pointer;
 use crate::outcome::{Fault, Result};
@@ -69,9 +69,9 @@ pub struct Streams {
 
 impl Streams {
     pub(crate) fn new() -> Streams {
-        let output = File::sink(Data::capturing(), c"w").numbered(libc::STDOUT_FILENO);
+        let output = File::sink(Contents::capturing(), c"w").numbered(libc::STDOUT_FILENO);
         // It is also the empty standard input of a run that has no other.
-        let errors = File::sink(Data::default(), c"r+").numbered(libc::STDERR_FILENO);
+        let errors = File::sink(Contents::default(), c"r+").numbered(libc::STDERR_FILENO);
         Streams {
             all: [output, errors].map(|file| Stream::new(file, Tie::None)).into(),
             opened: 0,
@@ -104,11 +104,14 @@ impl Streams {
 
     /// The address of a stream for reading and writing a file that holds `content`, until the next run.
     pub fn open(&mut self, content: Vec<u8>) -> u64 {
-        self.add(File::seekable(Data::with(content), c"r+").numbered(INPUT_DESCRIPTOR), Tie::None)
+        self.add(
+            File::seekable(Contents::with(content), c"r+").numbered(INPUT_DESCRIPTOR),
+            Tie::None,
+        )
     }
 
     pub fn set_stdin(&mut self, content: Vec<u8>) {
-        let file = File::seekable(Data::with(content), c"r").numbered(libc::STDIN_FILENO);
+        let file = File::seekable(Contents::with(content), c"r").numbered(libc::STDIN_FILENO);
         self.set_standard(file.pointer());
         self.add(file, Tie::None);
     }
@@ -125,7 +128,7 @@ impl Streams {
             Some(b'a') => [c"a", c"a+"],
             _ => return 0,
         };
-        let mut data = Data::default();
+        let mut data = Contents::default();
         if letter != Some(b'w') || descriptor.is_some() {
             data = std::mem::take(stream.file.data_mut());
         }
@@ -154,7 +157,7 @@ impl Streams {
     /// A stream like that of `open_memstream`. The caller stores its results.
     pub(crate) fn open_growing(&mut self, text: Pointer, size: Pointer) -> u64 {
         let tie = Tie::Results { text, size, copy: (Pointer::NULL, 0) };
-        self.add(File::seekable(Data::default(), c"w"), tie)
+        self.add(File::seekable(Contents::default(), c"w"), tie)
     }
 
     /// What the last run wrote to standard output.

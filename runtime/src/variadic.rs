@@ -10,11 +10,11 @@ use crate::outcome::{GiveUp, Result};
 use crate::state::State;
 
 /// The start of x86-64's `va_list`: its offsets among the saved registers, and its place on the stack.
-type Position = [u64; 2];
+type ListPosition = [u64; 2];
 
 /// The variadic call that a thunk makes.
 #[derive(Default)]
-struct Call {
+struct VariadicCall {
     /// The number of the run in which it is under way.
     run: Option<u64>,
     /// An address in the function's frame. Its arguments lie above that, and those of its callees do not.
@@ -22,11 +22,11 @@ struct Call {
     /// The kind of each further argument, as the glue numbers them.
     kinds: Vec<u64>,
     /// Where each one that has been taken was found.
-    positions: Vec<Position>,
+    positions: Vec<ListPosition>,
 }
 
 thread_local! {
-    static CALL: RefCell<Call> = RefCell::default();
+    static CALL: RefCell<VariadicCall> = RefCell::default();
 }
 
 fn this_run(memory: &Memory) -> Option<u64> {
@@ -59,12 +59,12 @@ pub fn end(_: &mut State) -> Result {
 }
 
 /// Where a list stands, if it is that of the thunk's call.
-fn position_in_call(memory: &Memory, list: Pointer) -> Result<Option<Position>> {
+fn position_in_call(memory: &Memory, list: Pointer) -> Result<Option<ListPosition>> {
     let Some(frame) = CALL.with_borrow(|call| call.frame.filter(|_| call.run == this_run(memory)))
     else {
         return Ok(None);
     };
-    let (words, _) = memory.read(list, size_of::<Position>() as u64)?.as_chunks();
+    let (words, _) = memory.read(list, size_of::<ListPosition>() as u64)?.as_chunks();
     let position @ [_, on_stack] = [words[0], words[1]].map(u64::from_ne_bytes);
     Ok((on_stack > frame).then_some(position))
 }

@@ -16,7 +16,7 @@ use crate::model::role::Correction;
 const DEEPEST_CALL: usize = 4;
 
 /// A unit, within its project.
-pub struct Sources<'a> {
+pub struct UnitInProject<'a> {
     pub project: &'a Project,
     pub index: usize,
 }
@@ -28,7 +28,7 @@ pub struct Conduct<'a> {
     outside: Vec<&'a CallSite>,
 }
 
-impl<'a> Sources<'a> {
+impl<'a> UnitInProject<'a> {
     pub fn unit(&self) -> &'a Unit {
         &self.project.units[self.index]
     }

@@ -1,8 +1,8 @@
 //! Finds the members of a shared struct, such as zlib's `z_stream`, that are the caller's to set.
 
-use super::conduct::Sources;
+use super::conduct::UnitInProject;
 use super::names;
-use super::signatures::Signature;
+use super::signatures::StateSignature;
 use crate::contract::names::{belongs_to, is_length};
 use crate::contract::usage::{Buffer, Holder};
 use crate::model::ctype::{Field, Kind, TypeId};
@@ -25,9 +25,9 @@ impl CallerMembers {
 }
 
 pub fn of_caller(
-    sources: &Sources<'_>,
+    sources: &UnitInProject<'_>,
     record: TypeId,
-    makers: &[&Signature<'_>],
+    makers: &[&StateSignature<'_>],
 ) -> CallerMembers {
     let (unit, types) = (sources.unit(), &sources.unit().source.types);
     let mut fields = types.members(record);

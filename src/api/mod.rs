@@ -15,7 +15,7 @@ mod tests;
 
 use std::collections::BTreeSet;
 
-use self::conduct::Sources;
+use self::conduct::UnitInProject;
 pub use self::conduct::overwrites;
 pub use self::names::{allocates, frees};
 pub use self::roles::{Handle, Operation, Passing};
@@ -39,7 +39,7 @@ pub struct Api {
 
 impl Api {
     pub fn learn(project: &Project, index: usize) -> Api {
-        let sources = Sources { project, index };
+        let sources = UnitInProject { project, index };
         let unit = sources.unit();
         let public = unit.functions.iter().filter(|it| it.visibility != Visibility::Private);
         let callable = public.chain(&unit.peers).filter(|function| function.name != "main");

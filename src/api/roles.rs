@@ -1,8 +1,8 @@
 //! Gives each public function its part in building state.
 
-use super::conduct::Sources;
+use super::conduct::UnitInProject;
 use super::names;
-use super::signatures::{Key, Signature};
+use super::signatures::{Key, StateSignature};
 use super::state_types::{StateType, TypeSet};
 use crate::frontend::unit::Function;
 use crate::model::ctype::Kind;
@@ -88,8 +88,8 @@ fn first(types: TypeSet) -> TypeSet {
 }
 
 pub fn operation(
-    sources: &Sources<'_>,
-    signature: &Signature<'_>,
+    sources: &UnitInProject<'_>,
+    signature: &StateSignature<'_>,
     types: &[StateType],
 ) -> Operation {
     let mut function = signature.function.clone();
@@ -138,7 +138,7 @@ pub fn operation(
     operation
 }
 
-fn role_of(signature: &Signature<'_>, operation: &Operation) -> Role {
+fn role_of(signature: &StateSignature<'_>, operation: &Operation) -> Role {
     let passes = |passing| operation.handles.iter().any(|handle| handle.passing == passing);
     let name = &operation.function.name;
     let is_static = operation.handles.is_empty() && operation.result == 0;

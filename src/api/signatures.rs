@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::conduct::{Conduct, Sources, overwrites};
+use super::conduct::{Conduct, UnitInProject, overwrites};
 use super::names::{self, Strength};
 use crate::contract::usage::Holder;
 use crate::frontend::unit::Function;
@@ -31,7 +31,7 @@ pub struct Mention {
     pub is_const: bool,
 }
 
-pub struct Signature<'a> {
+pub struct StateSignature<'a> {
     pub function: &'a Function,
     pub conduct: Conduct<'a>,
     pub params: Vec<Option<Mention>>,
@@ -42,7 +42,7 @@ pub struct Signature<'a> {
     pub stated: Option<Role>,
 }
 
-impl Signature<'_> {
+impl StateSignature<'_> {
     pub fn mentions(&self) -> impl Iterator<Item = (usize, &Mention)> {
         self.params.iter().enumerate().filter_map(|(at, it)| Some((at, it.as_ref()?)))
     }
@@ -52,9 +52,12 @@ impl Signature<'_> {
     }
 }
 
-pub fn read<'a>(sources: &Sources<'a>, functions: &[&'a Function]) -> Vec<Signature<'a>> {
-    let mut all: Vec<Signature> = (functions.iter())
-        .map(|&function| Signature {
+pub fn read<'a>(
+    sources: &UnitInProject<'a>,
+    functions: &[&'a Function],
+) -> Vec<StateSignature<'a>> {
+    let mut all: Vec<StateSignature> = (functions.iter())
+        .map(|&function| StateSignature {
             function,
             conduct: sources.conduct(function),
             params: (0..function.params.len()).map(|at| of_param(sources, function, at)).collect(),
@@ -65,7 +68,7 @@ pub fn read<'a>(sources: &Sources<'a>, functions: &[&'a Function]) -> Vec<Signat
         })
         .collect();
     // A pointer with no type is known for a handle by the functions that take it.
-    let behind_void = |it: &Signature| {
+    let behind_void = |it: &StateSignature| {
         let is_void = |&(at, _): &(usize, _)| untyped(sources, it.function.declared[at]).is_some();
         Vec::from_iter(it.mentions().filter(is_void).map(|(_, it)| (it.key.clone(), it.record)))
     };
@@ -83,7 +86,7 @@ pub fn read<'a>(sources: &Sources<'a>, functions: &[&'a Function]) -> Vec<Signat
 }
 
 /// For a record, or one or two pointers to one.
-fn of_type(sources: &Sources<'_>, mut id: TypeId) -> Option<Mention> {
+fn of_type(sources: &UnitInProject<'_>, mut id: TypeId) -> Option<Mention> {
     let (unit, mut pointers, mut is_const) = (sources.unit(), 0, false);
     let types = &unit.source.types;
     while let Kind::Pointer { to, to_const } = types[id].kind {
@@ -95,7 +98,7 @@ fn of_type(sources: &Sources<'_>, mut id: TypeId) -> Option<Mention> {
 }
 
 /// The key that a pointer to `void` or `char` would have, and whether its type has a name.
-fn untyped(sources: &Sources<'_>, id: TypeId) -> Option<(Mention, bool)> {
+fn untyped(sources: &UnitInProject<'_>, id: TypeId) -> Option<(Mention, bool)> {
     let types = &sources.unit().source.types;
     let Kind::Pointer { to, to_const } = types[id].kind else { return None };
     let name = match types[id].spelling.contains('*') {
@@ -111,7 +114,7 @@ fn untyped(sources: &Sources<'_>, id: TypeId) -> Option<(Mention, bool)> {
     Some((Mention { key, record: None, pointers: 1, is_const: to_const }, is_named))
 }
 
-fn of_param(sources: &Sources<'_>, function: &Function, at: usize) -> Option<Mention> {
+fn of_param(sources: &UnitInProject<'_>, function: &Function, at: usize) -> Option<Mention> {
     let declared = *function.declared.get(at)?;
     let is_array = function.params[at].variable.declared_len.is_some_and(|len| len > 1)
         || function.usage.pointers.get(&Holder::Param(at)).is_some_and(|uses| uses.walked);
@@ -128,7 +131,7 @@ fn of_param(sources: &Sources<'_>, function: &Function, at: usize) -> Option<Men
 
 /// For a handle whose type has a name, or a pointer to one.
 fn by_type_name(
-    sources: &Sources<'_>,
+    sources: &UnitInProject<'_>,
     id: TypeId,
     taken: &BTreeSet<(Key, Option<TypeId>)>,
 ) -> Option<Mention> {
@@ -142,8 +145,8 @@ fn by_type_name(
 
 /// `taken` has what functions take through a pointer to `void` or `char`.
 fn of_result(
-    sources: &Sources<'_>,
-    signature: &Signature<'_>,
+    sources: &UnitInProject<'_>,
+    signature: &StateSignature<'_>,
     taken: &BTreeSet<(Key, Option<TypeId>)>,
 ) -> Option<Mention> {
     let (returns, types) = (signature.function.returns, &sources.unit().source.types);
@@ -168,7 +171,10 @@ fn of_result(
     (count > 0 && !is_given).then(|| Mention { key: key.clone(), record, ..mention })
 }
 
-fn destroyed(sources: &Sources<'_>, signature: &Signature<'_>) -> Option<(usize, Strength)> {
+fn destroyed(
+    sources: &UnitInProject<'_>,
+    signature: &StateSignature<'_>,
+) -> Option<(usize, Strength)> {
     let function = signature.function;
     let (at, mention) = signature.mentions().filter(|(_, it)| it.pointers > 0).last()?;
     if let Some(stated) = signature.stated {
@@ -195,7 +201,7 @@ fn destroyed(sources: &Sources<'_>, signature: &Signature<'_>) -> Option<(usize,
     (fits || frees_it).then_some((at, end.strength))
 }
 
-fn initialised(signature: &Signature<'_>) -> Option<(usize, Strength)> {
+fn initialised(signature: &StateSignature<'_>) -> Option<(usize, Strength)> {
     let (function, name) = (signature.function, &signature.function.name);
     let is_storage =
         |(_, it): &(usize, &Mention)| it.pointers == 1 && !it.is_const && it.record.is_some();

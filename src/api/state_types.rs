@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::conduct::{Sources, overwrites};
+use super::conduct::{UnitInProject, overwrites};
 use super::members::{self, CallerMembers};
 use super::names::{self, Strength};
-use super::signatures::{Key, Signature};
+use super::signatures::{Key, StateSignature};
 use crate::contract::expr::Expr;
 use crate::model::ctype::{Field, Kind, TypeId, Types};
 use crate::model::role::Role;
@@ -35,7 +35,7 @@ impl StateType {
     }
 
     /// The parameter in which a function makes an object of this type, in the caller's storage.
-    pub(super) fn initialised_by(&self, signature: &Signature<'_>) -> Option<usize> {
+    pub(super) fn initialised_by(&self, signature: &StateSignature<'_>) -> Option<usize> {
         let least = self.starts?;
         let is_mine = |&at: &usize| signature.key_of(at) == Some(&self.key);
         let named = signature.starts.filter(|&(_, strength)| strength >= least).map(|(at, _)| at);
@@ -52,13 +52,13 @@ impl StateType {
         })
     }
 
-    pub(super) fn destroyed_by(&self, signature: &Signature<'_>) -> Option<usize> {
+    pub(super) fn destroyed_by(&self, signature: &StateSignature<'_>) -> Option<usize> {
         let (at, strength) = signature.ends?;
         (signature.key_of(at) == Some(&self.key) && Some(strength) >= self.ends).then_some(at)
     }
 
     /// Whether a function can make one with no other at hand.
-    fn is_made_by(&self, sources: &Sources<'_>, signature: &Signature<'_>) -> bool {
+    fn is_made_by(&self, sources: &UnitInProject<'_>, signature: &StateSignature<'_>) -> bool {
         let name = &signature.function.name;
         let returns_it = signature.result.as_ref().is_some_and(|it| it.key == self.key);
         let stores_it = signature.mentions().any(|(_, it)| it.key == self.key && it.pointers == 2);
@@ -82,7 +82,7 @@ impl StateType {
     }
 
     /// Whether a caller cannot see its members.
-    fn is_hidden(&self, sources: &Sources<'_>) -> bool {
+    fn is_hidden(&self, sources: &UnitInProject<'_>) -> bool {
         let unit = sources.unit();
         self.record.is_none_or(|id| {
             unit.hidden_types.contains(&id) || unit.source.types[id].kind == Kind::Opaque
@@ -90,16 +90,16 @@ impl StateType {
     }
 }
 
-pub fn find(sources: &Sources<'_>, signatures: &[Signature<'_>]) -> Vec<StateType> {
-    let usable: Vec<&Signature> =
+pub fn find(sources: &UnitInProject<'_>, signatures: &[StateSignature<'_>]) -> Vec<StateType> {
+    let usable: Vec<&StateSignature> =
         signatures.iter().filter(|it| it.stated != Some(Role::None)).collect();
     let mut seen = BTreeSet::new();
     let mentions = usable.iter().flat_map(|signature| signature.mentions());
     let mut found = Vec::new();
     for (_, mention) in mentions.filter(|(_, mention)| seen.insert(&mention.key)) {
         let key = &mention.key;
-        let strongest = |of: fn(&Signature<'_>) -> Option<(usize, Strength)>| {
-            let on_it = |it: &&Signature| of(it).filter(|&(at, _)| it.key_of(at) == Some(key));
+        let strongest = |of: fn(&StateSignature<'_>) -> Option<(usize, Strength)>| {
+            let on_it = |it: &&StateSignature| of(it).filter(|&(at, _)| it.key_of(at) == Some(key));
             usable.iter().filter_map(on_it).map(|(_, strength)| strength).max()
         };
         let (Key::Record(name) | Key::Named(name) | Key::Text(name)) = key;
@@ -121,7 +121,8 @@ pub fn find(sources: &Sources<'_>, signatures: &[Signature<'_>]) -> Vec<StateTyp
             ends: strongest(|it| it.ends),
         };
         let mut ty = candidate(None);
-        let is_returned = |it: &&Signature| it.result.as_ref().is_some_and(|it| it.key == *key);
+        let is_returned =
+            |it: &&StateSignature| it.result.as_ref().is_some_and(|it| it.key == *key);
         // Where a constructor allocates it, `open` and `reset` work on what that has made.
         ty.starts = match ty.is_hidden(sources) {
             true => None,
@@ -130,7 +131,7 @@ pub fn find(sources: &Sources<'_>, signatures: &[Signature<'_>]) -> Vec<StateTyp
             }
             false => ty.starts.or(Some(Strength::Strong)),
         };
-        let makers: Vec<&Signature> =
+        let makers: Vec<&StateSignature> =
             usable.iter().copied().filter(|it| ty.is_made_by(sources, it)).collect();
         if makers.is_empty() || is_plain(sources, &ty, &makers, &usable) {
             continue;
@@ -154,11 +155,15 @@ pub fn find(sources: &Sources<'_>, signatures: &[Signature<'_>]) -> Vec<StateTyp
 }
 
 /// A stream that `inflateInit` has made is none for `deflate`. Each family has its own destroyer.
-fn families(ty: &StateType, makers: &[&Signature<'_>], all: &[&Signature<'_>]) -> BTreeSet<String> {
+fn families(
+    ty: &StateType,
+    makers: &[&StateSignature<'_>],
+    all: &[&StateSignature<'_>],
+) -> BTreeSet<String> {
     let destroyers = all.iter().filter(|it| ty.destroyed_by(it).is_some());
     let stems: BTreeSet<String> =
         destroyers.filter_map(|it| Some(names::ends(&it.function.name)?.stem)).collect();
-    let family_of = |maker: &&Signature| {
+    let family_of = |maker: &&StateSignature| {
         let matching = stems.iter().filter(|stem| names::has_stem(&maker.function.name, stem));
         matching.max_by_key(|stem| stem.len()).filter(|stem| !stem.is_empty()).cloned()
     };
@@ -167,10 +172,10 @@ fn families(ty: &StateType, makers: &[&Signature<'_>], all: &[&Signature<'_>]) -
 
 /// Whether any values make a sound one, or a caller must be able to fill one in.
 fn is_plain(
-    sources: &Sources<'_>,
+    sources: &UnitInProject<'_>,
     ty: &StateType,
-    makers: &[&Signature<'_>],
-    all: &[&Signature<'_>],
+    makers: &[&StateSignature<'_>],
+    all: &[&StateSignature<'_>],
 ) -> bool {
     let Some(record) = ty.record.filter(|_| !ty.is_hidden(sources)) else { return false };
     let mentions = || all.iter().flat_map(|it| it.mentions()).filter(|(_, it)| it.key == ty.key);
@@ -178,7 +183,8 @@ fn is_plain(
         return true;
     }
     // What is opened on another object, and closed again, is that one's business.
-    let is_opened = |it: &&Signature| ty.initialised_by(it).is_some() && it.mentions().count() > 1;
+    let is_opened =
+        |it: &&StateSignature| ty.initialised_by(it).is_some() && it.mentions().count() > 1;
     if makers.iter().any(|maker| maker.stated.is_some() || (ty.ends.is_some() && is_opened(maker)))
     {
         return false;
@@ -192,7 +198,7 @@ fn is_plain(
     };
     // Nodes that only the caller links are data.
     if fields.iter().any(|field| is_link(&field)) {
-        let links = |it: &&Signature| {
+        let links = |it: &&StateSignature| {
             let given = it.mentions().filter(|(_, mention)| mention.key == ty.key).count();
             given + usize::from(it.conduct.allocates()) > 1
                 && fields.iter().filter(is_link).any(|field| it.conduct.stores(&field.name))
@@ -207,7 +213,8 @@ fn is_plain(
     };
     let is_scalar = |field: &&Field| types[field.ty].is_number();
     let is_changed = |field: &&Field| {
-        let is_maker = |it: &&&Signature| makers.iter().any(|maker| std::ptr::eq(*maker, **it));
+        let is_maker =
+            |it: &&&StateSignature| makers.iter().any(|maker| std::ptr::eq(*maker, **it));
         all.iter().filter(|it| !is_maker(it)).any(|it| it.conduct.writes(&field.name))
     };
     let has_more = !fields.iter().all(|field| is_scalar(&field));

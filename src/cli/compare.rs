@@ -12,7 +12,7 @@ use crate::job::arguments::SourceArgs;
 use crate::job::stored;
 use crate::job::workload::Workload;
 use crate::model::study::SuiteComparison;
-use crate::study::compare::suite::Suite;
+use crate::study::compare::suite::ForeignSuite;
 use crate::study::compare::{compare, pathcrawler};
 
 #[derive(clap::Args)]
@@ -46,7 +46,7 @@ pub fn run(args: &Args) -> Result<Status> {
 }
 
 /// The suite that `--against` names.
-fn read(against: &Path, function: &str) -> Result<Suite> {
+fn read(against: &Path, function: &str) -> Result<ForeignSuite> {
     ensure!(against.exists(), "{} does not exist; check --against", against.display());
     let (cases, file) = (pathcrawler::files(against)?, stored::file::path_of(against));
     if !cases.is_empty() {
@@ -59,7 +59,7 @@ fn read(against: &Path, function: &str) -> Result<Suite> {
     );
     let report = stored::file::read(against)?;
     match (report.functions.iter().find(|stored| stored.name == function), &report.functions[..]) {
-        (Some(stored), _) | (None, [stored]) => Ok(Suite::of_report(stored, file)),
+        (Some(stored), _) | (None, [stored]) => Ok(ForeignSuite::of_report(stored, file)),
         _ => bail!("{} has no function `{function}`; choose another with -f", file.display()),
     }
 }

@@ -7,7 +7,7 @@ use super::status::Status;
 use crate::emit;
 use crate::exec::job_state::interrupted;
 use crate::job::arguments::SourceArgs;
-use crate::job::diff::{self, Versions};
+use crate::job::diff::{self, VersionWorkloads};
 use crate::model::diff::Verdict;
 
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let diff = diff::run(&Versions::load(&args.sources, args.git.as_deref())?);
+    let diff = diff::run(&VersionWorkloads::load(&args.sources, args.git.as_deref())?);
     // Half a search would pass for one that found nothing.
     ensure!(!interrupted(), "interrupted");
     if args.json { print_json(&diff) } else { print(&emit::diff::text(&diff)) }?;

@@ -9,7 +9,7 @@ use super::output::{print, print_json};
 use super::status::Status;
 use crate::emit::wording::{as_requires, printable};
 use crate::exec::build::Build;
-use crate::exec::target::{Failure, Sizing, Target};
+use crate::exec::target::{PlanError, Sizing, Target};
 use crate::frontend::unit::Visibility;
 use crate::job::arguments::SourceArgs;
 use crate::job::selection::ChosenFunction;
@@ -76,8 +76,8 @@ pub fn run(args: &Args) -> Result<Status> {
             let mut entry = blank_entry(&build, chosen);
             match revision::target(&build, &chosen.name, &chosen.settings, Sizing::default()) {
                 Ok(target) => describe(&target, &mut entry),
-                Err(Failure::Unsupported(reason)) => entry.reason = Some(reason),
-                Err(Failure::Contract(reason)) => {
+                Err(PlanError::Unsupported(reason)) => entry.reason = Some(reason),
+                Err(PlanError::Contract(reason)) => {
                     eprintln!("kpath: {}: {reason}", chosen.name);
                     (entry.reason, status) = (Some(reason), Status::Failed);
                 }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use super::status::Status;
 use super::verbose;
 use crate::emit;
-use crate::emit::folder::{Files, Lock, Saved};
+use crate::emit::folder::{Backups, Files, Lock};
 use crate::emit::terminal::Terminal;
 use crate::job::config::FailOn;
 use crate::job::stored;
@@ -47,7 +47,7 @@ pub fn write_locked(_: &Lock, folder: &Path, files: &Files) -> Result<()> {
         false => emit::folder::write(folder, files),
     }?;
     files.names().for_each(|name| log::info!("wrote {}", folder.join(name).display()));
-    if let Some(Saved { folder, names, is_precaution }) = saved {
+    if let Some(Backups { folder, names, is_precaution }) = saved {
         let folder = folder.display();
         let note = match is_precaution {
             true => format!("saved the earlier files in {folder}, in case you have edited them"),

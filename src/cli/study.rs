@@ -8,7 +8,7 @@ use super::output::{print, print_json};
 use crate::emit::folder;
 use crate::exec::build::Build;
 use crate::job::selection::ChosenFunction;
-use crate::model::study::Data;
+use crate::model::study::ElementSource;
 use crate::study::function::StudiedFunction;
 
 #[derive(clap::Args)]
@@ -32,8 +32,8 @@ pub struct DataArgs {
 }
 
 impl DataArgs {
-    pub fn kind(&self) -> Data {
-        if self.fixed_data { Data::Fixed } else { Data::Fresh }
+    pub fn kind(&self) -> ElementSource {
+        if self.fixed_data { ElementSource::Fixed } else { ElementSource::Fresh }
     }
 }
 

@@ -31,7 +31,7 @@ pub struct Args {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct Trace {
+struct TraceReport {
     path: String,
     outputs: Values,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -60,10 +60,10 @@ pub fn run(args: &Args) -> Result<Status> {
         .map_err(|failure| chosen.error(failure))?;
     let input = parse(&target.plan, &values).context("--input does not fit the function")?;
     let trace = sandboxed(&target, |machine| {
-        let mut trace = Trace::default();
+        let mut trace = TraceReport::default();
         match observe(machine, &input) {
             Ok(test) => {
-                return Trace {
+                return TraceReport {
                     path: target.alphabet.spell(&test.path),
                     outputs: test.outputs,
                     ..trace
@@ -89,7 +89,7 @@ pub fn run(args: &Args) -> Result<Status> {
         }
         // Other runs came between, so the input is run again for its steps.
         machine.run(&input);
-        Trace { path: target.alphabet.spell(&target.path(machine.steps())), ..trace }
+        TraceReport { path: target.alphabet.spell(&target.path(machine.steps())), ..trace }
     })?;
     target.plan.warnings.iter().chain(&trace.notes).for_each(|note| eprintln!("warning: {note}"));
     if args.json {

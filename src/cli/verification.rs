@@ -6,7 +6,7 @@ use super::destination::with_advice_on_kept_tests;
 use crate::emit::wording::printable;
 use crate::job::stored::keep::Combined;
 use crate::model::report::test_name;
-use crate::verify::{self, Failure, Verdict};
+use crate::verify::{self, FailedTest, Verification};
 
 /// Runs the suites that have new tests. One of those that fails is left out.
 pub fn leave_out_failing_tests(
@@ -19,26 +19,26 @@ pub fn leave_out_failing_tests(
         functions.any(|(function, origin)| origin.is_some() && function.source == source)
     };
     let verdict = match interrupted {
-        true => Ok(Verdict::Interrupted),
+        true => Ok(Verification::Interrupted),
         false => verify::run(&combined.report, has_new_tests, jobs),
     };
     let verdict = with_advice_on_kept_tests(verdict, combined).map_err(|error| {
         anyhow!("{error:#}\nNothing was written. Name another compiler in CC, or write the tests with --no-verify.")
     })?;
     let failures = match verdict {
-        Verdict::Ran(failures) => failures,
-        Verdict::Impossible(reason) => {
+        Verification::Ran(failures) => failures,
+        Verification::Impossible(reason) => {
             eprintln!("warning: the tests are not verified: {reason}, or pass --no-verify");
             return Ok(());
         }
-        Verdict::Interrupted => {
+        Verification::Interrupted => {
             eprintln!("warning: the tests are not verified, since kpath was interrupted");
             return Ok(());
         }
     };
     verify::leave_out(combined, &failures);
-    let is_kept = |failure: &&Failure| combined.origins[failure.function].is_none();
-    for Failure { function, test, why } in failures.iter().filter(is_kept) {
+    let is_kept = |failure: &&FailedTest| combined.origins[failure.function].is_none();
+    for FailedTest { function, test, why } in failures.iter().filter(is_kept) {
         let name = test_name(&combined.report.functions[*function].name, *test);
         eprintln!("warning: {}", printable(&format!("the kept test {name} fails: {why}")));
     }

@@ -2,7 +2,7 @@
 
 use super::expr::{Binary, Builtin, Clause, Macros, Rejected};
 use super::lexer::{Token, one_line, tokens};
-use super::parser::{Definition, State, in_state, is_label, parse};
+use super::parser::{LogicDefinition, Moment, in_state, is_label, parse};
 use super::tree::{binary, bounded};
 
 /// Words that begin a clause wherever they stand, so that a lost `;` or `)` costs one clause.
@@ -62,7 +62,7 @@ fn clauses_of(
     comment: &str,
     macros: &Macros,
     keyword: &str,
-    state: State,
+    state: Moment,
 ) -> Vec<Result<Clause, Rejected>> {
     let texts = annotations(comment);
     let annotations: Vec<_> = texts.iter().map(|text| tokens(text)).collect();
@@ -109,9 +109,9 @@ fn shared_tokens(macros: &Macros) -> Vec<Vec<Token<'_>>> {
 
 /// Adds the definitions of the whole source to a comment's `local` ones, which hide them.
 fn with_shared<'a>(
-    mut local: Vec<Definition<'a>>,
+    mut local: Vec<LogicDefinition<'a>>,
     shared: &'a [Vec<Token<'a>>],
-) -> Vec<Definition<'a>> {
+) -> Vec<LogicDefinition<'a>> {
     let hidden: Vec<_> = local.iter().map(|known| (known.name, known.params.len())).collect();
     let shared = shared.iter().filter_map(|statement| definition(statement));
     local.extend(shared.filter(|known| !hidden.contains(&(known.name, known.params.len()))));
@@ -221,7 +221,7 @@ fn without_labels<'a>(mut body: Statement<'a>) -> Statement<'a> {
     body
 }
 
-fn definition<'a>(statement: Statement<'a>) -> Option<Definition<'a>> {
+fn definition<'a>(statement: Statement<'a>) -> Option<LogicDefinition<'a>> {
     let rest = after_keyword(statement, "predicate").or(after_keyword(statement, "logic"))?;
     let equals = rest.iter().position(|token| token.text == "=")?;
     let mut head = rest[..equals].splitn(2, |token| token.text == "(");
@@ -233,7 +233,7 @@ fn definition<'a>(statement: Statement<'a>) -> Option<Definition<'a>> {
         let declarator = param.split(|token| token.text == "[").next()?;
         Some(declarator.iter().rfind(|token| token.is_identifier())?.text)
     });
-    Some(Definition {
+    Some(LogicDefinition {
         name: name.text,
         labels,
         params: params.collect(),
@@ -246,8 +246,8 @@ fn clause(
     assumes: &[Statement],
     body: Statement,
     macros: &Macros,
-    definitions: &[Definition],
-    state: State,
+    definitions: &[LogicDefinition],
+    state: Moment,
 ) -> Result<Clause, Rejected> {
     let written = |part| one_line(without_labels(part));
     let before = state.map(|_| Builtin::Old);

@@ -2,14 +2,14 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::expr::{Binary, Builtin, Expr, Quantifier, Type, Unary};
-use super::grammar::{self, CHOICE, Level, POSTFIX, PREFIX};
+use super::expr::{Binary, Builtin, CastType, Expr, Quantifier, Unary};
+use super::grammar::{self, CHOICE, POSTFIX, PREFIX, Precedence};
 
 /// An expression in its context.
 struct Placed<'a> {
     expr: &'a Expr,
     /// The lowest level that needs no parentheses here.
-    lowest: Level,
+    lowest: Precedence,
     /// No operator follows that the body of a quantifier would swallow.
     last: bool,
 }
@@ -20,7 +20,7 @@ impl Display for Expr {
     }
 }
 
-fn placed(expr: &Expr, lowest: Level, last: bool) -> Placed<'_> {
+fn placed(expr: &Expr, lowest: Precedence, last: bool) -> Placed<'_> {
     Placed { expr, lowest, last }
 }
 
@@ -71,8 +71,8 @@ fn bare(expr: &Expr, last: bool, f: &mut Formatter) -> Result {
         Expr::Address(operand) | Expr::Unary(_, operand) => {
             write!(f, "{}{}", prefix(expr), placed(operand, PREFIX, last))
         }
-        Expr::Cast(Type::Scalar(to), operand) => write!(f, "({to}){}", base(operand)),
-        Expr::Cast(Type::Pointer(to), operand) => write!(f, "({to} *){}", base(operand)),
+        Expr::Cast(CastType::Scalar(to), operand) => write!(f, "({to}){}", base(operand)),
+        Expr::Cast(CastType::Pointer(to), operand) => write!(f, "({to} *){}", base(operand)),
         Expr::Binary(operator, left, right) => {
             let (symbol, _) = grammar::binary_syntax(*operator);
             let levels = grammar::operand_levels(*operator);

@@ -43,21 +43,25 @@ pub struct Evidence {
 }
 
 /// Finds a function of the sources by the name that a call gives.
-type Lookup<'a> = &'a dyn Fn(&str) -> Option<&'a Usage>;
+type FunctionLookup<'a> = &'a dyn Fn(&str) -> Option<&'a Usage>;
 
 /// One of a function's lists of compared pointers.
-type Pairs = fn(&Usage) -> &Vec<(Holder, Holder)>;
+type ComparedPointers = fn(&Usage) -> &Vec<(Holder, Holder)>;
 
 impl Evidence {
     /// `others` are all the functions that `function` can reach, also through pointers.
-    pub fn gather<'a>(function: &'a Usage, others: &[&'a Usage], lookup: Lookup<'a>) -> Evidence {
+    pub fn gather<'a>(
+        function: &'a Usage,
+        others: &[&'a Usage],
+        lookup: FunctionLookup<'a>,
+    ) -> Evidence {
         let all = || [function].into_iter().chain(others.iter().copied());
         let mut clues = CallFollower::new(lookup, &BTreeMap::new()).follow_all(function, others);
         // What becomes of a pointer that is stored in a member is known only after a first pass.
         if all().any(|usage| usage.stored.iter().any(|(origin, _)| is_param(&origin.holder))) {
             clues = CallFollower::new(lookup, &clues).follow_all(function, others);
         }
-        let pairs = |of: Pairs| {
+        let pairs = |of: ComparedPointers| {
             let elsewhere = others.iter().flat_map(|other| of(other));
             let shared = elsewhere.filter(|(a, b)| !is_param(a) && !is_param(b));
             pairs_in(function, of, lookup, DEEPEST_COMPARISON)
@@ -121,8 +125,8 @@ fn is_param(holder: &Holder) -> bool {
 /// The pairs of pointers that a function compares, itself or by passing both to a callee.
 fn pairs_in(
     usage: &Usage,
-    of: Pairs,
-    lookup: Lookup<'_>,
+    of: ComparedPointers,
+    lookup: FunctionLookup<'_>,
     depth: usize,
 ) -> BTreeSet<(Holder, Holder)> {
     let mut pairs: BTreeSet<_> = of(usage).iter().cloned().collect();
@@ -162,7 +166,7 @@ fn union_members<'a>(
 }
 
 struct CallFollower<'a, 'k> {
-    lookup: Lookup<'a>,
+    lookup: FunctionLookup<'a>,
     /// What an earlier pass found, for the members that pointers are stored in.
     known: &'k BTreeMap<Holder, Clues>,
     /// The clues of each callee that has been followed, by its name.
@@ -170,7 +174,7 @@ struct CallFollower<'a, 'k> {
 }
 
 impl<'a, 'k> CallFollower<'a, 'k> {
-    fn new(lookup: Lookup<'a>, known: &'k BTreeMap<Holder, Clues>) -> Self {
+    fn new(lookup: FunctionLookup<'a>, known: &'k BTreeMap<Holder, Clues>) -> Self {
         CallFollower { lookup, known, summaries: HashMap::new() }
     }
 

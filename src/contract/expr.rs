@@ -22,7 +22,7 @@ pub enum Expr {
     /// `&x`.
     Address(Box<Expr>),
     Unary(Unary, Box<Expr>),
-    Cast(Type, Box<Expr>),
+    Cast(CastType, Box<Expr>),
     Binary(Binary, Box<Expr>, Box<Expr>),
     /// `c ? a : b`.
     Choice(Box<Expr>, Box<Expr>, Box<Expr>),
@@ -34,7 +34,7 @@ pub enum Expr {
 
 /// The type of a cast.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Type {
+pub enum CastType {
     Scalar(Scalar),
     /// With the type that it points to, as that is written.
     Pointer(String),

@@ -37,7 +37,7 @@ pub struct Extent {
     pub alias: Option<(Expr, Expr)>,
     /// It has memory of its own, or else equals this other pointer.
     pub may_equal: Option<Expr>,
-    pub order: Option<Order>,
+    pub order: Option<Sortedness>,
     /// Each bound with the elements that it holds for.
     pub element_bounds: Vec<(Span, Bound)>,
 }
@@ -51,7 +51,7 @@ pub struct Span {
 
 /// The elements of a span are sorted.
 #[derive(Clone, Debug)]
-pub struct Order {
+pub struct Sortedness {
     pub span: Span,
     pub descending: bool,
     pub strict: bool,
@@ -160,7 +160,7 @@ impl Facts {
             Expr::Call(Builtin::Sorted, arguments) if subject.is_sequence(&arguments[0]) => {
                 let span = Span { from: Expr::Int(0), to: None };
                 self.extent_mut(&arguments[0]).order =
-                    Some(Order { span, descending: false, strict: false });
+                    Some(Sortedness { span, descending: false, strict: false });
             }
             Expr::Binary(Binary::Or | Binary::Implies, left, right) if has_validity(part) => {
                 let implies = matches!(part, Expr::Binary(Binary::Implies, ..));

@@ -2,14 +2,14 @@
 
 use super::expr::{Binary, Builtin};
 
-pub type Level = u8;
+pub type Precedence = u8;
 
-pub const CHOICE: Level = 1;
-pub const EXCLUSIVE_OR: Level = 5;
+pub const CHOICE: Precedence = 1;
+pub const EXCLUSIVE_OR: Precedence = 5;
 /// All six comparisons share one level, because they chain.
-pub const COMPARISON: Level = 10;
-pub const PREFIX: Level = 14;
-pub const POSTFIX: Level = 15;
+pub const COMPARISON: Precedence = 10;
+pub const PREFIX: Precedence = 14;
+pub const POSTFIX: Precedence = 15;
 
 macro_rules! binary_operators {
     ($($operator:ident $symbol:literal $level:expr,)*) => {
@@ -21,7 +21,7 @@ macro_rules! binary_operators {
         }
 
         /// The symbol and the level; a higher level binds tighter.
-        pub fn binary_syntax(operator: Binary) -> (&'static str, Level) {
+        pub fn binary_syntax(operator: Binary) -> (&'static str, Precedence) {
             match operator {
                 $(Binary::$operator => ($symbol, $level),)*
             }
@@ -53,7 +53,7 @@ binary_operators! {
 }
 
 /// The lowest levels that the left and the right operand may have without parentheses.
-pub fn operand_levels(operator: Binary) -> (Level, Level) {
+pub fn operand_levels(operator: Binary) -> (Precedence, Precedence) {
     match binary_syntax(operator) {
         (_, COMPARISON) => (COMPARISON + 1, COMPARISON + 1),
         (_, level) if operator == Binary::Implies => (level + 1, level),

@@ -14,7 +14,7 @@ use super::names;
 use super::place::{self, plus};
 use super::polynomial::{Polynomial, simplified};
 use super::revisions::{Counts, Revisable, Revisions};
-use super::subject::{Dimension, Subject};
+use super::subject::{Brackets, Subject};
 use super::tree::{binary, mentions};
 use super::usage::{Holder, PointerUse};
 use crate::model::ctype::{CType, Field, Kind, TypeId, Variable};
@@ -60,7 +60,7 @@ impl Neighbour {
 pub struct Setting<'a> {
     pub neighbours: &'a [Neighbour],
     pub position: usize,
-    pub dimensions: &'a [Dimension],
+    pub dimensions: &'a [Brackets],
 }
 
 impl<'a> Setting<'a> {
@@ -211,12 +211,12 @@ impl Guesser<'_> {
     fn size(&self, setting: &Setting<'_>, side_clauses: &mut Vec<Expr>) -> Size {
         let accesses = self.accesses(setting.pointer());
         match setting.dimensions.first() {
-            Some(Dimension::Variable(len))
+            Some(Brackets::Variable(len))
                 if place::atoms(len).into_iter().all(|atom| self.is_integer(atom)) =>
             {
                 return Size::Elements(len.clone());
             }
-            Some(&Dimension::Fixed(len)) => {
+            Some(&Brackets::Fixed(len)) => {
                 let len = Expr::Int(len.into());
                 let count = self.length_by_neighbours(setting);
                 let count = count.filter(|count| place::is_atom(count) && accesses.is_array);

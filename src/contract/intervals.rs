@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::expr::{Binary, Builtin, Expr, Type, Unary};
+use super::expr::{Binary, Builtin, CastType, Expr, Unary};
 use super::facts::Check;
 use super::place::{atoms, is_atom};
 use super::relation::{Bound, Side, bounds_on};
@@ -152,7 +152,7 @@ impl Intervals {
                     _ => Interval::ALL,
                 }
             }
-            Expr::Cast(Type::Scalar(to), operand) => {
+            Expr::Cast(CastType::Scalar(to), operand) => {
                 let of_operand = self.of(operand);
                 let kept = match to.range() {
                     Some((lo, hi)) => Interval::new(lo, hi),

@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum TokenKind {
     Int(i128),
     Real(f64),
     /// An identifier, or a keyword of ACSL with its backslash.
@@ -15,7 +15,7 @@ pub enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'a> {
-    pub kind: Kind,
+    pub kind: TokenKind,
     /// The ASCII spelling.
     pub text: &'a str,
     pub written: &'a str,
@@ -25,7 +25,7 @@ pub struct Token<'a> {
 
 impl Token<'_> {
     pub fn is_identifier(&self) -> bool {
-        self.kind == Kind::Word && !self.text.starts_with('\\')
+        self.kind == TokenKind::Word && !self.text.starts_with('\\')
     }
 }
 
@@ -98,50 +98,50 @@ fn skip_blanks(mut text: &str) -> &str {
     }
 }
 
-fn ascii_spelling(c: char) -> Option<(Kind, &'static str)> {
+fn ascii_spelling(c: char) -> Option<(TokenKind, &'static str)> {
     Some(match c {
-        '≤' => (Kind::Symbol, "<="),
-        '≥' => (Kind::Symbol, ">="),
-        '≡' => (Kind::Symbol, "=="),
-        '≢' | '≠' => (Kind::Symbol, "!="),
-        '∧' => (Kind::Symbol, "&&"),
-        '∨' => (Kind::Symbol, "||"),
-        '⊻' => (Kind::Symbol, "^^"),
-        '⇒' | '⟹' => (Kind::Symbol, "==>"),
-        '⇔' | '⟺' => (Kind::Symbol, "<==>"),
-        '¬' => (Kind::Symbol, "!"),
-        '−' => (Kind::Symbol, "-"),
-        '∀' => (Kind::Word, "\\forall"),
-        '∃' => (Kind::Word, "\\exists"),
-        'ℤ' => (Kind::Word, "integer"),
-        'ℝ' => (Kind::Word, "real"),
+        '≤' => (TokenKind::Symbol, "<="),
+        '≥' => (TokenKind::Symbol, ">="),
+        '≡' => (TokenKind::Symbol, "=="),
+        '≢' | '≠' => (TokenKind::Symbol, "!="),
+        '∧' => (TokenKind::Symbol, "&&"),
+        '∨' => (TokenKind::Symbol, "||"),
+        '⊻' => (TokenKind::Symbol, "^^"),
+        '⇒' | '⟹' => (TokenKind::Symbol, "==>"),
+        '⇔' | '⟺' => (TokenKind::Symbol, "<==>"),
+        '¬' => (TokenKind::Symbol, "!"),
+        '−' => (TokenKind::Symbol, "-"),
+        '∀' => (TokenKind::Word, "\\forall"),
+        '∃' => (TokenKind::Word, "\\exists"),
+        'ℤ' => (TokenKind::Word, "integer"),
+        'ℝ' => (TokenKind::Word, "real"),
         _ => return None,
     })
 }
 
 /// The kind and the length in bytes of the token at the start of `text`.
-fn scan(first: char, text: &str) -> (Kind, usize) {
+fn scan(first: char, text: &str) -> (TokenKind, usize) {
     let width = first.len_utf8();
     let after = &text[width..];
     if first.is_ascii_digit() || first == '.' && after.starts_with(|c: char| c.is_ascii_digit()) {
         let length = number_length(text);
         let kind = number(&text[..length].to_ascii_lowercase());
-        (kind.unwrap_or(Kind::Other), length)
+        (kind.unwrap_or(TokenKind::Other), length)
     } else if is_word_start(first) || first == '\\' && after.starts_with(is_word_start) {
         let tail = after.find(|c| !is_word_char(c)).unwrap_or(after.len());
-        (Kind::Word, width + tail)
+        (TokenKind::Word, width + tail)
     } else if first == '\'' || first == '"' {
         let Some(inside) = quoted(after, first) else {
-            return (Kind::Other, 1);
+            return (TokenKind::Other, 1);
         };
         let value = character(inside).filter(|_| first == '\'');
-        (value.map_or(Kind::Other, Kind::Int), inside.len() + 2)
+        (value.map_or(TokenKind::Other, TokenKind::Int), inside.len() + 2)
     } else if let Some(symbol) = SYMBOLS.iter().find(|symbol| text.starts_with(**symbol)) {
-        (Kind::Symbol, symbol.len())
+        (TokenKind::Symbol, symbol.len())
     } else if first.is_ascii_punctuation() {
-        (Kind::Symbol, 1)
+        (TokenKind::Symbol, 1)
     } else {
-        (Kind::Other, width)
+        (TokenKind::Other, width)
     }
 }
 
@@ -158,7 +158,7 @@ fn number_length(text: &str) -> usize {
 }
 
 /// The value of a constant in lower case.
-fn number(text: &str) -> Option<Kind> {
+fn number(text: &str) -> Option<TokenKind> {
     let hex = text.strip_prefix("0x");
     if text.contains(['.', if hex.is_some() { 'p' } else { 'e' }]) {
         let digits = hex.unwrap_or(text);
@@ -170,7 +170,7 @@ fn number(text: &str) -> Option<Kind> {
         if text.ends_with('f') {
             value = f64::from(value as f32);
         }
-        return value.is_finite().then_some(Kind::Real(value));
+        return value.is_finite().then_some(TokenKind::Real(value));
     }
     let (radix, digits) = match (hex, text.strip_prefix("0b")) {
         (Some(digits), _) => (16, digits),
@@ -179,7 +179,7 @@ fn number(text: &str) -> Option<Kind> {
         _ => (10, text),
     };
     let value = i128::from_str_radix(digits.trim_end_matches(['u', 'l']), radix);
-    value.ok().map(Kind::Int)
+    value.ok().map(TokenKind::Int)
 }
 
 fn hex_float(text: &str) -> Option<f64> {

@@ -1,7 +1,7 @@
 //! Macro expansion on tokens, with C's rule that a macro is not expanded inside itself.
 
 use super::expr::{Macro, Macros};
-use super::lexer::{Kind, Token, tokens};
+use super::lexer::{Token, TokenKind, tokens};
 use super::scalars::{is_suffix_macro, standard_constant};
 
 /// Tokens that one clause may handle, those of its expansions included. Macros can double at each
@@ -67,7 +67,8 @@ impl<'a> Expander<'a> {
         pending.reverse();
         let mut output: Vec<Item> = Vec::new();
         while let Some(item) = self.next(&mut pending) {
-            let Item::Expandable(token @ Token { kind: Kind::Word, text: name, .. }) = item else {
+            let Item::Expandable(token @ Token { kind: TokenKind::Word, text: name, .. }) = item
+            else {
                 output.push(item);
                 continue;
             };

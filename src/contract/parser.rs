@@ -1,8 +1,8 @@
 //! The tokens of one clause to its syntax tree, by precedence climbing.
 
-use super::expr::{Binary, Builtin, Expr, Macros, Quantifier, Type, Unary};
-use super::grammar::{self, CHOICE, COMPARISON, EXCLUSIVE_OR, Level};
-use super::lexer::{Kind, Token, one_line};
+use super::expr::{Binary, Builtin, CastType, Expr, Macros, Quantifier, Unary};
+use super::grammar::{self, CHOICE, COMPARISON, EXCLUSIVE_OR, Precedence};
+use super::lexer::{Token, TokenKind, one_line};
 use super::macros::expand;
 use super::postcondition::RESULT;
 use super::token_stream::{Parsed, TokenStream};
@@ -16,7 +16,7 @@ const MAX_NESTING: usize = 300;
 const MAX_COPIED: usize = 20_000;
 
 /// `predicate name(params) = body;`, or a `logic` function of the same form.
-pub struct Definition<'a> {
+pub struct LogicDefinition<'a> {
     pub name: &'a str,
     pub labels: Vec<&'a str>,
     pub params: Vec<&'a str>,
@@ -25,9 +25,9 @@ pub struct Definition<'a> {
 
 /// The memory that a part of a postcondition reads: [`Builtin::Old`] or [`Builtin::Here`]. A
 /// precondition sees only one.
-pub type State = Option<Builtin>;
+pub type Moment = Option<Builtin>;
 
-pub fn in_state(state: State, expr: Expr) -> Expr {
+pub fn in_state(state: Moment, expr: Expr) -> Expr {
     match (state, expr) {
         (None, expr) | (_, expr @ (Expr::Int(_) | Expr::Real(_) | Expr::Null)) => expr,
         (Some(state), expr) => Expr::Call(state, vec![expr]),
@@ -35,12 +35,12 @@ pub fn in_state(state: State, expr: Expr) -> Expr {
 }
 
 struct Parser<'a> {
-    state: State,
+    state: Moment,
     /// Those of the definition that is being expanded.
-    labels: Vec<(&'a str, State)>,
+    labels: Vec<(&'a str, Moment)>,
     tokens: TokenStream<'a>,
     macros: &'a Macros,
-    definitions: &'a [Definition<'a>],
+    definitions: &'a [LogicDefinition<'a>],
     /// What each bound name stands for, the innermost last.
     scope: Vec<(&'a str, Expr)>,
     /// The definitions that are being expanded, by name and arity.
@@ -54,8 +54,8 @@ struct Parser<'a> {
 pub fn parse(
     tokens: &[Token],
     macros: &Macros,
-    definitions: &[Definition],
-    state: State,
+    definitions: &[LogicDefinition],
+    state: Moment,
 ) -> Parsed<Expr> {
     let mut parser = Parser {
         state,
@@ -112,7 +112,7 @@ impl<'a> Parser<'a> {
     }
 
     /// An expression whose operators all have at least the level `lowest`.
-    fn expression(&mut self, lowest: Level) -> Parsed<Expr> {
+    fn expression(&mut self, lowest: Precedence) -> Parsed<Expr> {
         self.nested(|parser| {
             let mut left = parser.operand()?;
             while parser.next_level().is_some_and(|level| level >= lowest) {
@@ -122,7 +122,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn next_level(&self) -> Option<Level> {
+    fn next_level(&self) -> Option<Precedence> {
         match self.tokens.peek(0) {
             "?" => Some(CHOICE),
             "^^" => Some(EXCLUSIVE_OR),
@@ -215,8 +215,8 @@ impl<'a> Parser<'a> {
             return self.postfix();
         };
         Ok(match (ty, self.operand()?) {
-            (Type::Scalar(scalar), operand) => tree::cast(scalar, operand),
-            (Type::Pointer(_), Expr::Int(0) | Expr::Null) => Expr::Null,
+            (CastType::Scalar(scalar), operand) => tree::cast(scalar, operand),
+            (CastType::Pointer(_), Expr::Int(0) | Expr::Null) => Expr::Null,
             (pointer, operand) => Expr::Cast(pointer, operand.into()),
         })
     }
@@ -267,12 +267,12 @@ impl<'a> Parser<'a> {
         }
         let next = self.tokens.ahead().next().map(|token| (token.kind, token.text));
         let expr = match next {
-            Some((Kind::Int(value), _)) => Expr::Int(value),
-            Some((Kind::Real(value), _)) => Expr::Real(value),
+            Some((TokenKind::Int(value), _)) => Expr::Int(value),
+            Some((TokenKind::Real(value), _)) => Expr::Real(value),
             Some((_, "\\true")) => Expr::Int(1),
             Some((_, "\\false")) => Expr::Int(0),
             Some((_, "\\null" | "NULL")) => Expr::Null,
-            Some((Kind::Word, name)) => {
+            Some((TokenKind::Word, name)) => {
                 self.tokens.skip(1);
                 return self.name_or_call(name);
             }
@@ -367,7 +367,7 @@ impl<'a> Parser<'a> {
     }
 
     /// To a precondition, a label says nothing.
-    fn label(&self, name: &str) -> Parsed<State> {
+    fn label(&self, name: &str) -> Parsed<Moment> {
         match (self.labels.iter().find(|(label, _)| *label == name), name) {
             _ if self.state.is_none() => Ok(None),
             (Some(&(_, state)), _) => Ok(state),
@@ -378,7 +378,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Those of `{Pre, Here}`, if that comes next.
-    fn memory_labels(&mut self) -> Parsed<Vec<State>> {
+    fn memory_labels(&mut self) -> Parsed<Vec<Moment>> {
         let mut labels = Vec::new();
         if self.tokens.eat("{") {
             while labels.is_empty() || self.tokens.eat(",") {
@@ -392,7 +392,7 @@ impl<'a> Parser<'a> {
 
     fn within(
         &mut self,
-        state: State,
+        state: Moment,
         parse: impl FnOnce(&mut Self) -> Parsed<Expr>,
     ) -> Parsed<Expr> {
         let outer = std::mem::replace(&mut self.state, state);
@@ -443,22 +443,22 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn definition(&self, name: &str, arity: usize) -> Option<&'a Definition<'a>> {
+    fn definition(&self, name: &str, arity: usize) -> Option<&'a LogicDefinition<'a>> {
         self.definitions.iter().find(|known| known.name == name && known.params.len() == arity)
     }
 
     /// The definition's body, with the arguments in place of its parameters.
     fn apply(
         &mut self,
-        definition: &'a Definition<'a>,
-        labels: &[State],
+        definition: &'a LogicDefinition<'a>,
+        labels: &[Moment],
         arguments: Vec<Expr>,
     ) -> Parsed<Expr> {
         let key = (definition.name, arguments.len());
         if self.expanding.contains(&key) {
             return Err(format!("`{}` is recursive, which is not supported", key.0));
         }
-        let is_rival = |other: &Definition<'_>| {
+        let is_rival = |other: &LogicDefinition<'_>| {
             (other.name, other.params.len()) == key
                 && (other.params != definition.params
                     || one_line(other.body) != one_line(definition.body))

@@ -3,7 +3,7 @@
 
 mod bounds;
 
-use super::expr::{Binary, Builtin, Clause, Expr, Quantifier, Type, Unary};
+use super::expr::{Binary, Builtin, CastType, Clause, Expr, Quantifier, Unary};
 use super::grammar::{binary_syntax, builtin_name};
 use super::scalars::Scalar;
 use super::subject::Subject;
@@ -73,7 +73,7 @@ struct Typed {
     sort: Sort,
 }
 
-struct Place {
+struct TypedPlace {
     address: Term,
     c: String,
     ty: TypeId,
@@ -130,9 +130,9 @@ impl Compiler<'_> {
         compiled
     }
 
-    fn place(&mut self, expr: &Expr) -> Compiled<Place> {
+    fn place(&mut self, expr: &Expr) -> Compiled<TypedPlace> {
         let Subject { types, params, globals } = self.subject;
-        let whole = |address, c: &str, ty, is_fixed| Place {
+        let whole = |address, c: &str, ty, is_fixed| TypedPlace {
             address,
             c: c.to_owned(),
             ty,
@@ -182,7 +182,13 @@ impl Compiler<'_> {
                     true => format!("KPATH_OLD({}).{name}", record.c),
                     false => format!("{}.{name}", record.c),
                 };
-                Place { address, c, ty: field.ty, field: Some(field), is_fixed: record.is_fixed }
+                TypedPlace {
+                    address,
+                    c,
+                    ty: field.ty,
+                    field: Some(field),
+                    is_fixed: record.is_fixed,
+                }
             }
             Expr::Call(state @ (Builtin::Old | Builtin::Here), inner)
                 if (*state == Builtin::Old) == self.is_old =>
@@ -195,7 +201,7 @@ impl Compiler<'_> {
 
     fn load(
         &mut self,
-        Place { address, mut c, ty: id, field, is_fixed }: Place,
+        TypedPlace { address, mut c, ty: id, field, is_fixed }: TypedPlace,
     ) -> Compiled<Typed> {
         let ty = &self.subject.types[id];
         let pointer =
@@ -243,7 +249,7 @@ impl Compiler<'_> {
                 self.place(expr).and_then(|it| self.load(it))?
             }
             Expr::Address(inner) => {
-                let Place { address, c, ty, .. } = self.place(inner)?;
+                let TypedPlace { address, c, ty, .. } = self.place(inner)?;
                 Typed { term: address, c: format!("(&{c})"), sort: Sort::Pointer(Some(ty)) }
             }
             Expr::Unary(operator, operand) => {
@@ -283,10 +289,10 @@ impl Compiler<'_> {
         })
     }
 
-    fn cast(&mut self, to: &Type, operand: &Expr) -> Compiled<Typed> {
+    fn cast(&mut self, to: &CastType, operand: &Expr) -> Compiled<Typed> {
         let Typed { term, c, sort } = self.value(operand)?;
         Ok(match (to, sort) {
-            (Type::Scalar(to), Sort::Integer | Sort::Real) => {
+            (CastType::Scalar(to), Sort::Integer | Sort::Real) => {
                 let (name, sort) = match *to {
                     Scalar::Int { bits, signed } => (
                         format!("kpath_int)(__{}INT{bits}_TYPE__", if signed { "" } else { "U" }),
@@ -299,7 +305,7 @@ impl Compiler<'_> {
                 };
                 Typed { term: Term::Cast(*to, term.into()), c: format!("({name}){c}"), sort }
             }
-            (Type::Pointer(to), Sort::Pointer(_))
+            (CastType::Pointer(to), Sort::Pointer(_))
                 if to.ends_with("char") || to.ends_with("void") =>
             {
                 Typed { term, c: format!("((const char *){c})"), sort: Sort::Pointer(None) }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::lexer::Kind;
+use super::lexer::TokenKind;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scalar {
@@ -136,20 +136,20 @@ fn typedef(stem: &str) -> Option<(u32, bool)> {
 }
 
 /// The value of a constant of <limits.h>, <stdint.h>, <float.h> or <stdbool.h>.
-pub fn standard_constant(name: &str) -> Option<Kind> {
+pub fn standard_constant(name: &str) -> Option<TokenKind> {
     Some(match name {
-        "true" => Kind::Int(1),
-        "false" => Kind::Int(0),
-        "CHAR_BIT" => Kind::Int(8),
-        "FLT_MAX" => Kind::Real(f32::MAX.into()),
-        "FLT_MIN" => Kind::Real(f32::MIN_POSITIVE.into()),
-        "FLT_TRUE_MIN" => Kind::Real(f32::from_bits(1).into()),
-        "FLT_EPSILON" => Kind::Real(f32::EPSILON.into()),
-        "DBL_MAX" => Kind::Real(f64::MAX),
-        "DBL_MIN" => Kind::Real(f64::MIN_POSITIVE),
-        "DBL_TRUE_MIN" => Kind::Real(f64::from_bits(1)),
-        "DBL_EPSILON" => Kind::Real(f64::EPSILON),
-        _ => Kind::Int(integer_limit(name)?),
+        "true" => TokenKind::Int(1),
+        "false" => TokenKind::Int(0),
+        "CHAR_BIT" => TokenKind::Int(8),
+        "FLT_MAX" => TokenKind::Real(f32::MAX.into()),
+        "FLT_MIN" => TokenKind::Real(f32::MIN_POSITIVE.into()),
+        "FLT_TRUE_MIN" => TokenKind::Real(f32::from_bits(1).into()),
+        "FLT_EPSILON" => TokenKind::Real(f32::EPSILON.into()),
+        "DBL_MAX" => TokenKind::Real(f64::MAX),
+        "DBL_MIN" => TokenKind::Real(f64::MIN_POSITIVE),
+        "DBL_TRUE_MIN" => TokenKind::Real(f64::from_bits(1)),
+        "DBL_EPSILON" => TokenKind::Real(f64::EPSILON),
+        _ => TokenKind::Int(integer_limit(name)?),
     })
 }
 

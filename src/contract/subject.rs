@@ -1,6 +1,6 @@
 //! The declarations that a contract speaks about.
 
-use super::expr::{Expr, Type};
+use super::expr::{CastType, Expr};
 use super::tree::children;
 use crate::model::ctype::{Kind, TypeId, Types, Variable};
 
@@ -8,14 +8,14 @@ use crate::model::ctype::{Kind, TypeId, Types, Variable};
 pub struct Param {
     pub variable: Variable,
     /// For one written as an array, its bounds, outermost first.
-    pub dimensions: Vec<Dimension>,
+    pub dimensions: Vec<Brackets>,
     /// It stands for an argument that matches `...`.
     pub variadic: bool,
 }
 
 /// What stands between the brackets of an array parameter: `a[]`, `a[3]` or `a[n]`.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Dimension {
+pub enum Brackets {
     Open,
     Fixed(u64),
     Variable(Expr),
@@ -39,7 +39,7 @@ impl Subject<'_> {
     pub fn type_of(&self, place: &Expr) -> Option<TypeId> {
         match place {
             Expr::Name(name) => self.variables().find(|v| v.name == *name).map(|v| v.ty),
-            Expr::Cast(Type::Pointer(_), pointer) => self.type_of(pointer),
+            Expr::Cast(CastType::Pointer(_), pointer) => self.type_of(pointer),
             Expr::Index(base, _) => self.types.element(self.type_of(base)?),
             Expr::Member(base, name) => self.types.member_type(self.type_of(base)?, name),
             _ => None,
@@ -81,5 +81,5 @@ impl Subject<'_> {
 /// Whether it is a real constant, or a cast to a floating type.
 pub fn is_real(expr: &Expr) -> bool {
     matches!(expr, Expr::Real(_))
-        || matches!(expr, Expr::Cast(Type::Scalar(to), _) if to.is_floating())
+        || matches!(expr, Expr::Cast(CastType::Scalar(to), _) if to.is_floating())
 }

@@ -1,6 +1,6 @@
 //! The tokens of a clause, read one by one with any look-ahead.
 
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 
 /// The error is the reason to reject the clause.
 pub type Parsed<T> = Result<T, String>;
@@ -62,7 +62,7 @@ impl<'a> TokenStream<'a> {
             "{" => "sets are not supported".into(),
             "\\in" | "∈" | "-->" | "<-->" => format!("`{found}` is not supported"),
             _ if found.starts_with('"') => "strings are not supported".into(),
-            _ if token.kind == Kind::Other && found.chars().count() > 1 => {
+            _ if token.kind == TokenKind::Other && found.chars().count() > 1 => {
                 format!("the constant `{found}` is malformed or out of range")
             }
             _ => format!("expected {wanted}, found `{found}`"),

@@ -1,6 +1,6 @@
 //! Builds syntax trees in their normal form, and keeps them shallow enough to walk by recursion.
 
-use super::expr::{Binary, Expr, Quantifier, Type, Unary};
+use super::expr::{Binary, CastType, Expr, Quantifier, Unary};
 use super::scalars::Scalar;
 
 /// Trees are walked, printed and dropped by recursion, which must fit the stack of any thread.
@@ -86,7 +86,7 @@ pub fn cast(to: Scalar, operand: Expr) -> Expr {
         (Some(value), _) => Expr::Int(to.wrap(value)),
         (_, Expr::Real(value)) if !to.is_floating() => Expr::Int(to.cut(value)),
         (_, Expr::Real(value)) if to.round(value).is_finite() => Expr::Real(to.round(value)),
-        (_, operand) => Expr::Cast(Type::Scalar(to), operand.into()),
+        (_, operand) => Expr::Cast(CastType::Scalar(to), operand.into()),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Reads the types that a clause names: in casts, in `sizeof` and after a quantifier.
 
-use super::expr::{Builtin, Expr, Type};
-use super::lexer::Kind;
+use super::expr::{Builtin, CastType, Expr};
+use super::lexer::TokenKind;
 use super::scalars::Scalar;
 use super::token_stream::{Parsed, TokenStream};
 
@@ -16,7 +16,7 @@ pub struct Binder<'a> {
 }
 
 /// Reads `(type)`, or nothing if something else comes next.
-pub fn parenthesised_type(tokens: &mut TokenStream<'_>) -> Parsed<Option<Type>> {
+pub fn parenthesised_type(tokens: &mut TokenStream<'_>) -> Parsed<Option<CastType>> {
     if tokens.peek(0) != "(" {
         return Ok(None);
     }
@@ -30,18 +30,17 @@ pub fn parenthesised_type(tokens: &mut TokenStream<'_>) -> Parsed<Option<Type>> 
     if words.is_empty() || tokens.peek(close) != ")" {
         return Ok(None);
     }
-    let value_follows = tokens
-        .ahead()
-        .nth(close + 1)
-        .is_some_and(|token| token.kind != Kind::Symbol || matches!(token.text, "(" | "!" | "~"));
+    let value_follows = tokens.ahead().nth(close + 1).is_some_and(|token| {
+        token.kind != TokenKind::Symbol || matches!(token.text, "(" | "!" | "~")
+    });
     let ty = match Scalar::named(&words) {
         _ if stars > 0 => {
             let inner = (1 + words.len()..close).filter(|&at| tokens.peek(at) == "*").skip(1);
-            Type::Pointer(words.join(" ") + &" *".repeat(inner.count()))
+            CastType::Pointer(words.join(" ") + &" *".repeat(inner.count()))
         }
         // C code is free to call a variable `real` or `integer`.
         Some(Scalar::Integer | Scalar::Real) if !value_follows => return Ok(None),
-        Some(scalar) => Type::Scalar(scalar),
+        Some(scalar) => CastType::Scalar(scalar),
         None if value_follows || words.len() > 1 => {
             return Err(format!("the type `{}` is not known", words.join(" ")));
         }
@@ -60,8 +59,8 @@ pub fn size_of(tokens: &mut TokenStream<'_>) -> Parsed<Option<Expr>> {
         return Ok(Some(Expr::Call(Builtin::SizeOf, vec![Expr::Name(format!("{tag} {name}"))])));
     }
     let size = match parenthesised_type(tokens)? {
-        Some(Type::Scalar(scalar)) => scalar.size().ok_or(format!("`{scalar}` has no size"))?,
-        Some(Type::Pointer(_)) => POINTER_SIZE,
+        Some(CastType::Scalar(scalar)) => scalar.size().ok_or(format!("`{scalar}` has no size"))?,
+        Some(CastType::Pointer(_)) => POINTER_SIZE,
         None => return Ok(None),
     };
     Ok(Some(Expr::Int(size.into())))

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::expr::{Binary, Builtin, Expr, Type};
+use super::expr::{Binary, Builtin, CastType, Expr};
 use super::place::{self, plus, rewrite};
 use super::polynomial::{Polynomial, simplified};
 use super::scalars::Scalar;
@@ -42,16 +42,16 @@ impl Resolver<'_> {
                 let bare = of.iter().map(|locations| inner(&without_pointer_casts(locations)));
                 Some(Expr::Call(*builtin, bare.collect::<Result<_, _>>()?))
             }
-            Expr::Cast(Type::Pointer(_), pointer) => Some(inner(pointer)?),
-            Expr::Cast(Type::Scalar(to), operand) => Some(self.cast(*to, inner(operand)?)),
+            Expr::Cast(CastType::Pointer(_), pointer) => Some(inner(pointer)?),
+            Expr::Cast(CastType::Scalar(to), operand) => Some(self.cast(*to, inner(operand)?)),
             Expr::Index(base, index) => match &**base {
-                Expr::Cast(Type::Pointer(to), pointer) => {
+                Expr::Cast(CastType::Pointer(to), pointer) => {
                     Some(self.element(to, inner(pointer)?, inner(index)?)?)
                 }
                 _ => None,
             },
             Expr::Binary(Binary::Add | Binary::Subtract, ..) => match split_offset(expr.clone()) {
-                (Expr::Cast(Type::Pointer(to), pointer), Some(offset)) => {
+                (Expr::Cast(CastType::Pointer(to), pointer), Some(offset)) => {
                     Some(self.moved(&to, inner(&pointer)?, inner(&offset)?)?)
                 }
                 _ => None,
@@ -110,7 +110,7 @@ impl Resolver<'_> {
             },
             other => split_offset(other.clone()),
         };
-        let Expr::Cast(Type::Pointer(to), pointer) = base else { return Ok(None) };
+        let Expr::Cast(CastType::Pointer(to), pointer) = base else { return Ok(None) };
         let pointer = resolved(&pointer, self.subject)?;
         if matches!(pointer, Expr::Address(_)) {
             return Ok(Some(pointer));
@@ -180,7 +180,7 @@ impl Resolver<'_> {
 
     /// `(unsigned)x < 10` is C's way to say `0 <= x < 10`, which needs no rejection.
     fn range_test(&self, operator: Binary, left: &Expr, right: &Expr) -> Option<Expr> {
-        let Expr::Cast(Type::Scalar(to), number) = left else { return None };
+        let Expr::Cast(CastType::Scalar(to), number) = left else { return None };
         let ((least, most), (lo, hi)) = (self.range_of(number)?, to.range()?);
         let negatives_fail = lo == 0 && most <= hi && constant(right)? <= hi + least;
         negatives_fail.then(|| {
@@ -196,7 +196,7 @@ fn unqualified(written: &str) -> Vec<&str> {
 
 fn without_pointer_casts(expr: &Expr) -> Expr {
     rewrite(expr, &|part| match part {
-        Expr::Cast(Type::Pointer(_), pointer) => Some(without_pointer_casts(pointer)),
+        Expr::Cast(CastType::Pointer(_), pointer) => Some(without_pointer_casts(pointer)),
         _ => None,
     })
 }

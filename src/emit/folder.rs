@@ -10,8 +10,8 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+pub use self::edits::Backups;
 use self::edits::DIGESTS;
-pub use self::edits::Saved;
 pub use self::lock::Lock;
 
 /// Lists the files that kpath wrote, one on each line.
@@ -44,16 +44,16 @@ pub fn check(dir: &Path, names: &[&str]) -> Result<()> {
 }
 
 /// Makes `files` the whole of kpath's output in `dir`. On an error, the old output stays.
-pub fn write(dir: &Path, files: &Files) -> Result<Option<Saved>> {
+pub fn write(dir: &Path, files: &Files) -> Result<Option<Backups>> {
     update(dir, files, false)
 }
 
 /// Like [`write`], but the rest of kpath's output stays.
-pub fn add(dir: &Path, files: &Files) -> Result<Option<Saved>> {
+pub fn add(dir: &Path, files: &Files) -> Result<Option<Backups>> {
     update(dir, files, true)
 }
 
-fn update(dir: &Path, files: &Files, keeps_the_rest: bool) -> Result<Option<Saved>> {
+fn update(dir: &Path, files: &Files, keeps_the_rest: bool) -> Result<Option<Backups>> {
     let old = files_of_manifest(dir)?;
     let names: Vec<&str> = files.names().chain([DIGESTS]).collect();
     check_names(dir, &names, &old)?;

@@ -2,7 +2,7 @@
 
 use super::wording::{count, printable, shortened};
 use crate::model::replay::{
-    Behaviour, Change, Difference, FunctionReplay, Replay, ReplayedFinding,
+    Behaviour, Change, ChangedInput, FunctionReplay, Replay, ReplayedFinding,
 };
 use crate::model::report::test_name;
 use crate::model::value::{Value, describe};
@@ -64,8 +64,8 @@ fn function(replayed: &FunctionReplay) -> String {
     }
 }
 
-fn difference(function: &str, noun: &str, difference: &Difference) -> String {
-    let Difference { before, after, .. } = difference;
+fn difference(function: &str, noun: &str, difference: &ChangedInput) -> String {
+    let ChangedInput { before, after, .. } = difference;
     let subject =
         difference.test.map_or_else(|| outcome(before), |nth| test_name(function, nth - 1));
     let mut lines = Vec::new();

@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Result, anyhow};
 use inkwell::context::Context;
 
-use super::jit::{Code, MEDIUM};
+use super::jit::{CompiledCode, MEDIUM};
 use super::libraries::Libraries;
 use super::process;
 use crate::api::Api;
@@ -95,9 +95,9 @@ pub struct Build<'a> {
     pub program: Program,
     recipe: Recipe,
     /// Missing if it was only instrumented.
-    code: Option<Code>,
+    code: Option<CompiledCode>,
     /// The same program with mutants, and whether this process runs that one.
-    mutated: Option<Code>,
+    mutated: Option<CompiledCode>,
     runs_mutants: Cell<bool>,
 }
 
@@ -214,9 +214,10 @@ fn compile(
     unit: usize,
     recipe: &Recipe,
     mutated: &Mutated,
-) -> Result<(Code, Program)> {
+) -> Result<(CompiledCode, Program)> {
     let (mut module, program) = instrument(sources, unit, recipe, mutated)?;
-    let code = Code::compile(&mut module, &program, !mutated.is_empty(), &sources.libraries)?;
+    let code =
+        CompiledCode::compile(&mut module, &program, !mutated.is_empty(), &sources.libraries)?;
     // Compile now, so that the processes forked for the functions share the code.
     if let Some(first) = recipe.called.iter().find(|name| program.reach.contains_key(*name)) {
         code.address(&format!("{THUNK_PREFIX}{first}"))?;

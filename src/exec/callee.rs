@@ -13,7 +13,9 @@ use crate::contract::tree::{children, mentions};
 use crate::contract::usage::{Holder, Origin, Usage};
 use crate::contract::{parse_annotation, parse_clauses, parse_postconditions};
 use crate::frontend::unit::{Function, Global};
-use crate::input::specification::{Failure, Made, Sizing, Specification, StreamContent};
+use crate::input::specification::{
+    PlanError, Sizing, Specification, StateParameter, StreamContent,
+};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, TypeId};
 use crate::model::library;
@@ -28,7 +30,7 @@ pub struct Callee<'a> {
     pub clauses: Vec<Clause>,
     /// Those that cannot be parsed.
     pub rejected: Vec<Rejected>,
-    made: Vec<Made>,
+    made: Vec<StateParameter>,
     links: Vec<TypeId>,
     streams: StreamContent,
 }
@@ -41,24 +43,24 @@ pub struct Postconditions {
 
 impl<'a> Callee<'a> {
     /// All that a call of a function comes to, if it can be made.
-    pub fn reach_of(build: &'a Build<'a>, name: &str) -> Result<&'a Reach, Failure> {
+    pub fn reach_of(build: &'a Build<'a>, name: &str) -> Result<&'a Reach, PlanError> {
         let program = &build.program;
         let function = build.unit().callable(name);
         if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
-            return Err(Failure::Unsupported(format!("it {}", refusal.reason)));
+            return Err(PlanError::Unsupported(format!("it {}", refusal.reason)));
         }
         let (Some(_), Some(reach)) = (function, program.reach.get(name)) else {
-            return Err(Failure::Unsupported("the compiler emits no code for it".to_owned()));
+            return Err(PlanError::Unsupported("the compiler emits no code for it".to_owned()));
         };
         let is_missing = |symbol: &&String| build.sources.libraries.address(symbol).is_none();
         if let Some(missing) = reach.externals.iter().find(is_missing) {
-            return Err(Failure::Unsupported(format!(
+            return Err(PlanError::Unsupported(format!(
                 "it needs `{missing}`, for which kpath can make no stub; give it with --link"
             )));
         }
         for &routine in &reach.routines {
             if let Function { name, refusal: Some(refusal), .. } = build.function_of(routine) {
-                return Err(Failure::Unsupported(format!(
+                return Err(PlanError::Unsupported(format!(
                     "it calls `{name}`, which {}",
                     refusal.reason
                 )));
@@ -73,7 +75,7 @@ impl<'a> Callee<'a> {
         function: &'a Function,
         operation: Option<&Operation>,
         required: &[String],
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, PlanError> {
         let (project, program) = (&build.sources.project, &build.program);
         let reach = Callee::reach_of(build, &function.name)?;
         let others = usages(build, reach).split_off(1);
@@ -138,7 +140,7 @@ impl<'a> Callee<'a> {
         build: &'a Build<'a>,
         operation: &'a Operation,
         required: &[String],
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, PlanError> {
         let (unit, function) = (build.unit(), &operation.function);
         let subject = Subject { types: &unit.source.types, params: &function.params, globals: &[] };
         let fits = |text: &&String| {
@@ -235,7 +237,7 @@ impl<'a> Callee<'a> {
 }
 
 /// The caller sets only those members of a struct that the call comes to use.
-fn made(build: &Build<'_>, operation: &Operation, evidence: &Evidence) -> Vec<Made> {
+fn made(build: &Build<'_>, operation: &Operation, evidence: &Evidence) -> Vec<StateParameter> {
     let is_used = |name: &&String| evidence.members.contains(*name);
     let of_handle = |handle: &Handle| {
         let members = &build.api().types[handle.types.trailing_zeros() as usize].members;
@@ -247,7 +249,7 @@ fn made(build: &Build<'_>, operation: &Operation, evidence: &Evidence) -> Vec<Ma
             .buffers
             .iter()
             .filter(|it| is_direct && !handle.is_new() && is_used(&&it.pointer));
-        Made {
+        StateParameter {
             param: handle.param,
             is_new: handle.is_new(),
             buffers: buffers.cloned().collect(),
@@ -285,10 +287,14 @@ fn visible_macros(function: &Function, macros: &Macros) -> Macros {
     macros
 }
 
-type Parsed = Vec<Result<Clause, Rejected>>;
+type ParsedClauses = Vec<Result<Clause, Rejected>>;
 
 /// The clauses of one kind in the function's comments.
-fn annotated(function: &Function, macros: &Macros, parse: fn(&str, &Macros) -> Parsed) -> Parsed {
+fn annotated(
+    function: &Function,
+    macros: &Macros,
+    parse: fn(&str, &Macros) -> ParsedClauses,
+) -> ParsedClauses {
     let param_names: Vec<&String> =
         function.params.iter().map(|param| &param.variable.name).collect();
     let macros = visible_macros(function, macros);

@@ -15,8 +15,8 @@ use kpath_runtime::Runtime;
 use kpath_runtime::layout::Owner;
 use kpath_runtime::outcome::Outcome;
 
-use self::ledger::{Bound, Ledger, Verdict, word};
-use self::objects::Status;
+use self::ledger::{BoundCall, CallVerdict, Ledger, word};
+use self::objects::Ownership;
 use super::frame::{Frame, PlacedCall};
 use super::helpers::{Helper, Helpers};
 use super::numbers;
@@ -30,8 +30,8 @@ use crate::model::value::{RETURN, Value};
 
 /// An earlier call that was made.
 #[derive(Clone)]
-struct Made<'a> {
-    call: Bound<'a>,
+struct CallRecord<'a> {
+    call: BoundCall<'a>,
     position: usize,
     /// The number of its first turn, and how many it has had.
     first_turn: u64,
@@ -48,9 +48,9 @@ pub struct Caller<'a> {
     getters: Vec<Frame>,
     destroyers: Vec<Frame>,
     ledger: Ledger<'a>,
-    made: Vec<Made<'a>>,
-    tested: Option<Bound<'a>>,
-    cleanup: Vec<Bound<'a>>,
+    made: Vec<CallRecord<'a>>,
+    tested: Option<BoundCall<'a>>,
+    cleanup: Vec<BoundCall<'a>>,
     /// The static state has a function to set it up, which has not been called.
     pub lacks_setup: bool,
     /// The call under test, when it was last settled, had not made what it is for.
@@ -127,9 +127,9 @@ impl<'a> Caller<'a> {
         }
         let Some(call) = &mut self.tested else { return true };
         let verdict = self.ledger.settle(runtime, call, frame);
-        self.has_failed = verdict != Verdict::Fine;
+        self.has_failed = verdict != CallVerdict::Fine;
         call.fate = call.fate.filter(|fate| matches!(fate, Fate::Made(_) | Fate::Freed));
-        verdict != Verdict::Unfair
+        verdict != CallVerdict::Unfair
     }
 
     /// What the getters say of the objects of the call under test, by C expressions.
@@ -183,7 +183,7 @@ impl<'a> Caller<'a> {
         let mut tried = Vec::new();
         while let Some(at) = self.ledger.objects.next_to_destroy(runtime, &tried) {
             tried.push(at);
-            self.ledger.objects.0[at].status = Status::Owned;
+            self.ledger.objects.0[at].status = Ownership::Owned;
             let mut destroyers: Vec<_> =
                 self.helpers.destroyers.iter().zip(&self.destroyers).collect();
             destroyers
@@ -194,7 +194,7 @@ impl<'a> Caller<'a> {
             let Some((mut call, frame)) = bound else { continue };
             // SAFETY: the caller's promise.
             let has_returned = unsafe { call_aside(runtime, &self.ledger, &mut call, frame) };
-            if !has_returned || self.ledger.settle(runtime, &mut call, frame) != Verdict::Fine {
+            if !has_returned || self.ledger.settle(runtime, &mut call, frame) != CallVerdict::Fine {
                 return;
             }
             self.cleanup.push(call);
@@ -206,8 +206,9 @@ impl<'a> Caller<'a> {
         let objects = self.ledger.objects.0.iter();
         let (released, held): (Vec<_>, Vec<_>) =
             objects.partition(|it| it.is_storage && it.is_released);
-        let addresses =
-            |objects: Vec<&objects::Object>| Vec::from_iter(objects.iter().map(|it| it.address));
+        let addresses = |objects: Vec<&objects::StateObject>| {
+            Vec::from_iter(objects.iter().map(|it| it.address))
+        };
         ([addresses(held), self.handed_over.clone()].concat(), addresses(released))
     }
 }
@@ -219,7 +220,7 @@ impl<'a> Caller<'a> {
 unsafe fn call_aside(
     runtime: &mut Runtime,
     ledger: &Ledger<'_>,
-    call: &mut Bound<'_>,
+    call: &mut BoundCall<'_>,
     frame: &Frame,
 ) -> bool {
     let mark = runtime.suspend_trace();

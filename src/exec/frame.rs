@@ -8,7 +8,7 @@ use kpath_runtime::arena::Arena;
 use kpath_runtime::outcome::Outcome;
 
 use super::build::Build;
-use super::place::Location;
+use super::place::Storage;
 use super::target::Target;
 use crate::frontend::glue::THUNK_PREFIX;
 use crate::frontend::unit::Function;
@@ -50,7 +50,7 @@ impl Frame {
 pub struct PlacedCall {
     pub frame: Frame,
     /// Where each of its roots goes.
-    pub locations: Vec<Location>,
+    pub locations: Vec<Storage>,
 }
 
 impl PlacedCall {
@@ -60,7 +60,7 @@ impl PlacedCall {
 }
 
 /// Parameters come first among the roots, in their order.
-fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<Location>> {
+fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<Storage>> {
     let (types, globals) = (target.types(), &target.build.program.globals);
     let address_of = |root: &Root| {
         let global = globals.iter().find(|global| global.name.as_ref() == Some(&root.name));
@@ -70,13 +70,13 @@ fn locations(target: &Target<'_>, frame: &Frame, roots: &[Root]) -> Result<Vec<L
     };
     let location = |(index, root): (usize, &Root)| match root.kind {
         RootKind::Param(ty) => {
-            Ok(Location { address: frame.arguments[index], size: types[ty].size })
+            Ok(Storage { address: frame.arguments[index], size: types[ty].size })
         }
         RootKind::Global { ty, .. } => {
-            Ok(Location { address: address_of(root)?, size: types[ty].size })
+            Ok(Storage { address: address_of(root)?, size: types[ty].size })
         }
-        RootKind::Presence => Ok(Location { address: address_of(root)?, size: 1 }),
-        _ => Ok(Location::default()),
+        RootKind::Presence => Ok(Storage { address: address_of(root)?, size: 1 }),
+        _ => Ok(Storage::default()),
     };
     roots.iter().enumerate().map(location).collect()
 }

@@ -9,7 +9,7 @@ use super::calls::Caller;
 use super::frame::{Frame, PlacedCall};
 use super::logged_stubs::LoggedStubs;
 use super::place::Placement;
-use super::postconditions::Checker;
+use super::postconditions::PostconditionChecker;
 use super::target::Target;
 use crate::frontend::glue::STUB_PREFIX;
 use crate::model::cost::CodeCost;
@@ -21,7 +21,7 @@ pub struct Harness<'a> {
     pub tested: PlacedCall,
     /// Its roots are copies of the parameters, as they are before the call under test.
     pub oracle: Option<PlacedCall>,
-    pub postconditions: Checker<'a>,
+    pub postconditions: PostconditionChecker<'a>,
     pub is_judged: bool,
     pub logged_stubs: Option<LoggedStubs<'a>>,
     /// What `__LINE__` stands for in the code that a run can reach.
@@ -58,7 +58,7 @@ impl<'a> Harness<'a> {
         Ok(Harness {
             placement: Placement::new(plan, callbacks),
             caller,
-            postconditions: Checker::new(target, &tested.frame),
+            postconditions: PostconditionChecker::new(target, &tested.frame),
             tested,
             is_judged: target.is_judged(),
             oracle,

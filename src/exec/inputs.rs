@@ -11,7 +11,7 @@ use crate::frontend::glue::queue_of;
 use crate::frontend::unit::{Function, Global};
 use crate::input::plan::Plan;
 use crate::input::planner;
-use crate::input::specification::{Failure, Queue, Sizing, not_understood};
+use crate::input::specification::{PlanError, Queue, Sizing, not_understood};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, Variable};
 use crate::model::library;
@@ -30,7 +30,7 @@ pub fn plan(
     settings: &Settings,
     sizing: Sizing,
     revisions: &Revisions,
-) -> Result<Plan, Failure> {
+) -> Result<Plan, PlanError> {
     let build = tested.build;
     let is_callback = |stub: &&Stub| stub.role == StubRole::Callback;
     let callbacks: Vec<Stub> =

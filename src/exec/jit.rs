@@ -35,7 +35,7 @@ pub const MEDIUM: usize = 6_000;
 /// The branches of one function from which that square matters.
 const MANY_BRANCHES: usize = 2_000;
 
-pub struct Code {
+pub struct CompiledCode {
     engine: ExecutionEngine<'static>,
 }
 
@@ -55,14 +55,14 @@ extern "C" fn note_error(diagnostic: LLVMDiagnosticInfoRef, _: *mut c_void) {
     }
 }
 
-impl Code {
+impl CompiledCode {
     /// Code with mutants is run too seldom to be worth even the inlining of its hooks.
     pub fn compile(
         module: &mut Module<'static>,
         program: &Program,
         has_mutants: bool,
         libraries: &Libraries,
-    ) -> Result<Code> {
+    ) -> Result<CompiledCode> {
         let is_huge = |routine| program.branches_of(routine).len() > MANY_BRANCHES;
         let (passes, level) = match program.size {
             _ if has_mutants => ("globaldce".to_owned(), OptimizationLevel::None),
@@ -106,7 +106,7 @@ impl Code {
                 );
             }
         }
-        Ok(Code { engine })
+        Ok(CompiledCode { engine })
     }
 
     /// Gives back the memory of a module that has been compiled. Each fork would copy its page tables.

@@ -7,7 +7,7 @@ use kpath_runtime::{Allocation, Runtime};
 
 use super::fault::FaultKey;
 use super::machine::Machine;
-use super::pointers::Reached;
+use super::pointers::Reachable;
 use super::target::Target;
 use crate::input::walk::Input;
 use crate::model::ctype::Kind;
@@ -46,9 +46,9 @@ pub fn find(machine: &mut Machine<'_>, input: &Input) -> Option<Leak> {
     machine.prepare(input, &{ machine.mode }).ok()?;
     machine.fill_result(0);
     // Bytes that only look like a pointer must not pass an earlier call's leak on to this one.
-    let (before, older) = (lost(machine, &[Reached::from]), machine.runtime.allocations().len());
+    let (before, older) = (lost(machine, &[Reachable::from]), machine.runtime.allocations().len());
     (machine.call() == Outcome::Returned && machine.settle()).then_some(())?;
-    let after = lost(machine, &[Reached::from, Reached::at_any_offset]);
+    let after = lost(machine, &[Reachable::from, Reachable::at_any_offset]);
     let leaked = after.into_iter().find(|allocation| !before.contains(allocation));
     let leaked = leaked.or_else(|| lost_after_failure(machine, input))?;
     // A callback that the test has passed may have been handed it.
@@ -72,7 +72,7 @@ fn lost_after_failure(machine: &mut Machine<'_>, input: &Input) -> Option<Alloca
     machine.has_failed_to_construct().then_some(())?;
     let lost_in_the_end = |machine: &mut Machine<'_>| {
         machine.clean_up();
-        lost(machine, &[Reached::from, Reached::at_any_offset])
+        lost(machine, &[Reachable::from, Reachable::at_any_offset])
     };
     lost_in_the_end(machine).first()?;
     machine.prepare(input, &{ machine.mode }).ok()?;
@@ -91,7 +91,7 @@ fn can_be_freed(target: &Target<'_>, key: FaultKey) -> bool {
         || api.operations.iter().any(|it| it.destroyed().is_some_and(|it| it.types & made != 0))
 }
 
-fn lost(machine: &Machine<'_>, scans: &[fn(&Runtime, Vec<u64>) -> Reached]) -> Vec<Allocation> {
+fn lost(machine: &Machine<'_>, scans: &[fn(&Runtime, Vec<u64>) -> Reachable]) -> Vec<Allocation> {
     let (runtime, arena) = (&machine.runtime, machine.arena());
     let is_live =
         |it: &Allocation| arena.object_at(it.start).is_some_and(|it| it.owner == Owner::Heap);

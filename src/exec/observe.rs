@@ -17,7 +17,7 @@ use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::Watch;
 
 use self::addresses::holds_address;
-use self::entry::{Entry, Sign};
+use self::entry::{OutputEntry, Sign};
 use self::outputs::{ByIdentity, by_identity};
 pub use self::outputs::{Notice, Outputs};
 use super::machine::Machine;
@@ -111,15 +111,15 @@ impl Observation {
             .failing(theirs)
             .map(|at| &ours.0[at])
             .chain(contradicted)
-            .map(Entry::identity)
+            .map(OutputEntry::identity)
             .collect();
-        let is_shown = |it: &&Entry| {
+        let is_shown = |it: &&OutputEntry| {
             keys.contains(&it.identity()) || (ours.exits() != theirs.exits() && !it.is_optional)
         };
         let (calls, values): (Vec<_>, Vec<_>) =
             ours.0.iter().filter(is_shown).partition(|it| it.of_call.is_some());
         (
-            values.into_iter().map(Entry::finished).collect(),
+            values.into_iter().map(OutputEntry::finished).collect(),
             self.stub_calls.as_ref().filter(|_| !calls.is_empty()),
         )
     }
@@ -135,7 +135,11 @@ impl Observation {
     }
 }
 
-fn outputs(machine: &mut Machine<'_>, input: &Input, mode: &Mode) -> Result<Vec<Entry>, Outcome> {
+fn outputs(
+    machine: &mut Machine<'_>,
+    input: &Input,
+    mode: &Mode,
+) -> Result<Vec<OutputEntry>, Outcome> {
     Ok(Outputs::of(machine, input, mode)?.0)
 }
 
@@ -144,8 +148,8 @@ fn what_repeats(
     machine: &mut Machine<'_>,
     input: &Input,
     steps: &[u16],
-    mut entries: Vec<Entry>,
-) -> Option<Vec<Entry>> {
+    mut entries: Vec<OutputEntry>,
+) -> Option<Vec<OutputEntry>> {
     let (target, usual, none) = (machine.target, machine.mode, Choices::default());
     let compares = (target.reaches().flat_map(|reach| &reach.externals))
         .any(|symbol| library::find(symbol).is_some_and(|function| function.returns_sign));
@@ -202,7 +206,7 @@ fn what_repeats(
         })
     };
     let by_truth = |first: i128, other: i128| (first != 0 && other != 0).then_some(Sign::NotZero);
-    let trials: [(_, Relation); 2] = [(other_truths, by_truth), (other_magnitudes, by_sign)];
+    let trials: [(_, SignRule); 2] = [(other_truths, by_truth), (other_magnitudes, by_sign)];
     let trials: Vec<_> = trials
         .iter()
         .filter_map(|(others, how)| Some((by_identity(others.as_ref()?), *how)))
@@ -219,10 +223,10 @@ fn what_repeats(
 }
 
 /// How both of two numbers that differ compare with zero, if that is to be trusted.
-type Relation = fn(i128, i128) -> Option<Sign>;
+type SignRule = fn(i128, i128) -> Option<Sign>;
 
 /// What is left of an entry after runs with other choices: all of it, how it compares with zero, or nothing.
-fn weakened(mut entry: Entry, trials: &[(ByIdentity<'_>, Relation)]) -> Option<Entry> {
+fn weakened(mut entry: OutputEntry, trials: &[(ByIdentity<'_>, SignRule)]) -> Option<OutputEntry> {
     for (others, relation) in trials {
         match (&entry.value, *others.get(&entry.identity())?) {
             (first, other) if first == other => {}
@@ -240,9 +244,13 @@ fn weakened(mut entry: Entry, trials: &[(ByIdentity<'_>, Relation)]) -> Option<E
 }
 
 /// What two runs agree on, unless they disagree on something that the function was bound to set.
-fn in_common(earlier: Vec<Entry>, later: Vec<Entry>, arena: &Arena) -> Option<Vec<Entry>> {
-    let can_go = |entry: &Entry| entry.may_be_unset || entry.is_optional;
-    let mut later: HashMap<_, &Entry> =
+fn in_common(
+    earlier: Vec<OutputEntry>,
+    later: Vec<OutputEntry>,
+    arena: &Arena,
+) -> Option<Vec<OutputEntry>> {
+    let can_go = |entry: &OutputEntry| entry.may_be_unset || entry.is_optional;
+    let mut later: HashMap<_, &OutputEntry> =
         later.iter().map(|entry| (entry.identity(), entry)).collect();
     let others: Vec<_> = earlier.iter().map(|entry| later.remove(&entry.identity())).collect();
     later.into_values().all(can_go).then_some(())?;

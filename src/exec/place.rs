@@ -19,7 +19,7 @@ const INT_SIZE: usize = size_of::<i32>();
 
 /// Where a parameter or a global lies.
 #[derive(Clone, Copy, Default)]
-pub struct Location {
+pub struct Storage {
     pub address: u64,
     pub size: u64,
 }
@@ -91,7 +91,7 @@ pub struct Placer<'a> {
 impl Placer<'_> {
     /// Places each root at its location, and then sets the pointers between them.
     #[inline(always)]
-    pub fn place(&mut self, roots: &[Root], locations: &[Location]) {
+    pub fn place(&mut self, roots: &[Root], locations: &[Storage]) {
         for (root, location) in roots.iter().zip(locations) {
             // The commonest roots, without a call.
             match (&root.kind, &root.shape) {
@@ -126,7 +126,7 @@ impl Placer<'_> {
     }
 
     #[inline(never)]
-    fn root(&mut self, root: &Root, Location { address, size }: Location) {
+    fn root(&mut self, root: &Root, Storage { address, size }: Storage) {
         let (plan, input) = (self.plan, self.input);
         match (&root.kind, &root.shape) {
             (RootKind::Global { present: Some(slot), .. }, _) if input.values[*slot] == 0 => {}

@@ -22,17 +22,17 @@ fn addresses_in(bytes: &[u8]) -> impl Iterator<Item = u64> {
 }
 
 /// Allocations and inputs, freed or not, by their starts.
-pub struct Reached(FxHashMap<u64, Owner>);
+pub struct Reachable(FxHashMap<u64, Owner>);
 
-impl Reached {
+impl Reachable {
     /// The objects at these addresses, and all that they lead to.
-    pub fn from(runtime: &Runtime, addresses: impl IntoIterator<Item = u64>) -> Reached {
-        Reached::scan(runtime, addresses, 1)
+    pub fn from(runtime: &Runtime, addresses: impl IntoIterator<Item = u64>) -> Reachable {
+        Reachable::scan(runtime, addresses, 1)
     }
 
     /// Slower, but it also finds the pointers in packed records.
-    pub fn at_any_offset(runtime: &Runtime, addresses: impl IntoIterator<Item = u64>) -> Reached {
-        Reached::scan(runtime, addresses, WORD)
+    pub fn at_any_offset(runtime: &Runtime, addresses: impl IntoIterator<Item = u64>) -> Reachable {
+        Reachable::scan(runtime, addresses, WORD)
     }
 
     /// Words may start at so many `offsets` past an aligned address.
@@ -40,7 +40,7 @@ impl Reached {
         runtime: &Runtime,
         addresses: impl IntoIterator<Item = u64>,
         offsets: usize,
-    ) -> Reached {
+    ) -> Reachable {
         let arena = runtime.arena();
         let mut pending: Vec<Object> =
             addresses.into_iter().filter_map(|at| arena.object_at(at)).collect();
@@ -58,14 +58,14 @@ impl Reached {
                 pending.extend(found.filter(|it| reached.insert(it.start, it.owner).is_none()));
             }
         }
-        Reached(reached)
+        Reachable(reached)
     }
 
     pub fn has(&self, runtime: &Runtime, address: u64) -> bool {
         runtime.arena().object_at(address).is_some_and(|object| self.0.contains_key(&object.start))
     }
 
-    pub fn shares_memory_with(&self, other: &Reached) -> bool {
+    pub fn shares_memory_with(&self, other: &Reachable) -> bool {
         self.0.iter().any(|(start, &owner)| owner == Owner::Heap && other.0.contains_key(start))
     }
 

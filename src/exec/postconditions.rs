@@ -20,7 +20,7 @@ use crate::model::value::Value;
 /// A clause that takes more terms than this to evaluate is not judged on that run.
 const MOST_TERMS: u64 = 1_000_000;
 
-pub struct Checker<'a> {
+pub struct PostconditionChecker<'a> {
     target: &'a Target<'a>,
     /// The parameters and then the result, which lie in no object.
     frame: Vec<Range<u64>>,
@@ -30,19 +30,24 @@ pub struct Checker<'a> {
 }
 
 struct Evaluation<'a> {
-    checker: &'a Checker<'a>,
+    checker: &'a PostconditionChecker<'a>,
     arena: &'a Arena,
     bound: Vec<i128>,
     terms: u64,
 }
 
-impl<'a> Checker<'a> {
+impl<'a> PostconditionChecker<'a> {
     pub fn new(target: &'a Target<'a>, frame: &Frame) -> Self {
         let types =
             target.function.params.iter().map(|it| it.variable.ty).chain([target.function.returns]);
         let starts = frame.arguments.iter().chain([&frame.result]);
         let frame = starts.zip(types).map(|(&start, ty)| start..start + target.types()[ty].size);
-        Checker { target, frame: frame.collect(), old_objects: Vec::new(), old_bytes: Vec::new() }
+        PostconditionChecker {
+            target,
+            frame: frame.collect(),
+            old_objects: Vec::new(),
+            old_bytes: Vec::new(),
+        }
     }
 
     /// Comes just before the call.
@@ -83,7 +88,7 @@ impl<'a> Evaluation<'a> {
 
     /// From an address to the end of its object.
     fn rest(&self, address: u64, is_old: bool) -> Option<&'a [u8]> {
-        let Checker { frame, old_objects, old_bytes, .. } = self.checker;
+        let PostconditionChecker { frame, old_objects, old_bytes, .. } = self.checker;
         let within = |it: &Object| (it.start..it.start + it.size).contains(&address);
         if let Some(variable) = frame.iter().find(|it| it.contains(&address)) {
             return Some(self.arena.bytes(address, variable.end - address));

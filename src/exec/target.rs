@@ -15,7 +15,7 @@ use crate::contract::tree::mentions;
 use crate::frontend::unit::{Function, Unit};
 use crate::input::examples::Examples;
 use crate::input::plan::Plan;
-pub use crate::input::specification::{Failure, Sizing};
+pub use crate::input::specification::{PlanError, Sizing};
 use crate::input::{alignment, planner};
 use crate::instrument::program::Reach;
 use crate::model::cost::{self, Work};
@@ -59,7 +59,7 @@ impl<'a> Target<'a> {
         settings: &Settings,
         sizing: Sizing,
         revisions: &Revisions,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, PlanError> {
         let helpers = Helpers::choose(build, name, settings);
         let target = Target::with(build, name, helpers, settings, sizing, revisions)?;
         let is_lacking = |it: &Helpers<'_>| !it.can_provide() || target.plan.points_into_state();
@@ -76,16 +76,16 @@ impl<'a> Target<'a> {
         settings: &Settings,
         sizing: Sizing,
         revisions: &Revisions,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, PlanError> {
         let (unit, program) = (build.unit(), &build.program);
         let operation = helpers.as_ref().map(|helpers| helpers.tested.operation);
         let function = operation.map(|it| &it.function).or_else(|| unit.function(name));
         let function = function
-            .ok_or_else(|| Failure::Unsupported("the compiler emits no code for it".into()))?;
+            .ok_or_else(|| PlanError::Unsupported("the compiler emits no code for it".into()))?;
         let mut tested = Callee::new(build, function, operation, &settings.require)?;
         tested.add_stale_members();
         if let Some(name) = &settings.oracle {
-            oracle::check_signature(unit, function, name).map_err(Failure::Contract)?;
+            oracle::check_signature(unit, function, name).map_err(PlanError::Contract)?;
         }
         let mut globals = inputs::input_globals(build, function, tested.reach);
         let is_public_global =

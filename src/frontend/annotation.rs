@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use clang_sys::{CXCursor_EnumConstantDecl, CXCursor_TypedefDecl, CXType_Bool, CXType_LongDouble};
 
-use super::libclang::{Cursor, Tree};
+use super::libclang::{Cursor, SyntaxTree};
 use super::text::readable;
 use crate::contract::expr::{Macro, Macros};
 use crate::contract::{definitions_in, identifiers};
@@ -46,7 +46,7 @@ fn line_before(text: &[u8], end: usize) -> &[u8] {
 }
 
 /// The predicates and logic functions of a file and of its headers, but for the system's.
-fn predicates(tree: &Tree) -> Vec<(String, String)> {
+fn predicates(tree: &SyntaxTree) -> Vec<(String, String)> {
     let mut found = Vec::new();
     for file in tree.user_files().iter().filter(|file| file.content.contains(&b'@')) {
         let mut live = file.content.to_vec();
@@ -91,7 +91,7 @@ fn literal_len(text: &[u8]) -> usize {
 /// `declarations` are the unit's macros and typedefs.
 pub fn macros_for<'a>(
     texts: impl Iterator<Item = &'a str>,
-    tree: &Tree,
+    tree: &SyntaxTree,
     declarations: &[Cursor<'_>],
     enumerations: &[Cursor<'_>],
 ) -> Macros {

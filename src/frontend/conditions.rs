@@ -32,13 +32,13 @@ pub struct SourceCondition {
     /// The first and last place that debug information can give its instructions.
     pub span: (LineColumn, LineColumn),
     /// For a `switch`, its `case` labels.
-    pub cases: Option<Vec<Case>>,
+    pub cases: Option<Vec<CaseLabel>>,
     pub parameters: ParameterUse,
 }
 
 /// The first and last value of a label, which differ only in GNU's `case 1 ... 9`.
 #[derive(Clone, Debug)]
-pub struct Case {
+pub struct CaseLabel {
     pub lo: i128,
     pub hi: i128,
 }
@@ -67,15 +67,15 @@ pub struct Conditions {
 }
 
 pub fn of_body(body: Cursor<'_>) -> Conditions {
-    let mut finder = Finder::default();
+    let mut finder = ConditionFinder::default();
     finder.visit(body);
-    let Finder { written, expected, unsigned, decisions, .. } = finder;
+    let ConditionFinder { written, expected, unsigned, decisions, .. } = finder;
     Conditions { written, expected, unsigned, decisions: decisions.finish() }
 }
 
 /// Gathers the fields of [`Conditions`].
 #[derive(Default)]
-struct Finder {
+struct ConditionFinder {
     written: Vec<SourceCondition>,
     expected: Vec<ExpectedTest>,
     unsigned: Vec<bool>,
@@ -111,7 +111,7 @@ fn constant_truth(condition: Cursor<'_>) -> Option<bool> {
     (!mixed).then_some(value != 0)
 }
 
-impl Finder {
+impl ConditionFinder {
     /// The truth of a condition that clang folds away. One with a side effect is kept.
     fn folded(&mut self, condition: Cursor<'_>) -> Option<bool> {
         let (core, odd) = under_negations(condition);
@@ -286,7 +286,7 @@ impl Finder {
     }
 
     /// Adds a written condition, and returns its index.
-    fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<Case>>) -> usize {
+    fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<CaseLabel>>) -> usize {
         let shown = node.bare();
         self.decisions.note_condition(shown.expression_identity(), self.written.len());
         let (text, start, end) = quote(shown);
@@ -322,13 +322,13 @@ fn has_label(statement: Cursor<'_>) -> bool {
     statement.descendants().iter().any(|node| node.kind() == CXCursor_LabelStmt)
 }
 
-fn collect_cases(node: Cursor<'_>, cases: &mut Vec<Case>) {
+fn collect_cases(node: Cursor<'_>, cases: &mut Vec<CaseLabel>) {
     let children = node.children();
     if node.kind() == CXCursor_CaseStmt {
         let mut bounds =
             children[..children.len().saturating_sub(1)].iter().filter_map(|c| c.constant());
         if let Some(lo) = bounds.next() {
-            cases.push(Case { lo, hi: bounds.next().unwrap_or(lo) });
+            cases.push(CaseLabel { lo, hi: bounds.next().unwrap_or(lo) });
         }
     }
     for child in children {

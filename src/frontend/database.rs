@@ -21,7 +21,7 @@ pub struct Database {
 }
 
 #[derive(Deserialize)]
-struct Entry {
+struct CompileCommand {
     directory: PathBuf,
     file: PathBuf,
     command: Option<String>,
@@ -31,8 +31,8 @@ struct Entry {
 /// `given` is the file or its folder, and `here` the current folder.
 pub fn read(given: &Path, here: &Path) -> Result<Database> {
     let path = if given.is_dir() { given.join("compile_commands.json") } else { given.to_owned() };
-    let entries: Vec<Entry> =
-        serde_json::from_str(&Text::read(&path)?.normalised()).map_err(|error| {
+    let entries: Vec<CompileCommand> = serde_json::from_str(&Text::read(&path)?.normalised())
+        .map_err(|error| {
             anyhow!(
                 "{} is not a compilation database: {error}; have the build write it again",
                 path.display()

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use indexmap::IndexSet;
 
 use super::database;
-use super::flags::{Adopted, Adopter, Compilation, Difference, Differences};
+use super::flags::{Adopted, Adopter, BuildDifference, Compilation, Differences};
 use super::text::Text;
 
 #[derive(Clone, Debug)]
@@ -56,7 +56,7 @@ pub fn collect(
     for file in &mut files {
         let built = database.as_ref().and_then(|database| database.files.get(&file.path));
         if database.is_some() && built.is_none() {
-            differences.add(Difference::NoEntry, &file.name);
+            differences.add(BuildDifference::NoEntry, &file.name);
         }
         let unbuilt = vec![Compilation { arguments: file.flags.clone(), ..Compilation::default() }];
         let adopted = adopt_first(&mut adopter, file, built.unwrap_or(&unbuilt))?;
@@ -84,14 +84,14 @@ fn adopt_first(adopter: &mut Adopter, file: &SourceFile, all: &[Compilation]) ->
             .map(|(side, words)| format!("{side} {}", words.join(" ")))
             .collect();
         if !how.is_empty() {
-            first.differences.add(Difference::OtherEntry(how.join(" and ")), &file.name);
+            first.differences.add(BuildDifference::OtherEntry(how.join(" and ")), &file.name);
         } else if !used.iter().eq(&other) {
             let how = "with the same flags in another order".to_owned();
-            first.differences.add(Difference::OtherEntry(how), &file.name);
+            first.differences.add(BuildDifference::OtherEntry(how), &file.name);
         }
     }
     if all[0].compiler.contains("++") {
-        first.differences.add(Difference::NotC, &file.name);
+        first.differences.add(BuildDifference::NotC, &file.name);
     }
     Ok(first)
 }

@@ -19,8 +19,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 pub use self::adopt::{Adopted, Adopter, Compilation, check_runnable};
-use self::command_line::Argument;
-pub use self::differences::{Difference, Differences};
+use self::command_line::CommandWord;
+pub use self::differences::{BuildDifference, Differences};
 use crate::model::source::Source;
 
 /// Lets clang accept what older compilers only warned about.
@@ -47,7 +47,7 @@ pub fn with_user_flags(source: &Source, words: &[String], directory: &Path) -> R
 /// flags were given.
 pub fn header_paths(words: &[String], directory: &Path) -> Vec<PathBuf> {
     let path = |argument| match argument {
-        Argument::Flag(flag) if paths::is_about_headers(&flag) => flag.value.map(PathBuf::from),
+        CommandWord::Flag(flag) if paths::is_about_headers(&flag) => flag.value.map(PathBuf::from),
         _ => None,
     };
     command_line::parse(words, directory).into_iter().filter_map(path).collect()

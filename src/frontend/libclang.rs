@@ -19,14 +19,14 @@ pub use self::library::load;
 use self::library::{clang, clang_string, recover_from_stack_overflow};
 
 /// A parsed translation unit.
-pub struct Tree {
+pub struct SyntaxTree {
     index: CXIndex,
     unit: CXTranslationUnit,
 }
 
-impl Tree {
+impl SyntaxTree {
     /// Parses `content` as if it were the file at `path`. Panics unless [`load`] has succeeded.
-    pub fn parse(path: &str, content: &[u8], arguments: &[String]) -> Result<Tree> {
+    pub fn parse(path: &str, content: &[u8], arguments: &[String]) -> Result<SyntaxTree> {
         let name = CString::new(path)?;
         let arguments: Vec<CString> =
             arguments.iter().map(|a| CString::new(a.as_str())).collect::<Result<_, _>>()?;
@@ -57,7 +57,7 @@ impl Tree {
             clang!(clang_disposeIndex(index));
             bail!("clang could not read {path}; check the flags after `--`");
         }
-        Ok(Tree { index, unit })
+        Ok(SyntaxTree { index, unit })
     }
 
     pub fn has_errors(&self) -> bool {
@@ -108,7 +108,7 @@ impl Tree {
     }
 }
 
-impl Drop for Tree {
+impl Drop for SyntaxTree {
     fn drop(&mut self) {
         clang!(clang_disposeTranslationUnit(self.unit));
         clang!(clang_disposeIndex(self.index));
@@ -117,13 +117,13 @@ impl Drop for Tree {
 
 /// A node of the syntax tree.
 #[derive(Clone, Copy)]
-pub struct Cursor<'t>(CXCursor, PhantomData<&'t Tree>);
+pub struct Cursor<'t>(CXCursor, PhantomData<&'t SyntaxTree>);
 
 #[derive(Clone, Copy)]
-pub struct Type<'t>(CXType, PhantomData<&'t Tree>);
+pub struct Type<'t>(CXType, PhantomData<&'t SyntaxTree>);
 
 #[derive(Clone, Copy)]
-pub struct Location<'t>(CXSourceLocation, CXTranslationUnit, PhantomData<&'t Tree>);
+pub struct Location<'t>(CXSourceLocation, CXTranslationUnit, PhantomData<&'t SyntaxTree>);
 
 /// A place in a file. For code from a macro, that is the macro's use, or the argument in which the
 /// code was written.
@@ -548,7 +548,7 @@ mod tests {
         load(&Toolchain::find().unwrap().libclang).unwrap();
         let code =
             b"struct s; int f(int n, int a[n][n]) { l: return __builtin_expect(a[0][0], 0); }";
-        let tree = Tree::parse("a.c", code, &[]).unwrap();
+        let tree = SyntaxTree::parse("a.c", code, &[]).unwrap();
         assert!(!tree.has_errors());
         for node in tree.root().descendants() {
             let ty = node.ty();

@@ -11,7 +11,7 @@ use super::libclang::Cursor;
 use super::refusal::Refusal;
 use super::types::TypeTable;
 use super::{annotation, refusal, terms, usage};
-use crate::contract::subject::{Dimension, Param};
+use crate::contract::subject::{Brackets, Param};
 use crate::contract::usage::{Holder, Usage};
 use crate::model::ctype::{Kind, TypeId, Variable};
 
@@ -139,23 +139,23 @@ fn declaration(definition: Cursor<'_>) -> String {
 }
 
 /// The bounds with which an array parameter is written, outermost first.
-fn dimensions(param: Cursor<'_>) -> Vec<Dimension> {
+fn dimensions(param: Cursor<'_>) -> Vec<Brackets> {
     // libclang visits the bounds innermost first.
     let mut bounds: Vec<_> =
         param.operands().into_iter().filter(|e| e.constant().is_none()).collect();
     let mut ty = param.ty();
     let mut found = Vec::new();
     if ty.plain().kind() == CXType_Pointer && ty.element().is_array() {
-        found.push(Dimension::Open);
+        found.push(Brackets::Open);
         ty = ty.element();
     }
     while ty.is_array() {
         found.push(match (ty.array_len(), ty.plain().kind()) {
-            (Some(len), _) => Dimension::Fixed(len),
+            (Some(len), _) => Brackets::Fixed(len),
             (_, CXType_VariableArray) => {
-                bounds.pop().and_then(terms::term).map_or(Dimension::Open, Dimension::Variable)
+                bounds.pop().and_then(terms::term).map_or(Brackets::Open, Brackets::Variable)
             }
-            _ => Dimension::Open,
+            _ => Brackets::Open,
         });
         ty = ty.element();
     }
@@ -202,7 +202,7 @@ fn variadic_params(body: Cursor<'_>, table: &mut TypeTable) -> Vec<Param> {
         .zip(types.into_iter().cycle().take(count))
         .map(|(nth, (ty, one))| Param {
             variable: Variable { name: format!("vararg{nth}"), ty, declared_len: None },
-            dimensions: Vec::from_iter(one.then_some(Dimension::Fixed(1))),
+            dimensions: Vec::from_iter(one.then_some(Brackets::Fixed(1))),
             variadic: true,
         })
         .collect()
@@ -217,9 +217,9 @@ mod tests {
     #[test]
     fn array_parameters_keep_their_dimensions() {
         let f = function("void f(int n, int m, int a[n][m], int b[][4]) {}");
-        let variable = |name: &str| Dimension::Variable(Expr::Name(name.into()));
+        let variable = |name: &str| Brackets::Variable(Expr::Name(name.into()));
         assert_eq!(f.params[2].dimensions, [variable("n"), variable("m")]);
-        assert_eq!(f.params[3].dimensions, [Dimension::Open, Dimension::Fixed(4)]);
+        assert_eq!(f.params[3].dimensions, [Brackets::Open, Brackets::Fixed(4)]);
     }
 
     #[test]

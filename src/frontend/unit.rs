@@ -12,7 +12,7 @@ use indexmap::IndexMap;
 
 pub use self::renumbering::Renumbering;
 use super::files::SourceFile;
-use super::libclang::{self, Cursor, FilePosition, Location, Tree};
+use super::libclang::{self, Cursor, FilePosition, Location, SyntaxTree};
 pub use super::signature::{Function, Visibility};
 use super::text::Text;
 use super::toolchain::Toolchain;
@@ -140,7 +140,7 @@ fn digest_of(file: &FilePosition<'_>) -> Digest {
 }
 
 /// Parses again if a header turns out to use a macro such as `__DATE__`, which then needs a flag.
-fn parse_repeatably(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<Tree> {
+fn parse_repeatably(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<SyntaxTree> {
     let (mut fixed, given) = (source.clone(), source.flags.len());
     let tree = parse_leniently(toolchain, source, text)?;
     // What `assert` prints is in no test, and should name the file that it is in.
@@ -159,7 +159,7 @@ fn parse_repeatably(toolchain: &Toolchain, source: &mut Source, text: &Text) -> 
 
 /// Tries the file as it is; a header then with the standard headers before it; and last as older
 /// compilers took it. `source` is given the flags that worked.
-fn parse_leniently(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<Tree> {
+fn parse_leniently(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<SyntaxTree> {
     libclang::load(&toolchain.libclang)?;
     let mut attempts = vec![source.clone(), source.clone()];
     attempts[1].flags.extend(flags::LENIENT.map(str::to_owned));
@@ -171,7 +171,7 @@ fn parse_leniently(toolchain: &Toolchain, source: &mut Source, text: &Text) -> R
         if let Some(folder) = toolchain.resource_folder() {
             arguments.push(format!("-resource-dir={}", folder.display()));
         }
-        match Tree::parse(&source.path, &text.bytes, &arguments) {
+        match SyntaxTree::parse(&source.path, &text.bytes, &arguments) {
             Ok(tree) if !tree.has_errors() => {
                 *source = attempt;
                 return Ok(tree);
@@ -287,7 +287,13 @@ impl<'t> Reader<'t> {
         global
     }
 
-    fn finish(mut self, tree: &Tree, mut source: Source, text: Text, clauses: &[String]) -> Unit {
+    fn finish(
+        mut self,
+        tree: &SyntaxTree,
+        mut source: Source,
+        text: Text,
+        clauses: &[String],
+    ) -> Unit {
         let (mut functions, mut renumberings) = (Vec::new(), Vec::new());
         for &definition in &self.definitions {
             let declarations = &self.declarations[&definition.identity()];

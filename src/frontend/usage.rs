@@ -22,7 +22,7 @@ use crate::contract::usage::{Argument, CallSite, Guard, Holder, Origin, PointerU
 
 /// How the value of an expression is used.
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum ValueUse {
     Read,
     Written,
     Updated,
@@ -68,7 +68,7 @@ pub fn collect<'t>(function: Cursor<'t>, body: Cursor<'t>) -> Collector<'t> {
         loops: 0,
         guards: Vec::new(),
     };
-    collector.visit(body, Role::Read);
+    collector.visit(body, ValueUse::Read);
     order::note(body, &mut collector.usage);
     collector.usage.returned = effects::plain_return(body);
     collector
@@ -79,11 +79,11 @@ impl<'t> Collector<'t> {
         self.usage.pointers.entry(holder).or_default()
     }
 
-    fn visit(&mut self, node: Cursor<'t>, role: Role) {
+    fn visit(&mut self, node: Cursor<'t>, role: ValueUse) {
         let has_statements = !node.is_expression() || node.kind() == CXCursor_StmtExpr;
         let children = if has_statements { node.children() } else { node.operands() };
         let is_pointer = || node.ty().is_pointer_like() || node.ty().is_function();
-        if node.is_expression() && role != Role::Accounted && is_pointer() {
+        if node.is_expression() && role != ValueUse::Accounted && is_pointer() {
             self.note_pointer(node, role);
         }
         let enclosing = (self.loop_counters.len(), self.loops);
@@ -113,10 +113,10 @@ impl<'t> Collector<'t> {
                 &[.., inner],
             ) => {
                 self.note_cast(node, inner);
-                let pointer = inner.ty().is_pointer_like() && role == Role::Read;
+                let pointer = inner.ty().is_pointer_like() && role == ValueUse::Read;
                 self.visit(
                     inner,
-                    if pointer && node.ty().is_pointer_like() { Role::Accounted } else { role },
+                    if pointer && node.ty().is_pointer_like() { ValueUse::Accounted } else { role },
                 );
             }
             (
@@ -128,22 +128,29 @@ impl<'t> Collector<'t> {
                 };
                 let demanded = arms.iter().position(asserts).map(|failing| failing != 0);
                 let outer = std::mem::replace(&mut self.asserted, demanded);
-                self.visit(*test, Role::Tested);
+                self.visit(*test, ValueUse::Tested);
                 self.asserted = outer;
                 for (&arm, truth) in arms.iter().zip([true, false]) {
-                    self.visit_where(tags::guards_of(*test, truth, &self.usage), arm, Role::Read);
+                    self.visit_where(
+                        tags::guards_of(*test, truth, &self.usage),
+                        arm,
+                        ValueUse::Read,
+                    );
                 }
             }
             (CXCursor_SwitchStmt, &[subject, body]) => self.switch(subject, body),
             (CXCursor_CompoundStmt, _) => self.block(&children),
             (CXCursor_DoStmt, &[body, test]) => {
-                self.visit(body, Role::Read);
-                self.visit(test, Role::Tested);
+                self.visit(body, ValueUse::Read);
+                self.visit(test, ValueUse::Tested);
             }
             (CXCursor_ForStmt, [header @ .., _]) => {
                 let test = test_of_for(node, header);
                 for (index, &child) in children.iter().enumerate() {
-                    self.visit(child, if Some(index) == test { Role::Tested } else { Role::Read });
+                    self.visit(
+                        child,
+                        if Some(index) == test { ValueUse::Tested } else { ValueUse::Read },
+                    );
                 }
             }
             (CXCursor_VarDecl, _) => {
@@ -154,22 +161,22 @@ impl<'t> Collector<'t> {
                 }
             }
             (CXCursor_ArraySubscriptExpr, &[base, index]) => {
-                let role = if node.ty().is_array() { Role::Accounted } else { role };
+                let role = if node.ty().is_array() { ValueUse::Accounted } else { role };
                 self.access(base, Some(index), role);
-                self.visit(index, Role::Read);
+                self.visit(index, ValueUse::Read);
             }
             (CXCursor_MemberRefExpr, &[base]) if base.ty().is_pointer_like() => {
-                self.access(base, None, Role::Updated);
+                self.access(base, None, ValueUse::Updated);
             }
             (CXCursor_UnaryOperator, &[operand]) => self.unary(node, operand, role),
             (CXCursor_BinaryOperator | CXCursor_CompoundAssignOperator, &[left, right]) => {
                 self.binary(node, left, right, role);
             }
             (CXCursor_CallExpr, [callee, arguments @ ..]) => {
-                self.call(*callee, arguments, role == Role::Tested)
+                self.call(*callee, arguments, role == ValueUse::Tested)
             }
             (CXCursor_UnaryExpr, _) => {}
-            _ => children.iter().for_each(|&child| self.visit(child, Role::Read)),
+            _ => children.iter().for_each(|&child| self.visit(child, ValueUse::Read)),
         }
         self.loop_counters.truncate(enclosing.0);
         self.loops = enclosing.1;
@@ -178,24 +185,24 @@ impl<'t> Collector<'t> {
     fn visit_negated(&mut self, test: Cursor<'t>) {
         let outer = self.asserted;
         self.asserted = outer.map(|truth| !truth);
-        self.visit(test, Role::Tested);
+        self.visit(test, ValueUse::Tested);
         self.asserted = outer;
     }
 
-    fn note_pointer(&mut self, node: Cursor<'t>, role: Role) {
+    fn note_pointer(&mut self, node: Cursor<'t>, role: ValueUse) {
         let Some(Origin { holder, offset }) = self.origins.of(node) else { return };
         match role {
-            Role::Tested if offset.is_none() => {
+            ValueUse::Tested if offset.is_none() => {
                 let variable = uncast(node).referenced().map(Cursor::identity);
                 let is_stale = variable.is_some_and(|variable| self.reassigned.contains(&variable));
                 self.use_of(holder).null_tested |= self.asserted != Some(true) && !is_stale;
             }
-            Role::Read => {
+            ValueUse::Read => {
                 let pointer = self.use_of(holder);
                 pointer.escapes = true;
                 pointer.walked |= offset.is_some();
             }
-            Role::Updated => {
+            ValueUse::Updated => {
                 let pointer = self.use_of(holder);
                 pointer.walked = true;
                 pointer.last_bytes.push(Expr::Unknown);
@@ -260,7 +267,7 @@ impl<'t> Collector<'t> {
     }
 
     /// Notes `base[index]`, or with no index `*base` or `base->member`.
-    fn access(&mut self, base: Cursor<'t>, index: Option<Cursor<'t>>, role: Role) {
+    fn access(&mut self, base: Cursor<'t>, index: Option<Cursor<'t>>, role: ValueUse) {
         if let Some(mut origin) = self.origins.of(base) {
             // A whole row of a matrix was noted when it was selected.
             let is_row = base.bare().ty().is_array()
@@ -280,17 +287,17 @@ impl<'t> Collector<'t> {
             let last = plus(origin.offset.unwrap_or(Expr::Int(0)), i128::from(size) - 1);
             let last = self.at_highest_counters(&last);
             let pointer = self.use_of(origin.holder);
-            pointer.overwritten |= role == Role::Written && !pointer.read && !walks;
-            pointer.read |= !matches!(role, Role::Written | Role::Accounted);
-            pointer.written |= matches!(role, Role::Written | Role::Updated);
-            pointer.ends_at_zero |= role == Role::Tested;
+            pointer.overwritten |= role == ValueUse::Written && !pointer.read && !walks;
+            pointer.read |= !matches!(role, ValueUse::Written | ValueUse::Accounted);
+            pointer.written |= matches!(role, ValueUse::Written | ValueUse::Updated);
+            pointer.ends_at_zero |= role == ValueUse::Tested;
             pointer.walked |= walks;
             pointer.last_bytes.push(last);
         }
-        self.visit(base, Role::Accounted);
+        self.visit(base, ValueUse::Accounted);
     }
 
-    fn unary(&mut self, node: Cursor<'t>, operand: Cursor<'t>, role: Role) {
+    fn unary(&mut self, node: Cursor<'t>, operand: Cursor<'t>, role: ValueUse) {
         match node.unary_operator() {
             CXUnaryOperator_PostInc..=CXUnaryOperator_PreDec => {
                 effects::note_write(operand, &mut self.usage)
@@ -300,8 +307,8 @@ impl<'t> Collector<'t> {
         }
         match node.unary_operator() {
             // A pointer that is loaded and then followed is still read.
-            CXUnaryOperator_Deref if role == Role::Accounted => {
-                self.access(operand, None, Role::Read)
+            CXUnaryOperator_Deref if role == ValueUse::Accounted => {
+                self.access(operand, None, ValueUse::Read)
             }
             CXUnaryOperator_Deref => self.access(operand, None, role),
             CXUnaryOperator_LNot => self.visit_negated(operand),
@@ -309,20 +316,20 @@ impl<'t> Collector<'t> {
                 if matches!(operator, CXUnaryOperator_PostInc | CXUnaryOperator_PreInc) {
                     self.usage.counters.extend(term(operand).map(|name| name.to_string()));
                 }
-                self.visit(operand, Role::Updated);
+                self.visit(operand, ValueUse::Updated);
             }
             // What has its address taken may be both read and written.
             CXUnaryOperator_AddrOf if !operand.ty().is_pointer_like() => {
-                self.visit(operand, Role::Updated)
+                self.visit(operand, ValueUse::Updated)
             }
-            _ => self.visit(operand, Role::Read),
+            _ => self.visit(operand, ValueUse::Read),
         }
     }
 
-    fn binary(&mut self, node: Cursor<'t>, left: Cursor<'t>, right: Cursor<'t>, role: Role) {
+    fn binary(&mut self, node: Cursor<'t>, left: Cursor<'t>, right: Cursor<'t>, role: ValueUse) {
         let operator = node.binary_operator();
         let role_of_operand = |side: Cursor<'_>| {
-            if side.ty().is_pointer_like() { Role::Accounted } else { Role::Read }
+            if side.ty().is_pointer_like() { ValueUse::Accounted } else { ValueUse::Read }
         };
         if (CXBinaryOperator_LT..=CXBinaryOperator_NE).contains(&operator) {
             for (side, other) in [(left, right), (right, left)] {
@@ -339,15 +346,15 @@ impl<'t> Collector<'t> {
         }
         let roles = match operator {
             CXBinaryOperator_LAnd | CXBinaryOperator_LOr => {
-                self.visit(left, Role::Tested);
+                self.visit(left, ValueUse::Tested);
                 let guards = tags::guards_of(left, operator == CXBinaryOperator_LAnd, &self.usage);
-                return self.visit_where(guards, right, Role::Tested);
+                return self.visit_where(guards, right, ValueUse::Tested);
             }
             CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) || is_zero(left) => {
                 let tested = if is_zero(right) { left } else { right };
                 return match operator {
                     CXBinaryOperator_EQ => self.visit_negated(tested),
-                    _ => self.visit(tested, Role::Tested),
+                    _ => self.visit(tested, ValueUse::Tested),
                 };
             }
             CXBinaryOperator_LT..=CXBinaryOperator_NE => {
@@ -367,16 +374,19 @@ impl<'t> Collector<'t> {
                         if kind == CXCursor_MemberRefExpr {
                             self.note_store(place.name(), right);
                         }
-                        self.visit(right, if role == Role::Tested { role } else { Role::Read });
+                        self.visit(
+                            right,
+                            if role == ValueUse::Tested { role } else { ValueUse::Read },
+                        );
                     }
                 }
-                return self.visit(left, Role::Written);
+                return self.visit(left, ValueUse::Written);
             }
             CXBinaryOperator_MulAssign..=CXBinaryOperator_OrAssign => {
                 if operator == CXBinaryOperator_AddAssign {
                     self.usage.counters.extend(term(left).map(|name| name.to_string()));
                 }
-                (Role::Updated, Role::Read)
+                (ValueUse::Updated, ValueUse::Read)
             }
             _ => (role_of_operand(left), role_of_operand(right)),
         };
@@ -416,7 +426,7 @@ impl<'t> Collector<'t> {
                 pointer.walked |= before.is_some();
                 pointer.last_bytes.extend(before);
                 self.origins.set(variable, origin);
-                self.visit(value, Role::Accounted);
+                self.visit(value, ValueUse::Accounted);
             }
             origin => {
                 let is_result = origin.is_some_and(|o| matches!(o.holder, Holder::Result(_)));
@@ -430,7 +440,7 @@ impl<'t> Collector<'t> {
                 if local {
                     self.usage.assigned.entry(name).or_default().push(number);
                 }
-                self.visit(value, Role::Read);
+                self.visit(value, ValueUse::Read);
             }
         }
     }
@@ -451,8 +461,8 @@ impl<'t> Collector<'t> {
                 guards: Vec::new(),
             };
             self.usage.indirect_calls.push(site);
-            self.visit(callee, Role::Accounted);
-            return arguments.iter().for_each(|&argument| self.visit(argument, Role::Read));
+            self.visit(callee, ValueUse::Accounted);
+            return arguments.iter().for_each(|&argument| self.visit(argument, ValueUse::Read));
         };
         let name = function.name();
         let mut site = CallSite {
@@ -464,9 +474,9 @@ impl<'t> Collector<'t> {
         for &argument in arguments {
             let pointer = self.origins.of(argument);
             let role = match pointer {
-                _ if site.is_hint() => Role::Tested,
-                Some(_) => Role::Accounted,
-                None => Role::Read,
+                _ if site.is_hint() => ValueUse::Tested,
+                Some(_) => ValueUse::Accounted,
+                None => ValueUse::Read,
             };
             let stride = if pointer.is_some() { stride(argument.ty()) } else { 1 };
             site.arguments.push(Argument { pointer, stride, value: term(argument) });

@@ -1,7 +1,7 @@
 //! Makes the alignment of arrays an input, for code that looks at addresses.
 
 use super::domain::Domain;
-use super::plan::{Layout, Plan, Pointee, Role, Root, RootKind, Shape, Slot};
+use super::plan::{Layout, Plan, Pointee, Root, RootKind, Shape, Slot, SlotRole};
 use crate::model::value::{INPUT_ALIGNMENT, offset_key};
 
 /// How far past an aligned address an array may start, by the size of its elements. Code aligns
@@ -29,7 +29,7 @@ pub fn add_offsets(plan: &mut Plan) {
         let can_move = array.lens.len() == 1 && !info.is_cast;
         let Some(domain) = offsets(array.layout.size()).filter(|_| can_move) else { continue };
         let (slot, layout) = (plan.slots.len(), Layout::Int { size: 1, signed: false });
-        plan.slots.push(Slot { domain, role: Role::Choice, is_leading: false });
+        plan.slots.push(Slot { domain, role: SlotRole::Choice, is_leading: false });
         info.offset = Some(slot);
         plan.roots.push(Root {
             name: offset_key(&info.in_c),

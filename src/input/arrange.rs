@@ -22,16 +22,16 @@ const REPEATED: Odds = Odds(1, 4);
 
 /// The operations of a sequence, by their indexes.
 #[derive(Clone)]
-pub struct Order<'a> {
+pub struct CallOrder<'a> {
     calls: &'a Calls,
     pub operations: Vec<usize>,
     /// The type of each object that they leave.
     objects: Vec<TypeSet>,
 }
 
-impl<'a> Order<'a> {
+impl<'a> CallOrder<'a> {
     pub fn of(calls: &'a Calls, operations: impl IntoIterator<Item = usize>) -> Self {
-        let mut order = Order { calls, operations: Vec::new(), objects: Vec::new() };
+        let mut order = CallOrder { calls, operations: Vec::new(), objects: Vec::new() };
         operations.into_iter().for_each(|operation| order.push(operation));
         order
     }
@@ -104,7 +104,7 @@ pub fn some_repeats(random: &mut Random) -> u64 {
 
 /// Sets the slots that say which calls are made, and how often.
 pub fn draw(calls: &Calls, values: &mut [u64], random: &mut Random) {
-    let mut order = Order::of(calls, []);
+    let mut order = CallOrder::of(calls, []);
     let setups = (0..calls.operations.len()).filter(|&index| calls.operations[index].is_setup);
     for setup in setups {
         if SETUP.come_up(random) {

@@ -8,9 +8,9 @@ mod relations;
 
 use std::collections::HashMap;
 
-use super::plan::{Omission, Plan, Role, VariableBound};
+use super::plan::{Omission, Plan, SlotRole, VariableBound};
 use super::shapes::Builder;
-use super::specification::Failure;
+use super::specification::PlanError;
 use super::term::Term;
 use crate::contract::expr::{Builtin, Expr};
 use crate::contract::identifiers;
@@ -18,15 +18,15 @@ use crate::contract::place::{self, atoms};
 use crate::contract::relation::Bound;
 use crate::contract::tree::mentions;
 
-struct Binder<'a> {
+struct DomainBinder<'a> {
     builder: Builder<'a>,
     /// The slot of each single number and hidden length, by its place.
     slots: HashMap<String, usize>,
 }
 
-pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, Failure> {
+pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, PlanError> {
     let slots = builder.atoms.iter().map(|(atom, slot)| (atom.to_string(), *slot)).collect();
-    let mut binder = Binder { builder, slots };
+    let mut binder = DomainBinder { builder, slots };
     let (plan, first) = (&mut binder.builder.plan, binder.builder.first);
     let object_at = |base: &String| {
         (first.object..plan.objects.len()).find(|&id| plan.objects[id].place == *base)
@@ -50,13 +50,13 @@ pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, Failure> {
     Ok(binder.builder.plan)
 }
 
-impl Binder<'_> {
+impl DomainBinder<'_> {
     fn slot_of(&self, atom: &Expr) -> Option<usize> {
         self.slots.get(&atom.to_string()).copied()
     }
 
     /// The failure for a place that has no value left. It lists the clauses that name the place.
-    fn unsatisfiable(&self, about: &Expr) -> Failure {
+    fn unsatisfiable(&self, about: &Expr) -> PlanError {
         let contract = &self.builder.plan.contract;
         let contract_clauses = || contract.stated.iter().chain(&contract.guessed);
         let is_relevant =
@@ -68,17 +68,17 @@ impl Binder<'_> {
         }
         clauses
             .extend(self.builder.spec.settings.values.map(|values| format!("--values {values}")));
-        Failure::Contract(format!(
+        PlanError::Contract(format!(
             "no value of `{about}` satisfies {}; correct the contract",
             clauses.join(" and ")
         ))
     }
 
     /// Puts the slots that an expression reads among those that are chosen first.
-    fn make_leading(&mut self, expr: &Expr) -> Result<(), Failure> {
+    fn make_leading(&mut self, expr: &Expr) -> Result<(), PlanError> {
         for atom in atoms(&self.without_lengths(expr)) {
             let Some(slot) = self.slot_of(atom) else {
-                return Err(Failure::Contract(format!(
+                return Err(PlanError::Contract(format!(
                     "a length or a bound depends on `{atom}`, which is not a single number of the input"
                 )));
             };
@@ -100,16 +100,18 @@ impl Binder<'_> {
     }
 
     /// Gives the numbers that lengths are made of their role, and notes the parameters' sizes.
-    fn mark_lengths(&mut self) -> Result<(), Failure> {
+    fn mark_lengths(&mut self) -> Result<(), PlanError> {
         for (index, len) in self.builder.lengths.clone().iter().enumerate() {
             self.make_leading(len)?;
             for atom in atoms(len) {
                 let Some(slot) = self.slot_of(atom) else { continue };
                 let plan = &mut self.builder.plan;
-                if plan.slots[slot].role != Role::Length && plan.slots[slot].domain.is_real() {
-                    return Err(Failure::Contract(format!("the length `{len}` is not an integer")));
+                if plan.slots[slot].role != SlotRole::Length && plan.slots[slot].domain.is_real() {
+                    return Err(PlanError::Contract(format!(
+                        "the length `{len}` is not an integer"
+                    )));
                 }
-                plan.slots[slot].role = Role::Length;
+                plan.slots[slot].role = SlotRole::Length;
                 if index < self.builder.parameter_lengths
                     && plan.sizes.iter().all(|(_, known)| *known != slot)
                 {
@@ -121,11 +123,11 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn compile_lengths(&mut self) -> Result<(), Failure> {
+    fn compile_lengths(&mut self) -> Result<(), PlanError> {
         let compiled: Result<Vec<Term>, String> =
             self.builder.lengths.iter().map(|len| self.compile(len, &[])).collect();
         let plan = &mut self.builder.plan;
-        plan.lengths.extend(compiled.map_err(Failure::Contract)?);
+        plan.lengths.extend(compiled.map_err(PlanError::Contract)?);
         for array in &mut plan.arrays[self.builder.first.array..] {
             if let Term::Slot(slot, _) = plan.lengths[array.lens[0]] {
                 array.length_slot = Some(slot);
@@ -134,9 +136,9 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn variable_bound(&mut self, bound: &Bound) -> Result<VariableBound, Failure> {
+    fn variable_bound(&mut self, bound: &Bound) -> Result<VariableBound, PlanError> {
         self.make_leading(&bound.limit)?;
-        let value = self.compile(&bound.limit, &[]).map_err(Failure::Contract)?;
+        let value = self.compile(&bound.limit, &[]).map_err(PlanError::Contract)?;
         Ok(VariableBound { side: bound.side, strict: bound.strict, value })
     }
 }

@@ -6,7 +6,7 @@ use super::walk::Input;
 
 /// A call, apart from its position.
 #[derive(Clone)]
-pub(super) struct Call {
+pub(super) struct ChosenCall {
     pub operation: usize,
     pub times: u64,
     pub counting: u64,
@@ -14,14 +14,14 @@ pub(super) struct Call {
     pub arguments: Option<Vec<u64>>,
 }
 
-impl Call {
-    pub fn new(operation: usize) -> Call {
-        Call { operation, times: 1, counting: 0, arguments: None }
+impl ChosenCall {
+    pub fn new(operation: usize) -> ChosenCall {
+        ChosenCall { operation, times: 1, counting: 0, arguments: None }
     }
 }
 
-pub(super) fn read(calls: &Calls, values: &[u64]) -> Vec<Call> {
-    let call = |position: &Position| Call {
+pub(super) fn read(calls: &Calls, values: &[u64]) -> Vec<ChosenCall> {
+    let call = |position: &Position| ChosenCall {
         operation: position.index(values),
         times: values[position.times],
         counting: values[position.counting],
@@ -30,7 +30,7 @@ pub(super) fn read(calls: &Calls, values: &[u64]) -> Vec<Call> {
     calls.in_use(values).iter().map(call).collect()
 }
 
-pub(super) fn write(calls: &Calls, list: &[Call], values: &mut [u64]) {
+pub(super) fn write(calls: &Calls, list: &[ChosenCall], values: &mut [u64]) {
     values[calls.count] = list.len().min(calls.positions.len()) as u64;
     for (position, call) in calls.positions.iter().zip(list) {
         values[position.operation] = call.operation as u64;
@@ -81,7 +81,7 @@ pub fn as_earlier_call(plan: &Plan, operation: usize, input: &Input) -> Option<V
 }
 
 /// Whether the calls from a position on can be the body of a loop.
-pub(super) fn is_pair(calls: &Calls, list: &[Call], at: usize) -> bool {
+pub(super) fn is_pair(calls: &Calls, list: &[ChosenCall], at: usize) -> bool {
     matches!(&list[at..], [first, second, ..] if calls.closes(first.operation, second.operation))
 }
 
@@ -97,7 +97,8 @@ pub fn end_at(plan: &Plan, input: &mut Input, Turn { position, turn }: Turn) -> 
     }
     let is_second = position > 0 && is_pair(calls, &list, position - 1);
     let first = position - usize::from(is_second);
-    let opener = list.get(first).filter(|_| is_second).map(|it| Call { times: 1, ..it.clone() });
+    let opener =
+        list.get(first).filter(|_| is_second).map(|it| ChosenCall { times: 1, ..it.clone() });
     let body = if is_second || outline.looping == Looping::Opens { 2 } else { 1 };
     list.truncate(first + if turn > 0 { body } else { 0 });
     list.iter_mut().skip(first).for_each(|call| call.times = turn);

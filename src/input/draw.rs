@@ -7,7 +7,7 @@ use super::arrange;
 use super::calls::Calls;
 use super::domain::{Domain, Number};
 use super::examples::Examples;
-use super::plan::{Array, Plan, Role};
+use super::plan::{Array, Plan, SlotRole};
 use super::random::{Odds, Random, one_of};
 use super::walk::Chooser;
 
@@ -58,7 +58,7 @@ impl Chooser for Uniform<'_> {
     }
 
     #[inline(always)]
-    fn pick(&mut self, _: usize, _: Role, domain: &Domain, _: u64) -> u64 {
+    fn pick(&mut self, _: usize, _: SlotRole, domain: &Domain, _: u64) -> u64 {
         match *domain {
             // `random_range` is not inlined here, and the call shows in the profile of every sample.
             Domain::Whole { lo, span: span @ ..HALF_WORD_SPAN, .. } => {
@@ -69,7 +69,7 @@ impl Chooser for Uniform<'_> {
     }
 
     #[inline(always)]
-    fn fill(&mut self, array: &Array, _: Role, values: &mut [u64]) {
+    fn fill(&mut self, array: &Array, _: SlotRole, values: &mut [u64]) {
         let random = &mut *self.0;
         match array.domain {
             // Two numbers from one word, where `rand` would take two words.
@@ -121,32 +121,34 @@ pub enum Parsing {
 /// A value that is more likely than a uniform one to take a new branch. The ratios and the ranges
 /// in the two `match`es are the weights of the kinds of value.
 pub fn interesting(
-    role: Role,
+    role: SlotRole,
     domain: &Domain,
     dictionary: &Dictionary,
     random: &mut Random,
 ) -> u64 {
     let whole = |n: i128| domain.nearest(Number::Whole(n));
     match role {
-        Role::Presence => return whole((!NULL.come_up(random)).into()),
+        SlotRole::Presence => return whole((!NULL.come_up(random)).into()),
         // Mostly no allocation fails, and otherwise the first does.
-        Role::Choice if domain.count() > Some(FEW_CHOICES) && !ANY_ALLOCATION.come_up(random) => {
+        SlotRole::Choice
+            if domain.count() > Some(FEW_CHOICES) && !ANY_ALLOCATION.come_up(random) =>
+        {
             return domain.nth(random.random_range(0..=3u64) / 3);
         }
-        Role::Choice | Role::Call => return domain.uniform(random),
-        Role::Repeats => return arrange::some_repeats(random),
-        Role::Length if LONGEST.come_up(random) => return domain.nearest(domain.ends().1),
-        Role::Length if SHORT.come_up(random) => {
+        SlotRole::Choice | SlotRole::Call => return domain.uniform(random),
+        SlotRole::Repeats => return arrange::some_repeats(random),
+        SlotRole::Length if LONGEST.come_up(random) => return domain.nearest(domain.ends().1),
+        SlotRole::Length if SHORT.come_up(random) => {
             return domain.nearest(domain.ends().0.plus(random.random_range(0..=4u64).into()));
         }
-        Role::Length if domain.count() > Some(LONG_LENGTHS) && random.random() => {
+        SlotRole::Length if domain.count() > Some(LONG_LENGTHS) && random.random() => {
             return domain.nth(random.random_range(0..LONG_LENGTHS as u64 / 8));
         }
-        Role::Length => return domain.uniform(random),
-        Role::Character if !ANY_BYTE.come_up(random) => {
+        SlotRole::Length => return domain.uniform(random),
+        SlotRole::Character if !ANY_BYTE.come_up(random) => {
             return byte(domain, character(dictionary, random));
         }
-        Role::Character | Role::Number => {}
+        SlotRole::Character | SlotRole::Number => {}
     }
     match (random.random_range(0..16), domain) {
         (_, Domain::OneOf(_)) | (0, _) => domain.uniform(random),
@@ -282,21 +284,23 @@ impl Chooser for Biased<'_> {
         chosen.inspect(|chosen| values.copy_from_slice(chosen)).is_some()
     }
 
-    fn pick(&mut self, _: usize, role: Role, domain: &Domain, _: u64) -> u64 {
+    fn pick(&mut self, _: usize, role: SlotRole, domain: &Domain, _: u64) -> u64 {
         let random = &mut *self.random;
-        let is_data =
-            matches!(role, Role::Number | Role::Character) && !matches!(domain, Domain::OneOf(_));
+        let is_data = matches!(role, SlotRole::Number | SlotRole::Character)
+            && !matches!(domain, Domain::OneOf(_));
         let earlier = &mut self.recent[random.random_range(0..RECENT_VALUES)];
         let value = match (self.style, role, *earlier) {
             _ if !is_data => return interesting(role, domain, self.dictionary, random),
-            (Style::Sparse, Role::Number, _) if !SPARSE_NOT_ZERO.come_up(random) => {
+            (Style::Sparse, SlotRole::Number, _) if !SPARSE_NOT_ZERO.come_up(random) => {
                 domain.nearest(Number::Whole(0))
             }
-            (Style::Small(most), Role::Number, _) => {
+            (Style::Small(most), SlotRole::Number, _) => {
                 let least = domain.decode(domain.nearest(Number::Whole(0)));
                 domain.nearest(least.plus(random.random_range(0..=most).into()))
             }
-            (Style::Numeric, Role::Character, _) => byte(domain, one_of(b"0123456789 -", random)),
+            (Style::Numeric, SlotRole::Character, _) => {
+                byte(domain, one_of(b"0123456789 -", random))
+            }
             (_, _, Some(earlier)) if RECENT.come_up(random) => domain.nearest(earlier),
             _ => interesting(role, domain, self.dictionary, random),
         };
@@ -313,7 +317,7 @@ pub struct Numbered<'a> {
 }
 
 impl Chooser for Numbered<'_> {
-    fn pick(&mut self, slot: usize, _: Role, narrowed: &Domain, _: u64) -> u64 {
+    fn pick(&mut self, slot: usize, _: SlotRole, narrowed: &Domain, _: u64) -> u64 {
         let domain = &self.plan.slots[slot].domain;
         let count = domain.count().unwrap_or(1) as u64;
         let position = self.number % count;

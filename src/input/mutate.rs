@@ -5,7 +5,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::domain::Number;
 use super::draw::{Dictionary, byte, interesting};
-use super::plan::{Layout, Plan, Role, Slot};
+use super::plan::{Layout, Plan, Slot, SlotRole};
 use super::random::{Random, one_of};
 use super::walk::{Input, Live};
 
@@ -107,7 +107,7 @@ impl Mutator<'_> {
             }
         }
         let [a, b] = [(); 2].map(|()| one_of(&input.live, self.random));
-        let is_call = self.plan.slots.get(a.first).is_some_and(|slot| slot.role == Role::Call);
+        let is_call = self.plan.slots.get(a.first).is_some_and(|slot| slot.role == SlotRole::Call);
         if is_call || (b.len > a.len && self.random.random()) { b } else { a }
     }
 
@@ -119,10 +119,10 @@ impl Mutator<'_> {
         let partner = partner.map_or(slot, |live| self.random.random_range(live.slots()));
         let partner_value = self.plan.slots[partner].domain.decode(input.values[partner]);
         input.values[slot] = match (self.random.random_range(0..12), role) {
-            (_, Role::Presence) => current ^ 1,
+            (_, SlotRole::Presence) => current ^ 1,
             // `rearrange` changes these, and sees to the arguments.
-            (_, Role::Call) => current,
-            (0..=3, _) | (4 | 7.., Role::Repeats) | (_, Role::Choice) => {
+            (_, SlotRole::Call) => current,
+            (0..=3, _) | (4 | 7.., SlotRole::Repeats) | (_, SlotRole::Choice) => {
                 interesting(role, domain, self.dictionary, self.random)
             }
             (4, _) => domain.uniform(self.random),
@@ -295,7 +295,7 @@ impl Mutator<'_> {
 pub fn by_rank(plan: &Plan, input: &Input, ranked: &mut Vec<(i64, usize, Option<usize>)>) {
     ranked.clear();
     for live in &input.live {
-        for slot in live.slots().filter(|&slot| plan.slots[slot].role == Role::Number) {
+        for slot in live.slots().filter(|&slot| plan.slots[slot].role == SlotRole::Number) {
             let domain = &plan.slots[slot].domain;
             let rank = match domain.decode(input.values[slot]) {
                 Number::Whole(n) => n.clamp(i64::MIN.into(), i64::MAX.into()) as i64,

@@ -13,13 +13,13 @@ const LONGEST_TEXT: usize = 512;
 const MOST_DIGITS: usize = 64;
 
 /// The elements of an array that may hold text.
-pub struct Text {
+pub struct TextElements {
     pub live: Live,
     pub bytes: Vec<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Notation {
+pub enum NumeralKind {
     Base(u32),
     /// As `strtod` reads it.
     Real,
@@ -32,32 +32,35 @@ pub struct Numeral {
     /// Where it starts, with any minus sign, and how many characters it has.
     pub start: usize,
     pub len: usize,
-    pub notation: Notation,
+    pub notation: NumeralKind,
     pub value: Number,
     /// It is only a part of a run of digits, as a field of fixed width is.
     pub is_part: bool,
 }
 
 /// The strings, wide strings and arrays of bytes of an input.
-pub fn texts(plan: &Plan, input: &Input) -> Vec<Text> {
+pub fn texts(plan: &Plan, input: &Input) -> Vec<TextElements> {
     let is_text = |live: &&Live| {
         is_bytes(plan, live) || live.array.is_some_and(|array| plan.arrays[array].text)
     };
     let text = |&live: &Live| {
         let values = input.values[live.slots()].iter().take(LONGEST_TEXT);
-        Text { live, bytes: values.map(|&value| value.try_into().unwrap_or(u8::MAX)).collect() }
+        TextElements {
+            live,
+            bytes: values.map(|&value| value.try_into().unwrap_or(u8::MAX)).collect(),
+        }
     };
     input.live.iter().filter(is_text).map(text).collect()
 }
 
-impl Text {
+impl TextElements {
     /// From left to right. Each run of digits is read with and without a minus sign before it.
-    pub fn numerals(&self, notation: Notation) -> Vec<Numeral> {
+    pub fn numerals(&self, notation: NumeralKind) -> Vec<Numeral> {
         let mut all = Vec::new();
         for start in 0..self.bytes.len() {
             match notation {
-                Notation::Base(base) => self.integers_at(start, base, &mut all),
-                Notation::Real => all.extend(self.real_at(start)),
+                NumeralKind::Base(base) => self.integers_at(start, base, &mut all),
+                NumeralKind::Real => all.extend(self.real_at(start)),
             }
         }
         all
@@ -83,7 +86,7 @@ impl Text {
                 live: self.live,
                 start,
                 len: at + 1 - start,
-                notation: Notation::Base(base),
+                notation: NumeralKind::Base(base),
                 value: Number::Whole(if is_negative { -i128::from(size) } else { size.into() }),
                 is_part: is_inside || self.digit(at + 1, base).is_some(),
             });
@@ -100,7 +103,7 @@ impl Text {
         let longest = rest.take_while(|byte| b"0123456789+-.eE".contains(byte)).count();
         (1..=longest).rev().find_map(|len| {
             let value = str::from_utf8(&self.bytes[start..start + len]).ok()?.parse().ok()?;
-            let (live, notation, value) = (self.live, Notation::Real, Number::Real(value));
+            let (live, notation, value) = (self.live, NumeralKind::Real, Number::Real(value));
             Some(Numeral { live, start, len, notation, value, is_part: false })
         })
     }
@@ -110,22 +113,22 @@ impl Numeral {
     /// The values that it can be moved through.
     pub fn domain(&self) -> Domain {
         match self.notation {
-            Notation::Base(_) => Layout::Int { size: 8, signed: true }.domain(),
-            Notation::Real => Layout::Float { size: 8 }.domain(),
+            NumeralKind::Base(_) => Layout::Int { size: 8, signed: true }.domain(),
+            NumeralKind::Real => Layout::Float { size: 8 }.domain(),
         }
     }
 
     /// Another number in its notation. With `keeps_width`, zeros make that as long as this one.
     pub fn spell(&self, number: Number, keeps_width: bool) -> Vec<u8> {
         let digits = match self.notation {
-            Notation::Base(base) => {
+            NumeralKind::Base(base) => {
                 let (size, base) = (number.whole().unsigned_abs(), u128::from(base));
                 let rests = std::iter::successors(Some(size), |&n| (n >= base).then(|| n / base));
                 let digit = |rest: u128| char::from_digit((rest % base) as u32, base as u32);
                 Vec::from_iter(rests.filter_map(digit)).into_iter().rev().collect()
             }
             // Without `.0`, a parser of integers reads it too.
-            Notation::Real => {
+            NumeralKind::Real => {
                 format!("{:?}", number.real().abs()).trim_end_matches(".0").to_owned()
             }
         };
@@ -160,34 +163,34 @@ mod tests {
     use crate::input::testing::*;
     use crate::input::walk::Keep;
 
-    fn numerals(text: &str, notation: Notation) -> Vec<Numeral> {
-        Text { live: Live { first: 0, len: text.len(), array: None }, bytes: text.into() }
+    fn numerals(text: &str, notation: NumeralKind) -> Vec<Numeral> {
+        TextElements { live: Live { first: 0, len: text.len(), array: None }, bytes: text.into() }
             .numerals(notation)
     }
 
-    fn whole_runs(text: &str, notation: Notation) -> Vec<f64> {
+    fn whole_runs(text: &str, notation: NumeralKind) -> Vec<f64> {
         let all = numerals(text, notation).into_iter();
         all.filter(|numeral| !numeral.is_part).map(|numeral| numeral.value.real()).collect()
     }
 
     #[test]
     fn numerals_are_read_in_their_notation_and_a_dash_may_be_a_sign() {
-        assert_eq!(whole_runs("x=12,3-40", Notation::Base(10)), [12.0, 3.0, -40.0, 40.0]);
-        assert_eq!(whole_runs("0x1F", Notation::Base(16)), [0.0, 31.0]);
-        assert_eq!(whole_runs("t=2.5e1 7e", Notation::Real), [25.0, 50.0, 1.0, 7.0]);
-        assert_eq!(numerals("123", Notation::Base(10)).len(), 6, "each part is a numeral too");
+        assert_eq!(whole_runs("x=12,3-40", NumeralKind::Base(10)), [12.0, 3.0, -40.0, 40.0]);
+        assert_eq!(whole_runs("0x1F", NumeralKind::Base(16)), [0.0, 31.0]);
+        assert_eq!(whole_runs("t=2.5e1 7e", NumeralKind::Real), [25.0, 50.0, 1.0, 7.0]);
+        assert_eq!(numerals("123", NumeralKind::Base(10)).len(), 6, "each part is a numeral too");
     }
 
     #[test]
     fn what_is_spelled_reads_back_in_every_base() {
         for base in 2..=36 {
-            let numeral = numerals("1", Notation::Base(base))[0];
+            let numeral = numerals("1", NumeralKind::Base(base))[0];
             for number in [0, 35, -8_080, i64::MIN.into(), u64::MAX.into()] {
                 let text = String::from_utf8(numeral.spell(Number::Whole(number), false)).unwrap();
                 assert_eq!(i128::from_str_radix(&text, base), Ok(number));
             }
         }
-        let wide = numerals("1234", Notation::Real)[0];
+        let wide = numerals("1234", NumeralKind::Real)[0];
         assert_eq!(wide.spell(Number::Real(-7.0), true), b"-007");
         assert_eq!(wide.spell(Number::Real(100.25), true), b"100.25");
     }

@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::calls::Calls;
-pub use super::shape::{Array, Layout, Member, Pointee, Role, Root, RootKind, Shape, Slot, Tag};
+pub use super::shape::{
+    Array, Layout, Member, Pointee, Root, RootKind, Shape, Slot, SlotRole, Tag,
+};
 pub(super) use super::shape::{IndexRange, Sorting, VariableBound};
 use super::term::Term;
 use crate::contract::expr::Expr;

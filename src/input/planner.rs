@@ -6,9 +6,9 @@ use std::mem::take;
 use super::binding;
 use super::calls::{Calls, EarlierCall, MOST_REPEATS, Outline, Position};
 use super::domain::Domain;
-use super::plan::{Layout, Omission, Plan, Pointee, Role, Root, RootKind, Shape, Slot};
+use super::plan::{Layout, Omission, Plan, Pointee, Root, RootKind, Shape, Slot, SlotRole};
 use super::shapes::{Builder, Lvalue};
-use super::specification::{Failure, Queue, Specification, not_understood};
+use super::specification::{PlanError, Queue, Specification, not_understood};
 use crate::api::TypeSet;
 use crate::contract::expr::{Clause, Expr};
 use crate::contract::facts::Facts;
@@ -26,7 +26,7 @@ const LAST_FAILING_ALLOCATION: u64 = 16;
 /// A key is among the first parameters.
 const MOST_COUNTABLE: usize = 2;
 
-pub fn plan(spec: &Specification<'_>) -> Result<Plan, Failure> {
+pub fn plan(spec: &Specification<'_>) -> Result<Plan, PlanError> {
     let plan = build(Plan::default(), spec, &BTreeSet::new())?;
     match spec.sizing.size {
         // Which numbers are sizes is known only from a first plan.
@@ -44,12 +44,12 @@ pub fn add_calls(
     needs: Vec<TypeSet>,
     operations: &[(Outline, Specification<'_>)],
     most: u64,
-) -> Result<Plan, Failure> {
+) -> Result<Plan, PlanError> {
     let slot = |plan: &mut Plan, domain, role| {
         plan.slots.push(Slot { domain, role, is_leading: false });
         plan.slots.len() - 1
     };
-    let (count, mut positions) = (slot(&mut plan, Domain::up_to(most), Role::Call), Vec::new());
+    let (count, mut positions) = (slot(&mut plan, Domain::up_to(most), SlotRole::Call), Vec::new());
     let first_object = plan.objects.len();
     // The builder adds to these tables. All else that it says of a call is kept apart, or dropped.
     let move_tables = |from: &mut Plan, rest: Plan| Plan {
@@ -64,9 +64,9 @@ pub fn add_calls(
     for _ in 0..most {
         let repeats = Domain::whole(1, MOST_REPEATS.into()).unwrap_or(Domain::ZERO_OR_ONE);
         let mut position = Position {
-            operation: slot(&mut plan, Domain::up_to(operations.len() as u64 - 1), Role::Call),
-            times: slot(&mut plan, repeats, Role::Repeats),
-            counting: slot(&mut plan, Domain::up_to(MOST_COUNTABLE as u64), Role::Choice),
+            operation: slot(&mut plan, Domain::up_to(operations.len() as u64 - 1), SlotRole::Call),
+            times: slot(&mut plan, repeats, SlotRole::Repeats),
+            counting: slot(&mut plan, Domain::up_to(MOST_COUNTABLE as u64), SlotRole::Choice),
             calls: Vec::new(),
         };
         for (_, spec) in operations {
@@ -108,7 +108,7 @@ fn countable(call: &Plan) -> Vec<usize> {
     let is_free = |root: &Root| match &root.shape {
         &Shape::Number { slot, layout: Layout::Int { .. }, high: None } => {
             let Slot { domain, role, is_leading } = call.slots[slot];
-            matches!(domain, Domain::Whole { .. }) && role == Role::Number && !is_leading
+            matches!(domain, Domain::Whole { .. }) && role == SlotRole::Number && !is_leading
         }
         Shape::Pointer { pointee: Pointee::Object { shape, .. }, .. } => {
             matches!(**shape, Shape::Numbers(array) if {
@@ -126,7 +126,11 @@ fn countable(call: &Plan) -> Vec<usize> {
 /// Makes it an input whether a weak symbol is there. `key` names that input.
 pub fn add_presence(plan: &mut Plan, key: &str) {
     let (slot, layout) = (plan.slots.len(), Layout::Int { size: 1, signed: false });
-    plan.slots.push(Slot { domain: Domain::ZERO_OR_ONE, role: Role::Presence, is_leading: false });
+    plan.slots.push(Slot {
+        domain: Domain::ZERO_OR_ONE,
+        role: SlotRole::Presence,
+        is_leading: false,
+    });
     let shape = Shape::Number { slot, layout, high: None };
     plan.roots.push(Root { name: key.to_owned(), kind: RootKind::Presence, shape });
 }
@@ -137,7 +141,7 @@ fn build(
     mut plan: Plan,
     spec: &Specification<'_>,
     resized: &BTreeSet<String>,
-) -> Result<Plan, Failure> {
+) -> Result<Plan, PlanError> {
     let mut facts = Facts::default();
     for clause in spec.clauses {
         let mut reasons = Vec::new();
@@ -165,7 +169,7 @@ fn build(
         builder.plan.roots.push(Root { name: STDIN.to_owned(), kind: RootKind::Stdin, shape });
     }
     if spec.allocates {
-        let slot = builder.slot(Domain::up_to(LAST_FAILING_ALLOCATION), Role::Choice);
+        let slot = builder.slot(Domain::up_to(LAST_FAILING_ALLOCATION), SlotRole::Choice);
         let shape =
             Shape::Number { slot, layout: Layout::Int { size: 8, signed: false }, high: None };
         let name = FAILING_ALLOCATION.to_owned();
@@ -191,7 +195,7 @@ fn is_upper_bound_on(part: &Expr, sizes: &BTreeSet<String>) -> bool {
         && matches!(&bounds_on(atom, part, true)[..], [bound] if bound.side == Side::Upper))
 }
 
-fn add_parameters(builder: &mut Builder<'_>) -> Result<(), Failure> {
+fn add_parameters(builder: &mut Builder<'_>) -> Result<(), PlanError> {
     let subject = builder.spec.subject;
     let params = Neighbour::params(subject);
     builder.bound_variadic_count(&params);
@@ -217,7 +221,7 @@ fn add_parameters(builder: &mut Builder<'_>) -> Result<(), Failure> {
     Ok(())
 }
 
-fn add_globals(builder: &mut Builder<'_>) -> Result<(), Failure> {
+fn add_globals(builder: &mut Builder<'_>) -> Result<(), PlanError> {
     let subject = builder.spec.subject;
     let globals: Vec<Neighbour> = subject
         .globals
@@ -232,7 +236,7 @@ fn add_globals(builder: &mut Builder<'_>) -> Result<(), Failure> {
             && !builder.spec.undefined.contains(global);
         let choices =
             Domain::ZERO_OR_ONE.within((!optional).into(), 1).unwrap_or(Domain::ZERO_OR_ONE);
-        let present = Some(builder.slot(choices, Role::Presence));
+        let present = Some(builder.slot(choices, SlotRole::Presence));
         let shape = builder.shape(subject.types, &Lvalue::among(&globals, position, &[]))?;
         let kind = RootKind::Global { ty: global.ty, present };
         builder.plan.roots.push(Root { name: global.name.clone(), kind, shape });
@@ -240,7 +244,7 @@ fn add_globals(builder: &mut Builder<'_>) -> Result<(), Failure> {
     Ok(())
 }
 
-fn add_queue(builder: &mut Builder<'_>, queue: &Queue<'_>) -> Result<(), Failure> {
+fn add_queue(builder: &mut Builder<'_>, queue: &Queue<'_>) -> Result<(), PlanError> {
     let name = queue.stub.key(queue.parameter);
     let holder = Holder::Result(queue.stub.name.clone());
     let evidence = builder.spec.evidence;
@@ -312,9 +316,9 @@ mod tests {
     fn an_impossible_contract_is_told_from_an_input_that_is_too_large() {
         for contract in ["n > 3; n < 2", "1 > 2", "n > 3000000000"] {
             let failure = Function::new(&[("n", INT)], contract).try_plan().unwrap_err();
-            assert!(matches!(failure, Failure::Contract(_)), "{contract}: {failure:?}");
+            assert!(matches!(failure, PlanError::Contract(_)), "{contract}: {failure:?}");
         }
-        assert!(matches!(over_array("n <= 2000000").try_plan(), Err(Failure::Unsupported(_))));
+        assert!(matches!(over_array("n <= 2000000").try_plan(), Err(PlanError::Unsupported(_))));
     }
 
     #[test]

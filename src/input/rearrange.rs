@@ -5,8 +5,8 @@ use std::ops::Range;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::arrange::{Order, some_operation, some_repeats};
-use super::call_list::{Call, as_earlier_call, is_pair, read, write};
+use super::arrange::{CallOrder, some_operation, some_repeats};
+use super::call_list::{ChosenCall, as_earlier_call, is_pair, read, write};
 use super::calls::{Calls, Looping, MOST_REPEATS};
 use super::draw::{Biased, Dictionary};
 use super::plan::{Plan, Shape};
@@ -76,7 +76,7 @@ impl Rearranger<'_> {
             outline.needs.iter().all(|need| need & item == 0)
                 && (outline.makes == 0 || outline.needs.is_empty())
         });
-        let mut order = Order::of(calls, list.iter().map(|call| call.operation));
+        let mut order = CallOrder::of(calls, list.iter().map(|call| call.operation));
         let is_setter =
             |&at: &usize| outlines[at].is_central && outlines[at].looping == Looping::Alone;
         let setters = Vec::from_iter((0..outlines.len()).filter(is_setter));
@@ -86,10 +86,12 @@ impl Rearranger<'_> {
         order.add(maker, self.random);
         order.complete(self.random);
         let others = order.operations[list.len()..].iter().filter(|&&it| it != maker);
-        list.extend(others.copied().map(Call::new));
+        list.extend(others.copied().map(ChosenCall::new));
         let times = self.random.random_range(TURNS_AHEAD);
-        list.extend([maker, tested].map(|operation| Call { times, ..Call::new(operation) }));
-        list.push(Call::new(maker));
+        list.extend(
+            [maker, tested].map(|operation| ChosenCall { times, ..ChosenCall::new(operation) }),
+        );
+        list.push(ChosenCall::new(maker));
         let fits = list.len() <= calls.positions.len();
         if fits {
             self.finish(list, input);
@@ -102,10 +104,10 @@ impl Rearranger<'_> {
         self.finish(read(self.calls, &input.values), input);
     }
 
-    fn finish(&mut self, mut list: Vec<Call>, input: &mut Input) {
-        let mut order = Order::of(self.calls, list.iter().map(|call| call.operation));
+    fn finish(&mut self, mut list: Vec<ChosenCall>, input: &mut Input) {
+        let mut order = CallOrder::of(self.calls, list.iter().map(|call| call.operation));
         order.complete(self.random);
-        list.extend(order.operations[list.len()..].iter().copied().map(Call::new));
+        list.extend(order.operations[list.len()..].iter().copied().map(ChosenCall::new));
         while list.len() > self.calls.positions.len() {
             list.remove(self.random.random_range(0..list.len()));
         }
@@ -119,7 +121,7 @@ impl Rearranger<'_> {
     }
 
     /// The ranges in the `match` are the weights of the kinds of change, out of sixteen.
-    fn change_once(&mut self, list: &mut Vec<Call>, input: &mut Input, donor: &Input) {
+    fn change_once(&mut self, list: &mut Vec<ChosenCall>, input: &mut Input, donor: &Input) {
         let some = self.random.random_range(0..list.len().max(1));
         // Late calls have more objects to work on, and undo less.
         let late = self.random.random_range(some..=list.len());
@@ -157,17 +159,23 @@ impl Rearranger<'_> {
                 }
             }
             _ => {
-                let mut order = Order::of(self.calls, list[..late].iter().map(|it| it.operation));
+                let mut order =
+                    CallOrder::of(self.calls, list[..late].iter().map(|it| it.operation));
                 order.add(some_operation(self.calls, self.random), self.random);
-                list.splice(late..late, order.operations[late..].iter().copied().map(Call::new));
+                list.splice(
+                    late..late,
+                    order.operations[late..].iter().copied().map(ChosenCall::new),
+                );
             }
         }
     }
 
     /// One turn of a loop as a call of its own, with the number that the loop has counted to.
-    fn single_turn(&self, call: &Call, turn: u64) -> Call {
-        let (mut single, planned) =
-            (Call { times: 1, ..call.clone() }, &self.calls.positions[0].calls[call.operation]);
+    fn single_turn(&self, call: &ChosenCall, turn: u64) -> ChosenCall {
+        let (mut single, planned) = (
+            ChosenCall { times: 1, ..call.clone() },
+            &self.calls.positions[0].calls[call.operation],
+        );
         let counted = planned
             .countable
             .get((call.counting as usize).wrapping_sub(1))
@@ -183,18 +191,18 @@ impl Rearranger<'_> {
     }
 
     /// Makes a loop of the call at a position, if that takes a second call.
-    fn close_loop(&mut self, list: &mut Vec<Call>, at: usize) {
+    fn close_loop(&mut self, list: &mut Vec<ChosenCall>, at: usize) {
         if !is_pair(self.calls, list, at) {
-            let order = Order::of(self.calls, list[..=at].iter().map(|it| it.operation));
+            let order = CallOrder::of(self.calls, list[..=at].iter().map(|it| it.operation));
             let Some(closer) = order.some_closer(self.random) else { return };
-            list.insert(at + 1, Call::new(closer));
+            list.insert(at + 1, ChosenCall::new(closer));
         }
         (list[at + 1].times, list[at + 1].counting) =
             (list[at].times, self.random.random_range(0..=2));
     }
 
     /// Where a loop of two calls has it already, that mostly gets another turn.
-    fn add_tested_call(&mut self, list: &mut Vec<Call>, input: &Input) {
+    fn add_tested_call(&mut self, list: &mut Vec<ChosenCall>, input: &Input) {
         let Some(call) = self.tested_call(input) else { return };
         match self.loop_of_tested_call(list).filter(|_| ANOTHER_TURN.come_up(self.random)) {
             Some(at) => list[at].times = MOST_REPEATS.min(list[at].times + 1),
@@ -208,16 +216,16 @@ impl Rearranger<'_> {
     }
 
     /// The position of the last loop of two calls that has the function under test.
-    fn loop_of_tested_call(&self, list: &[Call]) -> Option<usize> {
-        let is_tested = |call: &Call| self.calls.operations[call.operation].is_tested;
+    fn loop_of_tested_call(&self, list: &[ChosenCall]) -> Option<usize> {
+        let is_tested = |call: &ChosenCall| self.calls.operations[call.operation].is_tested;
         (0..list.len())
             .rfind(|&at| is_pair(self.calls, list, at) && list[at..at + 2].iter().any(is_tested))
     }
 
-    fn tested_call(&self, input: &Input) -> Option<Call> {
+    fn tested_call(&self, input: &Input) -> Option<ChosenCall> {
         let operation = self.calls.operations.iter().position(|outline| outline.is_tested)?;
         let is_alike = self.plan.raised_lengths.is_empty();
         let arguments = is_alike.then(|| as_earlier_call(self.plan, operation, input)).flatten();
-        Some(Call { arguments, ..Call::new(operation) })
+        Some(ChosenCall { arguments, ..ChosenCall::new(operation) })
     }
 }

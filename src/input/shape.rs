@@ -8,13 +8,13 @@ use crate::model::ctype::{CType, Field, Kind, TypeId};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Slot {
     pub domain: Domain,
-    pub role: Role,
+    pub role: SlotRole,
     /// It is among the plan's `leading` slots.
     pub(super) is_leading: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum SlotRole {
     Number,
     Character,
     Length,

@@ -16,13 +16,13 @@ use std::collections::{HashMap, HashSet};
 
 use self::assumed::Assumed;
 use super::domain::Domain;
-use super::plan::{Layout, Plan, Role, Shape, Slot};
-use super::specification::{Failure, Specification};
+use super::plan::{Layout, Plan, Shape, Slot, SlotRole};
+use super::specification::{PlanError, Specification};
 use crate::contract::expr::Expr;
 use crate::contract::facts::{Extent, Facts};
 use crate::contract::guess::Neighbour;
 use crate::contract::intervals::Intervals;
-use crate::contract::subject::Dimension;
+use crate::contract::subject::Brackets;
 use crate::contract::tree::mentions;
 use crate::contract::usage::Holder;
 use crate::model::ctype::{CType, Kind, MOST_LEVELS, MOST_MEMBERS, TypeId, Types, VA_LIST_ELEMENT};
@@ -34,23 +34,19 @@ pub struct Lvalue<'a> {
     neighbours: &'a [Neighbour],
     position: usize,
     /// For a parameter that is written as an array, its declared lengths.
-    dimensions: &'a [Dimension],
+    dimensions: &'a [Brackets],
     /// Whether a pointer here may be null. `None` leaves that to how the function uses it.
     nullable: Option<bool>,
 }
 
 impl<'a> Lvalue<'a> {
-    pub fn among(
-        neighbours: &'a [Neighbour],
-        position: usize,
-        dimensions: &'a [Dimension],
-    ) -> Self {
+    pub fn among(neighbours: &'a [Neighbour], position: usize, dimensions: &'a [Brackets]) -> Self {
         Lvalue { neighbours, position, dimensions, nullable: None }
     }
 
     /// Whether its declaration gives its length.
     fn is_declared(&self) -> bool {
-        self.dimensions.first().is_some_and(|dimension| *dimension != Dimension::Open)
+        self.dimensions.first().is_some_and(|dimension| *dimension != Brackets::Open)
     }
 
     fn variable(&self) -> &'a Neighbour {
@@ -142,7 +138,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn slot(&mut self, domain: Domain, role: Role) -> usize {
+    pub fn slot(&mut self, domain: Domain, role: SlotRole) -> usize {
         self.plan.slots.push(Slot { domain, role, is_leading: false });
         self.plan.slots.len() - 1
     }
@@ -161,7 +157,7 @@ impl<'a> Builder<'a> {
         self.spec.clauses.iter().any(|clause| mentions(&clause.expr, name))
     }
 
-    pub fn shape(&mut self, types: &Types, lvalue: &Lvalue<'_>) -> Result<Shape, Failure> {
+    pub fn shape(&mut self, types: &Types, lvalue: &Lvalue<'_>) -> Result<Shape, PlanError> {
         self.shapes_made += 1;
         let variable = lvalue.variable();
         let ty = &types[variable.ty];
@@ -179,16 +175,16 @@ impl<'a> Builder<'a> {
     }
 }
 
-fn unsupported(variable: &Neighbour, ty: &CType) -> Failure {
+fn unsupported(variable: &Neighbour, ty: &CType) -> PlanError {
     let what = if ty.spelling == VA_LIST_ELEMENT { "va_list" } else { &ty.spelling };
-    Failure::Unsupported(format!(
+    PlanError::Unsupported(format!(
         "kpath cannot make a value of type `{what}` for `{}`",
         variable.name
     ))
 }
 
-fn oversized(variable: &Neighbour) -> Failure {
-    Failure::Unsupported(format!(
+fn oversized(variable: &Neighbour) -> PlanError {
+    PlanError::Unsupported(format!(
         "the type of `{}` has more than {MOST_MEMBERS} members, nested ones included, or more than \
          {MOST_LEVELS} levels; test a function that takes only a part of it",
         variable.place

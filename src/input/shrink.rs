@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use super::call_list;
 use super::domain::{Domain, Number};
 use super::mutate::{by_rank, resize};
-use super::plan::{Plan, Role};
+use super::plan::{Plan, SlotRole};
 use super::walk::{Input, Keep, Live};
 
 /// An input with more numbers than this reads better with zeros where they do not matter.
@@ -100,7 +100,7 @@ impl Shrinker<'_> {
                 break;
             }
         }
-        for slot in self.with_role(|role| role == Role::Repeats) {
+        for slot in self.with_role(|role| role == SlotRole::Repeats) {
             if !self.set(&[(slot, Number::Whole(1))]) {
                 self.bisect(slot);
             }
@@ -153,14 +153,14 @@ impl Shrinker<'_> {
         self.plan.slots[slot].domain.decode(self.best.values[slot])
     }
 
-    fn with_role(&self, wanted: impl Fn(Role) -> bool) -> Vec<usize> {
+    fn with_role(&self, wanted: impl Fn(SlotRole) -> bool) -> Vec<usize> {
         self.best.live_slots().filter(|&slot| wanted(self.plan.slots[slot].role)).collect()
     }
 
     /// Most of a large input does not matter, and would fill pages of its test.
     fn clear_bulk(&mut self) {
         if self.best.live_count() > BULKY {
-            let mut slots = self.with_role(|role| role == Role::Number);
+            let mut slots = self.with_role(|role| role == SlotRole::Number);
             slots.sort_unstable();
             self.set_most(
                 &slots.into_iter().map(|slot| (slot, Number::Whole(0))).collect::<Vec<_>>(),
@@ -170,10 +170,11 @@ impl Shrinker<'_> {
 
     /// Drops pointers, globals and elements, and picks the first member of each union.
     fn structure(&mut self) {
-        for slot in
-            self.with_role(|role| matches!(role, Role::Presence | Role::Choice | Role::Length))
-        {
-            if !self.set(&[(slot, Number::Whole(0))]) && self.plan.slots[slot].role == Role::Length
+        for slot in self.with_role(|role| {
+            matches!(role, SlotRole::Presence | SlotRole::Choice | SlotRole::Length)
+        }) {
+            if !self.set(&[(slot, Number::Whole(0))])
+                && self.plan.slots[slot].role == SlotRole::Length
             {
                 self.bisect(slot);
             }
@@ -192,7 +193,7 @@ impl Shrinker<'_> {
 
     /// Tries 1, 2, 3… for all numbers at once, then their ranks, and then each number alone.
     fn numbers(&mut self) {
-        let mut slots = self.with_role(|role| role == Role::Number);
+        let mut slots = self.with_role(|role| role == SlotRole::Number);
         slots.sort_unstable();
         let many = slots.len() > FEW_NUMBERS;
         let goal = |position: usize| Number::Whole(if many { 0 } else { position as i128 + 1 });
@@ -318,7 +319,7 @@ impl Shrinker<'_> {
     }
 
     fn characters(&mut self) {
-        let slots = self.with_role(|role| role == Role::Character);
+        let slots = self.with_role(|role| role == SlotRole::Character);
         let letter = |position: usize| {
             Number::Whole(
                 i128::from(b'a')

@@ -24,7 +24,7 @@ pub struct Specification<'a> {
     pub streams: StreamContent,
     /// It calls an allocator, which may be made to fail.
     pub allocates: bool,
-    pub made: &'a [Made],
+    pub made: &'a [StateParameter],
     /// The types of the members that are the library's to fill in, though the caller has their record.
     pub links: &'a [TypeId],
     pub sizing: Sizing,
@@ -41,7 +41,7 @@ pub enum StreamContent {
 }
 
 /// A parameter whose object is not drawn, but made by the library.
-pub struct Made {
+pub struct StateParameter {
     pub param: usize,
     /// This call makes it.
     pub is_new: bool,
@@ -73,7 +73,7 @@ pub struct Queue<'a> {
 }
 
 #[derive(Debug)]
-pub enum Failure {
+pub enum PlanError {
     /// The function has an input that kpath cannot make.
     Unsupported(String),
     /// The contract is wrong, or nothing satisfies it.

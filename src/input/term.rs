@@ -47,7 +47,7 @@ pub enum Term {
 }
 
 #[derive(Default)]
-struct Scope {
+struct Bindings {
     /// The values of the quantified variables, outermost first.
     variables: Vec<i128>,
     /// How many values they have taken in all.
@@ -66,12 +66,12 @@ impl Term {
     /// `None` where it divides by zero, or reads what the input does not have.
     #[inline]
     pub fn value(&self, slots: &[u64]) -> Option<Number> {
-        self.eval(slots, &mut Scope::default())
+        self.eval(slots, &mut Bindings::default())
     }
 
     /// Adds what the check costs to `work`.
     pub fn holds(&self, slots: &[u64], work: &mut Work) -> bool {
-        let mut scope = Scope::default();
+        let mut scope = Bindings::default();
         let holds = self.test(slots, &mut scope) == Some(true);
         *work += cost::test_clause(scope.cases);
         holds
@@ -96,11 +96,11 @@ impl Term {
         }
     }
 
-    fn test(&self, slots: &[u64], scope: &mut Scope) -> Option<bool> {
+    fn test(&self, slots: &[u64], scope: &mut Bindings) -> Option<bool> {
         Some(!self.eval(slots, scope)?.is_zero())
     }
 
-    fn eval(&self, slots: &[u64], scope: &mut Scope) -> Option<Number> {
+    fn eval(&self, slots: &[u64], scope: &mut Bindings) -> Option<Number> {
         let mut index_below = |index: &Term, len: &Term| {
             let (index, len) = (index.eval(slots, scope)?.whole(), len.count(slots));
             (0..len.into()).contains(&index).then_some((index as usize, len as usize))

@@ -6,16 +6,16 @@ use super::describe::{AllUsed, describe};
 use super::domain::Domain;
 use super::parse::GivenCall;
 use super::parse::parse;
-use super::plan::{Layout, Plan, Role, Root, RootKind, Shape, Slot};
+use super::plan::{Layout, Plan, Root, RootKind, Shape, Slot, SlotRole};
 use super::planner;
-use super::specification::{Failure, Queue, Sizing, Specification, StreamContent};
+use super::specification::{PlanError, Queue, Sizing, Specification, StreamContent};
 use super::walk::Input;
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::Clause;
 use crate::contract::expr::Expr;
 use crate::contract::parse_clauses;
 use crate::contract::revisions::Revisions;
-use crate::contract::subject::{Dimension, Param, Subject};
+use crate::contract::subject::{Brackets, Param, Subject};
 use crate::contract::usage::{Holder, PointerUse, Usage};
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, Variable};
 use crate::model::settings::Settings;
@@ -27,7 +27,7 @@ pub fn integers(ranges: &[(i64, i64)]) -> Plan {
     let mut plan = Plan::default();
     for (slot, &(lo, hi)) in ranges.iter().enumerate() {
         let domain = Domain::whole(lo.into(), hi.into()).unwrap();
-        plan.slots.push(Slot { domain, role: Role::Number, is_leading: false });
+        plan.slots.push(Slot { domain, role: SlotRole::Number, is_leading: false });
         let shape =
             Shape::Number { slot, layout: Layout::Int { size: 8, signed: true }, high: None };
         plan.roots.push(Root { name: format!("x{slot}"), kind: RootKind::Param(TypeId(0)), shape });
@@ -144,7 +144,7 @@ impl Function {
 
     /// Declares a parameter as a variable-length array, with the names of its lengths.
     pub fn dimensions(mut self, position: usize, lengths: &[&str]) -> Function {
-        let dimension = |&name: &&str| Dimension::Variable(Expr::Name(name.to_owned()));
+        let dimension = |&name: &&str| Brackets::Variable(Expr::Name(name.to_owned()));
         self.params[position].dimensions = lengths.iter().map(dimension).collect();
         self
     }
@@ -158,7 +158,7 @@ impl Function {
         self.globals.is_empty() && self.stubs.is_empty() && !self.reads_stdin && !self.allocates
     }
 
-    pub fn try_plan(&self) -> Result<Plan, Failure> {
+    pub fn try_plan(&self) -> Result<Plan, PlanError> {
         planner::plan(&self.specification(&self.parts()))
     }
 

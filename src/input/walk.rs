@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::calls::{Calls, EarlierCall, Looping, Position};
 use super::domain::{Domain, Number};
 use super::plan::{
-    Array, IndexRange, Layout, Plan, Pointee, Role, RootKind, Shape, Sorting, VariableBound,
+    Array, IndexRange, Layout, Plan, Pointee, RootKind, Shape, SlotRole, Sorting, VariableBound,
 };
 use super::term::Term;
 use crate::model::cost::{self, Work};
@@ -60,7 +60,7 @@ pub trait Chooser {
     const IS_CHEAP: bool = false;
 
     /// `domain` is the slot's, narrowed by the bounds that other slots put on it.
-    fn pick(&mut self, slot: usize, role: Role, domain: &Domain, current: u64) -> u64;
+    fn pick(&mut self, slot: usize, role: SlotRole, domain: &Domain, current: u64) -> u64;
 
     /// Sets the slots that say which calls are made. If it returns false, they are picked one by one.
     fn arrange(&mut self, _calls: &Calls, _values: &mut [u64]) -> bool {
@@ -73,7 +73,7 @@ pub trait Chooser {
     }
 
     /// Chooses the elements of an array, which the walk then bounds and sorts.
-    fn fill(&mut self, array: &Array, role: Role, values: &mut [u64]) {
+    fn fill(&mut self, array: &Array, role: SlotRole, values: &mut [u64]) {
         for (offset, value) in values.iter_mut().enumerate() {
             *value = self.pick(array.first + offset, role, &array.domain, *value);
         }
@@ -86,12 +86,12 @@ pub struct Keep;
 
 impl Chooser for Keep {
     #[inline]
-    fn pick(&mut self, _: usize, _: Role, domain: &Domain, current: u64) -> u64 {
+    fn pick(&mut self, _: usize, _: SlotRole, domain: &Domain, current: u64) -> u64 {
         domain.clamp(current)
     }
 
     #[inline]
-    fn fill(&mut self, _: &Array, _: Role, _: &mut [u64]) {}
+    fn fill(&mut self, _: &Array, _: SlotRole, _: &mut [u64]) {}
 }
 
 /// Takes values from a packed input or, where that has run out, as they are.
@@ -101,7 +101,7 @@ impl Chooser for Verbatim<'_> {
     const ENFORCES: bool = false;
 
     #[inline]
-    fn pick(&mut self, _: usize, _: Role, _: &Domain, current: u64) -> u64 {
+    fn pick(&mut self, _: usize, _: SlotRole, _: &Domain, current: u64) -> u64 {
         self.0.next().copied().unwrap_or(current)
     }
 }
@@ -350,7 +350,7 @@ impl Input {
         &mut self,
         array: &Array,
         live: Live,
-        role: Role,
+        role: SlotRole,
         chooser: &mut impl Chooser,
     ) -> bool {
         self.work += cost::constrain_array(live.len, array.bounds.len(), array.is_sorted());

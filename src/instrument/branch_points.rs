@@ -12,7 +12,7 @@
 //! A branch on such a phi repeats a condition and is no step. Nor are the branches that clang adds
 //! for checks, `va_arg` or complex numbers, whose blocks have other names.
 
-use super::ir::{Class, Node, Opcode};
+use super::ir::{Node, Opcode, ValueClass};
 use crate::frontend::conditions::{Conditions, ExpectedTest};
 
 /// How clang's names begin for the blocks of C's statements and operators.
@@ -58,7 +58,7 @@ pub fn under_negations(mut value: Node<'_>) -> (Node<'_>, bool) {
     let mut odd = false;
     while value.is(Opcode::LLVMXor)
         && value.operand(1).int() == Some(-1)
-        && value.class() == Class::Int(1)
+        && value.class() == ValueClass::Int(1)
     {
         (value, odd) = (value.operand(0), !odd);
     }
@@ -68,7 +68,7 @@ pub fn under_negations(mut value: Node<'_>) -> (Node<'_>, bool) {
 /// Whether a value is the result of `&&` or `||`.
 pub fn is_logical(value: Node<'_>) -> bool {
     value.is(Opcode::LLVMPHI)
-        && value.class() == Class::Int(1)
+        && value.class() == ValueClass::Int(1)
         && ["land.end", "lor.end"].iter().any(|name| value.block().name().starts_with(name))
 }
 
@@ -97,7 +97,7 @@ pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<BranchPoint<
                 .name()
                 .strip_prefix("cond")
                 .is_some_and(|n| n.chars().all(|c| c.is_ascii_digit()));
-            if named && instruction.operand(0).class() == Class::Int(1) {
+            if named && instruction.operand(0).class() == ValueClass::Int(1) {
                 note(instruction, 0, instruction);
             }
         }

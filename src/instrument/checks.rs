@@ -15,7 +15,7 @@ use kpath_runtime::hooks::{OVERRUN_GLOBAL, OVERRUN_WRITE};
 use kpath_runtime::layout;
 use kpath_runtime::library::{self, CallChecks};
 
-use super::ir::{Class, Editor, Node, Opcode};
+use super::ir::{Editor, Node, Opcode, ValueClass};
 use super::program::Program;
 use super::wrappers;
 use crate::frontend::glue::STUB_PREFIX;
@@ -77,7 +77,7 @@ fn is_only_accessed(address: Node<'_>) -> bool {
     })
 }
 
-pub struct Checker<'a, 'm> {
+pub struct CheckInserter<'a, 'm> {
     pub editor: &'a Editor<'m>,
     pub program: &'a mut Program,
     pub routine: Option<usize>,
@@ -89,7 +89,7 @@ pub struct Checker<'a, 'm> {
     pub wrappers: &'a HashSet<Node<'m>>,
 }
 
-impl<'m> Checker<'_, 'm> {
+impl<'m> CheckInserter<'_, 'm> {
     /// `instructions` are the function's, without those that were added to place its locals.
     pub fn check(&mut self, function: Node<'m>, instructions: &[Node<'m>]) {
         let editor = self.editor;
@@ -138,7 +138,7 @@ impl<'m> Checker<'_, 'm> {
 
     fn division(&mut self, instruction: Node<'m>) {
         let divisor = instruction.operand(1);
-        if matches!(divisor.class(), Class::Int(_))
+        if matches!(divisor.class(), ValueClass::Int(_))
             && divisor.int().is_none_or(|constant| constant == 0)
         {
             let site = self.site(instruction, Some((DivisionByZero, "the divisor is zero")));
@@ -300,7 +300,7 @@ impl<'m> Checker<'_, 'm> {
         let (id, count) =
             (editor.int(32, checks.id.into()), editor.int(64, arguments.len() as u64));
         editor.call("__kpath_before", &[id, words, count, self.site(call, None)]);
-        let compares = call.class() == Class::Int(32)
+        let compares = call.class() == ValueClass::Int(32)
             && call
                 .callee_name()
                 .and_then(|name| library::find(&name))

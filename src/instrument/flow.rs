@@ -5,10 +5,10 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 
 use super::branch_points::{is_logical, under_negations};
-use super::ir::{Class, Node, Opcode};
+use super::ir::{Node, Opcode, ValueClass};
 use super::link::ORIGIN;
 use super::steps::Probe;
-use crate::frontend::conditions::Case;
+use crate::frontend::conditions::CaseLabel;
 use crate::frontend::unit::Renumbering;
 use crate::model::routine::Segment;
 
@@ -87,11 +87,11 @@ impl<'m> Flow<'m> {
             let values = anchor.operands().into_iter().skip(1).filter_map(Node::int);
             let targets: HashMap<i64, _> = values.zip(&successors[1..]).collect();
             let unused_bits = match point.value().class() {
-                Class::Int(bits) => 64 - bits.min(64),
+                ValueClass::Int(bits) => 64 - bits.min(64),
                 _ => 0,
             };
             let target =
-                |case: &Case| targets.get(&((case.lo as i64) << unused_bits >> unused_bits));
+                |case: &CaseLabel| targets.get(&((case.lo as i64) << unused_bits >> unused_bits));
             let arms = probe.cases.iter().map(target).chain([None]);
             return arms
                 .map(|arm| into(arm.copied().or(successors.first()), HashMap::new()))

@@ -3,9 +3,9 @@
 use std::ops::RangeInclusive;
 
 use super::branch_points::{BranchPoint, under_negations};
-use super::ir::{Class, IntPredicate, Node, Opcode, RealPredicate};
+use super::ir::{IntPredicate, Node, Opcode, RealPredicate, ValueClass};
 use super::program::{Goal, Operands};
-use crate::frontend::conditions::Case;
+use crate::frontend::conditions::CaseLabel;
 use crate::model::comparison::Relation;
 use crate::model::routine::Direction;
 
@@ -18,7 +18,7 @@ pub fn both_ways(goal: Goal) -> Vec<(Direction, Goal)> {
 }
 
 /// Each arm of a `switch` aims at one value: the first of its label, or one that no label has.
-pub fn of_cases(goal: Goal, cases: &[Case]) -> Vec<(Direction, Goal)> {
+pub fn of_cases(goal: Goal, cases: &[CaseLabel]) -> Vec<(Direction, Goal)> {
     let arm = |direction: Direction, value: i128| {
         let unused_bits = 64 - goal.bits.min(64);
         (
@@ -56,7 +56,7 @@ pub fn of_test<'m>(point: &BranchPoint<'m>) -> (Goal, Option<(Node<'m>, Node<'m>
         while inner.is(Opcode::LLVMZExt) || inner.is(Opcode::LLVMSExt) {
             inner = inner.operand(0);
         }
-        if inner.class() != Class::Int(1) {
+        if inner.class() != ValueClass::Int(1) {
             break;
         }
         let (core, more) = under_negations(inner);
@@ -89,8 +89,8 @@ pub fn of_test<'m>(point: &BranchPoint<'m>) -> (Goal, Option<(Node<'m>, Node<'m>
         test.is_instruction() && (test.is(Opcode::LLVMICmp) || test.is(Opcode::LLVMFCmp));
     let compared = compares.then(|| (test.operand(0), test.operand(1)));
     let bits = match compared.map_or(test, |(left, _)| left).class() {
-        Class::Int(bits) | Class::Float(bits) => bits.min(64),
-        Class::Pointer => {
+        ValueClass::Int(bits) | ValueClass::Float(bits) => bits.min(64),
+        ValueClass::Pointer => {
             operands = Operands::Pointers;
             64
         }
@@ -143,7 +143,7 @@ mod tests {
     fn the_default_aims_at_a_value_that_no_label_has() {
         let goal =
             Goal { relation: Relation::NotEqual, operands: Operands::Signed, bits: 32, case: None };
-        let cases = [Case { lo: 0, hi: 2 }, Case { lo: 0xffff_ffff, hi: 0xffff_ffff }];
+        let cases = [CaseLabel { lo: 0, hi: 2 }, CaseLabel { lo: 0xffff_ffff, hi: 0xffff_ffff }];
         let values: Vec<_> = of_cases(goal, &cases).iter().map(|(_, goal)| goal.case).collect();
         // Operands are recorded widened by their sign.
         assert_eq!(values, [Some(0), Some(u64::MAX), Some(3)]);

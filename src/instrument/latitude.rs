@@ -12,7 +12,7 @@
 use inkwell::llvm_sys::LLVMIntPredicate::{LLVMIntEQ, LLVMIntNE, LLVMIntSLT};
 use kpath_runtime::library;
 
-use super::ir::{Class, Editor, Node, Opcode};
+use super::ir::{Editor, Node, Opcode, ValueClass};
 use super::program::Reach;
 use super::uses::uses_of;
 
@@ -76,18 +76,20 @@ fn convert_addresses<'m>(instruction: Node<'m>, editor: &Editor<'m>) -> bool {
     let mut converts = false;
     // clang folds the cast of a global's address into a constant.
     for (index, operand) in instruction.operands().into_iter().enumerate() {
-        if matches!(operand.class(), Class::Int(_)) && is_constant_address(operand) {
+        if matches!(operand.class(), ValueClass::Int(_)) && is_constant_address(operand) {
             instruction.set_operand(index, displaced(operand, editor.before(instruction)));
             converts = true;
         }
     }
     match (instruction.opcode(), instruction.class(), instruction.next()) {
-        (Some(Opcode::LLVMPtrToInt), Class::Int(bits), Some(next)) => {
+        (Some(Opcode::LLVMPtrToInt), ValueClass::Int(bits), Some(next)) => {
             let number = editor.before(next).call("kpath.number_of", &[instruction.operand(0)]);
             instruction.replace_with(editor.resize(number, bits, false));
             true
         }
-        (Some(Opcode::LLVMIntToPtr), ..) if instruction.operand(0).class() == Class::Int(64) => {
+        (Some(Opcode::LLVMIntToPtr), ..)
+            if instruction.operand(0).class() == ValueClass::Int(64) =>
+        {
             let number = instruction.operand(0);
             instruction
                 .set_operand(0, editor.before(instruction).call("kpath.address_of", &[number]));
@@ -99,7 +101,7 @@ fn convert_addresses<'m>(instruction: Node<'m>, editor: &Editor<'m>) -> bool {
 
 /// Instructions that work a constant out as it is once its addresses have moved.
 fn displaced<'m>(constant: Node<'m>, editor: &Editor<'m>) -> Node<'m> {
-    let (Class::Int(bits), Some(opcode)) = (constant.class(), constant.opcode()) else {
+    let (ValueClass::Int(bits), Some(opcode)) = (constant.class(), constant.opcode()) else {
         return constant;
     };
     let parts: Vec<_> =
@@ -128,7 +130,7 @@ fn is_constant_address(value: Node<'_>) -> bool {
 
 /// Whether C says of this `int` only if it is zero.
 fn is_truth(value: Node<'_>) -> bool {
-    value.class() == Class::Int(32)
+    value.class() == ValueClass::Int(32)
         && match value.opcode() {
             Some(Opcode::LLVMCall) => value.callee().is_some_and(is_predicate),
             Some(Opcode::LLVMAnd) => is_character_class(value.operand(0)),
@@ -160,7 +162,7 @@ fn classifies_float(bit: Node<'_>) -> bool {
     let is_sign = bit.is(Opcode::LLVMICmp)
         && bit.int_predicate() == LLVMIntSLT
         && bit.operand(0).is(Opcode::LLVMBitCast)
-        && matches!(bit.operand(0).operand(0).class(), Class::Float(_));
+        && matches!(bit.operand(0).operand(0).class(), ValueClass::Float(_));
     is_sign || bit.callee_name().is_some_and(|name| name.starts_with("llvm.is.fpclass"))
 }
 

@@ -2,7 +2,7 @@
 
 use kpath_runtime::layout;
 
-use super::ir::{Class, Editor, Node, Opcode};
+use super::ir::{Editor, Node, Opcode, ValueClass};
 use super::uses::uses_of;
 
 /// Whether a local is no variable-length array.
@@ -14,7 +14,7 @@ fn is_scalar(local: Node<'_>) -> bool {
     is_fixed(local)
         && matches!(
             local.allocated_class(),
-            Class::Int(..=64) | Class::Float(..=64) | Class::Pointer
+            ValueClass::Int(..=64) | ValueClass::Float(..=64) | ValueClass::Pointer
         )
 }
 

@@ -16,7 +16,7 @@ use std::collections::{HashMap, HashSet};
 
 use kpath_runtime::mutation::{Mutation, Numbers, Operator};
 
-use self::site::{Change, Point, Site};
+use self::site::{MutantSite, Rewrite, Slip};
 use super::branch_points::under_negations;
 use super::ir::{Editor, Node};
 use super::program::Program;
@@ -43,7 +43,7 @@ pub fn add<'m>(
     probes: &[Probe<'m>],
     project: &Project,
     program: &mut Program,
-) -> Vec<(u32, Site<'m>)> {
+) -> Vec<(u32, MutantSite<'m>)> {
     let Some(instrumented) = program.routines.last_mut() else { return Vec::new() };
     let ((unit, position), routine) = (instrumented.origin, &mut instrumented.routine);
     let (source, renumbering) =
@@ -64,7 +64,7 @@ pub fn add<'m>(
         })
         .collect();
 
-    let (mut sites, mut statements) = (Vec::new(), statements::Finder::new(function));
+    let (mut sites, mut statements) = (Vec::new(), statements::SiteFinder::new(function));
     let is_the_users =
         |it: &&Node<'_>| !it.is_sanitizer_code() || operators::checked(**it).is_some();
     for &instruction in instructions.iter().filter(is_the_users) {
@@ -86,9 +86,9 @@ pub fn add<'m>(
             .extend(stuck(probe, condition).map(|site| ((condition.line, condition.column), site)));
     }
 
-    let numbered = |((line, column), site): ((u32, u32), Site<'m>)| {
+    let numbered = |((line, column), site): ((u32, u32), MutantSite<'m>)| {
         let number = program.mutations.len() as u32;
-        for Change { text, operator, offsets } in site.changes.iter().cloned() {
+        for Slip { text, operator, offsets } in site.changes.iter().cloned() {
             routine.mutants.push(Mutant { line, column, change: text });
             let (numbers, has_boundary) = (site.numbers, site.has_boundary);
             program.mutations.push(Mutation {
@@ -106,27 +106,27 @@ pub fn add<'m>(
 
 /// A condition that is always true or always false. For an operand of `&&` or `||`, one of the two
 /// drops it, and what tells that from the original also tells the one operator from the other.
-fn stuck<'m>(probe: &Probe<'m>, condition: &Condition) -> Option<Site<'m>> {
+fn stuck<'m>(probe: &Probe<'m>, condition: &Condition) -> Option<MutantSite<'m>> {
     let point = &probe.point;
     let text: String = match condition.text.char_indices().nth(LONGEST_CONDITION) {
         Some((end, _)) => format!("{}…", &condition.text[..end]),
         None => condition.text.clone(),
     };
     let change = |truth: bool| {
-        Change::to(Operator::Always(truth != point.inverted), format!("`{text}` is always {truth}"))
+        Slip::to(Operator::Always(truth != point.inverted), format!("`{text}` is always {truth}"))
     };
-    let at = Point::Operand { user: point.user, index: point.operand, before: point.anchor };
+    let at = Rewrite::Operand { user: point.user, index: point.operand, before: point.anchor };
     (!point.is_switch() && !point.value().is_constant())
-        .then(|| Site::new(at, Numbers::Unsigned(1), [true, false].map(change).into()))
+        .then(|| MutantSite::new(at, Numbers::Unsigned(1), [true, false].map(change).into()))
 }
 
 /// # Safety
 /// It frees some jumps, so no handle on one may be used afterwards.
 #[allow(unsafe_code)]
-pub unsafe fn compile<'m>(sites: &[(u32, Site<'m>)], editor: &Editor<'m>) {
+pub unsafe fn compile<'m>(sites: &[(u32, MutantSite<'m>)], editor: &Editor<'m>) {
     // Others may stand before a jump.
     let (jumps, others): (Vec<_>, Vec<_>) =
-        sites.iter().partition(|(_, site)| matches!(site.point, Point::Jump { .. }));
+        sites.iter().partition(|(_, site)| matches!(site.rewrite, Rewrite::Jump { .. }));
     for (number, site) in others.into_iter().chain(jumps) {
         // SAFETY: the caller's promise; each jump has one site.
         unsafe { site.compile(*number, editor) };

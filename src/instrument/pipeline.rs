@@ -15,7 +15,7 @@ use inkwell::module::Module;
 use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, Target, TargetMachine};
 
-use super::checks::{self, Checker};
+use super::checks::{self, CheckInserter};
 use super::ir::{self, Editor, Node};
 pub use super::loops::LoopHooks;
 use super::program::{Program, Reach};
@@ -132,7 +132,7 @@ pub fn instrument<'c>(
         let casts_to_unaligned = link::origin(function).is_none_or(|(unit, position)| {
             spec.project.units[unit].functions[position].usage.casts_to_unaligned
         });
-        Checker {
+        CheckInserter {
             editor: &editor,
             program: &mut program,
             routine,

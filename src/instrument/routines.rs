@@ -10,7 +10,7 @@ use super::goals;
 use super::ir::Node;
 use super::program::{BranchInfo, Instrumented, Operands, Program};
 use super::steps::Probe;
-use crate::frontend::conditions::{Case, ParameterUse, SourceCondition};
+use crate::frontend::conditions::{CaseLabel, ParameterUse, SourceCondition};
 use crate::frontend::project::Project;
 use crate::model::routine::{Branch, Condition, Routine};
 
@@ -120,8 +120,9 @@ pub fn add<'m>(
 fn unwritten(point: &BranchPoint<'_>, order: usize) -> SourceCondition {
     let place = point.place();
     let values = point.user.operands().into_iter().skip(1).filter_map(Node::int);
-    let cases =
-        point.is_switch().then(|| values.map(|v| Case { lo: v.into(), hi: v.into() }).collect());
+    let cases = point
+        .is_switch()
+        .then(|| values.map(|v| CaseLabel { lo: v.into(), hi: v.into() }).collect());
     SourceCondition {
         text: "…".to_owned(),
         start: place,

@@ -9,8 +9,8 @@
 use std::collections::BTreeMap;
 
 use super::branch_points::BranchPoint;
-use super::ir::{Class, Editor, IntPredicate, Node};
-use crate::frontend::conditions::Case;
+use super::ir::{Editor, IntPredicate, Node, ValueClass};
+use crate::frontend::conditions::CaseLabel;
 
 /// The branch of a `switch` with more labels than this is looked up in a table. With fewer, it is
 /// quicker to compare with each.
@@ -27,7 +27,7 @@ pub struct Probe<'m> {
     pub compared: Option<(Node<'m>, Node<'m>)>,
     /// The operands are widened by their sign.
     pub signed: bool,
-    pub cases: Vec<Case>,
+    pub cases: Vec<CaseLabel>,
 }
 
 impl<'m> Probe<'m> {
@@ -47,7 +47,7 @@ impl<'m> Probe<'m> {
                 by_branch(self.branch_for(false)),
             );
         }
-        let Class::Int(bits) = value.class() else { return by_branch(self.first_branch) };
+        let ValueClass::Int(bits) = value.class() else { return by_branch(self.first_branch) };
         let constant = |n: i128| editor.resize(editor.int(64, n as u64), bits, true);
         let mut chosen = by_branch(self.first_branch + self.cases.len());
         for (arm, case) in self.cases.iter().enumerate() {
@@ -82,7 +82,7 @@ impl<'m> Probe<'m> {
     fn branch(&self, editor: &Editor<'m>) -> Node<'m> {
         let value = self.point.value();
         match value.class() {
-            Class::Int(bits @ ..=64) if self.cases.len() > FEW_CASES => {
+            ValueClass::Int(bits @ ..=64) if self.cases.len() > FEW_CASES => {
                 // The code runs in this process and its forks, and lives until they end.
                 let table = self.table(bits).leak();
                 let address = editor.address(table.as_ptr().expose_provenance() as u64);

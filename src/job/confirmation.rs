@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use anyhow::Result;
 
 use super::budget::LEFTOVER;
-use super::parallel::{self, Mutants};
+use super::parallel::{self, WithMutants};
 use super::report_builder::FunctionResult;
 use super::workload::Workload;
 use crate::exec::build::Build;
@@ -32,7 +32,7 @@ const REFERRALS_PER_PLACE: usize = 12;
 const REFERRAL_WORK: Work = LEFTOVER / 10;
 
 /// Where a function's search should start again.
-struct Lead<'a> {
+struct Restart<'a> {
     sequence: &'a Sequence,
     /// The fault of a callee, whose last condition the sequence comes to.
     finding: Option<&'a Finding>,
@@ -40,10 +40,15 @@ struct Lead<'a> {
 
 /// `results` are those of the workload's functions from the `first` on.
 pub fn attempt(workload: &Workload, first: usize, results: &mut [FunctionResult]) {
-    let leads = leads(workload, first, results);
-    let callers: Vec<usize> = leads.keys().map(|at| first + at).collect();
-    let found = parallel::map_functions(workload, &callers, Mutants::Left, |build, index| {
-        search_again(build, &results[index - first].report, &leads[&(index - first)], workload.jobs)
+    let restarts = restarts(workload, first, results);
+    let callers: Vec<usize> = restarts.keys().map(|at| first + at).collect();
+    let found = parallel::map_functions(workload, &callers, WithMutants::Left, |build, index| {
+        search_again(
+            build,
+            &results[index - first].report,
+            &restarts[&(index - first)],
+            workload.jobs,
+        )
     });
     for (index, found) in callers.into_iter().zip(found) {
         let findings = &mut results[index - first].report.findings;
@@ -62,11 +67,11 @@ fn place(finding: &Finding) -> (&str, u32, FindingKind) {
 }
 
 /// By the position of the caller among the results.
-fn leads<'a>(
+fn restarts<'a>(
     workload: &Workload,
     first: usize,
     results: &'a [FunctionResult],
-) -> BTreeMap<usize, Vec<Lead<'a>>> {
+) -> BTreeMap<usize, Vec<Restart<'a>>> {
     let is_public = |&at: &usize| {
         let chosen = &workload.functions[first + at];
         let function = workload.sources.project.units[chosen.unit].function(&chosen.name);
@@ -79,7 +84,7 @@ fn leads<'a>(
         .collect();
     let all = results.iter().flat_map(|result| &result.report.findings);
     let mut settled: HashSet<_> = all.filter(|finding| finding.confirmed).map(place).collect();
-    let mut leads = BTreeMap::<usize, Vec<Lead>>::new();
+    let mut restarts = BTreeMap::<usize, Vec<Restart>>::new();
     let confirmed: HashSet<_> = settled.iter().map(|&(file, line, _)| (file, line)).collect();
     // A function that has met the fault itself has had its chance to confirm it.
     let is_open = |&&at: &&usize, file: &str, line| {
@@ -94,7 +99,7 @@ fn leads<'a>(
         let is_new = *count <= REFERRALS_PER_PLACE && !confirmed.contains(&(file, *line));
         let named = public.iter().find(|&&at| results[at].report.name == *function);
         if let Some(&at) = named.filter(|at| is_new && is_open(at, file, *line)) {
-            leads.entry(at).or_default().push(Lead { sequence, finding: None });
+            restarts.entry(at).or_default().push(Restart { sequence, finding: None });
         }
     }
     for at in private {
@@ -115,36 +120,38 @@ fn leads<'a>(
             let mut callers: Vec<_> = public.iter().filter_map(nearest).collect();
             callers.sort_by_key(|(_, test)| test.path.0.len());
             for (caller, test) in callers.into_iter().take(CALLERS_PER_FINDING) {
-                leads
+                restarts
                     .entry(caller)
                     .or_default()
-                    .push(Lead { sequence: &test.sequence, finding: Some(finding) });
+                    .push(Restart { sequence: &test.sequence, finding: Some(finding) });
             }
         }
     }
-    leads
+    restarts
 }
 
 /// The confirmed findings of a short search.
 fn search_again(
     build: &Build<'_>,
     caller: &FunctionReport,
-    leads: &[Lead<'_>],
+    restarts: &[Restart<'_>],
     jobs: usize,
 ) -> Result<Vec<Finding>> {
-    log::info!("{}: trying to confirm findings, from {} sequences", caller.name, leads.len());
+    log::info!("{}: trying to confirm findings, from {} sequences", caller.name, restarts.len());
     let settings =
         Settings { max_tests: Some(0), max_tests_given: true, ..caller.settings.clone() };
     let Ok(mut target) = revision::target(build, &caller.name, &settings, Sizing::default()) else {
         return Ok(Vec::new());
     };
-    let values = leads.iter().flat_map(|it| it.finding).flat_map(|it| it.sequence.inputs.values());
+    let values =
+        restarts.iter().flat_map(|it| it.finding).flat_map(|it| it.sequence.inputs.values());
     values.for_each(|value| target.examples.add(value));
-    let inputs = leads.iter().filter_map(|Lead { sequence, .. }| {
+    let inputs = restarts.iter().filter_map(|Restart { sequence, .. }| {
         adapted_input(&target, &sequence.before, sequence.inputs.clone()).ok()
     });
     let stored: Vec<_> = inputs.filter(|input| input.meets(&target.plan)).collect();
-    let budget = if leads.iter().any(|it| it.finding.is_some()) { LEFTOVER } else { REFERRAL_WORK };
+    let budget =
+        if restarts.iter().any(|it| it.finding.is_some()) { LEFTOVER } else { REFERRAL_WORK };
     let options = function::Options { stored: &stored, ..function::Options::plain(jobs, budget) };
     Ok(match function::search(&target, &options)? {
         Searched::Report { report, .. } => {

@@ -11,8 +11,8 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use self::function::{Comparison, Side, compare};
-pub use self::versions::Versions;
+use self::function::{ComparedFunction, Version, compare};
+pub use self::versions::VersionWorkloads;
 use super::report_builder;
 use super::selection::ChosenFunction;
 use super::workload::Workload;
@@ -20,10 +20,10 @@ use crate::exec::{job_state, process};
 use crate::model::diff::{Diff, FunctionDiff, Verdict};
 use crate::model::report::FunctionReport;
 
-pub fn run(Versions { old, new, .. }: &Versions) -> Diff {
+pub fn run(VersionWorkloads { old, new, .. }: &VersionWorkloads) -> Diff {
     let mut unpaired: Vec<&ChosenFunction> = old.functions.iter().collect();
     let mut by_units = BTreeMap::<(usize, usize), Vec<(usize, &ChosenFunction)>>::new();
-    let mut results: Vec<Comparison> = Vec::new();
+    let mut results: Vec<ComparedFunction> = Vec::new();
     for (index, chosen) in new.functions.iter().enumerate() {
         results.push(blank(new, chosen, Verdict::Added).into());
         if let Some(at) = counterpart(chosen, new, &unpaired, old) {
@@ -93,7 +93,7 @@ fn counterpart(
 /// The functions of both versions are in the same order.
 fn compare_unit(
     [(old, earlier), (new, later)]: [(&Workload, &[ChosenFunction]); 2],
-) -> Result<Vec<Result<Comparison, String>>> {
+) -> Result<Vec<Result<ComparedFunction, String>>> {
     let canonical =
         [old.sources.canonical(earlier[0].unit)?, new.sources.canonical(later[0].unit)?];
     let mut first = old.build(earlier)?;
@@ -105,7 +105,7 @@ fn compare_unit(
         |_| job_state::searches() < new.jobs,
         job_state::count_search,
         |nth| {
-            let old = Side {
+            let old = Version {
                 workload: old,
                 build: &first,
                 chosen: &earlier[nth],
@@ -113,7 +113,7 @@ fn compare_unit(
             };
             compare(
                 old,
-                Side {
+                Version {
                     workload: new,
                     build: &second,
                     chosen: &later[nth],
@@ -126,10 +126,10 @@ fn compare_unit(
 }
 
 /// A function that was left to its callers differs if a difference of theirs goes through it.
-fn credit_callees(results: &[Comparison]) -> Vec<FunctionDiff> {
-    let credited = |Comparison { diff, waits, .. }: &Comparison| {
+fn credit_callees(results: &[ComparedFunction]) -> Vec<FunctionDiff> {
+    let credited = |ComparedFunction { diff, waits, .. }: &ComparedFunction| {
         let mut function = diff.clone();
-        for Comparison { diff: caller, callees, .. } in results.iter().filter(|_| *waits) {
+        for ComparedFunction { diff: caller, callees, .. } in results.iter().filter(|_| *waits) {
             let Some((_, has_conditions)) = callees.iter().find(|(name, _)| *name == function.name)
             else {
                 continue;

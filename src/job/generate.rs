@@ -6,7 +6,7 @@ use std::mem::take;
 use anyhow::Result;
 
 use super::callers::{self, Passage};
-use super::parallel::Mutants;
+use super::parallel::WithMutants;
 use super::report_builder::FunctionResult;
 use super::selection::ChosenFunction;
 use super::shards::assignment::Assignment;
@@ -15,9 +15,9 @@ use super::workload::Workload;
 use super::{budget, confirmation, lessons, parallel};
 use crate::exec::build::Build;
 use crate::exec::job_state::interrupted;
-use crate::exec::target::{Failure, Sizing, Target};
+use crate::exec::target::{PlanError, Sizing, Target};
 use crate::model::report::{FunctionReport, Report, Stop};
-use crate::model::settings::{Settings, State};
+use crate::model::settings::{Settings, StateSource};
 use crate::search::function::{self, Searched};
 use crate::search::results::report;
 use crate::search::{examples, revision};
@@ -26,7 +26,7 @@ const NO_SEQUENCE: &str = "its state is invented, since no sequence of calls got
     what was learnt of the calls, and kpath.toml can correct that";
 
 /// What all the searches of a job share.
-struct Job<'a> {
+struct SearchContext<'a> {
     workload: &'a Workload,
     earlier: Option<&'a Report>,
     /// This shard's part of the search of one function.
@@ -47,7 +47,8 @@ pub fn search_all(
     let range =
         assignment.map_or(0..workload.functions.len(), |assignment| assignment.functions.clone());
     let split = assignment.filter(|assignment| assignment.splits_search());
-    let mut job = Job { workload, earlier, split, teachers: BTreeMap::new(), has_waited: false };
+    let mut job =
+        SearchContext { workload, earlier, split, teachers: BTreeMap::new(), has_waited: false };
     let mut wanted = Vec::from_iter(range.clone());
     // A shard searches those of other shards too, so that its results are those of a whole job.
     for teachers in lessons::teachers(workload, &wanted) {
@@ -72,7 +73,7 @@ pub fn search_all(
     results
 }
 
-impl Job<'_> {
+impl SearchContext<'_> {
     fn search(&self, wanted: &[usize]) -> BTreeMap<usize, FunctionResult> {
         let workload = self.workload;
         let search_or_wait = |build: &Build<'_>, index: usize| {
@@ -86,7 +87,8 @@ impl Job<'_> {
             let result = Some(chosen).filter(may_wait).and_then(|chosen| waiting(build, chosen));
             result.map_or_else(|| search_one(self, build, chosen), Ok)
         };
-        let results = parallel::map_functions(workload, wanted, Mutants::Compiled, search_or_wait);
+        let results =
+            parallel::map_functions(workload, wanted, WithMutants::Compiled, search_or_wait);
         let or_skipped = |(&index, result): (&usize, Result<_, _>)| {
             let skip = |reason| skipped(workload, &workload.functions[index], reason);
             (index, result.unwrap_or_else(skip))
@@ -109,16 +111,20 @@ fn waiting(build: &Build<'_>, chosen: &ChosenFunction) -> Option<FunctionResult>
     Some(FunctionResult::of(&target, report))
 }
 
-fn search_one(job: &Job<'_>, build: &Build<'_>, chosen: &ChosenFunction) -> Result<FunctionResult> {
-    let Job { workload, earlier, split, .. } = *job;
+fn search_one(
+    job: &SearchContext<'_>,
+    build: &Build<'_>,
+    chosen: &ChosenFunction,
+) -> Result<FunctionResult> {
+    let SearchContext { workload, earlier, split, .. } = *job;
     let bad_contract =
         |reason| FunctionResult { has_bad_contract: true, ..skipped(workload, chosen, reason) };
     let path = &workload.sources.project.units[chosen.unit].source.path;
     let settings = resume::settings(earlier, chosen, path);
     let mut target = match revision::target(build, &chosen.name, &settings, Sizing::default()) {
         Ok(target) => target,
-        Err(Failure::Unsupported(reason)) => return Ok(skipped(workload, chosen, reason)),
-        Err(Failure::Contract(reason)) => return Ok(bad_contract(reason)),
+        Err(PlanError::Unsupported(reason)) => return Ok(skipped(workload, chosen, reason)),
+        Err(PlanError::Contract(reason)) => return Ok(bad_contract(reason)),
     };
     log_plan(&target);
     target.examples = examples::gather(&target, workload.jobs);
@@ -158,7 +164,7 @@ fn search_one(job: &Job<'_>, build: &Build<'_>, chosen: &ChosenFunction) -> Resu
                 && split.is_none()
                 && !interrupted() =>
         {
-            let settings = Settings { state: State::Invented, ..chosen.settings.clone() };
+            let settings = Settings { state: StateSource::Invented, ..chosen.settings.clone() };
             let mut result =
                 search_one(job, build, &ChosenFunction { settings, ..chosen.clone() })?;
             result.report.notes.push(NO_SEQUENCE.to_owned());

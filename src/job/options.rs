@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use serde::Deserialize;
 
 use crate::model::settings::{
-    Criterion, Notation, Settings, State, StopRule, StrategySet, ValueRange,
+    Criterion, Notation, Settings, StateSource, StopRule, StrategySet, ValueRange,
 };
 
 // The headings of `--help`.
@@ -29,7 +29,7 @@ pub struct Options {
     pub max_len: Option<u64>,
     /// Where the state that a function works on comes from [default: calls]
     #[arg(long, help_heading = DOMAIN)]
-    pub state: Option<State>,
+    pub state: Option<StateSource>,
     /// Calls in one test, up to the one under test; a loop counts as one [default: 12]
     #[arg(long, value_name = "N", help_heading = DOMAIN)]
     pub max_calls: Option<u64>,

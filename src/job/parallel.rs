@@ -19,7 +19,7 @@ const OVERLAPPING_UNITS: usize = 2;
 
 /// Whether a build has the mutants of the functions whose settings ask for them.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Mutants {
+pub enum WithMutants {
     Compiled,
     Left,
 }
@@ -29,7 +29,7 @@ pub enum Mutants {
 pub fn map_functions<T: Serialize + DeserializeOwned>(
     workload: &Workload,
     wanted: &[usize],
-    mutants: Mutants,
+    mutants: WithMutants,
     body: impl Fn(&Build<'_>, usize) -> Result<T>,
 ) -> Vec<Result<T, String>> {
     // For each unit, the indexes of its functions.
@@ -54,7 +54,7 @@ pub fn map_functions<T: Serialize + DeserializeOwned>(
         // So are their mutants, whose sites count in the work of a run that calls them.
         let tested = functions
             .iter()
-            .filter(|it| mutants == Mutants::Compiled && it.settings.runs_mutants());
+            .filter(|it| mutants == WithMutants::Compiled && it.settings.runs_mutants());
         if let Err(error) = process::guarded(|| build.add_mutants(tested.map(|it| &it.name))) {
             eprintln!(
                 "warning: {}: its mutants cannot be compiled: {error:#}",

@@ -13,7 +13,7 @@ use crate::contract::facts::check_names;
 use crate::contract::parse_clauses;
 use crate::contract::subject::Subject;
 use crate::exec::oracle;
-use crate::exec::target::Failure;
+use crate::exec::target::PlanError;
 use crate::frontend::project::Project;
 use crate::frontend::unit::{Function, Unit};
 use crate::model::settings::Settings;
@@ -30,15 +30,15 @@ pub struct ChosenFunction {
 
 impl ChosenFunction {
     /// The error for a command that cannot go on without this function.
-    pub fn error(&self, failure: Failure) -> anyhow::Error {
-        let (Failure::Unsupported(reason) | Failure::Contract(reason)) = failure;
+    pub fn error(&self, failure: PlanError) -> anyhow::Error {
+        let (PlanError::Unsupported(reason) | PlanError::Contract(reason)) = failure;
         anyhow!("{}: {reason}", self.name)
     }
 }
 
 /// A function, and the index of the unit that defines it.
 #[derive(Clone, Copy)]
-struct Definition<'a> {
+struct DefinedFunction<'a> {
     unit: usize,
     function: &'a Function,
 }
@@ -55,7 +55,7 @@ pub fn choose(
     };
     // A function of a header is tested once, however many files include it.
     let mut seen = BTreeSet::new();
-    chosen.retain(|&Definition { function, .. }| {
+    chosen.retain(|&DefinedFunction { function, .. }| {
         seen.insert((Path::new(&function.path).canonicalize().ok(), function.line, &function.name))
     });
     chosen.sort_by_key(|definition| definition.unit);
@@ -74,7 +74,7 @@ pub fn choose(
     {
         bail!("kpath.toml has [function.{name}], but {}", unknown_function(name, project));
     }
-    let with_settings = |&definition: &Definition<'_>| {
+    let with_settings = |&definition: &DefinedFunction<'_>| {
         let name = definition.function.name.clone();
         // From the weakest source of options to the strongest.
         let mut settings = Settings::default();
@@ -99,12 +99,12 @@ fn tested_units(project: &Project) -> impl Iterator<Item = (usize, &Unit)> {
 }
 
 /// Every definition of each name, since several units may have a static function of one name.
-fn named_functions<'a>(names: &[String], project: &'a Project) -> Result<Vec<Definition<'a>>> {
+fn named_functions<'a>(names: &[String], project: &'a Project) -> Result<Vec<DefinedFunction<'a>>> {
     let mut definitions = Vec::new();
     for name in names {
         let mut found = tested_units(project)
             .filter_map(|(index, unit)| {
-                Some(Definition { unit: index, function: unit.function(name)? })
+                Some(DefinedFunction { unit: index, function: unit.function(name)? })
             })
             .peekable();
         found.peek().ok_or_else(|| unknown_function(name, project))?;
@@ -118,7 +118,7 @@ fn default_functions<'a>(
     args: &SourceArgs,
     project: &'a Project,
     config: &Config,
-) -> Vec<Definition<'a>> {
+) -> Vec<DefinedFunction<'a>> {
     let options = config
         .functions
         .values()
@@ -134,7 +134,7 @@ fn default_functions<'a>(
         .flat_map(|(index, unit)| {
             unit.own_functions()
                 .into_iter()
-                .map(move |function| Definition { unit: index, function })
+                .map(move |function| DefinedFunction { unit: index, function })
         })
         .filter(|definition| is_wanted(&definition.function.name))
         .collect()
@@ -143,13 +143,13 @@ fn default_functions<'a>(
 /// Narrows options that are given for all functions to one of them. A clause or an oracle goes only
 /// to the functions that it fits. One that fits none goes to all, so that its mistake is reported.
 fn options_for(
-    definition: Definition<'_>,
+    definition: DefinedFunction<'_>,
     general: &Options,
-    chosen: &[Definition<'_>],
+    chosen: &[DefinedFunction<'_>],
     project: &Project,
 ) -> Options {
     let applies = |fits: &dyn Fn(&Unit, &Function) -> bool| {
-        let fits = |other: &Definition<'_>| fits(&project.units[other.unit], other.function);
+        let fits = |other: &DefinedFunction<'_>| fits(&project.units[other.unit], other.function);
         fits(&definition) || !chosen.iter().any(fits)
     };
     let mut options = general.clone();

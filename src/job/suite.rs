@@ -1,12 +1,12 @@
 //! What is decided on the tests of a whole job together: which are spare, and what the rest achieve.
 
 mod assessment;
-mod features;
+mod objectives;
 
 use std::collections::HashSet;
 
 pub use self::assessment::assess;
-use self::features::{Feature, Features};
+use self::objectives::{Objective, ObjectiveReader};
 use super::callers;
 use crate::model::cover;
 use crate::model::report::{FunctionReport, Report};
@@ -27,17 +27,18 @@ pub fn settle(report: &mut Report) {
 fn fewest(report: &Report, function: &FunctionReport) -> Option<Vec<usize>> {
     let criterion = function.settings.criterion;
     (!criterion.is_paths() && !function.tests.is_empty()).then_some(())?;
-    let features = Features::new(report, function);
-    let needed = features.needed_vectors(function.all_tests());
-    let counts = |feature: &Feature| match feature {
-        Feature::Branch(..) => criterion != Criterion::Mutants,
-        Feature::Vector(_) => criterion == Criterion::Mcdc && needed.contains(feature),
-        Feature::Kill(..) => criterion == Criterion::Mutants,
+    let objectives = ObjectiveReader::new(report, function);
+    let needed = objectives.needed_vectors(function.all_tests());
+    let counts = |objective: &Objective| match objective {
+        Objective::Branch(..) => criterion != Criterion::Mutants,
+        Objective::Vector(_) => criterion == Criterion::Mcdc && needed.contains(objective),
+        Objective::Kill(..) => criterion == Criterion::Mutants,
     };
     // Of two that do as much, the one that kills more.
     let mut tests: Vec<_> = function.all_tests().enumerate().collect();
     tests.sort_by_key(|(_, test)| std::cmp::Reverse(test.kills.len()));
-    let sets = tests.iter().map(|(_, test)| features.of(test).into_iter().filter(counts).collect());
+    let sets =
+        tests.iter().map(|(_, test)| objectives.of(test).into_iter().filter(counts).collect());
     let chosen = cover::fewest(&Vec::from_iter(sets));
     Some(if chosen.is_empty() {
         vec![tests[0].0]
@@ -57,12 +58,12 @@ fn drop_spare_tests(report: &mut Report) {
     let (mut by_any, mut by_public, mut optional) = (HashSet::new(), HashSet::new(), Vec::new());
     for (at, function) in report.functions.iter().enumerate().filter(|(_, it)| it.through.is_none())
     {
-        let features = Features::new(report, function);
-        let needed = features.needed_vectors(function.all_tests());
+        let objectives = ObjectiveReader::new(report, function);
+        let needed = objectives.needed_vectors(function.all_tests());
         for (nth, test) in function.all_tests().enumerate() {
-            let mut set = features.of(test);
+            let mut set = objectives.of(test);
             if test.for_callees && is_candidate(function) {
-                set.retain(|it| !matches!(it, Feature::Vector(_)) || needed.contains(it));
+                set.retain(|it| !matches!(it, Objective::Vector(_)) || needed.contains(it));
                 optional.push(((at, nth), test.sequence.public, set));
             } else {
                 by_public.extend(set.iter().copied().filter(|_| test.sequence.public));

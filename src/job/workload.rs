@@ -14,7 +14,7 @@ use crate::frontend::flags;
 use crate::frontend::project::Project;
 use crate::instrument::pipeline::LoopHooks;
 use crate::model::role::Corrections;
-use crate::model::settings::State;
+use crate::model::settings::StateSource;
 
 /// The functions that a message lists, so that it stays about a line long.
 const MOST_NAMED: usize = 8;
@@ -95,7 +95,10 @@ impl Workload {
     /// For a command that studies single calls.
     pub fn load(args: &SourceArgs) -> Result<Workload> {
         let mut workload = Workload::load_with_config(args)?.0;
-        workload.functions.iter_mut().for_each(|chosen| chosen.settings.state = State::Invented);
+        workload
+            .functions
+            .iter_mut()
+            .for_each(|chosen| chosen.settings.state = StateSource::Invented);
         Ok(workload)
     }
 

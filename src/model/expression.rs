@@ -38,14 +38,14 @@ impl fmt::Display for Address {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Access {
+pub enum Selector {
     /// The variable itself, or a member.
     Name(String),
     Index(usize),
 }
 
 /// Following a pointer is taking element 0.
-pub type Place = Vec<Access>;
+pub type Place = Vec<Selector>;
 
 /// Far more than any real name has. It keeps the recursion over a place from overflowing the stack.
 const MOST_ACCESSES: usize = 200;
@@ -61,7 +61,7 @@ pub fn parse(text: &str) -> Option<Place> {
 fn unary(text: &str) -> Option<(Place, &str)> {
     if let Some(pointer) = text.strip_prefix('*') {
         let (mut place, rest) = unary(pointer)?;
-        place.push(Access::Index(0));
+        place.push(Selector::Index(0));
         return Some((place, rest));
     }
     let (mut place, mut rest) = match text.strip_prefix('(') {
@@ -73,9 +73,9 @@ fn unary(text: &str) -> Option<(Place, &str)> {
     loop {
         let (access, after) = if let Some(inside) = rest.strip_prefix('[') {
             let (index, after) = inside.split_once(']')?;
-            (Access::Index(index.parse().ok()?), after)
+            (Selector::Index(index.parse().ok()?), after)
         } else if let Some(member) = rest.strip_prefix("->") {
-            place.push(Access::Index(0));
+            place.push(Selector::Index(0));
             name(member)?
         } else if let Some(member) = rest.strip_prefix('.') {
             name(member)?
@@ -87,21 +87,21 @@ fn unary(text: &str) -> Option<(Place, &str)> {
     }
 }
 
-fn name(text: &str) -> Option<(Access, &str)> {
+fn name(text: &str) -> Option<(Selector, &str)> {
     let end = text.find(|c| !is_word(c)).unwrap_or(text.len());
-    (end > 0).then(|| (Access::Name(text[..end].to_owned()), &text[end..]))
+    (end > 0).then(|| (Selector::Name(text[..end].to_owned()), &text[end..]))
 }
 
 /// `variable` gives the type of the name that the place starts from.
 pub fn type_of(
-    place: &[Access],
+    place: &[Selector],
     types: &Types,
     variable: impl Fn(&str) -> Option<TypeId>,
 ) -> Option<TypeId> {
-    let [Access::Name(name), accesses @ ..] = place else { return None };
+    let [Selector::Name(name), accesses @ ..] = place else { return None };
     accesses.iter().try_fold(variable(name)?, |id, access| match access {
-        Access::Name(member) => types.member_type(id, member),
-        Access::Index(_) => types.element(id),
+        Selector::Name(member) => types.member_type(id, member),
+        Selector::Index(_) => types.element(id),
     })
 }
 
@@ -115,7 +115,7 @@ enum Piece {
     /// A name that a local variable could hide.
     Variable,
     Called,
-    /// A member, a tag, or the text between two words.
+    /// A member, a tag, a number, or the text between two words.
     Other,
 }
 
@@ -130,7 +130,7 @@ fn pieces(code: &str) -> Vec<(&str, Piece)> {
             || before.ends_with("->")
             || matches!(last_word, "struct" | "union" | "enum");
         let piece = match rest[len..].starts_with('(') {
-            _ if is_qualified || !is_word(first) => Piece::Other,
+            _ if is_qualified || !is_word(first) || first.is_ascii_digit() => Piece::Other,
             true => Piece::Called,
             false => Piece::Variable,
         };

@@ -178,13 +178,14 @@ pub fn needed<'a>(vectors: &[&'a Vector], operands: usize) -> Vec<&'a Vector> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::routine::Operand;
+    use crate::model::routine::DecisionOperand;
 
     /// For `(a && b) || c`, whose steps are 0 and 1 for `a`, and so on.
     fn reader() -> VectorReader {
         let (yes, no) = (Next::Outcome(true), Next::Outcome(false));
         let ways = [(Next::Operand(1), Next::Operand(2)), (yes, Next::Operand(2)), (yes, no)];
-        let operand = |(condition, (if_true, if_false))| Operand { condition, if_true, if_false };
+        let operand =
+            |(condition, (if_true, if_false))| DecisionOperand { condition, if_true, if_false };
         let mut reader = VectorReader::default();
         reader.add(&Decision { operands: (0..).zip(ways).map(operand).collect() }, &[0, 2, 4]);
         reader

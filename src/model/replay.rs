@@ -26,12 +26,12 @@ pub struct FunctionReplay {
     /// Why none of them could be run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-    pub differences: Vec<Difference>,
+    pub differences: Vec<ChangedInput>,
 }
 
 /// A stored input that no longer does what it did.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Difference {
+pub struct ChangedInput {
     pub kind: Change,
     /// Its number among the function's tests, from 1. Missing for a finding.
     #[serde(default, skip_serializing_if = "Option::is_none")]

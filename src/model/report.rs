@@ -38,7 +38,7 @@ pub struct Report<P = Path, S = Step> {
     pub shard: Option<Shard>,
     /// Only a shard has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub job: Option<Job>,
+    pub job: Option<JobIdentity>,
     pub functions: Vec<FunctionReport<P, S>>,
     pub sources: Vec<Source>,
     /// The absolute paths given with `--link`.
@@ -60,7 +60,7 @@ pub struct Shard {
 
 /// The whole job that a shard is part of. Shards can be merged only if they agree on it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Job {
+pub struct JobIdentity {
     /// How many there are in all shards together. If it is one, the shards share its search.
     pub functions: usize,
     /// A digest of those functions, each with its settings.

@@ -29,11 +29,11 @@ pub struct Routine {
 #[serde(transparent)]
 pub struct Decision {
     /// In the order of their evaluation, without the constant ones.
-    pub operands: Vec<Operand>,
+    pub operands: Vec<DecisionOperand>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Operand {
+pub struct DecisionOperand {
     pub condition: usize,
     pub if_true: Next,
     pub if_false: Next,
@@ -117,7 +117,9 @@ pub fn mutants_of<'a>(routines: &[&'a Routine]) -> Vec<(usize, &'a Mutant)> {
 impl Decision {
     /// With other numbers for its conditions. `None` if one has none, as in dead code.
     pub fn renumbered(&self, number: impl Fn(usize) -> Option<usize>) -> Option<Decision> {
-        let operand = |it: &Operand| Some(Operand { condition: number(it.condition)?, ..*it });
+        let operand = |it: &DecisionOperand| {
+            Some(DecisionOperand { condition: number(it.condition)?, ..*it })
+        };
         Some(Decision { operands: self.operands.iter().map(operand).collect::<Option<_>>()? })
     }
 }

@@ -23,8 +23,8 @@ pub struct Settings {
     pub k: Option<u64>,
     pub strategy: StrategySet,
     /// A report that does not say is older than call sequences.
-    #[serde(default = "State::invented")]
-    pub state: State,
+    #[serde(default = "StateSource::invented")]
+    pub state: StateSource,
     /// In one test, the one under test included. A loop counts as one.
     pub max_calls: u64,
     pub seed: u64,
@@ -63,7 +63,7 @@ impl Default for Settings {
             raised_steps: None,
             k: None,
             strategy: StrategySet::Guided,
-            state: State::Calls,
+            state: StateSource::Calls,
             max_calls: 12,
             seed: 1,
             runs: None,
@@ -114,16 +114,16 @@ impl Default for Limits {
 /// Where the state that a function works on comes from: `--state`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
-pub enum State {
+pub enum StateSource {
     /// Build it by calling the library
     Calls,
     /// Fill it in member by member
     Invented,
 }
 
-impl State {
-    fn invented() -> State {
-        State::Invented
+impl StateSource {
+    fn invented() -> StateSource {
+        StateSource::Invented
     }
 }
 
@@ -168,7 +168,7 @@ impl Settings {
 
     /// Uniform draws, as the paper makes them, are of single calls.
     pub fn builds_state(&self) -> bool {
-        self.state == State::Calls && self.strategy == StrategySet::Guided
+        self.state == StateSource::Calls && self.strategy == StrategySet::Guided
     }
 }
 

@@ -18,7 +18,7 @@ const LEAST_SAVED: usize = 2;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct StubCalls {
-    pub rounds: Vec<Round>,
+    pub rounds: Vec<RepeatedCalls>,
     /// So many further calls follow.
     #[serde(skip_serializing_if = "is_zero")]
     pub more: u64,
@@ -29,7 +29,7 @@ pub struct StubCalls {
 
 /// Some calls that are made so many times over.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Round {
+pub struct RepeatedCalls {
     pub times: usize,
     pub calls: Vec<StubCall>,
 }
@@ -64,7 +64,7 @@ impl StubCalls {
             let (len, times) = best.unwrap_or((1, 1));
             match folded.rounds.last_mut() {
                 Some(last) if (last.times, times) == (1, 1) => last.calls.push(rest[0].clone()),
-                _ => folded.rounds.push(Round { times, calls: rest[..len].to_vec() }),
+                _ => folded.rounds.push(RepeatedCalls { times, calls: rest[..len].to_vec() }),
             }
             (rest, lines) = (&rest[len * times..], lines + len);
         }
@@ -90,7 +90,7 @@ impl fmt::Display for StubCall {
 /// `open("a"); 3 times (read(_, 1)); close(4)`.
 impl fmt::Display for StubCalls {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let round = |round: &Round| {
+        let round = |round: &RepeatedCalls| {
             let calls = Vec::from_iter(round.calls.iter().map(ToString::to_string)).join("; ");
             if round.times == 1 { calls } else { format!("{} times ({calls})", round.times) }
         };

@@ -8,7 +8,7 @@ use super::value::{Value, Values};
 /// Where the elements of a round's inputs come from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Data {
+pub enum ElementSource {
     /// Drawn anew for each input.
     #[default]
     Fresh,
@@ -16,11 +16,11 @@ pub enum Data {
     Fixed,
 }
 
-impl Data {
+impl ElementSource {
     pub fn name(self) -> &'static str {
         match self {
-            Data::Fresh => "fresh",
-            Data::Fixed => "fixed",
+            ElementSource::Fresh => "fresh",
+            ElementSource::Fixed => "fixed",
         }
     }
 }
@@ -34,7 +34,7 @@ pub struct Sweep {
     /// The largest value of any dimension.
     pub size: u64,
     pub dimensions: Vec<Dimension>,
-    pub data: Data,
+    pub data: ElementSource,
     /// The domain of the numbers that no clause bounds, as `LO..HI`.
     pub values: String,
     /// There are more combinations of sizes than a round runs.
@@ -90,7 +90,7 @@ pub struct Prediction {
     pub at: u64,
     /// The names of the numbers that the size bounds.
     pub dimensions: Vec<String>,
-    pub data: Data,
+    pub data: ElementSource,
     pub values: String,
     /// Each is missing where no formula holds, or where the level is out of reach.
     pub k_l: Option<u64>,
@@ -98,7 +98,7 @@ pub struct Prediction {
     pub lmax: Option<u64>,
     /// Of the number of real paths that such data can take. Missing where too few sizes tell.
     pub growth: Option<Growth>,
-    pub criterion: Option<Criterion>,
+    pub criterion: Option<StopLevel>,
     pub formulas: Formulas,
     pub measured: Vec<Measurement>,
     /// Why nothing could be measured.
@@ -155,16 +155,16 @@ impl Growth {
 /// The level at which to stop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Criterion {
+pub enum StopLevel {
     Saturation,
     LongestPath,
 }
 
-impl Criterion {
+impl StopLevel {
     pub fn name(self) -> &'static str {
         match self {
-            Criterion::Saturation => "saturation",
-            Criterion::LongestPath => "longest-path",
+            StopLevel::Saturation => "saturation",
+            StopLevel::LongestPath => "longest-path",
         }
     }
 }
@@ -195,7 +195,7 @@ pub struct SuiteComparison {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Side {
+pub enum FoundBy {
     Both,
     OnlyOurs,
     OnlyTheirs,
@@ -203,7 +203,7 @@ pub enum Side {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ComparedPath {
-    pub side: Side,
+    pub side: FoundBy,
     pub path: String,
     /// Theirs, where they have one.
     pub inputs: Values,

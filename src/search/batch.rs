@@ -61,7 +61,7 @@ pub struct BatchResult {
     /// Those of earlier calls, by their sites.
     pub earlier_faults: Vec<(usize, Packed)>,
     /// Runs that took a new branch, but neither returned nor exited.
-    pub unfinished: Vec<Example>,
+    pub unfinished: Vec<TracedInput>,
     /// Inputs whose earlier calls did something new, with how often those took each branch.
     pub states: Vec<(Packed, Vec<(u16, u32)>)>,
     /// Of the runs that `-k` left out, the least k that would admit one.
@@ -79,12 +79,12 @@ pub struct SeenPath {
     pub run: u64,
     /// Its input has a length beyond the default bound. It then has an example.
     pub is_long: bool,
-    pub example: Option<Example>,
+    pub example: Option<TracedInput>,
 }
 
 /// An input, and the branches that it takes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Example {
+pub struct TracedInput {
     pub input: Packed,
     pub steps: Vec<u16>,
     /// What its run cost.

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use anyhow::Result;
 
 use super::batch::{Batch, Packed};
-use super::corpus::{Corpus, Source};
+use super::corpus::{Corpus, InputSource};
 use super::problem::Problem;
 use super::progress::Progress;
 use super::schedule::Schedule;
@@ -102,7 +102,7 @@ pub fn explore<'a>(
         let (strategy, planned_runs) = in_flight.pop_front().expect("a budget that is not spent");
         let (batch, result) = workers.collect(&corpus.known)?;
         unplanned_runs += planned_runs - result.runs;
-        let (source, kept_all) = (Source::of(&batch), batch.keep_all);
+        let (source, kept_all) = (InputSource::of(&batch), batch.keep_all);
         schedule
             .finish(strategy, batch.tasks, result, |result| corpus.merge(result, source, kept_all));
         progress.update(&corpus, rules.seconds());

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::batch::{Batch, BatchResult, Example, Miss, Packed, Task};
+use super::batch::{Batch, BatchResult, Miss, Packed, Task, TracedInput};
 use super::counts::RunCounts;
 use super::favourites::Favourites;
 use super::features::{Features, Profile};
 use super::path_set::{self, PathSet};
 use super::problem::Problem;
-use super::tree::Tree;
+use super::tree::PathTree;
 use super::vectors::Vectors;
 use crate::exec::fault::FaultKey;
 use crate::model::cost::{self, Work};
@@ -38,10 +38,10 @@ pub struct Corpus<'a> {
     /// By branch, whether the function or a callee has it.
     is_reachable: Vec<bool>,
     /// The paths that keep their inputs. The first `stored` of them came from an earlier report.
-    pub paths: Vec<Example>,
+    pub paths: Vec<TracedInput>,
     pub stored: usize,
     kept_bytes: u64,
-    pub tree: Tree,
+    pub tree: PathTree,
     /// Those of `paths` that showed something new.
     pub notable: Vec<usize>,
     /// Their inputs, and those of unfinished runs that did.
@@ -74,18 +74,18 @@ pub struct Corpus<'a> {
 
 /// Where the inputs of a batch come from, as far as the corpus cares.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum InputSource {
     Stored,
     Uniform,
     Other,
 }
 
-impl Source {
-    pub fn of(batch: &Batch) -> Source {
+impl InputSource {
+    pub fn of(batch: &Batch) -> InputSource {
         match batch.tasks.first() {
-            Some(Task::Stored(_)) => Source::Stored,
-            Some(Task::Uniform) => Source::Uniform,
-            _ => Source::Other,
+            Some(Task::Stored(_)) => InputSource::Stored,
+            Some(Task::Uniform) => InputSource::Uniform,
+            _ => InputSource::Other,
         }
     }
 }
@@ -110,7 +110,7 @@ impl<'a> Corpus<'a> {
             paths: Vec::new(),
             stored: 0,
             kept_bytes: 0,
-            tree: Tree::default(),
+            tree: PathTree::default(),
             notable: Vec::new(),
             seeds: Vec::new(),
             reaching: BTreeMap::new(),
@@ -158,9 +158,9 @@ impl<'a> Corpus<'a> {
         all.filter(move |&branch| !self.features.covers(branch) && !is_past(branch))
     }
 
-    pub fn merge(&mut self, result: BatchResult, source: Source, kept_all: bool) -> Gain {
+    pub fn merge(&mut self, result: BatchResult, source: InputSource, kept_all: bool) -> Gain {
         let (runs_before, work_before, paths_before) = (self.runs, self.work, self.known.count);
-        let is_uniform = source == Source::Uniform;
+        let is_uniform = source == InputSource::Uniform;
         self.runs += result.runs;
         self.work += result.work;
         self.counts.add(&result.counts);
@@ -184,8 +184,8 @@ impl<'a> Corpus<'a> {
                 self.last_news = self.work;
             }
         }
-        self.vectors.renew_leads(self.problem);
-        if source == Source::Stored {
+        self.vectors.renew_candidates(self.problem);
+        if source == InputSource::Stored {
             self.stored = self.paths.len();
         }
         for example in result.unfinished {
@@ -231,7 +231,7 @@ impl<'a> Corpus<'a> {
         self.progress.push((run, self.known.count));
     }
 
-    fn add_path(&mut self, example: Example, is_long: bool, kept_all: bool) {
+    fn add_path(&mut self, example: TracedInput, is_long: bool, kept_all: bool) {
         let (steps, numbers) = (example.steps.len(), example.input.len());
         let profile = self.profile.of(&example.steps);
         self.features.note_length(profile, is_long);

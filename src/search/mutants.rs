@@ -13,8 +13,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use self::hunt::Hunt;
-pub use self::hunt::Scope;
-use self::judge::{Judge, Trial};
+pub use self::hunt::HuntOptions;
+use self::judge::{Judge, JudgedInput};
 use super::batch::Packed;
 use crate::exec::target::Target;
 use crate::exec::worker::with_mutants;
@@ -45,7 +45,11 @@ pub struct Stronger {
     pub further: Vec<Test>,
 }
 
-pub fn strengthen(target: &Target<'_>, drafts: &[Draft], scope: &Scope<'_>) -> Result<Stronger> {
+pub fn strengthen(
+    target: &Target<'_>,
+    drafts: &[Draft],
+    scope: &HuntOptions<'_>,
+) -> Result<Stronger> {
     let program = &target.build.program;
     let mutants = target.guarded.iter().flat_map(|&routine| program.mutants_of(routine));
     let all: BTreeSet<u32> = mutants.map(|mutant| mutant as u32).collect();
@@ -79,7 +83,7 @@ pub fn strengthen(target: &Target<'_>, drafts: &[Draft], scope: &Scope<'_>) -> R
             }
         }
         let numbers = numbers_in_report(target);
-        let test = |trial: Trial| trial.test(target, &numbers);
+        let test = |trial: JudgedInput| trial.test(target, &numbers);
         Stronger {
             changed: (0..).zip(scored).filter_map(|(at, trial)| Some((at, test(trial?)))).collect(),
             further: further.into_iter().map(test).collect(),
@@ -94,8 +98,8 @@ fn numbers_in_report(target: &Target<'_>) -> HashMap<u32, u32> {
 }
 
 /// Few of the finds that kill as many mutants as all do, each with its share of them.
-fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<Trial>) -> Vec<Trial> {
-    let mut killed: BTreeSet<u32> = finds.iter().flat_map(Trial::mutants).collect();
+fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<JudgedInput>) -> Vec<JudgedInput> {
+    let mut killed: BTreeSet<u32> = finds.iter().flat_map(JudgedInput::mutants).collect();
     // Each was tried only on what was alive then. Half of the work is kept for shrinking.
     let half = judge.work_left() / 2;
     judge.watch(&killed);
@@ -105,7 +109,7 @@ fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<Trial>) -> Vec<Trial> {
         }
     }
     let chosen = cover::fewest(&Vec::from_iter(finds.iter().map(|it| it.mutants().collect())));
-    let mut finds: Vec<Trial> =
+    let mut finds: Vec<JudgedInput> =
         (0..).zip(finds).filter(|(at, _)| chosen.contains(at)).map(|(_, find)| find).collect();
     for find in &mut finds {
         find.kills.retain(|kill| killed.remove(&kill.mutant));
@@ -118,10 +122,10 @@ fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<Trial>) -> Vec<Trial> {
 fn take_over(
     judge: &mut Judge<'_, '_>,
     drafts: &[Draft],
-    scored: &mut [Option<Trial>],
-    finds: Vec<Trial>,
+    scored: &mut [Option<JudgedInput>],
+    finds: Vec<JudgedInput>,
     stored: &[Packed],
-) -> Vec<Trial> {
+) -> Vec<JudgedInput> {
     let (target, mut further) = (judge.target(), Vec::new());
     let mut open: FxHashMap<_, _> = (0..)
         .zip(drafts)
@@ -131,7 +135,7 @@ fn take_over(
     for (left, mut find) in (1..=finds.len() as u64).rev().zip(finds) {
         let path = target.path(&find.observation.steps);
         let replaced = open.get(&path).copied().filter(|&at: &usize| {
-            let credited = Vec::from_iter(scored[at].iter().flat_map(Trial::mutants));
+            let credited = Vec::from_iter(scored[at].iter().flat_map(JudgedInput::mutants));
             judge.extend(&mut find, &credited)
         });
         if !stored.contains(&find.input) {

@@ -3,7 +3,7 @@
 use kpath_runtime::outcome::Outcome;
 use rustc_hash::FxHashMap;
 
-use super::batch::{BatchResult, Example, Packed, SeenPath};
+use super::batch::{BatchResult, Packed, SeenPath, TracedInput};
 use super::executor::Executor;
 use super::features::{Features, Profile};
 use super::path_set::{self, Hash, MOST_DRAWS, PathSet};
@@ -154,8 +154,8 @@ impl<'a> NoveltyFilter<'a> {
 }
 
 /// Of the last run.
-fn example(executor: &impl Executor, input: &Input, outcome: &Outcome) -> Example {
-    Example {
+fn example(executor: &impl Executor, input: &Input, outcome: &Outcome) -> TracedInput {
+    TracedInput {
         input: input.packed(),
         steps: executor.steps().to_vec(),
         work: executor.work(outcome),

@@ -35,18 +35,18 @@ pub struct Versions<'a> {
 
 /// One example is kept of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Change {
+pub enum DifferenceKind {
     Outputs,
     NewFault,
     MendedFault,
 }
 
-pub struct Pair<'m, 'a> {
+pub struct BothVersions<'m, 'a> {
     pub machine: &'m mut Machine<'a>,
     versions: &'a Versions<'a>,
     /// The last input, by the new plan.
     pub input: Input,
-    pub change: Option<Change>,
+    pub change: Option<DifferenceKind>,
     steps: Vec<u16>,
     watched: Watched,
     work: Work,
@@ -85,7 +85,7 @@ pub fn new_names<'n>(
     pairs.filter(|(old, new)| old != new).map(|(old, new)| (old.clone(), new.clone())).collect()
 }
 
-impl<'m, 'a> Pair<'m, 'a> {
+impl<'m, 'a> BothVersions<'m, 'a> {
     /// The machine must have both targets, and be on the old one. It is left so by every run.
     pub fn new(machine: &'m mut Machine<'a>, versions: &'a Versions<'a>) -> Self {
         machine.set_judging(false);
@@ -94,7 +94,7 @@ impl<'m, 'a> Pair<'m, 'a> {
         machine.heed_earlier_faults();
         machine.switch();
         let (input, watched) = (Input::new(&versions.new.plan), Watched::default());
-        Pair { machine, versions, input, change: None, steps: Vec::new(), watched, work: 0 }
+        BothVersions { machine, versions, input, change: None, steps: Vec::new(), watched, work: 0 }
     }
 
     /// After the old version's run. Returns false if the new one cannot be given the input.
@@ -172,17 +172,17 @@ impl<'m, 'a> Pair<'m, 'a> {
                     if differ(&old, &new) { CONFIRMING_RUNS } else { return Outcome::Returned };
                 let sure =
                     self.observe(input).filter(|[old, new]| differ(&old.outputs, &new.outputs));
-                sure.map(|_| Change::Outputs)
+                sure.map(|_| DifferenceKind::Outputs)
             }
-            [Ok(_), Err(new)] if is_fault(new) => Some(Change::NewFault),
-            [Err(old), Ok(_)] if is_fault(old) => Some(Change::MendedFault),
+            [Ok(_), Err(new)] if is_fault(new) => Some(DifferenceKind::NewFault),
+            [Err(old), Ok(_)] if is_fault(old) => Some(DifferenceKind::MendedFault),
             [Err(outcome), _] | [_, Err(outcome)] => return outcome,
         };
         if self.change.is_some() { Fault::Oracle.into() } else { Outcome::AssumptionFailed }
     }
 }
 
-impl Change {
+impl DifferenceKind {
     pub fn key(self) -> FaultKey {
         FaultKey {
             routine: 0,
@@ -194,7 +194,7 @@ impl Change {
     }
 }
 
-impl Executor for Pair<'_, '_> {
+impl Executor for BothVersions<'_, '_> {
     fn run(&mut self, input: &Input, watch: Watch) -> Outcome {
         (self.change, self.work, self.watched.operands) = (None, 0, None);
         self.steps.clear();
@@ -235,6 +235,6 @@ impl Executor for Pair<'_, '_> {
     }
 
     fn fault_key(&self, _: Outcome) -> Option<FaultKey> {
-        self.change.map(Change::key)
+        self.change.map(DifferenceKind::key)
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail};
 
 use super::batch::{Batch, BatchResult};
 use super::executor::Executor;
-use super::pair::{Pair, Versions};
+use super::pair::{BothVersions, Versions};
 use super::path_set::PathSet;
 use super::problem::Problem;
 use super::runner::Runner;
@@ -178,7 +178,12 @@ fn start<'a>(
             match versions {
                 None => serve(Runner::new(problem, machine, known, &current_run[0]), parent),
                 Some(versions) => serve(
-                    Runner::new(problem, &mut Pair::new(machine, versions), known, &current_run[0]),
+                    Runner::new(
+                        problem,
+                        &mut BothVersions::new(machine, versions),
+                        known,
+                        &current_run[0],
+                    ),
                     parent,
                 ),
             }

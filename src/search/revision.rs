@@ -11,7 +11,7 @@ use crate::contract::usage::Holder;
 use crate::exec::build::Build;
 use crate::exec::fault::MOST_MISSING_BYTES;
 use crate::exec::machine::Machine;
-use crate::exec::target::{Failure, Sizing, Target};
+use crate::exec::target::{PlanError, Sizing, Target};
 use crate::exec::worker::sandboxed;
 use crate::input::draw::Biased;
 use crate::input::random;
@@ -45,7 +45,7 @@ pub fn target<'a>(
     name: &str,
     settings: &Settings,
     sizing: Sizing,
-) -> Result<Target<'a>, Failure> {
+) -> Result<Target<'a>, PlanError> {
     if !settings.raised_bounds.is_empty() {
         // The search that raised them had revised its guesses before.
         let unraised = Settings { raised_bounds: BTreeMap::new(), ..settings.clone() };

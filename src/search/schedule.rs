@@ -28,7 +28,7 @@ const FIRST_TASKS: usize = 8;
 /// It bounds the size of a message to a worker.
 const MOST_TASKS: f64 = 4096.0;
 
-struct Entry {
+struct Account {
     strategy: Box<dyn Strategy>,
     /// The batches that it is owed.
     credit: f64,
@@ -41,7 +41,7 @@ struct Entry {
 
 pub struct Schedule {
     random: Random,
-    entries: Vec<Entry>,
+    entries: Vec<Account>,
 }
 
 /// The strategy that a batch is from.
@@ -51,7 +51,7 @@ pub struct StrategyId(usize);
 impl Schedule {
     /// One of the strategies must always have a share.
     pub fn new(strategies: Vec<Box<dyn Strategy>>, random: Random) -> Schedule {
-        let entry = |strategy| Entry {
+        let entry = |strategy| Account {
             strategy,
             credit: 0.0,
             paths: 0.0,
@@ -92,7 +92,7 @@ impl Schedule {
             true => (Phase::Branches, BONUS_FOR_BRANCHES),
             false => (Phase::Paths, BONUS_FOR_PATHS),
         };
-        let fixed_and_yield = |entry: &Entry| match entry.strategy.share(corpus, phase) {
+        let fixed_and_yield = |entry: &Account| match entry.strategy.share(corpus, phase) {
             0.0 => (0.0, 0.0),
             fixed => (
                 fixed,

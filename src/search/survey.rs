@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow};
 
-use super::batch::Example;
+use super::batch::TracedInput;
 use super::coordinator::{Explored, NoInput};
 use super::function::{Options, explore_in_workers};
 use super::path_set::{Hash, PathSet, hash};
@@ -14,7 +14,7 @@ use crate::model::report::Stop;
 pub struct Survey {
     known: PathSet,
     /// Shortest first.
-    examples: Vec<Example>,
+    examples: Vec<TracedInput>,
     pub longest_path: u64,
     /// The program's numbers of the branches that some path takes.
     pub taken_branches: Vec<usize>,

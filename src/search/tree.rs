@@ -8,13 +8,13 @@ use crate::instrument::program::BranchInfo;
 #[derive(Clone, Copy, Default)]
 struct Edge {
     path: u32,
-    /// Where they lie in [`Tree::steps`].
+    /// Where they lie in [`PathTree::steps`].
     start: usize,
     len: u32,
 }
 
 #[derive(Default)]
-pub struct Tree {
+pub struct PathTree {
     root: Edge,
     /// The edge that leaves a path at a position by a branch.
     children: FxHashMap<(u32, u32, u16), Edge>,
@@ -28,7 +28,7 @@ pub struct Tree {
     hidden_choice: bool,
 }
 
-impl Tree {
+impl PathTree {
     /// Adds the next path, and returns how many of its steps are new.
     pub fn insert(&mut self, steps: &[u16], branches: &[BranchInfo]) -> usize {
         let (new, start) = (self.first_unshared.len() as u32, self.steps.len());
@@ -84,7 +84,7 @@ mod tests {
     use crate::model::comparison::Relation;
 
     /// Branches 0 and 1 are those of an `if`, and 2 to 4 those of a `switch`.
-    fn tree_of(paths: &[&[u16]]) -> Tree {
+    fn tree_of(paths: &[&[u16]]) -> PathTree {
         let goal =
             Goal { relation: Relation::Equal, operands: Operands::Signed, bits: 32, case: None };
         let branches = [(0, 2), (0, 2), (2, 3), (2, 3), (2, 3)].map(|(first, arity)| BranchInfo {
@@ -94,7 +94,7 @@ mod tests {
             arity,
             goal,
         });
-        let mut tree = Tree::default();
+        let mut tree = PathTree::default();
         paths.iter().for_each(|steps| _ = tree.insert(steps, &branches));
         tree
     }

@@ -6,14 +6,14 @@ use super::problem::Problem;
 use crate::model::mcdc::{self, Vector};
 
 /// A path of the corpus with an evaluation, and the positions of its steps.
-struct Example {
+struct VectorPlace {
     path: usize,
     positions: Vec<usize>,
 }
 
 /// A step of a path at which the other branch would make a new evaluation.
 #[derive(Clone, Copy)]
-pub struct Lead {
+pub struct PairCandidate {
     pub path: usize,
     pub position: usize,
 }
@@ -21,9 +21,9 @@ pub struct Lead {
 /// Both by decision.
 #[derive(Default)]
 pub struct Vectors {
-    seen: BTreeMap<usize, BTreeMap<Vector, Example>>,
-    leads: BTreeMap<usize, Vec<Lead>>,
-    /// The decisions whose leads are out of date.
+    seen: BTreeMap<usize, BTreeMap<Vector, VectorPlace>>,
+    candidates: BTreeMap<usize, Vec<PairCandidate>>,
+    /// The decisions whose candidates are out of date.
     changed: BTreeSet<usize>,
 }
 
@@ -34,21 +34,21 @@ impl Vectors {
             let vector = reader.vector(positions.iter().map(|&at| steps[at].into()));
             self.seen.entry(decision).or_default().entry(vector).or_insert_with(|| {
                 self.changed.insert(decision);
-                Example { path, positions: positions.to_vec() }
+                VectorPlace { path, positions: positions.to_vec() }
             });
         });
     }
 
     /// Once for a whole batch, since it goes through all the evaluations of a decision.
-    pub fn renew_leads(&mut self, problem: &Problem<'_>) {
+    pub fn renew_candidates(&mut self, problem: &Problem<'_>) {
         for decision in std::mem::take(&mut self.changed) {
             let operands = problem.decisions.sizes[decision];
-            self.leads.insert(decision, leads(&self.seen[&decision], operands));
+            self.candidates.insert(decision, candidates(&self.seen[&decision], operands));
         }
     }
 
-    pub fn leads(&self) -> impl Iterator<Item = Lead> + Clone + '_ {
-        self.leads.values().flatten().copied()
+    pub fn candidates(&self) -> impl Iterator<Item = PairCandidate> + Clone + '_ {
+        self.candidates.values().flatten().copied()
     }
 
     /// Few that have all the pairs, each with its decision.
@@ -64,9 +64,9 @@ impl Vectors {
 }
 
 /// From each operand that has no pair on, every way that no evaluation has taken.
-fn leads(seen: &BTreeMap<Vector, Example>, operands: usize) -> Vec<Lead> {
+fn candidates(seen: &BTreeMap<Vector, VectorPlace>, operands: usize) -> Vec<PairCandidate> {
     let pairs = mcdc::pairs(&Vec::from_iter(seen.keys()), operands);
-    let mut leads = Vec::new();
+    let mut candidates = Vec::new();
     for (Vector { values, .. }, example) in seen {
         let first = values.iter().position(|&(operand, _)| pairs[usize::from(operand)].is_none());
         for depth in first.unwrap_or(values.len())..values.len() {
@@ -74,34 +74,38 @@ fn leads(seen: &BTreeMap<Vector, Example>, operands: usize) -> Vec<Lead> {
             other.values[depth].1 ^= true;
             let next = seen.range(&other..).next();
             if !next.is_some_and(|(known, _)| known.values.starts_with(&other.values)) {
-                leads.push(Lead { path: example.path, position: example.positions[depth] });
+                candidates
+                    .push(PairCandidate { path: example.path, position: example.positions[depth] });
             }
         }
     }
-    leads
+    candidates
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// Evaluations of `(a || b) && c`, as the path and the step of each lead.
-    fn leads_of(evaluations: &[&[(u16, bool)]]) -> Vec<(usize, usize)> {
+    /// Evaluations of `(a || b) && c`, as the path and the step of each candidate.
+    fn candidates_of(evaluations: &[&[(u16, bool)]]) -> Vec<(usize, usize)> {
         let seen = evaluations.iter().enumerate().map(|(path, values)| {
             let vector = Vector { values: values.to_vec(), outcome: values.contains(&(2, true)) };
-            (vector, Example { path, positions: (0..values.len()).collect() })
+            (vector, VectorPlace { path, positions: (0..values.len()).collect() })
         });
-        leads(&seen.collect(), 3).iter().map(|lead| (lead.path, lead.position)).collect()
+        candidates(&seen.collect(), 3)
+            .iter()
+            .map(|candidate| (candidate.path, candidate.position))
+            .collect()
     }
 
     #[test]
-    fn leads_turn_the_operands_without_a_pair_until_each_has_one() {
+    fn candidates_turn_the_operands_without_a_pair_until_each_has_one() {
         let (neither, by_a) = ([(0, false), (1, false)], [(0, true), (2, true)]);
-        assert_eq!(leads_of(&[&neither, &by_a]), [(0, 1), (1, 1)]);
+        assert_eq!(candidates_of(&[&neither, &by_a]), [(0, 1), (1, 1)]);
         // Every branch is taken now, yet `b` has no pair: `c` was false whenever `b` was true.
         let refused = [(0, false), (1, true), (2, false)];
-        assert_eq!(leads_of(&[&neither, &by_a, &refused]), [(2, 2), (1, 1)]);
+        assert_eq!(candidates_of(&[&neither, &by_a, &refused]), [(2, 2), (1, 1)]);
         let by_b = [(0, false), (1, true), (2, true)];
-        assert_eq!(leads_of(&[&neither, &by_a, &refused, &by_b]), []);
+        assert_eq!(candidates_of(&[&neither, &by_a, &refused, &by_b]), []);
     }
 }

@@ -10,7 +10,7 @@ use crate::exec::machine::Machine;
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
 use crate::input::domain::{Domain, Number};
-use crate::input::plan::{Role, RootKind, Shape};
+use crate::input::plan::{RootKind, Shape, SlotRole};
 use crate::input::random::{self, Random};
 use crate::input::walk::{Chooser, Input, Keep};
 use crate::model::cost::{MILLISECOND, Work};
@@ -33,13 +33,13 @@ const SMALL_BOUND: u64 = 256;
 
 /// A dimension, and the slot that holds it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Axis {
+pub struct DimensionSlot {
     pub slot: usize,
     pub dimension: Dimension,
 }
 
 /// `size` is the one that the target was planned with.
-pub fn find(target: &Target<'_>, size: Option<u64>) -> Result<Vec<Axis>> {
+pub fn find(target: &Target<'_>, size: Option<u64>) -> Result<Vec<DimensionSlot>> {
     if !target.plan.sizes.is_empty() {
         return Ok(lengths(target));
     }
@@ -47,7 +47,7 @@ pub fn find(target: &Target<'_>, size: Option<u64>) -> Result<Vec<Axis>> {
     let mut drivers = sandboxed(target, |machine| {
         integers.iter().filter(|axis| drives(machine, axis, &integers)).cloned().collect::<Vec<_>>()
     })?;
-    for Axis { dimension, .. } in &mut drivers {
+    for DimensionSlot { dimension, .. } in &mut drivers {
         let usual = if dimension.most <= SMALL_BOUND { dimension.most } else { DEFAULT_MAX_LEN };
         let most = size.or(target.settings.max_len).unwrap_or(usual);
         dimension.most = most.clamp(dimension.least, dimension.most);
@@ -55,26 +55,26 @@ pub fn find(target: &Target<'_>, size: Option<u64>) -> Result<Vec<Axis>> {
     Ok(drivers)
 }
 
-pub fn lengths(target: &Target<'_>) -> Vec<Axis> {
+pub fn lengths(target: &Target<'_>) -> Vec<DimensionSlot> {
     target.plan.sizes.iter().filter_map(|(name, slot)| axis(target, name, *slot)).collect()
 }
 
 /// The greatest value of any axis.
-pub fn size_of(axes: &[Axis]) -> u64 {
+pub fn size_of(axes: &[DimensionSlot]) -> u64 {
     axes.iter().map(|axis| axis.dimension.most).max().unwrap_or(0)
 }
 
 /// The axis over those values of the slot that are not negative, if it has any.
-fn axis(target: &Target<'_>, name: &str, slot: usize) -> Option<Axis> {
+fn axis(target: &Target<'_>, name: &str, slot: usize) -> Option<DimensionSlot> {
     let (least, most) = target.plan.slots[slot].domain.within(0, i128::MAX)?.ends();
     let (least, most) = (least.whole() as u64, most.whole() as u64);
-    Some(Axis { slot, dimension: Dimension { name: name.to_owned(), least, most } })
+    Some(DimensionSlot { slot, dimension: Dimension { name: name.to_owned(), least, most } })
 }
 
-fn integer_parameters(target: &Target<'_>) -> Vec<Axis> {
+fn integer_parameters(target: &Target<'_>) -> Vec<DimensionSlot> {
     let plan = &target.plan;
     let is_plain = |slot: usize| {
-        plan.slots[slot].role == Role::Number
+        plan.slots[slot].role == SlotRole::Number
             && matches!(plan.slots[slot].domain, Domain::Whole { .. })
     };
     (plan.roots.iter())
@@ -88,13 +88,13 @@ fn integer_parameters(target: &Target<'_>) -> Vec<Axis> {
 }
 
 /// Draws the integer parameters from their first values, and the rest uniformly.
-struct Probe<'a> {
-    integers: &'a [Axis],
+struct FirstValues<'a> {
+    integers: &'a [DimensionSlot],
     random: &'a mut Random,
 }
 
-impl Chooser for Probe<'_> {
-    fn pick(&mut self, slot: usize, _: Role, domain: &Domain, _: u64) -> u64 {
+impl Chooser for FirstValues<'_> {
+    fn pick(&mut self, slot: usize, _: SlotRole, domain: &Domain, _: u64) -> u64 {
         match self.integers.iter().find(|axis| axis.slot == slot) {
             Some(axis) => {
                 let value = axis
@@ -109,12 +109,12 @@ impl Chooser for Probe<'_> {
 }
 
 /// Whether the integer decides how often something is repeated, and not only which arm is taken.
-fn drives(machine: &mut Machine<'_>, axis: &Axis, integers: &[Axis]) -> bool {
+fn drives(machine: &mut Machine<'_>, axis: &DimensionSlot, integers: &[DimensionSlot]) -> bool {
     let plan = &machine.target.plan;
     let (mut input, mut random, mut work) = (Input::new(plan), random::stream(0, 0), 0);
     let Dimension { least, most, .. } = axis.dimension;
     for _ in 0..PROBES {
-        input.choose(plan, &mut Probe { integers, random: &mut random });
+        input.choose(plan, &mut FirstValues { integers, random: &mut random });
         let (mut lengths, mut repeats) = (BTreeSet::new(), false);
         for value in least..=most.min(least.saturating_add(PROBED_VALUES)) {
             input.values[axis.slot] = value;

@@ -15,7 +15,7 @@ use crate::search::results::report;
 use crate::search::results::test_cases::{Candidate, make_tests};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Examples {
+pub struct KeptInputs {
     /// Whether each branch of the program was taken.
     taken: Vec<bool>,
     /// The steps of the longest path.
@@ -30,9 +30,12 @@ pub struct Examples {
     faults: Vec<(FaultKey, Vec<u64>)>,
 }
 
-impl Examples {
-    pub fn new(target: &Target<'_>) -> Examples {
-        Examples { taken: vec![false; target.build.program.branches.len()], ..Examples::default() }
+impl KeptInputs {
+    pub fn new(target: &Target<'_>) -> KeptInputs {
+        KeptInputs {
+            taken: vec![false; target.build.program.branches.len()],
+            ..KeptInputs::default()
+        }
     }
 
     /// For a real path that is new. Beyond `most`, only one with a new branch or more steps is kept.

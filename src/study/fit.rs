@@ -3,7 +3,7 @@
 use crate::model::formula::{Curve, Formula};
 
 /// A size, and the value there.
-pub type Point = (u64, u64);
+pub type Sample = (u64, u64);
 
 /// The points that a formula must foretell beyond those it was fitted to. One could be chance.
 pub const CHECKS: usize = 2;
@@ -31,12 +31,12 @@ const LEAST_LOG_BASE: f64 = 0.3;
 const NEGLIGIBLE: f64 = 1e-6;
 
 /// An exact formula if there is one, or else an estimate.
-pub fn best(points: &[Point]) -> Option<Formula> {
+pub fn best(points: &[Sample]) -> Option<Formula> {
     exact(points).or_else(|| estimate(points))
 }
 
 /// A formula that gives every value from some size on.
-pub fn exact(points: &[Point]) -> Option<Formula> {
+pub fn exact(points: &[Sample]) -> Option<Formula> {
     let consecutive = points.windows(2).rev().take_while(|pair| pair[0].0 + 1 == pair[1].0).count();
     let points = &points[points.len().saturating_sub(consecutive + 1)..];
     let checks = |start: usize, degree: usize| {
@@ -57,7 +57,7 @@ pub fn exact(points: &[Point]) -> Option<Formula> {
 }
 
 /// The formula, if the curve gives every point. It was made from the first `fitted` of them.
-fn confirmed(curve: Curve, points: &[Point], fitted: usize) -> Option<Formula> {
+fn confirmed(curve: Curve, points: &[Sample], fitted: usize) -> Option<Formula> {
     points.iter().all(|&(size, value)| curve.at(size) == Some(value)).then(|| Formula {
         text: spell(&curve),
         exact: true,
@@ -68,7 +68,7 @@ fn confirmed(curve: Curve, points: &[Point], fitted: usize) -> Option<Formula> {
 }
 
 /// Newton's formula through the first of some evenly spaced points, multiplied out.
-fn polynomial(points: &[Point], degree: usize, checks: usize) -> Option<Formula> {
+fn polynomial(points: &[Sample], degree: usize, checks: usize) -> Option<Formula> {
     if points.len() < degree + 1 + checks {
         return None;
     }
@@ -101,7 +101,7 @@ fn polynomial(points: &[Point], degree: usize, checks: usize) -> Option<Formula>
 }
 
 /// One polynomial for the even sizes, and one for the odd.
-fn alternating(points: &[Point], degree: usize, checks: usize) -> Option<Formula> {
+fn alternating(points: &[Sample], degree: usize, checks: usize) -> Option<Formula> {
     let [even, odd] = [0, 1].map(|parity| {
         let alike: Vec<_> = points.iter().copied().filter(|(size, _)| size % 2 == parity).collect();
         polynomial(&alike, degree, checks).map(|formula| Box::new(formula.curve))
@@ -114,7 +114,7 @@ fn gcd(a: i128, b: i128) -> i128 {
 }
 
 /// Fitted to the first doubling, and checked on at least one more.
-fn logarithm(points: &[Point]) -> Option<Formula> {
+fn logarithm(points: &[Sample]) -> Option<Formula> {
     let (&(first, value), last) = (points.first()?, points.last()?.0);
     let level = first.checked_ilog2()?;
     let next = points.iter().position(|point| point.0.ilog2() > level)?;
@@ -125,11 +125,11 @@ fn logarithm(points: &[Point]) -> Option<Formula> {
 }
 
 /// The simplest curve that comes near all but the last points, and foretells those.
-pub fn estimate(points: &[Point]) -> Option<Formula> {
-    let points: Vec<Point> = points.iter().copied().filter(|&(size, _)| size > 0).collect();
+pub fn estimate(points: &[Sample]) -> Option<Formula> {
+    let points: Vec<Sample> = points.iter().copied().filter(|&(size, _)| size > 0).collect();
     let (fitted, checked) =
         points.split_at(points.len().checked_sub(CHECKS).filter(|&n| n >= LEAST_FITTED)?);
-    let miss = |curve: &Curve, &(size, value): &Point| {
+    let miss = |curve: &Curve, &(size, value): &Sample| {
         (curve.height(size as f64) - value as f64).abs() / (value as f64).max(LEAST_SCALE)
     };
     let error = |curve: &Curve| points.iter().map(|point| miss(curve, point)).sum::<f64>();
@@ -151,7 +151,7 @@ pub fn estimate(points: &[Point]) -> Option<Formula> {
     })
 }
 
-pub struct Line {
+pub struct LinearFit {
     /// The height at zero.
     offset: f64,
     slope: f64,
@@ -160,20 +160,20 @@ pub struct Line {
 }
 
 /// The least-squares line through some points (x, y).
-pub fn line(points: &[(f64, f64)]) -> Line {
+pub fn line(points: &[(f64, f64)]) -> LinearFit {
     let mean =
         |of: &dyn Fn(&(f64, f64)) -> f64| points.iter().map(of).sum::<f64>() / points.len() as f64;
     let (x, y) = (mean(&|p| p.0), mean(&|p| p.1));
     let spread = mean(&|p| (p.0 - x).powi(2));
     let slope = if spread > 0.0 { mean(&|p| (p.0 - x) * (p.1 - y)) / spread } else { 0.0 };
     let offset = y - slope * x;
-    Line { offset, slope, error: mean(&|p| (offset + slope * p.0 - p.1).powi(2)) }
+    LinearFit { offset, slope, error: mean(&|p| (offset + slope * p.0 - p.1).powi(2)) }
 }
 
-fn power(points: &[Point], exponent: f64) -> Option<Curve> {
+fn power(points: &[Sample], exponent: f64) -> Option<Curve> {
     let straightened: Vec<_> =
         points.iter().map(|&(size, value)| ((size as f64).powf(exponent), value as f64)).collect();
-    let Line { offset, slope: factor, .. } = line(&straightened);
+    let LinearFit { offset, slope: factor, .. } = line(&straightened);
     (factor >= 0.0).then(|| Curve::Power {
         offset: rounded(offset),
         factor: rounded(factor),
@@ -181,20 +181,20 @@ fn power(points: &[Point], exponent: f64) -> Option<Curve> {
     })
 }
 
-fn smooth_logarithm(points: &[Point]) -> Option<Curve> {
+fn smooth_logarithm(points: &[Sample]) -> Option<Curve> {
     let straightened: Vec<_> =
         points.iter().map(|&(size, value)| ((size as f64).log2(), value as f64)).collect();
-    let Line { offset, slope: factor, .. } = line(&straightened);
+    let LinearFit { offset, slope: factor, .. } = line(&straightened);
     (factor > 0.0)
         .then(|| Curve::SmoothLogarithm { offset: rounded(offset), factor: rounded(factor) })
 }
 
 /// Through the last points only, since small sizes are the least typical.
-fn exponential(points: &[Point]) -> Option<Curve> {
+fn exponential(points: &[Sample]) -> Option<Curve> {
     let last = points.iter().rev().take(LEAST_FITTED);
     let straightened: Vec<_> =
         last.map(|&(size, value)| (size as f64, (value.max(1) as f64).ln())).collect();
-    let Line { offset, slope, .. } = line(&straightened);
+    let LinearFit { offset, slope, .. } = line(&straightened);
     (slope > LEAST_LOG_BASE)
         .then(|| Curve::Exponential { factor: rounded(offset.exp()), base: rounded(slope.exp()) })
 }
@@ -265,7 +265,7 @@ fn sum(terms: impl IntoIterator<Item = (f64, String)>) -> String {
 mod tests {
     use super::*;
 
-    fn points(of: impl Fn(u64) -> u64) -> Vec<Point> {
+    fn points(of: impl Fn(u64) -> u64) -> Vec<Sample> {
         (0..=10).map(|size| (size, of(size))).collect()
     }
 

@@ -1,6 +1,6 @@
 //! The length of the longest path, for a search that must know when it has found it.
 
-use super::dimensions::{self, Axis};
+use super::dimensions::{self, DimensionSlot};
 use super::function::StudiedFunction;
 use super::measure::{self, exact_with_lower_bounds};
 use crate::exec::job_state::interrupted;
@@ -18,7 +18,8 @@ pub fn longest_path(target: &Target<'_>) -> Option<usize> {
     let function = StudiedFunction { build: target.build, name: &target.function.name, settings };
     let axes = dimensions::lengths(target);
     let size = dimensions::size_of(&axes);
-    let ranges = |axes: &[Axis]| axes.iter().map(|axis| axis.dimension.clone()).collect::<Vec<_>>();
+    let ranges =
+        |axes: &[DimensionSlot]| axes.iter().map(|axis| axis.dimension.clone()).collect::<Vec<_>>();
     // A formula in one size says nothing where the lengths have different bounds.
     let alike = dimensions::lengths(&function.at_size(Some(size)).ok()?);
     if axes.is_empty() || !target.plan.raised_lengths.is_empty() || ranges(&alike) != ranges(&axes)

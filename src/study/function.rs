@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow};
 
 use crate::exec::build::Build;
-use crate::exec::target::{Failure, Sizing, Target};
+use crate::exec::target::{PlanError, Sizing, Target};
 use crate::model::settings::Settings;
 use crate::search::revision;
 
@@ -17,8 +17,9 @@ pub struct StudiedFunction<'a> {
 
 impl<'a> StudiedFunction<'a> {
     pub(super) fn target(&self, sizing: Sizing) -> Result<Target<'a>> {
-        revision::target(self.build, self.name, &self.settings, sizing)
-            .map_err(|(Failure::Unsupported(reason) | Failure::Contract(reason))| anyhow!(reason))
+        revision::target(self.build, self.name, &self.settings, sizing).map_err(
+            |(PlanError::Unsupported(reason) | PlanError::Contract(reason))| anyhow!(reason),
+        )
     }
 
     /// With no size, the contract and `--max-len` bound the lengths.

@@ -1,6 +1,6 @@
 //! The formula of a level, as the greatest of the formulas of the loops.
 
-use super::fit::{self, CHECKS, Point, USUAL_DELAY};
+use super::fit::{self, CHECKS, Sample, USUAL_DELAY};
 use crate::model::formula::{Curve, Formula};
 
 /// Exact formulas are compared at each power of two up to this one. No input is that long.
@@ -11,7 +11,7 @@ const LEAST_RISES: usize = 3;
 
 /// `loops` has, for each loop, the cap that it needs at the sizes of the `level`, in their order.
 /// `at` is the size to predict for.
-pub fn formula(level: &[Point], loops: &[Vec<u64>], at: u64) -> Option<Formula> {
+pub fn formula(level: &[Sample], loops: &[Vec<u64>], at: u64) -> Option<Formula> {
     let whole = fit::best(level);
     let Some(by_loops) = of_loops(level, loops, at) else { return whole };
     // Where both tell the same, one curve is easier to read.
@@ -28,7 +28,7 @@ fn far_sizes() -> impl DoubleEndedIterator<Item = u64> {
 
 /// `None` unless the level is the greatest of the loops' counts, or a constant above that as k_S
 /// often is.
-fn of_loops(level: &[Point], loops: &[Vec<u64>], at: u64) -> Option<Formula> {
+fn of_loops(level: &[Sample], loops: &[Vec<u64>], at: u64) -> Option<Formula> {
     let excess =
         |index: usize| level[index].1.checked_sub(loops.iter().map(|caps| caps[index]).max()?);
     let offset = excess(level.len().checked_sub(1)?)?;
@@ -36,7 +36,7 @@ fn of_loops(level: &[Point], loops: &[Vec<u64>], at: u64) -> Option<Formula> {
     let start = explained.last().filter(|&start| start <= USUAL_DELAY)?;
     let level = &level[start..];
     let of_loop = |caps: &Vec<u64>| {
-        let points: Vec<Point> = level
+        let points: Vec<Sample> = level
             .iter()
             .zip(&caps[start..])
             .map(|(&(size, _), cap)| (size, cap + offset))
@@ -72,7 +72,7 @@ fn of_loops(level: &[Point], loops: &[Vec<u64>], at: u64) -> Option<Formula> {
 
 /// The formulas that exceed all others at some size, the one for the largest sizes first. An
 /// estimate counts only at `at`, since near another curve it may exceed it by its error alone.
-fn greatest_somewhere<'f>(formulas: &'f [Formula], level: &[Point], at: u64) -> Vec<&'f Formula> {
+fn greatest_somewhere<'f>(formulas: &'f [Formula], level: &[Sample], at: u64) -> Vec<&'f Formula> {
     let mut sizes: Vec<u64> =
         far_sizes().chain(level.iter().map(|point| point.0)).chain([at]).collect();
     sizes.sort_unstable();

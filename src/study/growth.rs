@@ -1,6 +1,6 @@
 //! How the number of paths grows with the size.
 
-use super::fit::{self, Point};
+use super::fit::{self, Sample};
 use crate::model::formula::Curve;
 use crate::model::study::Growth;
 
@@ -15,7 +15,7 @@ const SETTLED_SIZES: usize = 5;
 const FAR_SIZES: [u64; 2] = [20, 40];
 
 /// `counted` has the sizes at which all paths were found. `overflowed` says that the next had too many.
-pub fn classify(counted: &[Point], overflowed: bool) -> Option<Growth> {
+pub fn classify(counted: &[Sample], overflowed: bool) -> Option<Growth> {
     match fit::exact(counted).map(|formula| formula.curve) {
         Some(Curve::Polynomial { coefficients, .. }) if coefficients.len() == 1 => {
             return Some(Growth::Constant);
@@ -39,7 +39,7 @@ pub fn classify(counted: &[Point], overflowed: bool) -> Option<Growth> {
     }
     // The logarithm of the count is a line in n for an exponential, and in log n for a polynomial.
     let error = |scale: fn(f64) -> f64| {
-        let place = |&(size, count): &Point| (scale(size as f64), (count.max(1) as f64).ln());
+        let place = |&(size, count): &Sample| (scale(size as f64), (count.max(1) as f64).ln());
         fit::line(&last.iter().map(place).collect::<Vec<_>>()).error
     };
     let doubles = after as f64 >= LEAST_DOUBLING * before as f64;

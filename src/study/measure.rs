@@ -5,8 +5,8 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::dimensions::Axis;
-use super::fit::{self, Point};
+use super::dimensions::DimensionSlot;
+use super::fit::{self, Sample};
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
 use crate::input::domain::Domain;
@@ -32,8 +32,12 @@ pub struct PathsFound {
 
 /// Searches within the ranges of the `axes`. The search has one of so many `shares` of the usual
 /// budget.
-pub fn search(target: &mut Target<'_>, axes: &[Axis], shares: usize) -> Result<PathsFound> {
-    for Axis { slot, dimension } in axes {
+pub fn search(
+    target: &mut Target<'_>,
+    axes: &[DimensionSlot],
+    shares: usize,
+) -> Result<PathsFound> {
+    for DimensionSlot { slot, dimension } in axes {
         let domain = Domain::whole(dimension.least.into(), dimension.most.into());
         let planned = &mut target.plan.slots[*slot];
         planned.domain = domain.unwrap_or(planned.domain);
@@ -71,7 +75,7 @@ pub fn least_cap(target: &Target<'_>, packed: &[u64]) -> Result<u64> {
 
 /// An exact formula, where the points from the index `certain` on are only lower bounds. A search
 /// that fell short at the largest sizes does not refute a formula, but one that exceeds it does.
-pub fn exact_with_lower_bounds(points: &[Point], certain: usize) -> Option<Formula> {
+pub fn exact_with_lower_bounds(points: &[Sample], certain: usize) -> Option<Formula> {
     (certain.min(points.len())..=points.len()).rev().find_map(|used| {
         let (kept, short) = points.split_at(used);
         fit::exact(kept)

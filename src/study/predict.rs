@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Result, anyhow};
 use serde::{Deserialize, Serialize};
 
-use super::fit::{self, Point};
+use super::fit::{self, Sample};
 use super::function::StudiedFunction;
 use super::measure::{self, PathsFound, exact_with_lower_bounds, least_cap};
 use super::rounds::RoundOptions;
@@ -14,7 +14,7 @@ use super::{dimensions, greatest, growth, sweep};
 use crate::exec::process;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::formula::Formula;
-use crate::model::study::{Criterion, Data, Formulas, Growth, Measurement, Prediction};
+use crate::model::study::{ElementSource, Formulas, Growth, Measurement, Prediction, StopLevel};
 
 /// The largest size that is measured by default: enough points to fit and check a formula, and
 /// small enough that a short search still finds most paths.
@@ -30,7 +30,7 @@ const SEARCH_SHARES: usize = 12;
 pub struct Options {
     /// The size to predict for.
     pub at: u64,
-    pub data: Data,
+    pub data: ElementSource,
     /// The largest size to measure.
     pub up_to: Option<u64>,
     pub jobs: usize,
@@ -38,7 +38,7 @@ pub struct Options {
 
 /// A quantity that is predicted.
 #[derive(Clone, Copy)]
-enum Level {
+enum Quantity {
     /// The first round that has the longest path.
     LongestPath,
     /// The first round after the last new path.
@@ -47,12 +47,12 @@ enum Level {
     MostSteps,
 }
 
-impl Level {
+impl Quantity {
     fn name(self) -> &'static str {
         match self {
-            Level::LongestPath => "k_L",
-            Level::Saturation => "k_S",
-            Level::MostSteps => "lmax",
+            Quantity::LongestPath => "k_L",
+            Quantity::Saturation => "k_S",
+            Quantity::MostSteps => "lmax",
         }
     }
 }
@@ -153,7 +153,7 @@ fn measure_sizes(
 fn measure_size(
     function: &StudiedFunction<'_>,
     size: u64,
-    data: Data,
+    data: ElementSource,
 ) -> Result<Option<MeasuredSize>> {
     let round_options = RoundOptions { data, last_k: None, budget: SWEEP_BUDGET };
     let sweep::SweepResult { mut target, sweep, axes, rounds } =
@@ -165,8 +165,8 @@ fn measure_size(
     found.taken_branches.extend(rounds.examples.taken_branches());
     let real = sweep.rows.last().map_or(0, |row| row.real);
     let (lmax, paths, certain) = match data {
-        Data::Fixed => (sweep.lmax, sweep.k_s.map(|_| real), !sweep.still_cut),
-        Data::Fresh => (
+        ElementSource::Fixed => (sweep.lmax, sweep.k_s.map(|_| real), !sweep.still_cut),
+        ElementSource::Fresh => (
             sweep.lmax.max(found.longest),
             found.exhaustive.then_some(found.count.max(real)),
             found.exhaustive,
@@ -175,8 +175,10 @@ fn measure_size(
     // Uniform draws that went quiet with paths still to find have not saturated.
     let k_s = sweep.k_s.filter(|_| paths == Some(real));
     let by_sweep = (sweep.lmax == lmax && !sweep.still_cut).then_some(sweep.k_l);
-    let longest =
-        found.longest_input.as_ref().filter(|_| data == Data::Fresh && found.longest == lmax);
+    let longest = found
+        .longest_input
+        .as_ref()
+        .filter(|_| data == ElementSource::Fresh && found.longest == lmax);
     let by_cap = longest.map(|input| least_cap(&target, input)).transpose()?;
     let k_l = by_sweep.into_iter().chain(by_cap).min();
     let measurement = Measurement { size, k_l: k_l.unwrap_or(sweep.k_l), k_s, lmax, paths };
@@ -193,12 +195,12 @@ fn without_size(prediction: &mut Prediction, only: &MeasuredSize) {
     (prediction.k_l, prediction.k_s) = (only.has_k_l.then_some(k_l), k_s);
     (prediction.lmax, prediction.growth) = (Some(lmax), Some(Growth::Constant));
     prediction.criterion =
-        Some(if paths.is_some() { Criterion::Saturation } else { Criterion::LongestPath });
+        Some(if paths.is_some() { StopLevel::Saturation } else { StopLevel::LongestPath });
     prediction.notes.push("no length or loop bound is among its parameters, so these figures are measured, and the same at any size".to_owned());
 }
 
 /// The values of a quantity, up to the first size that lacks one.
-fn series(sizes: &[MeasuredSize], of: impl Fn(&MeasuredSize) -> Option<u64>) -> Vec<Point> {
+fn series(sizes: &[MeasuredSize], of: impl Fn(&MeasuredSize) -> Option<u64>) -> Vec<Sample> {
     sizes.iter().map_while(|measured| Some((measured.measurement.size, of(measured)?))).collect()
 }
 
@@ -215,7 +217,7 @@ fn caps_of_loops(sizes: &[MeasuredSize]) -> Vec<Vec<u64>> {
 }
 
 fn extrapolate(prediction: &mut Prediction, sizes: &[MeasuredSize]) {
-    let growth_of = |counts: &[Point]| growth::classify(counts, counts.len() < sizes.len());
+    let growth_of = |counts: &[Sample]| growth::classify(counts, counts.len() < sizes.len());
     let paths = series(sizes, |measured| measured.measurement.paths);
     let lmax = series(sizes, |measured| Some(measured.measurement.lmax));
     let k_l = series(sizes, |measured| measured.has_k_l.then_some(measured.measurement.k_l));
@@ -224,10 +226,10 @@ fn extrapolate(prediction: &mut Prediction, sizes: &[MeasuredSize]) {
     prediction.growth = growth_of(&paths);
     let saturates = matches!(prediction.growth, Some(Growth::Constant | Growth::Polynomial));
     prediction.criterion =
-        Some(if saturates { Criterion::Saturation } else { Criterion::LongestPath });
+        Some(if saturates { StopLevel::Saturation } else { StopLevel::LongestPath });
     // A level that sweeps stop reaching grows faster than its first values suggest.
     let (at, caps) = (prediction.at, caps_of_loops(sizes));
-    let fit_level = |points: &[Point]| {
+    let fit_level = |points: &[Sample]| {
         let formula = greatest::formula(points, &caps, at);
         formula.filter(|formula| points.len() == sizes.len() || (formula.exact && saturates))
     };
@@ -237,7 +239,7 @@ fn extrapolate(prediction: &mut Prediction, sizes: &[MeasuredSize]) {
         lmax: exact_with_lower_bounds(&lmax, certain).or_else(|| fit::estimate(&lmax)),
         paths: fit::best(&paths),
     };
-    let mut evaluate = |level: Level, formula: &Option<Formula>, points: &[Point]| {
+    let mut evaluate = |level: Quantity, formula: &Option<Formula>, points: &[Sample]| {
         let name = level.name();
         let measured = points.iter().find(|&&(size, _)| size == at).map(|&(_, value)| value);
         let applies = formula.as_ref().filter(|formula| formula.from <= at);
@@ -247,7 +249,7 @@ fn extrapolate(prediction: &mut Prediction, sizes: &[MeasuredSize]) {
         };
         prediction.notes.extend(value.is_none().then(|| match (applies, level) {
             (Some(_), _) => format!("{name} at size {at} is beyond what 64 bits hold"),
-            (None, Level::Saturation) if prediction.growth == Some(Growth::Exponential) => {
+            (None, Quantity::Saturation) if prediction.growth == Some(Growth::Exponential) => {
                 "k_S is out of reach: the paths grow too fast to saturate".to_owned()
             }
             (None, _) if points.len() < sizes.len() => format!(
@@ -259,15 +261,16 @@ fn extrapolate(prediction: &mut Prediction, sizes: &[MeasuredSize]) {
         value
     };
     let values = (
-        evaluate(Level::LongestPath, &formulas.k_l, &k_l),
-        evaluate(Level::Saturation, &formulas.k_s, &k_s),
-        evaluate(Level::MostSteps, &formulas.lmax, &lmax),
+        evaluate(Quantity::LongestPath, &formulas.k_l, &k_l),
+        evaluate(Quantity::Saturation, &formulas.k_s, &k_s),
+        evaluate(Quantity::MostSteps, &formulas.lmax, &lmax),
     );
     (prediction.k_l, prediction.k_s, prediction.lmax) = values;
     prediction.formulas = formulas;
     let all_paths =
         series(sizes, |measured| measured.found.exhaustive.then_some(measured.found.count));
-    if prediction.data == Data::Fixed && growth_of(&all_paths) == Some(Growth::Exponential) {
+    if prediction.data == ElementSource::Fixed && growth_of(&all_paths) == Some(Growth::Exponential)
+    {
         prediction.notes.push(
             "fixed data hides most paths: over all elements their number grows exponentially"
                 .to_owned(),

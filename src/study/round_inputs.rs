@@ -2,14 +2,14 @@
 
 use rand::RngExt;
 
-use super::dimensions::Axis;
+use super::dimensions::DimensionSlot;
 use crate::input::domain::{Domain, Number};
 use crate::input::draw::Uniform;
-use crate::input::plan::{Array, Plan, Role};
+use crate::input::plan::{Array, Plan, SlotRole};
 use crate::input::random::{self, Random};
 use crate::input::walk::{Chooser, Input};
 use crate::model::cost::{self, Work};
-use crate::model::study::Data;
+use crate::model::study::ElementSource;
 
 /// With more combinations than this, a round runs a sample, or the budget would last for few rounds.
 const MOST_COMBINATIONS: u64 = 10_000;
@@ -27,8 +27,8 @@ const INDEX_BITS: u32 = 21;
 
 pub struct RoundInputs<'a> {
     plan: &'a Plan,
-    axes: &'a [Axis],
-    data: Data,
+    axes: &'a [DimensionSlot],
+    data: ElementSource,
     seed: u64,
     random: Random,
     /// How many combinations there are, unless they are sampled.
@@ -45,15 +45,15 @@ pub struct RoundInputs<'a> {
 }
 
 /// How many combinations of sizes there are, if a round can run them all.
-pub fn combinations(axes: &[Axis]) -> Option<u64> {
-    axes.iter().try_fold(1u64, |product, Axis { dimension, .. }| {
+pub fn combinations(axes: &[DimensionSlot]) -> Option<u64> {
+    axes.iter().try_fold(1u64, |product, DimensionSlot { dimension, .. }| {
         let values = (dimension.most - dimension.least).checked_add(1)?;
         product.checked_mul(values).filter(|&product| product <= MOST_COMBINATIONS)
     })
 }
 
 impl<'a> RoundInputs<'a> {
-    pub fn new(plan: &'a Plan, axes: &'a [Axis], data: Data, seed: u64) -> Self {
+    pub fn new(plan: &'a Plan, axes: &'a [DimensionSlot], data: ElementSource, seed: u64) -> Self {
         let mut axis_of = vec![None; plan.slots.len()];
         axes.iter().enumerate().for_each(|(number, axis)| axis_of[axis.slot] = Some(number));
         RoundInputs {
@@ -96,8 +96,9 @@ impl<'a> RoundInputs<'a> {
     /// A sample starts with the greatest sizes, since the longest path tends to need them.
     fn set_sizes(&mut self, mut number: u64) {
         let mut same_each_round = random::stream(self.seed, !number);
-        let random = if self.data == Data::Fixed { &mut same_each_round } else { &mut self.random };
-        for (size, Axis { dimension, .. }) in self.sizes.iter_mut().zip(self.axes).rev() {
+        let random =
+            if self.data == ElementSource::Fixed { &mut same_each_round } else { &mut self.random };
+        for (size, DimensionSlot { dimension, .. }) in self.sizes.iter_mut().zip(self.axes).rev() {
             let span = dimension.most - dimension.least;
             *size = match self.combinations {
                 Some(_) => {
@@ -115,7 +116,7 @@ impl<'a> RoundInputs<'a> {
     fn attempt(&mut self, attempt: u64) -> (bool, bool) {
         let (plan, input) = (self.plan, &mut self.input);
         let (axis_of, sizes) = (&self.axis_of[..], &self.sizes[..]);
-        if self.data == Data::Fresh {
+        if self.data == ElementSource::Fresh {
             let mut chooser =
                 WithSizes { axis_of, sizes, fit: true, rest: Uniform(&mut self.random) };
             return (input.choose(plan, &mut chooser), chooser.fit);
@@ -160,7 +161,7 @@ struct WithSizes<'a, C> {
 }
 
 impl<C: Chooser> Chooser for WithSizes<'_, C> {
-    fn pick(&mut self, slot: usize, role: Role, domain: &Domain, current: u64) -> u64 {
+    fn pick(&mut self, slot: usize, role: SlotRole, domain: &Domain, current: u64) -> u64 {
         let Some(axis) = self.axis_of[slot] else {
             return self.rest.pick(slot, role, domain, current);
         };
@@ -169,7 +170,7 @@ impl<C: Chooser> Chooser for WithSizes<'_, C> {
         size
     }
 
-    fn fill(&mut self, array: &Array, role: Role, values: &mut [u64]) {
+    fn fill(&mut self, array: &Array, role: SlotRole, values: &mut [u64]) {
         self.rest.fill(array, role, values);
     }
 }
@@ -183,11 +184,11 @@ struct FixedData<'a> {
 }
 
 impl Chooser for FixedData<'_> {
-    fn pick(&mut self, slot: usize, _: Role, domain: &Domain, _: u64) -> u64 {
+    fn pick(&mut self, slot: usize, _: SlotRole, domain: &Domain, _: u64) -> u64 {
         domain.uniform(&mut random::stream(self.seed, self.keys[slot]))
     }
 
-    fn fill(&mut self, array: &Array, _: Role, values: &mut [u64]) {
+    fn fill(&mut self, array: &Array, _: SlotRole, values: &mut [u64]) {
         let Some(lens) = &self.lens else { return };
         let seed = random::stream(self.seed, self.keys[array.first]).random();
         for (mut position, value) in values.iter_mut().enumerate() {

@@ -6,14 +6,14 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::dimensions::Axis;
-use super::examples::Examples;
+use super::dimensions::DimensionSlot;
+use super::examples::KeptInputs;
 use super::round_inputs::RoundInputs;
 use crate::exec::fault;
 use crate::exec::job_state::interrupted;
 use crate::exec::machine::Machine;
 use crate::model::cost::{self, Work};
-use crate::model::study::{Data, Round};
+use crate::model::study::{ElementSource, Round};
 use crate::search::path_set::{Hash, hash};
 use kpath_runtime::Mode;
 use kpath_runtime::outcome::Outcome;
@@ -36,7 +36,7 @@ const BYTES_OF_PATH: u64 = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct RoundOptions {
-    pub data: Data,
+    pub data: ElementSource,
     pub last_k: Option<u64>,
     /// `--runs` or `--time` takes its place.
     pub budget: Work,
@@ -67,7 +67,7 @@ pub struct RoundsResult {
     pub failed_after_cut: u64,
     /// The same, with no loop cut.
     pub failed_uncut: u64,
-    pub examples: Examples,
+    pub examples: KeptInputs,
 }
 
 /// Rounds that must have a row, even among those whose rows are thinned out.
@@ -98,7 +98,11 @@ struct Sweeper<'m, 'a> {
     result: RoundsResult,
 }
 
-pub fn run(machine: &mut Machine<'_>, axes: &[Axis], options: RoundOptions) -> RoundsResult {
+pub fn run(
+    machine: &mut Machine<'_>,
+    axes: &[DimensionSlot],
+    options: RoundOptions,
+) -> RoundsResult {
     let target = machine.target;
     let inputs = RoundInputs::new(&target.plan, axes, options.data, target.settings.seed);
     let result = RoundsResult {
@@ -110,7 +114,7 @@ pub fn run(machine: &mut Machine<'_>, axes: &[Axis], options: RoundOptions) -> R
         runs: 0,
         failed_after_cut: 0,
         failed_uncut: 0,
-        examples: Examples::new(target),
+        examples: KeptInputs::new(target),
     };
     let sweeper = Sweeper {
         machine,
@@ -154,13 +158,13 @@ impl Sweeper<'_, '_> {
             }
             self.result.still_cut = self.cut_in_round;
             let quiet = match self.options.data {
-                Data::Fixed => row.k > self.result.last_new_k,
-                Data::Fresh => {
+                ElementSource::Fixed => row.k > self.result.last_new_k,
+                ElementSource::Fresh => {
                     row.k > PATIENCE * (key.last_change.k + 1)
                         && self.result.runs >= runs_at_last_change + QUIET_RUNS
                 }
             };
-            if self.result.runs == 0 && self.options.data == Data::Fixed {
+            if self.result.runs == 0 && self.options.data == ElementSource::Fixed {
                 break Ending::NoInput;
             } else if quiet && !self.cut_in_round {
                 break Ending::Saturated;
@@ -210,7 +214,7 @@ impl Sweeper<'_, '_> {
             if admitted {
                 self.run_input();
             }
-            if self.options.data == Data::Fixed && !(admitted && self.machine.was_cut()) {
+            if self.options.data == ElementSource::Fixed && !(admitted && self.machine.was_cut()) {
                 self.settled[number] = Some(admitted);
             }
         }

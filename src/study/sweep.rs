@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::dimensions::{self, Axis};
+use super::dimensions::{self, DimensionSlot};
 use super::function::StudiedFunction;
 use super::round_inputs::combinations;
 use super::rounds::{self, Ending, RoundOptions, RoundsResult};
@@ -11,7 +11,7 @@ use crate::exec::worker::sandboxed;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::{Finding, FunctionReport, Stop};
 use crate::model::settings::ValueRange;
-use crate::model::study::{Data, Sweep};
+use crate::model::study::{ElementSource, Sweep};
 
 /// Uniform draws from a whole type would make every sum overflow, and no two numbers equal.
 const DEFAULT_VALUES: ValueRange = ValueRange::Whole(0, 999);
@@ -22,7 +22,7 @@ const DEFAULT_BUDGET: Work = 1_000 * MILLISECOND;
 pub struct SweepResult<'a> {
     pub target: Target<'a>,
     pub sweep: Sweep,
-    pub(super) axes: Vec<Axis>,
+    pub(super) axes: Vec<DimensionSlot>,
     pub(super) rounds: RoundsResult,
 }
 
@@ -40,7 +40,7 @@ impl StudiedFunction<'_> {
 pub fn sweep<'a>(
     function: &StudiedFunction<'a>,
     size: Option<u64>,
-    data: Data,
+    data: ElementSource,
     last_k: Option<u64>,
 ) -> Result<SweepResult<'a>> {
     with_options(
@@ -91,8 +91,8 @@ fn notes(sweep: &Sweep, rounds: &RoundsResult) -> Vec<String> {
         notes.push("there are too many combinations of sizes, so each round runs a sample of them, the greatest included".to_owned());
     }
     notes.push(match (rounds.ending, sweep.data) {
-        (Ending::Saturated, Data::Fixed) => "fixed data hides the paths that other elements would take; k_S holds for these elements only".to_owned(),
-        (Ending::Saturated, Data::Fresh) => format!("rounds {} to {k} brought no new path, which is no proof that there is none", rounds.last_new_k + 1),
+        (Ending::Saturated, ElementSource::Fixed) => "fixed data hides the paths that other elements would take; k_S holds for these elements only".to_owned(),
+        (Ending::Saturated, ElementSource::Fresh) => format!("rounds {} to {k} brought no new path, which is no proof that there is none", rounds.last_new_k + 1),
         (Ending::LastK, _) => format!("saturation was not reached by round {k}, the last that --max-k allows"),
         (Ending::Memory, _) => format!("saturation is out of reach: the paths filled their memory in round {k} (--max-memory raises it)"),
         (Ending::Interrupted, _) => format!("the sweep was interrupted in round {k}"),
@@ -124,7 +124,7 @@ impl SweepResult<'_> {
     pub fn report(&self, findings: Vec<Finding>, jobs: usize) -> Result<FunctionReport> {
         let mut report = self.rounds.examples.report(&self.target, jobs)?;
         // That fixed data brings nothing new says nothing about other inputs.
-        let saturated = self.sweep.k_s.is_some() && self.sweep.data == Data::Fresh;
+        let saturated = self.sweep.k_s.is_some() && self.sweep.data == ElementSource::Fresh;
         report.stop = if saturated { Stop::Saturated } else { Stop::Budget };
         (report.runs, report.findings) = (self.rounds.runs, findings);
         report.notes.push(format!(

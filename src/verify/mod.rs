@@ -36,15 +36,15 @@ const IGNORED_VARIABLES: [&str; 8] = [
 
 /// A test that does not pass in a native build.
 #[derive(Debug)]
-pub struct Failure {
+pub struct FailedTest {
     /// Indexes into the report's functions, and into that function's tests.
     pub function: usize,
     pub test: usize,
     pub why: String,
 }
 
-pub enum Verdict {
-    Ran(Vec<Failure>),
+pub enum Verification {
+    Ran(Vec<FailedTest>),
     /// The machine cannot do it, for this reason.
     Impossible(String),
     Interrupted,
@@ -52,27 +52,31 @@ pub enum Verdict {
 
 /// Runs the suites of those sources that `is_wanted` accepts, by index. It is an error if one cannot
 /// be built or started.
-pub fn run(report: &Report, is_wanted: impl Fn(usize) -> bool, jobs: usize) -> Result<Verdict> {
+pub fn run(
+    report: &Report,
+    is_wanted: impl Fn(usize) -> bool,
+    jobs: usize,
+) -> Result<Verification> {
     let scratch = tempfile::tempdir().context("cannot make a folder to build the tests in")?;
     let (dir, mut files) = (scratch.path(), Files::default());
     let mut suites = c::add_tests(report, false, &mut files)?;
     suites.retain(|suite| is_wanted(suite.source));
     if suites.is_empty() {
-        return Ok(Verdict::Ran(Vec::new()));
+        return Ok(Verification::Ran(Vec::new()));
     }
     let Some(compiler) = compiler() else {
-        return Ok(Verdict::Impossible("no C compiler was found; set CC to one".into()));
+        return Ok(Verification::Impossible("no C compiler was found; set CC to one".into()));
     };
     folder::write(dir, &files)?;
     log::info!("building the tests with {compiler}");
     let built = match build(dir, &suites, &compiler, jobs) {
         Err(error) if is_not_found(&error) => {
-            return Ok(Verdict::Impossible("make was not found; install it".into()));
+            return Ok(Verification::Impossible("make was not found; install it".into()));
         }
         built => built.context("cannot run make")?,
     };
     if interrupted() {
-        return Ok(Verdict::Interrupted);
+        return Ok(Verification::Interrupted);
     }
     if !built.status.success() {
         bail!("the tests cannot be built with {compiler}:\n{}", first_lines(&built.output));
@@ -83,16 +87,16 @@ pub fn run(report: &Report, is_wanted: impl Fn(usize) -> bool, jobs: usize) -> R
         let mut program = Command::new(dir.join(&suite.program));
         program.current_dir(dir).env_remove("KPATH_TIMEOUT");
         match confined::run(&mut program, SUITE_PATIENCE) {
-            _ if interrupted() => return Ok(Verdict::Interrupted),
+            _ if interrupted() => return Ok(Verification::Interrupted),
             Ok(ended) => failures.extend(failures_of(report, suite, &ended)?),
             Err(error) => {
                 let reason = format!("what {compiler} builds cannot be run in {dir:?} ({error})");
-                return Ok(Verdict::Impossible(reason));
+                return Ok(Verification::Impossible(reason));
             }
         }
     }
     failures.sort_by_key(|failure| (failure.function, failure.test));
-    Ok(Verdict::Ran(failures))
+    Ok(Verification::Ran(failures))
 }
 
 /// The one that a plain `make check` takes or, failing that, another that the user could name.
@@ -133,7 +137,7 @@ fn build(dir: &Path, suites: &[Suite], compiler: &str, jobs: usize) -> Result<En
     confined::watch(&mut make, BUILD_PATIENCE)
 }
 
-fn failures_of(report: &Report, suite: &Suite, ended: &Ended) -> Result<Vec<Failure>> {
+fn failures_of(report: &Report, suite: &Suite, ended: &Ended) -> Result<Vec<FailedTest>> {
     let tests = &suite.tests;
     let results = tap::results(&ended.output);
     if results.len() < tests.len() {
@@ -147,7 +151,7 @@ fn failures_of(report: &Report, suite: &Suite, ended: &Ended) -> Result<Vec<Fail
         );
     }
     let failure = |(&(function, test), result): (_, Result<(), String>)| {
-        Some(Failure { function, test, why: result.err()? })
+        Some(FailedTest { function, test, why: result.err()? })
     };
     Ok(tests.iter().zip(results).filter_map(failure).collect())
 }
@@ -162,7 +166,7 @@ fn first_lines(text: &str) -> String {
 
 /// Takes the failing tests of the job's functions out of the report, and notes why. A kept test stays:
 /// it has noticed a change, as it should.
-pub fn leave_out(combined: &mut Combined, failures: &[Failure]) {
+pub fn leave_out(combined: &mut Combined, failures: &[FailedTest]) {
     for failures in failures.chunk_by(|a, b| a.function == b.function) {
         let first = &failures[0];
         if combined.origins[first.function].is_none() {

@@ -46,7 +46,7 @@ impl<'a> Arguments<'a> {
 
 /// How x86-64 passes a further argument.
 #[derive(Clone, Copy)]
-pub(super) enum Class {
+pub(super) enum RegisterClass {
     Word,
     Double,
     LongDouble,
@@ -57,7 +57,7 @@ pub(super) struct Listed(Vec<u64>);
 
 impl Listed {
     /// Walks the list as `va_arg` would, and leaves it as it is.
-    pub fn read(memory: &Memory, list: Pointer, classes: &[Class]) -> Result<Listed> {
+    pub fn read(memory: &Memory, list: Pointer, classes: &[RegisterClass]) -> Result<Listed> {
         /// Where the saved general registers end, and the vector registers behind them.
         const WORDS_END: u64 = 6 * 8;
         const DOUBLES_END: u64 = WORDS_END + 8 * 16;
@@ -71,13 +71,13 @@ impl Listed {
         let mut words = vec![0; classes.len()];
         for (value, class) in words.iter_mut().zip(classes) {
             match class {
-                Class::Word if word < WORDS_END => {
+                RegisterClass::Word if word < WORDS_END => {
                     (*value, word) = (memory.read_word(registers.plus(word))?, word + 8);
                 }
-                Class::Word => (*value, stack) = (memory.read_word(stack)?, stack.plus(8)),
-                Class::Double if double < DOUBLES_END => double += 16,
-                Class::Double => stack = stack.plus(8),
-                Class::LongDouble => stack = stack.plus(stack.address() % 16 + 16),
+                RegisterClass::Word => (*value, stack) = (memory.read_word(stack)?, stack.plus(8)),
+                RegisterClass::Double if double < DOUBLES_END => double += 16,
+                RegisterClass::Double => stack = stack.plus(8),
+                RegisterClass::LongDouble => stack = stack.plus(stack.address() % 16 + 16),
             }
         }
         Ok(Listed(words))

@@ -22,7 +22,7 @@ const ALWAYS_POLLED: i16 = libc::POLLERR | libc::POLLHUP | libc::POLLNVAL;
 
 /// One call of a stub.
 #[derive(Clone, Copy)]
-pub struct Call {
+pub struct PendingCall {
     /// The value that the stub drew.
     pub drawn: i64,
     pub buffer: Pointer,
@@ -34,7 +34,7 @@ pub struct Call {
 }
 
 /// The call's result, and whether it is a failure, which sets `errno`.
-pub fn apply(state: &mut State, function: &Function, call: Call) -> Result<(i64, bool)> {
+pub fn apply(state: &mut State, function: &Function, call: PendingCall) -> Result<(i64, bool)> {
     let result = match function.effect {
         Some(effect) => call.act(state, effect.action, effect.count.is_some())?,
         None => call.drawn,
@@ -53,9 +53,9 @@ fn unless_idle(result: i64, waits_for_ever: bool) -> i64 {
     if result == 0 && waits_for_ever { -1 } else { result }
 }
 
-impl Call {
+impl PendingCall {
     fn act(self, state: &mut State, action: Action, has_count: bool) -> Result<i64> {
-        let Call { drawn, buffer, count, patience, .. } = self;
+        let PendingCall { drawn, buffer, count, patience, .. } = self;
         match action {
             Action::AtMost => return Ok(self.at_most(count)),
             Action::Receives | Action::Sends => {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::arguments::{Arguments, Class, Listed};
+use super::arguments::{Arguments, Listed, RegisterClass};
 use super::checks::LONG_DOUBLE_SIZE;
 use super::format::{self, Amount, Conversion, Length};
 use super::stand_ins::adopt;
@@ -143,7 +143,7 @@ impl Formatted<'_> {
     /// The conversions of a `scanf` format that store something, and where.
     fn targets(self, memory: &Memory) -> Result<Vec<(Conversion, Pointer)>> {
         let text = self.text(memory)?;
-        let listed = self.read_list(memory, format::of_scan(&text), |_| Class::Word)?;
+        let listed = self.read_list(memory, format::of_scan(&text), |_| RegisterClass::Word)?;
         let arguments = listed.as_ref().map_or(self.rest, Listed::arguments);
         let mut targets = Vec::new();
         for conversion in format::of_scan(&text) {
@@ -172,7 +172,7 @@ impl Formatted<'_> {
         self,
         memory: &Memory,
         conversions: impl Iterator<Item = Result<Conversion>>,
-        class_of: fn(&Conversion) -> Class,
+        class_of: fn(&Conversion) -> RegisterClass,
     ) -> Result<Option<Listed>> {
         if !self.is_listed {
             return Ok(None);
@@ -187,7 +187,7 @@ impl Formatted<'_> {
                 false => fault,
             })?;
             let amounts = [conversion.width, conversion.precision].map(|amount| match amount {
-                Amount::From(position) => Some((position, Class::Word)),
+                Amount::From(position) => Some((position, RegisterClass::Word)),
                 _ => None,
             });
             let value = conversion.position.map(|position| (position, class_of(&conversion)));
@@ -197,7 +197,7 @@ impl Formatted<'_> {
                 } else if position >= MOST_ARGUMENTS {
                     return Err(Fault::BadFormat.into());
                 }
-                classes.resize(classes.len().max(position + 1), Class::Word);
+                classes.resize(classes.len().max(position + 1), RegisterClass::Word);
                 classes[position] = class;
             }
         }
@@ -215,11 +215,11 @@ pub fn after_print_to(state: &State, result: u64, room: u64, unit: u64) -> Resul
     if written > state.room_before_source { Err(Fault::Overlap.into()) } else { Ok(()) }
 }
 
-fn class_printed(conversion: &Conversion) -> Class {
+fn class_printed(conversion: &Conversion) -> RegisterClass {
     match (conversion.is_float(), conversion.length) {
-        (true, Length::Longest) => Class::LongDouble,
-        (true, _) => Class::Double,
-        (false, _) => Class::Word,
+        (true, Length::Longest) => RegisterClass::LongDouble,
+        (true, _) => RegisterClass::Double,
+        (false, _) => RegisterClass::Word,
     }
 }
 

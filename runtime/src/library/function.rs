@@ -47,7 +47,7 @@ pub(super) enum Implementation {
     /// glibc's function runs as it is.
     Real,
     /// glibc's function is not instrumented, so its accesses are checked around the call.
-    Checked(Checks),
+    Checked(PointerChecks),
     /// A function of the runtime takes its place.
     StandIn(Entry),
     /// It would touch files, processes, the network, time or randomness, so its results are inputs.
@@ -131,7 +131,7 @@ type Before = fn(&mut State, Arguments<'_>) -> Result;
 type After = fn(&mut State, Arguments<'_>, u64) -> Result;
 
 #[derive(Clone, Copy)]
-pub(super) struct Checks {
+pub(super) struct PointerChecks {
     /// How many leading arguments `before` and `after` read.
     pub arity: usize,
     pub before: Before,
@@ -187,7 +187,7 @@ pub(super) const fn real(names: &'static str) -> Function {
 }
 
 pub(super) const fn checked(names: &'static str, arity: usize, before: Before) -> Function {
-    new(names, Implementation::Checked(Checks { arity, before, after: None }))
+    new(names, Implementation::Checked(PointerChecks { arity, before, after: None }))
 }
 
 pub(super) const fn stand_in(names: &'static str, entry: Entry) -> Function {

@@ -25,7 +25,7 @@ pub use function::{Action, Assumption, ERRNO, Effect, FALLBACK_ERROR, Function, 
 pub(crate) use stand_ins::copy_character_tables;
 pub use stub_table::range_of_member;
 
-use self::function::{Checks, Implementation};
+use self::function::{Implementation, PointerChecks};
 use self::stub_table::STUBS;
 use self::table::FUNCTIONS;
 use crate::cost;
@@ -103,12 +103,12 @@ pub struct CallChecks {
 
 pub fn checks_of(symbol: &str) -> Option<CallChecks> {
     let id = id_of(symbol)?;
-    let Checks { arity, after, .. } = checks(id)?;
+    let PointerChecks { arity, after, .. } = checks(id)?;
     Some(CallChecks { id, arity, has_after: after.is_some() })
 }
 
 #[inline]
-fn checks(id: u32) -> Option<Checks> {
+fn checks(id: u32) -> Option<PointerChecks> {
     match FUNCTIONS.get(id as usize)?.implementation {
         Implementation::Checked(checks) => Some(checks),
         _ => None,
@@ -152,8 +152,13 @@ pub fn effects_hook() -> Entry {
     ) -> i64 {
         // SAFETY: only stubs call this, and the state is given back before C runs again.
         unsafe {
-            let call =
-                effects::Call { drawn, buffer: Pointer::from_c(buffer), count, patience, queue };
+            let call = effects::PendingCall {
+                drawn,
+                buffer: Pointer::from_c(buffer),
+                count,
+                patience,
+                queue,
+            };
             let (result, fails) = serve(|state| effects::apply(state, entry(id), call));
             if fails {
                 effects::set_errno(next_error.map_or(0, |next| next()));

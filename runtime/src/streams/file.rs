@@ -19,10 +19,10 @@ const LAST_OFFSET: u64 = 1 << 48;
 
 #[repr(C)]
 struct Callbacks {
-    read: unsafe extern "C" fn(*mut Data, *mut c_char, usize) -> isize,
-    write: unsafe extern "C" fn(*mut Data, *const c_char, usize) -> isize,
-    seek: Option<unsafe extern "C" fn(*mut Data, *mut i64, c_int) -> c_int>,
-    close: Option<unsafe extern "C" fn(*mut Data) -> c_int>,
+    read: unsafe extern "C" fn(*mut Contents, *mut c_char, usize) -> isize,
+    write: unsafe extern "C" fn(*mut Contents, *const c_char, usize) -> isize,
+    seek: Option<unsafe extern "C" fn(*mut Contents, *mut i64, c_int) -> c_int>,
+    close: Option<unsafe extern "C" fn(*mut Contents) -> c_int>,
 }
 
 /// The start of glibc's `struct _IO_FILE`, which is part of its ABI.
@@ -43,7 +43,7 @@ unsafe extern "C" {
 
 /// What lies behind one stream.
 #[derive(Default)]
-pub struct Data {
+pub struct Contents {
     /// Each with its offset. Later ones lie over earlier ones, and holes are zeros.
     pieces: Vec<(u64, Vec<u8>)>,
     pub len: u64,
@@ -56,13 +56,13 @@ pub struct Data {
     head: Option<NonNull<Head>>,
 }
 
-impl Data {
-    pub fn with(content: Vec<u8>) -> Data {
-        Data { len: content.len() as u64, pieces: vec![(0, content)], ..Data::default() }
+impl Contents {
+    pub fn with(content: Vec<u8>) -> Contents {
+        Contents { len: content.len() as u64, pieces: vec![(0, content)], ..Contents::default() }
     }
 
-    pub fn capturing() -> Data {
-        Data { captured: Some(Vec::new()), ..Data::default() }
+    pub fn capturing() -> Contents {
+        Contents { captured: Some(Vec::new()), ..Contents::default() }
     }
 
     pub fn copy_out(&self, start: u64, to: &mut [u8]) {
@@ -81,21 +81,21 @@ impl Data {
 pub struct File {
     file: NonNull<FILE>,
     /// A raw pointer, since glibc has it too.
-    data: NonNull<Data>,
+    data: NonNull<Contents>,
 }
 
 impl File {
     /// One that can be positioned. `mode` must be one of `fopen`'s.
-    pub fn seekable(data: Data, mode: &CStr) -> File {
+    pub fn seekable(data: Contents, mode: &CStr) -> File {
         File::open(data, mode, Callbacks { read, write, seek: Some(seek), close: None })
     }
 
     /// One that only passes bytes on, as a pipe does.
-    pub fn sink(data: Data, mode: &CStr) -> File {
+    pub fn sink(data: Contents, mode: &CStr) -> File {
         File::open(data, mode, Callbacks { read, write: capture, seek: None, close: None })
     }
 
-    fn open(data: Data, mode: &CStr, callbacks: Callbacks) -> File {
+    fn open(data: Contents, mode: &CStr, callbacks: Callbacks) -> File {
         let mut data = NonNull::from(Box::leak(Box::new(data)));
         // SAFETY: the callbacks take this cookie, which lives until the stream is closed.
         unsafe {
@@ -125,12 +125,12 @@ impl File {
         self.file.as_ptr()
     }
 
-    pub fn data(&self) -> &Data {
+    pub fn data(&self) -> &Contents {
         // SAFETY: glibc uses the data only while it is called.
         unsafe { self.data.as_ref() }
     }
 
-    pub fn data_mut(&mut self) -> &mut Data {
+    pub fn data_mut(&mut self) -> &mut Contents {
         // SAFETY: as above.
         unsafe { self.data.as_mut() }
     }
@@ -162,7 +162,7 @@ fn give_up_if_running() {
     }
 }
 
-unsafe extern "C" fn read(data: *mut Data, to: *mut c_char, size: usize) -> isize {
+unsafe extern "C" fn read(data: *mut Contents, to: *mut c_char, size: usize) -> isize {
     // SAFETY: glibc passes the cookie of `File::open`, and a buffer of `size` bytes.
     let (data, to) = unsafe { (&mut *data, slice::from_raw_parts_mut(to.cast::<u8>(), size)) };
     let count = data.len.saturating_sub(data.position).min(size as u64);
@@ -172,7 +172,7 @@ unsafe extern "C" fn read(data: *mut Data, to: *mut c_char, size: usize) -> isiz
     count as isize
 }
 
-unsafe extern "C" fn write(data: *mut Data, from: *const c_char, size: usize) -> isize {
+unsafe extern "C" fn write(data: *mut Contents, from: *const c_char, size: usize) -> isize {
     // SAFETY: as in `read`.
     let (data, bytes) = unsafe { (&mut *data, slice::from_raw_parts(from.cast::<u8>(), size)) };
     data.traffic += size as u64;
@@ -190,7 +190,7 @@ unsafe extern "C" fn write(data: *mut Data, from: *const c_char, size: usize) ->
     size as isize
 }
 
-unsafe extern "C" fn capture(data: *mut Data, from: *const c_char, size: usize) -> isize {
+unsafe extern "C" fn capture(data: *mut Contents, from: *const c_char, size: usize) -> isize {
     // SAFETY: as in `read`.
     let (data, bytes) = unsafe { (&mut *data, slice::from_raw_parts(from.cast::<u8>(), size)) };
     data.traffic += size as u64;
@@ -202,7 +202,7 @@ unsafe extern "C" fn capture(data: *mut Data, from: *const c_char, size: usize) 
     size as isize
 }
 
-unsafe extern "C" fn seek(data: *mut Data, offset: *mut i64, whence: c_int) -> c_int {
+unsafe extern "C" fn seek(data: *mut Contents, offset: *mut i64, whence: c_int) -> c_int {
     // SAFETY: as in `read`; `offset` points to a variable of glibc's.
     let (data, offset) = unsafe { (&mut *data, &mut *offset) };
     let origin = match whence {

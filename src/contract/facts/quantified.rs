@@ -1,7 +1,8 @@
 //! What inputs can be built to meet of a `\forall`: order, and bounds on elements.
 
 use super::{
-    Check, Facts, Generalised, GuardedBound, Order, Span, has_validity, offset_from, pointer_in,
+    Check, Facts, Generalised, GuardedBound, Sortedness, Span, has_validity, offset_from,
+    pointer_in,
 };
 use crate::contract::expr::{Binary, Expr, Quantifier};
 use crate::contract::place::{self, conjuncts, is_atom, plus};
@@ -97,7 +98,7 @@ impl Facts {
         let taken =
             is_whole_span && array == same && is_atom(array) && self.extent(array).order.is_none();
         if taken {
-            self.extent_mut(array).order = Some(Order {
+            self.extent_mut(array).order = Some(Sortedness {
                 span: Span { from: first.from, to: second.to },
                 descending: left_first != (bound.side == Side::Upper),
                 strict: bound.strict,

@@ -7,7 +7,7 @@ use crate::contract::names;
 use crate::contract::place::plus;
 use crate::contract::polynomial::{Polynomial, simplified};
 use crate::contract::revisions::{Doubt, Revisable};
-use crate::contract::subject::Dimension;
+use crate::contract::subject::Brackets;
 use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
 
@@ -37,7 +37,7 @@ impl Guesser<'_> {
     fn other_sizes(&self, setting: &Setting<'_>, first: &Size) -> Option<(Doubt, Vec<Size>)> {
         let clues = self.evidence.of(&setting.pointer().holder);
         let len = match first {
-            _ if setting.dimensions.first().is_some_and(|d| *d != Dimension::Open) => return None,
+            _ if setting.dimensions.first().is_some_and(|d| *d != Brackets::Open) => return None,
             Size::String if clues.uses.written => {
                 return Some((Doubt::Room, vec![Size::Buffer(Expr::Int(AMPLE_BYTES))]));
             }

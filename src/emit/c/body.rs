@@ -5,12 +5,12 @@ use std::collections::HashSet;
 use anyhow::{Context, Result};
 
 use super::calls::{CallWriter, declare_arguments, passed};
-use super::checks::{Checks, Framework};
+use super::checks::{Assertions, Framework};
 use super::code::Code;
 use super::expectations::Expectations;
 use super::included::IncludedSource;
 use super::names::{Locals, Names, rename};
-use super::objects::Objects;
+use super::objects::ValueWriter;
 use super::queues;
 use crate::model::ctype::Kind;
 use crate::model::expression::{Local, mentioned};
@@ -68,8 +68,12 @@ impl<'a> BodyWriter<'a> {
             text += "    kpath_fail_allocation(0);\n";
         }
 
-        let checks =
-            Checks { source: self.included.source, signature: self.signature, locals, framework };
+        let checks = Assertions {
+            source: self.included.source,
+            signature: self.signature,
+            locals,
+            framework,
+        };
         let mut checked = test.outputs.contains_key(EXIT) || test.stub_calls.is_some();
         for (key, value) in test.outputs.iter().filter(|(key, _)| *key != EXIT) {
             if let Some(check) = checks.of(key, value).with_context(|| format!("output `{key}`"))? {
@@ -180,9 +184,9 @@ impl<'a> BodyWriter<'a> {
         Scope { calls, locals }
     }
 
-    fn objects<'b>(&'b self, locals: &'b Locals, on_heap: bool) -> Objects<'b> {
+    fn objects<'b>(&'b self, locals: &'b Locals, on_heap: bool) -> ValueWriter<'b> {
         let source = self.included.source;
-        Objects { source, types: &source.types, locals, on_heap, fixups: Vec::new() }
+        ValueWriter { source, types: &source.types, locals, on_heap, fixups: Vec::new() }
     }
 
     /// All that comes before the call under test.
@@ -236,7 +240,7 @@ impl<'a> BodyWriter<'a> {
     fn shared_inputs(
         &self,
         sequence: &Sequence,
-        objects: &mut Objects,
+        objects: &mut ValueWriter,
     ) -> Result<(Vec<Code>, Vec<Code>, Option<Code>)> {
         let is_argument = |key: &String| {
             self.signature.params.iter().any(|it| it.name == *key || members_key(&it.name) == *key)

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use super::code::{Code, INDENT};
 use super::names::{Locals, Names};
-use super::objects::Objects;
+use super::objects::ValueWriter;
 use crate::model::ctype::{Kind, Variable};
 use crate::model::expression::Local;
 use crate::model::sequence::{Call, Fate, Sequence, Signature};
@@ -150,8 +150,13 @@ impl<'a> CallWriter<'a> {
             signature.params.iter().filter(|it| is_literal(it) || counts(it)).collect();
         let counter = self.counter.clone().unwrap_or_default();
         let locals = self.locals(signature, inputs, |param| !inline.contains(&param));
-        let mut objects =
-            Objects { source: self.source, types, locals: &locals, on_heap, fixups: Vec::new() };
+        let mut objects = ValueWriter {
+            source: self.source,
+            types,
+            locals: &locals,
+            on_heap,
+            fixups: Vec::new(),
+        };
         let mut body = declare_arguments(signature, inputs, &mut objects)?;
         body.append(&mut objects.fixups);
         let mut argument = |param: &Variable| match (
@@ -230,7 +235,7 @@ pub fn passed(source: &Source, param: &Variable, local: &Local) -> Code {
 pub fn declare_arguments(
     signature: &Signature,
     inputs: &Values,
-    objects: &mut Objects,
+    objects: &mut ValueWriter,
 ) -> Result<Vec<Code>> {
     let mut statements = Vec::new();
     for param in &signature.params {

@@ -19,14 +19,14 @@ pub enum Framework {
     Cmocka,
 }
 
-pub struct Checks<'a> {
+pub struct Assertions<'a> {
     pub source: &'a Source,
     pub signature: &'a Signature,
     pub locals: &'a Locals,
     pub framework: Framework,
 }
 
-impl Checks<'_> {
+impl Assertions<'_> {
     /// The statement that checks one output, if there is anything to check.
     pub fn of(&self, key: &str, value: &Value) -> Result<Option<Code>> {
         let types = &self.source.types;

@@ -12,7 +12,7 @@ use crate::model::source::Source;
 use crate::model::value::{Value, Values};
 
 /// Renders the values of one call.
-pub struct Objects<'a> {
+pub struct ValueWriter<'a> {
     pub source: &'a Source,
     pub types: &'a Types,
     pub locals: &'a Locals,
@@ -23,7 +23,7 @@ pub struct Objects<'a> {
 }
 
 /// An array as C declares it.
-struct Array {
+struct DeclaredArray {
     innermost: CType,
     len: u64,
     /// Those of the elements, if they are arrays: `[3]` for `int a[2][3]`.
@@ -32,7 +32,7 @@ struct Array {
     initializer: Option<Code>,
 }
 
-impl Array {
+impl DeclaredArray {
     /// Such as `[2][3]`.
     fn lengths(&self) -> String {
         format!("[{}]{}", self.len, self.inner_lengths)
@@ -44,9 +44,9 @@ impl Array {
 }
 
 /// The lvalue that a value ends up in. Values that stubs hand out have none.
-type Place<'p> = Option<&'p str>;
+type Lvalue<'p> = Option<&'p str>;
 
-impl Objects<'_> {
+impl ValueWriter<'_> {
     /// Declares a local variable to pass for a parameter of type `id`.
     pub fn declare(&mut self, name: &str, id: TypeId, value: &Value) -> Result<Code> {
         let ty = &self.types[id];
@@ -109,7 +109,7 @@ impl Objects<'_> {
     }
 
     /// What follows `=` in a declaration of type `id`.
-    pub fn initializer(&mut self, id: TypeId, value: &Value, place: Place) -> Result<Code> {
+    pub fn initializer(&mut self, id: TypeId, value: &Value, place: Lvalue) -> Result<Code> {
         let ty = &self.types[id];
         Ok(match (&ty.kind, value) {
             (Kind::Pointer { to, .. }, _) => self.pointer(*to, value, place)?,
@@ -130,7 +130,7 @@ impl Objects<'_> {
         })
     }
 
-    fn pointer(&mut self, to: TypeId, value: &Value, place: Place) -> Result<Code> {
+    fn pointer(&mut self, to: TypeId, value: &Value, place: Lvalue) -> Result<Code> {
         Ok(match value {
             Value::Null | Value::Int(0) => Code::atom("NULL"),
             Value::Opaque => Code::atom("KPATH_OPAQUE"),
@@ -171,7 +171,7 @@ impl Objects<'_> {
     }
 
     /// C has no initializer for a flexible array member, so its elements are copied behind the record.
-    fn with_tail(&mut self, id: TypeId, given: &Values, place: Place) -> Result<Code> {
+    fn with_tail(&mut self, id: TypeId, given: &Values, place: Lvalue) -> Result<Code> {
         let last = self.flexible_member(id, given).context("no flexible member")?;
         let of = self.types.element(last.ty).context("the last member is no array")?;
         let mut fixed = given.clone();
@@ -195,7 +195,7 @@ impl Objects<'_> {
         Ok(Code::call("KPATH_WITH_TAIL", vec![record, Code::atom(&last.name), tail]))
     }
 
-    fn pointer_to(&self, array: Array, element: TypeId) -> Code {
+    fn pointer_to(&self, array: DeclaredArray, element: TypeId) -> Code {
         let type_name = array.type_name();
         let Some(initializer) = array.initializer else {
             return Code::atom("KPATH_EMPTY");
@@ -218,8 +218,8 @@ impl Objects<'_> {
         of: TypeId,
         len: Option<u64>,
         value: &Value,
-        place: Place,
-    ) -> Result<Array> {
+        place: Lvalue,
+    ) -> Result<DeclaredArray> {
         let (innermost, inner_lengths) = self.element_type(of, value);
         let is_flat = inner_lengths.is_empty();
         let (given, initializer) = match value {
@@ -243,7 +243,12 @@ impl Objects<'_> {
             _ => bail!("{value} is not an array of {}", self.types[of].spelling),
         };
         let len = len.unwrap_or(given as u64);
-        Ok(Array { innermost, len, inner_lengths, initializer: (len > 0).then_some(initializer) })
+        Ok(DeclaredArray {
+            innermost,
+            len,
+            inner_lengths,
+            initializer: (len > 0).then_some(initializer),
+        })
     }
 
     /// The innermost type of an array's elements, and the elements' lengths if they are arrays. Where

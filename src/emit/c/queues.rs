@@ -5,7 +5,7 @@ use anyhow::{Context, Result, bail};
 use super::code::Code;
 use super::names::identifier;
 use super::number::without_declarations;
-use super::objects::Objects;
+use super::objects::ValueWriter;
 use crate::model::ctype::{Kind, Types};
 use crate::model::source::Source;
 use crate::model::value::Value;
@@ -15,7 +15,7 @@ use crate::model::value::Value;
 pub fn statement(
     key: &str,
     values: &Value,
-    objects: &Objects,
+    objects: &ValueWriter,
     linked: &[&Source],
 ) -> Result<Option<Code>> {
     let (owner, stub, parameter) = (std::iter::once(objects.source).chain(linked.iter().copied()))
@@ -48,7 +48,7 @@ pub fn statement(
         plain_types = Types(owner.types.0.iter().map(without_declarations).collect());
         types = &plain_types;
     }
-    let mut objects = Objects { types, fixups: Vec::new(), ..*objects };
+    let mut objects = ValueWriter { types, fixups: Vec::new(), ..*objects };
     let values = values.iter().map(|value| objects.initializer(id, value, None));
     let name = identifier(&stub.name);
     let spelling = if types[id].kind == Kind::Void { "unsigned char" } else { &types[id].spelling };

@@ -14,7 +14,7 @@ const SAVED: &str = "saved";
 
 /// Copies of files that were about to be replaced or removed.
 #[derive(Debug)]
-pub struct Saved {
+pub struct Backups {
     pub folder: PathBuf,
     pub names: Vec<String>,
     /// The output folder had no digests, so the files may not have been edited at all.
@@ -45,7 +45,7 @@ pub fn save<'a>(
     dir: &Path,
     leaving: impl Iterator<Item = &'a String>,
     files: &BTreeMap<String, Vec<u8>>,
-) -> io::Result<Option<Saved>> {
+) -> io::Result<Option<Backups>> {
     let recorded = recorded(dir);
     let mut names = Vec::new();
     for name in leaving.filter(|name| *name != DIGESTS) {
@@ -65,7 +65,7 @@ pub fn save<'a>(
         copy.parent().map(fs::create_dir_all).transpose()?;
         fs::copy(dir.join(name), copy)?;
     }
-    Ok(Some(Saved { folder, names, is_precaution: recorded.is_empty() }))
+    Ok(Some(Backups { folder, names, is_precaution: recorded.is_empty() }))
 }
 
 fn new_folder(parent: &Path) -> io::Result<PathBuf> {

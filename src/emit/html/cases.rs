@@ -10,11 +10,11 @@ use crate::model::path::Alphabet;
 use crate::model::report::FunctionReport;
 use crate::model::report::test_name;
 
-/// `report.js` has the same types, as `Data`, `Routine` and `Case`.
+/// `report.js` has the same types, as `Data`, `Routine` and `TestOrFinding`.
 #[derive(Serialize)]
 struct ScriptData<'a> {
     routines: Vec<RoutineData<'a>>,
-    cases: Vec<Case>,
+    cases: Vec<TestOrFinding>,
 }
 
 #[derive(Serialize)]
@@ -30,7 +30,7 @@ struct RoutineData<'a> {
 
 /// A test or a finding.
 #[derive(Serialize)]
-struct Case {
+struct TestOrFinding {
     name: String,
     inputs: String,
     outputs: String,
@@ -62,7 +62,7 @@ pub fn script(
     });
     let findings = (1..).zip(&function.findings).map(|(nth, finding)| {
         let around = shown.iter().find(|lettered| super::source::holds(lettered.routine, finding));
-        Case {
+        TestOrFinding {
             name: finding_name(nth),
             inputs: calls(&finding.sequence),
             outputs: format!("{} at line {}", finding.kind.name(), finding.line),
@@ -70,7 +70,7 @@ pub fn script(
             fault: Some((around.map(|lettered| lettered.id), finding.line)),
         }
     });
-    let tests = function.all_tests().enumerate().map(|(index, test)| Case {
+    let tests = function.all_tests().enumerate().map(|(index, test)| TestOrFinding {
         name: test_name(&function.name, index),
         inputs: calls(&test.sequence),
         outputs: match test.stub_calls.as_ref().filter(|calls| !calls.rounds.is_empty()) {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
-use super::layout::{Allowance, MARGIN, Point, Route, Sizes, arrange};
+use super::layout::{Allowance, GraphSizes, MARGIN, Point, Route, arrange};
 use crate::emit::graph::{Edge, Graph, Node};
 use crate::emit::lettering::{LetteredBranch, LetteredCondition, LetteredRoutine};
 use crate::emit::wording::brief;
@@ -67,7 +67,7 @@ fn caption(lettered: &LetteredRoutine<'_>, node: Node) -> String {
 }
 
 /// Each label has room for one more character, since the script may give a callee longer letters.
-fn sizes(lettered: &LetteredRoutine<'_>, graph: &Graph<'_>) -> Sizes {
+fn sizes(lettered: &LetteredRoutine<'_>, graph: &Graph<'_>) -> GraphSizes {
     let columns = |text: &str| {
         text.chars().map(|c| if c < FIRST_WIDE_CHARACTER { 1 } else { 2 }).sum::<u32>()
     };
@@ -85,7 +85,7 @@ fn sizes(lettered: &LetteredRoutine<'_>, graph: &Graph<'_>) -> Sizes {
     let label = |edge: &Edge<'_>| {
         edge.branch.map_or(0.0, |index| width(&lettered.branches[index].name) - LABEL_TRIM)
     };
-    Sizes {
+    GraphSizes {
         nodes: graph.nodes.iter().map(node).collect(),
         labels: graph.edges.iter().map(label).collect(),
     }

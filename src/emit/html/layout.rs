@@ -31,14 +31,14 @@ const LAYER_GAP: f64 = 26.0;
 pub type Point = (f64, f64);
 
 /// The room that a graph's parts need.
-pub struct Sizes {
+pub struct GraphSizes {
     /// Width and height.
     pub nodes: Vec<Point>,
     /// The width of each edge's label.
     pub labels: Vec<f64>,
 }
 
-pub struct Layout {
+pub struct GraphLayout {
     pub centres: Vec<Point>,
     pub routes: Vec<Route>,
 }
@@ -82,14 +82,14 @@ fn effort(graph: &Graph<'_>) -> usize {
     graph.edges.iter().map(|edge| layers[edge.from].abs_diff(layers[edge.to]).max(1)).sum()
 }
 
-pub fn arrange(graph: &Graph<'_>, sizes: &Sizes, allowance: Allowance) -> Layout {
+pub fn arrange(graph: &Graph<'_>, sizes: &GraphSizes, allowance: Allowance) -> GraphLayout {
     let is_affordable = graph.edges.len() > 1 && effort(graph) <= allowance.0;
     // A panic in dagre must not cost the user the report.
     let attempt = || catch_unwind(AssertUnwindSafe(|| layers(graph, sizes))).ok().flatten();
     is_affordable.then(attempt).flatten().unwrap_or_else(|| ladder(graph, sizes))
 }
 
-fn layers(graph: &Graph<'_>, sizes: &Sizes) -> Option<Layout> {
+fn layers(graph: &Graph<'_>, sizes: &GraphSizes) -> Option<GraphLayout> {
     let options = GraphOptions { directed: true, multigraph: true, compound: false };
     let mut layered = dagre::graph::Graph::<NodeLabel, EdgeLabel>::with_options(options);
     let boxed = |(width, height)| Some(NodeLabel { width, height, ..NodeLabel::default() });
@@ -145,7 +145,7 @@ fn layers(graph: &Graph<'_>, sizes: &Sizes) -> Option<Layout> {
         let label = legs[0].x.zip(legs[0].y).or(points.first().copied())?;
         Some(Route { points, label })
     };
-    Some(Layout {
+    Some(GraphLayout {
         centres: (0..graph.nodes.len()).map(centre).collect::<Option<_>>()?,
         routes: (0..graph.edges.len()).map(route).collect::<Option<_>>()?,
     })
@@ -153,7 +153,7 @@ fn layers(graph: &Graph<'_>, sizes: &Sizes) -> Option<Layout> {
 
 /// One column, in the order of the source. Each branch is a rung under its condition, from which
 /// a lane on the right leads to its destination.
-fn ladder(graph: &Graph<'_>, sizes: &Sizes) -> Layout {
+fn ladder(graph: &Graph<'_>, sizes: &GraphSizes) -> GraphLayout {
     /// From one rung to the next: a label's height and some space.
     const RUNG: f64 = 20.0;
     /// From one lane to the next.
@@ -207,7 +207,7 @@ fn ladder(graph: &Graph<'_>, sizes: &Sizes) -> Layout {
             label: (label_left + sizes.labels[index] / 2.0, y - LABEL_HEIGHT / 2.0 - 1.0),
         }
     };
-    Layout { routes: graph.edges.iter().enumerate().map(route).collect(), centres }
+    GraphLayout { routes: graph.edges.iter().enumerate().map(route).collect(), centres }
 }
 
 /// For each span from top to bottom, a lane that no other span is in at that height.
@@ -269,7 +269,7 @@ mod tests {
             let routine = routine(&destinations);
             let graph = Graph::of(&routine);
             let size = |node: &Node| if *node == Node::End { (10.0, 10.0) } else { (80.0, 24.0) };
-            let sizes = Sizes { nodes: graph.nodes.iter().map(size).collect(), labels: vec![16.0; graph.edges.len()] };
+            let sizes = GraphSizes { nodes: graph.nodes.iter().map(size).collect(), labels: vec![16.0; graph.edges.len()] };
             let layout = arrange(&graph, &sizes, Allowance(allowance));
             let touches = |node: usize, (x, y): Point, (width, height): Point| {
                 let (centre, size) = (layout.centres[node], sizes.nodes[node]);

@@ -8,7 +8,8 @@ use super::plot::{Axis, Plot, Series, SeriesStyle, swatch};
 use crate::emit::wording::{count, excerpt, number, values};
 use crate::model::formula::Formula;
 use crate::model::study::{
-    Criterion, Data, Measurement, Prediction, Round, SetAside, Side, SuiteComparison, Sweep,
+    ElementSource, FoundBy, Measurement, Prediction, Round, SetAside, StopLevel, SuiteComparison,
+    Sweep,
 };
 
 /// More rows than anyone reads would only make the page slow.
@@ -32,10 +33,10 @@ fn or_dash(value: Option<u64>) -> String {
     value.map_or("–".to_owned(), number)
 }
 
-fn domain(file: &str, data: Data, values: &str) -> String {
+fn domain(file: &str, data: ElementSource, values: &str) -> String {
     let drawn = match data {
-        Data::Fresh => "fresh data, drawn anew for each input",
-        Data::Fixed => "fixed data, drawn once and reused",
+        ElementSource::Fresh => "fresh data, drawn anew for each input",
+        ElementSource::Fixed => "fixed data, drawn once and reused",
     };
     format!("{file}; {drawn}; values {values}")
 }
@@ -167,8 +168,8 @@ pub fn prediction(prediction: &Prediction) -> Markup {
                 (figure(&or_dash(prediction.lmax), "lmax"))
                 @if let Some(growth) = prediction.growth { (figure(growth.name(), "growth of real paths")) }
                 @match prediction.criterion {
-                    Some(Criterion::Saturation) => (figure("saturation", "where to stop")),
-                    Some(Criterion::LongestPath) => (figure("longest path", "where to stop")),
+                    Some(StopLevel::Saturation) => (figure("saturation", "where to stop")),
+                    Some(StopLevel::LongestPath) => (figure("longest path", "where to stop")),
                     None => {},
                 }
             }
@@ -249,9 +250,9 @@ fn measurements(measured: &[Measurement]) -> Markup {
 
 pub fn comparison(comparison: &SuiteComparison) -> Markup {
     let sides = [
-        (Side::OnlyTheirs, "Only theirs", comparison.only_theirs),
-        (Side::OnlyOurs, "Only ours", comparison.only_ours),
-        (Side::Both, "In both", comparison.both),
+        (FoundBy::OnlyTheirs, "Only theirs", comparison.only_theirs),
+        (FoundBy::OnlyOurs, "Only ours", comparison.only_ours),
+        (FoundBy::Both, "In both", comparison.both),
     ];
     html! {
         p.faint {
@@ -267,7 +268,7 @@ pub fn comparison(comparison: &SuiteComparison) -> Markup {
         (set_aside("Their inputs on which the function fails", &comparison.failing))
         @for (side, name, total) in sides { @if total > 0 {
             @let paths: Vec<_> = comparison.paths.iter().filter(|path| path.side == side).take(MOST_ROWS).collect();
-            details.card.wide open[side != Side::Both && total <= MOST_OPEN_ROWS] {
+            details.card.wide open[side != FoundBy::Both && total <= MOST_OPEN_ROWS] {
                 summary { (name) ": " (count(total, "path")) }
                 table {
                     thead { tr { th { "Path" } th { "Inputs" } th { "Their test" } } }

@@ -3,7 +3,7 @@
 use super::{notes, or_empty};
 use crate::emit::table::Table;
 use crate::emit::wording::{count, printable};
-use crate::model::study::{ComparedPath, SetAside, Side, SuiteComparison};
+use crate::model::study::{ComparedPath, FoundBy, SetAside, SuiteComparison};
 use crate::model::value::describe;
 
 /// Without `--all-rows`, a list is cut to so many entries and a line to so many characters, so that
@@ -12,10 +12,10 @@ const MOST_ENTRIES: usize = 10;
 const LONGEST_LINE: usize = 200;
 
 /// Each side, its name in CSV, and its heading.
-const SIDES: [(Side, &str, &str); 3] = [
-    (Side::Both, "both", "In both"),
-    (Side::OnlyOurs, "only_ours", "Only ours"),
-    (Side::OnlyTheirs, "only_theirs", "Only theirs"),
+const SIDES: [(FoundBy, &str, &str); 3] = [
+    (FoundBy::Both, "both", "In both"),
+    (FoundBy::OnlyOurs, "only_ours", "Only ours"),
+    (FoundBy::OnlyTheirs, "only_theirs", "Only theirs"),
 ];
 
 pub fn text(comparison: &SuiteComparison, fold: bool) -> String {

@@ -4,7 +4,7 @@ use super::{first_few, notes, or_dash, or_empty};
 use crate::emit::table::Table;
 use crate::emit::wording::printable;
 use crate::model::formula::Formula;
-use crate::model::study::{Criterion, Data, Growth, Prediction};
+use crate::model::study::{ElementSource, Growth, Prediction, StopLevel};
 
 /// For each level: its name, its predicted value, and the formula that gives it.
 fn levels(prediction: &Prediction) -> [(&'static str, Option<u64>, Option<&Formula>); 3] {
@@ -66,8 +66,10 @@ pub fn text(prediction: &Prediction) -> String {
     }
     let growth = prediction.growth.map_or("not known, since too few sizes tell", Growth::name);
     let advice = match (prediction.criterion, prediction.data) {
-        (Some(Criterion::Saturation), Data::Fixed) => "saturation (k_S), for such data",
-        (Some(Criterion::Saturation), Data::Fresh) => "saturation (k_S; `gen --stop saturation`)",
+        (Some(StopLevel::Saturation), ElementSource::Fixed) => "saturation (k_S), for such data",
+        (Some(StopLevel::Saturation), ElementSource::Fresh) => {
+            "saturation (k_S; `gen --stop saturation`)"
+        }
         _ => "longest path (k_L; `gen --stop longest`)",
     };
     printable(&format!(
@@ -89,7 +91,7 @@ pub fn table(predictions: &[Prediction]) -> String {
     for prediction in predictions {
         let values = levels(prediction).map(|(_, value, formula)| marked(value, formula));
         let classes =
-            [prediction.growth.map(Growth::name), prediction.criterion.map(Criterion::name)]
+            [prediction.growth.map(Growth::name), prediction.criterion.map(StopLevel::name)]
                 .map(or_dash);
         let formulas =
             levels(prediction).map(|(.., formula)| marked(formula.map(|f| &f.text), formula));
@@ -139,7 +141,7 @@ pub fn csv(predictions: &[Prediction]) -> String {
         .map(str::to_owned);
         let values = levels(prediction).map(|(_, value, _)| or_empty(value));
         let classes =
-            [prediction.growth.map(Growth::name), prediction.criterion.map(Criterion::name)]
+            [prediction.growth.map(Growth::name), prediction.criterion.map(StopLevel::name)]
                 .map(or_empty);
         let formulas = levels(prediction)
             .map(|(.., formula)| or_empty(formula.map(|f| marked(Some(&f.text), formula))));

@@ -1,7 +1,7 @@
 //! The calls of the last run, as a test makes them.
 
-use super::ledger::Bound;
-use super::{Caller, Made};
+use super::ledger::BoundCall;
+use super::{CallRecord, Caller};
 use crate::exec::target::signature_of;
 use crate::input::describe::describe_call;
 use crate::input::walk::Input;
@@ -17,7 +17,8 @@ impl Caller<'_> {
             let inputs = position.flat_map(|it| describe_call(plan, it.call(&input.values), input));
             let params = &made.call.helper.operation.function.params;
             let counting = made.counting.map(|param| params[param].variable.name.clone());
-            let (mut inputs, &Made { times, same_loop, .. }) = (Values::from_iter(inputs), made);
+            let (mut inputs, &CallRecord { times, same_loop, .. }) =
+                (Values::from_iter(inputs), made);
             // A single turn has the value that it has counted to.
             match counting.as_ref().filter(|_| times == 1).and_then(|name| inputs.get_mut(name)) {
                 Some(Value::Int(number)) => *number += i128::from(made.first_turn),
@@ -34,7 +35,7 @@ impl Caller<'_> {
         sequence.after = self.cleanup.iter().map(|call| self.call(call, Values::new())).collect();
     }
 
-    fn call(&self, call: &Bound<'_>, mut inputs: Values) -> Call {
+    fn call(&self, call: &BoundCall<'_>, mut inputs: Values) -> Call {
         let (operation, function) = (call.helper.operation, &call.helper.operation.function);
         for (handle, &argument) in operation.handles.iter().zip(self.ledger.arguments(call)) {
             let name = &function.params[handle.param].variable.name;

@@ -7,13 +7,13 @@ use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
 use kpath_runtime::trace::Watch;
 use kpath_runtime::{Mode, Runtime};
 
-use super::ledger::{Verdict, set_word, word};
-use super::objects::Status;
-use super::{Caller, Made, text_at};
+use super::ledger::{CallVerdict, set_word, word};
+use super::objects::Ownership;
+use super::{CallRecord, Caller, text_at};
 use crate::exec::frame::Frame;
 use crate::exec::numbers;
 use crate::exec::place::Placement;
-use crate::exec::pointers::Reached;
+use crate::exec::pointers::Reachable;
 use crate::input::calls::{Calls, Looping, Turn};
 use crate::input::plan::{Plan, Root, RootKind, Shape};
 use crate::input::walk::Input;
@@ -133,13 +133,13 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
     }
 
     /// For up to so many turns.
-    fn bind(&mut self, position: usize, times: u64) -> Option<Made<'a>> {
+    fn bind(&mut self, position: usize, times: u64) -> Option<CallRecord<'a>> {
         let (plan, input, roots) = (&self.caller.target.plan, self.input, self.roots(position));
         let helper = self.caller.helpers.earlier[self.index(position)];
         let call = self.caller.ledger.bind(self.runtime, helper, roots, &input.values)?;
         let (_, counting) = self.calls.repeat(&self.calls.positions[position], &input.values);
         let counting = counting.filter(|&param| can_count(plan, input, &roots[param], times));
-        Some(Made { call, position, first_turn: 0, times: 1, counting, same_loop: false })
+        Some(CallRecord { call, position, first_turn: 0, times: 1, counting, same_loop: false })
     }
 
     fn note_setup(&mut self, index: usize) {
@@ -192,7 +192,7 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
             for nth in [at, at + 1] {
                 let again =
                     self.bind(position + nth - at, times).ok_or(Outcome::AssumptionFailed)?;
-                let mut again = Made { first_turn: turn, ..again };
+                let mut again = CallRecord { first_turn: turn, ..again };
                 let ledger = &self.caller.ledger;
                 let first = ledger.arguments(&self.caller.made[nth].call).iter();
                 let moved = first.map(|it| it.map(|it| it + usize::from(it == object)));
@@ -208,7 +208,8 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
             }
             self.has_parted_with(object + 1).then_some(()).ok_or(Outcome::AssumptionFailed)?;
             for parted in &mut self.caller.ledger.objects.0[object..] {
-                let is_held = std::mem::replace(&mut parted.status, Status::Gone) == Status::Held;
+                let is_held =
+                    std::mem::replace(&mut parted.status, Ownership::Gone) == Ownership::Held;
                 self.caller.handed_over.extend(Some(parted.address).filter(|_| is_held));
             }
             self.caller.ledger.objects.0.truncate(object + 1);
@@ -225,19 +226,19 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
         let object = &objects[at];
         let is_pointed_to = || {
             let holder = object.other.map(|holder| objects[holder].address);
-            Reached::from(self.runtime, holder).has(self.runtime, object.address)
+            Reachable::from(self.runtime, holder).has(self.runtime, object.address)
         };
         objects.iter().all(|it| it.other != Some(at))
             && match object.status {
-                Status::Gone => true,
-                Status::Held => !object.is_storage || !is_pointed_to(),
-                Status::Owned | Status::Borrowed => false,
+                Ownership::Gone => true,
+                Ownership::Held => !object.is_storage || !is_pointed_to(),
+                Ownership::Owned | Ownership::Borrowed => false,
             }
     }
 
     /// Makes one call. If that ends the run, the steps of a constructor that has failed stay in the
     /// trace, so that the search can steer it.
-    unsafe fn call(&mut self, made: &mut Made<'a>) -> Result<(), Outcome> {
+    unsafe fn call(&mut self, made: &mut CallRecord<'a>) -> Result<(), Outcome> {
         let (turn, roots) = (made.first_turn, self.roots(made.position));
         let (index, here) = (self.index(made.position), Turn { position: made.position, turn });
         let EarlierCalls { caller, runtime, placement, input, mode, .. } = self;
@@ -266,14 +267,14 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
             Outcome::Fault(fault) if !caller.lacks_setup && fault != Fault::Assertion => {
                 caller.earlier_fault = runtime.site();
                 caller.made.push(made.clone());
-                Verdict::Unfair
+                CallVerdict::Unfair
             }
-            _ => Verdict::Unfair,
+            _ => CallVerdict::Unfair,
         };
-        if verdict != Verdict::Fine {
+        if verdict != CallVerdict::Fine {
             runtime.charge(caller.target.work_of_outcome(outcome));
             caller.last_turn = Some(here);
-            if verdict == Verdict::Unfair {
+            if verdict == CallVerdict::Unfair {
                 runtime.restart_trace(&mode);
             }
             return Err(Outcome::AssumptionFailed);

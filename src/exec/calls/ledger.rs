@@ -5,12 +5,12 @@ use std::ops::Range;
 use kpath_runtime::Runtime;
 use kpath_runtime::layout::{Owner, alignment_for};
 
-use super::objects::{Object, Objects, Status};
+use super::objects::{Ownership, StateObject, StateObjects};
 use crate::api::{Handle, Passing};
 use crate::exec::frame::Frame;
 use crate::exec::helpers::Helper;
 use crate::exec::numbers;
-use crate::exec::pointers::Reached;
+use crate::exec::pointers::Reachable;
 use crate::exec::target::Target;
 use crate::input::plan::{Layout, Pointee, Root, Shape};
 use crate::model::cost;
@@ -23,7 +23,7 @@ const POINTER: u64 = size_of::<u64>() as u64;
 
 /// A call that has its objects.
 #[derive(Clone)]
-pub struct Bound<'a> {
+pub struct BoundCall<'a> {
     pub helper: Helper<'a>,
     /// Its part of [`Ledger::arguments`].
     arguments: Range<usize>,
@@ -35,7 +35,7 @@ pub struct Bound<'a> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum CallVerdict {
     Fine,
     /// A constructor made nothing.
     Failed,
@@ -45,7 +45,7 @@ pub enum Verdict {
 
 pub struct Ledger<'a> {
     target: &'a Target<'a>,
-    pub objects: Objects<'a>,
+    pub objects: StateObjects<'a>,
     /// Those of all the calls, one after another.
     arguments: Vec<Option<usize>>,
 }
@@ -69,7 +69,7 @@ fn zeroed(runtime: &mut Runtime, size: u64) -> Option<u64> {
 
 impl<'a> Ledger<'a> {
     pub fn new(target: &'a Target<'a>) -> Self {
-        Ledger { target, objects: Objects::default(), arguments: Vec::new() }
+        Ledger { target, objects: StateObjects::default(), arguments: Vec::new() }
     }
 
     pub fn clear(&mut self) {
@@ -77,7 +77,7 @@ impl<'a> Ledger<'a> {
         self.arguments.clear();
     }
 
-    pub fn arguments(&self, call: &Bound<'_>) -> &[Option<usize>] {
+    pub fn arguments(&self, call: &BoundCall<'_>) -> &[Option<usize>] {
         &self.arguments[call.arguments.clone()]
     }
 
@@ -88,7 +88,7 @@ impl<'a> Ledger<'a> {
         helper: Helper<'a>,
         roots: &[Root],
         values: &[u64],
-    ) -> Option<Bound<'a>> {
+    ) -> Option<BoundCall<'a>> {
         let (operation, first, known) =
             (helper.operation, self.arguments.len(), self.objects.0.len());
         let mut new = Vec::new();
@@ -123,7 +123,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// A call of a destructor or a getter on one object. Any other that it takes is what that depends on.
-    pub fn bind_to(&mut self, helper: Helper<'a>, at: usize) -> Option<Bound<'a>> {
+    pub fn bind_to(&mut self, helper: Helper<'a>, at: usize) -> Option<BoundCall<'a>> {
         let (operation, first) = (helper.operation, self.arguments.len());
         let object = self.objects.0.get(at).copied();
         for handle in &operation.handles {
@@ -136,8 +136,8 @@ impl<'a> Ledger<'a> {
         Some(self.bound(helper, first, self.objects.0.len()))
     }
 
-    fn bound(&self, helper: Helper<'a>, first: usize, objects: usize) -> Bound<'a> {
-        Bound {
+    fn bound(&self, helper: Helper<'a>, first: usize, objects: usize) -> BoundCall<'a> {
+        BoundCall {
             helper,
             arguments: first..self.arguments.len(),
             objects,
@@ -152,17 +152,22 @@ impl<'a> Ledger<'a> {
         runtime: &mut Runtime,
         helper: Helper<'_>,
         handle: &Handle,
-    ) -> Option<Object<'a>> {
+    ) -> Option<StateObject<'a>> {
         let types = self.target.types();
         if handle.passing != Passing::Storage {
-            return Some(Object::new(handle.types, 0, false));
+            return Some(StateObject::new(handle.types, 0, false));
         }
         let record = types.element(helper.operation.function.params[handle.param].variable.ty)?;
-        Some(Object::new(handle.types, zeroed(runtime, types[record].size)?, true))
+        Some(StateObject::new(handle.types, zeroed(runtime, types[record].size)?, true))
     }
 
     /// Puts the objects among the arguments, just before the call.
-    pub fn pass(&self, runtime: &mut Runtime, call: &mut Bound<'_>, frame: &Frame) -> Option<()> {
+    pub fn pass(
+        &self,
+        runtime: &mut Runtime,
+        call: &mut BoundCall<'_>,
+        frame: &Frame,
+    ) -> Option<()> {
         (call.allocations, call.frees) = (runtime.allocations().len(), runtime.frees());
         for (handle, argument) in call.helper.operation.handles.iter().zip(self.arguments(call)) {
             let mut address = argument.map_or(0, |at| self.objects.0[at].address);
@@ -180,12 +185,13 @@ impl<'a> Ledger<'a> {
     pub fn settle(
         &mut self,
         runtime: &mut Runtime,
-        call: &mut Bound<'a>,
+        call: &mut BoundCall<'a>,
         frame: &Frame,
-    ) -> Verdict {
+    ) -> CallVerdict {
         let operation = call.helper.operation;
         let has_freed = runtime.frees() > call.frees;
-        let (mut verdict, may_consume) = (Verdict::Fine, has_freed && operation.handles.len() > 1);
+        let (mut verdict, may_consume) =
+            (CallVerdict::Fine, has_freed && operation.handles.len() > 1);
         for (handle, nth) in operation.handles.iter().zip(call.arguments.clone()) {
             let Some(at) = self.arguments[nth] else { continue };
             if matches!(handle.passing, Passing::Address | Passing::Out) {
@@ -204,7 +210,7 @@ impl<'a> Ledger<'a> {
                 _ => true,
             };
             if !is_made {
-                (self.objects.0[at].status, verdict) = (Status::Gone, Verdict::Failed);
+                (self.objects.0[at].status, verdict) = (Ownership::Gone, CallVerdict::Failed);
             }
             let object = &mut self.objects.0[at];
             if handle.is_new() {
@@ -215,7 +221,7 @@ impl<'a> Ledger<'a> {
             }
         }
         if has_freed && !self.objects.note_frees(runtime, &self.arguments[call.arguments.clone()]) {
-            return Verdict::Unfair;
+            return CallVerdict::Unfair;
         }
         let destroyed =
             operation.handles.iter().zip(self.arguments(call)).find(|(it, _)| it.is_destroyed);
@@ -223,19 +229,19 @@ impl<'a> Ledger<'a> {
             self.objects.note_destroyed(at, has_freed);
         }
         if !self.take_result(runtime, call, frame) && operation.role == Role::Makes {
-            verdict = Verdict::Failed;
+            verdict = CallVerdict::Failed;
         }
         self.note_owners(runtime, call, has_freed);
         verdict
     }
 
-    fn number_returned(&self, runtime: &Runtime, call: &Bound<'_>, frame: &Frame) -> Value {
+    fn number_returned(&self, runtime: &Runtime, call: &BoundCall<'_>, frame: &Frame) -> Value {
         let layout = Layout::of(&self.target.types()[call.helper.operation.function.returns]);
         numbers::read(runtime.arena().bytes(frame.result, layout.size()), layout)
     }
 
     /// Whether a pointer that a call has yielded can be a handle of its type.
-    fn is_object(&self, runtime: &Runtime, object: &Object<'_>) -> bool {
+    fn is_object(&self, runtime: &Runtime, object: &StateObject<'_>) -> bool {
         let ty = &self.target.build.api().types[object.types.trailing_zeros() as usize];
         runtime.arena().object_at(object.address).is_some_and(|it| {
             !matches!(it.owner, Owner::Freed | Owner::Returned)
@@ -244,7 +250,12 @@ impl<'a> Ledger<'a> {
     }
 
     /// Returns false if the function should have returned an object, and has not.
-    fn take_result(&mut self, runtime: &mut Runtime, call: &mut Bound<'a>, frame: &Frame) -> bool {
+    fn take_result(
+        &mut self,
+        runtime: &mut Runtime,
+        call: &mut BoundCall<'a>,
+        frame: &Frame,
+    ) -> bool {
         let operation = call.helper.operation;
         let returns = &self.target.types()[operation.function.returns];
         let mut object = match returns.kind {
@@ -252,11 +263,11 @@ impl<'a> Ledger<'a> {
                 let Some(address) = zeroed(runtime, returns.size) else { return false };
                 let bytes = runtime.arena().bytes(frame.result, returns.size).to_vec();
                 runtime.arena_mut().bytes_mut(address, returns.size).copy_from_slice(&bytes);
-                let object = Object::new(operation.result, address, true);
-                Object { needs_memory: object.has_memory(runtime), ..object }
+                let object = StateObject::new(operation.result, address, true);
+                StateObject { needs_memory: object.has_memory(runtime), ..object }
             }
             Kind::Pointer { to_const: false, .. } => {
-                Object::new(operation.result, word(runtime, frame.result), false)
+                StateObject::new(operation.result, word(runtime, frame.result), false)
             }
             _ => return true,
         };
@@ -282,7 +293,7 @@ impl<'a> Ledger<'a> {
             let is_new =
                 is_fresh || object.is_storage || (operation.role == Role::Makes && !is_heap);
             if !(is_new || (is_given_one && is_heap)) {
-                object.status = Status::Borrowed;
+                object.status = Ownership::Borrowed;
             }
             self.objects.0.push(object);
             call.fate = Some(Fate::Made(self.objects.0.len()));
@@ -290,7 +301,7 @@ impl<'a> Ledger<'a> {
         true
     }
 
-    fn globals<'s>(&self, call: &'s Bound<'a>) -> impl Iterator<Item = u64> + use<'a, 's> {
+    fn globals<'s>(&self, call: &'s BoundCall<'a>) -> impl Iterator<Item = u64> + use<'a, 's> {
         let program = &self.target.build.program;
         call.helper
             .reach
@@ -302,14 +313,14 @@ impl<'a> Ledger<'a> {
     }
 
     /// Whether new memory is one whole allocation, which the library has kept no pointer to.
-    fn is_the_callers(&self, runtime: &Runtime, call: &Bound<'a>, address: u64) -> bool {
+    fn is_the_callers(&self, runtime: &Runtime, call: &BoundCall<'a>, address: u64) -> bool {
         let live = self.objects.0.iter().filter(|it| it.is_live()).map(|it| it.address);
         runtime.arena().object_at(address).is_some_and(|it| it.start == address)
-            && Reached::from(runtime, [address]).count() == 1
-            && !Reached::from(runtime, live.chain(self.globals(call))).has(runtime, address)
+            && Reachable::from(runtime, [address]).count() == 1
+            && !Reachable::from(runtime, live.chain(self.globals(call))).has(runtime, address)
     }
 
-    fn note_owners(&mut self, runtime: &Runtime, call: &Bound<'a>, has_freed: bool) {
+    fn note_owners(&mut self, runtime: &Runtime, call: &BoundCall<'a>, has_freed: bool) {
         let operation = call.helper.operation;
         let live = |(handle, nth): (&'a Handle, usize)| {
             self.arguments[nth]
@@ -338,7 +349,7 @@ impl<'a> Ledger<'a> {
             });
         }
         if may_list && !self.objects.0.is_empty() {
-            let listed = Reached::from(runtime, self.globals(call));
+            let listed = Reachable::from(runtime, self.globals(call));
             for (at, object) in self.objects.0.iter_mut().enumerate() {
                 let is_listed = listed.has(runtime, object.address);
                 if at >= call.objects {

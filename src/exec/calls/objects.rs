@@ -7,11 +7,11 @@ use kpath_runtime::Runtime;
 use kpath_runtime::layout::Owner;
 
 use crate::api::{Handle, Operation, Passing, TypeSet};
-use crate::exec::pointers::Reached;
+use crate::exec::pointers::Reachable;
 use crate::model::cost;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Status {
+pub enum Ownership {
     Owned,
     /// It is a part of another object, or of static state.
     Borrowed,
@@ -22,12 +22,12 @@ pub enum Status {
 
 /// A variable of the test.
 #[derive(Clone, Copy)]
-pub struct Object<'a> {
+pub struct StateObject<'a> {
     pub types: TypeSet,
     pub address: u64,
     /// The variable is the object itself, and not a pointer to it.
     pub is_storage: bool,
-    pub status: Status,
+    pub status: Ownership,
     /// The object that it was borrowed from, was handed to, or depends on.
     pub other: Option<usize>,
     /// The operation that has put it into static state, for as long as it is there.
@@ -40,13 +40,13 @@ pub struct Object<'a> {
     pub needs_memory: bool,
 }
 
-impl Object<'_> {
+impl StateObject<'_> {
     pub fn new(types: TypeSet, address: u64, is_storage: bool) -> Self {
-        Object {
+        StateObject {
             types,
             address,
             is_storage,
-            status: Status::Owned,
+            status: Ownership::Owned,
             other: None,
             listed_by: None,
             lists_itself: false,
@@ -56,7 +56,7 @@ impl Object<'_> {
     }
 
     pub fn is_live(&self) -> bool {
-        self.status != Status::Gone && self.address != 0
+        self.status != Ownership::Gone && self.address != 0
     }
 
     /// Whether it is storage with a pointer to an allocation.
@@ -72,19 +72,19 @@ impl Object<'_> {
 
 /// In the order of their making.
 #[derive(Default)]
-pub struct Objects<'a>(pub Vec<Object<'a>>);
+pub struct StateObjects<'a>(pub Vec<StateObject<'a>>);
 
 /// For each of an operation's handles, the index of its object; `None` for a null pointer.
-pub type Arguments = [Option<usize>];
+pub type ObjectArguments = [Option<usize>];
 
-impl<'a> Objects<'a> {
+impl<'a> StateObjects<'a> {
     /// The object for a handle: the newest of its type but `skip`, or the next that may be used.
     pub fn choose(
         &self,
         operation: &Operation,
         handle: &Handle,
         skip: usize,
-        chosen: &Arguments,
+        chosen: &ObjectArguments,
     ) -> Option<usize> {
         let alike = || (0..self.0.len()).rev().filter(|&at| self.0[at].types & handle.types != 0);
         let count = alike().count();
@@ -103,17 +103,19 @@ impl<'a> Objects<'a> {
         at: usize,
         operation: &Operation,
         handle: &Handle,
-        chosen: &Arguments,
+        chosen: &ObjectArguments,
     ) -> bool {
         let object = &self.0[at];
         let is_taken_away =
             handle.is_destroyed || handle.is_freed || handle.passing == Passing::Address;
         let is_ours = match object.status {
-            Status::Gone => false,
-            Status::Owned => !handle.is_part,
+            Ownership::Gone => false,
+            Ownership::Owned => !handle.is_part,
             _ if handle.is_part => chosen.first() == Some(&object.other),
-            Status::Borrowed => !is_taken_away && (handle.is_const || operation.handles.len() == 1),
-            Status::Held => false,
+            Ownership::Borrowed => {
+                !is_taken_away && (handle.is_const || operation.handles.len() == 1)
+            }
+            Ownership::Held => false,
         };
         let is_in_the_way =
             object.listed_by.is_some_and(|it| is_taken_away || std::ptr::eq(it, operation));
@@ -124,13 +126,14 @@ impl<'a> Objects<'a> {
     }
 
     pub fn dependents(&self, of: usize) -> impl Iterator<Item = usize> {
-        let depends =
-            move |&at: &usize| self.0[at].status == Status::Owned && self.0[at].other == Some(of);
+        let depends = move |&at: &usize| {
+            self.0[at].status == Ownership::Owned && self.0[at].other == Some(of)
+        };
         (0..self.0.len()).filter(depends)
     }
 
     /// While an iterator or an open file lives, what it belongs to is changed only together with it.
-    pub fn may_call(&self, operation: &Operation, arguments: &Arguments) -> bool {
+    pub fn may_call(&self, operation: &Operation, arguments: &ObjectArguments) -> bool {
         let opens_another = operation.handles.iter().any(|it| it.passing == Passing::Storage);
         operation.handles.iter().zip(arguments).all(|(handle, &argument)| {
             let mut dependents = argument.into_iter().flat_map(|at| self.dependents(at)).peekable();
@@ -143,39 +146,40 @@ impl<'a> Objects<'a> {
     }
 
     /// Returns false if a call has freed what was not the caller's to give.
-    pub fn note_frees(&mut self, runtime: &Runtime, arguments: &Arguments) -> bool {
+    pub fn note_frees(&mut self, runtime: &Runtime, arguments: &ObjectArguments) -> bool {
         let mut is_fair = true;
         for (at, object) in self.0.iter_mut().enumerate().filter(|(_, it)| it.is_live()) {
             if runtime.arena().object_at(object.address).is_some_and(|it| it.owner == Owner::Freed)
             {
-                let is_lent = object.status == Status::Borrowed && arguments == [Some(at)];
+                let is_lent = object.status == Ownership::Borrowed && arguments == [Some(at)];
                 is_fair &= !object.is_storage && !is_lent;
-                object.status = Status::Gone;
+                object.status = Ownership::Gone;
             }
         }
         is_fair
     }
 
     pub fn note_destroyed(&mut self, at: usize, has_freed: bool) {
-        (self.0[at].status, self.0[at].is_released) = (Status::Gone, has_freed);
-        let is_part = |it: &&mut Object| it.status == Status::Borrowed && it.other == Some(at);
-        self.0.iter_mut().filter(is_part).for_each(|part| part.status = Status::Gone);
+        (self.0[at].status, self.0[at].is_released) = (Ownership::Gone, has_freed);
+        let is_part =
+            |it: &&mut StateObject| it.status == Ownership::Borrowed && it.other == Some(at);
+        self.0.iter_mut().filter(is_part).for_each(|part| part.status = Ownership::Gone);
     }
 
     /// Finds out how a new object stands to one that its call was given.
     pub fn relate_new(&mut self, runtime: &Runtime, new: usize, given: usize) {
-        let of_new = Reached::from(runtime, [self.0[new].address]);
+        let of_new = Reachable::from(runtime, [self.0[new].address]);
         if self.0[new].is_storage && of_new.count() == 1 {
             return;
         }
-        let of_given = Reached::from(runtime, [self.0[given].address]);
+        let of_given = Reachable::from(runtime, [self.0[given].address]);
         if !self.0[new].is_storage && of_given.has(runtime, self.0[new].address) {
-            (self.0[new].status, self.0[new].other) = (Status::Borrowed, Some(given));
+            (self.0[new].status, self.0[new].other) = (Ownership::Borrowed, Some(given));
         } else if of_new.has(runtime, self.0[given].address) || of_new.shares_memory_with(&of_given)
         {
             let is_successor = self.0[new].types == self.0[given].types && !self.0[new].is_storage;
             match (is_successor, self.0[given].status) {
-                (true, Status::Owned) => self.hand_over(given, new),
+                (true, Ownership::Owned) => self.hand_over(given, new),
                 _ => self.0[new].other = self.0[new].other.or(Some(given)),
             }
         }
@@ -195,7 +199,7 @@ impl<'a> Objects<'a> {
             return;
         }
         let [of_first, of_second] =
-            [first, second].map(|at| Reached::from(runtime, [self.0[at].address]));
+            [first, second].map(|at| Reachable::from(runtime, [self.0[at].address]));
         let first_holds = of_first.has(runtime, self.0[second].address);
         // A struct that was passed by its address may have been copied, and its memory freed since.
         let is_emptied = has_freed && !handle.is_const && of_second.has_freed_memory();
@@ -205,7 +209,7 @@ impl<'a> Objects<'a> {
                 .object_at(self.0[second].address)
                 .is_some_and(|it| it.owner == Owner::Heap);
             if !first_holds && is_whole && !of_first.shares_memory_with(&of_second) {
-                (self.0[second].status, self.0[second].other) = (Status::Owned, None);
+                (self.0[second].status, self.0[second].other) = (Ownership::Owned, None);
             }
         } else if of_second.has(runtime, self.0[first].address) && !first_holds {
             self.hand_over(first, second);
@@ -215,8 +219,8 @@ impl<'a> Objects<'a> {
     }
 
     fn hand_over(&mut self, at: usize, to: usize) {
-        if self.0[at].status == Status::Owned {
-            (self.0[at].status, self.0[at].other) = (Status::Held, Some(to));
+        if self.0[at].status == Ownership::Owned {
+            (self.0[at].status, self.0[at].other) = (Ownership::Held, Some(to));
         }
     }
 
@@ -226,14 +230,15 @@ impl<'a> Objects<'a> {
             let object = &self.0[at];
             // What it was handed to is gone, and has left it whole: it was only lent.
             let is_back = || {
-                object.other.is_some_and(|holder| self.0[holder].status == Status::Gone)
-                    && !Reached::from(runtime, [object.address]).has_freed_memory()
+                object.other.is_some_and(|holder| self.0[holder].status == Ownership::Gone)
+                    && !Reachable::from(runtime, [object.address]).has_freed_memory()
             };
             object.is_live()
                 && !tried.contains(&at)
                 && object.listed_by.is_none()
                 && self.dependents(at).next().is_none()
-                && (object.status == Status::Owned || (object.status == Status::Held && is_back()))
+                && (object.status == Ownership::Owned
+                    || (object.status == Ownership::Held && is_back()))
         };
         (0..self.0.len()).rev().find(is_due)
     }

@@ -6,7 +6,7 @@ use crate::model::value::Value;
 const TOLERANCE: f64 = 4.0 * f32::EPSILON as f64;
 
 #[derive(Clone)]
-pub struct Entry {
+pub struct OutputEntry {
     pub key: String,
     pub value: Value,
     /// It is checked even if the call leaves it as it was.
@@ -41,9 +41,9 @@ pub enum CallPart {
     Member(usize, String),
 }
 
-impl Entry {
-    pub fn new(key: String, value: Value) -> Entry {
-        Entry {
+impl OutputEntry {
+    pub fn new(key: String, value: Value) -> OutputEntry {
+        OutputEntry {
             key,
             value,
             always: false,
@@ -122,14 +122,14 @@ mod tests {
 
     #[test]
     fn a_check_rejects_only_what_the_exported_test_would() {
-        let entry = |value| Entry::new(String::new(), value);
+        let entry = |value| OutputEntry::new(String::new(), value);
         let list =
             |bytes: &[u8]| Value::List(bytes.iter().map(|&b| Value::Int(b.into())).collect());
-        let text = Entry { textual: true, ..entry(list(b"ab\0\0")) };
+        let text = OutputEntry { textual: true, ..entry(list(b"ab\0\0")) };
         assert!(text.rejects(&list(b"abc\0")) && !text.rejects(&list(b"ab\0x")));
         let real = entry(Value::Float(1.0));
         assert!(real.rejects(&Value::Float(1.001)) && !real.rejects(&Value::Float(1.0 + 1e-9)));
-        let sign = Entry { sign: Some(Sign::Negative), ..entry(Value::Int(-3)) };
+        let sign = OutputEntry { sign: Some(Sign::Negative), ..entry(Value::Int(-3)) };
         assert!(sign.rejects(&Value::Int(0)) && !sign.rejects(&Value::Int(-1)));
         let pointer = entry(Value::Opaque);
         assert!(pointer.rejects(&Value::Null) && !pointer.rejects(&Value::At(Address::of("p"))));

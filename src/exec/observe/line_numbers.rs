@@ -3,12 +3,12 @@
 
 use std::collections::BTreeSet;
 
-use super::entry::{CallPart, Entry};
+use super::entry::{CallPart, OutputEntry};
 use crate::contract::names::numerals;
 use crate::model::value::Value;
 
 /// Whether it is one of the numbers as the argument of a stub, or text that has one.
-pub fn shows_one(entry: &Entry, lines: &BTreeSet<i128>) -> bool {
+pub fn shows_one(entry: &OutputEntry, lines: &BTreeSet<i128>) -> bool {
     let has_one = |text: &[u8]| numerals(text).any(|number| lines.contains(&number));
     match (&entry.value, &entry.of_call) {
         (Value::Int(n), Some(CallPart::Argument(_) | CallPart::Member(..))) => lines.contains(n),

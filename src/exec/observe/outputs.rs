@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use kpath_runtime::Mode;
 use kpath_runtime::outcome::Outcome;
 
-use super::entry::Entry;
+use super::entry::OutputEntry;
 use super::reader::Reader;
 use super::{line_numbers, stub_calls};
 use crate::exec::machine::Machine;
@@ -14,7 +14,7 @@ use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
 use crate::model::value::{EXIT, RETURN, STDOUT, Value, key_with_names};
 
-pub struct Outputs(pub(super) Vec<Entry>);
+pub struct Outputs(pub(super) Vec<OutputEntry>);
 
 /// How a test of one run would notice another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,22 +26,22 @@ pub enum Notice {
 
 pub(super) type ByIdentity<'a> = HashMap<(&'a str, bool), &'a Value>;
 
-pub(super) fn by_identity(entries: &[Entry]) -> ByIdentity<'_> {
+pub(super) fn by_identity(entries: &[OutputEntry]) -> ByIdentity<'_> {
     entries.iter().map(|entry| (entry.identity(), &entry.value)).collect()
 }
 
 /// Finds entries by their identities. Two runs mostly have theirs in the same order.
-struct Lookup<'a> {
-    entries: &'a [Entry],
+struct OutputLookup<'a> {
+    entries: &'a [OutputEntry],
     all: OnceCell<ByIdentity<'a>>,
 }
 
-impl<'a> Lookup<'a> {
-    fn new(entries: &'a [Entry]) -> Self {
-        Lookup { entries, all: OnceCell::new() }
+impl<'a> OutputLookup<'a> {
+    fn new(entries: &'a [OutputEntry]) -> Self {
+        OutputLookup { entries, all: OnceCell::new() }
     }
 
-    fn value(&self, like: &Entry, likely: usize) -> Option<&'a Value> {
+    fn value(&self, like: &OutputEntry, likely: usize) -> Option<&'a Value> {
         match self.entries.get(likely).filter(|it| it.identity() == like.identity()) {
             Some(entry) => Some(&entry.value),
             None => {
@@ -86,7 +86,7 @@ impl Outputs {
                 let mut after = Reader::new(machine, input, Some(&before)).read().entries;
                 let (added, before) = (
                     after.len().saturating_sub(before.entries.len()),
-                    Lookup::new(&before.entries),
+                    OutputLookup::new(&before.entries),
                 );
                 for (at, entry) in after.iter_mut().enumerate().filter(|(_, it)| it.key != RETURN) {
                     entry.is_optional = !entry.always
@@ -95,14 +95,20 @@ impl Outputs {
                 after.retain(|entry| !entry.is_optional || entry.replaces.is_none());
                 after
             }
-            Outcome::Exited(status) => vec![Entry::new(EXIT.to_owned(), Value::Int(status.into()))],
+            Outcome::Exited(status) => {
+                vec![OutputEntry::new(EXIT.to_owned(), Value::Int(status.into()))]
+            }
             other => return Err(other),
         };
         let printed = machine.printed().to_vec();
         let is_optional = printed.is_empty();
-        entries.push(Entry { is_optional, ..Entry::new(STDOUT.to_owned(), Value::Text(printed)) });
+        entries.push(OutputEntry {
+            is_optional,
+            ..OutputEntry::new(STDOUT.to_owned(), Value::Text(printed))
+        });
         if outcome == Outcome::Returned {
-            let getter = |(key, value)| Entry { may_be_unset: true, ..Entry::new(key, value) };
+            let getter =
+                |(key, value)| OutputEntry { may_be_unset: true, ..OutputEntry::new(key, value) };
             entries.extend(machine.call_getters().into_iter().map(getter));
         }
         entries.extend(stub_calls::entries(machine, &log, &params));
@@ -118,14 +124,15 @@ impl Outputs {
 
     /// What reading them has cost.
     pub fn work(&self) -> Work {
-        let len =
-            |entry: &Entry| if let Value::List(items) = &entry.value { items.len() } else { 0 };
+        let len = |entry: &OutputEntry| {
+            if let Value::List(items) = &entry.value { items.len() } else { 0 }
+        };
         cost::read_outputs(self.0.len(), self.0.iter().map(len).sum())
     }
 
     /// The positions of the entries whose checks fail on another run.
     pub fn failing<'a>(&'a self, other: &'a Outputs) -> impl Iterator<Item = usize> + 'a {
-        let theirs = Lookup::new(&other.0);
+        let theirs = OutputLookup::new(&other.0);
         let fails = move |&at: &usize| {
             theirs.value(&self.0[at], at).is_some_and(|it| self.0[at].rejects(it))
         };

@@ -7,7 +7,7 @@ use kpath_runtime::arena::{Arena, Object};
 use kpath_runtime::layout::Owner;
 
 use super::addresses::{is_address, printed_address};
-use super::entry::Entry;
+use super::entry::OutputEntry;
 use super::records::{self, Union};
 use crate::api::{Handle, Passing, TypeSet};
 use crate::contract::usage::Holder;
@@ -38,7 +38,7 @@ const SMALL_GLOBAL: u64 = 8 * FEW_PARTS as u64;
 /// What a reader found.
 #[derive(Default)]
 pub struct Reading {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<OutputEntry>,
     /// The padding in the input's structs: the address of a struct, and bits from there.
     pub padding: Vec<(u64, Range<u64>)>,
     /// The bytes of the unions, by their addresses.
@@ -241,7 +241,7 @@ impl<'a> Reader<'a> {
 
     fn keep_if_few(&mut self, first: usize, written: bool) {
         let few = self.found.entries.len() - first <= FEW_PARTS;
-        let is_data = |entry: &&mut Entry| {
+        let is_data = |entry: &&mut OutputEntry| {
             !matches!(entry.value, Value::Opaque | Value::Callback(_) | Value::At(_))
         };
         self.found.entries[first..]
@@ -251,9 +251,9 @@ impl<'a> Reader<'a> {
     }
 
     fn push(&mut self, key: &str, value: Value, context: Context) {
-        self.found.entries.push(Entry {
+        self.found.entries.push(OutputEntry {
             may_be_unset: context.may_be_unset,
-            ..Entry::new(key.to_owned(), value)
+            ..OutputEntry::new(key.to_owned(), value)
         });
     }
 
@@ -309,10 +309,10 @@ impl<'a> Reader<'a> {
             .collect();
         if !items.is_empty() {
             let textual = textual && layout.size() == 1;
-            self.found.entries.push(Entry {
+            self.found.entries.push(OutputEntry {
                 textual,
                 may_be_unset: context.may_be_unset,
-                ..Entry::new(key.to_owned(), Value::List(items))
+                ..OutputEntry::new(key.to_owned(), Value::List(items))
             });
         }
     }
@@ -471,7 +471,8 @@ impl<'a> Reader<'a> {
                 None => Value::Opaque,
             };
             let (is_wild, may_be_unset) = (matches!(value, Value::Int(_)), context.may_be_unset);
-            let entry = Entry { is_wild, may_be_unset, ..Entry::new(key.to_owned(), value) };
+            let entry =
+                OutputEntry { is_wild, may_be_unset, ..OutputEntry::new(key.to_owned(), value) };
             return self.found.entries.push(entry);
         };
         let offset = address - object.start;

@@ -5,7 +5,7 @@ use kpath_runtime::arena::Arena;
 use kpath_runtime::call_log::{CallLog, LoggedArgument, MOST_BYTES, MOST_LOGGED};
 
 use super::addresses::is_address;
-use super::entry::{CallPart, Entry};
+use super::entry::{CallPart, OutputEntry};
 use crate::exec::logged_stubs::LoggedStub;
 use crate::exec::machine::Machine;
 use crate::exec::numbers;
@@ -33,7 +33,7 @@ pub fn pointer_params<'a>(machine: &Machine<'a>) -> Vec<(u64, &'a str)> {
         .collect()
 }
 
-pub fn entries(machine: &Machine<'_>, log: &CallLog, params: &[(u64, &str)]) -> Vec<Entry> {
+pub fn entries(machine: &Machine<'_>, log: &CallLog, params: &[(u64, &str)]) -> Vec<OutputEntry> {
     let Some(logged) = machine.logged_stubs() else { return Vec::new() };
     let mut entries = vec![entry("#".to_owned(), CallPart::Count, Value::Int(log.count.into()))];
     for (nth, call) in log.calls.iter().enumerate() {
@@ -49,8 +49,8 @@ pub fn entries(machine: &Machine<'_>, log: &CallLog, params: &[(u64, &str)]) -> 
     entries
 }
 
-fn entry(key: String, part: CallPart, value: Value) -> Entry {
-    Entry { may_be_unset: true, of_call: Some(part), ..Entry::new(key, value) }
+fn entry(key: String, part: CallPart, value: Value) -> OutputEntry {
+    OutputEntry { may_be_unset: true, of_call: Some(part), ..OutputEntry::new(key, value) }
 }
 
 struct ArgumentReader<'a> {
@@ -62,7 +62,7 @@ struct ArgumentReader<'a> {
 }
 
 impl ArgumentReader<'_> {
-    fn entry(&self, suffix: &str, value: Value) -> Entry {
+    fn entry(&self, suffix: &str, value: Value) -> OutputEntry {
         entry(format!("{}{suffix}", self.key), CallPart::Argument(self.index), value)
     }
 
@@ -73,7 +73,7 @@ impl ArgumentReader<'_> {
             .then(|| numbers::read(bytes, Layout::of(ty)))
     }
 
-    fn read(&self, params: &[(u64, &str)]) -> Vec<Entry> {
+    fn read(&self, params: &[(u64, &str)]) -> Vec<OutputEntry> {
         let (id, argument) = (self.stub.params[self.index], &self.all[self.index]);
         let (to, to_const, address) =
             match (&self.stub.types[id].kind, argument.bytes[..].try_into()) {
@@ -105,13 +105,13 @@ impl ArgumentReader<'_> {
         for content in contents {
             let is_whole = content.of_call == entries[0].of_call;
             let replaces = entries.last().filter(|_| is_whole).map(|it| it.key.clone());
-            entries.push(Entry { replaces, ..content });
+            entries.push(OutputEntry { replaces, ..content });
         }
         entries
     }
 
     /// As many as the next argument counts, and then the string, where there is one.
-    fn elements(&self, to: TypeId, to_const: bool) -> Vec<Entry> {
+    fn elements(&self, to: TypeId, to_const: bool) -> Vec<OutputEntry> {
         let (types, argument) = (self.stub.types, &self.all[self.index]);
         let layout = match &types[to] {
             ty if matches!(ty.kind, Kind::Void | Kind::Char) => {
@@ -145,7 +145,7 @@ impl ArgumentReader<'_> {
     }
 
     /// Its integers, if a test can name the type.
-    fn members(&self, record: TypeId, bytes: &[u8]) -> Vec<Entry> {
+    fn members(&self, record: TypeId, bytes: &[u8]) -> Vec<OutputEntry> {
         let (types, target) = (self.stub.types, self.machine.target);
         if !std::ptr::eq(types, target.types()) || types[record].spelling == VA_LIST_ELEMENT {
             return Vec::new();
@@ -181,9 +181,9 @@ fn without_addresses<'a>(bytes: &'a [u8], arena: &Arena) -> &'a [u8] {
 }
 
 /// Drops those of the entries that the expectations leave out. `None` if the calls do not repeat.
-pub fn expectations(entries: &mut Vec<Entry>) -> Option<StubCalls> {
+pub fn expectations(entries: &mut Vec<OutputEntry>) -> Option<StubCalls> {
     let (mut count, mut calls) = (None, Vec::<StubCall>::new());
-    for Entry { of_call, value, .. } in entries.iter() {
+    for OutputEntry { of_call, value, .. } in entries.iter() {
         let arguments = calls.last_mut().map_or(&mut [][..], |call| &mut call.arguments);
         match (of_call, value) {
             (Some(CallPart::Count), Value::Int(all)) => count = Some(*all as u64),

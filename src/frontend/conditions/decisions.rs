@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::model::routine::{Decision, Next, Operand};
+use crate::model::routine::{Decision, DecisionOperand, Next};
 
 #[derive(Default)]
 pub struct Decisions {
@@ -11,7 +11,7 @@ pub struct Decisions {
     /// The index of each written condition.
     conditions: HashMap<usize, usize>,
     /// Those of the decision under way, from the last to the first.
-    operands: Vec<Operand>,
+    operands: Vec<DecisionOperand>,
     ended: Vec<Decision>,
 }
 
@@ -26,7 +26,7 @@ impl Decisions {
     }
 
     pub fn add(&mut self, expression: usize, if_true: Next, if_false: Next) -> Next {
-        self.operands.push(Operand { condition: expression, if_true, if_false });
+        self.operands.push(DecisionOperand { condition: expression, if_true, if_false });
         Next::Operand(self.operands.len() - 1)
     }
 

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::command_line::{self, Argument, Flag, among};
+use super::command_line::{self, CommandWord, Flag, among};
 use super::cross::Platform;
-use super::differences::{Difference, Differences};
-use super::effect::{self, Effect};
+use super::differences::{BuildDifference, Differences};
+use super::effect::{self, FlagEffect};
 use super::host::Host;
 use super::paths;
 use crate::frontend::toolchain::Toolchain;
@@ -40,7 +40,7 @@ pub struct Adopted {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Origin {
+enum FlagOrigin {
     Build,
     User,
 }
@@ -59,17 +59,17 @@ impl Adopter {
     pub fn add_user_flags(&mut self, words: &[String], directory: &Path) -> Result<()> {
         for argument in command_line::parse(words, directory) {
             match argument {
-                Argument::Flag(flag) => self.user.push((flag, directory.to_owned())),
+                CommandWord::Flag(flag) => self.user.push((flag, directory.to_owned())),
                 // It may be the value of a flag that is not known here. If not, clang objects.
-                Argument::Input(name) => match self.user.last_mut() {
+                CommandWord::Input(name) => match self.user.last_mut() {
                     Some((flag, _))
-                        if flag.value.is_none() && effect::of(flag) == Effect::Unknown =>
+                        if flag.value.is_none() && effect::of(flag) == FlagEffect::Unknown =>
                     {
                         flag.value = Some(name);
                     }
                     _ => bail!("`{name}` is no compiler flag; name sources before `--`"),
                 },
-                Argument::Broken(reason) => bail!("{reason}; correct the compiler flags"),
+                CommandWord::Broken(reason) => bail!("{reason}; correct the compiler flags"),
             }
         }
         Ok(())
@@ -83,15 +83,19 @@ impl Adopter {
     ) -> Result<Adopted> {
         let mut adopted = Adopted { flags: Vec::new(), differences: Differences::default() };
         let arguments = command_line::parse(&build.arguments, &build.directory);
-        let mut all: Vec<(&Flag, &Path, Origin)> = Vec::new();
+        let mut all: Vec<(&Flag, &Path, FlagOrigin)> = Vec::new();
         for argument in &arguments {
             match argument {
-                Argument::Flag(flag) => all.push((flag, &build.directory, Origin::Build)),
-                Argument::Broken(reason) => adopted.differences.add(Difference::Unreadable, reason),
-                Argument::Input(_) => {}
+                CommandWord::Flag(flag) => all.push((flag, &build.directory, FlagOrigin::Build)),
+                CommandWord::Broken(reason) => {
+                    adopted.differences.add(BuildDifference::Unreadable, reason)
+                }
+                CommandWord::Input(_) => {}
             }
         }
-        all.extend(self.user.iter().map(|(flag, folder)| (flag, folder.as_path(), Origin::User)));
+        all.extend(
+            self.user.iter().map(|(flag, folder)| (flag, folder.as_path(), FlagOrigin::User)),
+        );
         drop_overruled(&mut all);
         let named = all.iter().rfind(|(flag, ..)| flag.name == "-target");
         let target = Platform::find(&build.compiler, named.and_then(|(f, ..)| f.value.as_deref()));
@@ -103,7 +107,7 @@ impl Adopter {
             if paths::is_about_headers(flag) {
                 about_headers.push((flag, directory));
             } else if cross && is_for_target(flag, origin) {
-                adopted.differences.add(Difference::OfTarget, flag);
+                adopted.differences.add(BuildDifference::OfTarget, flag);
             } else {
                 adopted.take(flag, origin, &mut self.host, mentions)?;
             }
@@ -111,14 +115,14 @@ impl Adopter {
         let Adopted { flags, differences } = &mut adopted;
         target.iter().for_each(|target| differences.add_target(target));
         for flag in of_target.iter().filter(|flag| flags.iter().any(|kept| kept == *flag)) {
-            differences.add(Difference::ForTarget, flag);
+            differences.add(BuildDifference::ForTarget, flag);
         }
         flags.splice(..0, paths::resolve(&about_headers, &self.precompiled, cross, differences));
         Ok(adopted)
     }
 }
 
-fn drop_overruled(all: &mut Vec<(&Flag, &Path, Origin)>) {
+fn drop_overruled(all: &mut Vec<(&Flag, &Path, FlagOrigin)>) {
     for set in ALTERNATIVES {
         let mut left = all.iter().filter(|(flag, ..)| among(set, &flag.name)).count();
         all.retain(|(flag, ..)| {
@@ -130,10 +134,10 @@ fn drop_overruled(all: &mut Vec<(&Flag, &Path, Origin)>) {
 }
 
 /// Whether a flag of a build for another machine is about its processor or its C library.
-fn is_for_target(flag: &Flag, origin: Origin) -> bool {
+fn is_for_target(flag: &Flag, origin: FlagOrigin) -> bool {
     match effect::of(flag) {
-        Effect::IfAvailable => flag.name.starts_with("-m"),
-        Effect::OtherAbi => origin == Origin::Build,
+        FlagEffect::IfAvailable => flag.name.starts_with("-m"),
+        FlagEffect::OtherAbi => origin == FlagOrigin::Build,
         _ => among("-specs= -nostdinc", &flag.name),
     }
 }
@@ -142,53 +146,53 @@ impl Adopted {
     fn take(
         &mut self,
         flag: &Flag,
-        origin: Origin,
+        origin: FlagOrigin,
         host: &mut Host,
         mentions: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
         let (name, value) = (flag.name.as_str(), flag.value.as_deref().unwrap_or_default());
-        let from_user = origin == Origin::User;
+        let from_user = origin == FlagOrigin::User;
         match effect::of(flag) {
             _ if name == "-target" => {}
             // Fortified calls have other names, and would pass by the stubs.
             _ if among("-D -U", name) && value.starts_with("_FORTIFY_SOURCE") => {}
             _ if among("-D -U", name) => self.flags.extend(flag.words()),
-            Effect::Shared(word) => self.keep(word.to_owned()),
-            Effect::SharedAsWritten => self.keep(flag.to_string()),
-            Effect::Cancels(start) => self.flags.retain(|kept| !kept.starts_with(start)),
-            Effect::IfAvailable
+            FlagEffect::Shared(word) => self.keep(word.to_owned()),
+            FlagEffect::SharedAsWritten => self.keep(flag.to_string()),
+            FlagEffect::Cancels(start) => self.flags.retain(|kept| !kept.starts_with(start)),
+            FlagEffect::IfAvailable
                 if !host.clang_takes(&flag.words())? || !host.gcc_takes(&flag.words()) =>
             {
-                self.differences.add(Difference::Unavailable, flag);
+                self.differences.add(BuildDifference::Unavailable, flag);
             }
-            Effect::IfAvailable if !host.can_run(&flag.words())? => {
-                self.differences.add(Difference::BeyondProcessor, flag);
+            FlagEffect::IfAvailable if !host.can_run(&flag.words())? => {
+                self.differences.add(BuildDifference::BeyondProcessor, flag);
             }
-            Effect::IfAvailable => self.flags.extend(flag.words()),
+            FlagEffect::IfAvailable => self.flags.extend(flag.words()),
             // `check_runnable` refuses it, as it does such a flag of a stored report.
-            Effect::OtherAbi if from_user => self.flags.extend(flag.words()),
-            Effect::OtherAbi if among("-m32 -mx32 -m16", name) => {
+            FlagEffect::OtherAbi if from_user => self.flags.extend(flag.words()),
+            FlagEffect::OtherAbi if among("-m32 -mx32 -m16", name) => {
                 self.differences.add_abi(flag);
             }
-            Effect::Unknown if from_user => {
+            FlagEffect::Unknown if from_user => {
                 // If clang does not take it either, parsing fails with clang's message.
                 if !host.gcc_takes(&flag.words()) && host.clang_takes(&flag.words())? {
                     let clang = Toolchain::find()?.clang.display().to_string();
-                    self.differences.add(Difference::OnlyClang(clang), flag);
+                    self.differences.add(BuildDifference::OnlyClang(clang), flag);
                 }
                 self.flags.extend(flag.words());
             }
-            Effect::OtherAbi | Effect::Unrepeatable | Effect::Unknown => {
-                self.differences.add(Difference::LeftOut, flag);
+            FlagEffect::OtherAbi | FlagEffect::Unrepeatable | FlagEffect::Unknown => {
+                self.differences.add(BuildDifference::LeftOut, flag);
             }
-            Effect::OnlyDefines(start) if mentions(start) => {
-                self.differences.add(Difference::MacroMissing, flag);
+            FlagEffect::OnlyDefines(start) if mentions(start) => {
+                self.differences.add(BuildDifference::MacroMissing, flag);
             }
-            Effect::None if from_user && name == "-l" && !among(PARTS_OF_C_LIBRARY, value) => {
-                self.differences.add(Difference::Library, flag);
+            FlagEffect::None if from_user && name == "-l" && !among(PARTS_OF_C_LIBRARY, value) => {
+                self.differences.add(BuildDifference::Library, flag);
             }
-            Effect::None if from_user => self.flags.extend(shared_warning(name)),
-            Effect::OnlyDefines(_) | Effect::None => {}
+            FlagEffect::None if from_user => self.flags.extend(shared_warning(name)),
+            FlagEffect::OnlyDefines(_) | FlagEffect::None => {}
         }
         Ok(())
     }
@@ -213,7 +217,7 @@ fn shared_warning(word: &str) -> Option<String> {
 
 /// Refuses the flags with which code cannot run on this machine.
 pub fn check_runnable(flags: &[String]) -> Result<()> {
-    match flags.iter().find(|word| effect::of_word(word) == Effect::OtherAbi) {
+    match flags.iter().find(|word| effect::of_word(word) == FlagEffect::OtherAbi) {
         Some(flag) => bail!(
             "{flag} changes the sizes of types or how functions are called, but kpath runs code \
              as x86-64 Linux does, where `long` and pointers have 64 bits; leave it out to test \

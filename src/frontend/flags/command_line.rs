@@ -37,7 +37,7 @@ const LONG: [(&str, &str); 18] = [
 const SAME_IN_CLANG: &str = "-include-pch -include -imacros -isystem -iquote -idirafter -I -D -U";
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Argument {
+pub enum CommandWord {
     Flag(Flag),
     /// A file to compile or link.
     Input(String),
@@ -77,11 +77,11 @@ pub fn among(list: &str, word: &str) -> bool {
 }
 
 /// `directory` is where the compiler runs.
-pub fn parse(words: &[String], directory: &Path) -> Vec<Argument> {
+pub fn parse(words: &[String], directory: &Path) -> Vec<CommandWord> {
     let (mut expanded, mut broken) = (Vec::new(), Vec::new());
     expand(words, directory, &mut Vec::new(), &mut expanded, &mut broken);
     let mut arguments = split(&expanded);
-    arguments.extend(broken.into_iter().map(Argument::Broken));
+    arguments.extend(broken.into_iter().map(CommandWord::Broken));
     arguments
 }
 
@@ -131,7 +131,7 @@ fn response_words(text: &str) -> Vec<String> {
     words.into_iter().chain(word).collect()
 }
 
-fn split(words: &[String]) -> Vec<Argument> {
+fn split(words: &[String]) -> Vec<CommandWord> {
     let mut arguments = Vec::new();
     let mut rest = words.iter().map(String::as_str);
     while let Some(word) = rest.next() {
@@ -146,23 +146,23 @@ fn split(words: &[String]) -> Vec<Argument> {
                 || name_and_value(inner).is_some_and(|(name, _)| among(SAME_IN_CLANG, name));
             arguments.push(match is_plain {
                 true => argument(inner, || rest.find(|next| *next != word)),
-                false => Argument::Flag(Flag { name: word.into(), value: Some(inner.into()) }),
+                false => CommandWord::Flag(Flag { name: word.into(), value: Some(inner.into()) }),
             });
         } else {
-            arguments.push(Argument::Broken(format!("{word} needs a value")));
+            arguments.push(CommandWord::Broken(format!("{word} needs a value")));
         }
     }
     arguments
 }
 
-fn argument<'w>(word: &'w str, next: impl FnOnce() -> Option<&'w str>) -> Argument {
+fn argument<'w>(word: &'w str, next: impl FnOnce() -> Option<&'w str>) -> CommandWord {
     match name_and_value(word) {
         Some((name, value)) => match value.or_else(next) {
-            Some(value) => Argument::Flag(Flag { name: name.into(), value: Some(value.into()) }),
-            None => Argument::Broken(format!("{word} needs a value")),
+            Some(value) => CommandWord::Flag(Flag { name: name.into(), value: Some(value.into()) }),
+            None => CommandWord::Broken(format!("{word} needs a value")),
         },
-        None if word.starts_with('-') => Argument::Flag(Flag { name: word.into(), value: None }),
-        None => Argument::Input(word.into()),
+        None if word.starts_with('-') => CommandWord::Flag(Flag { name: word.into(), value: None }),
+        None => CommandWord::Input(word.into()),
     }
 }
 
@@ -186,9 +186,9 @@ mod tests {
     fn parsed(line: &str, directory: &Path) -> Vec<String> {
         let words: Vec<_> = line.split(' ').map(str::to_owned).collect();
         let show = |argument| match argument {
-            Argument::Flag(flag) => flag.to_string(),
-            Argument::Input(file) => format!("input {file}"),
-            Argument::Broken(reason) => reason,
+            CommandWord::Flag(flag) => flag.to_string(),
+            CommandWord::Input(file) => format!("input {file}"),
+            CommandWord::Broken(reason) => reason,
         };
         parse(&words, directory).into_iter().map(show).collect()
     }

@@ -9,7 +9,7 @@ use crate::model::report::listed;
 
 /// Each has a list of the flags or files that it is about.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Difference {
+pub enum BuildDifference {
     /// A flag for the other machine, which is left out.
     OfTarget,
     /// A flag that kpath adds to be like the other machine.
@@ -36,11 +36,11 @@ pub enum Difference {
 pub struct Differences {
     targets: IndexSet<String>,
     remarks: IndexSet<&'static str>,
-    lists: BTreeMap<Difference, IndexSet<String>>,
+    lists: BTreeMap<BuildDifference, IndexSet<String>>,
 }
 
 impl Differences {
-    pub fn add(&mut self, difference: Difference, about: impl ToString) {
+    pub fn add(&mut self, difference: BuildDifference, about: impl ToString) {
         self.lists.entry(difference).or_default().insert(about.to_string());
     }
 
@@ -56,7 +56,7 @@ impl Differences {
 
     /// The flags that are not honoured.
     pub fn flags(&self) -> impl Iterator<Item = &String> {
-        let lists = self.lists.iter().filter(|(kind, _)| **kind != Difference::ForTarget);
+        let lists = self.lists.iter().filter(|(kind, _)| **kind != BuildDifference::ForTarget);
         self.targets.iter().chain(lists.flat_map(|(_, list)| list))
     }
 
@@ -82,7 +82,7 @@ impl Differences {
             self.remarks.iter().map(|remark| format!("{remark}, ")).collect::<String>()
         );
         for (difference, label) in
-            [(Difference::ForTarget, "adopted"), (Difference::OfTarget, "left out")]
+            [(BuildDifference::ForTarget, "adopted"), (BuildDifference::OfTarget, "left out")]
         {
             text.extend(
                 self.lists.get(&difference).map(|l| format!("; {label}: {}", joined(l, " "))),
@@ -96,41 +96,41 @@ fn joined(list: &IndexSet<String>, between: &str) -> String {
     Vec::from_iter(list.iter().map(String::as_str)).join(between)
 }
 
-fn warning(difference: &Difference, list: &IndexSet<String>) -> Option<String> {
+fn warning(difference: &BuildDifference, list: &IndexSet<String>) -> Option<String> {
     let flags = joined(list, ", ");
     let files = listed(list);
     Some(match difference {
-        Difference::OfTarget | Difference::ForTarget => return None,
-        Difference::LeftOut => {
+        BuildDifference::OfTarget | BuildDifference::ForTarget => return None,
+        BuildDifference::LeftOut => {
             format!("the code is tested without flags that may change what it does: {flags}")
         }
-        Difference::Unreadable => format!(
+        BuildDifference::Unreadable => format!(
             "some flags of the build are missing, since {flags}; build the project, or give them after `--`"
         ),
-        Difference::Unavailable => format!(
+        BuildDifference::Unavailable => format!(
             "the code is tested without flags that gcc or clang does not take on this machine: {flags}"
         ),
-        Difference::BeyondProcessor => format!(
+        BuildDifference::BeyondProcessor => format!(
             "the code is tested without flags for instructions that this processor lacks: {flags}"
         ),
-        Difference::MacroMissing => format!(
+        BuildDifference::MacroMissing => format!(
             "the code is tested without flags whose macros it tests: {flags}; define those with -D after `--`"
         ),
-        Difference::OnlyClang(clang) => format!(
+        BuildDifference::OnlyClang(clang) => format!(
             "gcc does not take {flags}; leave that out, or set `CC={clang}` both for kpath, \
              which builds the tests, and for make"
         ),
-        Difference::Library => format!(
+        BuildDifference::Library => format!(
             "{flags} links nothing; to call a library in place of stubs, give it with --link"
         ),
-        Difference::SysrootLibrary => format!(
+        BuildDifference::SysrootLibrary => format!(
             "the C library's headers are those of {flags}, but its functions are this machine's"
         ),
-        Difference::NotC => format!("the build compiles {files} as C++, but kpath reads C"),
-        Difference::NoEntry => format!(
+        BuildDifference::NotC => format!("the build compiles {files} as C++, but kpath reads C"),
+        BuildDifference::NoEntry => format!(
             "the compilation database has no entry, and so no flags, for {files}; give any that are needed after `--`"
         ),
-        Difference::OtherEntry(how) => format!(
+        BuildDifference::OtherEntry(how) => format!(
             "the compilation database has several entries for {files}, and the first is used; \
              another is {how}. To test that one, give a database with only its entry"
         ),

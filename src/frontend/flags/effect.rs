@@ -3,7 +3,7 @@
 use super::command_line::{Flag, among};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Effect {
+pub enum FlagEffect {
     /// It changes the meaning, and gcc and clang both take it in this spelling.
     Shared(&'static str),
     /// The same, as it is written.
@@ -75,24 +75,24 @@ const NO_EFFECT_FEATURES: &str = "PIC pic PIE pie plt visibility semantic-interp
     move-loop-invariants expensive-optimizations strength-reduce printf-return-value \
     strict-volatile-bitfields trapping-math excess-precision tls-model integrated-as";
 
-pub fn of(flag: &Flag) -> Effect {
+pub fn of(flag: &Flag) -> FlagEffect {
     match (flag.name.as_str(), flag.value.as_deref()) {
         // gcc before 14 knows C23 only by its draft's name.
-        ("-std=", Some("c23" | "iso9899:2024")) => Effect::Shared("-std=c2x"),
-        ("-std=", Some("gnu23")) => Effect::Shared("-std=gnu2x"),
-        ("-std=", Some(standard)) if among(STANDARDS, standard) => Effect::SharedAsWritten,
-        ("-x", Some("c" | "none")) | ("-arch", Some("x86_64")) => Effect::None,
-        ("-x", _) => Effect::Unrepeatable,
-        ("-Xlinker", Some(word)) if renames_symbols(word) => Effect::Unrepeatable,
+        ("-std=", Some("c23" | "iso9899:2024")) => FlagEffect::Shared("-std=c2x"),
+        ("-std=", Some("gnu23")) => FlagEffect::Shared("-std=gnu2x"),
+        ("-std=", Some(standard)) if among(STANDARDS, standard) => FlagEffect::SharedAsWritten,
+        ("-x", Some("c" | "none")) | ("-arch", Some("x86_64")) => FlagEffect::None,
+        ("-x", _) => FlagEffect::Unrepeatable,
+        ("-Xlinker", Some(word)) if renames_symbols(word) => FlagEffect::Unrepeatable,
         ("-Xclang", Some(word)) => match of_word(word) {
-            effect @ (Effect::None | Effect::OtherAbi) => effect,
-            _ => Effect::Unknown,
+            effect @ (FlagEffect::None | FlagEffect::OtherAbi) => effect,
+            _ => FlagEffect::Unknown,
         },
         (word, _) => of_word(word),
     }
 }
 
-pub fn of_word(word: &str) -> Effect {
+pub fn of_word(word: &str) -> FlagEffect {
     let begins = |list: &str, word: &str| list.split(' ').any(|start| word.starts_with(start));
     let feature = word.strip_prefix("-fno-").or(word.strip_prefix("-f"));
     let is_opposite = |shared: &&str| match shared.strip_prefix("-fno-") {
@@ -100,29 +100,29 @@ pub fn of_word(word: &str) -> Effect {
         None => shared.strip_prefix("-f").is_some_and(|name| Some(name) == feature),
     };
     match word {
-        "-fno-signed-char" => Effect::Shared("-funsigned-char"),
-        "-fno-unsigned-char" => Effect::Shared("-fsigned-char"),
-        "--ansi" => Effect::Shared("-ansi"),
-        "-fhosted" => Effect::Cancels("-ffreestanding"),
-        "-mno-ms-bitfields" => Effect::Cancels("-mms-bitfields"),
+        "-fno-signed-char" => FlagEffect::Shared("-funsigned-char"),
+        "-fno-unsigned-char" => FlagEffect::Shared("-fsigned-char"),
+        "--ansi" => FlagEffect::Shared("-ansi"),
+        "-fhosted" => FlagEffect::Cancels("-ffreestanding"),
+        "-mno-ms-bitfields" => FlagEffect::Cancels("-mms-bitfields"),
         // kpath reports an overflow where this flag would trap.
-        "-ftrapv" => Effect::Cancels("-fwrapv"),
-        _ if among(SHARED, word) || begins(SHARED_BEGINNINGS, word) => Effect::SharedAsWritten,
-        _ if among(OTHER_ABI, word) => Effect::OtherAbi,
-        _ if among(UNREPEATABLE, word) || word.starts_with("-fopenmp=") => Effect::Unrepeatable,
-        _ if word.starts_with("-Wl,") && renames_symbols(word) => Effect::Unrepeatable,
-        _ if among(NO_EFFECT, word) || begins(NO_EFFECT_BEGINNINGS, word) => Effect::None,
+        "-ftrapv" => FlagEffect::Cancels("-fwrapv"),
+        _ if among(SHARED, word) || begins(SHARED_BEGINNINGS, word) => FlagEffect::SharedAsWritten,
+        _ if among(OTHER_ABI, word) => FlagEffect::OtherAbi,
+        _ if among(UNREPEATABLE, word) || word.starts_with("-fopenmp=") => FlagEffect::Unrepeatable,
+        _ if word.starts_with("-Wl,") && renames_symbols(word) => FlagEffect::Unrepeatable,
+        _ if among(NO_EFFECT, word) || begins(NO_EFFECT_BEGINNINGS, word) => FlagEffect::None,
         _ => {
             if let Some(changed) = SHARED.split(' ').find(is_opposite) {
-                Effect::Cancels(changed)
+                FlagEffect::Cancels(changed)
             } else if let Some((_, name)) = ONLY_DEFINE.iter().find(|(f, _)| word.starts_with(f)) {
-                Effect::OnlyDefines(name)
+                FlagEffect::OnlyDefines(name)
             } else if feature.is_some_and(|feature| begins(NO_EFFECT_FEATURES, feature)) {
-                Effect::None
+                FlagEffect::None
             } else if begins("-m -ftrivial-auto-var-init=", word) {
-                Effect::IfAvailable
+                FlagEffect::IfAvailable
             } else {
-                Effect::Unknown
+                FlagEffect::Unknown
             }
         }
     }

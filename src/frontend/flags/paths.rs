@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::command_line::{Flag, among};
-use super::differences::{Difference, Differences};
+use super::differences::{BuildDifference, Differences};
 
 /// Where compilers look for headers below a sysroot, in order.
 const SYSTEM_FOLDERS: [&str; 4] =
@@ -46,7 +46,7 @@ pub fn resolve(
                 avoid_precompiled = true;
                 match PRECOMPILED.iter().find_map(|end| header(value.strip_suffix(end)?)) {
                     Some(header) => included.push(header),
-                    None => differences.add(Difference::LeftOut, flag),
+                    None => differences.add(BuildDifference::LeftOut, flag),
                 }
             }
             name => {
@@ -86,11 +86,11 @@ fn of_sysroot(root: &Path, cross: bool, differences: &mut Differences) -> Vec<St
     let folders = SYSTEM_FOLDERS.iter().map(|name| root.join(name)).filter(|path| path.is_dir());
     let folders: Vec<PathBuf> = folders.collect();
     if cross {
-        differences.add(Difference::OfTarget, format!("the C library of {spelled}"));
+        differences.add(BuildDifference::OfTarget, format!("the C library of {spelled}"));
     } else if folders.is_empty() {
-        differences.add(Difference::Unreadable, format!("{spelled} has no headers"));
+        differences.add(BuildDifference::Unreadable, format!("{spelled} has no headers"));
     } else if folders.iter().any(|folder| has_standard_headers(folder)) {
-        differences.add(Difference::SysrootLibrary, spelled);
+        differences.add(BuildDifference::SysrootLibrary, spelled);
         return vec!["--sysroot".to_owned(), text(root)];
     }
     let name = if cross { "-idirafter" } else { "-isystem" };

@@ -4,7 +4,7 @@
 
 use clang_sys::*;
 
-use super::{Collector, Role, tags};
+use super::{Collector, ValueUse, tags};
 use crate::contract::usage::Guard;
 use crate::frontend::libclang::Cursor;
 
@@ -12,7 +12,7 @@ use crate::frontend::libclang::Cursor;
 const MOST_GUARDS: usize = 16;
 
 impl<'t> Collector<'t> {
-    pub(super) fn visit_where(&mut self, guards: Vec<Guard>, node: Cursor<'t>, role: Role) {
+    pub(super) fn visit_where(&mut self, guards: Vec<Guard>, node: Cursor<'t>, role: ValueUse) {
         let enclosing = self.guards.len();
         self.guards.extend(guards);
         self.visit(node, role);
@@ -27,7 +27,7 @@ impl<'t> Collector<'t> {
     pub(super) fn block(&mut self, statements: &[Cursor<'t>]) {
         let enclosing = self.guards.len();
         for &statement in statements {
-            self.visit(statement, Role::Read);
+            self.visit(statement, ValueUse::Read);
             if let (CXCursor_IfStmt, &[test, arm]) = (statement.kind(), &statement.children()[..])
                 && tags::leaves(arm)
             {
@@ -38,10 +38,10 @@ impl<'t> Collector<'t> {
     }
 
     pub(super) fn switch(&mut self, subject: Cursor<'t>, body: Cursor<'t>) {
-        self.visit(subject, Role::Read);
+        self.visit(subject, ValueUse::Read);
         let tag = tags::tag_in(subject, &self.usage);
         let Some(tag) = tag.filter(|_| body.kind() == CXCursor_CompoundStmt) else {
-            return self.visit(body, Role::Read);
+            return self.visit(body, ValueUse::Read);
         };
         let statements = body.children();
         let labels: Vec<_> = statements.iter().copied().map(tags::labels_of).collect();
@@ -58,14 +58,14 @@ impl<'t> Collector<'t> {
                 self.guards.truncate(enclosing);
                 self.guards.push(Guard { tag: tag.clone(), values, is_among: !is_default });
             }
-            self.visit(statement, Role::Read);
+            self.visit(statement, ValueUse::Read);
         }
         self.guards.truncate(enclosing);
     }
 
-    pub(super) fn note_member(&mut self, member: Cursor<'t>, role: Role) {
+    pub(super) fn note_member(&mut self, member: Cursor<'t>, role: ValueUse) {
         self.usage.members.insert(member.name());
-        self.usage.read_members.extend((role != Role::Written).then(|| member.name()));
+        self.usage.read_members.extend((role != ValueUse::Written).then(|| member.name()));
         if tags::is_in_union(member) {
             let guards = self.innermost_guards();
             self.usage.union_members.entry(member.name()).or_default().extend(guards);

@@ -1,7 +1,7 @@
 //! Turns the expressions of a contract into terms over slots.
 
-use super::Binder;
-use crate::contract::expr::{Binary, Builtin, Expr, Quantifier, Type};
+use super::DomainBinder;
+use crate::contract::expr::{Binary, Builtin, CastType, Expr, Quantifier};
 use crate::contract::facts::null_test;
 use crate::contract::place::{self, conjuncts};
 use crate::contract::relation::{Side, guard_and_claim, limit_of};
@@ -10,7 +10,7 @@ use crate::input::domain::Number;
 use crate::input::plan::{Array, Plan, Pointee, Shape};
 use crate::input::term::Term;
 
-impl Binder<'_> {
+impl DomainBinder<'_> {
     /// `variables` are the quantified ones, outermost first.
     pub(super) fn compile(&self, expr: &Expr, variables: &[String]) -> Result<Term, String> {
         let inner = |child: &Expr| self.compile(child, variables).map(Box::new);
@@ -42,7 +42,7 @@ impl Binder<'_> {
                 Term::Binary(*operator, inner(left)?, inner(right)?)
             }
             Expr::Choice(test, yes, no) => Term::Choice(inner(test)?, inner(yes)?, inner(no)?),
-            Expr::Cast(Type::Scalar(to), operand) => Term::Cast(*to, inner(operand)?),
+            Expr::Cast(CastType::Scalar(to), operand) => Term::Cast(*to, inner(operand)?),
             Expr::Call(Builtin::Valid | Builtin::ValidRead | Builtin::ValidString, of) => {
                 self.compile_validity(&of[0], variables)?
             }

@@ -1,6 +1,6 @@
 //! Narrows the domains of numbers and arrays to what the contract and `--values` allow.
 
-use super::Binder;
+use super::DomainBinder;
 use crate::contract::expr::Expr;
 use crate::contract::facts::{Check, Extent, Span, check_names};
 use crate::contract::intervals::Interval;
@@ -8,13 +8,13 @@ use crate::contract::place::atoms;
 use crate::contract::polynomial::simplified;
 use crate::contract::relation::{Bound, Side, bounds_on};
 use crate::input::domain::{Domain, Number};
-use crate::input::plan::{IndexRange, Role, Slot, Sorting};
-use crate::input::specification::Failure;
+use crate::input::plan::{IndexRange, Slot, SlotRole, Sorting};
+use crate::input::specification::PlanError;
 use crate::model::settings::ValueRange;
 
-impl Binder<'_> {
+impl DomainBinder<'_> {
     /// Narrows the domain of each single number, and notes the names of their slots.
-    pub(super) fn bound_numbers(&mut self) -> Result<(), Failure> {
+    pub(super) fn bound_numbers(&mut self) -> Result<(), PlanError> {
         let numbers = std::mem::take(&mut self.builder.atoms);
         let mut relations = Vec::new();
         // Twice, so that what types and `--values` say of a later number reaches an earlier one
@@ -42,7 +42,7 @@ impl Binder<'_> {
                 let stated = bounds.iter().fold(intervals.of(atom), |range, bound| {
                     range.meet(intervals.allowed_by(bound))
                 });
-                self.whole_domain(of_type, stated, role != Role::Length && !is_related)
+                self.whole_domain(of_type, stated, role != SlotRole::Length && !is_related)
             };
             let domain = domain.ok_or_else(|| self.unsatisfiable(atom))?;
             if turn < numbers.len() {
@@ -64,7 +64,7 @@ impl Binder<'_> {
     }
 
     /// Gives one of the plan's arrays its domain, its variable bounds and its order.
-    pub(super) fn bound_elements(&mut self, index: usize) -> Result<(), Failure> {
+    pub(super) fn bound_elements(&mut self, index: usize) -> Result<(), PlanError> {
         let (place, Extent { order, mut element_bounds, .. }) =
             self.builder.array_facts[index - self.builder.first.array].clone();
         let array = self.builder.plan.arrays[index].clone();
@@ -166,10 +166,10 @@ impl Binder<'_> {
         Some(domain)
     }
 
-    fn range(&mut self, span: &Span) -> Result<IndexRange, Failure> {
+    fn range(&mut self, span: &Span) -> Result<IndexRange, PlanError> {
         let mut end = |expr: &Expr| {
             self.make_leading(expr)?;
-            self.compile(expr, &[]).map_err(Failure::Contract)
+            self.compile(expr, &[]).map_err(PlanError::Contract)
         };
         Ok(IndexRange { from: end(&span.from)?, to: span.to.as_ref().map(end).transpose()? })
     }

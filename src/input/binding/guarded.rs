@@ -1,6 +1,6 @@
 //! Finds the numbers that a quantified bound speaks of, so that it bounds those and no others.
 
-use super::Binder;
+use super::DomainBinder;
 use crate::contract::expr::{Binary, Builtin, Expr};
 use crate::contract::facts::{Generalised, GuardedBound, Span, offset_from};
 use crate::contract::place::{self, atoms, plus, rewrite};
@@ -14,7 +14,7 @@ const BEYOND_ANY_SLOT: i128 = 1 << 65;
 
 /// A guarded bound of which the outer indexes are known.
 #[derive(Clone)]
-struct Selection<'a> {
+struct IndexedBound<'a> {
     variables: &'a [String],
     /// The indexes that are still open, outermost first.
     indexes: Vec<Expr>,
@@ -22,7 +22,7 @@ struct Selection<'a> {
     guard: Vec<Expr>,
 }
 
-impl Binder<'_> {
+impl DomainBinder<'_> {
     /// The bounds on a single number, each with the conditions under which it holds.
     pub(super) fn bounds_of_number(&self, atom: &Expr) -> Vec<(Vec<Expr>, Bound)> {
         let facts = &self.builder.facts;
@@ -106,13 +106,13 @@ impl Binder<'_> {
         rule: &'r GuardedBound,
         place: &Expr,
         dimensions: usize,
-    ) -> Option<Selection<'r>> {
+    ) -> Option<IndexedBound<'r>> {
         if place::pattern(&rule.element) != place::pattern(place) + &"[*]".repeat(dimensions) {
             return None;
         }
         let indexes = place::indexes(&rule.element).into_iter().map(|(_, index)| index.clone());
         let (variables, guard) = (&rule.variables[..], rule.guard.clone());
-        let all = Selection { variables, indexes: indexes.collect(), guard };
+        let all = IndexedBound { variables, indexes: indexes.collect(), guard };
         place::indexes(place).into_iter().try_fold(all, |selection, (array, index)| match index {
             Expr::Int(index) => self.narrow(selection, *index, &self.len_of(array)),
             _ => None,
@@ -122,10 +122,10 @@ impl Binder<'_> {
     /// Gives the outermost open index a value. `None` if the guard cannot hold then.
     fn narrow<'r>(
         &self,
-        mut selection: Selection<'r>,
+        mut selection: IndexedBound<'r>,
         at: i128,
         len: &Expr,
-    ) -> Option<Selection<'r>> {
+    ) -> Option<IndexedBound<'r>> {
         let index = selection.indexes.remove(0);
         if let Some((name, offset)) = selection.variable_of(&index) {
             let name = Expr::Name(name.to_owned());
@@ -164,7 +164,7 @@ impl Binder<'_> {
     }
 
     /// Whether the guard holds for every element of an array with these lengths.
-    fn selects_all(&self, selection: &Selection<'_>, lens: &[Expr]) -> bool {
+    fn selects_all(&self, selection: &IndexedBound<'_>, lens: &[Expr]) -> bool {
         let indexes = &selection.indexes;
         let is_free = |(at, index): (usize, &Expr)| {
             let name = selection.variable_of(index);
@@ -179,7 +179,7 @@ impl Binder<'_> {
 
     /// One span for each row that may have selected elements. `rows_before` is the number of the
     /// part of the array that has these lengths, among the parts of its size.
-    fn spans(&self, selection: Selection<'_>, lens: &[Expr], rows_before: Expr) -> Vec<Span> {
+    fn spans(&self, selection: IndexedBound<'_>, lens: &[Expr], rows_before: Expr) -> Vec<Span> {
         let (len, inner) = (&lens[0], &lens[1..]);
         let start = simplified(binary(Binary::Multiply, rows_before, len.clone()));
         if inner.is_empty() {
@@ -195,7 +195,7 @@ impl Binder<'_> {
     }
 }
 
-impl Selection<'_> {
+impl IndexedBound<'_> {
     /// The variable and the constant that an index is the sum of.
     fn variable_of(&self, index: &Expr) -> Option<(&str, i128)> {
         self.variables.iter().find_map(|name| Some((name.as_str(), offset_from(name, index)?)))

@@ -1,17 +1,17 @@
 //! Meets the clauses that no domain can express: by bounding one number with others, or by
 //! rejection.
 
-use super::Binder;
+use super::DomainBinder;
 use crate::contract::expr::Expr;
 use crate::contract::facts::Check;
 use crate::contract::place::atoms;
 use crate::contract::relation::{Bound, bounds_on};
-use crate::input::specification::{Failure, not_understood};
+use crate::input::specification::{PlanError, not_understood};
 
-impl Binder<'_> {
+impl DomainBinder<'_> {
     /// A comparison of numbers bounds the one that is chosen last. Anything else is checked
     /// afterwards.
-    pub(super) fn bind_relations(&mut self) -> Result<(), Failure> {
+    pub(super) fn bind_relations(&mut self) -> Result<(), PlanError> {
         let subject = self.builder.spec.subject;
         // The comparisons that can be solved for one of their numbers.
         let mut relations = Vec::new();
@@ -78,10 +78,10 @@ impl Binder<'_> {
     }
 
     /// Has a clause met by rejection, or warns that it is not understood.
-    fn add_check(&mut self, clause: String, expr: &Expr) -> Result<(), Failure> {
+    fn add_check(&mut self, clause: String, expr: &Expr) -> Result<(), PlanError> {
         match self.compile(expr, &[]) {
             Ok(term) if atoms(expr).is_empty() && !term.holds(&[], &mut 0) => {
-                return Err(Failure::Contract(format!(
+                return Err(PlanError::Contract(format!(
                     "nothing satisfies `{clause}`; correct the contract"
                 )));
             }

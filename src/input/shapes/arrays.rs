@@ -8,11 +8,11 @@ use crate::contract::guess::{Neighbour, Setting};
 use crate::contract::intervals::Interval;
 use crate::contract::place;
 use crate::contract::relation::Side;
-use crate::contract::subject::Dimension;
+use crate::contract::subject::Brackets;
 use crate::contract::usage::Holder;
 use crate::input::domain::Domain;
-use crate::input::plan::{Array, Layout, Omission, Role, Shape, Slot};
-use crate::input::specification::Failure;
+use crate::input::plan::{Array, Layout, Omission, Shape, Slot, SlotRole};
+use crate::input::specification::PlanError;
 use crate::model::ctype::{CType, Kind, TypeId, Types};
 use crate::model::settings::{DEFAULT_MAX_LEN, DEFAULT_MAX_TEXT_LEN};
 
@@ -37,7 +37,7 @@ pub(super) struct Elements<'a> {
     pub ty: TypeId,
     pub len: Expr,
     /// The lengths of the dimensions below the outermost, where the type does not have them.
-    pub inner: &'a [Dimension],
+    pub inner: &'a [Brackets],
     pub extent: Extent,
     /// Whether elements that are pointers may be null. `None` leaves that to how they are used.
     pub nullable: Option<bool>,
@@ -65,7 +65,7 @@ impl Builder<'_> {
         &mut self,
         types: &Types,
         lvalue: &Lvalue<'_>,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let array = lvalue.variable();
         let (of, declared) = match types[array.ty].kind {
             Kind::Array { of, len: Some(len @ 1..) } => (of, len),
@@ -122,7 +122,7 @@ impl Builder<'_> {
         types: &Types,
         lvalue: &Lvalue<'_>,
         of: TypeId,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let member = lvalue.variable();
         let is_last = lvalue.position + 1 == lvalue.neighbours.len();
         let Some(object) =
@@ -148,14 +148,14 @@ impl Builder<'_> {
         &mut self,
         types: &Types,
         array: Elements<'_>,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let (mut innermost, mut inner) = (array.ty, Vec::new());
         while let Kind::Array { of, len } = types[innermost].kind {
             inner.push(match (len, array.inner.get(inner.len())) {
                 (Some(len), _) => Expr::Int(len.into()),
-                (None, Some(Dimension::Variable(len))) => len.clone(),
+                (None, Some(Brackets::Variable(len))) => len.clone(),
                 _ => {
-                    return Err(Failure::Unsupported(format!(
+                    return Err(PlanError::Unsupported(format!(
                         "the rows of `{}` have no known length",
                         array.place
                     )));
@@ -182,7 +182,7 @@ impl Builder<'_> {
         }
         let stride = types[array.ty].size;
         if stride == 0 {
-            return Err(Failure::Unsupported(format!(
+            return Err(PlanError::Unsupported(format!(
                 "the elements of `{}` have no fixed size",
                 array.place
             )));
@@ -221,7 +221,7 @@ impl Builder<'_> {
         element: &CType,
         inner: Vec<Expr>,
         most: u64,
-    ) -> Result<usize, Failure> {
+    ) -> Result<usize, PlanError> {
         let (mut lens, mut capacity) = (Vec::new(), 1u64);
         let has_rows = !inner.is_empty();
         for len in [array.len].into_iter().chain(inner) {
@@ -242,7 +242,7 @@ impl Builder<'_> {
         let output =
             uses.written && !uses.read && !uses.escapes && !text && unconstrained && is_param;
         let domain = self.domain_of(element, layout, Interval::ALL);
-        let role = if text { Role::Character } else { role_of(element) };
+        let role = if text { SlotRole::Character } else { role_of(element) };
         self.plan.slots.resize(first + capacity, Slot { domain, role, is_leading: false });
         // Binding fills these in.
         let (length_slot, order, bounds) = (None, None, Vec::new());
@@ -292,7 +292,7 @@ impl Builder<'_> {
             if matches!(atom, Expr::Call(..))
                 && !self.atoms.iter().rev().any(|(known, _)| known == atom)
             {
-                let slot = self.slot(Domain::up_to(u32::MAX.into()), Role::Length);
+                let slot = self.slot(Domain::up_to(u32::MAX.into()), SlotRole::Length);
                 self.atoms.push((atom.clone(), slot));
             }
         }
@@ -303,12 +303,12 @@ impl Builder<'_> {
     }
 
     /// Fails if so many more slots would break `--max-input`.
-    fn check_room(&self, place: &Expr, count: u64) -> Result<(), Failure> {
+    fn check_room(&self, place: &Expr, count: u64) -> Result<(), PlanError> {
         let most = self.spec.settings.limits.max_input;
         if count.saturating_add(self.plan.slots.len() as u64) <= most {
             return Ok(());
         }
-        Err(Failure::Unsupported(format!(
+        Err(PlanError::Unsupported(format!(
             "with `{place}` an input can have more than {most} numbers; bound its length with --require, or raise --max-input"
         )))
     }

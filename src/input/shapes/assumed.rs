@@ -6,7 +6,7 @@ use crate::contract::expr::Expr;
 use crate::contract::place::{indexes, pattern};
 use crate::contract::relation::Side;
 use crate::input::domain::Domain;
-use crate::input::plan::{Plan, Role};
+use crate::input::plan::{Plan, SlotRole};
 use crate::model::report::listed;
 use crate::model::settings::Settings;
 
@@ -56,8 +56,10 @@ impl Assumed {
         settings: &Settings,
     ) -> Vec<String> {
         let mut words = self.bounds_in_words();
-        let has_numbers =
-            plan.slots.iter().any(|slot| matches!(slot.role, Role::Number | Role::Character));
+        let has_numbers = plan
+            .slots
+            .iter()
+            .any(|slot| matches!(slot.role, SlotRole::Number | SlotRole::Character));
         if let Some(values) = settings.values.filter(|_| has_numbers) {
             words.push(format!(
                 "numbers lie in {values} where the contract does not bound them (--values)"

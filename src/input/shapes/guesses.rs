@@ -6,7 +6,7 @@ use crate::contract::facts::{Extent, Facts};
 use crate::contract::guess::{Guess, Guesser, Neighbour, Setting};
 use crate::contract::relation::{Side, bounds_on};
 use crate::contract::revisions::Revisable;
-use crate::contract::subject::{Dimension, Subject};
+use crate::contract::subject::{Brackets, Subject};
 use crate::contract::tree::binary;
 use crate::contract::{names, place};
 use crate::model::ctype::{Types, Variable};
@@ -61,7 +61,7 @@ impl Builder<'_> {
     /// C demands a positive length of a variable-length array, whatever the contract allows.
     pub(super) fn bound_variable_dimensions(&mut self, lvalue: &Lvalue<'_>) {
         for dimension in lvalue.dimensions {
-            if let Dimension::Variable(len) = dimension
+            if let Brackets::Variable(len) = dimension
                 && self.intervals.of(len).lo < 1
             {
                 self.guess(binary(Binary::LessEqual, Expr::Int(1), len.clone()));

@@ -5,11 +5,11 @@ use crate::contract::facts::Null;
 use crate::contract::guess::Neighbour;
 use crate::contract::{parse_clauses, place};
 use crate::input::domain::Domain;
-use crate::input::plan::{Member, Pointee, Role, Shape};
-use crate::input::specification::{Failure, Made};
+use crate::input::plan::{Member, Pointee, Shape, SlotRole};
+use crate::input::specification::{PlanError, StateParameter};
 
 impl Builder<'_> {
-    pub fn made(&mut self, param: &Neighbour, made: &Made) -> Shape {
+    pub fn made(&mut self, param: &Neighbour, made: &StateParameter) -> Shape {
         if made.is_new {
             return Shape::Pointer { present: None, pointee: Pointee::Made { which: None } };
         }
@@ -21,9 +21,9 @@ impl Builder<'_> {
             Null::Unstated if stated.is_stated() => false,
             _ => self.spec.evidence.of(&param.holder).uses.null_tested,
         };
-        let present = nullable.then(|| self.slot(Domain::ZERO_OR_ONE, Role::Presence));
+        let present = nullable.then(|| self.slot(Domain::ZERO_OR_ONE, SlotRole::Presence));
         // A call makes two objects at most, as a rule.
-        let which = self.slot(Domain::up_to(2 * self.spec.settings.max_calls), Role::Choice);
+        let which = self.slot(Domain::up_to(2 * self.spec.settings.max_calls), SlotRole::Choice);
         Shape::Pointer { present, pointee: Pointee::Made { which: Some(which) } }
     }
 
@@ -31,8 +31,8 @@ impl Builder<'_> {
     pub fn caller_members(
         &mut self,
         param: &Neighbour,
-        made: &Made,
-    ) -> Result<Option<Shape>, Failure> {
+        made: &StateParameter,
+    ) -> Result<Option<Shape>, PlanError> {
         let types = self.spec.subject.types;
         let Some(record) = types.element(param.ty) else { return Ok(None) };
         let buffers = made.buffers.iter().flat_map(|buffer| [&buffer.pointer, &buffer.length]);

@@ -5,7 +5,7 @@ use crate::contract::expr::Expr;
 use crate::contract::intervals::Interval;
 use crate::contract::{names, place};
 use crate::input::domain::Domain;
-use crate::input::plan::{Layout, Omission, Role, Shape};
+use crate::input::plan::{Layout, Omission, Shape, SlotRole};
 use crate::model::ctype::{CType, Kind};
 
 /// An enum of up to this many single bits has all their combinations as its values. They are
@@ -26,7 +26,7 @@ impl Builder<'_> {
             || place::root(place).is_some_and(|n| self.is_constrained(n));
         let upper_half = Layout::Int { size: 8, signed: true }.domain();
         let high = (ty.size == 16 && ty.is_integer() && !bounded)
-            .then(|| self.slot(upper_half, Role::Number));
+            .then(|| self.slot(upper_half, SlotRole::Number));
         let (lo, hi) = domain.ends();
         let fits = stated.meet(Interval::new(lo.whole(), hi.whole())) == stated;
         if ty.size == 16 && ty.is_integer() && bounded && !fits {
@@ -66,8 +66,8 @@ impl Builder<'_> {
     }
 }
 
-pub(super) fn role_of(ty: &CType) -> Role {
-    if ty.kind == Kind::Char { Role::Character } else { Role::Number }
+pub(super) fn role_of(ty: &CType) -> SlotRole {
+    if ty.kind == Kind::Char { SlotRole::Character } else { SlotRole::Number }
 }
 
 /// In order. Flags may be combined.

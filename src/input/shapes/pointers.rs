@@ -9,8 +9,8 @@ use crate::contract::tree::children;
 use crate::contract::usage::Holder;
 use crate::contract::{names, place};
 use crate::input::domain::Domain;
-use crate::input::plan::{ObjectInfo, Omission, Pointee, Role, Shape};
-use crate::input::specification::Failure;
+use crate::input::plan::{ObjectInfo, Omission, Pointee, Shape, SlotRole};
+use crate::input::specification::PlanError;
 use crate::model::ctype::{Kind, TypeId, Types};
 use crate::model::settings::{DEFAULT_MAX_LEN, DEFAULT_MAX_TEXT_LEN, Limits};
 
@@ -36,7 +36,7 @@ impl Builder<'_> {
         types: &Types,
         lvalue: &Lvalue<'_>,
         to: TypeId,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let pointer = lvalue.variable();
         let stated = self.facts.extent(&pointer.place);
         let uses = self.spec.evidence.of(&pointer.holder).uses;
@@ -93,7 +93,7 @@ impl Builder<'_> {
             _ => self.object(types, lvalue, to, nullable)?,
         };
         let optional = nullable && !matches!(pointee, Pointee::Null);
-        let present = optional.then(|| self.slot(Domain::ZERO_OR_ONE, Role::Presence));
+        let present = optional.then(|| self.slot(Domain::ZERO_OR_ONE, SlotRole::Presence));
         if self.spec.subject.type_of(&pointer.place).is_some() {
             self.plan.names.extend(present.map(|slot| (pointer.place.clone(), slot)));
         }
@@ -157,7 +157,7 @@ impl Builder<'_> {
         lvalue: &Lvalue<'_>,
         to: TypeId,
         back: Pointee,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let pointer = lvalue.variable();
         if matches!(back, Pointee::Null)
             || names::is_back_link(&pointer.name)
@@ -195,7 +195,7 @@ impl Builder<'_> {
         lvalue: &Lvalue<'_>,
         to: TypeId,
         nullable: bool,
-    ) -> Result<Pointee, Failure> {
+    ) -> Result<Pointee, PlanError> {
         let onward = lvalue
             .neighbours
             .iter()
@@ -217,7 +217,7 @@ impl Builder<'_> {
         lvalue: &Lvalue<'_>,
         to: TypeId,
         nullable: bool,
-    ) -> Result<Pointee, Failure> {
+    ) -> Result<Pointee, PlanError> {
         let pointer = lvalue.variable();
         let limits = self.spec.settings.limits;
         let doublings = extra_depth(limits.max_depth).min(MOST_SHAPE_DOUBLINGS);
@@ -293,7 +293,7 @@ impl Builder<'_> {
     }
 
     fn either(&mut self, separate: Pointee, same: Pointee) -> Pointee {
-        let choice = self.slot(Domain::ZERO_OR_ONE, Role::Choice);
+        let choice = self.slot(Domain::ZERO_OR_ONE, SlotRole::Choice);
         Pointee::Either { choice, separate: Box::new(separate), same: Box::new(same) }
     }
 }

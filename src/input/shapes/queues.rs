@@ -8,7 +8,7 @@ use crate::contract::place;
 use crate::contract::usage::Holder;
 use crate::input::domain::Domain;
 use crate::input::plan::{Omission, Shape};
-use crate::input::specification::{Failure, Queue, StreamContent};
+use crate::input::specification::{PlanError, Queue, StreamContent};
 use crate::model::ctype::{CType, Kind, TypeId};
 use crate::model::settings::DEFAULT_MAX_TEXT_LEN;
 use crate::model::source::StubRole;
@@ -23,7 +23,7 @@ const STUB_BYTES: u64 = 64;
 
 impl Builder<'_> {
     /// Adds the array of bytes that can be read from a stream, and returns its index.
-    pub fn stream_content(&mut self, place: &Expr) -> Result<usize, Failure> {
+    pub fn stream_content(&mut self, place: &Expr) -> Result<usize, PlanError> {
         let byte = CType { cast: false, spelling: String::new(), size: 1, kind: Kind::Char };
         let array = Elements {
             place,
@@ -51,7 +51,7 @@ impl Builder<'_> {
         place: &Expr,
         holder: Holder,
         nullable: bool,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let ty = &queue.types[queue.ty];
         let entry = match &queue.types[queue.stub.ty].kind {
             Kind::Function { params, .. } => {

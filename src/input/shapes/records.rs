@@ -6,8 +6,8 @@ use crate::contract::guess::Neighbour;
 use crate::contract::guess::unions::{Variant, tagging};
 use crate::contract::names;
 use crate::input::domain::Domain;
-use crate::input::plan::{Layout, Member, Role, Shape, Tag};
-use crate::input::specification::Failure;
+use crate::input::plan::{Layout, Member, Shape, SlotRole, Tag};
+use crate::input::specification::PlanError;
 use crate::model::ctype::{Kind, TypeId, Types};
 
 /// A record with no more numbers than this has them all drawn, whether the function names them or
@@ -22,7 +22,7 @@ impl Builder<'_> {
         ty: TypeId,
         place: &Expr,
         object: Option<usize>,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let members = types.members(ty);
         let neighbours: Vec<_> =
             members.iter().map(|member| Neighbour::member(place, member)).collect();
@@ -40,7 +40,7 @@ impl Builder<'_> {
         ty: TypeId,
         neighbours: &[Neighbour],
         is_small: bool,
-    ) -> Result<Shape, Failure> {
+    ) -> Result<Shape, PlanError> {
         let Kind::Record { union, fields } = &types[ty].kind else { return Ok(Shape::Zero) };
         let is_named = |this: &Self, name: &String| {
             this.spec.evidence.members.contains(name) || this.facts.members.contains(name)
@@ -82,7 +82,7 @@ impl Builder<'_> {
         if !union || members.len() < 2 {
             return Ok(Shape::Record(members));
         }
-        let choice = self.slot(Domain::up_to(members.len() as u64 - 1), Role::Choice);
+        let choice = self.slot(Domain::up_to(members.len() as u64 - 1), SlotRole::Choice);
         Ok(Shape::Union { choice, members, tag: None })
     }
 

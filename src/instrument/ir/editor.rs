@@ -11,7 +11,7 @@ use inkwell::llvm_sys::target::*;
 use inkwell::llvm_sys::{LLVMIntPredicate, LLVMOpcode as Opcode, LLVMTypeKind};
 use inkwell::module::Module;
 
-use super::node::{Class, Node, attribute_kind, class_of, llvm, node, some};
+use super::node::{Node, ValueClass, attribute_kind, class_of, llvm, node, some};
 
 pub struct Editor<'m> {
     /// Borrowed for `'m`.
@@ -205,7 +205,9 @@ impl<'m> Editor<'m> {
             |(index, argument): (u32, &Node<'m>)| match node(llvm!(LLVMGetParam(callee.0, index)))
                 .class()
             {
-                Class::Int(bits) => self.resize(self.word_if_pointer(*argument), bits, false).0,
+                ValueClass::Int(bits) => {
+                    self.resize(self.word_if_pointer(*argument), bits, false).0
+                }
                 _ => argument.0,
             };
         let mut raw: Vec<_> = (0..).zip(arguments).map(fit).collect();
@@ -221,7 +223,7 @@ impl<'m> Editor<'m> {
     }
 
     fn word_if_pointer(&self, value: Node<'m>) -> Node<'m> {
-        if value.class() == Class::Pointer { self.word(value, false) } else { value }
+        if value.class() == ValueClass::Pointer { self.word(value, false) } else { value }
     }
 
     pub fn resize(&self, value: Node<'m>, bits: u32, signed: bool) -> Node<'m> {
@@ -237,11 +239,11 @@ impl<'m> Editor<'m> {
     /// Any value as 64 bits: a floating one as those of a double.
     pub fn word(&self, value: Node<'m>, signed: bool) -> Node<'m> {
         match value.class() {
-            Class::Int(_) => self.resize(value, 64, signed),
-            Class::Pointer => {
+            ValueClass::Int(_) => self.resize(value, 64, signed),
+            ValueClass::Pointer => {
                 node(llvm!(LLVMBuildPtrToInt(self.placed(), value.0, self.int_type(64), UNNAMED)))
             }
-            Class::Float(_) => {
+            ValueClass::Float(_) => {
                 let double = llvm!(LLVMBuildFPCast(
                     self.placed(),
                     value.0,
@@ -250,15 +252,15 @@ impl<'m> Editor<'m> {
                 ));
                 node(llvm!(LLVMBuildBitCast(self.placed(), double, self.int_type(64), UNNAMED)))
             }
-            Class::Other => self.int(64, 0),
+            ValueClass::Other => self.int(64, 0),
         }
     }
 
     /// The inverse of [`Self::word`], for a number of the type of `model`.
     pub fn number_like(&self, model: Node<'m>, word: Node<'m>) -> Node<'m> {
         match model.class() {
-            Class::Int(bits) => self.resize(word, bits, false),
-            Class::Float(_) => {
+            ValueClass::Int(bits) => self.resize(word, bits, false),
+            ValueClass::Float(_) => {
                 let (word, double) = (
                     word.as_type_of(self.int(64, 0)),
                     llvm!(LLVMDoubleTypeInContext(self.context())),
@@ -323,7 +325,7 @@ impl<'m> Editor<'m> {
     }
 
     pub fn is_zero(&self, value: Node<'m>) -> Node<'m> {
-        let value = if value.class() == Class::Pointer { value.0 } else { value.as_integer() };
+        let value = if value.class() == ValueClass::Pointer { value.0 } else { value.as_integer() };
         node(llvm!(LLVMBuildIsNull(self.placed(), value, UNNAMED)))
     }
 
@@ -355,7 +357,7 @@ impl<'m> Editor<'m> {
     pub fn store_bits(&self, local: Node<'m>, word: Node<'m>) {
         let ty = llvm!(LLVMGetAllocatedType(local.as_operation(Opcode::LLVMAlloca)));
         let value = match class_of(ty) {
-            Class::Int(bits) | Class::Float(bits) => {
+            ValueClass::Int(bits) | ValueClass::Float(bits) => {
                 llvm!(LLVMBuildBitCast(
                     self.placed(),
                     self.resize(word, bits, false).0,
@@ -363,10 +365,10 @@ impl<'m> Editor<'m> {
                     UNNAMED
                 ))
             }
-            Class::Pointer => {
+            ValueClass::Pointer => {
                 llvm!(LLVMBuildIntToPtr(self.placed(), word.as_integer(), ty, UNNAMED))
             }
-            Class::Other => panic!("the local `{}` is not a scalar", local.name()),
+            ValueClass::Other => panic!("the local `{}` is not a scalar", local.name()),
         };
         llvm!(LLVMBuildStore(self.placed(), value, local.0));
     }

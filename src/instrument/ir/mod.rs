@@ -17,7 +17,7 @@ pub use editor::Editor;
 pub use inkwell::llvm_sys::{
     LLVMIntPredicate as IntPredicate, LLVMOpcode as Opcode, LLVMRealPredicate as RealPredicate,
 };
-pub use node::{Class, Node, function, functions, variable, variables};
+pub use node::{Node, ValueClass, function, functions, variable, variables};
 
 #[cfg(test)]
 mod tests;

@@ -43,7 +43,7 @@ pub struct Node<'m>(pub(super) LLVMValueRef, PhantomData<&'m ()>);
 
 /// The type of a value, as far as it matters here. Numbers have their width in bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
+pub enum ValueClass {
     Int(u32),
     Float(u32),
     Pointer,
@@ -121,12 +121,12 @@ impl<'m> Node<'m> {
 
     #[track_caller]
     pub(super) fn as_integer(self) -> LLVMValueRef {
-        self.checked(matches!(self.class(), Class::Int(_)), "an integer")
+        self.checked(matches!(self.class(), ValueClass::Int(_)), "an integer")
     }
 
     #[track_caller]
     pub(super) fn as_pointer(self) -> LLVMValueRef {
-        self.checked(self.class() == Class::Pointer, "a pointer")
+        self.checked(self.class() == ValueClass::Pointer, "a pointer")
     }
 
     #[track_caller]
@@ -252,14 +252,14 @@ impl<'m> Node<'m> {
         llvm!(LLVMTypeOf(self.0))
     }
 
-    pub fn class(self) -> Class {
+    pub fn class(self) -> ValueClass {
         class_of(self.ty())
     }
 
     /// The value of an integer constant, extended by its sign.
     pub fn int(self) -> Option<i64> {
         let narrow = !llvm!(LLVMIsAConstantInt(self.0)).is_null()
-            && matches!(self.class(), Class::Int(..=64));
+            && matches!(self.class(), ValueClass::Int(..=64));
         narrow.then(|| llvm!(LLVMConstIntGetSExtValue(self.0)))
     }
 
@@ -280,14 +280,14 @@ impl<'m> Node<'m> {
     }
 }
 
-pub(super) fn class_of(ty: LLVMTypeRef) -> Class {
+pub(super) fn class_of(ty: LLVMTypeRef) -> ValueClass {
     match llvm!(LLVMGetTypeKind(ty)) {
-        LLVMTypeKind::LLVMIntegerTypeKind => Class::Int(llvm!(LLVMGetIntTypeWidth(ty))),
-        LLVMTypeKind::LLVMFloatTypeKind => Class::Float(32),
-        LLVMTypeKind::LLVMDoubleTypeKind => Class::Float(64),
-        LLVMTypeKind::LLVMX86_FP80TypeKind => Class::Float(80),
-        LLVMTypeKind::LLVMPointerTypeKind => Class::Pointer,
-        _ => Class::Other,
+        LLVMTypeKind::LLVMIntegerTypeKind => ValueClass::Int(llvm!(LLVMGetIntTypeWidth(ty))),
+        LLVMTypeKind::LLVMFloatTypeKind => ValueClass::Float(32),
+        LLVMTypeKind::LLVMDoubleTypeKind => ValueClass::Float(64),
+        LLVMTypeKind::LLVMX86_FP80TypeKind => ValueClass::Float(80),
+        LLVMTypeKind::LLVMPointerTypeKind => ValueClass::Pointer,
+        _ => ValueClass::Other,
     }
 }
 
@@ -562,7 +562,7 @@ impl<'m> Node<'m> {
     }
 
     /// For an alloca.
-    pub fn allocated_class(self) -> Class {
+    pub fn allocated_class(self) -> ValueClass {
         class_of(llvm!(LLVMGetAllocatedType(self.as_operation(Opcode::LLVMAlloca))))
     }
 

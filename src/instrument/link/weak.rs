@@ -12,7 +12,7 @@
 use inkwell::module::Module;
 
 use crate::frontend::glue::STUB_PREFIX;
-use crate::instrument::ir::{self, Class, Editor, Node, Opcode};
+use crate::instrument::ir::{self, Editor, Node, Opcode, ValueClass};
 use crate::model::source::Source;
 use crate::model::value::presence_key;
 
@@ -97,7 +97,7 @@ impl<'m> Switch<'_, 'm> {
             (Opcode::LLVMGetElementPtr, _) => {
                 Some(editor.offset(part(0), editor.alignment_and_offset(constant).1? as u64))
             }
-            (Opcode::LLVMPtrToInt | Opcode::LLVMTrunc, Class::Int(bits)) => {
+            (Opcode::LLVMPtrToInt | Opcode::LLVMTrunc, ValueClass::Int(bits)) => {
                 Some(editor.resize(editor.word(part(0), false), bits, false))
             }
             _ if old.len() == 2 => editor.same_operation(constant, part(0), part(1)),

@@ -3,8 +3,8 @@
 use kpath_runtime::mutation::Numbers;
 use kpath_runtime::mutation::Operator::{self, *};
 
-use super::site::{Change, Point, Site, fits_a_word};
-use crate::instrument::ir::{Class, IntPredicate, Node, Opcode, RealPredicate};
+use super::site::{MutantSite, Rewrite, Slip, fits_a_word};
+use crate::instrument::ir::{IntPredicate, Node, Opcode, RealPredicate, ValueClass};
 
 /// Each operator with those that take its place. For a comparison, the two that differ from it least:
 /// with "always true" and "always false", what tells those from it tells all the others too.
@@ -35,7 +35,7 @@ pub fn stem(value: Node<'_>) -> String {
 }
 
 /// `tested` is there if the instruction is a condition, and says whether it compares unsigned numbers.
-pub fn of(instruction: Node<'_>, tested: Option<bool>) -> Vec<Site<'_>> {
+pub fn of(instruction: Node<'_>, tested: Option<bool>) -> Vec<MutantSite<'_>> {
     let site = match instruction.opcode() {
         Some(Opcode::LLVMICmp | Opcode::LLVMFCmp) => comparison(instruction, tested),
         Some(Opcode::LLVMGetElementPtr) => address(instruction),
@@ -52,22 +52,22 @@ fn entry(operator: Operator) -> (&'static str, &'static [Operator]) {
     entry.map_or(("", &[]), |&(_, symbol, others)| (symbol, others))
 }
 
-fn replacement(operator: Operator, other: Operator) -> Change {
-    Change::to(other, format!("`{}` becomes `{}`", entry(operator).0, entry(other).0))
+fn replacement(operator: Operator, other: Operator) -> Slip {
+    Slip::to(other, format!("`{}` becomes `{}`", entry(operator).0, entry(other).0))
 }
 
 fn numbers_of(value: Node<'_>, signed: bool) -> Option<Numbers> {
     Some(match value.class() {
         _ if !fits_a_word(value) => return None,
-        Class::Int(bits) if signed => Numbers::Signed(bits),
-        Class::Int(bits) => Numbers::Unsigned(bits),
-        Class::Float(bits) => Numbers::Real(bits),
+        ValueClass::Int(bits) if signed => Numbers::Signed(bits),
+        ValueClass::Int(bits) => Numbers::Unsigned(bits),
+        ValueClass::Float(bits) => Numbers::Real(bits),
         _ => Numbers::Unsigned(64),
     })
 }
 
 /// One more and one less, if the operand on that `side` is a constant.
-fn off_by_one(operand: Node<'_>, side: usize, operator: Operator, numbers: Numbers) -> Vec<Change> {
+fn off_by_one(operand: Node<'_>, side: usize, operator: Operator, numbers: Numbers) -> Vec<Slip> {
     let spell = |offset: i8| match (operand.int(), numbers) {
         (Some(n), Numbers::Unsigned(bits)) if n != 0 || offset >= 0 => {
             let n = n.wrapping_add(offset.into()) as u64 & u64::MAX >> (64 - bits);
@@ -84,38 +84,38 @@ fn off_by_one(operand: Node<'_>, side: usize, operator: Operator, numbers: Numbe
         let (from, to) = (spell(0)?, spell(offset)?);
         let is_sound = from != to && !(matches!(operator, ShiftLeft | ShiftRight) && to == "-1");
         let offsets = if side == 0 { [offset, 0] } else { [0, offset] };
-        is_sound.then(|| Change { text: format!("{from} becomes {to}"), operator, offsets })
+        is_sound.then(|| Slip { text: format!("{from} becomes {to}"), operator, offsets })
     };
     [1, -1].into_iter().filter_map(change).collect()
 }
 
 /// A constant that an instruction only stores, passes or returns.
-pub fn constant<'m>(user: Node<'m>, index: usize, before: Node<'m>) -> Option<Site<'m>> {
+pub fn constant<'m>(user: Node<'m>, index: usize, before: Node<'m>) -> Option<MutantSite<'m>> {
     let value = user.operand(index);
-    let numbers = numbers_of(value, true).filter(|_| value.class() != Class::Pointer)?;
+    let numbers = numbers_of(value, true).filter(|_| value.class() != ValueClass::Pointer)?;
     let changes = match (value.class(), value.int()) {
         // A byte of 0 or 1 may be a `bool`, which has no other value.
-        (Class::Int(1), Some(n)) | (Class::Int(8), Some(n @ (0 | 1))) => {
-            vec![Change::to(Always(n == 0), format!("{} becomes {}", n.abs(), 1 - n.abs()))]
+        (ValueClass::Int(1), Some(n)) | (ValueClass::Int(8), Some(n @ (0 | 1))) => {
+            vec![Slip::to(Always(n == 0), format!("{} becomes {}", n.abs(), 1 - n.abs()))]
         }
         _ => off_by_one(value, 0, Left, numbers),
     };
-    Some(Site::new(Point::Operand { user, index, before }, numbers, changes))
+    Some(MutantSite::new(Rewrite::Operand { user, index, before }, numbers, changes))
 }
 
 /// The constants in `c ? x : 1`.
-fn arms(phi: Node<'_>) -> Vec<Site<'_>> {
+fn arms(phi: Node<'_>) -> Vec<MutantSite<'_>> {
     let incoming = if stem(phi) == "cond" { phi.incoming() } else { Vec::new() };
     (incoming.into_iter().enumerate())
         .filter_map(|(index, (_, block))| constant(phi, index, block.terminator()))
         .collect()
 }
 
-fn with_constants(operation: Node<'_>, operator: Operator, numbers: Numbers) -> Vec<Change> {
+fn with_constants(operation: Node<'_>, operator: Operator, numbers: Numbers) -> Vec<Slip> {
     (0..2).flat_map(|side| off_by_one(operation.operand(side), side, operator, numbers)).collect()
 }
 
-fn comparison(comparison: Node<'_>, tested: Option<bool>) -> Option<Site<'_>> {
+fn comparison(comparison: Node<'_>, tested: Option<bool>) -> Option<MutantSite<'_>> {
     use {IntPredicate::*, RealPredicate::*};
     (stem(comparison) == "cmp").then_some(())?;
     let (left, right) = (comparison.operand(0), comparison.operand(1));
@@ -141,7 +141,7 @@ fn comparison(comparison: Node<'_>, tested: Option<bool>) -> Option<Site<'_>> {
     let numbers = numbers_of(left, signed)?;
     let has_no_negatives = right.int() == Some(0) && (!signed || left.is(Opcode::LLVMZExt));
     let can_differ = |other: &&Operator| match (operator, **other) {
-        (Equal | NotEqual, _) if left.class() == Class::Pointer => false,
+        (Equal | NotEqual, _) if left.class() == ValueClass::Pointer => false,
         (Equal, LessEqual) | (NotEqual, Greater) | (Greater, NotEqual) | (LessEqual, Equal) => {
             !has_no_negatives
         }
@@ -151,12 +151,12 @@ fn comparison(comparison: Node<'_>, tested: Option<bool>) -> Option<Site<'_>> {
     let mut changes: Vec<_> =
         others.iter().filter(can_differ).map(|&it| replacement(operator, it)).collect();
     changes.extend(with_constants(comparison, operator, numbers));
-    let stuck = |truth| Change::to(Always(truth), format!("`{symbol}` is always {truth}"));
+    let stuck = |truth| Slip::to(Always(truth), format!("`{symbol}` is always {truth}"));
     changes.extend([true, false].into_iter().filter(|_| tested.is_none()).map(stuck));
-    let point = Point::Result { value: comparison, operation: comparison };
-    Some(Site {
-        has_boundary: left.class() != Class::Pointer,
-        ..Site::new(point, numbers, changes)
+    let point = Rewrite::Result { value: comparison, operation: comparison };
+    Some(MutantSite {
+        has_boundary: left.class() != ValueClass::Pointer,
+        ..MutantSite::new(point, numbers, changes)
     })
 }
 
@@ -175,7 +175,7 @@ pub fn checked(call: Node<'_>) -> Option<(Operator, Node<'_>)> {
     Some((operator, call.users().into_iter().find(|it| it.class() == call.operand(0).class())?))
 }
 
-fn arithmetic(operation: Node<'_>) -> Option<Site<'_>> {
+fn arithmetic(operation: Node<'_>) -> Option<MutantSite<'_>> {
     use Opcode::*;
     let (name, opcode) = (stem(operation), operation.opcode()?);
     let (operator, value) = match (opcode, &*name) {
@@ -194,7 +194,7 @@ fn arithmetic(operation: Node<'_>) -> Option<Site<'_>> {
         _ => return None,
     };
     let numbers = numbers_of(value, matches!(opcode, LLVMCall | LLVMSDiv | LLVMSRem | LLVMAShr))?;
-    let dropped = |symbol, operator| vec![Change::to(operator, format!("`{symbol}` is dropped"))];
+    let dropped = |symbol, operator| vec![Slip::to(operator, format!("`{symbol}` is dropped"))];
     let right = operation.operands().get(1).and_then(|it| it.int());
     let is_stored_in_place =
         |user: &Node<'_>| user.is(LLVMStore) && user.place() == operation.place();
@@ -218,11 +218,11 @@ fn arithmetic(operation: Node<'_>) -> Option<Site<'_>> {
             let others = entry(operator).1.iter().filter(can_differ);
             let others = others.map(|&other| replacement(operator, other));
             let unmasked = (operator == And && right.is_some())
-                .then(|| Change::to(Left, "the mask is dropped".to_owned()));
+                .then(|| Slip::to(Left, "the mask is dropped".to_owned()));
             let is_compound =
                 operation.operand(0).is(LLVMLoad) && value.users().iter().any(is_stored_in_place);
             let plain = is_compound
-                .then(|| Change::to(Right, format!("`{}=` becomes `=`", entry(operator).0)));
+                .then(|| Slip::to(Right, format!("`{}=` becomes `=`", entry(operator).0)));
             others
                 .chain(unmasked)
                 .chain(plain)
@@ -230,38 +230,42 @@ fn arithmetic(operation: Node<'_>) -> Option<Site<'_>> {
                 .collect()
         }
     };
-    Some(Site::new(Point::Result { value, operation }, numbers, changes))
+    Some(MutantSite::new(Rewrite::Result { value, operation }, numbers, changes))
 }
 
 /// Where an unsigned number is widened to be shifted or joined with others. Only a set top bit kills it.
-fn widening(conversion: Node<'_>) -> Option<Site<'_>> {
+fn widening(conversion: Node<'_>) -> Option<MutantSite<'_>> {
     let is_packed = |user: &Node<'_>| matches!(&*stem(*user), "shl" | "or");
-    let is_number = matches!(conversion.operand(0).class(), Class::Int(8..));
+    let is_number = matches!(conversion.operand(0).class(), ValueClass::Int(8..));
     (stem(conversion) == "conv" && is_number && conversion.users().iter().any(is_packed))
         .then_some(())?;
-    let change = Change::to(Left, "an unsigned number is widened with its sign".to_owned());
-    let point = Point::Result { value: conversion, operation: conversion };
-    Some(Site::new(point, numbers_of(conversion, true)?, vec![change]))
+    let change = Slip::to(Left, "an unsigned number is widened with its sign".to_owned());
+    let point = Rewrite::Result { value: conversion, operation: conversion };
+    Some(MutantSite::new(point, numbers_of(conversion, true)?, vec![change]))
 }
 
-fn turned_round(rises: bool, operator: Operator) -> Change {
+fn turned_round(rises: bool, operator: Operator) -> Slip {
     let words = if rises { ["increment", "a decrement"] } else { ["decrement", "an increment"] };
-    Change::to(operator, format!("the {} becomes {}", words[0], words[1]))
+    Slip::to(operator, format!("the {} becomes {}", words[0], words[1]))
 }
 
 /// `p++`, `p + n` and `a[3]`.
-fn address(address: Node<'_>) -> Option<Site<'_>> {
+fn address(address: Node<'_>) -> Option<MutantSite<'_>> {
     let index = address.operands().len() - 1;
     let offset = address.operand(index);
     let numbers = numbers_of(offset, true).filter(|_| index > 0)?;
     let changes = match (&*stem(address), offset.int()) {
         ("incdec.ptr", Some(step)) => vec![turned_round(step > 0, Negate)],
         ("add.ptr", None) if stem(offset) == "idx.neg" => {
-            vec![Change::to(Negate, "`-` becomes `+`")]
+            vec![Slip::to(Negate, "`-` becomes `+`")]
         }
-        ("add.ptr", None) => vec![Change::to(Negate, "`+` becomes `-`")],
+        ("add.ptr", None) => vec![Slip::to(Negate, "`+` becomes `-`")],
         ("add.ptr" | "arrayidx", Some(_)) => off_by_one(offset, 0, Left, numbers),
         _ => return None,
     };
-    Some(Site::new(Point::Operand { user: address, index, before: address }, numbers, changes))
+    Some(MutantSite::new(
+        Rewrite::Operand { user: address, index, before: address },
+        numbers,
+        changes,
+    ))
 }

@@ -2,10 +2,10 @@
 
 use kpath_runtime::mutation::{Numbers, Operator};
 
-use crate::instrument::ir::{Class, Editor, Node};
+use crate::instrument::ir::{Editor, Node, ValueClass};
 
 #[derive(Clone, Copy)]
-pub enum Point<'m> {
+pub enum Rewrite<'m> {
     /// The result of an operation on one operand or two.
     Result {
         value: Node<'m>,
@@ -38,46 +38,48 @@ pub enum Point<'m> {
 
 /// One mutant of a site.
 #[derive(Clone)]
-pub struct Change {
+pub struct Slip {
     pub text: String,
     pub operator: Operator,
     pub offsets: [i8; 2],
 }
 
-pub struct Site<'m> {
-    pub point: Point<'m>,
+pub struct MutantSite<'m> {
+    pub rewrite: Rewrite<'m>,
     pub numbers: Numbers,
-    pub changes: Vec<Change>,
+    pub changes: Vec<Slip>,
     pub has_boundary: bool,
 }
 
-impl Change {
-    pub fn to(operator: Operator, text: impl Into<String>) -> Change {
-        Change { text: text.into(), operator, offsets: [0, 0] }
+impl Slip {
+    pub fn to(operator: Operator, text: impl Into<String>) -> Slip {
+        Slip { text: text.into(), operator, offsets: [0, 0] }
     }
 }
 
 /// Whether the runtime can be shown a value as one word.
 pub fn fits_a_word(value: Node<'_>) -> bool {
-    matches!(value.class(), Class::Int(..=64) | Class::Float(..=64) | Class::Pointer)
+    matches!(value.class(), ValueClass::Int(..=64) | ValueClass::Float(..=64) | ValueClass::Pointer)
 }
 
-impl<'m> Site<'m> {
-    pub fn new(point: Point<'m>, numbers: Numbers, changes: Vec<Change>) -> Site<'m> {
-        Site { point, numbers, changes, has_boundary: false }
+impl<'m> MutantSite<'m> {
+    pub fn new(rewrite: Rewrite<'m>, numbers: Numbers, changes: Vec<Slip>) -> MutantSite<'m> {
+        MutantSite { rewrite, numbers, changes, has_boundary: false }
     }
 
     /// One whose only mutant acts or does not. That of a load, a store or arguments needs two values that differ.
-    pub fn switch(point: Point<'m>, text: String) -> Site<'m> {
-        let operator = match point {
-            Point::Load { .. } | Point::Store(_) | Point::Arguments { .. } => Operator::NotEqual,
+    pub fn switch(rewrite: Rewrite<'m>, text: String) -> MutantSite<'m> {
+        let operator = match rewrite {
+            Rewrite::Load { .. } | Rewrite::Store(_) | Rewrite::Arguments { .. } => {
+                Operator::NotEqual
+            }
             _ => Operator::Always(true),
         };
-        Site::new(point, Numbers::Unsigned(64), vec![Change::to(operator, text)])
+        MutantSite::new(rewrite, Numbers::Unsigned(64), vec![Slip::to(operator, text)])
     }
 
     /// # Safety
-    /// No handle on the jump of a [`Point::Jump`] may be used afterwards.
+    /// No handle on the jump of a [`Rewrite::Jump`] may be used afterwards.
     #[allow(unsafe_code)]
     pub unsafe fn compile(&self, number: u32, editor: &Editor<'m>) {
         let (signed, zero) = (matches!(self.numbers, Numbers::Signed(_)), editor.int(64, 0));
@@ -93,8 +95,8 @@ impl<'m> Site<'m> {
             editor.before(before);
             editor.resize(hook(zero, left, right), 1, false)
         };
-        match self.point {
-            Point::Result { value, operation } => {
+        match self.rewrite {
+            Rewrite::Result { value, operation } => {
                 let (users, operands) = (value.users(), operation.operands());
                 let Some(next) = value.next() else { return };
                 editor.before(next);
@@ -102,28 +104,28 @@ impl<'m> Site<'m> {
                 let mutated = editor.number_like(value, hook(value, operands[0], right));
                 replace(value, mutated, &users);
             }
-            Point::Operand { user, index, before } => {
+            Rewrite::Operand { user, index, before } => {
                 let value = user.operand(index);
                 editor.before(before);
                 user.set_operand(index, editor.number_like(value, hook(value, value, zero)));
             }
-            Point::Store(store) => {
+            Rewrite::Store(store) => {
                 let (old, new) = (editor.before(store).overwritten(store), store.operand(0));
                 store.set_operand(0, editor.select(acts(store, old, new), old, new));
             }
-            Point::Load { load, other } => {
+            Rewrite::Load { load, other } => {
                 let (users, Some(next)) = (load.users(), load.next()) else { return };
                 let wrong = editor.before(next).overwritten(other);
                 replace(load, editor.select(acts(next, load, wrong), wrong, load), &users);
             }
-            Point::Statement(statement) => editor.skip_if(acts(statement, zero, zero), statement),
-            Point::Arguments { call, index } => {
+            Rewrite::Statement(statement) => editor.skip_if(acts(statement, zero, zero), statement),
+            Rewrite::Arguments { call, index } => {
                 let (first, second) = (call.operand(index), call.operand(index + 1));
                 let swaps = acts(call, first, second);
                 call.set_operand(index, editor.select(swaps, second, first));
                 call.set_operand(index + 1, editor.select(swaps, first, second));
             }
-            Point::Jump { jump, next } => {
+            Rewrite::Jump { jump, next } => {
                 // SAFETY: the caller's promise.
                 unsafe { editor.divert_if(acts(jump, zero, zero), jump, next) }
             }

@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 
 use super::operators::{constant, stem};
-use super::site::{Point, Site, fits_a_word};
+use super::site::{MutantSite, Rewrite, fits_a_word};
 use crate::frontend::glue::STUB_PREFIX;
-use crate::instrument::ir::{Class, Node, Opcode};
+use crate::instrument::ir::{Node, Opcode, ValueClass};
 
 /// How the names of the locals begin that clang makes for itself.
 const TEMPORARIES: [&str; 6] = ["agg.", "coerce", ".", "cleanup.", "saved_stack", "__vla"];
@@ -13,7 +13,7 @@ const TEMPORARIES: [&str; 6] = ["agg.", "coerce", ".", "cleanup.", "saved_stack"
 const AFTER_A_JUMP: [&str; 3] = ["if.end", "sw.bb", "sw.default"];
 
 /// It must be shown a function's instructions in order.
-pub struct Finder<'m> {
+pub struct SiteFinder<'m> {
     next_block: HashMap<Node<'m>, Node<'m>>,
     /// Without their first value, they would only be left unset.
     written_locals: HashSet<Node<'m>>,
@@ -21,13 +21,13 @@ pub struct Finder<'m> {
     parameters: Vec<Node<'m>>,
 }
 
-impl<'m> Finder<'m> {
+impl<'m> SiteFinder<'m> {
     pub fn new(function: Node<'m>) -> Self {
         let next_block = function.blocks().windows(2).map(|pair| (pair[0], pair[1])).collect();
-        Finder { next_block, written_locals: HashSet::new(), parameters: Vec::new() }
+        SiteFinder { next_block, written_locals: HashSet::new(), parameters: Vec::new() }
     }
 
-    pub fn of(&mut self, instruction: Node<'m>) -> Vec<Site<'m>> {
+    pub fn of(&mut self, instruction: Node<'m>) -> Vec<MutantSite<'m>> {
         let constants = |indexes: std::ops::Range<usize>| {
             indexes.filter_map(|index| constant(instruction, index, instruction)).collect()
         };
@@ -49,20 +49,20 @@ impl<'m> Finder<'m> {
     }
 
     /// A parameter that is compared, such as the bound of a loop, is mistaken for the next of its size.
-    fn load(&self, load: Node<'m>) -> Option<Site<'m>> {
+    fn load(&self, load: Node<'m>) -> Option<MutantSite<'m>> {
         let at = self.parameters.iter().position(|store| store.operand(1) == load.operand(0))?;
         load.users().iter().any(|user| stem(*user) == "cmp").then_some(())?;
         let mut others = self.parameters[at + 1..].iter().chain(&self.parameters[..at]);
         let other = *others.find(|store| store.operand(0).class() == load.class())?;
         let [from, to] =
             [load.operand(0), other.operand(1)].map(|it| parameter_name(it).unwrap_or_default());
-        Some(Site::switch(Point::Load { load, other }, format!("`{from}` becomes `{to}`")))
+        Some(MutantSite::switch(Rewrite::Load { load, other }, format!("`{from}` becomes `{to}`")))
     }
 
-    fn store(&mut self, store: Node<'m>) -> Vec<Site<'m>> {
+    fn store(&mut self, store: Node<'m>) -> Vec<MutantSite<'m>> {
         let (value, address) = (store.operand(0), store.operand(1));
         if parameter_name(address).is_some()
-            && matches!(value.class(), Class::Int(..=64))
+            && matches!(value.class(), ValueClass::Int(..=64))
             && !self.written_locals.contains(&address)
         {
             self.parameters.push(store);
@@ -71,15 +71,16 @@ impl<'m> Finder<'m> {
             return Vec::new();
         }
         let point = match store.is_plain_access() && fits_a_word(store.operand(0)) {
-            true => Some(Point::Store(store)),
+            true => Some(Rewrite::Store(store)),
             false => statement(store),
         };
         let dropped = point.filter(|_| self.is_assignment(store.operand(1)));
-        let dropped = dropped.map(|point| Site::switch(point, "the assignment is dropped".into()));
+        let dropped =
+            dropped.map(|point| MutantSite::switch(point, "the assignment is dropped".into()));
         constant(store, 0, store).into_iter().chain(dropped).collect()
     }
 
-    fn call(&mut self, call: Node<'m>) -> Vec<Site<'m>> {
+    fn call(&mut self, call: Node<'m>) -> Vec<MutantSite<'m>> {
         let (symbol, mut arguments) = (call.callee_name(), call.arguments());
         let name = symbol.as_deref().map(|name| name.strip_prefix(STUB_PREFIX).unwrap_or(name));
         let mut can_go = call.users().is_empty()
@@ -119,17 +120,18 @@ impl<'m> Finder<'m> {
             {
                 let text =
                     format!("arguments {} and {} of {callee} are swapped", index + 1, index + 2);
-                sites.push(Site::switch(Point::Arguments { call, index }, text));
+                sites.push(MutantSite::switch(Rewrite::Arguments { call, index }, text));
             }
         }
         let dropped = statement(call).filter(|_| can_go);
-        sites.extend(
-            dropped.map(|point| Site::switch(point, format!("the call of {callee} is dropped"))),
-        );
+        sites
+            .extend(dropped.map(|point| {
+                MutantSite::switch(point, format!("the call of {callee} is dropped"))
+            }));
         sites
     }
 
-    fn jump(&self, jump: Node<'m>) -> Option<Site<'m>> {
+    fn jump(&self, jump: Node<'m>) -> Option<MutantSite<'m>> {
         let ([target], &next) =
             (&jump.block().successors()[..], self.next_block.get(&jump.block())?)
         else {
@@ -144,8 +146,9 @@ impl<'m> Finder<'m> {
         };
         let is_possible =
             AFTER_A_JUMP.contains(&&*stem(next)) && next.opening() == next.instructions()[0];
-        is_possible
-            .then(|| Site::switch(Point::Jump { jump, next }, format!("{statement} is dropped")))
+        is_possible.then(|| {
+            MutantSite::switch(Rewrite::Jump { jump, next }, format!("{statement} is dropped"))
+        })
     }
 }
 
@@ -160,11 +163,11 @@ fn is_temporary(address: Node<'_>) -> bool {
 }
 
 /// A block that a computed `goto` can enter cannot be split.
-fn statement(instruction: Node<'_>) -> Option<Point<'_>> {
+fn statement(instruction: Node<'_>) -> Option<Rewrite<'_>> {
     instruction
         .block()
         .users()
         .iter()
         .all(|it| it.is_instruction())
-        .then_some(Point::Statement(instruction))
+        .then_some(Rewrite::Statement(instruction))
 }

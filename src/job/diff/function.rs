@@ -30,7 +30,7 @@ const ALL_INPUTS: &str = "every input was run on both";
 const NOTHING_COMPARED: &str = "no input ran to its end in both versions, so that shows nothing";
 
 #[derive(Clone, Copy)]
-pub struct Side<'a> {
+pub struct Version<'a> {
     pub workload: &'a Workload,
     pub build: &'a Build<'a>,
     pub chosen: &'a ChosenFunction,
@@ -38,7 +38,7 @@ pub struct Side<'a> {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Comparison {
+pub struct ComparedFunction {
     pub diff: FunctionDiff,
     /// It is a private function whose comparison is left to its callers.
     pub waits: bool,
@@ -48,13 +48,13 @@ pub struct Comparison {
     pub signature: Option<Signature>,
 }
 
-impl From<FunctionDiff> for Comparison {
+impl From<FunctionDiff> for ComparedFunction {
     fn from(diff: FunctionDiff) -> Self {
-        Comparison { diff, ..Comparison::default() }
+        ComparedFunction { diff, ..ComparedFunction::default() }
     }
 }
 
-pub fn compare(old: Side<'_>, new: Side<'_>) -> Result<Comparison> {
+pub fn compare(old: Version<'_>, new: Version<'_>) -> Result<ComparedFunction> {
     let name = &new.chosen.name;
     let unsearched = |verdict, reason: String| {
         Ok(FunctionDiff { verdict, reason: Some(reason), ..FunctionDiff::default() }.into())
@@ -79,7 +79,7 @@ pub fn compare(old: Side<'_>, new: Side<'_>) -> Result<Comparison> {
         && new.chosen.settings.builds_state()
         && callers::come_first(new.build, name)
     {
-        return Ok(Comparison { waits: true, ..Comparison::default() });
+        return Ok(ComparedFunction { waits: true, ..ComparedFunction::default() });
     }
     let (ours, theirs) = targets(old, new, &old.chosen.settings)?;
     let compared = search([old, new], &ours, &theirs)?;
@@ -97,7 +97,7 @@ pub fn compare(old: Side<'_>, new: Side<'_>) -> Result<Comparison> {
     let Compared { runs, differences, .. } = compared;
     let reason = reason.map(str::to_owned);
     let callee = |it: &Routine| (it.name.clone(), !it.conditions.is_empty());
-    Ok(Comparison {
+    Ok(ComparedFunction {
         diff: FunctionDiff { verdict, reason, runs, differences, ..FunctionDiff::default() },
         waits: false,
         callees: theirs.routines().into_iter().map(callee).collect(),
@@ -108,7 +108,7 @@ pub fn compare(old: Side<'_>, new: Side<'_>) -> Result<Comparison> {
 /// If a short search finds nothing, the next starts from the tests that `gen` makes for the old version,
 /// with the lengths that those need.
 fn search<'a>(
-    [old, new]: [Side<'a>; 2],
+    [old, new]: [Version<'a>; 2],
     ours: &Target<'a>,
     theirs: &Target<'a>,
 ) -> Result<Compared> {
@@ -139,11 +139,11 @@ fn search<'a>(
 /// What was guessed for the old version holds for the new one too, where it can. A change that needs
 /// longer arrays is then a difference, and not another contract.
 fn targets<'a>(
-    old: Side<'a>,
-    new: Side<'a>,
+    old: Version<'a>,
+    new: Version<'a>,
     settings: &Settings,
 ) -> Result<(Target<'a>, Target<'a>)> {
-    let target = |side: Side<'a>, settings: &Settings| {
+    let target = |side: Version<'a>, settings: &Settings| {
         revision::target(side.build, &side.chosen.name, settings, Sizing::default())
             .map_err(|it| side.chosen.error(it))
     };

@@ -2,7 +2,7 @@
 
 use crate::contract::expr::Expr;
 use crate::contract::place;
-use crate::contract::subject::{Dimension, Param};
+use crate::contract::subject::{Brackets, Param};
 use crate::frontend::unit::Unit;
 use crate::model::ctype::{Kind, TypeId};
 
@@ -27,8 +27,8 @@ fn row_lengths(params: &[Param]) -> Vec<Expr> {
     let positions = names.zip(1..).map(|(name, nth)| (name, format!("#{nth}"))).collect();
     let rows = params.iter().flat_map(|param| param.dimensions.iter().skip(1));
     rows.filter_map(|row| match row {
-        Dimension::Variable(len) => Some(place::with_names(len, &positions)),
-        Dimension::Open | Dimension::Fixed(_) => None,
+        Brackets::Variable(len) => Some(place::with_names(len, &positions)),
+        Brackets::Open | Brackets::Fixed(_) => None,
     })
     .collect()
 }

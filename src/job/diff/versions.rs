@@ -9,16 +9,16 @@ use crate::job::config::Config;
 use crate::job::selection;
 use crate::job::workload::{ParsedProject, Workload};
 
-pub struct Versions {
+pub struct VersionWorkloads {
     pub old: Workload,
     pub new: Workload,
     /// The old version's files last as long as this.
     _revision: Option<Revision>,
 }
 
-impl Versions {
+impl VersionWorkloads {
     /// With a `revision`, the arguments name today's files. Otherwise they name the old and the new.
-    pub fn load(args: &SourceArgs, revision: Option<&str>) -> Result<Versions> {
+    pub fn load(args: &SourceArgs, revision: Option<&str>) -> Result<VersionWorkloads> {
         let only =
             |path: &std::path::PathBuf| SourceArgs { files: vec![path.clone()], ..args.clone() };
         let later = match (revision, &args.files[..]) {
@@ -60,7 +60,7 @@ impl Versions {
             };
             Workload::new(parsed.project, parsed.libraries, chosen, jobs_or_all_cores(args.jobs))
         };
-        Ok(Versions {
+        Ok(VersionWorkloads {
             old: load(old, for_old, true)?,
             new: load(new, for_new, has_old)?,
             _revision: revision,

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::frontend::flags;
 use crate::job::workload::Workload;
-use crate::model::report::{Job, Report, Shard};
+use crate::model::report::{JobIdentity, Report, Shard};
 use crate::model::source::{Digest, digest};
 use crate::search::path_set::Hash;
 
@@ -23,7 +23,7 @@ pub struct Assignment {
     /// The indexes of its functions among the workload's.
     pub functions: Range<usize>,
     /// The whole job, which every shard must describe alike.
-    job: Job,
+    job: JobIdentity,
     /// The searching process writes its paths here, since they may be too many for a message.
     paths: Option<File>,
 }
@@ -87,13 +87,13 @@ impl Assignment {
         };
         let paths = self.paths.map(read).transpose().context("cannot read a temporary file")?;
         report.shard = Some(self.shard);
-        report.job = Some(Job { paths: paths.as_deref().map(digest), ..self.job });
+        report.job = Some(JobIdentity { paths: paths.as_deref().map(digest), ..self.job });
         Ok(paths)
     }
 }
 
 /// The hashes of the paths of the shard whose report is `file`.
-pub fn read_paths(file: &Path, job: &Job) -> Result<Vec<u128>> {
+pub fn read_paths(file: &Path, job: &JobIdentity) -> Result<Vec<u128>> {
     let file = file.with_file_name(PATHS_FILE);
     let remedy = "copy the shard's whole folder, or run the shard again";
     let bytes = fs::read(&file)
@@ -108,9 +108,9 @@ pub fn read_paths(file: &Path, job: &Job) -> Result<Vec<u128>> {
 
 /// What `merge` compares to tell that shards are of one job.
 /// Nothing in it depends on where the checkout lies, so that shards can run on any machine.
-fn describe(workload: &Workload) -> Result<Job> {
+fn describe(workload: &Workload) -> Result<JobIdentity> {
     let (project, functions) = (&workload.sources.project, &workload.functions);
-    let mut job = Job { functions: functions.len(), ..Job::default() };
+    let mut job = JobIdentity { functions: functions.len(), ..JobIdentity::default() };
     for chosen in functions {
         if !job.settings.contains(&chosen.settings) {
             job.settings.push(chosen.settings.clone());

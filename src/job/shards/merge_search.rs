@@ -173,7 +173,7 @@ fn tests(
     decisions: &VectorReader,
 ) -> Vec<Test> {
     #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-    enum Feature {
+    enum FunctionObjective {
         Branch(Step),
         Longest,
         Times(Step, bool),
@@ -184,24 +184,26 @@ fn tests(
     all.extend(searches.iter().flat_map(|search| &search.extra_tests));
     all.sort_by_key(|test| (test.path.0.len(), &test.path));
     let (longest, mut vectors) = (all.last().map(|test| test.path.0.len()), IndexSet::new());
-    let features = |test: &&Test| {
+    let objectives = |test: &&Test| {
         let (steps, mut counts) = (&test.path.0, BTreeMap::<Step, usize>::new());
         steps.iter().for_each(|&step| *counts.entry(step).or_default() += 1);
-        let of_step = |(step, count)| [Feature::Branch(step), Feature::Times(step, count > 1)];
-        let mut features: BTreeSet<_> = counts.into_iter().flat_map(of_step).collect();
+        let of_step = |(step, count)| {
+            [FunctionObjective::Branch(step), FunctionObjective::Times(step, count > 1)]
+        };
+        let mut objectives: BTreeSet<_> = counts.into_iter().flat_map(of_step).collect();
         decisions.scan(steps.iter().map(|step| step.index()), |_, positions| {
             let vector = Vec::from_iter(positions.iter().map(|&at| steps[at]));
-            features.insert(Feature::Vector(vectors.insert_full(vector).0));
+            objectives.insert(FunctionObjective::Vector(vectors.insert_full(vector).0));
         });
-        features.extend(test.kills.iter().copied().map(Feature::Kill));
-        features.extend((Some(steps.len()) == longest).then_some(Feature::Longest));
-        Vec::from_iter(features)
+        objectives.extend(test.kills.iter().copied().map(FunctionObjective::Kill));
+        objectives.extend((Some(steps.len()) == longest).then_some(FunctionObjective::Longest));
+        Vec::from_iter(objectives)
     };
-    let sets: Vec<_> = all.iter().map(features).collect();
-    let stages: [fn(&Feature) -> bool; 4] = [
-        |it| matches!(it, Feature::Branch(_)),
-        |it| *it == Feature::Longest,
-        |it| matches!(it, Feature::Times(..)),
+    let sets: Vec<_> = all.iter().map(objectives).collect();
+    let stages: [fn(&FunctionObjective) -> bool; 4] = [
+        |it| matches!(it, FunctionObjective::Branch(_)),
+        |it| *it == FunctionObjective::Longest,
+        |it| matches!(it, FunctionObjective::Times(..)),
         |_| true,
     ];
     let (have, rank) = (&mut FxHashSet::default(), |at, gain| (gain, Reverse(at)));

@@ -6,14 +6,14 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::assignment;
 use crate::job::stored;
-use crate::model::report::{Job, Report, Shard};
+use crate::model::report::{JobIdentity, Report, Shard};
 
 pub struct ShardReport {
     /// The path as the user gave it, for messages.
     pub name: String,
     pub file: PathBuf,
     pub shard: Shard,
-    pub job: Job,
+    pub job: JobIdentity,
     pub report: Report,
 }
 

@@ -14,7 +14,7 @@ use crate::exec::worker::sandboxed;
 use crate::input::parse::longest_array;
 use crate::input::walk::Input;
 use crate::model::path::Path;
-use crate::model::replay::{self, Change, Difference, ReplayedFinding};
+use crate::model::replay::{self, Change, ChangedInput, ReplayedFinding};
 use crate::model::report::{Finding, FindingKind, Test};
 use crate::model::sequence::Sequence;
 use crate::search::revision;
@@ -27,45 +27,46 @@ const BATCH: usize = 2_000;
 type Behaviour = replay::Behaviour<Path>;
 
 /// A stored input and what it did.
-struct Case<'a> {
+struct StoredInput<'a> {
     /// The number of its test, from 1. A finding has none.
     test: Option<usize>,
     sequence: &'a Sequence,
     before: Behaviour,
 }
 
-pub fn find(target: &Target<'_>, stored: &StoredFunction<'_>) -> Vec<Difference> {
+pub fn find(target: &Target<'_>, stored: &StoredFunction<'_>) -> Vec<ChangedInput> {
     let function = stored.report;
     let tests = function.all_tests().enumerate().map(|(index, test)| of_test(index, test));
-    let cases: Vec<Case<'_>> = tests.chain(function.findings.iter().map(of_finding)).collect();
+    let cases: Vec<StoredInput<'_>> =
+        tests.chain(function.findings.iter().map(of_finding)).collect();
     let batches = cases.chunks(BATCH).take_while(|_| !interrupted());
     batches.flat_map(|cases| compare_all(target, stored, cases)).collect()
 }
 
-fn of_test(index: usize, test: &Test) -> Case<'_> {
+fn of_test(index: usize, test: &Test) -> StoredInput<'_> {
     let (path, outputs) = (Some(test.path.clone()), Some(test.outputs.clone()));
     let before =
         Behaviour { path, outputs, stub_calls: test.stub_calls.clone(), ..Behaviour::default() };
-    Case { test: Some(index + 1), sequence: &test.sequence, before }
+    StoredInput { test: Some(index + 1), sequence: &test.sequence, before }
 }
 
-fn of_finding(finding: &Finding) -> Case<'_> {
+fn of_finding(finding: &Finding) -> StoredInput<'_> {
     let Finding { kind, file, line, message, path, .. } = finding.clone();
     let replayed = Some(ReplayedFinding { kind, file, line, message });
     let before = Behaviour { path: Some(path), finding: replayed, ..Behaviour::default() };
-    Case { test: None, sequence: &finding.sequence, before }
+    StoredInput { test: None, sequence: &finding.sequence, before }
 }
 
 /// If the process dies, the cases are tried in halves, so that only the one to blame has no result.
 fn compare_all(
     target: &Target<'_>,
     stored: &StoredFunction<'_>,
-    cases: &[Case<'_>],
-) -> Vec<Difference> {
+    cases: &[StoredInput<'_>],
+) -> Vec<ChangedInput> {
     let compared = sandboxed(target, |machine| {
-        let mut runner = Runner { machine, stored, endless: HashMap::new() };
+        let mut runner = Replayer { machine, stored, endless: HashMap::new() };
         // An error says why the input does not fit the plan.
-        let compare = |case: &Case<'_>| match stored.input(target, case.sequence) {
+        let compare = |case: &StoredInput<'_>| match stored.input(target, case.sequence) {
             Ok(input) => Ok(compare(
                 target,
                 stored,
@@ -99,9 +100,9 @@ fn compare_all(
 fn compare_with_longer_arrays(
     target: &Target<'_>,
     stored: &StoredFunction<'_>,
-    case: &Case<'_>,
+    case: &StoredInput<'_>,
     misfit: String,
-) -> Option<Difference> {
+) -> Option<ChangedInput> {
     let sizing = Sizing { room: longest_array(case.sequence.inputs.values()), ..Sizing::default() };
     let roomy =
         revision::target(target.build, &target.function.name, &target.settings, sizing).ok();
@@ -117,7 +118,7 @@ fn compare_with_longer_arrays(
         );
     };
     let after = sandboxed(roomy, |machine| {
-        Runner { machine, stored, endless: HashMap::new() }.run(&input, case)
+        Replayer { machine, stored, endless: HashMap::new() }.run(&input, case)
     });
     let after = after.unwrap_or_else(|death| crashed(target, &death));
     compare(target, stored, case, after, is_excluded(roomy, stored, &input))
@@ -135,10 +136,10 @@ fn is_excluded(target: &Target<'_>, stored: &StoredFunction<'_>, input: &Input) 
 fn compare(
     target: &Target<'_>,
     stored: &StoredFunction<'_>,
-    case: &Case<'_>,
+    case: &StoredInput<'_>,
     after: Behaviour,
     outside_contract: bool,
-) -> Option<Difference> {
+) -> Option<ChangedInput> {
     let mut before = case.before.clone();
     before.outputs = before.outputs.map(|outputs| stored.values(&outputs));
     before.stub_calls.iter_mut().for_each(|calls| stored.rename_arguments(calls));
@@ -158,7 +159,7 @@ fn compare(
     };
     let (calls, inputs) = (case.sequence.before.clone(), case.sequence.inputs.clone());
     let (before, after) = (before.spelled(&stored.alphabet), after.spelled(&target.alphabet));
-    Some(Difference { kind, test: case.test, calls, inputs, before, after, outside_contract })
+    Some(ChangedInput { kind, test: case.test, calls, inputs, before, after, outside_contract })
 }
 
 fn no_result(reason: String) -> Behaviour {
@@ -173,15 +174,15 @@ fn crashed(target: &Target<'_>, death: &anyhow::Error) -> Behaviour {
     Behaviour { finding, ..Behaviour::default() }
 }
 
-struct Runner<'m, 'a> {
+struct Replayer<'m, 'a> {
     machine: &'m mut Machine<'a>,
     stored: &'m StoredFunction<'m>,
     /// Loops that were seen not to end. Showing that takes too long to do it for every input.
     endless: HashMap<FaultKey, Behaviour>,
 }
 
-impl Runner<'_, '_> {
-    fn run(&mut self, input: &Input, case: &Case<'_>) -> Behaviour {
+impl Replayer<'_, '_> {
+    fn run(&mut self, input: &Input, case: &StoredInput<'_>) -> Behaviour {
         self.machine.heed_earlier_faults();
         let was_leak = case.before.finding.as_ref().is_some_and(|it| it.kind == FindingKind::Leak);
         if let Some(Leak { key, .. }) = was_leak.then(|| leaks::find(self.machine, input)).flatten()

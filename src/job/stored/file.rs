@@ -18,7 +18,7 @@ pub struct Damage(pub String);
 
 /// The part of a report that every format has.
 #[derive(Deserialize)]
-struct Header {
+struct Preamble {
     format: Option<u64>,
 }
 
@@ -67,7 +67,7 @@ pub fn read_if_sound(file: &Path) -> Result<Result<Report, Damage>> {
 
 fn refuse_newer(file: &Path, text: &str) -> Result<()> {
     match serde_json::from_str(text) {
-        Ok(Header { format: Some(format) }) if format > RELATIVE_FORMAT.into() => bail!(
+        Ok(Preamble { format: Some(format) }) if format > RELATIVE_FORMAT.into() => bail!(
             "{} has format {format}, which is newer than the format {RELATIVE_FORMAT} of this \
              kpath; upgrade kpath, or use another folder",
             file.display()

@@ -12,7 +12,7 @@ use crate::exec::target::Sizing;
 use crate::frontend::files::SourceFile;
 use crate::frontend::flags::{self, Differences};
 use crate::frontend::project::Project;
-use crate::job::parallel::{self, Mutants};
+use crate::job::parallel::{self, WithMutants};
 use crate::job::selection::ChosenFunction;
 use crate::job::typos::nearest;
 use crate::job::workload::{Workload, parse_files, warn};
@@ -94,7 +94,7 @@ fn replay_group(
     for (&index, result) in indexes.iter().zip(parallel::map_functions(
         &workload,
         &Vec::from_iter(0..indexes.len()),
-        Mutants::Left,
+        WithMutants::Left,
         replay_one,
     )) {
         match result {

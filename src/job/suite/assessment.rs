@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use rustc_hash::FxHashMap;
 
-use super::features::{Features, Part};
+use super::objectives::{ObjectiveReader, Part};
 use crate::model::mcdc::{self, Independence, Vector};
 use crate::model::mutant::Score;
 use crate::model::report::{Coverage, FunctionReport, Report, test_name};
@@ -26,10 +26,10 @@ struct Achieved {
 pub fn assess(report: &mut Report) {
     let mut achieved = Achieved::default();
     for function in report.functions.iter().filter(|it| !it.tests.is_empty()) {
-        let features = Features::new(report, function);
+        let objectives = ObjectiveReader::new(report, function);
         for (index, test) in function.all_tests().enumerate() {
-            achieved.killed.extend(features.kills(test));
-            for (decision, vector) in features.vectors(test) {
+            achieved.killed.extend(objectives.kills(test));
+            for (decision, vector) in objectives.vectors(test) {
                 let name = || test_name(&function.name, index);
                 let makers = achieved.evaluations.entry(decision).or_default().entry(vector);
                 let makers = makers.or_insert_with(|| Makers { any: name(), direct: None });

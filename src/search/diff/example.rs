@@ -15,7 +15,7 @@ use crate::model::cost::{MILLISECOND, Work};
 use crate::model::diff::{CALLS, Difference, FAULT};
 use crate::model::value::{Value, Values};
 use crate::search::executor::Executor;
-use crate::search::pair::{Change, Pair, Versions};
+use crate::search::pair::{BothVersions, DifferenceKind, Versions};
 use crate::search::results::shrink::shrink_while;
 
 /// A person must understand the input.
@@ -25,7 +25,8 @@ const SHRINK_WORK: Work = 200 * MILLISECOND;
 pub fn of<'a>(versions: &'a Versions<'a>, packed: &[u64]) -> Option<Difference> {
     let plan = &versions.old.plan;
     let example = with_both(versions.old, versions.new, |machine| {
-        let (mut pair, found) = (Pair::new(machine, versions), Input::unpacked(plan, packed));
+        let (mut pair, found) =
+            (BothVersions::new(machine, versions), Input::unpacked(plan, packed));
         pair.run(&found, Watch::None);
         let change = pair.change?;
         let small = shrink_while(&mut pair, plan, found.clone(), SHRINK_WORK, |it, _| {
@@ -36,7 +37,11 @@ pub fn of<'a>(versions: &'a Versions<'a>, packed: &[u64]) -> Option<Difference> 
     example.ok().flatten()
 }
 
-fn describe(pair: &mut Pair<'_, '_>, versions: &Versions<'_>, input: &Input) -> Option<Difference> {
+fn describe(
+    pair: &mut BothVersions<'_, '_>,
+    versions: &Versions<'_>,
+    input: &Input,
+) -> Option<Difference> {
     pair.run(input, Watch::None);
     let programs = [versions.old, versions.new].map(|it| &it.build.program);
     let routine_of = |&step: &u16| {
@@ -50,12 +55,12 @@ fn describe(pair: &mut Pair<'_, '_>, versions: &Versions<'_>, input: &Input) -> 
     let passes =
         BTreeSet::from_iter(pair.steps().iter().map(routine_of)).into_iter().cloned().collect();
     let [old, new] = match pair.change? {
-        Change::Outputs => {
+        DifferenceKind::Outputs => {
             let [old, new] = pair.observe(input)?;
             [differing(&old, &new), differing(&new, &old)]
         }
-        Change::NewFault => [result(pair.machine, input)?, pair.on_new(fault)?],
-        Change::MendedFault => [fault(pair.machine, input)?, pair.on_new(result)?],
+        DifferenceKind::NewFault => [result(pair.machine, input)?, pair.on_new(fault)?],
+        DifferenceKind::MendedFault => [fault(pair.machine, input)?, pair.on_new(result)?],
     };
     // Either version may draw more from a stub than the other.
     let (theirs, mut sequence) =

@@ -58,7 +58,7 @@ enum News {
 
 /// What a run did, apart from how often: its branches, and its fault.
 #[derive(Clone, Default, PartialEq)]
-struct Outline {
+struct RunSummary {
     branches: BTreeSet<u16>,
     fault: Option<FaultKey>,
 }
@@ -70,7 +70,7 @@ pub struct Trial<'t, 'a> {
     /// The shortest input for each.
     found: BTreeMap<News, Packed>,
     /// Of the last run.
-    outline: Outline,
+    outline: RunSummary,
     news: Vec<News>,
     /// By branch, and false between runs.
     is_taken: Vec<bool>,
@@ -84,7 +84,7 @@ impl<'t, 'a> Trial<'t, 'a> {
             machine,
             corpus,
             found: BTreeMap::new(),
-            outline: Outline::default(),
+            outline: RunSummary::default(),
             news: Vec::new(),
             is_taken: vec![false; corpus.problem.branches.len()],
             work: 0,
@@ -187,7 +187,7 @@ impl<'t, 'a> Trial<'t, 'a> {
     }
 
     fn note_news(&mut self, outcome: Outcome) {
-        let (corpus, Outline { branches, fault }) = (self.corpus, &self.outline);
+        let (corpus, RunSummary { branches, fault }) = (self.corpus, &self.outline);
         let untaken = branches.iter().filter(|&&branch| !corpus.features.covers(branch.into()));
         self.news.clear();
         if outcome.has_path() {
@@ -207,7 +207,7 @@ impl<'t, 'a> Trial<'t, 'a> {
 
 /// Runs ever longer inputs. Where two differ in what they do, it finds the lengths at which that
 /// changes, since a guard that is off by one lets a single length through.
-fn climb(mut len: u64, most: u64, mut run: impl FnMut(u64) -> Option<Outline>) {
+fn climb(mut len: u64, most: u64, mut run: impl FnMut(u64) -> Option<RunSummary>) {
     let mut last = None;
     while let Some(outline) = run(len) {
         let is_top = len >= most || outline.fault.is_some_and(|key| key.suspected);
@@ -237,7 +237,7 @@ impl Executor for Trial<'_, '_> {
         let branches: BTreeSet<u16> =
             self.machine.steps().iter().copied().filter(is_first).collect();
         branches.iter().for_each(|&branch| self.is_taken[usize::from(branch)] = false);
-        self.outline = Outline { branches, fault: fault::key_of(self.machine, outcome) };
+        self.outline = RunSummary { branches, fault: fault::key_of(self.machine, outcome) };
         self.note_news(outcome);
         for &news in self.news.iter().filter(|_| self.plan.is_long(input)) {
             if self.found.get(&news).is_none_or(|known| numbers < known.len()) {
@@ -278,7 +278,7 @@ mod tests {
         climb(32, 16_500, |len| {
             tried.push(len);
             let branch = (len.cmp(&1_000) as i16 + 1) as u16;
-            Some(Outline { branches: [branch].into(), fault: None })
+            Some(RunSummary { branches: [branch].into(), fault: None })
         });
         assert!([999, 1_000, 1_001, 16_500].iter().all(|len| tried.contains(len)), "{tried:?}");
         assert!(tried.len() < 30, "{tried:?}");

@@ -2,7 +2,7 @@
 //! such as NaN. Others hide in a long array that is mostly zeros.
 
 use crate::input::domain::{Domain, Number};
-use crate::input::plan::{Plan, Role};
+use crate::input::plan::{Plan, SlotRole};
 use crate::input::walk::Input;
 use crate::search::batch::Packed;
 
@@ -15,7 +15,8 @@ const RAMP: i128 = 127;
 /// Each may still have to be mended.
 pub fn around(plan: &Plan, seed: &Packed) -> Vec<Packed> {
     let (mut input, mut all) = (Input::unpacked(plan, seed), Vec::new());
-    let is_number = |&slot: &usize| matches!(plan.slots[slot].role, Role::Number | Role::Character);
+    let is_number =
+        |&slot: &usize| matches!(plan.slots[slot].role, SlotRole::Number | SlotRole::Character);
     let numbers = Vec::from_iter(input.live_slots().filter(is_number));
     let few = &numbers[..numbers.len().min(MOST_NUMBERS)];
     let mut groups = Vec::from_iter(few.iter().map(|&slot| vec![slot]));

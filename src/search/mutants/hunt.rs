@@ -13,7 +13,7 @@ use kpath_runtime::trace::{Watch, Watched};
 use rand::seq::IndexedRandom;
 
 use super::extremes;
-use super::judge::{Judge, Trial};
+use super::judge::{Judge, JudgedInput};
 use super::seeds::Seeds;
 use crate::exec::fault::FaultKey;
 use crate::input::random::{self, Odds, Random};
@@ -47,7 +47,7 @@ const FIRST_STREAM: u64 = 1 << 47;
 /// The seed comes to the mutant already, and other calls often lose the way.
 const REARRANGE: Odds = Odds(1, 3);
 
-pub struct Scope<'a> {
+pub struct HuntOptions<'a> {
     pub corpus: &'a Corpus<'a>,
     /// Of all the function's searches.
     pub work: Work,
@@ -61,9 +61,9 @@ pub struct Scope<'a> {
 
 pub struct Hunt<'h, 'm, 'a> {
     judge: &'h mut Judge<'m, 'a>,
-    scope: &'h Scope<'h>,
+    scope: &'h HuntOptions<'h>,
     live: BTreeSet<u32>,
-    finds: Vec<Trial>,
+    finds: Vec<JudgedInput>,
     last_kill: Work,
     /// By site, and by mutant.
     reaching: BTreeMap<u32, Seeds>,
@@ -80,9 +80,9 @@ impl<'h, 'm, 'a> Hunt<'h, 'm, 'a> {
     /// Each find kills mutants that none before it does. The judge must be watching the `live` ones.
     pub fn run(
         judge: &'h mut Judge<'m, 'a>,
-        scope: &'h Scope<'h>,
+        scope: &'h HuntOptions<'h>,
         live: BTreeSet<u32>,
-    ) -> Vec<Trial> {
+    ) -> Vec<JudgedInput> {
         let (corpus, mutations) = (scope.corpus, &judge.target().build.program.mutations);
         let branches = branches(live.iter().map(|&mutant| &mutations[mutant as usize]));
         let problem = corpus.problem.with_branches(&branches);

@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use kpath_runtime::Mode;
-use kpath_runtime::mutation::{Aim, Selector};
+use kpath_runtime::mutation::{Aim, Selected};
 use kpath_runtime::outcome::{GiveUp, Outcome};
 
 use crate::exec::machine::Machine;
@@ -34,14 +34,14 @@ pub struct Kill {
 }
 
 /// An input with its test, and mutants that this kills.
-pub struct Trial {
+pub struct JudgedInput {
     pub input: Packed,
     pub observation: Observation,
     pub kills: Vec<Kill>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Record {
+struct MutantCounts {
     infections: u64,
     tries: u64,
 }
@@ -52,16 +52,16 @@ pub struct Judge<'m, 'a> {
     limit: Work,
     watched: BTreeSet<u32>,
     /// By mutant.
-    records: Vec<Record>,
+    records: Vec<MutantCounts>,
 }
 
-impl Trial {
+impl JudgedInput {
     pub fn mutants(&self) -> impl Iterator<Item = u32> + '_ {
         self.kills.iter().map(|kill| kill.mutant)
     }
 
     /// From another trial of the same input.
-    pub fn add_kills(&mut self, other: Trial) {
+    pub fn add_kills(&mut self, other: JudgedInput) {
         let known: BTreeSet<u32> = self.mutants().collect();
         self.kills.extend(other.kills.into_iter().filter(|kill| !known.contains(&kill.mutant)));
     }
@@ -79,7 +79,7 @@ impl<'m, 'a> Judge<'m, 'a> {
     pub fn new(machine: &'m mut Machine<'a>, limit: Work) -> Self {
         machine.set_judging(false);
         machine.heed_earlier_faults();
-        let records = vec![Record::default(); machine.target.build.program.mutations.len()];
+        let records = vec![MutantCounts::default(); machine.target.build.program.mutations.len()];
         Judge { machine, work: 0, limit, watched: BTreeSet::new(), records }
     }
 
@@ -103,7 +103,7 @@ impl<'m, 'a> Judge<'m, 'a> {
         self.watched.clone_from(mutants);
     }
 
-    pub fn retire(&mut self, trial: &Trial, live: &mut BTreeSet<u32>) {
+    pub fn retire(&mut self, trial: &JudgedInput, live: &mut BTreeSet<u32>) {
         for mutant in trial.mutants() {
             live.remove(&mutant);
             self.watched.remove(&mutant);
@@ -118,7 +118,7 @@ impl<'m, 'a> Judge<'m, 'a> {
 
     /// Runs the original. The runtime then has what was reached and infected.
     pub fn probe(&mut self, input: &Input, aim: Option<Aim>) -> Outcome {
-        self.machine.mutants().select(Selector::Watch(aim));
+        self.machine.mutants().select(Selected::Watch(aim));
         let outcome = self.machine.run_as(input, &Mode { fill: 0, ..self.machine.mode });
         // Watching a site takes longer than passing it.
         self.machine.mutants().visits *= 2;
@@ -141,21 +141,21 @@ impl<'m, 'a> Judge<'m, 'a> {
     }
 
     /// The watched mutants that an input kills, if any.
-    pub fn score(&mut self, input: &Input) -> Option<Trial> {
+    pub fn score(&mut self, input: &Input) -> Option<JudgedInput> {
         (self.work_left() > 0 && self.probe(input, None).has_path()).then_some(())?;
         let due = self.due();
         self.trial(input, &due)
     }
 
     /// The same, however often they were tried.
-    pub fn score_fully(&mut self, input: &Packed) -> Option<Trial> {
+    pub fn score_fully(&mut self, input: &Packed) -> Option<JudgedInput> {
         let input = Input::unpacked(&self.target().plan, input);
         (self.work_left() > 0 && self.probe(&input, None).has_path()).then_some(())?;
         let infected = self.machine.mutants().infected.clone();
         self.trial(&input, &infected)
     }
 
-    fn outputs(&mut self, input: &Input, selector: Selector) -> Result<Outputs, Outcome> {
+    fn outputs(&mut self, input: &Input, selector: Selected) -> Result<Outputs, Outcome> {
         self.machine.mutants().select(selector);
         let outputs = Outputs::of_one_run(self.machine, input);
         self.charge(1);
@@ -182,17 +182,17 @@ impl<'m, 'a> Judge<'m, 'a> {
     }
 
     /// `None` if the input kills none of the mutants.
-    pub fn trial(&mut self, input: &Input, mutants: &[u32]) -> Option<Trial> {
+    pub fn trial(&mut self, input: &Input, mutants: &[u32]) -> Option<JudgedInput> {
         mutants.first()?;
-        let original = self.outputs(input, Selector::Original).ok()?;
+        let original = self.outputs(input, Selected::Original).ok()?;
         let (steps, mut suspects) = (self.machine.steps().len(), Vec::new());
         for &mutant in mutants {
-            let run = self.outputs(input, Selector::Mutant(mutant));
+            let run = self.outputs(input, Selected::Mutant(mutant));
             suspects.extend(self.notice((&original, steps), &run).map(|_| (mutant, run)));
         }
         suspects.first()?;
         // Only now is it worth finding out which of the outputs a test can rely on.
-        self.machine.mutants().select(Selector::Original);
+        self.machine.mutants().select(Selected::Original);
         self.machine.set_judging(true);
         let observation = Observation::of(self.machine, input);
         self.machine.set_judging(false);
@@ -203,21 +203,21 @@ impl<'m, 'a> Judge<'m, 'a> {
             Some(Kill { mutant: *mutant, notice: self.notice((&observation.outputs, steps), run)? })
         };
         let kills: Vec<Kill> = suspects.iter().filter_map(kill).collect();
-        (!kills.is_empty()).then(|| Trial { input: input.packed(), observation, kills })
+        (!kills.is_empty()).then(|| JudgedInput { input: input.packed(), observation, kills })
     }
 
     /// Whether an input seems to kill all the mutants.
     fn kills_all(&mut self, input: &Input, mutants: &[u32], path: &[u16]) -> bool {
-        let Ok(original) = self.outputs(input, Selector::Original) else { return false };
+        let Ok(original) = self.outputs(input, Selected::Original) else { return false };
         self.machine.steps() == path
             && mutants.iter().all(|&mutant| {
-                let run = self.outputs(input, Selector::Mutant(mutant));
+                let run = self.outputs(input, Selected::Mutant(mutant));
                 self.notice((&original, path.len()), &run).is_some()
             })
     }
 
     /// Adds further kills to a trial, if its input has them all.
-    pub fn extend(&mut self, trial: &mut Trial, mutants: &[u32]) -> bool {
+    pub fn extend(&mut self, trial: &mut JudgedInput, mutants: &[u32]) -> bool {
         let input = Input::unpacked(&self.target().plan, &trial.input);
         let more = (self.work_left() > 0
             && self.kills_all(&input, mutants, &trial.observation.steps))
@@ -227,7 +227,7 @@ impl<'m, 'a> Judge<'m, 'a> {
     }
 
     /// A plainer input with the same path and the same kills.
-    pub fn shrink(&mut self, trial: Trial, work: Work) -> Trial {
+    pub fn shrink(&mut self, trial: JudgedInput, work: Work) -> JudgedInput {
         let (plan, end) = (&self.target().plan, self.work + work.min(MOST_SHRINK_WORK));
         let (mutants, path) = (Vec::from_iter(trial.mutants()), &trial.observation.steps);
         let small = shrink(plan, Input::unpacked(plan, &trial.input), &mut |input| {

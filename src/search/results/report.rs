@@ -13,7 +13,7 @@ use crate::model::settings::StrategySet;
 use crate::search::batch::Packed;
 use crate::search::coordinator::Explored;
 use crate::search::corpus::Corpus;
-use crate::search::mutants::Scope;
+use crate::search::mutants::HuntOptions;
 
 /// A report with what is known of a function before any search.
 pub fn blank(target: &Target<'_>) -> FunctionReport {
@@ -74,7 +74,8 @@ pub(in crate::search) fn of_search(
     let admits_new_paths = has_many_paths
         && settings.strategy == StrategySet::Guided
         && matches!(stop, Stop::Budget | Stop::LongestPath);
-    let scope = Scope { corpus, work: earlier_work + corpus.work, stored, hunts, admits_new_paths };
+    let scope =
+        HuntOptions { corpus, work: earlier_work + corpus.work, stored, hunts, admits_new_paths };
     let Suite { tests, unrepeatable, failure } = suite::make(target, &selection, &scope, jobs)?;
     for test in tests.iter().filter(|_| admits_new_paths) {
         corpus.add_late_path(&Vec::from_iter(

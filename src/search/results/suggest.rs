@@ -11,7 +11,7 @@ use crate::exec::fault::{self, FaultKey, MOST_MISSING_BYTES};
 use crate::exec::machine::Machine;
 use crate::input::domain::Number;
 use crate::input::mutate::Mutator;
-use crate::input::plan::{ObjectInfo, Role};
+use crate::input::plan::{ObjectInfo, SlotRole};
 use crate::input::random;
 use crate::input::walk::{Input, Keep};
 use crate::model::report::FindingKind;
@@ -49,7 +49,7 @@ pub fn suggest(
         };
     let mut numbers: Vec<_> = plan.names.iter().filter_map(number).collect();
     // After shrinking, what is still large is most likely to blame; for a null pointer, a pointer is.
-    let is_pointer = |slot: usize| plan.slots[slot].role == Role::Presence;
+    let is_pointer = |slot: usize| plan.slots[slot].role == SlotRole::Presence;
     numbers.sort_by_key(|&(_, slot, value)| {
         let misfit = is_pointer(slot) != (key.kind == FindingKind::NullDereference);
         (
@@ -69,7 +69,7 @@ pub fn suggest(
         overrun.and_then(|(object, access)| {
             let index = access.offset.div_euclid(object.stride as i64).into();
             let is_index = |(_, slot, value): &&(String, usize, i128)| {
-                plan.slots[*slot].role == Role::Number && *value == index
+                plan.slots[*slot].role == SlotRole::Number && *value == index
             };
             match numbers.iter().filter(is_index).find(|(_, slot, _)| {
                 index < 0 || adviser.passes(*slot, 0) || access.object_size == 0
@@ -119,7 +119,7 @@ impl Adviser<'_, '_> {
 
     /// A clause on one number or pointer that the input breaks, and that a passing input meets.
     fn bound(&mut self, name: &str, slot: usize, value: i128) -> Option<String> {
-        if self.machine.target.plan.slots[slot].role == Role::Presence {
+        if self.machine.target.plan.slots[slot].role == SlotRole::Presence {
             return (value == 0 && self.passes(slot, 1)).then(|| format!("{name} != \\null"));
         }
         let (clause, allowed) = match [-1, 1].map(|step| self.passes(slot, value + step)) {

@@ -8,7 +8,7 @@ use super::test_cases::{Candidate, make_drafts, sort};
 use crate::exec::job_state::interrupted;
 use crate::exec::target::Target;
 use crate::model::report::Test;
-use crate::search::mutants::{self, Scope, Stronger};
+use crate::search::mutants::{self, HuntOptions, Stronger};
 
 pub struct Suite {
     /// The first on each path is that path's.
@@ -22,7 +22,7 @@ pub struct Suite {
 pub fn make(
     target: &Target<'_>,
     selection: &Selection,
-    scope: &Scope<'_>,
+    scope: &HuntOptions<'_>,
     jobs: usize,
 ) -> Result<Suite> {
     let (corpus, settings) = (scope.corpus, &target.settings);

@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use crate::input::domain::Number;
 use crate::input::mutate::by_rank;
-use crate::input::plan::Role;
+use crate::input::plan::SlotRole;
 use crate::input::random::Random;
 use crate::model::cost;
 use crate::search::batch::{BatchResult, Task};
@@ -131,7 +131,8 @@ fn swap_adjacent_values<E: Executor>(runner: &mut Runner<'_, E>, ranked: &Ranked
 /// One element more or less, and each pointer there or not.
 fn reshape<E: Executor>(runner: &mut Runner<'_, E>) {
     let plan = runner.plan;
-    let is_shape = |slot: &usize| matches!(plan.slots[*slot].role, Role::Length | Role::Presence);
+    let is_shape =
+        |slot: &usize| matches!(plan.slots[*slot].role, SlotRole::Length | SlotRole::Presence);
     let singles = runner.base.live.iter().filter(|live| live.array.is_none());
     let slots: Vec<usize> = singles.map(|live| live.first).filter(is_shape).collect();
     let excess = slots.len().saturating_sub(MOST_RESHAPES);

@@ -19,7 +19,7 @@ const TRIES_PER_SUCCESS: u32 = 8;
 const GRANTED_SUCCESSES: u32 = 2;
 
 #[derive(Clone, Copy, Default)]
-struct Record {
+struct Attempts {
     tries: u32,
     successes: u32,
 }
@@ -31,7 +31,7 @@ pub struct OpenDirections {
     next_path: usize,
     next_position: usize,
     /// By branch.
-    records: Vec<Record>,
+    records: Vec<Attempts>,
 }
 
 impl Strategy for OpenDirections {
@@ -68,7 +68,7 @@ impl Strategy for OpenDirections {
 
 impl OpenDirections {
     pub fn new(corpus: &Corpus<'_>) -> OpenDirections {
-        let records = vec![Record::default(); corpus.problem.branches.len()];
+        let records = vec![Attempts::default(); corpus.problem.branches.len()];
         OpenDirections { waiting: VecDeque::new(), next_path: 0, next_position: 0, records }
     }
 

@@ -4,7 +4,7 @@ use crate::input::random::Random;
 use crate::search::batch::Task;
 use crate::search::corpus::Corpus;
 use crate::search::strategy::{Phase, Strategy};
-use crate::search::vectors::Lead;
+use crate::search::vectors::PairCandidate;
 
 /// Like the branches that are left late in a search, most such pairs cannot exist.
 const SHARE: f64 = 0.04;
@@ -20,24 +20,24 @@ impl Strategy for Pairs {
     }
 
     fn share(&self, corpus: &Corpus<'_>, _: Phase) -> f64 {
-        if corpus.vectors.leads().next().is_some() { SHARE } else { 0.0 }
+        if corpus.vectors.candidates().next().is_some() { SHARE } else { 0.0 }
     }
 
     fn tasks(&mut self, count: usize, corpus: &Corpus<'_>, _: &mut Random) -> Vec<Task> {
-        let leads = corpus.vectors.leads();
-        let start = self.next % leads.clone().count().max(1);
+        let candidates = corpus.vectors.candidates();
+        let start = self.next % candidates.clone().count().max(1);
         self.next = start + count;
-        let task = |lead: Lead| {
-            let example = &corpus.paths[lead.path];
-            let taken = usize::from(example.steps[lead.position]);
+        let task = |candidate: PairCandidate| {
+            let example = &corpus.paths[candidate.path];
+            let taken = usize::from(example.steps[candidate.position]);
             let other =
                 corpus.problem.branches[taken].siblings().find(|&branch| branch != taken)?;
             Some(Task::Steer {
                 seed: example.input.clone(),
                 branch: other as u16,
-                position: Some(lead.position as u32),
+                position: Some(candidate.position as u32),
             })
         };
-        leads.cycle().skip(start).take(count).filter_map(task).collect()
+        candidates.cycle().skip(start).take(count).filter_map(task).collect()
     }
 }

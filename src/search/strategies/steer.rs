@@ -13,7 +13,7 @@ use crate::input::domain::{Domain, Number};
 use crate::input::draw::wrapped;
 use crate::input::mutate::{is_bytes, write_bytes};
 use crate::input::numerals::Numeral;
-use crate::input::plan::Role;
+use crate::input::plan::SlotRole;
 use crate::input::walk::Live;
 use crate::instrument::program::{Goal, Operands};
 use crate::model::comparison::Relation;
@@ -95,7 +95,7 @@ fn steer_from<E: Executor>(
         steering.position = position;
         steering.earlier_meetings = places.partition_point(|&place| place < position);
         steering.runner.base.unpack(steering.runner.plan, &seed);
-        if let Err(Reached) = steering.steer(only_lengths) {
+        if let Err(BranchTaken) = steering.steer(only_lengths) {
             return steering.runner.result.reached.push(branch);
         }
     }
@@ -120,7 +120,7 @@ struct Steering<'r, 'a, E> {
 }
 
 /// A run took the branch. It is an error, so that `?` ends the task.
-struct Reached;
+struct BranchTaken;
 
 /// A number of the input that can be moved.
 #[derive(Clone, Copy)]
@@ -130,10 +130,10 @@ enum Knob {
 }
 
 /// A value of a knob, and the gap that it leaves.
-type Point = (Number, Number);
+type Reading = (Number, Number);
 
 impl<E: Executor> Steering<'_, '_, E> {
-    fn steer(&mut self, only_lengths: bool) -> Result<(), Reached> {
+    fn steer(&mut self, only_lengths: bool) -> Result<(), BranchTaken> {
         self.runner.restore();
         let Some((left, right)) = self.probe()? else { return Ok(()) };
         let [left_bytes, right_bytes] = self.runner.executor.watched().bytes.clone();
@@ -148,7 +148,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         let live: Vec<usize> = match only_lengths {
             true => self.runner.plan.raised_lengths.iter().map(|length| length.slot).collect(),
             false => {
-                let is_value = |&slot: &usize| self.runner.plan.slots[slot].role != Role::Call;
+                let is_value = |&slot: &usize| self.runner.plan.slots[slot].role != SlotRole::Call;
                 self.runner.base.live_slots().filter(is_value).collect()
             }
         };
@@ -156,7 +156,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         let mut slots = self.some_of(&live, MOVED_SLOTS);
         if live.len() > MOVED_SLOTS {
             // A length takes part in many comparisons, and would drown among the elements.
-            let is_length = |&slot: &usize| self.runner.plan.slots[slot].role == Role::Length;
+            let is_length = |&slot: &usize| self.runner.plan.slots[slot].role == SlotRole::Length;
             slots.extend(self.runner.base.live_slots().filter(is_length).take(MOVED_LENGTHS));
         }
         let mut remaining = gap(&self.goal, seen);
@@ -167,7 +167,7 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// Runs the current input. The operands at the steered place, if the run still gets there.
-    fn probe(&mut self) -> Result<Option<(Number, Number)>, Reached> {
+    fn probe(&mut self) -> Result<Option<(Number, Number)>, BranchTaken> {
         self.runner.charge(cost::WATCH_STEP);
         if self.runner.mend_and_run(Watch::At(self.position)).is_none() {
             return Ok(None);
@@ -179,7 +179,7 @@ impl<E: Executor> Steering<'_, '_, E> {
             .get(self.position)
             .filter(|&&step| is_on_the_way && self.siblings.contains(&step.into()));
         if step == Some(&self.branch) {
-            return Err(Reached);
+            return Err(BranchTaken);
         }
         let seen = step.and(executor.watched().operands).map(|raw| operands(&self.goal, raw));
         if let Some(distance) = seen.map(|seen| distance(gap(&self.goal, seen)))
@@ -203,7 +203,7 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// The gap of the base with one knob changed.
-    fn gap_with(&mut self, knob: Knob, value: u64) -> Result<Option<Number>, Reached> {
+    fn gap_with(&mut self, knob: Knob, value: u64) -> Result<Option<Number>, BranchTaken> {
         let seen = match knob {
             Knob::Slot(slot) => {
                 self.runner.restore();
@@ -236,7 +236,7 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// Where the input has the bytes `seen`, puts `wanted` in their place.
-    fn copy_bytes(&mut self, seen: &[u8], wanted: &[u8]) -> Result<(), Reached> {
+    fn copy_bytes(&mut self, seen: &[u8], wanted: &[u8]) -> Result<(), BranchTaken> {
         if wanted.is_empty() {
             return Ok(());
         }
@@ -265,7 +265,7 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// Where the input has the number `seen`, in a slot or spread over bytes, puts `wanted` in its place.
-    fn copy_number(&mut self, seen: Number, wanted: Number) -> Result<(), Reached> {
+    fn copy_number(&mut self, seen: Number, wanted: Number) -> Result<(), BranchTaken> {
         let (plan, base) = (self.runner.plan, &self.runner.base);
         let mask = u64::MAX >> (64 - self.goal.bits.clamp(1, 64));
         let holds = |&slot: &usize| match (plan.slots[slot].domain.decode(base.values[slot]), seen)
@@ -305,14 +305,14 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// Moves one knob to close the gap, by secants and by halving. Keeps any progress, and returns what is left.
-    fn descend(&mut self, knob: Knob, start_gap: Number) -> Result<Number, Reached> {
+    fn descend(&mut self, knob: Knob, start_gap: Number) -> Result<Number, BranchTaken> {
         let (domain, start) = self.state_of(knob);
         let Some(mut near) = self.first_move(knob, start_gap)? else { return Ok(start_gap) };
         let mut far = (domain.decode(start), start_gap);
         if let Some(value) = wrapping_solution(&self.goal, far, near) {
             self.gap_with(knob, wrapped(&domain, value))?;
         }
-        let opposite = |a: Point, b: Point| (a.1.real() < 0.0) != (b.1.real() < 0.0);
+        let opposite = |a: Reading, b: Reading| (a.1.real() < 0.0) != (b.1.real() < 0.0);
         let mut stalls = 0;
         for round in 0..MOVES {
             if distance(far.1) < distance(near.1) {
@@ -350,7 +350,7 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// A nearby value of the knob at which the gap is another.
-    fn first_move(&mut self, knob: Knob, gap: Number) -> Result<Option<Point>, Reached> {
+    fn first_move(&mut self, knob: Knob, gap: Number) -> Result<Option<Reading>, BranchTaken> {
         let (domain, start) = self.state_of(knob);
         let sign = if self.runner.random.random() { 1 } else { -1 };
         for stride in [sign, -sign, sign << (self.runner.random.random_range(LONG_STRIDES))] {

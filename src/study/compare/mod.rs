@@ -14,7 +14,7 @@ use anyhow::{Context, Result};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use self::suite::{Case, Suite, Tool};
+use self::suite::{ForeignSuite, ForeignTest, Tool};
 use super::forecast;
 use super::function::StudiedFunction;
 use crate::exec::explain;
@@ -26,7 +26,7 @@ use crate::exec::worker::sandboxed;
 use crate::input::parse::{longest_array, parse};
 use crate::input::plan::Plan;
 use crate::input::walk::Input;
-use crate::model::study::{ComparedPath, SetAside, Side, SuiteComparison};
+use crate::model::study::{ComparedPath, FoundBy, SetAside, SuiteComparison};
 use crate::model::value::Values;
 use crate::search::function::{DEFAULT_BUDGET, Options};
 use crate::search::path_set::{Hash, hash};
@@ -51,7 +51,7 @@ enum CaseResult {
 
 pub fn compare(
     function: &StudiedFunction<'_>,
-    suite: &Suite,
+    suite: &ForeignSuite,
     jobs: usize,
 ) -> Result<SuiteComparison> {
     let mut comparison = SuiteComparison {
@@ -70,8 +70,8 @@ pub fn compare(
     let options = Options { forecast: &forecast, ..Options::plain(jobs, DEFAULT_BUDGET) };
     let survey = Survey::new(&target, &options).with_context(|| function.name.to_owned())?;
     for (hash, path) in &mut suite_paths {
-        path.side = if survey.has_path(*hash) { Side::Both } else { Side::OnlyTheirs };
-        comparison.both += u64::from(path.side == Side::Both);
+        path.side = if survey.has_path(*hash) { FoundBy::Both } else { FoundBy::OnlyTheirs };
+        comparison.both += u64::from(path.side == FoundBy::Both);
     }
     comparison.only_theirs = suite_paths.len() as u64 - comparison.both;
     comparison.only_ours = survey.path_count() - comparison.both;
@@ -96,7 +96,7 @@ pub fn compare(
     }
     comparison.notes.extend(survey.notes.iter().cloned());
     let only_ours = tests.into_iter().map(|test| ComparedPath {
-        side: Side::OnlyOurs,
+        side: FoundBy::OnlyOurs,
         path: target.alphabet.spell(&test.path),
         inputs: test.sequence.inputs,
         test: None,
@@ -109,7 +109,7 @@ pub fn compare(
 /// Returns the paths of the suite. Notes the cases that differ, fail, or lie outside the contract.
 fn run_suite(
     function: &StudiedFunction<'_>,
-    suite: &Suite,
+    suite: &ForeignSuite,
     comparison: &mut SuiteComparison,
 ) -> Result<IndexMap<Hash, ComparedPath>> {
     let room = longest_array(suite.cases.iter().flat_map(|case| case.inputs.values()));
@@ -141,7 +141,7 @@ fn run_suite(
                     outputs::differences(suite.tool, case, &inputs, outputs.as_ref());
                 comparison.differences.extend(differences);
                 unchecked += skipped;
-                let (side, test) = (Side::OnlyTheirs, Some(test));
+                let (side, test) = (FoundBy::OnlyTheirs, Some(test));
                 paths.entry(hash).or_insert(ComparedPath { side, path, inputs, test });
             }
         }
@@ -155,7 +155,11 @@ fn run_suite(
 }
 
 /// The outer error is a mismatch with the function; the inner one concerns only these values.
-fn input_of(target: &Target<'_>, tool: Tool, case: &Case) -> Result<(Values, Result<Input>)> {
+fn input_of(
+    target: &Target<'_>,
+    tool: Tool,
+    case: &ForeignTest,
+) -> Result<(Values, Result<Input>)> {
     let plan = &target.plan;
     let values = inputs::adapt(target, &case.inputs, tool, false)?;
     match parse(plan, &values) {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::place;
-use super::suite::{Case, Tool};
+use super::suite::{ForeignTest, Tool};
 use crate::model::expression;
 use crate::model::study::OutputDifference;
 use crate::model::value::{Value, Values};
@@ -12,7 +12,7 @@ use crate::model::value::{Value, Values};
 /// do not repeat.
 pub fn differences(
     tool: Tool,
-    case: &Case,
+    case: &ForeignTest,
     inputs: &Values,
     actual: Option<&Values>,
 ) -> (Vec<OutputDifference>, usize) {

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::suite::{Case, Omitted, Suite, Tool};
+use super::suite::{ForeignSuite, ForeignTest, Omitted, Tool};
 use crate::frontend::text::Text;
-use crate::model::expression::{self, Access};
+use crate::model::expression::{self, Selector};
 use crate::model::value::{RETURN, Value, Values};
 
 /// The elements that one case may have, so that a wild index in a file cannot fill the memory.
@@ -51,7 +51,7 @@ fn below(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
 }
 
 /// Where the files have cases of several functions, those of `function` are taken.
-pub fn read(against: &Path, files: &[PathBuf], function: &str) -> Result<Suite> {
+pub fn read(against: &Path, files: &[PathBuf], function: &str) -> Result<ForeignSuite> {
     let read = |file: &PathBuf| {
         case(file).with_context(|| format!("cannot read the test case {}", file.display()))
     };
@@ -67,7 +67,7 @@ pub fn read(against: &Path, files: &[PathBuf], function: &str) -> Result<Suite> 
         cases.retain(|(name, _)| name == function);
     }
     log::info!("read {} PathCrawler test cases from {}", cases.len(), against.display());
-    Ok(Suite {
+    Ok(ForeignSuite {
         tool: Tool::PathCrawler,
         against: against.display().to_string(),
         cases: cases.into_iter().map(|(_, case)| case).collect(),
@@ -76,7 +76,7 @@ pub fn read(against: &Path, files: &[PathBuf], function: &str) -> Result<Suite> 
 }
 
 /// Reads one file. Returns the name of its function, and the case.
-fn case(file: &Path) -> Result<(String, Case)> {
+fn case(file: &Path) -> Result<(String, ForeignTest)> {
     ensure!(fs::metadata(file)?.is_file(), "it is not a file");
     let text = Text::read(file)?.normalised();
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
@@ -110,7 +110,7 @@ fn case(file: &Path) -> Result<(String, Case)> {
     let Value::Fields(inputs) = inputs else { bail!("it has no inputs") };
     let function = child(root, "SessionData").and_then(|session| text_of(session, "FunName"));
     let name = file.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-    let case = Case { name, file: file.to_owned(), inputs, outputs };
+    let case = ForeignTest { name, file: file.to_owned(), inputs, outputs };
     Ok((function.unwrap_or_default().to_owned(), case))
 }
 
@@ -141,11 +141,11 @@ fn grow<'v>(value: &'v mut Value, len: usize, room: &mut usize) -> Result<&'v mu
 }
 
 /// The value at a place, with all that leads to it made as needed.
-fn reach<'v>(value: &'v mut Value, place: &[Access], room: &mut usize) -> Result<&'v mut Value> {
+fn reach<'v>(value: &'v mut Value, place: &[Selector], room: &mut usize) -> Result<&'v mut Value> {
     let Some((first, rest)) = place.split_first() else { return Ok(value) };
     let inner = match first {
-        Access::Index(index) => &mut grow(value, index.saturating_add(1), room)?[*index],
-        Access::Name(name) => {
+        Selector::Index(index) => &mut grow(value, index.saturating_add(1), room)?[*index],
+        Selector::Name(name) => {
             if *value == Omitted {
                 *value = Value::Fields(Values::new());
             }

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use crate::model::expression::{Access, Place, parse};
+use crate::model::expression::{Place, Selector, parse};
 use crate::model::value::{Value, Values};
 
 /// One spelling for `p->x`, `p[0].x` and the member `x` of a record that stands for the pointer `p`.
 pub fn normal(mut place: Place) -> Place {
     for at in (1..place.len()).rev() {
-        if matches!(place[at - 1..=at], [Access::Index(0), Access::Name(_)]) {
+        if matches!(place[at - 1..=at], [Selector::Index(0), Selector::Name(_)]) {
             place.remove(at - 1);
         }
     }
@@ -27,7 +27,7 @@ fn add(place: Place, value: &Value, numbers: &mut HashMap<Place, Value>) {
     match value {
         Value::List(items) => {
             for (index, item) in items.iter().enumerate() {
-                add(below(Access::Index(index)), item, numbers);
+                add(below(Selector::Index(index)), item, numbers);
             }
         }
         Value::Text(bytes) => {
@@ -36,7 +36,7 @@ fn add(place: Place, value: &Value, numbers: &mut HashMap<Place, Value>) {
         }
         Value::Fields(fields) => {
             for (name, field) in fields {
-                add(below(Access::Name(name.clone())), field, numbers);
+                add(below(Selector::Name(name.clone())), field, numbers);
             }
         }
         Value::Int(_) | Value::Float(_) => drop(numbers.insert(normal(place), value.clone())),
@@ -51,7 +51,7 @@ mod tests {
     #[test]
     fn the_spellings_of_one_member_are_one_place() {
         let places = ["p->x[2]", "(*p).x[2]", "p[0].x[2]", "p.x[2]"].map(|t| parse(t).map(normal));
-        let name = |name: &str| Access::Name(name.to_owned());
-        assert!(places.iter().all(|p| *p == Some(vec![name("p"), name("x"), Access::Index(2)])));
+        let name = |name: &str| Selector::Name(name.to_owned());
+        assert!(places.iter().all(|p| *p == Some(vec![name("p"), name("x"), Selector::Index(2)])));
     }
 }

@@ -13,16 +13,16 @@ pub enum Tool {
     Kpath,
 }
 
-pub struct Suite {
+pub struct ForeignSuite {
     pub(super) tool: Tool,
     /// Where it was read from.
     pub(super) against: String,
-    pub(super) cases: Vec<Case>,
+    pub(super) cases: Vec<ForeignTest>,
     pub(super) notes: Vec<String>,
 }
 
 /// One test of a suite.
-pub(super) struct Case {
+pub(super) struct ForeignTest {
     pub(super) name: String,
     pub(super) file: PathBuf,
     pub(super) inputs: Values,
@@ -30,9 +30,9 @@ pub(super) struct Case {
     pub(super) outputs: Values,
 }
 
-impl Suite {
-    pub fn of_report(function: &FunctionReport, file: PathBuf) -> Suite {
-        let case = |(index, test): (usize, &Test)| Case {
+impl ForeignSuite {
+    pub fn of_report(function: &FunctionReport, file: PathBuf) -> ForeignSuite {
+        let case = |(index, test): (usize, &Test)| ForeignTest {
             name: format!("test {}", index + 1),
             file: file.clone(),
             inputs: test.sequence.inputs.clone(),
@@ -42,7 +42,7 @@ impl Suite {
         let note = ((tests as u64) < paths).then(|| format!(
             "their report has inputs for only {tests} of its {paths} paths; make it with --max-tests all"
         ));
-        Suite {
+        ForeignSuite {
             tool: Tool::Kpath,
             against: file.display().to_string(),
             cases: function.tests.iter().enumerate().map(case).collect(),

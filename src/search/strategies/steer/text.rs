@@ -3,10 +3,10 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::{Knob, Reached, Steering};
+use super::{BranchTaken, Knob, Steering};
 use crate::input::domain::Number;
 use crate::input::draw::Parsing;
-use crate::input::numerals::{Notation, Numeral, splice, texts};
+use crate::input::numerals::{Numeral, NumeralKind, splice, texts};
 use crate::input::walk::Live;
 use crate::instrument::program::Operands;
 use crate::model::comparison::Relation;
@@ -14,8 +14,8 @@ use crate::model::cost;
 use crate::search::distance::{aim, mirrored};
 use crate::search::executor::Executor;
 
-const DECIMAL: Notation = Notation::Base(10);
-const HEXADECIMAL: Notation = Notation::Base(16);
+const DECIMAL: NumeralKind = NumeralKind::Base(10);
+const HEXADECIMAL: NumeralKind = NumeralKind::Base(16);
 /// Each task also tries one other base, up to the greatest that `strtol` takes.
 const OTHER_BASES: [u32; 3] = [16, 8, 2];
 const GREATEST_BASE: u32 = 36;
@@ -28,11 +28,14 @@ const MOVED_NUMERALS: usize = 6;
 /// The places at which a digit is put in: all of a string of the default length, and some more.
 const INSERTIONS: usize = 40;
 
-type Pair = (Number, Number);
+type NumberPair = (Number, Number);
 
 impl<E: Executor> Steering<'_, '_, E> {
     /// Takes the operands of the base, and returns those of the base that it leaves.
-    pub(super) fn steer_numerals(&mut self, mut seen: Pair) -> Result<Option<Pair>, Reached> {
+    pub(super) fn steer_numerals(
+        &mut self,
+        mut seen: NumberPair,
+    ) -> Result<Option<NumberPair>, BranchTaken> {
         let parsing = self.runner.problem.dictionary.parsing;
         if parsing == Parsing::None || self.goal.operands == Operands::Pointers {
             return Ok(Some(seen));
@@ -51,7 +54,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         // an eighth each try the two notations that nothing hints at.
         let notation = match self.runner.random.random_range(0..8) {
             0 => HEXADECIMAL,
-            1 => Notation::Real,
+            1 => NumeralKind::Real,
             2..=5 => self.likely_notation(),
             _ => DECIMAL,
         };
@@ -73,7 +76,7 @@ impl<E: Executor> Steering<'_, '_, E> {
 
     /// As [`Steering::probe`], but it follows the condition if it has moved in the path, as it does
     /// when a loop reads one more digit.
-    pub(super) fn probe_wherever(&mut self) -> Result<Option<Pair>, Reached> {
+    pub(super) fn probe_wherever(&mut self) -> Result<Option<NumberPair>, BranchTaken> {
         let seen = self.probe()?;
         if self.prefix.is_some() {
             return Ok(seen);
@@ -96,12 +99,12 @@ impl<E: Executor> Steering<'_, '_, E> {
         splice(self.runner.plan, &mut self.runner.input, numeral.live, numeral.span(), text);
     }
 
-    fn likely_notation(&self) -> Notation {
-        if self.goal.operands == Operands::Real { Notation::Real } else { DECIMAL }
+    fn likely_notation(&self) -> NumeralKind {
+        if self.goal.operands == Operands::Real { NumeralKind::Real } else { DECIMAL }
     }
 
     /// Those of the base.
-    fn numerals(&mut self, notation: Notation) -> Vec<Numeral> {
+    fn numerals(&mut self, notation: NumeralKind) -> Vec<Numeral> {
         let texts = texts(self.runner.plan, &self.runner.base);
         let all: Vec<_> = texts.iter().flat_map(|text| text.numerals(notation)).collect();
         let characters: usize = texts.iter().map(|text| text.bytes.len()).sum();
@@ -110,14 +113,14 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// One numeral for each, with its sign.
-    fn runs_of_digits(&mut self, notation: Notation) -> Vec<Numeral> {
+    fn runs_of_digits(&mut self, notation: NumeralKind) -> Vec<Numeral> {
         let mut all = self.numerals(notation);
         all.retain(|numeral| !numeral.is_part);
         all.dedup_by_key(|numeral| (numeral.live, numeral.span().end));
         all
     }
 
-    fn depends_on_a_numeral(&mut self, seen: Pair) -> Result<bool, Reached> {
+    fn depends_on_a_numeral(&mut self, seen: NumberPair) -> Result<bool, BranchTaken> {
         let all = self.runs_of_digits(DECIMAL);
         for numeral in self.some_of(&all, MOVED_NUMERALS) {
             self.rewrite(numeral, &numeral.spell(numeral.value.plus(1), true));
@@ -129,7 +132,7 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 
     /// Looks for a place where a digit changes the operands, and leaves it there.
-    fn insert_digit(&mut self, seen: Pair) -> Result<Option<Pair>, Reached> {
+    fn insert_digit(&mut self, seen: NumberPair) -> Result<Option<NumberPair>, BranchTaken> {
         let texts = texts(self.runner.plan, &self.runner.base);
         let places: Vec<(Live, usize)> = (texts.iter())
             .flat_map(|text| (0..=text.bytes.len()).map(|at| (text.live, at)))
@@ -151,7 +154,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         seen: Number,
         other: Number,
         relation: Relation,
-    ) -> Result<(), Reached> {
+    ) -> Result<(), BranchTaken> {
         let mask = u64::MAX >> (64 - self.goal.bits.clamp(1, 64));
         let reads_as_seen = |numeral: &Numeral| match (numeral.value, seen) {
             (Number::Whole(value), Number::Whole(seen)) => (value ^ seen) as u64 & mask == 0,
@@ -162,11 +165,11 @@ impl<E: Executor> Steering<'_, '_, E> {
             all.partition::<Vec<_>, _>(|numeral| numeral.is_part)
         };
         let (mut parts, likely) =
-            matching(if matches!(seen, Number::Real(_)) { Notation::Real } else { DECIMAL });
+            matching(if matches!(seen, Number::Real(_)) { NumeralKind::Real } else { DECIMAL });
         let (mut others, some_base) =
             (Vec::new(), self.runner.random.random_range(2..=GREATEST_BASE));
         for base in OTHER_BASES.into_iter().chain([some_base]) {
-            let notation = Notation::Base(base);
+            let notation = NumeralKind::Base(base);
             for numeral in self.numerals(notation).into_iter().filter(reads_as_seen) {
                 match numeral.is_part {
                     true => parts.extend((notation == HEXADECIMAL).then_some(numeral)),

@@ -10,7 +10,7 @@ use crate::model::report::{FunctionReport, Report, Test};
 
 /// A routine is given by its position in the report, and what follows by one in the routine.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Feature {
+pub enum Objective {
     Branch(usize, usize),
     /// The hash of a decision with one evaluation of it.
     Vector(u64),
@@ -21,7 +21,7 @@ pub enum Feature {
 pub type Part = (usize, usize);
 
 /// Reads the tests of one function.
-pub struct Features {
+pub struct ObjectiveReader {
     reader: VectorReader,
     /// Each by the number that the function has for it.
     branches: Vec<Part>,
@@ -29,8 +29,8 @@ pub struct Features {
     mutants: Vec<Part>,
 }
 
-impl Features {
-    pub fn new(report: &Report, function: &FunctionReport) -> Features {
+impl ObjectiveReader {
+    pub fn new(report: &Report, function: &FunctionReport) -> ObjectiveReader {
         let routines = report.routines_of(function);
         let parts = |counts: Vec<usize>| {
             let each = function.routines.iter().zip(counts);
@@ -38,7 +38,7 @@ impl Features {
         };
         let branches =
             routines.iter().map(|it| it.conditions.iter().map(|it| it.branches.len()).sum());
-        Features {
+        ObjectiveReader {
             reader: VectorReader::of(&routines),
             branches: parts(branches.collect()),
             decisions: parts(routines.iter().map(|it| it.decisions.len()).collect()),
@@ -67,17 +67,17 @@ impl Features {
     }
 
     /// Each once.
-    pub fn of(&self, test: &Test) -> Vec<Feature> {
+    pub fn of(&self, test: &Test) -> Vec<Objective> {
         let steps: BTreeSet<_> =
             test.path.0.iter().map(|step| self.branches[step.index()]).collect();
-        let branches = steps.into_iter().map(|(routine, at)| Feature::Branch(routine, at));
-        let vectors = self.vectors(test).map(|(decision, vector)| feature(decision, &vector));
-        let kills = self.kills(test).map(|(routine, at)| Feature::Kill(routine, at));
+        let branches = steps.into_iter().map(|(routine, at)| Objective::Branch(routine, at));
+        let vectors = self.vectors(test).map(|(decision, vector)| objective(decision, &vector));
+        let kills = self.kills(test).map(|(routine, at)| Objective::Kill(routine, at));
         branches.chain(vectors).chain(kills).collect()
     }
 
     /// Few of the evaluations in some tests that have all their pairs.
-    pub fn needed_vectors<'a>(&self, tests: impl Iterator<Item = &'a Test>) -> HashSet<Feature> {
+    pub fn needed_vectors<'a>(&self, tests: impl Iterator<Item = &'a Test>) -> HashSet<Objective> {
         let mut seen = BTreeMap::<usize, BTreeSet<Vector>>::new();
         for (decision, vector) in tests.flat_map(|test| self.numbered_vectors(test)) {
             seen.entry(decision).or_default().insert(vector);
@@ -85,12 +85,13 @@ impl Features {
         let mut needed = HashSet::new();
         for (&decision, vectors) in &seen {
             let few = mcdc::needed(&Vec::from_iter(vectors), self.reader.sizes[decision]);
-            needed.extend(few.into_iter().map(|vector| feature(self.decisions[decision], vector)));
+            needed
+                .extend(few.into_iter().map(|vector| objective(self.decisions[decision], vector)));
         }
         needed
     }
 }
 
-fn feature(decision: Part, vector: &Vector) -> Feature {
-    Feature::Vector(FxBuildHasher.hash_one((decision, vector)))
+fn objective(decision: Part, vector: &Vector) -> Objective {
+    Objective::Vector(FxBuildHasher.hash_one((decision, vector)))
 }
