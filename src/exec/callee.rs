@@ -42,8 +42,13 @@ pub struct Postconditions {
 }
 
 impl<'a> Callee<'a> {
-    /// All that a call of a function comes to, if it can be made.
-    pub fn reach_of(build: &'a Build<'a>, name: &str) -> Result<&'a Reach, PlanError> {
+    /// All that a call of a function comes to, if it can be made. With an `operation`, calls build its
+    /// state, and may leave pointers to functions there.
+    pub fn reach_of(
+        build: &'a Build<'a>,
+        name: &str,
+        operation: Option<&Operation>,
+    ) -> Result<&'a Reach, PlanError> {
         let program = &build.program;
         let function = build.unit().callable(name);
         if let Some(refusal) = function.and_then(|function| function.refusal.as_ref()) {
@@ -52,6 +57,15 @@ impl<'a> Callee<'a> {
         let (Some(_), Some(reach)) = (function, program.reach.get(name)) else {
             return Err(PlanError::Unsupported("the compiler emits no code for it".to_owned()));
         };
+        let reads_state = || reach.reads.iter().any(|&global| program.globals[global].is_written);
+        let has_state = operation.is_some_and(|it| it.takes() != 0 || reads_state());
+        let wider = program.reach_through_state.get(name).filter(|_| has_state);
+        // No call can be made that would store a function which cannot be run.
+        let wider = wider.and_then(|wider| Callee::runnable(build, wider).ok());
+        wider.map_or_else(|| Callee::runnable(build, reach), Ok)
+    }
+
+    fn runnable(build: &Build<'_>, reach: &'a Reach) -> Result<&'a Reach, PlanError> {
         let is_missing = |symbol: &&String| build.sources.libraries.address(symbol).is_none();
         if let Some(missing) = reach.externals.iter().find(is_missing) {
             return Err(PlanError::Unsupported(format!(
@@ -77,7 +91,7 @@ impl<'a> Callee<'a> {
         required: &[String],
     ) -> Result<Self, PlanError> {
         let (project, program) = (&build.sources.project, &build.program);
-        let reach = Callee::reach_of(build, &function.name)?;
+        let reach = Callee::reach_of(build, &function.name, operation)?;
         let others = usages(build, reach).split_off(1);
         let home = program.routines[reach.routines[0]].origin.0;
         let lookup = |callee: &str| Some(&project.callee(home, callee)?.usage);

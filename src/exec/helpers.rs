@@ -55,7 +55,7 @@ impl<'a> Helpers<'a> {
     pub fn choose(build: &'a Build<'a>, name: &str, settings: &Settings) -> Option<Helpers<'a>> {
         let (api, unit) = (build.api(), build.unit());
         let helper = |operation: &'a Operation, required: &[String]| {
-            let reach = Callee::reach_of(build, &operation.function.name).ok()?;
+            let reach = Callee::reach_of(build, &operation.function.name, Some(operation)).ok()?;
             let invents = |(at, param): (usize, &Param)| {
                 operation.handle(at).is_none() && api.is_state(unit, param.variable.ty)
             };

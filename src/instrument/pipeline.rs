@@ -230,22 +230,15 @@ fn note_reach<'m>(
     summaries: &HashMap<Node<'m>, Reach>,
     program: &mut Program,
 ) {
-    let reach_of = |roots: &[Node<'m>]| {
+    let sum = |nodes: &[Node<'m>]| {
         let mut reach = Reach::default();
-        references.closure(roots).iter().for_each(|node| reach.absorb(&summaries[node]));
+        nodes.iter().for_each(|node| reach.absorb(&summaries[node]));
         reach
     };
-    let at_start = reach_of(constructors);
+    let at_start = sum(&references.closure(constructors));
     at_start.writes.iter().for_each(|&global| program.globals[global].set_by_constructor = true);
     for name in spec.called {
         let Some(thunk) = ir::function(module, &format!("{THUNK_PREFIX}{name}")) else { continue };
-        let mut reach = reach_of(&[thunk]);
-        // A constructor may have left pointers to its functions behind.
-        if reach.calls_pointers && at_start.hidden_choices {
-            reach.absorb(&at_start);
-        }
-        reach.globals.extend(&at_start.globals);
-        reach.uses_float_environment |= at_start.uses_float_environment;
         let is_called = |routine: usize| {
             let (unit, position) = program.routines[routine].origin;
             let function = &spec.project.units[unit].functions[position];
@@ -253,11 +246,24 @@ fn note_reach<'m>(
                 function.external && spec.project.units[spec.unit].function(name).is_none();
             function.name == *name && (unit == spec.unit || is_peer)
         };
-        reach.routines.sort_by_key(|&routine| (!is_called(routine), routine));
-        reach.routines.dedup();
-        if reach.routines.first().is_some_and(|&first| is_called(first)) {
-            program.reach.insert(name.clone(), reach);
-        }
+        let reach_of = |nodes: &[Node<'m>]| {
+            let mut reach = sum(nodes);
+            // A constructor may have left pointers to its functions behind.
+            if reach.calls_pointers && at_start.hidden_choices {
+                reach.absorb(&at_start);
+            }
+            reach.globals.extend(&at_start.globals);
+            reach.uses_float_environment |= at_start.uses_float_environment;
+            reach.routines.sort_by_key(|&routine| (!is_called(routine), routine));
+            reach.routines.dedup();
+            is_called(*reach.routines.first()?).then(|| (name.clone(), reach))
+        };
+        let (direct, all) =
+            (references.closure(&[thunk]), references.closure_with_pointers(&[thunk]));
+        let through_state = (all.len() > direct.len()).then(|| reach_of(&all)).flatten();
+        let direct = reach_of(&direct);
+        program.reach.extend(direct);
+        program.reach_through_state.extend(through_state);
     }
 }
 

@@ -26,6 +26,8 @@ pub struct Program {
     pub constructors: Vec<String>,
     /// By the name of each function that has a thunk.
     pub reach: HashMap<String, Reach>,
+    /// The same with the functions that earlier calls may have left pointers to, where that adds any.
+    pub reach_through_state: HashMap<String, Reach>,
     /// Instructions before any were added.
     pub size: usize,
 }

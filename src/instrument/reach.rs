@@ -120,8 +120,7 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
         }
         LLVMIndirectBr | LLVMCallBr => reach.hidden_choices = true,
         LLVMCall => {
-            reach.calls_pointers |=
-                instruction.callee().is_some_and(|c| !c.is_function() && !c.is_inline_assembly());
+            reach.calls_pointers |= instruction.calls_a_pointer();
             let assembly = instruction.callee().and_then(Node::assembly);
             reach.uses_float_environment |= assembly.is_some_and(|t| names_fenv_instruction(&t));
             let bytes = instruction

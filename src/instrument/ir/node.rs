@@ -518,6 +518,16 @@ impl<'m> Node<'m> {
         self.is(Opcode::LLVMCall).then(|| node(llvm!(LLVMGetCalledValue(self.0))))
     }
 
+    pub fn calls_a_pointer(self) -> bool {
+        self.callee().is_some_and(|it| !it.is_function() && !it.is_inline_assembly())
+    }
+
+    /// Whether a call has the type of a function.
+    pub fn can_call(self, function: Node<'m>) -> bool {
+        let called = llvm!(LLVMGetCalledFunctionType(self.as_operation(Opcode::LLVMCall)));
+        called == llvm!(LLVMGlobalGetValueType(function.as_function()))
+    }
+
     /// The name of the function that a call calls directly.
     pub fn callee_name(self) -> Option<String> {
         self.callee().filter(|callee| callee.is_function()).map(Node::name)

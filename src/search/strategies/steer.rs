@@ -2,6 +2,7 @@
 //! input, or a number is moved until the gap is closed. Other strategies make its tasks.
 
 mod text;
+mod words;
 
 use std::ops::Range;
 
@@ -137,6 +138,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         self.runner.restore();
         let Some((left, right)) = self.probe()? else { return Ok(()) };
         let [left_bytes, right_bytes] = self.runner.executor.watched().bytes.clone();
+        self.steer_words()?;
         self.copy_bytes(&left_bytes, &right_bytes)?;
         self.copy_bytes(&right_bytes, &left_bytes)?;
         let relation = self.goal.relation;
