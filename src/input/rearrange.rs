@@ -7,11 +7,11 @@ use rand::seq::IndexedRandom;
 
 use super::arrange::{CallOrder, some_operation, some_repeats};
 use super::call_list::{ChosenCall, as_earlier_call, is_pair, read, write};
-use super::calls::{Calls, Looping, MOST_REPEATS};
+use super::calls::{Calls, Looping, MOST_REPEATS, Outline};
 use super::draw::{Biased, Dictionary};
 use super::plan::{Plan, Shape};
 use super::random::{Odds, Random, one_of};
-use super::walk::Input;
+use super::walk::{Input, Keep};
 
 /// How many changes are made at once, as weights. A new state often takes two calls.
 const CHANGE_COUNTS: [usize; 6] = [1, 1, 1, 2, 2, 4];
@@ -97,6 +97,22 @@ impl Rearranger<'_> {
             self.finish(list, input);
         }
         fits
+    }
+
+    /// Lets the function under test read the data that another `reader` of the same object has read.
+    /// Returns false if they are not alike, or there can be no loop of it.
+    pub fn take_over(&mut self, input: &mut Input, reader: usize) -> bool {
+        let outlines = &self.calls.operations;
+        let is_alike = |it: &Outline| it.is_tested && it.needs == outlines[reader].needs;
+        if outlines[reader].is_tested || !outlines.iter().any(is_alike) {
+            return false;
+        }
+        let mut list = read(self.calls, &input.values);
+        let is_tested = |call: &ChosenCall| outlines[call.operation].is_tested;
+        let first = list.iter().position(|call| call.operation == reader || is_tested(call));
+        list.truncate(first.unwrap_or(list.len()));
+        self.finish(list, input);
+        input.choose(self.plan, &mut Keep) && self.run_ahead(input)
     }
 
     /// Adds calls that make the objects which the call under test lacks.

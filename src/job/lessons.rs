@@ -1,6 +1,8 @@
 //! The large functions of a library, such as its parser, are searched first. The others then start from
 //! the states that their tests reach, and from the data that those pass.
 
+use std::collections::HashSet;
+
 use super::budget;
 use super::report_builder::FunctionResult;
 use super::selection::ChosenFunction;
@@ -20,24 +22,79 @@ use crate::model::sequence::{Call, Sequence};
 use crate::search::function::DEFAULT_BUDGET;
 use crate::search::problem::dictionary;
 
-/// The large functions of the workload that any of the `wanted` may learn from, in the order of their
-/// searches. One that takes what another makes comes second, as an emitter does after a parser.
-pub fn teachers(workload: &Workload, wanted: &[usize]) -> [Vec<usize>; 2] {
+/// Enough for a scanner, a parser, a loader and what takes its result. Each wave waits for its slowest search.
+const MOST_WAVES: usize = 4;
+
+/// The large functions of the workload that any of the `wanted` may learn from, in the waves of their searches.
+pub fn teachers(workload: &Workload, wanted: &[usize]) -> Vec<Vec<usize>> {
     let is_teacher = |&index: &usize| {
         let chosen = &workload.functions[index];
         wanted.iter().any(|&pupil| can_call(workload, &workload.functions[pupil], chosen.unit))
             && budget::of(workload, chosen) > DEFAULT_BUDGET
     };
-    let all = Vec::from_iter((0..workload.functions.len()).filter(is_teacher));
-    let is_fed = |&pupil: &usize| {
-        let pupil = &workload.functions[pupil];
-        let api = &workload.sources.apis[pupil.unit];
-        let takes = api.operation(&pupil.name).map_or(0, |it| it.takes());
-        let others = all.iter().filter_map(|&other| api.operation(&workload.functions[other].name));
-        others.filter(|it| it.function.name != pupil.name).any(|it| it.makes() & takes != 0)
-    };
-    let (second, first) = all.iter().copied().partition(is_fed);
-    [first, second]
+    let all = (0..workload.functions.len()).filter(is_teacher);
+    let all = Vec::from_iter(all.map(|index| Teacher::new(workload, index)));
+    let waves = waves(all.len(), |first, second| all[first].comes_before(&all[second]));
+    let indexes = |wave: Vec<usize>| wave.into_iter().map(|at| all[at].index).collect();
+    waves.into_iter().map(indexes).collect()
+}
+
+/// Each item goes in the first wave after those of all that come before it, or else in the last.
+fn waves(count: usize, comes_before: impl Fn(usize, usize) -> bool) -> Vec<Vec<usize>> {
+    let (mut waves, mut left) = (Vec::new(), Vec::from_iter(0..count));
+    while !left.is_empty() {
+        let is_ready =
+            |&it: &usize| left.iter().all(|&other| other == it || !comes_before(other, it));
+        let (ready, later): (Vec<_>, Vec<_>) = left.iter().copied().partition(is_ready);
+        if ready.is_empty() || waves.len() + 1 == MOST_WAVES {
+            waves.push(left);
+            break;
+        }
+        waves.push(ready);
+        left = later;
+    }
+    waves
+}
+
+struct Teacher<'a> {
+    workload: &'a Workload,
+    index: usize,
+    /// Itself and its private callees, by unit and position.
+    functions: HashSet<(usize, usize)>,
+    /// The names that those call.
+    called: HashSet<&'a String>,
+}
+
+impl<'a> Teacher<'a> {
+    fn new(workload: &'a Workload, index: usize) -> Self {
+        let (project, chosen) = (&workload.sources.project, &workload.functions[index]);
+        let functions = HashSet::from_iter(project.with_private_callees(chosen.unit, &chosen.name));
+        let calls =
+            functions.iter().flat_map(|&(unit, at)| &project.units[unit].functions[at].usage.calls);
+        let called = calls.map(|call| &call.callee).collect();
+        Teacher { workload, index, functions, called }
+    }
+
+    fn chosen(&self) -> &'a ChosenFunction {
+        &self.workload.functions[self.index]
+    }
+
+    /// Whether `other` calls it, or takes what it makes, as an emitter does a parser's events.
+    fn serves(&self, other: &Teacher<'_>) -> bool {
+        let api = &self.workload.sources.apis[other.chosen().unit];
+        let both = api.operation(&self.chosen().name).zip(api.operation(&other.chosen().name));
+        other.called.contains(&self.chosen().name)
+            || both.is_some_and(|(this, other)| this.makes() & other.takes() != 0)
+    }
+
+    /// Of two that share most of their code, as a scanner and a parser do, the smaller comes first.
+    fn comes_before(&self, other: &Teacher<'_>) -> bool {
+        let is_smaller = (self.functions.len(), self.index) < (other.functions.len(), other.index);
+        let is_part =
+            2 * self.functions.intersection(&other.functions).count() > self.functions.len();
+        can_call(self.workload, other.chosen(), self.chosen().unit)
+            && (self.serves(other) || (is_smaller && is_part && !other.serves(self)))
+    }
 }
 
 pub fn can_call(workload: &Workload, chosen: &ChosenFunction, unit: usize) -> bool {
@@ -64,7 +121,18 @@ pub fn learn(target: &mut Target<'_>, teacher: &FunctionResult) {
     target.examples.seeds.extend(seeds);
 }
 
-/// The function is called in the place of each test's last call, after it, and on all that it yields.
+/// What a seed does with the calls of a teacher's test.
+#[derive(Clone, Copy)]
+enum Adaptation {
+    Kept,
+    /// The function is fed with what this operation yields.
+    PipedFrom(usize),
+    /// The function is called in a loop, and this operation no more.
+    Replacing(usize),
+}
+
+/// The function is called in the place of each test's last call, after it, on all that it yields, and in
+/// the place of all the teacher's calls.
 fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
     let (plan, dictionary) = (&target.plan, &dictionary(target));
     let (Some(calls), Some(signature)) = (&plan.calls, &teacher.signature) else {
@@ -73,7 +141,7 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
     let random = &mut random::stream(target.settings.seed, 0);
     let mut earlier = target.helpers.iter().flat_map(|it| &it.earlier);
     let as_helper = earlier.position(|it| it.operation.function.name == teacher.name);
-    let mut seed = |before: &[Call], test: &Sequence, maker: Option<usize>| {
+    let mut seed = |before: &[Call], test: &Sequence, adaptation| {
         let (given, _) = calls_of(target, before).ok()?;
         let mut input = Input::new(plan);
         input.choose(plan, &mut Biased::new(random, dictionary)).then_some(())?;
@@ -85,9 +153,10 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
         }
         input = parse_sequence(plan, &given, &values).ok()?;
         let mut rearranger = Rearranger { plan, calls, dictionary, random };
-        match maker {
-            Some(maker) => rearranger.pipe(&mut input, maker).then_some(())?,
-            None => rearranger.complete(&mut input),
+        match adaptation {
+            Adaptation::Kept => rearranger.complete(&mut input),
+            Adaptation::PipedFrom(maker) => rearranger.pipe(&mut input, maker).then_some(())?,
+            Adaptation::Replacing(it) => rearranger.take_over(&mut input, it).then_some(())?,
         }
         (input.choose(plan, &mut Keep) && input.meets(plan)).then(|| input.packed())
     };
@@ -100,9 +169,28 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
             repeat: None,
             signature: signature.clone(),
         };
-        seeds.extend(seed(&test.before, test, None));
-        seeds.extend(seed(&[&test.before[..], &[last]].concat(), test, None));
-        seeds.extend(as_helper.and_then(|maker| seed(&test.before, test, Some(maker))));
+        seeds.extend(seed(&test.before, test, Adaptation::Kept));
+        seeds.extend(seed(&[&test.before[..], &[last]].concat(), test, Adaptation::Kept));
+        for adapt in [Adaptation::PipedFrom, Adaptation::Replacing] {
+            seeds.extend(as_helper.and_then(|teacher| seed(&test.before, test, adapt(teacher))));
+        }
     }
     seeds
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wave_follows_all_that_come_before_its_items() {
+        let edges = [(2, 0), (0, 3), (2, 3)];
+        assert_eq!(waves(4, |a, b| edges.contains(&(a, b))), [vec![1, 2], vec![0], vec![3]]);
+    }
+
+    #[test]
+    fn a_circle_and_the_end_of_a_long_chain_share_the_last_wave() {
+        assert_eq!(waves(3, |_, b| b != 1), [vec![1], vec![0, 2]]);
+        assert_eq!(waves(6, |a, b| a < b), [vec![0], vec![1], vec![2], vec![3, 4, 5]]);
+    }
 }
