@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use rand::RngExt;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::arrange::{CallOrder, some_operation, some_repeats};
 use super::call_list::{ChosenCall, as_earlier_call, is_pair, read, write};
@@ -115,6 +115,24 @@ impl Rearranger<'_> {
         input.choose(self.plan, &mut Keep) && self.run_ahead(input)
     }
 
+    /// Makes the last turn of some loop on its own, so that its arguments can differ from the others'.
+    /// Returns false if there is no loop, or no room.
+    pub fn peel_some_loop(&mut self, input: &mut Input) -> bool {
+        let mut list = read(self.calls, &input.values);
+        let is_loop = |&at: &usize| {
+            let is_alone = self.calls.operations[list[at].operation].looping == Looping::Alone;
+            let is_second = at > 0 && is_pair(self.calls, &list, at - 1);
+            list[at].times > 1 && !is_second && (is_alone || is_pair(self.calls, &list, at))
+        };
+        let Some(at) = (0..list.len()).filter(is_loop).choose(self.random) else { return false };
+        self.peel(&mut list, at);
+        let fits = list.len() <= self.calls.positions.len();
+        if fits {
+            write(self.calls, &list, &mut input.values);
+        }
+        fits
+    }
+
     /// Adds calls that make the objects which the call under test lacks.
     pub fn complete(&mut self, input: &mut Input) {
         self.finish(read(self.calls, &input.values), input);
@@ -145,9 +163,7 @@ impl Rearranger<'_> {
             (0 | 1, Some(_)) => drop(list.remove(some)),
             // The last turn of a loop is made on its own, and either it or the others get new arguments.
             (2 | 3 | 6, Some(call)) if call.times > 1 && is_pair(self.calls, list, some) => {
-                list[some].times -= 1;
-                let turn = [&call, &list[some + 1]].map(|it| self.single_turn(it, call.times - 1));
-                list.splice(some + 2..some + 2, turn);
+                self.peel(list, some);
                 list[some + one_of(&[0, 2], self.random)].arguments = None;
             }
             (2, Some(call)) => list.insert(late, call),
@@ -184,6 +200,15 @@ impl Rearranger<'_> {
                 );
             }
         }
+    }
+
+    /// Takes the last turn off the loop at a position, and puts its calls after the loop.
+    fn peel(&self, list: &mut Vec<ChosenCall>, at: usize) {
+        let end = at + 1 + usize::from(is_pair(self.calls, list, at));
+        let last = list[at].times - 1;
+        let turn = Vec::from_iter(list[at..end].iter().map(|call| self.single_turn(call, last)));
+        list[at].times = last;
+        list.splice(end..end, turn);
     }
 
     /// One turn of a loop as a call of its own, with the number that the loop has counted to.

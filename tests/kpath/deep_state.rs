@@ -148,3 +148,40 @@ fn what_fread_reads_may_have_zeros_and_its_twin_gets_room_for_all_items() {
     assert_eq!(findings(&report), Vec::<&Value>::new());
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn functions_that_a_constructor_stores_are_tested_through_the_call_that_follows_the_pointer() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        #include \"machine.h\"
+        struct machine { int (*step)(struct machine *, int); };
+        static int running(struct machine *m, int x) { (void)m; return x == 765432 ? 2 : 3; }
+        static int idle(struct machine *m, int x) {
+            if (x == 123456) m->step = running;
+            return 1;
+        }
+        struct machine *machine_new(void) {
+            struct machine *m = malloc(sizeof *m);
+            if (m) m->step = idle;
+            return m;
+        }
+        int machine_feed(struct machine *m, int x) { return m->step(m, x); }
+        void machine_free(struct machine *m) { free(m); }",
+    );
+    scratch.write(
+        "machine.h",
+        "struct machine *machine_new(void);
+        int machine_feed(struct machine *, int); void machine_free(struct machine *);",
+    );
+    let report = generate(&scratch, &[]);
+    assert_eq!(function(&report, "machine_feed")["branches"], json!({"covered": 4, "total": 4}));
+    for name in ["idle", "running"] {
+        let stored = function(&report, name);
+        assert_eq!((&stored["through"], &stored["tests"]), (&json!(["machine_feed"]), &json!([])));
+    }
+    assert_tests_keep_the_rules(&scratch);
+    scratch.kpath(&["replay", "kpath-out"]).expect(0);
+    // The public tests alone notice a slip behind the pointer.
+    scratch.write("code.c", scratch.read("code.c").replace("765432", "765433"));
+    scratch.run("make", &["-s", "-C", "kpath-out", "check"]).expect(2);
+}

@@ -382,3 +382,16 @@ fn a_damaged_report_is_refused_with_its_cause_and_left_as_it_is() {
         }
     }
 }
+
+#[test]
+fn a_stub_keeps_its_results_when_a_parameter_of_the_same_name_is_renamed() {
+    let code = |name: &str| {
+        format!(
+            "int level(void);
+            static int is_high(void) {{ return level() > 5; }}
+            int scaled(int {name}) {{ return is_high() ? {name} / 2 : {name}; }}"
+        )
+    };
+    let replay = replayed(&code("level"), &code("value"));
+    assert_eq!(function(&replay, "scaled")["differences"], json!([]));
+}

@@ -220,3 +220,25 @@ fn wanted_numbers_reach_a_loop_over_digits_a_stream_and_a_stub() {
         int from_stub(void) { if (atoi(lookup()) == 1234321) return 1; return 0; }"#,
     );
 }
+
+#[test]
+fn keywords_that_a_shared_loop_compares_are_written_into_text() {
+    let scratch = with(
+        r#"static int is(const char *from, const char *to, const char *word) {
+            for (; *word; from++, word++)
+                if (from == to || *from != *word) return 0;
+            return from == to;
+        }
+        static const char *token(const char *s) { while (isalpha((unsigned char)*s)) s++; return s; }
+        int declaration(const char *s) {
+            const char *end = token(s);
+            if (!is(s, end, "ELEMENT") || *end != ' ') return 0;
+            end = token(s = end + 1);
+            if (!is(s, end, "REQUIRED") || *end != ' ') return 1;
+            end = token(s = end + 1);
+            if (is(s, end, "NOTATION")) return 2;
+            return is(s, end, "NMTOKENS") ? 3 : 4;
+        }"#,
+    );
+    assert_all_branches(&search(&scratch, &["-f", "declaration"]));
+}

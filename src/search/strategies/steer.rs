@@ -15,7 +15,9 @@ use crate::input::draw::wrapped;
 use crate::input::mutate::{is_bytes, write_bytes};
 use crate::input::numerals::Numeral;
 use crate::input::plan::SlotRole;
-use crate::input::walk::Live;
+use crate::input::random::Odds;
+use crate::input::rearrange::Rearranger;
+use crate::input::walk::{Keep, Live};
 use crate::instrument::program::{Goal, Operands};
 use crate::model::comparison::Relation;
 use crate::model::cost;
@@ -43,6 +45,8 @@ const LONG_STRIDES: Range<usize> = 4..16;
 /// A real number first moves by this fraction of itself, or else by the least stride.
 const REAL_STRIDE_FRACTION: f64 = 64.0;
 const LEAST_REAL_STRIDE: f64 = 0.25;
+/// A comparison may need one turn of a loop of calls to differ from the others, or all to change together.
+const PEEL: Odds = Odds(1, 2);
 
 /// With a `position`, the seed's path must stay the same up to there. Otherwise any place will do.
 pub fn perform<E: Executor>(
@@ -71,6 +75,16 @@ fn steer_from<E: Executor>(
     let (info, position) =
         (runner.problem.branches[usize::from(branch)], position.map(|at| at as usize));
     runner.load(seed);
+    if let Some(calls) = runner.plan.calls.as_ref().filter(|_| position.is_none()) {
+        let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
+        let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
+        if PEEL.come_up(rearranger.random)
+            && rearranger.peel_some_loop(&mut runner.input)
+            && runner.input.choose(plan, &mut Keep)
+        {
+            runner.rebase();
+        }
+    }
     if runner.mend_and_run(Watch::None).is_none() {
         return;
     }
