@@ -109,12 +109,12 @@ mod tests {
     #[test]
     fn a_call_through_a_pointer_may_come_to_the_stored_functions_of_its_type() {
         let sample = Sample::of(
-            "void atexit_like(int (*)(int));
+            "void qsort(void *, unsigned long, unsigned long, int (*)(int));
          struct s { int (*step)(int); void (*end)(void); };
          static int stored(int x) { return x; }
          static int lent(int x) { return x; }
          static void of_another_type(void) {}
-         void init(struct s *s) { s->step = stored; s->end = of_another_type; atexit_like(lent); }
+         void init(struct s *s) { s->step = stored; s->end = of_another_type; qsort(s, 1, 1, lent); }
          int run(struct s *s) { return s->step(1); }",
         );
         let program = &sample.program;
