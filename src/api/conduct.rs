@@ -37,7 +37,7 @@ impl<'a> UnitInProject<'a> {
         self.project.corrections.get(&function.name).cloned().unwrap_or_default()
     }
 
-    /// Of the unit, and of those that it links.
+    /// The function bodies of the unit, and of the units that it links.
     pub fn bodies(&self) -> impl Iterator<Item = &'a Usage> + use<'a> {
         let units = &self.project.units;
         let linked = self.unit().source.links.iter().map(|&at| &units[at]);
@@ -72,7 +72,7 @@ impl<'a> UnitInProject<'a> {
         evidence.of(&Holder::Param(param)).uses
     }
 
-    /// Whether `holds` of a body and its parameter, or of a callee to which it passes that.
+    /// Whether `holds` is true of a body's parameter, there or in a callee that it is passed to.
     fn follows(
         &self,
         (body, param): (&Usage, usize),
@@ -124,7 +124,7 @@ impl<'a> UnitInProject<'a> {
     }
 }
 
-/// Where a call passes a parameter of its caller, or a fixed distance from it.
+/// Which argument of a call is the caller's parameter `param`, or a fixed distance from it.
 fn position_in(call: &CallSite, param: usize) -> Option<usize> {
     let mut origins = call.arguments.iter().map(|argument| argument.pointer.as_ref());
     origins.position(|origin| origin.is_some_and(|it| it.holder == Holder::Param(param)))

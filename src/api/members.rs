@@ -9,9 +9,9 @@ use crate::model::ctype::{Field, Kind, TypeId};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct CallerMembers {
-    /// They are set before each call that uses them.
+    /// Pointers with their lengths, which are set before each call that uses them.
     pub buffers: Vec<Buffer>,
-    /// Numbers that the library only reads. The same goes for them.
+    /// Numbers that the library only reads. They too are set before each call that uses them.
     pub settings: Vec<String>,
     /// Pointers to functions, which are set before the struct is initialised.
     pub hooks: Vec<String>,

@@ -2,7 +2,7 @@
 //! make, initialise, change, observe and destroy each.
 //!
 //! `signatures` reads each function alone. `state_types` then tells state from plain data, `roles`
-//! gives the functions their parts, and `members` finds those that the caller sets.
+//! gives the functions their parts, and `members` finds the struct members that the caller sets.
 
 mod conduct;
 mod members;
@@ -25,7 +25,7 @@ use crate::frontend::unit::{Function, Unit, Visibility};
 use crate::model::ctype::{Kind, TypeId};
 use crate::model::role::Role;
 
-/// Each costs a short search.
+/// Each writer that supplies example data costs a short search.
 const MOST_WRITERS: usize = 2;
 
 #[derive(Default)]
@@ -86,7 +86,7 @@ impl Api {
             && types.members(id).iter().all(|member| types.element(member.ty).is_some_and(is_own))
     }
 
-    /// The functions whose output is input for one, the plainest first.
+    /// The functions whose output is input for `reader`, the shortest name first.
     pub fn writers_for(&self, reader: &str) -> Vec<&Operation> {
         let works =
             |it: &&Operation| !matches!(it.role, Role::Initialises | Role::Destroys | Role::None);
@@ -114,7 +114,7 @@ impl Api {
     }
 }
 
-/// Whether a type is a hidden record or one of which `holds`, or a pointer to such a one.
+/// Whether a type is, or points to, a record that is hidden or whose name satisfies `holds`.
 fn leads_to(unit: &Unit, mut id: TypeId, holds: impl Fn(&str) -> bool) -> bool {
     let types = &unit.source.types;
     while let Some(to) = types.element(id) {

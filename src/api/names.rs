@@ -33,7 +33,7 @@ fn has(name: &str, list: &str) -> bool {
     find(name, list).is_some()
 }
 
-/// Whether it sets an object up.
+/// How strongly a name says that its function sets an object up.
 pub fn starts(name: &str) -> Option<Strength> {
     if has(name, "deinit uninit reinit") {
         return None;
@@ -49,12 +49,12 @@ pub fn starts(name: &str) -> Option<Strength> {
         .or(by_prefix)
 }
 
-/// Whether it makes one thing among many, and so is not what sets static state up.
+/// Whether a function makes one object among many, and so does not set static state up.
 pub fn creates(name: &str) -> bool {
     has(name, "create new")
 }
 
-/// Whether it only brings an object back to its start, if something else can make one.
+/// Whether a function may only bring an existing object back to its first state.
 pub fn resets(name: &str) -> bool {
     has(name, "reset clear")
 }
@@ -63,7 +63,7 @@ pub fn copies(name: &str) -> bool {
     has(name, "copy clone dup")
 }
 
-/// Whether its last object must be a part of its first.
+/// Whether a function takes one object out of another, so its later objects must be parts of its first.
 pub fn removes(name: &str) -> bool {
     has(name, "remove detach unlink erase delete del")
 }

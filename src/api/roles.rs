@@ -10,11 +10,11 @@ use crate::model::role::Role;
 
 /// A public function, as a step of a sequence.
 pub struct Operation {
-    /// Its handles have the types that they are declared with.
+    /// Its handle parameters have their declared types, whatever the body casts them to.
     pub function: Function,
     pub role: Role,
     pub handles: Vec<Handle>,
-    /// The type of what it returns, or none.
+    /// The state type of the object that it returns. Empty if it returns none.
     pub result: TypeSet,
     /// What it returns when it has initialised an object, if it returns a number.
     pub success: Option<i64>,
@@ -24,7 +24,7 @@ pub struct Operation {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Handle {
     pub param: usize,
-    /// Those that it may be given.
+    /// The state types whose objects it may be given.
     pub types: TypeSet,
     pub passing: Passing,
     pub is_const: bool,
@@ -82,7 +82,7 @@ fn types_for(key: &Key, name: &str, types: &[StateType]) -> TypeSet {
     longest.map_or_else(|| all().fold(0, |set, (at, _)| set | 1 << at), |(_, at)| 1 << at)
 }
 
-/// What is made has one type.
+/// The first type of a set, since a new object has exactly one type.
 fn first(types: TypeSet) -> TypeSet {
     types & types.wrapping_neg()
 }

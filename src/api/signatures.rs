@@ -12,7 +12,7 @@ use crate::model::role::Role;
 /// What tells one type of object from another.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
-    /// By its canonical name.
+    /// A struct or a union, by its canonical name.
     Record(String),
     /// A pointer to `void` that has a name of its own.
     Named(String),
@@ -20,11 +20,11 @@ pub enum Key {
     Text(String),
 }
 
-/// A parameter or a result that leads to such an object.
+/// A parameter or a result that leads to an object with a [`Key`].
 #[derive(Clone, Debug)]
 pub struct Mention {
     pub key: Key,
-    /// Missing where the object has no type.
+    /// Missing where the handle is only a pointer to `void` or `char`.
     pub record: Option<TypeId>,
     /// 0 for the object itself, 1 for a pointer, 2 for a `T **`.
     pub pointers: usize,
@@ -67,7 +67,7 @@ pub fn read<'a>(
             stated: sources.correction(function).role,
         })
         .collect();
-    // A pointer with no type is known for a handle by the functions that take it.
+    // A pointer to `void` or `char` counts as a handle if some function uses that type as one.
     let behind_void = |it: &StateSignature| {
         let is_void = |&(at, _): &(usize, _)| untyped(sources, it.function.declared[at]).is_some();
         Vec::from_iter(it.mentions().filter(is_void).map(|(_, it)| (it.key.clone(), it.record)))
@@ -85,7 +85,7 @@ pub fn read<'a>(
     all
 }
 
-/// For a record, or one or two pointers to one.
+/// The mention of a record, which may lie behind one or two pointers.
 fn of_type(sources: &UnitInProject<'_>, mut id: TypeId) -> Option<Mention> {
     let (unit, mut pointers, mut is_const) = (sources.unit(), 0, false);
     let types = &unit.source.types;
@@ -129,7 +129,7 @@ fn of_param(sources: &UnitInProject<'_>, function: &Function, at: usize) -> Opti
     }
 }
 
-/// For a handle whose type has a name, or a pointer to one.
+/// The mention of a named `void` or `char` pointer type that is in `taken`, or of a pointer to one.
 fn by_type_name(
     sources: &UnitInProject<'_>,
     id: TypeId,
@@ -162,7 +162,7 @@ fn of_result(
     if let Key::Text(_) = mention.key {
         return taken.contains(&(mention.key.clone(), None)).then_some(mention);
     }
-    // A `void *` is the record of which the function sets most members, if it is given none.
+    // A returned `void *` is the record whose members the function mentions most, unless it takes one.
     let members = signature.conduct.mentioned_members();
     let set = |id| types.members(id).iter().filter(|it| members.contains(&it.name)).count();
     let records = taken.iter().filter_map(|(key, id)| Some((set((*id)?), key, *id)));
@@ -217,7 +217,7 @@ fn initialised(signature: &StateSignature<'_>) -> Option<(usize, Strength)> {
     let has_source = signature.mentions().any(|(at, it)| at != best && it.key == mention.key);
     match names::starts(name) {
         _ if names::copies(name) && has_source => Some((best, Strength::Strong)),
-        // It makes what it returns, with the help of what it is given.
+        // It makes the object that it returns; the one that it is given only helps.
         Some(_) if signature.result.as_ref().is_some_and(|it| it.key != mention.key) => None,
         Some(_) if signature.mentions().any(|(_, it)| it.pointers == 2) || has_source => None,
         Some(Strength::Weak) if names::resets(name) && !overwrites(function, best) => None,

@@ -16,7 +16,7 @@ pub type TypeSet = u128;
 pub struct StateType {
     /// As it is shown: `struct queue`, or `z_stream (deflate)`.
     pub name: String,
-    /// Missing for a handle that has no type.
+    /// Missing where the handle is only a pointer to `void` or `char`.
     pub record: Option<TypeId>,
     /// A handle points into its allocation, behind a header.
     pub is_interior: bool,
@@ -24,7 +24,7 @@ pub struct StateType {
     pub(super) key: Key,
     /// Where several families of functions share a type, what the names of this one start with.
     pub(super) stem: Option<String>,
-    /// The least that a name must say for its function to initialise one, or to destroy one.
+    /// How strong a word a function's name needs to initialise an object of this type, or to destroy one.
     pub(super) starts: Option<Strength>,
     pub(super) ends: Option<Strength>,
 }
@@ -57,7 +57,7 @@ impl StateType {
         (signature.key_of(at) == Some(&self.key) && Some(strength) >= self.ends).then_some(at)
     }
 
-    /// Whether a function can make one with no other at hand.
+    /// Whether a function can make an object of this type without being given another.
     fn is_made_by(&self, sources: &UnitInProject<'_>, signature: &StateSignature<'_>) -> bool {
         let name = &signature.function.name;
         let returns_it = signature.result.as_ref().is_some_and(|it| it.key == self.key);
@@ -123,7 +123,7 @@ pub fn find(sources: &UnitInProject<'_>, signatures: &[StateSignature<'_>]) -> V
         let mut ty = candidate(None);
         let is_returned =
             |it: &&StateSignature| it.result.as_ref().is_some_and(|it| it.key == *key);
-        // Where a constructor allocates it, `open` and `reset` work on what that has made.
+        // Where a constructor allocates the object, `open` and `reset` do not initialise new storage.
         ty.starts = match ty.is_hidden(sources) {
             true => None,
             false if usable.iter().any(|it| is_returned(it) && it.conduct.allocates()) => {
@@ -154,7 +154,8 @@ pub fn find(sources: &UnitInProject<'_>, signatures: &[StateSignature<'_>]) -> V
     found
 }
 
-/// A stream that `inflateInit` has made is none for `deflate`. Each family has its own destroyer.
+/// The name stems of the families of functions that share a type, each with its own destroyer. A stream
+/// that `inflateInit` has made cannot be given to `deflate`.
 fn families(
     ty: &StateType,
     makers: &[&StateSignature<'_>],
@@ -170,7 +171,7 @@ fn families(
     makers.iter().filter_map(family_of).collect()
 }
 
-/// Whether any values make a sound one, or a caller must be able to fill one in.
+/// Whether a type is plain data: any values of its members are sound, or a caller must fill it in.
 fn is_plain(
     sources: &UnitInProject<'_>,
     ty: &StateType,
@@ -182,7 +183,7 @@ fn is_plain(
     if mentions().any(|(_, mention)| mention.pointers == 0) {
         return true;
     }
-    // What is opened on another object, and closed again, is that one's business.
+    // A type that is opened on another object, and closed again, is state, as a file of a file system is.
     let is_opened =
         |it: &&StateSignature| ty.initialised_by(it).is_some() && it.mentions().count() > 1;
     if makers.iter().any(|maker| maker.stated.is_some() || (ty.ends.is_some() && is_opened(maker)))

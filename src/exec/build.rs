@@ -26,7 +26,7 @@ use crate::model::cost::CodeCost;
 pub struct Sources {
     pub project: Project,
     pub libraries: Libraries,
-    /// Both by unit; empty for one that is not needed.
+    /// This and `bitcode` are indexed by unit, and are empty for a unit that is not needed.
     pub apis: Vec<Api>,
     bitcode: Vec<Vec<u8>>,
 }
@@ -62,7 +62,7 @@ impl Sources {
         Canonical::of(&self.project, unit, &self.bitcode)
     }
 
-    /// The functions that the tests of some others in a unit may call to build state.
+    /// The functions that the tests of the `tested` functions may call to build state.
     pub fn helpers_of<'s>(
         &self,
         unit: usize,
@@ -94,7 +94,7 @@ pub struct Build<'a> {
     pub unit: usize,
     pub program: Program,
     recipe: Recipe,
-    /// Missing if it was only instrumented.
+    /// Missing if the program was only instrumented.
     code: Option<CompiledCode>,
     /// The same program with mutants, and whether this process runs that one.
     mutated: Option<CompiledCode>,
@@ -186,7 +186,7 @@ impl<'a> Build<'a> {
         &self.sources.apis[self.unit]
     }
 
-    /// Of a call that has so many inputs.
+    /// The cost of calling the code in `reach` with so many `inputs`.
     pub(super) fn cost_of(&self, reach: &Reach, inputs: usize) -> CodeCost {
         let conditions = reach
             .routines

@@ -28,7 +28,7 @@ pub struct Callee<'a> {
     pub reach: &'a Reach,
     pub evidence: Evidence,
     pub clauses: Vec<Clause>,
-    /// Those that cannot be parsed.
+    /// The clauses that cannot be parsed.
     pub rejected: Vec<Rejected>,
     made: Vec<StateParameter>,
     links: Vec<TypeId>,
@@ -37,12 +37,12 @@ pub struct Callee<'a> {
 
 pub struct Postconditions {
     pub clauses: Vec<Postcondition>,
-    /// Those of the globals that their terms number.
+    /// The addresses of the globals, by the index that `Term::Global` has in the clauses.
     pub addresses: Vec<u64>,
 }
 
 impl<'a> Callee<'a> {
-    /// All that a call of a function comes to, if it can be made. With an `operation`, calls build its
+    /// All that a call of a function can reach, if it can be run. With an `operation`, calls build its
     /// state, and may leave pointers to functions there.
     pub fn reach_of(
         build: &'a Build<'a>,
@@ -60,7 +60,7 @@ impl<'a> Callee<'a> {
         let reads_state = || reach.reads.iter().any(|&global| program.globals[global].is_written);
         let has_state = operation.is_some_and(|it| it.takes() != 0 || reads_state());
         let wider = program.reach_through_state.get(name).filter(|_| has_state);
-        // No call can be made that would store a function which cannot be run.
+        // No helper that would store a function which cannot be run is called, so the plain reach will do.
         let wider = wider.and_then(|wider| Callee::runnable(build, wider).ok());
         wider.map_or_else(|| Callee::runnable(build, reach), Ok)
     }
@@ -129,7 +129,7 @@ impl<'a> Callee<'a> {
     }
 
     /// Lets new storage start with other numbers where the function only stores zeros. In storage
-    /// that starts as zeros, no test would notice if it forgot to.
+    /// that starts as zeros, no test would notice if the function forgot to store them.
     pub fn add_stale_members(&mut self) {
         let (unit, usage) = (self.build.unit(), &self.function.usage);
         let (types, usages) = (&unit.source.types, usages(self.build, self.reach));
@@ -149,7 +149,7 @@ impl<'a> Callee<'a> {
         }
     }
 
-    /// One that builds state for another. It meets its own clauses, and those of `required` that fit it.
+    /// A callee that builds state for another. It meets its own clauses, and those of `required` that fit it.
     pub fn helper(
         build: &'a Build<'a>,
         operation: &'a Operation,
@@ -170,7 +170,7 @@ impl<'a> Callee<'a> {
     }
 
     /// Whether a contract says what lies behind a handle, or in a private global. The user has then
-    /// described the state, and calls could not be held to that.
+    /// described the state, and earlier calls could not be made to meet that description.
     pub fn has_stated_state(build: &Build<'_>, operation: &Operation, required: &[String]) -> bool {
         fn follows(expr: &Expr, name: &str) -> bool {
             matches!(expr, Expr::Index(base, _) if mentions(base, name))
@@ -290,7 +290,7 @@ fn clauses_of(
     (parsed.into_iter().flatten().collect(), rejected)
 }
 
-/// Of the function, and then of its callees.
+/// The usage of the function, and then that of each of its callees.
 fn usages<'a>(build: &'a Build<'a>, reach: &Reach) -> Vec<&'a Usage> {
     reach.routines.iter().map(|&routine| &build.function_of(routine).usage).collect()
 }

@@ -43,7 +43,7 @@ struct CallRecord<'a> {
 pub struct Caller<'a> {
     target: &'a Target<'a>,
     helpers: &'a Helpers<'a>,
-    /// One for each of the helpers of each kind.
+    /// This and the next two lists have an entry for each helper in the same list of `helpers`.
     earlier: Vec<(PlacedCall, CodeCost)>,
     getters: Vec<Frame>,
     destroyers: Vec<Frame>,
@@ -53,14 +53,14 @@ pub struct Caller<'a> {
     cleanup: Vec<BoundCall<'a>>,
     /// The static state has a function to set it up, which has not been called.
     pub lacks_setup: bool,
-    /// The call under test, when it was last settled, had not made what it is for.
+    /// At the last `settle`, the call under test had failed to make its object, or had broken a rule.
     pub has_failed: bool,
-    /// How often the earlier calls took each branch and which was the first, and those that they took.
+    /// For each branch, how often the earlier calls took it and which did first. `taken` lists those taken.
     counts: Vec<(u32, Turn)>,
     taken: Vec<u16>,
     /// The earlier call that has ended the run, by failing or by a fault.
     last_turn: Option<Turn>,
-    /// The site of that fault. The call is then the last that was `made`.
+    /// The site at which an earlier call has faulted. That call is then the last in `made`.
     pub earlier_fault: Option<usize>,
     /// What loops have made and handed over, which no variable holds.
     handed_over: Vec<u64>,
@@ -120,7 +120,7 @@ impl<'a> Caller<'a> {
         Some(first).filter(|_| count > 0).or(self.last_turn)
     }
 
-    /// After the call under test has returned. Returns false if it broke a rule.
+    /// Notes what the call under test, which has returned, did with its objects. False if it broke a rule.
     pub fn settle(&mut self, runtime: &mut Runtime, frame: &Frame) -> bool {
         if !runtime.allocation_failed() {
             runtime.fail_allocation(0);
@@ -230,7 +230,7 @@ unsafe fn call_aside(
     outcome == Some(Outcome::Returned)
 }
 
-/// `None` unless it is null, or a string.
+/// The value of a pointer that is null or leads to a string. `None` for any other.
 fn text_at(runtime: &Runtime, address: u64) -> Option<Value> {
     if address == 0 {
         return Some(Value::Null);

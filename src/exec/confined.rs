@@ -27,7 +27,7 @@ const MOST_OUTPUT: u64 = 256 << 20;
 /// A small suite is over in a few milliseconds.
 const POLL: Duration = Duration::from_millis(2);
 
-/// What loading a program takes, and making a process with a time limit for each test.
+/// The system calls needed to load a program, and to run each test in a process with a time limit.
 const ALLOWED: [i64; 41] = [
     libc::SYS_access,
     libc::SYS_arch_prctl,
@@ -127,7 +127,7 @@ fn wait(pid: Pid, output: &File, patience: Duration) {
     }
 }
 
-/// Any other call fails, as if the system lacked it. glibc then falls back on an older one.
+/// A system call that is not allowed fails as if the system lacked it, so glibc tries an older one.
 fn filter() -> Result<BpfProgram> {
     let changes_a_file = (libc::O_ACCMODE | libc::O_CREAT | libc::O_TRUNC) as u64;
     let conditional = [

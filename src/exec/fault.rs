@@ -8,10 +8,10 @@ use super::target::Target;
 use crate::instrument::program::Site;
 use crate::model::report::FindingKind;
 
-/// An access that is further out has a wrong index, and not a wrong length.
+/// An access more than this past its object has a wrong index, and not a wrong length.
 pub const MOST_MISSING_BYTES: u64 = 1 << 16;
 
-/// The last steps of an endless run that are searched for its loop. They hold a whole turn of most.
+/// So many last steps of an endless run are searched for its loop. A turn of most loops is shorter.
 const STEPS_OF_A_TURN: usize = 256;
 
 /// A kind of fault at one place. There is one finding for each.
@@ -50,7 +50,7 @@ pub fn key_of(machine: &Machine<'_>, outcome: Outcome) -> Option<FaultKey> {
         Outcome::Fault(Fault::Oracle) => {
             return Some(FaultKey::at_start_of(target, FindingKind::Oracle));
         }
-        // Its clauses are told apart by the column.
+        // Each `ensures` clause has its own finding, so the column holds the clause's number.
         Outcome::Fault(Fault::Postcondition(clause)) => {
             let start = FaultKey::at_start_of(target, FindingKind::Postcondition);
             return Some(FaultKey { column: clause + 1, ..start });

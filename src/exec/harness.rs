@@ -49,7 +49,7 @@ impl<'a> Harness<'a> {
         let callback =
             |name: &String| Ok((name.clone(), build.address(&format!("{STUB_PREFIX}{name}"))?));
         let callbacks = plan.callbacks.iter().map(callback).collect::<Result<_>>()?;
-        // What a `--link` library does is not known.
+        // A `--link` library may change the floating-point environment too.
         if target.reaches().any(|reach| reach.uses_float_environment)
             || !build.sources.libraries.paths.is_empty()
         {

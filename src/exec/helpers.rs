@@ -14,7 +14,7 @@ use crate::model::ctype::Kind;
 use crate::model::role::Role;
 use crate::model::settings::Settings;
 
-/// More would bury what the call under test returns.
+/// More getters in a test would bury what the call under test returns.
 const MOST_GETTERS: usize = 6;
 
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub struct Helper<'a> {
 
 pub struct Helpers<'a> {
     pub tested: Helper<'a>,
-    /// As the operations of the plan's calls.
+    /// The helpers that may be called before it, in the order of the plan's `Calls::operations`.
     pub earlier: Vec<Helper<'a>>,
     pub getters: Vec<Helper<'a>>,
     pub destroyers: Vec<Helper<'a>>,
@@ -33,7 +33,7 @@ pub struct Helpers<'a> {
     statics: BTreeSet<usize>,
 }
 
-/// Those of some globals that can change, and that no user can set.
+/// The `globals` that the library can change, and that no user can set.
 pub fn private_globals(build: &Build<'_>, globals: &BTreeSet<usize>) -> BTreeSet<usize> {
     let unit = build.unit();
     let is_private = |&index: &usize| {
@@ -118,7 +118,7 @@ impl<'a> Helpers<'a> {
         has_state.then_some(helpers)
     }
 
-    /// It writes one, or may change what one points to.
+    /// Whether a helper writes one of the `statics`, or may change what one points to.
     fn changes_statics(&self, helper: &Helper<'_>) -> bool {
         let Helper { operation, reach } = helper;
         !reach.writes.is_disjoint(&self.statics)

@@ -21,7 +21,7 @@ use crate::model::source::{Stub, StubRole};
 /// An operation with more slots than this would slow every sequence down, at each of its positions.
 const MOST_SLOTS_OF_A_CALL: usize = 5_000;
 
-/// The plan of a run that calls some of the `helpers`, and then `tested`. Those whose inputs cannot be
+/// The plan of a run that calls some of the `helpers`, and then `tested`. Helpers whose inputs cannot be
 /// drawn are taken out.
 pub fn plan(
     tested: &Callee<'_>,
@@ -103,7 +103,7 @@ pub fn plan(
     Ok(plan)
 }
 
-/// Those that the function reads, that a test can set, and that could hold something else.
+/// The globals that the function reads, that a test can set, and whose values can change.
 pub fn input_globals(build: &Build<'_>, function: &Function, reach: &Reach) -> Vec<Variable> {
     // A program starts with its globals as they are initialised.
     if function.name == "main" {

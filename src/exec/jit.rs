@@ -32,7 +32,7 @@ const THOROUGH: &str = "cgscc(inline),function(instcombine<no-verify-fixpoint>,j
 /// more time than it takes.
 const SMALL: usize = 1_500;
 pub const MEDIUM: usize = 6_000;
-/// The branches of one function from which that square matters.
+/// With more branches than this in one function, the quadratic time of `simplifycfg` matters.
 const MANY_BRANCHES: usize = 2_000;
 
 pub struct CompiledCode {

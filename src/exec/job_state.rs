@@ -61,7 +61,7 @@ pub fn searches_ended() -> usize {
     WORDS.get().map_or(0, |words| words[ENDED].load(Relaxed) as usize)
 }
 
-/// Whether the job shows its progress as a whole.
+/// Whether the job shows one progress bar for all its searches.
 pub fn has_bar() -> bool {
     WORDS.get().is_some_and(|words| words[HAS_BAR].load(Relaxed) != 0)
 }

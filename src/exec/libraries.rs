@@ -13,7 +13,7 @@ use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 use crate::frontend::project::Surroundings;
 
 pub struct Libraries {
-    /// The absolute paths of those given with `--link`.
+    /// The absolute paths of the libraries given with `--link`.
     pub paths: Vec<String>,
     linked: Vec<Library>,
     c: Library,

@@ -17,7 +17,7 @@ pub struct LoggedStub<'a> {
 }
 
 pub struct LoggedStubs<'a> {
-    /// By their positions among the project's.
+    /// By their positions in the project's `stub_names`.
     pub by_number: HashMap<u32, LoggedStub<'a>>,
     /// Some expression leaves the order of two calls open.
     pub any_order: bool,
@@ -32,7 +32,7 @@ impl LoggedStub<'_> {
 }
 
 impl<'a> LoggedStubs<'a> {
-    /// `None` if it can call none, or if the calls are not its own to decide.
+    /// `None` if the target calls no logged stub, or if the C library or the oracle may call one too.
     pub fn of(target: &Target<'a>) -> Option<LoggedStubs<'a>> {
         let (project, program, reach) =
             (&target.build.sources.project, &target.build.program, target.reach);

@@ -145,7 +145,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Notes what the call under test, which has returned, did with its objects. Returns false if
-    /// that shows the run to be none that a user would make.
+    /// that shows that no user would make such a run.
     pub(super) fn settle(&mut self) -> bool {
         self.harness
             .caller
@@ -161,7 +161,7 @@ impl<'a> Machine<'a> {
             && !self.has_failed_to_construct()
     }
 
-    /// After [`Machine::settle`].
+    /// Whether the call under test has failed to make its object. Valid after [`Machine::settle`].
     pub(super) fn has_failed_to_construct(&self) -> bool {
         self.harness.caller.as_ref().is_some_and(|caller| caller.has_failed)
     }
@@ -282,7 +282,7 @@ impl<'a> Machine<'a> {
         self.runtime.most_turns()
     }
 
-    /// What it cost up to its end.
+    /// What the run cost, apart from `Target::work_of_outcome`.
     #[inline]
     pub fn work(&self) -> Work {
         self.runtime.work() + self.harness.cost.of_run(self.steps().len())
@@ -294,7 +294,7 @@ impl<'a> Machine<'a> {
         (access.owner == Owner::Input).then_some(id)
     }
 
-    /// Whether it left an object whose size is only a guess at what is ample.
+    /// Whether the run went outside an object whose size is only a guess at what is ample.
     pub fn overran_guessed_room(&self, outcome: Outcome) -> bool {
         matches!(outcome, Outcome::Fault(Fault::OutOfBounds(access))
             if self.input_object(&access).is_some_and(|id| self.target.plan.objects[id].has_guessed_room()))
@@ -320,13 +320,13 @@ impl<'a> Machine<'a> {
         self.sequence(input, self)
     }
 
-    /// The same for an input whose last call would kill the process, and so is not made.
+    /// The sequence of an input whose last call would kill the process, and so is not made.
     pub fn sequence_of_fatal(&mut self, input: &Input) -> Sequence {
         let _ = self.prepare(input, &{ self.mode });
         self.whole_sequence(input)
     }
 
-    /// The same with all the values of its stubs, used or not.
+    /// Like [`Machine::last_sequence`], but with all the values of its stubs, used or not.
     pub fn whole_sequence(&self, input: &Input) -> Sequence {
         self.sequence(input, &AllUsed)
     }
@@ -362,7 +362,7 @@ impl<'a> Machine<'a> {
         self.harness.placement.has_callback
     }
 
-    /// Of an integer, or of a pointer.
+    /// The sign of the integer or the pointer that the call returned: -1, 0 or 1.
     pub fn sign_of_result(&self) -> i8 {
         let returns = &self.target.types()[self.target.function.returns];
         match self.arena().bytes(self.result(), returns.size) {

@@ -63,7 +63,7 @@ pub fn read(from: &[u8], layout: Layout) -> Value {
     Value::Int(if signed { top as i128 >> unused } else { (top >> unused) as i128 })
 }
 
-/// Of the exponent, in the x87's format.
+/// The bias of the exponent in the x87's 80-bit format.
 const BIAS: i32 = 16383;
 
 /// A double in the x87's 80-bit format.

@@ -103,7 +103,7 @@ impl Observation {
         }
     }
 
-    /// Those of its outputs that another observation contradicts, and its calls of stubs if it does those.
+    /// The outputs that another observation contradicts, and the calls of stubs if it contradicts those.
     pub fn differences(&self, other: &Observation) -> (Values, Option<&StubCalls>) {
         let (ours, theirs) = (&self.outputs, &other.outputs);
         let contradicted = theirs.failing(ours).map(|at| &theirs.0[at]);
@@ -124,7 +124,7 @@ impl Observation {
         )
     }
 
-    /// The positions of the outputs that some stored ones still agree with.
+    /// The positions of the optional outputs that `stored` has too, with the same value.
     pub fn checks_among(&self, stored: &Values) -> Vec<usize> {
         let agrees = |(key, value)| stored.get::<String>(&key) == Some(&value);
         let entries = self.outputs.0.iter().enumerate();
@@ -222,7 +222,7 @@ fn what_repeats(
     Some(kept)
 }
 
-/// How both of two numbers that differ compare with zero, if that is to be trusted.
+/// Given an output's differing values in two runs, the comparison with zero that a test can still make.
 type SignRule = fn(i128, i128) -> Option<Sign>;
 
 /// What is left of an entry after runs with other choices: all of it, how it compares with zero, or nothing.

@@ -202,7 +202,7 @@ impl Placer<'_> {
     /// The value of the pointer that lies at `at`.
     fn pointer(&mut self, pointee: &Pointee, at: u64) -> u64 {
         match pointee {
-            // What the library has made is filled in by the caller.
+            // `Ledger::pass` later fills in the objects that the library has made.
             Pointee::Null | Pointee::Made { .. } => 0,
             Pointee::Object { id, shape, .. } => self.object(shape, Some(*id)),
             Pointee::Alias { base, offset } => {

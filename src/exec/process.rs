@@ -23,7 +23,7 @@ use serde::de::DeserializeOwned;
 const PANIC_STATUS: i32 = 101;
 /// How long a wait for children lasts before the caller looks at its other concerns.
 const POLL_MILLISECONDS: u8 = 100;
-/// The most that is allocated on a message's word alone, since C may have damaged its sender.
+/// The most that is allocated up front for the length that a message claims; C may have damaged its sender.
 const TRUSTED_LENGTH: u64 = 1 << 24;
 
 /// One end of a stream of messages.
@@ -54,7 +54,7 @@ pub struct Parent {
     pub channel: Channel,
 }
 
-/// It is killed when this is dropped, or when its parent dies.
+/// A forked process. It is killed when this is dropped, or when its parent dies.
 pub struct Child {
     /// Missing once it has been waited for.
     pid: Option<Pid>,
@@ -72,7 +72,7 @@ impl Child {
             ForkResult::Parent { child } => Ok(Child { pid: Some(child), channel: Channel(ours) }),
             ForkResult::Child => {
                 drop(ours);
-                // The second test catches a parent that died before the first.
+                // `getppid` catches a parent that died before the death signal was set.
                 let is_orphan = set_pdeathsig(Signal::SIGKILL).is_err() || getppid() != parent;
                 let mut parent = Parent { channel: Channel(theirs) };
                 let finished =
@@ -101,7 +101,7 @@ impl Child {
         result.map_err(|reason| anyhow!(reason))
     }
 
-    /// For a child that has closed its channel.
+    /// Waits for a child that has closed its channel, and says how it ended.
     pub fn cause_of_death(&mut self) -> String {
         match self.wait() {
             Some(WaitStatus::Signaled(_, signal, _)) => {
@@ -158,7 +158,7 @@ pub fn map_on_threads<I: Sync, T: Send>(
     results.into_iter().map(|(_, result)| result).collect()
 }
 
-/// Must come before any thread. glibc would give each an arena that grows by `mprotect`, which the
+/// Must come before any thread. glibc would give each thread an arena that grows by `mprotect`, which the
 /// sandbox stops, and a worker can inherit blocks of such an arena.
 pub fn use_one_heap() {
     // SAFETY: it only sets a number, under malloc's lock.

@@ -28,7 +28,8 @@ pub fn enlarge() {
     }
 }
 
-/// For a child that must run as it would for the user. It neither allocates nor locks.
+/// Puts the user's stack limit back, for a child that must run as it would for the user. It neither
+/// allocates nor locks.
 pub fn restore() -> io::Result<()> {
     let Some(&(soft, hard)) = USERS_LIMITS.get() else { return Ok(()) };
     Ok(setrlimit(Resource::RLIMIT_STACK, soft, hard)?)

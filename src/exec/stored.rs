@@ -24,7 +24,7 @@ pub fn adapted_input(target: &Target<'_>, before: &[Call], mut inputs: Values) -
     input_of(target, before, inputs)
 }
 
-/// Also returns the type of each variable that they leave.
+/// The stored calls as calls of the plan, and the type of each variable that they leave.
 pub fn calls_of(target: &Target<'_>, before: &[Call]) -> Result<(Vec<GivenCall>, Vec<TypeSet>)> {
     let earlier = target.helpers.as_ref().map_or(&[][..], |helpers| &helpers.earlier);
     let (mut variables, mut calls) = (Vec::new(), Vec::new());
@@ -56,7 +56,8 @@ pub fn calls_of(target: &Target<'_>, before: &[Call]) -> Result<(Vec<GivenCall>,
     Ok((calls, variables))
 }
 
-/// Only the call under test has them in its new storage, and a stored call may once have been that.
+/// Drops the members that `Callee::add_stale_members` adds to new storage. Only the call under test has
+/// them, and a stored earlier call may once have been the call under test.
 fn drop_stale_members(target: &Target<'_>, operation: &Operation, values: &mut Values) {
     for handle in operation.handles.iter().filter(|handle| handle.is_new()) {
         let state = &target.build.api().types[handle.types.trailing_zeros() as usize];

@@ -47,7 +47,7 @@ pub struct Target<'a> {
     pub alphabet: Alphabet,
     /// For each step of the alphabet, the number that its branch has in the program and in a trace.
     pub branches: Vec<usize>,
-    /// The inverse of that.
+    /// For each branch of the program, its step in the alphabet, if it has one.
     pub steps: Vec<Option<Step>>,
 }
 
@@ -187,7 +187,7 @@ impl<'a> Target<'a> {
         self.reach.routines.iter().map(|&routine| &all[routine].routine).collect()
     }
 
-    /// Of each call that a run can make.
+    /// The reach of each call that a run can make: the helpers, the oracle and the function itself.
     pub fn reaches(&self) -> impl Iterator<Item = &'a Reach> {
         let helpers = self.helpers.iter().flat_map(|helpers| helpers.all()).map(|it| it.reach);
         let oracle =
@@ -234,13 +234,13 @@ impl<'a> Target<'a> {
         }
     }
 
-    /// Whether it takes the raised limit on steps.
+    /// Whether a run has more steps than `--max-steps`, and so needs the raised limit.
     pub fn has_many_steps(&self, trace: &[u16]) -> bool {
         trace.len() as u64 > self.settings.limits.max_steps
     }
 }
 
-/// With no globals.
+/// The signature of a function, with no globals.
 pub(super) fn signature_of(function: &Function) -> Signature {
     let params = function.params.iter().map(|param| param.variable.clone()).collect();
     Signature {

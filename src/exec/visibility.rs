@@ -8,7 +8,7 @@ use crate::frontend::unit::{Function, Unit, Visibility};
 use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, TypeId};
 
-/// As far as its parameters, its result and its stubs go.
+/// Whether the public headers are enough for a function's parameters, its result and its stubs.
 pub fn can_be_public(
     build: &Build<'_>,
     function: &Function,

@@ -119,7 +119,7 @@ unsafe fn keep_time_in_utc() {
     }
 }
 
-/// Those that any call of a run can come to.
+/// Defines the globals that any call of a run can reach.
 fn define_globals(target: &Target<'_>, runtime: &mut Runtime) -> Result<()> {
     let (build, program) = (target.build, &target.build.program);
     let used: BTreeSet<_> = target.reaches().flat_map(|reach| &reach.globals).collect();

@@ -44,7 +44,7 @@ pub fn add_offsets(plan: &mut Plan) {
     }
 }
 
-/// Each is the id of an object, and the index of its array.
+/// Adds the arrays of numbers behind a shape's pointers to `found`, as an object's id and an array's index.
 fn find_arrays(shape: &Shape, found: &mut Vec<(usize, usize)>) {
     match shape {
         Shape::Record(members) | Shape::Union { members, .. } => {

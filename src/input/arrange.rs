@@ -71,7 +71,7 @@ impl<'a> CallOrder<'a> {
         }
     }
 
-    /// One that could end each turn of a loop that the last operation opens, with the objects there are.
+    /// An operation that could end each turn of a loop that the last one opens, with the objects at hand.
     pub fn some_closer(&self, random: &mut Random) -> Option<usize> {
         let last = *self.operations.last()?;
         let fits = |&index: &usize| {
@@ -88,7 +88,7 @@ impl<'a> CallOrder<'a> {
     }
 }
 
-/// Mostly one that changes what the call under test looks at.
+/// A random operation, mostly one that changes what the call under test looks at.
 pub fn some_operation(calls: &Calls, random: &mut Random) -> usize {
     let is_central = |&index: &usize| calls.operations[index].is_central;
     let central: Vec<usize> = (0..calls.operations.len()).filter(is_central).collect();
@@ -96,7 +96,7 @@ pub fn some_operation(calls: &Calls, random: &mut Random) -> usize {
     chosen.unwrap_or_else(|| random.random_range(0..calls.operations.len()))
 }
 
-/// Mostly few. Beyond that, each magnitude is as likely as any other.
+/// A random number of turns for a loop: mostly few, and otherwise of any magnitude.
 pub fn some_repeats(random: &mut Random) -> u64 {
     let bits = if MANY_REPEATS.come_up(random) { random.random_range(2..=10) } else { 2 };
     random.random_range(1..=MOST_REPEATS.min(1 << bits))

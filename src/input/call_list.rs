@@ -10,7 +10,7 @@ pub(super) struct ChosenCall {
     pub operation: usize,
     pub times: u64,
     pub counting: u64,
-    /// Missing where they are still to be drawn.
+    /// Missing where the arguments are still to be drawn.
     pub arguments: Option<Vec<u64>>,
 }
 
@@ -72,7 +72,7 @@ pub fn fold(calls: &Calls, input: &mut Input, at: usize) -> bool {
     true
 }
 
-/// The slots of an operation of the plan, from an input in which that is the call under test. Its
+/// The values for an `operation` as an earlier call, from an input in which it is the call under test. Its
 /// parameters have the first slots there, laid out as they are at each position.
 pub fn as_earlier_call(plan: &Plan, operation: usize, input: &Input) -> Option<Vec<u64>> {
     let slots = plan.calls.as_ref()?.positions[0].calls[operation].slots.clone();
@@ -104,7 +104,7 @@ pub fn end_at(plan: &Plan, input: &mut Input, Turn { position, turn }: Turn) -> 
     list.iter_mut().skip(first).for_each(|call| call.times = turn);
     list.extend(opener);
     write(calls, &list, &mut input.values);
-    // With raised bounds, its slots are laid out in another way.
+    // With raised bounds, the call under test has another layout than an earlier call of its function.
     let arguments = last.arguments.iter().flatten().filter(|_| plan.raised_lengths.is_empty());
     for (slot, &value) in arguments.enumerate() {
         input.values[slot] = plan.slots[slot].domain.clamp(value);

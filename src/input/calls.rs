@@ -48,7 +48,7 @@ pub enum Looping {
     Alone,
     /// It makes an object in each turn, which the next call must take off the test's hands.
     Opens,
-    /// It may be that next call: it destroys an object, or may hand one to another.
+    /// It may follow a call that `Opens`: it destroys an object, or may hand one to another.
     Closes,
 }
 
@@ -75,7 +75,7 @@ pub struct EarlierCall {
     pub slots: Range<usize>,
     /// The parameters that may count up: free integers, and strings.
     pub countable: Vec<usize>,
-    /// As in the plan, for this call alone.
+    /// This and the next two are like the plan's fields of the same names, for this call alone.
     pub(super) leading: Vec<(usize, Vec<VariableBound>)>,
     pub(super) lengths: Range<usize>,
     pub(super) checks: Vec<(String, Term)>,

@@ -35,7 +35,7 @@ pub fn describe(plan: &Plan, input: &Input, used: &dyn Used) -> Values {
     describe_roots(plan, &plan.roots, input, used)
 }
 
-/// The parameters of a call before it.
+/// The parameters of an earlier call.
 pub fn describe_call(plan: &Plan, call: &EarlierCall, input: &Input) -> Values {
     describe_roots(plan, &call.roots, input, &AllUsed)
 }
@@ -171,7 +171,7 @@ impl Describer<'_> {
             Pointee::Either { choice, separate, same } => {
                 self.pointee(if self.input.values[*choice] == 0 { separate } else { same })?
             }
-            // Only a run can tell which variable that is.
+            // Only a run can tell which of the test's variables holds the object.
             Pointee::Made { which } => {
                 let number = which.map_or(0, |slot| self.input.values[slot] as usize);
                 Value::Made { number, by_address: false }

@@ -41,7 +41,7 @@ const BESIDE_THE_END: Odds = Odds(1, 4);
 const NEGATIVE: Odds = Odds(1, 4);
 /// Arguments that a constructor took before mostly give an object again.
 const KNOWN_ARGUMENTS: Odds = Odds(3, 4);
-/// It leaves one or two elements of an array of the default length.
+/// In the sparse style, this leaves one or two elements of an array of the default length not zero.
 const SPARSE_NOT_ZERO: Odds = Odds(1, 6);
 /// Equal values hardly come up by chance.
 const RECENT: Odds = Odds(1, 4);

@@ -9,7 +9,7 @@ pub struct Examples {
     pub buffers: Vec<Vec<u8>>,
     /// Packed inputs, whose earlier calls are those of other functions' tests.
     pub seeds: Vec<Vec<u64>>,
-    /// Those on which a callee has faulted.
+    /// Numbers from the inputs on which a callee has faulted.
     pub numbers: Vec<Number>,
     /// For each operation of the plan's calls, values of its slots with which it makes its object.
     pub arguments: Vec<Vec<Vec<u64>>>,

@@ -120,7 +120,7 @@ impl Mutator<'_> {
         let partner_value = self.plan.slots[partner].domain.decode(input.values[partner]);
         input.values[slot] = match (self.random.random_range(0..12), role) {
             (_, SlotRole::Presence) => current ^ 1,
-            // `rearrange` changes these, and sees to the arguments.
+            // `rearrange` changes which calls are made, since it also sees to their arguments.
             (_, SlotRole::Call) => current,
             (0..=3, _) | (4 | 7.., SlotRole::Repeats) | (_, SlotRole::Choice) => {
                 interesting(role, domain, self.dictionary, self.random)

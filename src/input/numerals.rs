@@ -54,7 +54,7 @@ pub fn texts(plan: &Plan, input: &Input) -> Vec<TextElements> {
 }
 
 impl TextElements {
-    /// From left to right. Each run of digits is read with and without a minus sign before it.
+    /// The numerals, from left to right. Each run of digits is read with and without a minus sign before it.
     pub fn numerals(&self, notation: NumeralKind) -> Vec<Numeral> {
         let mut all = Vec::new();
         for start in 0..self.bytes.len() {
@@ -93,7 +93,7 @@ impl TextElements {
         }
     }
 
-    /// The longest that starts here, unless that is within another.
+    /// The longest real number that starts here, unless it would start within another number.
     fn real_at(&self, start: usize) -> Option<Numeral> {
         let before = self.bytes.get(start.wrapping_sub(1));
         if before.is_some_and(|byte| byte.is_ascii_digit()) && self.bytes[start] != b'-' {
@@ -118,7 +118,7 @@ impl Numeral {
         }
     }
 
-    /// Another number in its notation. With `keeps_width`, zeros make that as long as this one.
+    /// Writes a number in this numeral's notation. With `keeps_width`, zeros pad it to this numeral's length.
     pub fn spell(&self, number: Number, keeps_width: bool) -> Vec<u8> {
         let digits = match self.notation {
             NumeralKind::Base(base) => {

@@ -19,7 +19,7 @@ pub fn parse(plan: &Plan, values: &Values) -> Result<Input> {
 /// A call before the one under test.
 #[derive(Clone, Debug, PartialEq)]
 pub struct GivenCall {
-    /// An index into the plan's.
+    /// An index into the plan's `Calls::operations`.
     pub operation: usize,
     pub times: u64,
     /// The position of the parameter that counts up.
@@ -27,7 +27,7 @@ pub struct GivenCall {
     pub values: Values,
 }
 
-/// The same for a plan of several calls.
+/// Like [`parse`], for a plan with earlier calls.
 pub fn parse_sequence(plan: &Plan, before: &[GivenCall], values: &Values) -> Result<Input> {
     let positions = plan.calls.as_ref().map_or(&[][..], |calls| &calls.positions);
     if before.len() > positions.len() {

@@ -16,7 +16,7 @@ use crate::model::report::ContractReport;
 pub struct Plan {
     /// The parameters of the call under test, in order, and then what all the calls of a run share.
     pub roots: Vec<Root>,
-    /// The calls that come before it.
+    /// The calls that come before the one under test.
     pub calls: Option<Calls>,
     pub slots: Vec<Slot>,
     pub arrays: Vec<Array>,
@@ -34,9 +34,9 @@ pub struct Plan {
     pub raised_lengths: Vec<OpenLength>,
     /// The stubs that its function pointers point to.
     pub callbacks: BTreeSet<String>,
-    /// That of the call under test.
+    /// The contract of the call under test.
     pub contract: ContractReport,
-    /// Its guessed clauses, as trees.
+    /// The guessed clauses of that contract, as trees.
     pub guesses: Vec<Expr>,
     /// The guesses that only repeat one of the contract's for a further node or element.
     pub further_guesses: Vec<String>,
@@ -49,7 +49,7 @@ pub struct Plan {
     pub assumptions: Vec<String>,
     /// The lengths of arrays and the offsets of aliases. Shapes refer to them by index.
     pub(super) lengths: Vec<Term>,
-    /// How many of them belong to the call under test. All that follows is of that call alone.
+    /// How many `lengths` belong to the call under test. The fields below are for that call alone.
     pub(super) tested_lengths: usize,
     /// The slots that a length or a bound depends on. They are chosen first, in this order, each
     /// within its bounds, which depend only on the slots before it.
@@ -61,7 +61,7 @@ pub struct Plan {
 /// A length that neither a clause nor an option bounds.
 #[derive(Clone, Debug)]
 pub struct OpenLength {
-    /// The elements of an array share it, as in `len(words[*])`.
+    /// The elements of an array share one name, as in `len(words[*])`.
     pub name: String,
     pub slot: usize,
     /// Its default bound.
@@ -124,7 +124,7 @@ impl Plan {
         self.calls.as_ref().map_or(self.objects.len(), |calls| calls.first_object)
     }
 
-    /// Those of the call under test, and of the earlier calls that these values choose.
+    /// The roots of the call under test, and of the earlier calls that these values choose.
     pub fn roots_in_use<'a>(&'a self, values: &'a [u64]) -> impl Iterator<Item = &'a Root> {
         let positions = self.calls.iter().flat_map(|calls| calls.in_use(values));
         self.roots.iter().chain(positions.flat_map(|position| &position.call(values).roots))

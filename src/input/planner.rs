@@ -23,7 +23,7 @@ use crate::model::value::{FAILING_ALLOCATION, STDIN, members_key};
 /// The last allocation of a run that can be made to fail. Later ones mostly repeat an earlier one
 /// in a loop, and a greater range would have more draws name one that never happens.
 const LAST_FAILING_ALLOCATION: u64 = 16;
-/// A key is among the first parameters.
+/// So many parameters of a call may count up in a loop. A key, which gains most by it, comes early.
 const MOST_COUNTABLE: usize = 2;
 
 pub fn plan(spec: &Specification<'_>) -> Result<Plan, PlanError> {
@@ -38,7 +38,7 @@ pub fn plan(spec: &Specification<'_>) -> Result<Plan, PlanError> {
 }
 
 /// Adds the calls that may come before the one under test: up to `most` of these operations, which
-/// between them make what that `needs`.
+/// between them make the objects that the call under test `needs`.
 pub fn add_calls(
     mut plan: Plan,
     needs: Vec<TypeSet>,

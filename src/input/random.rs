@@ -10,7 +10,7 @@ pub fn stream(seed: u64, number: u64) -> Random {
     Random::seed_from_u64(xxhash_rust::xxh3::xxh3_64_with_seed(&number.to_le_bytes(), seed))
 }
 
-/// So many times in so many.
+/// A chance: `Odds(1, 4)` comes up one time in four.
 #[derive(Clone, Copy)]
 pub struct Odds(pub u32, pub u32);
 

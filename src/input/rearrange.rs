@@ -16,10 +16,10 @@ use super::walk::{Input, Keep};
 /// How many changes are made at once, as weights. A new state often takes two calls.
 const CHANGE_COUNTS: [usize; 6] = [1, 1, 1, 2, 2, 4];
 
-/// About the items that a short text has.
+/// The turns that `run_ahead` and `pipe` give a loop: about as many as a short text has items.
 const TURNS_AHEAD: Range<u64> = 4..24;
 
-/// With so many, some pipe soon has the one that the function cannot do without.
+/// How many setters `pipe` calls first. With so many, some try soon has the one that the function needs.
 const SETTERS: usize = 3;
 /// A turn takes no further position of the sequence, as a new call does.
 const ANOTHER_TURN: Odds = Odds(2, 3);
@@ -231,7 +231,7 @@ impl Rearranger<'_> {
         single
     }
 
-    /// Makes a loop of the call at a position, if that takes a second call.
+    /// Gives the call at a position the second call that its loop needs, if any, and both the same turns.
     fn close_loop(&mut self, list: &mut Vec<ChosenCall>, at: usize) {
         if !is_pair(self.calls, list, at) {
             let order = CallOrder::of(self.calls, list[..=at].iter().map(|it| it.operation));
@@ -242,7 +242,8 @@ impl Rearranger<'_> {
             (list[at].times, self.random.random_range(0..=2));
     }
 
-    /// Where a loop of two calls has it already, that mostly gets another turn.
+    /// Adds the call under test as an earlier call. If a loop of two calls has its function already, that
+    /// loop mostly gets another turn instead.
     fn add_tested_call(&mut self, list: &mut Vec<ChosenCall>, input: &Input) {
         let Some(call) = self.tested_call(input) else { return };
         match self.loop_of_tested_call(list).filter(|_| ANOTHER_TURN.come_up(self.random)) {

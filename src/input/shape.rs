@@ -24,7 +24,7 @@ pub enum SlotRole {
     Choice,
     /// How many calls come before the one under test, or which operation one of them is.
     Call,
-    /// How often such a call is made.
+    /// How often an earlier call is made.
     Repeats,
 }
 
@@ -52,7 +52,7 @@ pub enum RootKind {
         /// The stub may yield zero or null once they are used up.
         zero_allowed: bool,
     },
-    /// Those that the caller sets, in the struct behind the parameter at this position.
+    /// The members that the caller sets, in the struct behind the parameter at this position.
     Members {
         param: usize,
     },
@@ -129,9 +129,9 @@ pub struct Member {
 /// The number that says which member of a union is in use.
 #[derive(Clone, Debug)]
 pub struct Tag {
-    /// A leading one.
+    /// The number's slot, which is a leading one.
     pub slot: usize,
-    /// The position of the member for some of its values, and for all others.
+    /// The position of the member for each listed value of the tag; `otherwise` is for all other values.
     pub by_value: Vec<(u64, u64)>,
     pub otherwise: u64,
 }
@@ -158,7 +158,7 @@ pub enum Pointee {
         separate: Box<Pointee>,
         same: Box<Pointee>,
     },
-    /// What the library has made: the newest of its type, but for as many as the slot `which` says.
+    /// An object that the library has made. The slot `which` says how many newer ones of its type to skip.
     /// Without that slot, the call is to make it.
     Made {
         which: Option<usize>,
@@ -214,7 +214,7 @@ pub(super) struct Sorting {
 }
 
 impl Pointee {
-    /// What it is unless it is the same as another pointer's.
+    /// For an `Either`, its separate object. Any other pointee is returned as it is.
     pub fn separate(&self) -> &Pointee {
         if let Pointee::Either { separate, .. } = self { separate } else { self }
     }
@@ -228,7 +228,7 @@ impl Tag {
 }
 
 impl Layout {
-    /// For a number, or for the bytes behind a `void *`.
+    /// The layout of a number, or of the bytes behind a `void *`.
     pub fn of(ty: &CType) -> Layout {
         match ty.kind {
             Kind::Float => Layout::Float { size: ty.size as u8 },

@@ -90,7 +90,7 @@ pub struct Builder<'a> {
     /// For a warning: the arrays of which only the first elements are drawn.
     pub shortened: Vec<String>,
     pub assumed: Assumed,
-    /// The places of the numbers that unions follow.
+    /// The places of the tags: the numbers that say which member of a union is in use.
     pub tags: Vec<Expr>,
     /// The bound of each open length before any is raised, by its place.
     default_bounds: HashMap<String, u64>,
@@ -99,7 +99,7 @@ pub struct Builder<'a> {
     ancestors: Vec<Ancestor>,
     /// Pointers followed to get here.
     depth: u64,
-    /// The levels that count towards `--max-depth` besides.
+    /// Further levels that count towards `--max-depth`, though no pointer was followed for them.
     depth_skipped: u64,
     /// How many times the arrays and trees around the current place repeat it.
     copies: u64,

@@ -24,7 +24,7 @@ const MOST_ROUNDS: usize = 3;
 const ALWAYS_SMALL: usize = 3;
 /// Magnitudes below this are tried one by one, since the values that will do need not be a range.
 const TRIED_IN_TURN: i128 = 9;
-/// What a group of equal numbers is tried as, and the magnitudes that a real one is: plainest
+/// The values tried for a group of equal numbers, and the magnitudes tried for a real number: plainest
 /// first.
 const PLAIN_INTEGERS: [i128; 5] = [1, 2, 0, 10, 100];
 const PLAIN_REALS: [f64; 10] = [2.0, 3.0, 0.5, 5.0, 10.0, 100.0, 0.1, 1e3, 1e6, 1e12];
@@ -76,7 +76,7 @@ pub fn shrink(plan: &Plan, input: Input, same: &mut dyn FnMut(&Input) -> Option<
     shrinker.best
 }
 
-/// What an attempt copies. Of the earlier calls, nearly all slots are dead.
+/// How many slots an attempt copies. Of the earlier calls, nearly all slots are dead and not copied.
 pub fn copied_slots(plan: &Plan, input: &Input) -> usize {
     plan.calls.as_ref().map_or(plan.slots.len(), |calls| calls.slots.start + input.live_count())
 }

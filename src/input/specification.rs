@@ -36,7 +36,7 @@ pub struct Specification<'a> {
 pub enum StreamContent {
     Text,
     Bytes,
-    /// Bytes that go into an object, and so as many as in its other buffers.
+    /// Bytes that go into one of the library's objects, so there may be as many as in its buffers.
     Blocks,
 }
 
@@ -62,7 +62,7 @@ pub struct Sizing {
 /// The values that a stub returns, or those that it stores through one of its parameters.
 pub struct Queue<'a> {
     pub stub: &'a Stub,
-    /// From 1; 0 stands for the result.
+    /// The position of the parameter, from 1; 0 stands for the result.
     pub parameter: usize,
     /// The runtime's number for it.
     pub id: u32,

@@ -9,9 +9,9 @@ use super::walk::{Input, Keep};
 /// Where the new elements of an array come from.
 #[derive(Clone, Copy, Debug)]
 pub enum Filling {
-    /// A letter or a one is appended, which is neither a separator nor a terminator.
+    /// The letter `a` or the number 1 is appended, which is neither a separator nor a terminator.
     Plain,
-    /// The elements from this fraction of the array on are repeated in place, so many of them.
+    /// `count` elements are repeated in place, starting at the fraction `from` of the array's length.
     Repeat { from: f64, count: usize },
 }
 
@@ -72,7 +72,7 @@ pub fn stretch(
 }
 
 impl Filling {
-    /// The elements that are repeated, among so many.
+    /// The elements that are repeated, in an array of `len` elements.
     fn part_of(self, len: usize) -> Range<usize> {
         match self {
             Filling::Plain => len..len,

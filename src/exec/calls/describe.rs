@@ -19,7 +19,7 @@ impl Caller<'_> {
             let counting = made.counting.map(|param| params[param].variable.name.clone());
             let (mut inputs, &CallRecord { times, same_loop, .. }) =
                 (Values::from_iter(inputs), made);
-            // A single turn has the value that it has counted to.
+            // A loop of one turn becomes a plain call, with the counter added to its argument.
             match counting.as_ref().filter(|_| times == 1).and_then(|name| inputs.get_mut(name)) {
                 Some(Value::Int(number)) => *number += i128::from(made.first_turn),
                 Some(Value::Text(text)) => text.extend(made.first_turn.to_string().bytes()),

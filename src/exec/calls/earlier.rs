@@ -96,7 +96,7 @@ struct EarlierCalls<'c, 'a> {
 }
 
 impl<'c, 'a> EarlierCalls<'c, 'a> {
-    /// One that the rules do not allow now is left out.
+    /// Makes the earlier calls in order. One that the rules do not allow at its turn is left out.
     ///
     /// # Safety
     /// As for [`Frame::call`], and so for the methods below.
@@ -132,7 +132,7 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
         &self.calls.positions[position].call(&self.input.values).roots
     }
 
-    /// For up to so many turns.
+    /// Gives the call at a position its objects, for a loop of up to `times` turns.
     fn bind(&mut self, position: usize, times: u64) -> Option<CallRecord<'a>> {
         let (plan, input, roots) = (&self.caller.target.plan, self.input, self.roots(position));
         let helper = self.caller.helpers.earlier[self.index(position)];
@@ -188,7 +188,7 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
             return Ok(true);
         }
         for turn in 1..times {
-            // The variable ends with each turn, so later turns borrow the next number.
+            // The test's variable ends with each turn, so later turns keep their object at `object + 1`.
             for nth in [at, at + 1] {
                 let again =
                     self.bind(position + nth - at, times).ok_or(Outcome::AssumptionFailed)?;
@@ -291,7 +291,8 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
     }
 }
 
-/// A number must stay within its domain and within `int`, and a string must be there.
+/// Whether a parameter can count up for `times` turns: a number must stay within its domain and within
+/// `int`, and a string must not be null.
 fn can_count(plan: &Plan, input: &Input, param: &Root, times: u64) -> bool {
     match param.shape {
         Shape::Number { slot, .. } => {

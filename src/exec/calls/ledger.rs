@@ -27,7 +27,7 @@ pub struct BoundCall<'a> {
     pub helper: Helper<'a>,
     /// Its part of [`Ledger::arguments`].
     arguments: Range<usize>,
-    /// How things stood before it: the objects, the allocations and the frees.
+    /// How many objects, allocations and frees there were before the call.
     pub objects: usize,
     allocations: usize,
     frees: u64,
@@ -46,7 +46,7 @@ pub enum CallVerdict {
 pub struct Ledger<'a> {
     target: &'a Target<'a>,
     pub objects: StateObjects<'a>,
-    /// Those of all the calls, one after another.
+    /// The object of each handle of all the calls, one call after another. `None` is a null pointer.
     arguments: Vec<Option<usize>>,
 }
 
@@ -58,7 +58,7 @@ pub fn set_word(runtime: &mut Runtime, at: u64, word: u64) {
     runtime.arena_mut().bytes_mut(at, POINTER).copy_from_slice(&word.to_le_bytes());
 }
 
-/// A local variable of the test.
+/// Allocates zeroed memory that stands for a local variable of the test.
 fn zeroed(runtime: &mut Runtime, size: u64) -> Option<u64> {
     let align = alignment_for(size.max(1)).max(INPUT_ALIGNMENT);
     let start = runtime.arena_mut().allocate(size, align, Owner::Input)?;
@@ -122,7 +122,7 @@ impl<'a> Ledger<'a> {
         Some(self.bound(helper, first, known))
     }
 
-    /// A call of a destructor or a getter on one object. Any other that it takes is what that depends on.
+    /// Binds a destructor or a getter to the object `at`. Any other handle gets what that object depends on.
     pub fn bind_to(&mut self, helper: Helper<'a>, at: usize) -> Option<BoundCall<'a>> {
         let (operation, first) = (helper.operation, self.arguments.len());
         let object = self.objects.0.get(at).copied();
@@ -181,7 +181,7 @@ impl<'a> Ledger<'a> {
         Some(())
     }
 
-    /// After a call that has returned.
+    /// Records what a call that has returned did with its objects: made, freed or handed them over.
     pub fn settle(
         &mut self,
         runtime: &mut Runtime,

@@ -32,7 +32,7 @@ pub struct StateObject<'a> {
     pub other: Option<usize>,
     /// The operation that has put it into static state, for as long as it is there.
     pub listed_by: Option<&'a Operation>,
-    /// Its constructor has, so its destructor will take it out.
+    /// Its constructor has put it into static state, so its destructor will take it out.
     pub lists_itself: bool,
     /// Its destructor has freed something, so what it still points to is lost.
     pub is_released: bool,
@@ -70,7 +70,7 @@ impl StateObject<'_> {
     }
 }
 
-/// In the order of their making.
+/// The objects of a run, in the order of their making.
 #[derive(Default)]
 pub struct StateObjects<'a>(pub Vec<StateObject<'a>>);
 
@@ -78,7 +78,7 @@ pub struct StateObjects<'a>(pub Vec<StateObject<'a>>);
 pub type ObjectArguments = [Option<usize>];
 
 impl<'a> StateObjects<'a> {
-    /// The object for a handle: the newest of its type but `skip`, or the next that may be used.
+    /// The object for a handle: skips the `skip` newest of its type, and takes the next that may be used.
     pub fn choose(
         &self,
         operation: &Operation,

@@ -16,7 +16,7 @@ pub fn is_address(number: u64, arena: &Arena) -> bool {
         || landmarks.iter().any(|landmark| landmark.abs_diff(number) < NEAR_CODE)
 }
 
-/// As a number, as the bits of a double, or printed by `%p`.
+/// Whether a value has an address in it: as a number, as the bits of a double, or printed by `%p`.
 pub fn holds_address(value: &Value, arena: &Arena) -> bool {
     match value {
         Value::Int(n) => u64::try_from(*n).is_ok_and(|n| is_address(n, arena)),
@@ -29,7 +29,7 @@ pub fn holds_address(value: &Value, arena: &Arena) -> bool {
 
 /// Where the first address that `%p` printed starts.
 pub fn printed_address(text: &[u8], arena: &Arena) -> Option<usize> {
-    /// Every address has twelve, and what is printed after it may look like more.
+    /// Every address has twelve hex digits, and what is printed after it may look like more.
     const DIGITS: usize = 12;
     text.windows("0x".len() + DIGITS).position(|window| {
         let digits = window.strip_prefix(b"0x").and_then(|digits| str::from_utf8(digits).ok());

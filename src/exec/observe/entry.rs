@@ -18,7 +18,7 @@ pub struct OutputEntry {
     pub textual: bool,
     /// Its value is the bits of a pointer that leads nowhere. Compilers convert those differently.
     pub is_wild: bool,
-    /// C says only how it compares with zero.
+    /// Set where C leaves its value open, apart from how it compares with zero.
     pub sign: Option<Sign>,
     /// The key of an entry that says less, and is checked only if this one is not.
     pub replaces: Option<String>,
@@ -32,7 +32,7 @@ pub enum Sign {
     NotZero,
 }
 
-/// What an entry says of the calls of stubs. Those of one call follow its `Callee`.
+/// What an entry says of the calls of stubs. The entries of one call follow its `CallPart::Callee`.
 #[derive(Clone, PartialEq)]
 pub enum CallPart {
     Count,
@@ -71,7 +71,7 @@ impl OutputEntry {
         bytes.split_off(end).iter().all(|&byte| byte == 0).then_some(bytes)
     }
 
-    /// As a test has it. A wild pointer is only not null.
+    /// Its key and value as a test checks them. A wild pointer is only checked not to be null.
     pub fn finished(&self) -> (String, Value) {
         let operator = self.sign.map(|sign| match sign {
             Sign::Negative => "<",

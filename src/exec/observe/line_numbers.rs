@@ -7,7 +7,7 @@ use super::entry::{CallPart, OutputEntry};
 use crate::contract::names::numerals;
 use crate::model::value::Value;
 
-/// Whether it is one of the numbers as the argument of a stub, or text that has one.
+/// Whether an entry is a stub's argument that equals one of the `lines`, or is text that has one.
 pub fn shows_one(entry: &OutputEntry, lines: &BTreeSet<i128>) -> bool {
     let has_one = |text: &[u8]| numerals(text).any(|number| lines.contains(&number));
     match (&entry.value, &entry.of_call) {

@@ -16,7 +16,7 @@ use crate::model::value::{EXIT, RETURN, STDOUT, Value, key_with_names};
 
 pub struct Outputs(pub(super) Vec<OutputEntry>);
 
-/// How a test of one run would notice another.
+/// How a test that was made from one run would fail on a different run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Notice {
     AsItIs,
@@ -52,7 +52,7 @@ impl<'a> OutputLookup<'a> {
 }
 
 impl Outputs {
-    /// Of one run in which unset memory is zero, as it often is in a native build. Some of them may
+    /// The outputs of one run in which unset memory is zero, as it often is in a native build. Some may
     /// not repeat.
     pub fn of_one_run(machine: &mut Machine<'_>, input: &Input) -> Result<Outputs, Outcome> {
         Outputs::of(machine, input, &Mode { fill: 0, ..machine.mode })

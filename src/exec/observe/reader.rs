@@ -24,7 +24,7 @@ use crate::model::value::{RETURN, Value};
 /// about a page.
 const MOST_NUMBERS: u64 = 1024;
 const MOST_RECORDS: u64 = 32;
-/// Nor more parts of one parameter, global or result, since arrays of arrays multiply those.
+/// The most parts that are read of one parameter, global or result, since nested arrays multiply them.
 const MOST_PARTS: u64 = 1 << 15;
 /// Pointers followed from a parameter or the result: well past the longest list that is drawn.
 const DEEPEST: usize = 16;
@@ -60,7 +60,7 @@ pub struct Reader<'a> {
     types: &'a Types,
     /// For each object that has been met, an expression for its start, and the size of what that points to.
     named: HashMap<u64, (String, u64)>,
-    /// Missing before the call.
+    /// The reading from before the call. Missing while that one is being made.
     before: Option<&'a Reading>,
     found: Reading,
     /// What is left of [`MOST_PARTS`].
@@ -92,7 +92,7 @@ impl<'a> Reader<'a> {
                 target.plan.roots[index].shape,
                 Shape::Pointer { pointee: Pointee::Alias { .. }, .. }
             );
-            // A pointer into another input leaves it to that one to name their object.
+            // An object is named after its own parameter, and not after another that points into it.
             let object =
                 address.and_then(|address| self.arena.object_at(address)).filter(|object| {
                     Some(object.start) == address && !(is_alias && object.owner == Owner::Input)
@@ -220,7 +220,7 @@ impl<'a> Reader<'a> {
                 }
             }
         }
-        // A test has the library's padding, whatever that is.
+        // The library sets this padding, and a test does not, so it gets no junk.
         self.found.padding.truncate(padding);
     }
 

@@ -15,7 +15,7 @@ use crate::model::expression::Address;
 use crate::model::stub_calls::{Argument, StubCall, StubCalls};
 use crate::model::value::{Value, Values};
 
-/// Of a struct that is passed to a stub. Each takes a line of the test.
+/// The most members asserted of a struct that is passed to a stub. Each takes a line of the test.
 const MOST_MEMBERS: usize = 16;
 /// Without a count, a constant array is asserted whole only if it is no longer than this.
 const MOST_UNCOUNTED: u64 = 16;
@@ -86,7 +86,7 @@ impl ArgumentReader<'_> {
         let pointer = match params.iter().find(|(value, _)| *value == address) {
             _ if address == 0 => Value::Null,
             Some((_, name)) => Value::At(Address::of(name)),
-            // One that was never set is null with another fill.
+            // An unset pointer is null in the run that fills memory with zeros, so it is not asserted.
             None => Value::Opaque,
         };
         // What a stub may write to is an input only if the caller has put something there.
@@ -110,7 +110,7 @@ impl ArgumentReader<'_> {
         entries
     }
 
-    /// As many as the next argument counts, and then the string, where there is one.
+    /// The elements behind a pointer, as many as the next argument counts, and then its string, if any.
     fn elements(&self, to: TypeId, to_const: bool) -> Vec<OutputEntry> {
         let (types, argument) = (self.stub.types, &self.all[self.index]);
         let layout = match &types[to] {
@@ -144,7 +144,7 @@ impl ArgumentReader<'_> {
         list.into_iter().chain(text).collect()
     }
 
-    /// Its integers, if a test can name the type.
+    /// The integer members of a struct, if a test can name its type.
     fn members(&self, record: TypeId, bytes: &[u8]) -> Vec<OutputEntry> {
         let (types, target) = (self.stub.types, self.machine.target);
         if !std::ptr::eq(types, target.types()) || types[record].spelling == VA_LIST_ELEMENT {
@@ -173,14 +173,14 @@ impl ArgumentReader<'_> {
     }
 }
 
-/// Up to the first word that is an address.
+/// The bytes before the first word that is an address.
 fn without_addresses<'a>(bytes: &'a [u8], arena: &Arena) -> &'a [u8] {
     let mut words = bytes.as_chunks::<8>().0.iter();
     let first = words.position(|word| is_address(u64::from_le_bytes(*word), arena));
     &bytes[..first.map_or(bytes.len(), |word| 8 * word)]
 }
 
-/// Drops those of the entries that the expectations leave out. `None` if the calls do not repeat.
+/// The calls of stubs that a test expects; `None` if they do not repeat. Drops the entries of other calls.
 pub fn expectations(entries: &mut Vec<OutputEntry>) -> Option<StubCalls> {
     let (mut count, mut calls) = (None, Vec::<StubCall>::new());
     for OutputEntry { of_call, value, .. } in entries.iter() {

@@ -141,7 +141,7 @@ impl DomainBinder<'_> {
         allowed.within(range.lo, range.hi).or(Some(allowed))
     }
 
-    /// The same for a floating type, by those of the bounds that are constant.
+    /// The values of a floating type that the constant `bounds` allow, with `--values` for an open end.
     fn real_domain(&self, of_type: Domain, bounds: &[Bound]) -> Option<Domain> {
         let mut domain = of_type;
         let mut bounded = Vec::new();

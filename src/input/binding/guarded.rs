@@ -43,7 +43,7 @@ impl DomainBinder<'_> {
         bounds
     }
 
-    /// The same bound as a comparison that any number meets where the conditions do not hold.
+    /// A guarded bound as one comparison, which any number meets where the guard does not hold.
     pub(super) fn relation(atom: &Expr, is_real: bool, guard: &[Expr], bound: &Bound) -> Expr {
         let (operator, sign) = match (bound.side, bound.strict) {
             (Side::Lower, true) => (Binary::Greater, -1),
@@ -227,7 +227,7 @@ impl IndexedBound<'_> {
     }
 }
 
-/// What is at least zero just where a comparison of integers holds.
+/// An expression that is at least zero exactly where a comparison of integers holds.
 fn slack(comparison: &Expr) -> Option<Expr> {
     let Expr::Binary(operator, left, right) = comparison else { return None };
     let (small, large, gap) = match operator {

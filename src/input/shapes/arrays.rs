@@ -46,14 +46,14 @@ pub(super) struct Elements<'a> {
 }
 
 impl<'a> Elements<'a> {
-    /// Those of an array that lies where it is declared, and not behind a pointer.
+    /// The elements of an array that lies where it is declared, and not behind a pointer.
     fn inline(array: &'a Neighbour, ty: TypeId, len: Expr, extent: Extent) -> Self {
         let (place, holder) = (&array.place, &array.holder);
         Elements { place, holder, ty, len, inner: &[], extent, nullable: None, object: None }
     }
 }
 
-/// The bound `most`, or so much room above a lower bound that is greater.
+/// The upper bound `most`. If the known lower bound is greater, that bound plus `most`.
 fn with_room_above(known: Interval, most: u64) -> u64 {
     let least = if known.lo > most.into() { known.lo } else { 0 };
     u64::try_from(least).unwrap_or(u64::MAX).saturating_add(most)

@@ -25,7 +25,7 @@ pub struct Assumed {
     pub enums: IndexSet<String>,
     /// The enumerators that are taken for a count of the others.
     pub dropped: IndexSet<String>,
-    /// The members that unions follow.
+    /// The members that say which member of a union is in use.
     pub tags: IndexSet<String>,
     /// The members that are not drawn.
     pub zero_members: IndexSet<String>,

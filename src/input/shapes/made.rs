@@ -27,7 +27,7 @@ impl Builder<'_> {
         Shape::Pointer { present, pointee: Pointee::Made { which: Some(which) } }
     }
 
-    /// `None` if the caller sets none.
+    /// The shape of the members that the caller sets behind a parameter. `None` if it sets none.
     pub fn caller_members(
         &mut self,
         param: &Neighbour,

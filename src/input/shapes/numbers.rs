@@ -21,7 +21,7 @@ impl Builder<'_> {
         let domain = if is_ranged { layout.domain() } else { self.domain_of(ty, layout, stated) };
         let slot = self.slot(domain, role_of(ty));
         self.atoms.push((place.clone(), slot));
-        // Bounds apply to one slot, so a 128-bit integer that may have any keeps to 64 bits.
+        // Bounds apply to one slot, so a 128-bit integer that may have a bound keeps to 64 bits.
         let bounded = self.spec.settings.values.is_some()
             || place::root(place).is_some_and(|n| self.is_constrained(n));
         let upper_half = Layout::Int { size: 8, signed: true }.domain();
@@ -57,7 +57,7 @@ impl Builder<'_> {
                 }
                 // Leaking keeps `Domain` a `Copy` type, and a plan lives as long as its process anyway.
                 let values = Domain::OneOf(enum_values(values).leak());
-                // A bit-field may be too narrow for some of them.
+                // A bit-field may be too narrow for some of the enumerators.
                 let (lo, hi) = of_layout.ends();
                 values.within(lo.whole(), hi.whole()).unwrap_or(of_layout)
             }
@@ -70,7 +70,7 @@ pub(super) fn role_of(ty: &CType) -> SlotRole {
     if ty.kind == Kind::Char { SlotRole::Character } else { SlotRole::Number }
 }
 
-/// In order. Flags may be combined.
+/// The values of an enum, in order. If its enumerators are flags, all their combinations.
 fn enum_values(mut values: Vec<i64>) -> Vec<i64> {
     let bits: Vec<i64> = values.iter().copied().filter(|&value| value != 0).collect();
     // 0, 1, 2 is how a plain enum counts, so with a zero it takes three bits to tell flags.

@@ -20,7 +20,7 @@ const WIDEST_TREE: u64 = 32;
 /// With more shapes than this in a plan, further pointers inside objects are null. Records that
 /// point to each other would otherwise make a plan grow exponentially with its depth.
 const MOST_SHAPES: usize = 4000;
-/// Both double with each level that `--max-depth` adds, but only until they near the default
+/// The two limits above double with each level that `--max-depth` adds, until they near the default
 /// `--max-input` of a million numbers.
 const MOST_TREE_DOUBLINGS: u64 = 12;
 const MOST_SHAPE_DOUBLINGS: u64 = 8;

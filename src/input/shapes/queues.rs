@@ -72,7 +72,7 @@ impl Builder<'_> {
         let nameable = ty.is_number() || matches!(pointee, Some(Kind::Stream | Kind::Char));
         let len = Expr::Int(if queue.foreign && !nameable { 0 } else { count.into() });
         self.depth += 1;
-        // Code tests `mmap` for `MAP_FAILED` and not for null, which stands for that here.
+        // Code tests `mmap` for `MAP_FAILED` and not for null, but a null input stands for `MAP_FAILED`.
         let can_fail =
             entry.and_then(|f| f.effect).is_some_and(|e| e.action == library::Action::Maps);
         let (extent, nullable) = (Extent::default(), Some(nullable || can_fail));
