@@ -5,10 +5,10 @@ use super::workload::Workload;
 use crate::model::cost::Work;
 use crate::search::function::DEFAULT_BUDGET;
 
-/// About those of a few functions, which would each have had a budget.
+/// One more budget for this many conditions: about as many as a few functions have, each with its own budget.
 const CONDITIONS_PER_BUDGET: usize = 50;
 const MOST_BUDGETS: usize = 30;
-/// For what other searches have left. Invented state gives its branches early.
+/// For a search of what other searches have left. It is small, since invented state gives its branches early.
 pub const LEFTOVER: Work = DEFAULT_BUDGET / 4;
 
 /// A public function with state stands for the private ones that are tested through it.

@@ -27,7 +27,7 @@ fn key(routine: &Routine) -> RoutineKey {
     (routine.file.clone(), routine.line, routine.name.clone())
 }
 
-/// What the tests of the functions that did not wait go through.
+/// The branches and routines that tests go through, counting only functions that did not wait for callers.
 #[derive(Default)]
 pub struct Passage {
     /// The condition and the direction of each branch that is taken.
@@ -52,7 +52,7 @@ impl Passage {
                 let taken = passage.taken.entry(key(routines[symbol.routine])).or_default();
                 taken.insert((symbol.condition, symbol.branch));
             }
-            // One that has no conditions leaves no steps.
+            // A routine without conditions leaves no steps, so it is taken to have been entered.
             entered.extend((0..routines.len()).filter(|&at| routines[at].conditions.is_empty()));
             for at in entered {
                 passage.callers.entry(key(routines[at])).or_default().push(function.name.clone());
@@ -65,7 +65,7 @@ impl Passage {
         self.taken.get(&key(routine)).is_some_and(|taken| taken.contains(&branch))
     }
 
-    /// Whether callers go through a routine, and leave none of its branches.
+    /// Whether the callers' tests enter a routine, and take all of its branches.
     pub fn covers(&self, routine: &Routine) -> bool {
         let branches: usize = routine.conditions.iter().map(|it| it.branches.len()).sum();
         self.callers.contains_key(&key(routine))

@@ -53,7 +53,7 @@ pub struct FunctionConfig {
     pub options: Options,
 }
 
-/// Those of a function's table that are not [`Options`].
+/// The keys of a function's table that make its [`Correction`], and are not [`Options`].
 const CORRECTION_KEYS: [&str; 3] = ["role", "public", "succeeds"];
 
 /// The fields of [`ProjectConfig`], as the file spells them.

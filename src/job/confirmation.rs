@@ -1,6 +1,6 @@
 //! Tries to reach the unconfirmed findings of private functions from public ones. A caller is searched
-//! again, from its tests that come nearest, with the values that caused the fault. So is a function that
-//! has faulted while it built the state for another.
+//! again, from its tests that come nearest, with the values that caused the fault. A function that has
+//! faulted while it built the state for another is searched again too, from those calls.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -23,12 +23,12 @@ use crate::search::function::{self, Searched};
 use crate::search::results::referrals::Referral;
 use crate::search::revision;
 
-/// Of the callers that come to a fault's place, those with the shortest way there.
+/// How many callers are searched again for a finding: those with the shortest tests that reach its place.
 const CALLERS_PER_FINDING: usize = 2;
 
-/// Of the sequences that fault in one function at one place. The others are seldom more real.
+/// How many sequences that fault in one function at one place are tried. Further ones are seldom more real.
 const REFERRALS_PER_PLACE: usize = 12;
-/// Those need only be run.
+/// The budget of a search from referrals alone. It is small, since their sequences need only be run.
 const REFERRAL_WORK: Work = LEFTOVER / 10;
 
 /// Where a function's search should start again.
@@ -66,7 +66,7 @@ fn place(finding: &Finding) -> (&str, u32, FindingKind) {
     (&finding.file, finding.line, finding.kind)
 }
 
-/// By the position of the caller among the results.
+/// Where each function's search should start again, by the function's position among the results.
 fn restarts<'a>(
     workload: &Workload,
     first: usize,

@@ -73,7 +73,8 @@ fn blank(workload: &Workload, chosen: &ChosenFunction, verdict: Verdict) -> Func
     FunctionDiff { name, file, verdict, ..FunctionDiff::default() }
 }
 
-/// The one of its name in a file of the same name, or else one that has moved from another file.
+/// The position in `earlier` of the old version of `chosen`: its namesake in a file of the same name, or
+/// else one that has moved from another file.
 fn counterpart(
     chosen: &ChosenFunction,
     new: &Workload,

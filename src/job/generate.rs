@@ -50,7 +50,7 @@ pub fn search_all(
     let mut job =
         SearchContext { workload, earlier, split, teachers: BTreeMap::new(), has_waited: false };
     let mut wanted = Vec::from_iter(range.clone());
-    // A shard searches those of other shards too, so that its results are those of a whole job.
+    // A shard searches the large functions of other shards too, so that its results match a whole job's.
     for teachers in lessons::teachers(workload, &wanted) {
         job.teachers.append(&mut job.search(&teachers));
     }

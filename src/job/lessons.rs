@@ -79,7 +79,7 @@ impl<'a> Teacher<'a> {
         &self.workload.functions[self.index]
     }
 
-    /// Whether `other` calls it, or takes what it makes, as an emitter does a parser's events.
+    /// Whether `other` calls this function or takes what it makes, as an emitter takes a parser's events.
     fn serves(&self, other: &Teacher<'_>) -> bool {
         let api = &self.workload.sources.apis[other.chosen().unit];
         let both = api.operation(&self.chosen().name).zip(api.operation(&other.chosen().name));
@@ -131,8 +131,8 @@ enum Adaptation {
     Replacing(usize),
 }
 
-/// The function is called in the place of each test's last call, after it, on all that it yields, and in
-/// the place of all the teacher's calls.
+/// Seeds made of each of the teacher's tests. The target function is called in the place of the test's last
+/// call, after that call, on all that the teacher yields, or in the place of all calls of the teacher.
 fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
     let (plan, dictionary) = (&target.plan, &dictionary(target));
     let (Some(calls), Some(signature)) = (&plan.calls, &teacher.signature) else {

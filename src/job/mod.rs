@@ -7,7 +7,7 @@
 //!   compiled sources they are the [`workload`].
 //! - Doing it: [`generate`] searches each function, in the processes that [`parallel`] starts, and
 //!   [`report_builder`] makes one report of the results.
-//!   Each has its [`budget`], and takes [`lessons`] from the large ones.
+//!   Each function has its [`budget`], and takes [`lessons`] from the large functions.
 //!   A private function may wait for its [`callers`], and [`confirmation`] seeks its findings from them.
 //! - [`stored`] works with the report of an earlier job, for `replay` and `gen --resume`.
 //! - [`shards`] splits a job over machines, for `gen --shard` and `merge`.

@@ -51,7 +51,7 @@ pub fn map_functions<T: Serialize + DeserializeOwned>(
         let functions = &workload.functions[group.clone()];
         let mut build =
             if has_helpers { workload.build(functions) } else { workload.build_alone(functions) }?;
-        // So are their mutants, whose sites count in the work of a run that calls them.
+        // So are the mutants of unwanted functions, whose sites add to the work of a run that calls them.
         let tested = functions
             .iter()
             .filter(|it| mutants == WithMutants::Compiled && it.settings.runs_mutants());

@@ -14,7 +14,7 @@ const CLEAR: &str = "\r\x1b[K";
 pub struct Bar {
     started: Instant,
     total: usize,
-    /// Those that had ended before.
+    /// How many searches had ended before this bar was made.
     ended: usize,
     is_wanted: bool,
 }

@@ -93,7 +93,7 @@ pub fn choose(
     Ok(chosen.iter().map(with_settings).collect())
 }
 
-/// With their indexes. The other units only supply callees.
+/// The units whose functions are tested, with their indexes. The other units only supply callees.
 fn tested_units(project: &Project) -> impl Iterator<Item = (usize, &Unit)> {
     project.units.iter().enumerate().filter(|(index, _)| project.tested[*index])
 }

@@ -34,7 +34,7 @@ fn fewest(report: &Report, function: &FunctionReport) -> Option<Vec<usize>> {
         Objective::Vector(_) => criterion == Criterion::Mcdc && needed.contains(objective),
         Objective::Kill(..) => criterion == Criterion::Mutants,
     };
-    // Of two that do as much, the one that kills more.
+    // Of two tests that meet as much of the criterion, the one that kills more mutants is preferred.
     let mut tests: Vec<_> = function.all_tests().enumerate().collect();
     tests.sort_by_key(|(_, test)| std::cmp::Reverse(test.kills.len()));
     let sets =
@@ -47,8 +47,8 @@ fn fewest(report: &Report, function: &FunctionReport) -> Option<Vec<usize>> {
     })
 }
 
-/// Drops each test that is there only for its function's callees, where others do as much for those.
-/// No test on invented state takes the place of one, and no private test that of a public one.
+/// Drops each test that is there only for its function's callees, where other tests do as much for them.
+/// A test on invented state never makes another spare, nor does a private test make a public one spare.
 fn drop_spare_tests(report: &mut Report) {
     let is_candidate =
         |it: &FunctionReport| it.through.is_none() && it.settings.criterion.is_paths();

@@ -148,14 +148,14 @@ impl Workload {
         self.compile(functions, self.with_helpers(functions), false)
     }
 
-    /// The same for a second program in one worker, whose globals start at this cell.
+    /// Like [`Self::build`], for a second program in one worker, whose globals start at `first_cell`.
     pub fn build_behind(&self, functions: &[ChosenFunction], first_cell: u64) -> Result<Build<'_>> {
         let recipe =
             Recipe { called: self.with_helpers(functions), first_cell, ..Recipe::default() };
         Build::new(&self.sources, functions[0].unit, recipe)
     }
 
-    /// The same without the functions that would build their state.
+    /// Like [`Self::build`], but without the helpers that would build the functions' state.
     pub fn build_alone(&self, functions: &[ChosenFunction]) -> Result<Build<'_>> {
         self.compile(functions, called(functions), false)
     }

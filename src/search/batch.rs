@@ -19,7 +19,7 @@ pub struct Batch {
     pub stream: u64,
     /// They all come from one strategy.
     pub tasks: Vec<Task>,
-    /// What it should cost. An open-ended task, such as `Uniform`, stops there.
+    /// The work that the batch should take. An open-ended task, such as `Uniform`, stops there.
     pub work: Work,
     pub max_runs: u64,
     /// Bring an example of every new path. Otherwise, only of those that add to `features`.
@@ -58,11 +58,11 @@ pub struct BatchResult {
     /// The paths that are new, or that count for the estimate of how many are missing.
     pub paths: Vec<SeenPath>,
     pub faults: Vec<(FaultKey, Packed)>,
-    /// Those of earlier calls, by their sites.
+    /// The inputs on which an earlier call of the sequence faulted, each with the site of the fault.
     pub earlier_faults: Vec<(usize, Packed)>,
     /// Runs that took a new branch, but neither returned nor exited.
     pub unfinished: Vec<TracedInput>,
-    /// Inputs whose earlier calls did something new, with how often those took each branch.
+    /// Inputs whose earlier calls did something new, with how often those calls took each branch.
     pub states: Vec<(Packed, Vec<(u16, u32)>)>,
     /// Of the runs that `-k` left out, the least k that would admit one.
     pub least_k: Option<u64>,
@@ -77,7 +77,7 @@ pub struct SeenPath {
     pub hash: Hash,
     /// The number of its run within the batch, from 1.
     pub run: u64,
-    /// Its input has a length beyond the default bound. It then has an example.
+    /// Its input has a length beyond the default bound. If the path is new, it then has an `example`.
     pub is_long: bool,
     pub example: Option<TracedInput>,
 }

@@ -15,8 +15,9 @@ use super::vectors::Vectors;
 use crate::exec::fault::FaultKey;
 use crate::model::cost::{self, Work};
 
-/// Beyond these, only paths that show something new keep their inputs, unless more tests are wanted.
-/// It is three times the paths of the largest sample, all of which their neighbours are needed for.
+/// Beyond these limits, only paths that show something new keep their inputs, unless more tests are wanted.
+/// The count is three times the paths of the largest sample program, since finding all paths takes the
+/// neighbours of each one's input.
 const MOST_KEPT: usize = 150_000;
 const MOST_KEPT_BYTES: u64 = 128 << 20;
 /// The memory of an example and its place in the tree, apart from its steps and numbers.
@@ -25,7 +26,8 @@ const EXAMPLE_BYTES: u64 = 120;
 const SEEDS_PER_CONDITION: usize = 8;
 /// The inputs kept for each fault, in case the shortest does not fault again in a fresh process.
 const INPUTS_PER_FAULT: usize = 4;
-/// A path that is only longer is no seed beyond this. Such slow inputs would crowd out the rest.
+/// A path whose only news is its length is no seed from this many steps on. Such slow inputs would
+/// crowd out the rest.
 const LONGEST_SEED: usize = 2_000;
 /// The points of the curve of progress lie this fraction apart, which is smooth enough for a plot.
 const PROGRESS_FRACTION: u64 = 20;
@@ -42,18 +44,18 @@ pub struct Corpus<'a> {
     pub stored: usize,
     kept_bytes: u64,
     pub tree: PathTree,
-    /// Those of `paths` that showed something new.
+    /// The indexes of the `paths` that showed something new.
     pub notable: Vec<usize>,
-    /// Their inputs, and those of unfinished runs that did.
+    /// The inputs worth changing: of notable paths, and of unfinished runs or earlier calls with news.
     pub seeds: Vec<Packed>,
-    /// Some of `seeds` that reach a condition, by its first branch.
+    /// For each condition, keyed by its first branch, the indexes of some `seeds` that reach it.
     pub reaching: BTreeMap<usize, Vec<usize>>,
-    /// Among `paths`. Only a search of sequences has them.
+    /// The cheapest of `paths` for each branch. Only a search of sequences has favourites.
     pub favourites: Favourites,
     pub vectors: Vectors,
     pub nearest: BTreeMap<u16, Miss>,
     pub faults: BTreeMap<FaultKey, Vec<Packed>>,
-    /// Those of earlier calls, by their sites.
+    /// The inputs on which an earlier call of the sequence faulted, by the site of the fault.
     pub earlier_faults: BTreeMap<usize, Vec<Packed>>,
     pub least_k: Option<u64>,
     pub work: Work,
@@ -64,7 +66,7 @@ pub struct Corpus<'a> {
     /// See [`Problem::domain_size`], and how many of those inputs were enumerated.
     pub domain_size: Option<u64>,
     pub enumerated: u64,
-    /// The work done by the last new path or fault, by the last new branch, and by the last longer path.
+    /// What `work` stood at when the last new path or fault, new branch, and longer path were found.
     pub last_news: Work,
     pub last_branch: Work,
     pub last_longer: Work,
@@ -134,7 +136,8 @@ impl<'a> Corpus<'a> {
         })
     }
 
-    /// Whether every new path should still keep its input. For tests, half of `--max-memory` may go to that.
+    /// Whether every new path should still keep its input. While more tests are wanted, those inputs may
+    /// take half of `--max-memory`.
     pub fn keeps_all(&self) -> bool {
         let settings = self.problem.settings;
         let wanted = settings.max_tests.is_none_or(|most| self.paths.len() < most);
@@ -221,7 +224,7 @@ impl<'a> Corpus<'a> {
         }
     }
 
-    /// The last point is always kept.
+    /// Adds a point to `progress`. It replaces the last one if that is too near the one before.
     fn note_progress(&mut self, run: u64) {
         if let [.., (_, before), (_, last)] = self.progress[..]
             && last < before + before / PROGRESS_FRACTION
@@ -261,7 +264,7 @@ impl<'a> Corpus<'a> {
         self.paths.push(example);
     }
 
-    /// For the run that the profile was last made of.
+    /// `self.profile` must last have been made of this input's run.
     fn add_seed(&mut self, input: Packed) {
         const HALF: usize = SEEDS_PER_CONDITION / 2;
         let seed = self.seeds.len();

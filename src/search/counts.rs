@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 pub struct RunCounts {
     /// It returned or exited, and so took a path.
     pub finished: u64,
-    /// It did too, but turned a loop more often than `-k` allows.
+    /// It returned or exited, but turned a loop more often than `-k` allows.
     pub beyond_k: u64,
-    /// That includes killing its worker.
+    /// A run that killed its worker counts as faulted too.
     pub faulted: u64,
     pub assumption_failed: u64,
     pub gave_up: BTreeMap<GiveUp, u64>,
@@ -42,7 +42,7 @@ impl RunCounts {
     }
 }
 
-/// Those that are not zero.
+/// Lists the counts that are not zero.
 impl fmt::Display for RunCounts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let counts = [

@@ -22,7 +22,7 @@ pub struct Compared {
     pub differences: Vec<Difference>,
     /// Every input was run on both, and all that they did was compared.
     pub is_proved: bool,
-    /// Some input ended in both.
+    /// Some input ran to its end in both versions.
     pub has_compared: bool,
 }
 
@@ -52,7 +52,7 @@ pub fn search<'a>(
     );
 
     let alone = Problem::of(old);
-    // Values can differ long after the last new path, so only running every input ends it early.
+    // Values can differ long after the last new path, so the search ends early only by running every input.
     let stop = alone.domain_size().is_none().then_some(StopRule::Budget);
     let settings = Settings { stop: old.settings.stop.or(stop), ..old.settings.clone() };
     let mut dictionary = alone.dictionary.clone();

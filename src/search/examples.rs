@@ -20,11 +20,11 @@ use crate::input::walk::Input;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::settings::Settings;
 
-/// For each writer: a tenth of the default budget.
+/// For the search of each function that writes example data: a tenth of the default budget.
 const WRITER_WORK: Work = 200 * MILLISECOND;
 /// For all constructors together. Steering gets past the checks of a few arguments in much less.
 const CONSTRUCTORS_WORK: Work = 150 * MILLISECOND;
-/// Of each function, spread over its paths from the shortest to the longest.
+/// The most inputs examined for each function, spread over its paths from the shortest to the longest.
 const MOST_EXAMPLES: usize = 64;
 
 pub fn gather(target: &Target<'_>, jobs: usize) -> Examples {

@@ -24,7 +24,7 @@ pub trait Executor {
         std::iter::empty()
     }
 
-    /// The first of its earlier calls to take a branch. For one that none took, the call that ended the run.
+    /// The first of its earlier calls to take a branch. If none took the branch, the call that ended the run.
     fn earlier_taker(&self, _branch: u16) -> Option<Turn> {
         None
     }

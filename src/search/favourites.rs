@@ -1,12 +1,12 @@
 //! For each branch, the path that takes it at the least cost. Where runs differ a thousandfold in
-//! cost, as sequences of calls do, changes to these find most for their work.
+//! cost, as sequences of calls do, changing the inputs of these paths finds the most for the work.
 
 use rand::seq::IndexedRandom;
 
 use crate::input::random::Random;
 use crate::model::cost::Work;
 
-/// Of so many branches that are drawn, the one that the fewest paths take is chosen.
+/// This many branches are drawn, and the one that the fewest paths take is chosen.
 const RIVALS: usize = 4;
 
 #[derive(Clone, Copy)]
@@ -40,7 +40,7 @@ impl Favourites {
         Some(self.by_branch.get(branch).copied()??.path)
     }
 
-    /// Mostly that of a rare branch.
+    /// A random favourite path, mostly that of a branch which few paths take.
     pub fn choose(&self, random: &mut Random) -> Option<usize> {
         let rivals = (0..RIVALS).filter_map(|_| self.by_branch[*self.taken.choose(random)?]);
         rivals.min_by_key(|favourite| favourite.takers).map(|favourite| favourite.path)

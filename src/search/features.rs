@@ -31,7 +31,7 @@ pub struct Features {
     /// The hashes of the evaluations of decisions.
     vectors: FxHashSet<u64>,
     pub longest: usize,
-    /// The branches that only long inputs have taken, and how many paths those have.
+    /// The branches that only long inputs have taken, and how many paths of long inputs were found.
     long_only: BTreeSet<u16>,
     long_paths: usize,
 }
@@ -42,7 +42,7 @@ pub struct Novelty {
     pub longer: bool,
     /// A new evaluation of a decision.
     pub vector: bool,
-    /// Also a new count of a branch, or of a loop's turns.
+    /// Any new feature: a branch, a vector, or a new count of a branch or of a loop's turns.
     pub feature: bool,
 }
 
@@ -82,7 +82,7 @@ impl Features {
                 || profile.taken.iter().any(is_new))
     }
 
-    /// Whether a path needs a long input, and so many do that the ones beside it will hardly count.
+    /// Whether a path needs a long input, and so many paths do that new ones near it will seldom be admitted.
     pub fn is_among_too_many_long(&self, steps: &[u16]) -> bool {
         self.long_paths >= MOST_LONG_PATHS && steps.iter().any(|step| self.long_only.contains(step))
     }

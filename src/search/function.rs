@@ -17,8 +17,8 @@ use crate::input::walk::Input;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::{FunctionReport, Shard, Stop};
 
-/// How often a search is made again with longer inputs, since one long input may lead to the next
-/// demand. One that has spent `--time`, or more than this work, is made again at most once.
+/// How often a search is made again with longer inputs, since one long input may show the need for
+/// another. A search that has spent `--time`, or more than `MOST_REPEATED_WORK`, is made again at most once.
 const MOST_REPEATS: u32 = 3;
 const MOST_REPEATED_WORK: Work = 1_000 * MILLISECOND;
 

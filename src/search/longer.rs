@@ -31,7 +31,8 @@ const ROOM_FOR_NESTED: &[u64] = &[300, 130, 70, 20];
 const ROOM_FOR_DIGITS: u64 = 16;
 /// The numbers that an input of a trial may have room for: a megabyte.
 const MOST_SLOTS: u64 = 1 << 17;
-/// With more than these in its plan, planning many times as many records takes longer than a search.
+/// A plan with more objects or names than this gets no trial of nested lengths: planning many times as
+/// many records would take longer than a search.
 const MOST_NESTED_OBJECTS: usize = 40;
 const MOST_NESTED_NAMES: usize = 200;
 /// The paths whose inputs are stretched, and the inputs that are steered towards each branch.
@@ -128,7 +129,7 @@ fn try_out(target: &Target<'_>, roomy: &Target<'_>, corpus: &Corpus<'_>) -> Vec<
     let mut carry = |input| {
         memo.entry(input).or_insert_with(|| carried(&target.plan, &roomy.plan, input)).clone()
     };
-    // Those that first took a branch come first, since a buffer may lie behind any of them.
+    // The paths that first took a branch come first, since a buffer may lie behind any branch.
     let mut taken = HashSet::new();
     let (first, others): (Vec<usize>, Vec<usize>) = corpus.notable.iter().partition(|&&path| {
         let known = taken.len();

@@ -26,7 +26,7 @@ use crate::model::report::Test;
 /// Scoring the tests, hunting, and tidying what that has found may each take this fraction of the
 /// search's work, and whatever the ones before have left.
 const STAGE_FRACTION: u64 = 3;
-/// Even after the shortest search: a fraction of what it takes to compile the source.
+/// Each stage gets this even after the shortest search. It is a fraction of the cost of compiling the source.
 const LEAST_STAGE_WORK: Work = 15 * MILLISECOND;
 
 /// A test with its input.
@@ -91,16 +91,16 @@ pub fn strengthen(
     })
 }
 
-/// By the program's number of each mutant.
+/// The number that each mutant has in the function's report, by its number in the program.
 fn numbers_in_report(target: &Target<'_>) -> HashMap<u32, u32> {
     let all = target.reach.routines.iter().flat_map(|&it| target.build.program.mutants_of(it));
     all.map(|mutant| mutant as u32).zip(0..).collect()
 }
 
-/// Few of the finds that kill as many mutants as all do, each with its share of them.
+/// A small subset of the finds that kills all that they do. Each kill is credited to only one find.
 fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<JudgedInput>) -> Vec<JudgedInput> {
     let mut killed: BTreeSet<u32> = finds.iter().flat_map(JudgedInput::mutants).collect();
-    // Each was tried only on what was alive then. Half of the work is kept for shrinking.
+    // Each find was tried only on the mutants alive at the time. Half of the work is kept for shrinking.
     let half = judge.work_left() / 2;
     judge.watch(&killed);
     for find in finds.iter_mut().rev() {
@@ -117,8 +117,8 @@ fn fewest(judge: &mut Judge<'_, '_>, mut finds: Vec<JudgedInput>) -> Vec<JudgedI
     finds
 }
 
-/// Shrinks each find. It takes the place of its path's test if it kills all that this is credited
-/// with; the others are returned.
+/// Shrinks each find. A find replaces the test of its path if it kills every mutant that the test is
+/// credited with. Returns the finds that replace none.
 fn take_over(
     judge: &mut Judge<'_, '_>,
     drafts: &[Draft],

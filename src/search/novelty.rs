@@ -17,9 +17,10 @@ pub struct NoveltyFilter<'a> {
     k: Option<u64>,
     known: &'a PathSet,
     profile: Profile<'a>,
-    /// The corpus's when the batch was planned, with what the batch has added.
+    /// The corpus's features when the batch was planned, with what the batch has added.
     features: Features,
-    /// For sequences, whether the corpus alone takes each branch. What the batch adds depends on how far the coordinator has come.
+    /// For sequences, whether the corpus took each branch when the batch was planned. `features` would not
+    /// do: what the batch adds to it depends on how far the coordinator has come.
     planned: Vec<bool>,
     keep_all: bool,
     /// How often each path was sent from this batch.
@@ -52,7 +53,7 @@ impl<'a> NoveltyFilter<'a> {
         self.sent.clear();
     }
 
-    /// Counts the last run. If it took a path, that is still to be judged, by the hash returned.
+    /// Counts the last run. If it took a path, returns the hash to pass to [`Self::judge_path`].
     /// The outcome is borrowed, since a copy stalls the loop.
     #[inline(always)]
     pub fn count(
@@ -80,8 +81,8 @@ impl<'a> NoveltyFilter<'a> {
         Some(hash)
     }
 
-    /// Adds the last run's path to the result if it is news. That of a `UNIFORM` draw also is when
-    /// the draw is the path's first or second.
+    /// Adds the last run's path to the result if it is new. For a `UNIFORM` draw it also adds a known path
+    /// that fewer than two uniform draws have taken, for the estimate of missing paths.
     #[inline(always)]
     pub fn judge_path<const UNIFORM: bool>(
         &mut self,
@@ -153,7 +154,7 @@ impl<'a> NoveltyFilter<'a> {
     }
 }
 
-/// Of the last run.
+/// The input with the steps and the work of the last run.
 fn example(executor: &impl Executor, input: &Input, outcome: &Outcome) -> TracedInput {
     TracedInput {
         input: input.packed(),

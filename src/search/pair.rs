@@ -18,22 +18,23 @@ use crate::model::report::FindingKind;
 use crate::model::value::{key_with_names, with_names};
 use crate::search::executor::Executor;
 
-/// The runs of two [`Observation`]s, and what it takes to pass an input on by its description.
+/// Factors on work: the runs of the two [`Observation`]s that confirm a difference, and the cost of passing
+/// an input to the new version by its description instead of its slots.
 const CONFIRMING_RUNS: u64 = 8;
 const DESCRIBING_FACTOR: u64 = 10;
 
 pub struct Versions<'a> {
-    /// Inputs are drawn by the old one's plan, since its callers were written for that.
+    /// Inputs are drawn by the old version's plan, since existing callers were written for that version.
     pub old: &'a Target<'a>,
     pub new: &'a Target<'a>,
-    /// The new name of each parameter that has another, and the reverse.
+    /// The new name of each renamed parameter, by its old name, and the reverse.
     pub new_names: HashMap<String, String>,
     pub old_names: HashMap<String, String>,
     /// The two plans have the same slots, so an input of one is an input of the other.
     pub share_inputs: bool,
 }
 
-/// One example is kept of each.
+/// How the two versions differ on an input. One example is kept of each kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DifferenceKind {
     Outputs,
@@ -76,7 +77,7 @@ fn have_same_slots(old: &Target<'_>, new: &Target<'_>, names: &HashMap<String, S
         && named.eq(new.plan.names.iter().cloned())
 }
 
-/// By the old name, for each parameter whose name is another.
+/// The new name of each renamed parameter, by its old name.
 pub fn new_names<'n>(
     old: &Target<'_>,
     names: impl Iterator<Item = &'n String>,
@@ -97,7 +98,7 @@ impl<'m, 'a> BothVersions<'m, 'a> {
         BothVersions { machine, versions, input, change: None, steps: Vec::new(), watched, work: 0 }
     }
 
-    /// After the old version's run. Returns false if the new one cannot be given the input.
+    /// Makes the new version's input, after the old version's run. Returns false if it cannot be made.
     fn pass_on(&mut self, input: &Input) -> bool {
         let Versions { new, new_names, .. } = self.versions;
         let packed = input.packed();
@@ -141,7 +142,7 @@ impl<'m, 'a> BothVersions<'m, 'a> {
         result
     }
 
-    /// What both do for sure with the last input, in the old version's names.
+    /// The outputs of both versions on the last input that a test could rely on, in the old version's names.
     pub fn observe(&mut self, input: &Input) -> Option<[Observation; 2]> {
         let old = Observation::of(self.machine, input).ok()?;
         let mut new = self.on_new(Observation::of).ok()?;

@@ -15,16 +15,17 @@ const LARGEST_LOG: u32 = 34;
 /// A smaller table fits the cache. It is kept a quarter full, since every extra probe is a mispredicted
 /// branch. A larger one grows when it is three quarters full.
 const SPARSE_LOG: u32 = 16;
-/// An entry of the last table, and half of one of the table before it, which is there while it grows.
+/// 16 bytes for an entry of the largest table, and 8 for the table before, which is there while the set
+/// grows.
 const BYTES_PER_ENTRY: u64 = 24;
 /// The estimate needs to know only whether no uniform draw took a path, one did, or more.
 pub const MOST_DRAWS: u64 = 2;
 /// The two low bits of an entry: 1 plus the uniform draws that took the path, up to two of them.
 const STATE: u64 = 3;
-/// The bits that a hash leaves free.
+/// The bits that a hash leaves free, in which [`PathSet::hashes`] puts the count of uniform draws.
 pub const DRAWS: u64 = STATE;
 
-/// 126 bits of it are kept, so two of 10^8 paths collide with a chance below 10^-22.
+/// The hash of a path. It has 126 bits, so two of 10^8 paths collide with a chance below 10^-22.
 pub type Hash = (u64, u64);
 
 #[inline(always)]
@@ -135,7 +136,7 @@ impl PathSet {
         self.words.release(2 << log..4 << log);
     }
 
-    /// Each has the uniform draws that took its path in the bits of [`DRAWS`].
+    /// The hash of each path, with the count of the uniform draws that took it in the bits of [`DRAWS`].
     pub fn hashes(&self) -> impl Iterator<Item = Hash> + '_ {
         self.entries(self.log()).map(|(high, low)| (high, low - 1))
     }

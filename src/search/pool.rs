@@ -42,7 +42,7 @@ struct Pending {
 
 pub struct Pool<'a> {
     target: &'a Target<'a>,
-    /// Each input is run on both, of which `target` is the old.
+    /// Where two versions are compared, each input is run on both. `target` is then the old version.
     versions: Option<&'a Versions<'a>>,
     problem: &'a Problem<'a>,
     jobs: usize,

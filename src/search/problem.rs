@@ -14,8 +14,8 @@ use crate::model::settings::Settings;
 
 /// The largest domain of which every input is run. That takes a small part of the default budget.
 const MOST_ENUMERATED: u64 = 1 << 20;
-/// The pairs of a larger decision are measured, and not sought. It is nearly always a plain chain, for
-/// which the branches are enough.
+/// For a decision with more operands, MC/DC pairs are measured but not sought. Such a decision is nearly
+/// always a plain chain, for which taking the branches is enough.
 const MOST_OPERANDS: usize = 32;
 /// Parts of the symbols of the C library that read a number, and of those that tell a digit. glibc
 /// gives some a prefix, as in `__isoc99_sscanf`.
@@ -26,28 +26,28 @@ const LIBRARY_PARSERS: &[&str] = &[
 const DIGIT_TESTS: &[&str] = &["digit", "__ctype_b_loc"];
 /// Code that compares with these reads UTF-8, in which changes to single bytes seldom make a character.
 const UTF8_LEADS: [i64; 2] = [0xc0, 0xe0];
-/// One of each length, and those that end a line, are a space, or mark the encoding.
+/// A character of each length in UTF-8, and those that end a line, are a space, or mark the encoding.
 const WIDE_CHARACTERS: &str = "\u{e9}\u{20ac}\u{1f600}\u{85}\u{2028}\u{2029}\u{a0}\u{feff}";
 
 pub struct Problem<'a> {
     pub name: &'a str,
     pub plan: &'a Plan,
-    /// The plan for ordinary draws, where it is another: see [`Plan::without_long_inputs`].
+    /// The plan for ordinary draws, if it differs from `plan`: see [`Plan::without_long_inputs`].
     pub short_plan: Option<Plan>,
     pub settings: &'a Settings,
-    /// Those of the whole program, by the numbers that they have in a trace.
+    /// The branches of the whole program, by the numbers that they have in a trace.
     pub branches: &'a [BranchInfo],
     pub loops: &'a [LoopInfo],
     /// The numbers of the branches of the function and its callees.
     pub reachable: &'a [usize],
     /// See [`Target::guarded`].
     pub guarded: &'a [usize],
-    /// Those of the guarded routines, and the routine of each.
+    /// The decisions of the guarded routines, and the routine of each decision.
     pub decisions: VectorReader,
     pub routines_of_decisions: Vec<usize>,
     /// Where two versions are compared: the branches at their changed lines, in order.
     pub near: &'a [usize],
-    /// One fault is answer enough.
+    /// The search may end soon after its first fault, as when two versions are compared.
     pub ends_at_a_fault: bool,
     /// Control can go different ways without a step.
     pub hidden_choices: bool,
@@ -111,7 +111,7 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// Of all the calls that a run can make.
+/// The constants and examples to draw from, for the function and all the helpers that a run can call.
 pub fn dictionary(target: &Target<'_>) -> Dictionary {
     let mut reach = target.reach.clone();
     target

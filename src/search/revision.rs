@@ -27,7 +27,7 @@ const MOST_TRIALS: usize = 20;
 /// "Nearly every run" is all but one in this many.
 const RARE: u32 = 5;
 
-/// How the runs of a trial left one object.
+/// How the runs of a trial went out of the bounds of one object.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Overruns {
     reads: u32,
@@ -47,7 +47,7 @@ pub fn target<'a>(
     sizing: Sizing,
 ) -> Result<Target<'a>, PlanError> {
     if !settings.raised_bounds.is_empty() {
-        // The search that raised them had revised its guesses before.
+        // The search that raised the bounds had revised its guesses under the default ones.
         let unraised = Settings { raised_bounds: BTreeMap::new(), ..settings.clone() };
         let revisions = target(build, name, &unraised, sizing)?.revisions;
         return Target::new(build, name, settings, sizing, &revisions);
@@ -92,8 +92,8 @@ fn is_contradictory(target: &Target<'_>) -> bool {
     !(0..TRIAL_INPUTS).any(|_| is_met())
 }
 
-/// Makes a trial, and moves each pointer that needs it on to its next size. One that has none left
-/// is `settled` with its first. Returns whether anything changed.
+/// Makes a trial, and moves each pointer that needs it on to its next size. One that has no size left
+/// goes back to its first guess, and is `settled`. Returns whether anything changed.
 fn revise(target: &Target<'_>, revisions: &mut Revisions, settled: &mut BTreeSet<Holder>) -> bool {
     let objects = target.plan.objects[..target.plan.tested_objects()].iter().enumerate();
     let open = objects.filter_map(|(id, object)| Some((id, object.revisable.as_ref()?)));

@@ -23,7 +23,7 @@ const FIRST_TASK_WORK: Work = 20 * MILLISECOND;
 
 pub struct Runner<'a, E> {
     pub problem: &'a Problem<'a>,
-    /// It has long inputs only while a task works on one, or steers.
+    /// The plan in force. It allows long inputs only while a task steers, or works on a long seed.
     pub plan: &'a Plan,
     pub executor: &'a mut E,
     /// What the next run is given.

@@ -19,7 +19,7 @@ const MANY_PATHS: u64 = 2_000;
 const SHARPNESS: i32 = 3;
 /// What is left of a strategy's record after each of its batches. Yields fall fast, so it forgets fast.
 const MEMORY: f64 = 0.6;
-/// Branches are sought until the work is this many times that of the last new one, and a little more.
+/// Branches are sought until the work is this many times what it was at the last new one, and a little more.
 /// One hard branch can open many, so this is far more patient than saturation.
 const BRANCH_PATIENCE: u64 = 8;
 const LEAST_BRANCH_WORK: Work = 50 * MILLISECOND;

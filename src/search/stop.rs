@@ -22,13 +22,13 @@ const QUIET_FACTOR: u64 = 2;
 /// The least quiet work: with every branch taken, and otherwise. An untaken branch is a known gap.
 const QUIET_COVERED: Work = 20 * MILLISECOND;
 const QUIET_UNCOVERED: Work = 80 * MILLISECOND;
-/// A fault of a state takes a certain order of calls, of which no new path gives notice.
+/// A fault in a library's state needs a certain order of calls, and no new path shows that it is near.
 const QUIET_WITH_STATE: Work = 250 * MILLISECOND;
-/// Steering tries the untaken branches in turn, so each adds to that, up to a bound.
+/// Steering tries the untaken branches in turn, so each adds this to the least quiet work, up to a bound.
 const QUIET_PER_UNTAKEN: Work = 4 * MILLISECOND;
 const MOST_UNTAKEN: u64 = 100;
-/// To uniform draws alone, a path that was seen only once is a sign of others that were not seen at
-/// all. They then wait this many times as long.
+/// With uniform draws alone, a path that was seen only once is a sign of others that were not seen at
+/// all. The search then waits this many times as long.
 const RARE_PATH_PATIENCE: u64 = 3;
 /// Fewer uniform draws than this are no basis for an estimate.
 const LEAST_DRAWS: u64 = 100;
@@ -114,7 +114,7 @@ impl<'a> StopRules<'a> {
             ));
             return Some(Stop::Budget);
         }
-        // A little longer, for a fault of another kind or a smaller input.
+        // Even a search that ends at a fault runs for a little while, for another kind or a smaller input.
         if corpus.problem.ends_at_a_fault
             && !corpus.faults.is_empty()
             && corpus.work > QUIET_COVERED
@@ -154,7 +154,7 @@ impl<'a> StopRules<'a> {
         is_saturated(corpus) && !schedule.has_backlog(corpus, affordable)
     }
 
-    /// Where saturation is out of reach, the paper settles for the longest path.
+    /// Where saturation is out of reach, the paper's method (docs/method.md) settles for the longest path.
     fn ending_of_budget(&mut self, corpus: &Corpus<'_>) -> Stop {
         let explodes = corpus.known.seen_once * EXPLODING > corpus.uniform_runs;
         let wanted = self.settings.stop.map_or(explodes, |rule| rule == StopRule::Longest);

@@ -42,7 +42,7 @@ impl Survey {
         })
     }
 
-    /// Whether new paths had stopped coming, or no input has any.
+    /// Whether new paths had stopped coming, or every input was run, even if none took a path.
     pub fn is_exhaustive(&self) -> bool {
         self.is_exhaustive
     }

@@ -18,7 +18,7 @@ pub struct PathTree {
     root: Edge,
     /// The edge that leaves a path at a position by a branch.
     children: FxHashMap<(u32, u32, u16), Edge>,
-    /// Those of all edges. A walk down the tree waits less for memory when they lie together.
+    /// The steps of all edges. A walk down the tree waits less for memory when they lie together.
     steps: Vec<u16>,
     /// For each path, the first position that it shares with no earlier path.
     first_unshared: Vec<u32>,

@@ -18,7 +18,7 @@ pub struct PairCandidate {
     pub position: usize,
 }
 
-/// Both by decision.
+/// `seen` and `candidates` are keyed by the number of the decision.
 #[derive(Default)]
 pub struct Vectors {
     seen: BTreeMap<usize, BTreeMap<Vector, VectorPlace>>,
@@ -51,7 +51,7 @@ impl Vectors {
         self.candidates.values().flatten().copied()
     }
 
-    /// Few that have all the pairs, each with its decision.
+    /// A few of the vectors seen that still give all their MC/DC pairs, each with its decision.
     pub fn needed(&self, problem: &Problem<'_>) -> Vec<(usize, &Vector)> {
         let mut all = Vec::new();
         for (&decision, seen) in &self.seen {
@@ -63,7 +63,8 @@ impl Vectors {
     }
 }
 
-/// From each operand that has no pair on, every way that no evaluation has taken.
+/// In each evaluation, from its first operand without a pair onwards: the steps whose other branch no
+/// evaluation has taken.
 fn candidates(seen: &BTreeMap<Vector, VectorPlace>, operands: usize) -> Vec<PairCandidate> {
     let pairs = mcdc::pairs(&Vec::from_iter(seen.keys()), operands);
     let mut candidates = Vec::new();

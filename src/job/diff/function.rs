@@ -44,7 +44,7 @@ pub struct ComparedFunction {
     pub waits: bool,
     /// The functions that its searches went through, and whether each has conditions.
     pub callees: Vec<(String, bool)>,
-    /// That of the old version, if it was searched.
+    /// The signature of the old version, if the function was searched.
     pub signature: Option<Signature>,
 }
 

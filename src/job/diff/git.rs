@@ -14,7 +14,7 @@ use crate::frontend::files::SourceFile;
 /// What C code is known to include. A repository may hold gigabytes of other files.
 const EXTENSIONS: [&str; 10] = ["c", "h", "inc", "incl", "inl", "def", "i", "in", "tab", "x"];
 const SYMBOLIC_LINK: &[u8] = b"120000";
-/// Those that name a folder of headers.
+/// The compiler flags that name a folder of headers.
 const INCLUDE_FLAGS: [&str; 3] = ["-I", "-iquote", "-isystem"];
 
 pub struct Revision {

@@ -10,7 +10,7 @@ use crate::exec::target::Target;
 use crate::frontend::text::Text;
 use crate::model::routine::Segment;
 
-/// For each version, in order: the branches of a condition on such a line, and those that lead to one.
+/// For each version, sorted: the branches of conditions on changed lines, and those that lead to such lines.
 pub fn branches(old: &Target<'_>, new: &Target<'_>) -> [Vec<usize>; 2] {
     let mut near = [BTreeSet::new(), BTreeSet::new()];
     for (&ours, routine) in old.reach.routines.iter().zip(old.routines()) {
@@ -31,7 +31,7 @@ pub fn branches(old: &Target<'_>, new: &Target<'_>) -> [Vec<usize>; 2] {
     near.map(Vec::from_iter)
 }
 
-/// Those of a routine, without their white space.
+/// The source lines of a routine, without their white space.
 fn lines(target: &Target<'_>, routine: usize) -> Vec<String> {
     let function = target.build.function_of(routine);
     let text =

@@ -6,7 +6,7 @@ use crate::contract::subject::{Brackets, Param};
 use crate::frontend::unit::Unit;
 use crate::model::ctype::{Kind, TypeId};
 
-/// In words, if they do not. The names of parameters and of typedefs are no part of it.
+/// How the signature has changed, in words, if it has. The names of parameters and typedefs do not count.
 pub fn change(units: [&Unit; 2], name: &str) -> Option<String> {
     let (old, new) = (units[0].function(name)?, units[1].function(name)?);
     let is_same = old.variadic == new.variadic
@@ -37,7 +37,7 @@ fn are_all_alike(units: [&Unit; 2], [old, new]: [&[TypeId]; 2]) -> bool {
     old.len() == new.len() && old.iter().zip(new).all(|(&a, &b)| are_alike(units, [a, b]))
 }
 
-/// A record is known by its name, since inputs go to its members by theirs.
+/// Records are compared by name alone, since inputs are matched to their members by the members' names.
 fn are_alike(units: [&Unit; 2], ids: [TypeId; 2]) -> bool {
     let [old, new] = [0, 1].map(|at| &units[at].source.types[ids[at]]);
     match (&old.kind, &new.kind) {

@@ -39,7 +39,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Report> {
         corrections: first.report.corrections.clone(),
         ..Report::default()
     };
-    // Each with the report that its indexes refer to.
+    // Each function comes with the report that its indexes refer to.
     let functions = match first.job.functions {
         1 => vec![merge_search::join(&shards)?],
         _ => (shards.iter())

@@ -150,7 +150,7 @@ fn uncovered(searches: &[&FunctionReport]) -> Vec<Uncovered> {
     searches[0].uncovered.iter().filter_map(in_all).collect()
 }
 
-/// One for each kind and line, with the shortest input.
+/// One finding for each kind and line: a confirmed one if there is any, with the shortest input.
 fn findings(searches: &[&FunctionReport]) -> Vec<Finding> {
     let mut found: Vec<&Finding> = searches.iter().flat_map(|search| &search.findings).collect();
     found.sort_by_cached_key(|finding| {
@@ -164,9 +164,9 @@ fn findings(searches: &[&FunctionReport]) -> Vec<Finding> {
     found.into_iter().cloned().collect()
 }
 
-/// Those that cover every branch, the longest, those that take each branch once and several times (and
-/// so turn each loop once and often), and those that add an evaluation of a decision or a kill. The
-/// shortest follow as far as the settings ask.
+/// The tests to keep: those that cover every branch, the longest, those that take each branch once and
+/// several times (and so turn each loop once and often), and those that add an evaluation of a decision or
+/// a kill. The shortest follow as far as the settings ask.
 fn tests(
     searches: &[&FunctionReport],
     joined: &FunctionReport,

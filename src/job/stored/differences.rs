@@ -201,7 +201,7 @@ impl Replayer<'_, '_> {
                 return Behaviour {
                     path: Some(path),
                     outputs: Some(outputs),
-                    // An old report says nothing of them.
+                    // An old report has no calls of stubs, and then they are not compared.
                     stub_calls: case
                         .before
                         .stub_calls

@@ -44,8 +44,8 @@ pub fn read(path: &Path) -> Result<Report> {
     })
 }
 
-/// Like [`read`] of a file that exists, for a caller that can do without a damaged report. One that
-/// only a later kpath could write again is an error all the same.
+/// Like [`read`] of a file that exists, for a caller that can do without a damaged report. A report in a
+/// newer format is still an error, since only a later kpath could write it again.
 pub fn read_if_sound(file: &Path) -> Result<Result<Report, Damage>> {
     let text = Text::read(file)?.normalised();
     let parsed = parse(&text);

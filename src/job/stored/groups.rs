@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use crate::model::report::Report;
 
-/// Both hold indexes into the report's sources.
+/// Sources that can be read as one project. Both sets hold indexes into the report's sources.
 #[derive(Default)]
 pub struct Group {
     pub sources: BTreeSet<usize>,
@@ -35,7 +35,7 @@ pub fn of_sources(report: &Report) -> Vec<Group> {
     groups
 }
 
-/// Whether `definer` is the same file as `user`, or is known to define what that has a stand-in for.
+/// Whether `definer` is the same file as `user`, or is known to define a function or data that `user` lacks.
 fn replaces(report: &Report, definer: usize, user: usize) -> bool {
     let user = &report.sources[user];
     let stubs = user.stubs.iter().map(|stub| &stub.name);

@@ -17,7 +17,7 @@ use crate::model::report::{FunctionReport, Report, Stop};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Removal {
     FunctionGone,
-    /// Its source, or one that it is linked with.
+    /// Its source file is gone, or one that it is linked with.
     FileGone,
     /// It is an oracle, or `kpath.toml` skips it.
     Excluded,

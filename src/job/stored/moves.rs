@@ -112,7 +112,7 @@ fn find(
     })
 }
 
-/// The files that the exported tests compile against. They name those near them by relative paths.
+/// The files that the exported tests include. The tests name nearby files by relative paths.
 fn included_by_tests(folder: &Path) -> HashSet<PathBuf> {
     /// A test program has its `#include` lines at the top, and may be very long.
     const PREAMBLE_LINES: usize = 100;

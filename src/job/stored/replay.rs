@@ -105,7 +105,7 @@ fn replay_group(
     Ok(functions)
 }
 
-/// Those of these names, or of any if there are none, that have an input to run.
+/// The stored functions that have an input to run, and one of the `names` if any are given.
 fn functions_to_replay<'a>(
     report: &'a Report,
     names: &[String],
@@ -134,7 +134,7 @@ fn blank_replay(function: &FunctionReport) -> FunctionReplay {
     }
 }
 
-/// Those of these sources that are still there.
+/// The files of those `sources` that still exist.
 fn files(
     report: &Report,
     sources: &BTreeSet<usize>,

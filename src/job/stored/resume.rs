@@ -106,7 +106,7 @@ impl<'a> Resumption<'a> {
         if !self.is_unchanged(report) {
             return;
         }
-        // A second search meets other paths than the first, but they are no better.
+        // A second search meets other paths than the first, but they are no better, so the old tests stay.
         let mutants =
             |routines: Vec<&Routine>| Vec::from_iter(routines.iter().map(|it| it.mutants.len()));
         let is_a_choice =

@@ -10,7 +10,8 @@ use crate::model::mutant::Score;
 use crate::model::report::{Coverage, FunctionReport, Report, test_name};
 use crate::model::routine::Routine;
 
-/// The names of the first tests that make an evaluation: of all, and of the decision's own function.
+/// The names of the first test that makes an evaluation, and of the first among the tests of the function
+/// that has the decision.
 struct Makers {
     any: String,
     direct: Option<String>,
@@ -22,7 +23,7 @@ struct Achieved {
     evaluations: HashMap<Part, FxHashMap<Vector, Makers>>,
 }
 
-/// A function that has no such figure, as in an old report, is given none.
+/// A function whose report has no MC/DC or no score, as in an old report, is not given one.
 pub fn assess(report: &mut Report) {
     let mut achieved = Achieved::default();
     for function in report.functions.iter().filter(|it| !it.tests.is_empty()) {

@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 use crate::model::mcdc::{self, Vector, VectorReader};
 use crate::model::report::{FunctionReport, Report, Test};
 
-/// A routine is given by its position in the report, and what follows by one in the routine.
+/// A branch or a kill is given by its routine's position in the report, and its own position in the routine.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Objective {
     Branch(usize, usize),
@@ -17,13 +17,13 @@ pub enum Objective {
     Kill(usize, usize),
 }
 
-/// A routine, and the position of one of its parts.
+/// A routine's position in the report, and that of a branch, decision or mutant in the routine.
 pub type Part = (usize, usize);
 
 /// Reads the tests of one function.
 pub struct ObjectiveReader {
     reader: VectorReader,
-    /// Each by the number that the function has for it.
+    /// These three are indexed by the function's own numbers for its branches, decisions and mutants.
     branches: Vec<Part>,
     decisions: Vec<Part>,
     mutants: Vec<Part>,
@@ -50,7 +50,7 @@ impl ObjectiveReader {
         test.kills.iter().filter_map(|&kill| self.mutants.get(kill as usize).copied())
     }
 
-    /// Each distinct evaluation of a decision, with the function's number of that.
+    /// Each distinct evaluation of a decision in a test, with the function's number for the decision.
     fn numbered_vectors(&self, test: &Test) -> BTreeSet<(usize, Vector)> {
         let (steps, mut found) = (&test.path.0, BTreeSet::new());
         self.reader.scan(steps.iter().map(|step| step.index()), |decision, positions| {
@@ -66,7 +66,7 @@ impl ObjectiveReader {
         self.numbered_vectors(test).into_iter().map(|(decision, it)| (self.decisions[decision], it))
     }
 
-    /// Each once.
+    /// The objectives that a test meets, each once.
     pub fn of(&self, test: &Test) -> Vec<Objective> {
         let steps: BTreeSet<_> =
             test.path.0.iter().map(|step| self.branches[step.index()]).collect();
@@ -76,7 +76,7 @@ impl ObjectiveReader {
         branches.chain(vectors).chain(kills).collect()
     }
 
-    /// Few of the evaluations in some tests that have all their pairs.
+    /// A few of the evaluations in `tests` that still give all the MC/DC pairs that the tests do.
     pub fn needed_vectors<'a>(&self, tests: impl Iterator<Item = &'a Test>) -> HashSet<Objective> {
         let mut seen = BTreeMap::<usize, BTreeSet<Vector>>::new();
         for (decision, vector) in tests.flat_map(|test| self.numbered_vectors(test)) {

@@ -21,7 +21,7 @@ use crate::search::results::shrink::shrink_while;
 /// A person must understand the input.
 const SHRINK_WORK: Work = 200 * MILLISECOND;
 
-/// `None` if it does not repeat in a fresh process, or was only a run that took long.
+/// `None` if the difference does not repeat in a fresh process, or was only a run that took long.
 pub fn of<'a>(versions: &'a Versions<'a>, packed: &[u64]) -> Option<Difference> {
     let plan = &versions.old.plan;
     let example = with_both(versions.old, versions.new, |machine| {

@@ -10,7 +10,8 @@ use crate::model::report::FindingKind;
 use crate::model::settings::{Limits, Settings};
 use crate::search::corpus::Corpus;
 
-/// A run may then take some 20 milliseconds, which leaves a search a few hundred of them.
+/// What the limit on steps is multiplied by. A run may then take some 20 milliseconds, which leaves a
+/// search a few hundred runs.
 const FACTOR: u64 = 50;
 const TRIAL_WORK: Work = 200 * MILLISECOND;
 

@@ -42,7 +42,7 @@ const FILLINGS: [Filling; 4] = [
     Filling::Repeat { from: 0.0, count: 1 },
     Filling::Repeat { from: 0.0, count: usize::MAX },
 ];
-/// After those, so many random parts of up to so many elements are repeated.
+/// After the `FILLINGS`, this many random parts of the array are repeated, each of a few elements.
 const RANDOM_FILLINGS: usize = 12;
 const LONGEST_RANDOM_PART: usize = 3;
 /// The inputs that are shortened and handed back. The next search finds what lies near them.
@@ -67,12 +67,12 @@ pub struct Trial<'t, 'a> {
     machine: &'t mut Machine<'a>,
     plan: &'a Plan,
     corpus: &'t Corpus<'t>,
-    /// The shortest input for each.
+    /// The shortest input that shows each piece of news.
     found: BTreeMap<News, Packed>,
-    /// Of the last run.
+    /// What the last run did, and what of that was new.
     outline: RunSummary,
     news: Vec<News>,
-    /// By branch, and false between runs.
+    /// Scratch space for listing each branch of a run once. It is all false between runs.
     is_taken: Vec<bool>,
     work: Work,
 }
@@ -141,7 +141,8 @@ impl<'t, 'a> Trial<'t, 'a> {
         for (nth, filling) in (1..).zip(fillings) {
             pairs.extend((1..).zip(seeds).map(|(rank, seed)| (rank * nth, filling, seed)));
         }
-        // The work seldom lasts for all, so the first seeds get many fillings, and many seeds the first.
+        // The work seldom lasts for all pairs. So the first seeds get many fillings, and many seeds get the
+        // first filling.
         pairs.sort_by_key(|&(order, ..): &(u32, _, _)| order);
         let (mut seed, mut input) = (Input::new(plan), Input::new(plan));
         for (_, filling, packed) in pairs {

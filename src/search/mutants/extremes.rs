@@ -6,13 +6,13 @@ use crate::input::plan::{Plan, SlotRole};
 use crate::input::walk::Input;
 use crate::search::batch::Packed;
 
-/// Of one input. More would mostly be further elements of an array.
+/// The most numbers of one input that are set to extremes. More would mostly be elements of an array.
 const MOST_NUMBERS: usize = 8;
-/// Many numbers also count up to this, over and over. It is a prime, so no unrolled loop keeps step with it,
-/// and fits a `char`.
+/// An input with more numbers is also tried with them counting up to this, over and over. It is a prime,
+/// so no unrolled loop keeps step with it, and it fits a `char`.
 const RAMP: i128 = 127;
 
-/// Each may still have to be mended.
+/// Variants of `seed` with extreme numbers. Each may still have to be mended to meet the contract.
 pub fn around(plan: &Plan, seed: &Packed) -> Vec<Packed> {
     let (mut input, mut all) = (Input::unpacked(plan, seed), Vec::new());
     let is_number =
@@ -21,7 +21,7 @@ pub fn around(plan: &Plan, seed: &Packed) -> Vec<Packed> {
     let few = &numbers[..numbers.len().min(MOST_NUMBERS)];
     let mut groups = Vec::from_iter(few.iter().map(|&slot| vec![slot]));
     if numbers.len() > 2 && numbers.len() <= MOST_NUMBERS {
-        // All but one: later conditions on the others may hide what a mutant does to that one.
+        // All numbers but one: later conditions on the others may hide what a mutant does to that one.
         groups.extend((0..few.len()).map(|at| [&few[..at], &few[at + 1..]].concat()));
     }
     let usual = input.values.clone();

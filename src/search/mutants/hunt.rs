@@ -1,7 +1,7 @@
 //! Searches for inputs that kill the mutants which a function's tests leave alive.
 //!
-//! It borrows the search's own tasks. To them it is a function with one condition, which holds where
-//! the comparison that is aimed at stands on its boundary, or just beside it.
+//! The hunt borrows the search's own tasks. To them it looks like a function with one condition, which
+//! holds when the comparison that is aimed at stands on its boundary, or just beside it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
@@ -29,27 +29,27 @@ use crate::search::features::Features;
 use crate::search::runner::Runner;
 use crate::search::{path_set, strategies};
 
-/// The left operand on the right one, just above it, and just below.
+/// Where the left operand is steered: equal to the right one, just above it, and just below.
 const SIDES: [i8; 3] = [0, 1, -1];
-/// A hunt ends once it has gone as long without a kill as it took up to the last. That is at least so
-/// much work, and so many rounds: each side of each boundary is then aimed at from a few inputs.
+/// A hunt ends once it has gone as long without a kill as it took up to the last kill. It waits at least
+/// this much work and this many rounds, so that each side of each boundary is aimed at from a few inputs.
 const LEAST_QUIET: Work = 10 * MILLISECOND;
 const LEAST_QUIET_ROUNDS: usize = 3 * SIDES.len();
 /// The inputs that the search has kept get at most this fraction of the work.
 const CORPUS_FRACTION: u64 = 3;
-/// Of its paths that showed nothing new, so many are tried, evenly spread.
+/// Besides the search's notable paths, this many of its paths are tried, evenly spread.
 const SAMPLED_PATHS: usize = 500;
-/// Enough to halve a range of 32 bits a few times over, and for a batch of fresh draws.
+/// The runs of a task, enough to halve a range of 32 bits a few times over, and of a task of fresh draws.
 const TASK_RUNS: u64 = 200;
 const DRAWS: u64 = 32;
 /// No search has this stream of random numbers.
 const FIRST_STREAM: u64 = 1 << 47;
-/// The seed comes to the mutant already, and other calls often lose the way.
+/// Calls are seldom rearranged: the seed reaches the mutant already, and other calls often do not.
 const REARRANGE: Odds = Odds(1, 3);
 
 pub struct HuntOptions<'a> {
     pub corpus: &'a Corpus<'a>,
-    /// Of all the function's searches.
+    /// The work that all the function's searches took together.
     pub work: Work,
     /// The inputs of an earlier report.
     pub stored: &'a [Packed],
@@ -65,10 +65,10 @@ pub struct Hunt<'h, 'm, 'a> {
     live: BTreeSet<u32>,
     finds: Vec<JudgedInput>,
     last_kill: Work,
-    /// By site, and by mutant.
+    /// The inputs that reach each site, and those that infect each mutant.
     reaching: BTreeMap<u32, Seeds>,
     infecting: BTreeMap<u32, Seeds>,
-    /// With its goal, and the number of the branch that meets it.
+    /// The comparison that is aimed at, with its goal and the number of the branch that meets the goal.
     aim: Option<(Aim, Goal, u16)>,
     /// What the tasks see of the last run.
     steps: Vec<u16>,
@@ -242,7 +242,7 @@ impl Executor for Hunt<'_, '_, '_> {
         let before = self.judge.work;
         let is_a_test = self.judge.probe(input, self.aim.map(|(aim, ..)| aim)).has_path()
             && self.is_admissible(input);
-        // The runner adds it to the task's work.
+        // The probe's work is taken back from the judge, since the runner adds it to the task's work.
         (self.probe_work, self.judge.work) = (self.judge.work - before, before);
         let offset = self.aim.map_or(0, |(aim, ..)| i64::from(aim.offset));
         let nearest = self.judge.machine.mutants().nearest;
@@ -286,7 +286,8 @@ impl Executor for Hunt<'_, '_, '_> {
     }
 }
 
-/// With what is added to the right operand first. A real number has no next one that could be added.
+/// The goal for one of the `SIDES`, and the offset to add to the right operand. A real has no fixed step to
+/// its next value, so it gets `>` or `<` instead of an offset.
 fn goal(numbers: Numbers, side: i8) -> (Goal, i8) {
     let (operands, bits) = match numbers {
         Numbers::Signed(bits) => (Operands::Signed, bits),
@@ -301,7 +302,7 @@ fn goal(numbers: Numbers, side: i8) -> (Goal, i8) {
     (Goal { relation, operands, bits, case: None }, offset)
 }
 
-/// Two for each goal that a comparison of these mutants can have: it is met, or it is missed.
+/// Two branches for each goal that a comparison of these mutants can have: it is met, or it is missed.
 fn branches<'a>(mutations: impl Iterator<Item = &'a Mutation>) -> Vec<BranchInfo> {
     let mut branches: Vec<BranchInfo> = Vec::new();
     for mutation in mutations.filter(|mutation| mutation.has_boundary) {

@@ -23,7 +23,7 @@ use crate::search::batch::Packed;
 const EAGER_TRIES: u64 = 64;
 /// A mutant that reaches `--max-steps` is taken not to end if the original needs under this fraction of them.
 const ENDLESS_FRACTION: u64 = 10;
-/// The runs of an [`Observation`], at least.
+/// The least number of runs that making an [`Observation`] takes.
 const OBSERVED_RUNS: u64 = 4;
 /// More would seldom make an input plainer.
 const MOST_SHRINK_WORK: Work = 10 * MILLISECOND;
@@ -33,7 +33,7 @@ pub struct Kill {
     notice: Notice,
 }
 
-/// An input with its test, and mutants that this kills.
+/// An input with its test, and mutants that the test kills.
 pub struct JudgedInput {
     pub input: Packed,
     pub observation: Observation,
@@ -95,7 +95,7 @@ impl<'m, 'a> Judge<'m, 'a> {
         self.limit.saturating_sub(self.work)
     }
 
-    /// Only these can be infected from now on.
+    /// Only these mutants are checked for infection from now on.
     pub fn watch(&mut self, mutants: &BTreeSet<u32>) {
         for &mutant in self.watched.symmetric_difference(mutants) {
             self.machine.mutants().set_watched(mutant, mutants.contains(&mutant));
@@ -127,7 +127,7 @@ impl<'m, 'a> Judge<'m, 'a> {
         outcome
     }
 
-    /// Those that the last probe has infected, and whose turn it is.
+    /// The mutants that the last probe has infected, and that are due to be run: see [`EAGER_TRIES`].
     pub fn due(&mut self) -> Vec<u32> {
         let mut infected = self.machine.mutants().infected.clone();
         infected.retain(|&mutant| {
@@ -147,7 +147,7 @@ impl<'m, 'a> Judge<'m, 'a> {
         self.trial(input, &due)
     }
 
-    /// The same, however often they were tried.
+    /// As [`Judge::score`], but it runs every infected mutant, however often that was tried before.
     pub fn score_fully(&mut self, input: &Packed) -> Option<JudgedInput> {
         let input = Input::unpacked(&self.target().plan, input);
         (self.work_left() > 0 && self.probe(&input, None).has_path()).then_some(())?;
@@ -216,7 +216,7 @@ impl<'m, 'a> Judge<'m, 'a> {
             })
     }
 
-    /// Adds further kills to a trial, if its input has them all.
+    /// Adds the `mutants` to a trial's kills, if its input kills them all. Returns whether it does.
     pub fn extend(&mut self, trial: &mut JudgedInput, mutants: &[u32]) -> bool {
         let input = Input::unpacked(&self.target().plan, &trial.input);
         let more = (self.work_left() > 0

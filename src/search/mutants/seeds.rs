@@ -1,4 +1,4 @@
-//! A few of the inputs that did one thing, to make others from.
+//! A few of the inputs that reached one site or infected one mutant, to make others from.
 
 use std::rc::Rc;
 
@@ -12,14 +12,14 @@ use crate::search::batch::Packed;
 #[derive(Default)]
 pub struct Seeds {
     count: u64,
-    /// The first, second, fourth and so on.
+    /// The first, second, fourth, eighth input that was offered, and so on.
     sample: Vec<Rc<Packed>>,
     /// In a small input, a change is more likely to hit what matters.
     cheapest: Option<(Work, Rc<Packed>)>,
 }
 
 impl Seeds {
-    /// `input` is called only if it is kept.
+    /// The closure `input` is called only if the input is kept.
     pub fn offer(&mut self, work: Work, mut input: impl FnMut() -> Rc<Packed>) {
         self.count += 1;
         if self.count.is_power_of_two() {

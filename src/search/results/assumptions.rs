@@ -1,4 +1,4 @@
-//! What a search takes for granted beyond the stated contract. A proof holds only as far as that does.
+//! What a search takes for granted beyond the stated contract. A proof holds only under these assumptions.
 
 use indexmap::IndexSet;
 
@@ -45,7 +45,7 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     all.into_iter().collect()
 }
 
-/// What the functions of the C library that a run can come to never do here.
+/// What is assumed of the C library functions that a run can reach, such as that they never fail.
 fn of_library(target: &Target<'_>) -> Vec<String> {
     let assuming = |assumption| {
         let names = target.reach.externals.iter().map(|symbol| library::name_of(symbol));

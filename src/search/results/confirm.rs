@@ -19,7 +19,7 @@ use crate::model::sequence::Sequence;
 use crate::model::source::StubRole;
 use crate::model::value::{Value, Values};
 
-/// `overrun` is the object of the input that the run left, if it left one.
+/// `overrun` is the object of the input that the run accessed out of bounds, if there is one.
 pub fn is_confirmed(
     target: &Target<'_>,
     input: &Input,
@@ -58,7 +58,8 @@ pub fn is_confirmed(
         && !target.reach.globals.iter().any(is_undefined)
 }
 
-/// Whether it is a global, or the results of a stub. Only the C library has a manual that its stubs keep to.
+/// Whether a root has values that a real program may never produce: a global, or the results of a stub.
+/// Stubs of the C library do not count, since they keep to its manual.
 pub fn is_made_up(target: &Target<'_>, root: &Root) -> bool {
     let (source, units) = (&target.unit().source, &target.build.sources.project.units);
     let linked = source.links.iter().map(|&at| &units[at].source);
@@ -89,8 +90,8 @@ fn replaces_a_work_area(target: &Target<'_>, sequence: &Sequence) -> bool {
     })
 }
 
-/// Whether a reader would blame a fault on a null pointer there. Of the function's parameters, only one
-/// that it tests itself is known to take one.
+/// Whether a reader would blame a fault on `root` being null. A parameter of the function is known to
+/// accept null only if the function itself tests it for null.
 pub fn is_doubtful_as_null(target: &Target<'_>, root: &Root, kind: FindingKind) -> bool {
     let params = &target.plan.roots[..target.function.params.len()];
     let is_untested = |param| {
@@ -101,7 +102,7 @@ pub fn is_doubtful_as_null(target: &Target<'_>, root: &Root, kind: FindingKind) 
     position.map_or(kind == FindingKind::NullDereference, is_untested)
 }
 
-/// Whether any values that it can be given make a sound one.
+/// Whether a type is plain data: whatever values it is filled with, the object is sound.
 fn is_plain(target: &Target<'_>, id: TypeId) -> bool {
     let types = target.types();
     match types[id].kind {
@@ -132,9 +133,9 @@ fn is_plain(target: &Target<'_>, id: TypeId) -> bool {
     }
 }
 
-/// Whether the condition before an assertion fails, or `abort` is called, is about what the caller
-/// passed. In a callee, what lies behind a pointer is the library's own doing, but for a pointer that
-/// the caller should have had set.
+/// Whether the last condition before a failed assertion or an `abort` is about what the caller passed.
+/// In a callee, members behind a pointer are the library's own doing, unless one is a pointer that the
+/// caller should have had set.
 pub fn blames_an_argument(target: &Target<'_>, path: &Path) -> bool {
     let Some(&step) = path.0.last() else { return false };
     let (symbol, branch) = (&target.alphabet[step], target.branches[step.0 as usize]);

@@ -25,10 +25,11 @@ use crate::search::batch::Packed;
 
 /// More than for a test: a person must understand the input of a finding.
 const SHRINK_WORK: Work = 20 * MILLISECOND;
-/// Where runs are slow, it takes more to make so many.
+/// Where runs are slow, shrinking gets the work of this many runs, up to `MOST_SHRINK_WORK`.
 const SHRINK_RUNS: u64 = 200;
 const MOST_SHRINK_WORK: Work = 200 * MILLISECOND;
-/// Each run is long here, and an input that is not shrunk could pass for one that never ends.
+/// For a run that kpath gave up on. Such runs are long, and an input that is not shrunk could pass for one
+/// that never ends.
 const SUSPECT_SHRINK_WORK: Work = 150 * MILLISECOND;
 /// The steps that are shown of a run that never ends: the way into its loop, and a few turns.
 const SHOWN_STEPS: usize = 32;
@@ -40,13 +41,13 @@ pub fn reproduce_all(
     let mut findings: Vec<(usize, Finding)> = Vec::new();
     for (&key, inputs) in faults {
         let place = (key.kind, line_of(target, key), file_of(target, key));
-        // All the postconditions of a function have its first line.
+        // All the postconditions of a function are reported at its first line, so the line tells none apart.
         let is_known = |(_, found): &(usize, Finding)| {
             (found.kind, found.line, &found.file) == place && key.kind != FindingKind::Postcondition
         };
         if !findings.iter().any(is_known) {
             let mut found = inputs.iter().filter_map(|input| reproduce(target, key, input));
-            // Another input may do without what keeps the first from being confirmed.
+            // Another input with this fault may be confirmed where the first is not.
             let may_do_better = |first: &Finding| {
                 !first.confirmed
                     && !key.suspected
@@ -101,7 +102,7 @@ fn reproduce(target: &Target<'_>, key: FaultKey, packed: &[u64]) -> Option<Findi
         let work = if key.suspected { SUSPECT_SHRINK_WORK } else { work };
         let same = |machine: &Machine<'_>, outcome| fault::key_of(machine, outcome) == Some(key);
         let small = shrink_while(machine, plan, Input::unpacked(plan, packed), work, same);
-        // Shrinking makes null what it can, and a reader would blame that.
+        // Shrinking makes pointers null where it can, and a reader would blame them. So try them non-null.
         let with_pointer = |input: Input, slot: usize| {
             let mut trial = input.clone();
             trial.values[slot] = 1;
@@ -117,7 +118,7 @@ fn reproduce(target: &Target<'_>, key: FaultKey, packed: &[u64]) -> Option<Findi
         let input = Input::unpacked(plan, packed);
         match sandboxed(target, |machine| run_again(machine, key, &input)) {
             Ok(finding) => finding,
-            // The input takes its worker with it.
+            // The input kills its worker.
             Err(death) if key.kind == FindingKind::Crash => {
                 let sequence =
                     sandboxed(target, |machine| machine.sequence_of_fatal(&input)).ok()?;
@@ -143,7 +144,7 @@ fn suspect_nulls(target: &Target<'_>, input: &Input, kind: FindingKind) -> Vec<u
     target.plan.roots_in_use(&input.values).filter(is_suspect).filter_map(null).collect()
 }
 
-/// No guess excuses a confirmed finding.
+/// Settles whether a finding is confirmed. A confirmed one is never marked as resting on a guess.
 fn judged(
     target: &Target<'_>,
     input: &Input,
@@ -178,7 +179,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     let target = machine.target;
     let outcome = machine.run_to_the_end(input);
     let again = fault::key_of(machine, outcome).filter(|again| again.kind == key.kind)?;
-    // A guess at what is ample was made for inputs of the default length.
+    // A guessed size is ample only for inputs of the default length, so a long one may overrun it.
     if target.plan.is_long(input) && machine.overran_guessed_room(outcome) {
         return None;
     }
@@ -212,7 +213,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     let mut finding = judged(target, input, finding, overrun.map(|(object, _)| object));
     finding.confirmed &= !(is_stated && blames_an_argument(target, &last_step));
     // No clause on the last call can rule out what earlier calls have brought about.
-    // Nor is a clause the answer to code that breaks its word.
+    // Nor is a clause the answer to a broken postcondition.
     if (finding.sequence.before.is_empty() || !finding.confirmed)
         && key.kind != FindingKind::Postcondition
     {
@@ -221,7 +222,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     Some(finding)
 }
 
-/// `overrun` is the object of the input that the run left, if it left one.
+/// `overrun` is the object of the input that the run accessed out of bounds, if there is one.
 fn rests_on_a_guess(
     target: &Target<'_>,
     kind: FindingKind,

@@ -27,7 +27,7 @@ const KEPT_WORK: Work = 100 * MILLISECOND;
 const CHANGED_WORK: Work = 15 * MILLISECOND;
 const SHRINK_WORK: Work = 20 * MILLISECOND;
 
-/// An input for each place whose allocation is lost. `kept` are the search's, the best first.
+/// An input for each place whose allocation is lost. `kept` are the search's inputs, the best first.
 pub fn find(
     target: &Target<'_>,
     kept: &[&Packed],
@@ -50,7 +50,7 @@ fn search(machine: &mut Machine<'_>, kept: &[&Packed], budgets: u64) -> Vec<(Fau
     let random = &mut random::stream(machine.target.settings.seed, 0);
     let (mut found, mut has_older) = (Vec::<(FaultKey, Packed)>::new(), false);
     let mut try_out = |input: &Input| {
-        // Whichever call allocated it, what the state held before is lost for one reason.
+        // Lost memory of earlier calls is taken to have one cause, whichever call allocated it.
         let is_known = |leak: &Leak| {
             found.iter().any(|(key, _)| *key == leak.key) || (leak.is_older && has_older)
         };
@@ -80,7 +80,7 @@ fn search(machine: &mut Machine<'_>, kept: &[&Packed], budgets: u64) -> Vec<(Fau
     found
 }
 
-/// A small input with the leak, the bytes that it loses, its calls, and the steps of the last.
+/// A small input with the leak, the bytes that it loses, its calls, and the steps of the last call.
 pub fn reproduce(
     target: &Target<'_>,
     key: FaultKey,

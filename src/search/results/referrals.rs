@@ -1,5 +1,5 @@
-//! A fault in an earlier call is that function's, whose own search may never come to the same state. So
-//! the calls up to the fault are handed to it.
+//! A fault in an earlier call belongs to the function called, whose own search may never come to the same
+//! state. So the calls up to the fault are handed to that function.
 
 use serde::{Deserialize, Serialize};
 
@@ -39,7 +39,7 @@ fn referral(machine: &mut Machine<'_>, packed: &Packed) -> Option<Referral> {
     let mut sequence = machine.last_sequence(&input);
     let last = sequence.before.pop()?;
     let mut given = plan.roots.iter().filter(|root| sequence.inputs.contains_key(&root.name));
-    // That could not be confirmed.
+    // A fault that rests on made-up globals or stub results could not be confirmed.
     given.all(|root| !is_made_up(machine.target, root)).then_some(())?;
     let is_shared = |root: &Root| matches!(root.kind, RootKind::Stub { .. } | RootKind::Stdin);
     sequence.inputs.retain(|key, _| plan.roots.iter().any(|it| it.name == *key && is_shared(it)));

@@ -33,7 +33,7 @@ pub fn blank(target: &Target<'_>) -> FunctionReport {
     report
 }
 
-/// The same with room for the figures that the tests of a whole job decide.
+/// A [`blank`] report with empty MC/DC and mutation scores, for the tests of the whole job to fill in.
 pub fn unsearched(target: &Target<'_>) -> FunctionReport {
     let has_mutants = target.build.has_mutants() || target.routines()[0].mutants.is_empty();
     let mutants = (target.settings.runs_mutants() && has_mutants).then(Default::default);
@@ -55,7 +55,7 @@ pub fn set_coverage(
     report.own_branches = coverage(&target.branches[..without_callees]);
 }
 
-/// `stored` are the inputs of an earlier report. Only if it `hunts` are inputs sought for mutants.
+/// `stored` are the inputs of an earlier report. With `hunts`, further inputs are sought to kill mutants.
 pub(in crate::search) fn of_search(
     target: &Target<'_>,
     Explored { corpus, stop, notes, seconds }: &mut Explored<'_>,

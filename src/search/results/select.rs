@@ -25,16 +25,16 @@ const RESULTS_WORK: Work = 30 * MILLISECOND;
 enum Feature {
     Branch(u16),
     Turns(u16, u8),
-    /// An evaluation of a decision that a pair for MC/DC needs, by its position among those.
+    /// An evaluation of a decision that a pair for MC/DC needs, by its position among the needed ones.
     Vector(u16),
 }
 
 pub struct Selection {
     /// All the corpus's paths, the most wanted first.
     pub paths: Vec<usize>,
-    /// How many of them add something.
+    /// How many of `paths`, from the first, add something to the suite.
     pub needed: usize,
-    /// Those that add nothing to the function itself.
+    /// The needed paths that add only to the function's callees, and nothing to the function itself.
     pub for_callees: BTreeSet<usize>,
 }
 

@@ -31,7 +31,7 @@ pub fn shrink_while<E: Executor>(
     })
 }
 
-/// The result takes the same path, and exits if the input did.
+/// The shrunk input takes the same path, and exits if the given one did.
 pub fn shrink_on_path(
     executor: &mut impl Executor,
     plan: &Plan,

@@ -34,9 +34,9 @@ pub fn has_its_size(target: &Target<'_>, sequence: &Sequence, object: &ObjectInf
     }
 }
 
-/// Whether another parameter comes between a pointer and its guessed length, and casts doubt on that: a
-/// pointer to another kind of data or a cursor into this one, whose length it is as likely to be, or a
-/// dimension, which may multiply it.
+/// Whether a parameter between a pointer and its guessed length casts doubt on the guess. That is a pointer
+/// to another kind of data or a cursor into the same, to which the length may as well belong, or a
+/// dimension, which may multiply the length.
 fn stand_apart(
     target: &Target<'_>,
     (params, values): (&Vec<Variable>, &Values),

@@ -22,7 +22,7 @@ const MOST_SLOTS: usize = 48;
 const MOST_RUNS: u32 = 2_000;
 /// The inputs near that of the finding on which a clause is tried.
 const CURE_RUNS: u32 = 500;
-/// Each run is long where kpath gave up on the first.
+/// The runs for a finding whose run kpath gave up on. They are few, since each is long.
 const MOST_LONG_RUNS: u32 = 40;
 
 struct Adviser<'m, 'a> {
@@ -32,7 +32,7 @@ struct Adviser<'m, 'a> {
     runs_left: u32,
 }
 
-/// `overrun` is the input object that the run left, if it left one.
+/// `overrun` is the object of the input that the run accessed out of bounds, if there is one.
 pub fn suggest(
     machine: &mut Machine<'_>,
     input: &Input,

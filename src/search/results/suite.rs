@@ -11,9 +11,9 @@ use crate::model::report::Test;
 use crate::search::mutants::{self, HuntOptions, Stronger};
 
 pub struct Suite {
-    /// The first on each path is that path's.
+    /// First one test for each chosen path, then further tests on those paths that kill more mutants.
     pub tests: Vec<Test>,
-    /// The paths that have none, since their results do not repeat.
+    /// How many paths have no test, since their results do not repeat.
     pub unrepeatable: usize,
     /// Why the mutants could not be run.
     pub failure: Option<String>,

@@ -15,7 +15,8 @@ use crate::search::mutants::Draft;
 
 /// Shrinking may take this for all of a function's tests, which is less than the search's budget.
 const ALL_SHRINK_WORK: Work = 800 * MILLISECOND;
-/// The bounds on one test's part of that: a share of the default 100 tests, and enough for a short array.
+/// The bounds on shrinking one test: at most its share among the default 100 tests, and at least enough for
+/// a short array.
 const MOST_SHRINK_WORK: Work = ALL_SHRINK_WORK / 100;
 const LEAST_SHRINK_WORK: Work = MILLISECOND / 5;
 /// A sequence has more to shrink, and each of its runs is longer.

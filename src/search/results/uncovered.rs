@@ -17,7 +17,7 @@ use crate::search::batch::Packed;
 use crate::search::corpus::Corpus;
 use crate::search::distance::{distance, gap, operands};
 
-/// A condition is looked at where a path first and last meets it, so many times each. A loop's
+/// A condition is looked at only the first and the last so many times that a path meets it. A loop's
 /// counter is at an extreme there.
 const PLACES_AT_EACH_END: usize = 2;
 /// The misses that keep their inputs. A large program has thousands, each with a large input.

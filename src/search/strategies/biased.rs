@@ -11,7 +11,7 @@ use crate::search::executor::Executor;
 use crate::search::runner::Runner;
 use crate::search::strategy::{Phase, Strategy};
 
-/// It gives the first seeds that get past a function's checks of its arguments.
+/// This strategy gives the first seeds that get past a function's checks of its arguments.
 const SHARE_FOR_BRANCHES: f64 = 0.12;
 const SHARE_FOR_PATHS: f64 = 0.04;
 

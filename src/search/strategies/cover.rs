@@ -7,7 +7,8 @@ use crate::search::batch::Task;
 use crate::search::corpus::Corpus;
 use crate::search::strategy::{Phase, Strategy};
 
-/// It alone passes a test for a magic number. Once branches stop coming, the rest are mostly infeasible.
+/// Only steering gets past a test for a magic number. Once branches stop coming, the rest are mostly
+/// infeasible.
 const SHARE_FOR_BRANCHES: f64 = 0.25;
 const SHARE_FOR_PATHS: f64 = 0.04;
 /// The nearest miss is often only a local minimum.

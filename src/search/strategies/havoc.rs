@@ -22,7 +22,7 @@ const SHARE_FOR_PATHS: f64 = 0.05;
 const RUNS_PER_SEED: u32 = 48;
 /// The newest seeds, which are the most likely to lead further.
 const RECENT_SEEDS: usize = 16;
-/// Further calls show more of what changed data does, but make each run slower.
+/// How often a seed first gets further calls. They show more of what changed data does, but slow each run.
 const RUN_AHEAD: Odds = Odds(2, 3);
 /// The favourites take every branch, in the shortest runs.
 const FAVOURITE: Odds = Odds(3, 4);

@@ -37,7 +37,7 @@ use super::runner::Runner;
 use super::strategy::Strategy;
 use crate::model::settings::StrategySet;
 
-/// Those that the settings ask for. Of two that are equally due, the earlier goes first.
+/// The strategies that the settings ask for. Of two that are equally due, the earlier goes first.
 pub fn chosen(
     corpus: &Corpus<'_>,
     stored: Vec<Packed>,

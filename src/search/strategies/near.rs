@@ -9,14 +9,14 @@ use crate::search::batch::Task;
 use crate::search::corpus::Corpus;
 use crate::search::strategy::{Phase, Strategy};
 
-/// No other input can show a difference, but others lead to new ways there.
+/// Only inputs that reach a changed line can show a difference, but others may lead to new ways there.
 const SHARE: f64 = 0.5;
 /// The paths that one batch looks through, so that the coordinator keeps up with workers.
 const MOST_SCANNED: usize = 500;
 
 #[derive(Default)]
 pub struct Near {
-    /// Those of the corpus's paths, up to the next, that come there.
+    /// The indexes of the corpus's paths that reach a changed line, among those before `next_path`.
     paths: Vec<usize>,
     next_path: usize,
 }

@@ -19,14 +19,14 @@ use crate::search::strategy::{Backlog, Phase, Strategy};
 
 /// Only to start with: the schedule gives more to a strategy that finds paths.
 const SHARE: f64 = 0.05;
-/// Draws yield less and less, and never the rarest paths, which only neighbours lead to. So it is
-/// preferred long before it finds more than they do.
+/// Draws yield less and less, and never the rarest paths, which only neighbours lead to. So this strategy
+/// is preferred long before it finds more than draws do.
 const WEIGHT: f64 = 16.0;
 /// Of a large input, only so many swaps and changes of shape are tried, so that a task stays short.
 const MOST_SWAPS: usize = 48;
 const MOST_RESHAPES: usize = 12;
 
-/// As [`by_rank`] gives them.
+/// The rank, the slot and the array of each number, as [`by_rank`] gives them.
 type Ranked = Vec<(i64, usize, Option<usize>)>;
 
 #[derive(Default)]

@@ -14,7 +14,7 @@ const SHARE: f64 = 0.05;
 /// The positions in paths that one batch looks through, so that the coordinator keeps up with workers.
 const MOST_SCANNED: usize = 20_000;
 /// Most open directions cannot be taken. A branch is skipped more and more often once it has had
-/// this many tries for each success, counting two that it is granted.
+/// this many tries for each success. Each branch starts with `GRANTED_SUCCESSES` to its credit.
 const TRIES_PER_SUCCESS: u32 = 8;
 const GRANTED_SUCCESSES: u32 = 2;
 

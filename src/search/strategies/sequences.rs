@@ -12,8 +12,8 @@ use crate::search::executor::Executor;
 use crate::search::runner::Runner;
 use crate::search::strategy::{Phase, Strategy};
 
-/// As much as havoc has for the arguments. Most faults of a state take a new order of calls, and
-/// show in no new path before.
+/// As much as havoc has for changing the arguments. Most faults in a library's state need a new order of
+/// calls, and no new path shows that they are near.
 const SHARE: f64 = 0.4;
 const RUNS_PER_SEED: u32 = 16;
 

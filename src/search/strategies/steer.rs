@@ -58,7 +58,8 @@ pub fn perform<E: Executor>(
     steer_from(runner, seed, branch, position, false);
 }
 
-/// Of the slots, it moves only the lengths whose bounds are raised. A search has tried the others.
+/// As [`perform`], but the only slots that it moves are lengths with raised bounds. The search before has
+/// tried the other slots.
 pub fn lengthen<E: Executor>(runner: &mut Runner<'_, E>, seed: &[u64], branch: u16) {
     steer_from(runner, seed, branch, None, true);
 }
@@ -129,7 +130,7 @@ struct Steering<'r, 'a, E> {
     earlier_meetings: usize,
     /// The steps that must come first, if they must.
     prefix: Option<Vec<u16>>,
-    /// The gap is that between unsigned operands. A test for equality does not tell what they are.
+    /// The gap is measured with the operands read as unsigned. A test for equality does not tell if they are.
     reads_unsigned: bool,
     nearest: Option<Miss>,
 }
@@ -365,7 +366,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         Ok(start_gap)
     }
 
-    /// A nearby value of the knob at which the gap is another.
+    /// A nearby value of the knob at which the gap differs from `gap`.
     fn first_move(&mut self, knob: Knob, gap: Number) -> Result<Option<Reading>, BranchTaken> {
         let (domain, start) = self.state_of(knob);
         let sign = if self.runner.random.random() { 1 } else { -1 };

@@ -1,4 +1,4 @@
-//! The paper's method: each number is drawn uniformly from its domain.
+//! The paper's method (docs/method.md): each number is drawn uniformly from its domain.
 
 use crate::input::random::Random;
 use crate::search::batch::Task;

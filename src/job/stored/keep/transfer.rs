@@ -88,7 +88,7 @@ impl<'a> Transfer<'a> {
         for sequence in function.sequences_mut() {
             sequence.inputs.retain(|key, _| !gone.contains(key));
         }
-        // Nor does it report its calls.
+        // Nor are its calls logged, so a test that expects any of them no longer checks the calls of stubs.
         let stubs = with_links(self.earlier, old).flat_map(|source| &source.stubs);
         let gone = Vec::from_iter(stubs.filter(|it| gone.contains(&it.key(0))).map(|it| &it.name));
         for test in function.tests.iter_mut().chain(&mut function.extra_tests) {
@@ -118,8 +118,8 @@ impl<'a> Transfer<'a> {
         index
     }
 
-    /// Adds the text that a kept routine's lines refer to. Returns its name, which is not that of the
-    /// file where the file has changed.
+    /// Adds the text that a kept routine's lines refer to, and returns the name of that listing. If the file
+    /// has changed since, the listing gets a name of its own.
     fn list(&mut self, listing: &Listing, is_outdated: bool) -> String {
         let is_current = !is_outdated
             && self.listings.get(&listing.file).is_none_or(|known| known.text == listing.text);

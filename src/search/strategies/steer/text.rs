@@ -23,7 +23,7 @@ const GREATEST_BASE: u32 = 36;
 const LIKELY_COPIES: usize = 8;
 const OTHER_COPIES: usize = 8;
 const PART_COPIES: usize = 4;
-/// The numerals that are moved: the fields of a time with its date.
+/// The most numerals that are moved: enough for the fields of a date and time.
 const MOVED_NUMERALS: usize = 6;
 /// The places at which a digit is put in: all of a string of the default length, and some more.
 const INSERTIONS: usize = 40;
@@ -31,7 +31,7 @@ const INSERTIONS: usize = 40;
 type NumberPair = (Number, Number);
 
 impl<E: Executor> Steering<'_, '_, E> {
-    /// Takes the operands of the base, and returns those of the base that it leaves.
+    /// `seen` are the operands of the base input. It may change the base, and returns the new operands.
     pub(super) fn steer_numerals(
         &mut self,
         mut seen: NumberPair,
@@ -92,7 +92,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         }
     }
 
-    /// Makes the current input the base with other text in the place of a numeral.
+    /// Sets the current input to a copy of the base, with `text` in the place of a numeral.
     pub(super) fn rewrite(&mut self, numeral: Numeral, text: &[u8]) {
         self.runner.restore();
         self.runner.charge(cost::WRITE_NUMERAL);
@@ -103,7 +103,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         if self.goal.operands == Operands::Real { NumeralKind::Real } else { DECIMAL }
     }
 
-    /// Those of the base.
+    /// The numerals in the texts of the base input.
     fn numerals(&mut self, notation: NumeralKind) -> Vec<Numeral> {
         let texts = texts(self.runner.plan, &self.runner.base);
         let all: Vec<_> = texts.iter().flat_map(|text| text.numerals(notation)).collect();
@@ -112,7 +112,7 @@ impl<E: Executor> Steering<'_, '_, E> {
         all
     }
 
-    /// One numeral for each, with its sign.
+    /// One numeral for each run of digits in the base input, with its sign.
     fn runs_of_digits(&mut self, notation: NumeralKind) -> Vec<Numeral> {
         let mut all = self.numerals(notation);
         all.retain(|numeral| !numeral.is_part);
@@ -211,7 +211,7 @@ fn wanted(relation: Relation, other: Number, mask: u64) -> Vec<Number> {
     }
 }
 
-/// The ways to write each number in the place of a numeral: plainly, as wide as that, and in capitals.
+/// The ways to write each number in the place of a numeral: plainly, as wide as the numeral, and in capitals.
 fn spellings(numeral: Numeral, numbers: &[Number]) -> Vec<Vec<u8>> {
     let mut all = Vec::new();
     for &number in numbers {

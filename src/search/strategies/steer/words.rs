@@ -16,11 +16,11 @@ use crate::search::executor::Executor;
 
 /// The steps that may lie between the last byte's comparison and the test of the result.
 const STEPS_BACK: usize = 4;
-/// Mostly one word fits. Where the first byte was missed, all that begin alike do.
+/// The most words that are tried. Mostly one fits, but if the first byte was missed, all that begin alike do.
 const WORDS: usize = 8;
 
 impl<E: Executor> Steering<'_, '_, E> {
-    /// The last run must have been one of the base.
+    /// The last run must have been of the base input.
     pub(super) fn steer_words(&mut self) -> Result<(), BranchTaken> {
         let (problem, plan, position) = (self.runner.problem, self.runner.plan, self.position);
         if problem.dictionary.words.is_empty() || self.prefix.is_some() {
@@ -71,7 +71,8 @@ impl<E: Executor> Steering<'_, '_, E> {
     }
 }
 
-/// Where `text` begins as `word` does, up to and with a byte `seen` in the place of its `wanted`.
+/// The spans of `text` that match the start of `word`, except for their last byte: that is `seen`, where the
+/// word has `wanted`.
 fn beginnings(text: &[u8], word: &[u8], (seen, wanted): (u8, u8)) -> Vec<Range<usize>> {
     let mut spans = Vec::new();
     for matched in (0..word.len()).filter(|&at| word[at] == wanted && word.len() > 1) {
