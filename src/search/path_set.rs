@@ -15,8 +15,7 @@ const LARGEST_LOG: u32 = 34;
 /// A smaller table fits the cache. It is kept a quarter full, since every extra probe is a mispredicted
 /// branch. A larger one grows when it is three quarters full.
 const SPARSE_LOG: u32 = 16;
-/// 16 bytes for an entry of the largest table, and 8 for the table before, which is there while the set
-/// grows.
+/// 16 bytes for an entry of the largest table, and 8 for the table before, which is kept during growth.
 const BYTES_PER_ENTRY: u64 = 24;
 /// The estimate needs to know only whether no uniform draw took a path, one did, or more.
 pub const MOST_DRAWS: u64 = 2;
