@@ -31,7 +31,7 @@ pub struct Arena {
 }
 
 impl Arena {
-    /// Fails while the process has another.
+    /// Fails while the process has another arena.
     pub(crate) fn new() -> io::Result<Arena> {
         Ok(Arena {
             mapping: Mapping::new()?,
@@ -131,7 +131,7 @@ impl Arena {
         Some(start)
     }
 
-    /// Moves a new object of an input into its margin by a few bytes, and returns its address.
+    /// Shifts a new object of an input `offset` bytes into the margin behind it, and returns its new address.
     pub fn move_input(&mut self, start: u64, size: u64, offset: u64) -> u64 {
         self.register(start + offset, size, Owner::Input);
         start + offset
@@ -147,7 +147,7 @@ impl Arena {
         })
     }
 
-    /// Keeps the objects made so far, and at least so many cells, for all runs. Returns their cells.
+    /// Keeps the objects made so far, and at least `least_cells` cells, for all runs. Returns their cells.
     pub(crate) fn keep_objects(&mut self, least_cells: u64) -> Range<u64> {
         self.free.start = self.free.start.max(least_cells);
         self.first_transient = self.free.start;

@@ -2,18 +2,19 @@
 
 /// Later calls are only counted. A test could not list more, even with its repeats folded.
 pub const MOST_LOGGED: usize = 512;
-/// Of what lies behind a pointer: a page of a test.
+/// The bytes that are logged of what a pointer argument points to. They fill about a page of a test.
 pub const MOST_BYTES: u64 = 512;
 
 pub struct LoggedCall {
-    /// Its position among the project's stubs.
+    /// The position of the called stub among the project's stubs.
     pub stub: u32,
     pub arguments: Vec<LoggedArgument>,
 }
 
 pub struct LoggedArgument {
     pub bytes: Vec<u8>,
-    /// For a pointer into an object: the start of what lies from there on, and the size of all that.
+    /// For a pointer into an object: the first bytes that it points to. `room` is how many are left up
+    /// to the object's end.
     pub pointee: Vec<u8>,
     pub room: u64,
     pub points_to_local: bool,

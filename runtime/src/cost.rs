@@ -32,17 +32,17 @@ pub const fn scan_pointers(bytes: u64) -> Work {
 
 /// Choosing the objects of an earlier call, and noting what became of them.
 pub const EARLIER_CALL: Work = 60;
-/// Beside the run itself and the scans, in a search for leaks.
+/// One check for leaks, apart from its run and its scans for pointers.
 pub const LEAK_CHECK: Work = 2_000;
 pub const STUB_CALL: Work = 10;
-/// The call itself, with its checks. What follows comes on top.
+/// A call of the C library, with its checks. The costs below come on top.
 pub const LIBRARY_CALL: Work = 15;
 pub const PARSE_NUMBER: Work = 40;
 pub const PRINT_CONVERSION: Work = 60;
 /// glibc prints floating numbers with multiple-precision arithmetic.
 pub const PRINT_FLOAT: Work = 600;
 pub const SCAN_CONVERSION: Work = 100;
-/// Between seconds and a date, or a date and text.
+/// Converting between seconds and a date, or a date and text.
 pub const CONVERT_TIME: Work = 150;
 pub const COMPILE_PATTERN: Work = 15_000;
 pub const MATCH_PATTERN: Work = 3_000;
@@ -61,7 +61,7 @@ impl CodeCost {
     /// `instructions` and `conditions` are those of the function and its callees. `inputs` counts
     /// its parameters, globals and stubs.
     pub fn new(instructions: u64, conditions: u64, inputs: u64, optimised: bool) -> CodeCost {
-        /// Past this, most of the instructions are in code that a run rarely reaches.
+        /// Past this many for each condition, most of the instructions are in code that a run rarely reaches.
         const LONGEST_SEGMENT: u64 = 400;
         let per_condition = instructions / (conditions + 1);
         CodeCost {

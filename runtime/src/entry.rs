@@ -8,7 +8,7 @@ use crate::outcome::{Outcome, Result};
 use crate::state::State;
 
 thread_local! {
-    /// What [`call`] was lent, for as long as C runs.
+    /// The state that [`call`] was given, for as long as C runs.
     static STATE: Cell<*mut State> = const { Cell::new(std::ptr::null_mut()) };
 }
 
@@ -17,8 +17,8 @@ thread_local! {
 #[inline]
 pub(crate) unsafe fn call(state: &mut State, function: u64, first: u64, second: u64) -> Outcome {
     STATE.set(state);
-    // SAFETY: the caller vouches for the function. The one state shows that the stack is mapped,
-    // and its borrow that no other run is under way.
+    // SAFETY: the caller vouches for the function. The stack is mapped while a `State` exists. A
+    // process has only one, so borrowing it shows that no other run is under way.
     unsafe { jump::call_on_c_stack(function, first, second) }
 }
 

@@ -12,7 +12,7 @@ pub(crate) struct Heap {
     bytes: u64,
     /// The allocations so far that could have failed.
     calls: u64,
-    /// The number, from 1, of the one that fails; zero for none.
+    /// The number, from 1, of the allocation that is made to fail; zero for none.
     pub failing_call: u64,
     /// Whether part of the input was freed.
     pub freed_input: bool,
@@ -73,7 +73,7 @@ impl Heap {
         match object.owner {
             _ if object.start != start.address() => Err(Fault::InvalidFree)?,
             Owner::Freed => Err(Fault::DoubleFree)?,
-            // The input has put it where no allocation lies, so it is not one that may be freed.
+            // `malloc` never gives such an address, so this input is not valid for code that frees it.
             Owner::Input if !object.start.is_multiple_of(MALLOC_ALIGNMENT) => {
                 Err(Outcome::AssumptionFailed)?
             }

@@ -128,7 +128,8 @@ fn locals_mark(state: &mut State) -> Result<u64> {
     Ok(state.memory.arena.locals_mark())
 }
 
-/// Moves a local whose address is taken into the arena. When that is full, it stays unchecked.
+/// Moves a local whose address is taken into the arena. If the arena is full, the local stays on the
+/// stack, unchecked.
 fn local(state: &mut State, native: Pointer, size: u64, align: u64) -> Result<u64> {
     if size > STACK_SIZE {
         return Err(Fault::StackOverflow.into());
@@ -149,7 +150,7 @@ fn release_locals(state: &mut State, mark: u64) -> Result {
     Ok(())
 }
 
-/// `checks` is a number that [`library::checks_of`] gave.
+/// `checks` is the `id` that [`library::checks_of`] gave.
 unsafe extern "C" fn before_library_call(checks: u32, words: *const u64, count: usize, site: u32) {
     // SAFETY: instrumented code calls this, with the arguments in an array of its frame.
     unsafe {

@@ -59,7 +59,7 @@ unsafe extern "C" fn enter(first: u64, second: u64, function: u64, stack: u64) -
     )
 }
 
-/// Returns `early` from `enter`.
+/// Goes back to the worker's stack, and makes `enter` return the value `early`.
 #[unsafe(naked)]
 unsafe extern "C" fn leave(early: u64) -> ! {
     naked_asm!(

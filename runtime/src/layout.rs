@@ -56,11 +56,11 @@ impl HookState {
     }
 }
 
-/// Where a run departs from what clang and glibc do, as C allows. By default it does so nowhere.
+/// The ways in which a run departs from what clang and glibc do, as C allows. The default is none.
 #[repr(C, align(8))]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Choices {
-    /// So many times 64 bytes are added to an address that is converted to a number.
+    /// What is added to an address that is converted to a number, in units of 64 bytes.
     pub displacement: u32,
     /// `strcmp` and its like yield another number of the same sign.
     pub other_magnitudes: bool,
@@ -70,10 +70,11 @@ pub struct Choices {
     pub fill_step: u8,
 }
 
-/// The value of [`HookState::site`] before any place has named itself.
+/// The value of [`HookState::site`] until the run first sets it.
 pub(crate) const NO_SITE: u32 = u32::MAX;
 
-/// An access is allowed from `start` up to the end for its direction. Any other goes to the runtime.
+/// The inlined check passes an access from `start` up to `read_end` or `write_end`. Any other goes to
+/// the runtime.
 #[repr(C)]
 #[derive(Clone, Copy, Default)]
 pub struct Bounds {

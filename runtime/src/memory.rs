@@ -50,7 +50,7 @@ impl Pointer {
         Pointer(self.0.wrapping_add(offset))
     }
 
-    /// The pointer behind bytes that were read from this one.
+    /// The pointer just past `bytes`, which were read from this pointer.
     pub fn after(self, bytes: &[u8]) -> Pointer {
         assert!(bytes.is_empty() || bytes.as_ptr() as u64 == self.0);
         Pointer(self.0 + bytes.len() as u64)

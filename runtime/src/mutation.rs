@@ -1,6 +1,6 @@
 //! Mutants: slips in the code under test, of which a run can make one.
 //!
-//! Code that is compiled with its mutants shows the runtime each result that one would change, with
+//! Code that is compiled with its mutants shows the runtime each result that a mutant would change, with
 //! the two operands. Such a place is a *site*, and has the number of its first mutant.
 
 use crate::outcome::{Fault, Result};
@@ -132,7 +132,7 @@ impl Mutation {
     }
 }
 
-/// A comparison whose left operand should lie so far above its right one.
+/// A comparison whose left operand should lie `offset` above its right one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Aim {
     pub site: u32,
@@ -152,13 +152,14 @@ pub enum Selected {
 pub struct Mutants {
     mutations: Vec<Mutation>,
     selector: Selected,
-    /// By site.
+    /// The watched mutants of each site.
     watched: Vec<Vec<u32>>,
-    /// Counts the selections, so that nothing by mutant or by site needs clearing.
+    /// Counts the selections, so that `last_reached` and `last_infected`, which hold such counts, need
+    /// no clearing.
     selection: u64,
     last_reached: Vec<u64>,
     last_infected: Vec<u64>,
-    /// All that follows is since the last selection.
+    /// The sites that were reached. This field and those below start afresh with each selection.
     pub reached: Vec<u32>,
     pub infected: Vec<u32>,
     /// The operands that came nearest to the aim, and how near.
@@ -183,7 +184,7 @@ impl Mutants {
         at_site.extend(is_watched.then_some(mutant));
     }
 
-    /// It holds for all runs until the next.
+    /// A selection holds for all runs until the next one is made.
     pub fn select(&mut self, selector: Selected) {
         (self.selector, self.nearest, self.visits) = (selector, None, 0);
         self.selection += 1;

@@ -88,7 +88,7 @@ pub enum GiveUp {
     WideField,
     /// It gave a format from its input to `vprintf`, whose arguments cannot be checked.
     UncheckedFormat,
-    /// It took an argument with `va_arg` that was not passed. With others, it might have gone on.
+    /// It took an argument with `va_arg` that was not passed. With other arguments, it might have gone on.
     ArgumentNotPassed,
     /// It gave `isalpha` or its like a number that is no character.
     NotACharacter,

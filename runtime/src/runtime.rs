@@ -48,12 +48,12 @@ pub struct Mode {
     pub loop_cap: u64,
 }
 
-/// A process has at most one. What it shows of a run is borrowed from it, and so is gone by the next.
+/// A process has at most one. The results of a run are borrowed from it, and so are gone by the next run.
 pub struct Runtime {
     state: State,
-    /// Missing where the program has nothing to do with them, since switching takes time.
+    /// Missing unless the program uses the floating-point environment, since switching that takes time.
     floats: Option<Box<FloatEnvironments>>,
-    /// Asking the C library for it in every run shows in the profile.
+    /// Kept here, since asking the C library for this address in every run takes measurable time.
     errno: *mut libc::c_int,
 }
 
@@ -199,7 +199,7 @@ impl Runtime {
         self.state.heap.fail(number);
     }
 
-    /// Those of this run, freed or not.
+    /// The allocations of this run, freed or not.
     pub fn allocations(&self) -> &[Allocation] {
         &self.state.heap.allocations
     }
@@ -246,7 +246,7 @@ impl Runtime {
         &self.state.trace.watched
     }
 
-    /// The number of the last place in the source that named itself, as that of a fault does.
+    /// The last site that the run noted. After a fault, that is where it happened.
     pub fn site(&self) -> Option<usize> {
         Some(self.arena().hook_state().site).filter(|&site| site != NO_SITE).map(|n| n as usize)
     }
@@ -267,7 +267,7 @@ impl Runtime {
         self.state.trace.suspend(self.state.memory.arena.hook_state())
     }
 
-    /// Comes after that call.
+    /// Comes after the call that `suspend_trace` came before, and drops its steps.
     pub fn rewind_trace(&mut self, mark: Mark) {
         self.state.trace.rewind(self.state.memory.arena.hook_state_mut(), mark);
     }

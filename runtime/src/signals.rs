@@ -9,7 +9,7 @@ use crate::jump;
 use crate::layout::{HOOK_STATE, HookState, PAGE, STACK_SIZE, STACK_TOP};
 use crate::outcome::Fault;
 
-/// The handler has a stack of its own, so that it can run when C has filled the other.
+/// The handler has a stack of its own, so that it can run when C's stack has overflowed.
 const HANDLER_STACK: usize = 256 << 10;
 /// Seconds of processor time with no step taken that count as a hang. One call of the C library
 /// on a large object can take a second.
@@ -57,7 +57,7 @@ extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut libc
         libc::SIGSEGV if register(libc::REG_RSP) < STACK_TOP - STACK_SIZE + PAGE => {
             Fault::StackOverflow
         }
-        // The kernel gives no address for one that is not canonical.
+        // For an address that is not canonical the kernel reports zero, which would look like null.
         libc::SIGSEGV if info.si_code == libc::SI_KERNEL => Fault::Signal(signal),
         // SAFETY: the information about a SIGSEGV has an address.
         libc::SIGSEGV if (unsafe { info.si_addr() } as u64) < PAGE => Fault::Null,

@@ -48,8 +48,9 @@ impl Snapshot {
         snapshot
     }
 
-    /// Notes a write to part of the object at `start`, and returns the cost of undoing it. That goes
-    /// to this run and not to the next, whose cost must not depend on what its worker did before.
+    /// Notes a write to part of the object at `start`, and returns the cost of undoing it. That cost is
+    /// charged to this run and not to the next, whose cost must not depend on what its worker did
+    /// before.
     pub fn note_write(&mut self, start: u64, offset: u64, size: u64) -> Work {
         let Ok(index) = self.tracked.binary_search_by_key(&start, |saved| saved.bounds.start)
         else {

@@ -24,11 +24,12 @@ pub(crate) struct State {
     pub room_before_source: u64,
     /// Whether pointers into two objects were subtracted, since this was last asked.
     pub subtracted_objects: bool,
-    /// The last run that called `c16rtomb`, which keeps a state too.
+    /// The last run that called `c16rtomb`, which like `strtok` keeps a state between calls.
     pub last_c16rtomb_run: u64,
     /// The addresses of pointers to checked copies of glibc's three tables of characters.
     pub character_tables: [u64; 3],
-    /// By the call of `setjmp`. It sets its entry before any jump can, so none needs resetting.
+    /// One entry for each call of `setjmp`. The call sets it before any jump reads it, so none needs
+    /// resetting.
     pub jump_targets: BTreeMap<usize, JumpTarget>,
     pub patterns: Vec<Pattern>,
 }
@@ -44,7 +45,8 @@ pub(crate) struct Pattern {
     /// A copy of its `regex_t`.
     pub words: [u64; size_of::<libc::regex_t>() / 8],
     pub run: u64,
-    /// An object that was allocated with it. If that outlives its run, a constructor made both.
+    /// The address of an object that was allocated with the pattern. If the object outlives its run, a
+    /// constructor made both.
     pub witness: u64,
 }
 

@@ -14,8 +14,8 @@ use crate::cost::{self, Work};
 use crate::memory::Pointer;
 use crate::outcome::{Fault, Result};
 
-/// That of every stream among the inputs. A test makes those in another order than a run does, so
-/// they cannot be counted.
+/// The descriptor of every stream among the inputs. A test opens them in another order than a run does,
+/// so they cannot be numbered in turn.
 const INPUT_DESCRIPTOR: c_int = 3;
 
 unsafe extern "C" {
@@ -31,8 +31,8 @@ pub(crate) enum Tie {
     None,
     /// The buffer of `fmemopen`.
     Buffer(Pointer),
-    /// Where `open_memstream` stores its text and its size, and the last copy that it stored, with
-    /// the room of that.
+    /// Where `open_memstream` stores its text and its size, and the address and capacity of the last
+    /// copy of the text.
     Results {
         text: Pointer,
         size: Pointer,
@@ -57,13 +57,13 @@ impl Stream {
 const PERMANENT: usize = 2;
 
 pub struct Streams {
-    /// The permanent ones, and then those of the current run.
+    /// Standard output and standard error, and then the streams of the current run.
     all: Vec<Stream>,
     /// How many descriptors the current run's calls of `fopen` and its like have taken.
     opened: c_int,
-    /// Whether the current run has used any, so that there is something to reset.
+    /// Whether the current run has used any stream, so that there is something to reset.
     used: bool,
-    /// Whether `stdin`, `stdout` and `stderr` are among them.
+    /// Whether C's `stdin`, `stdout` and `stderr` have been replaced by these streams.
     are_standard: bool,
 }
 
@@ -117,7 +117,7 @@ impl Streams {
     }
 
     /// Opens the file behind the stream that a stub drew, as `fopen` does or, given a descriptor,
-    /// `fdopen`. It is null for a bad mode. What is no stream is returned as it is.
+    /// `fdopen`. The result is null for a bad mode, and `drawn` itself if that is no stream.
     pub(crate) fn open_as(&mut self, drawn: u64, mode: &[u8], descriptor: Option<c_int>) -> u64 {
         let Ok(stream) = self.find(drawn) else { return drawn };
         let (letter, updates) = (mode.first().copied(), mode.contains(&b'+'));
@@ -222,7 +222,7 @@ impl Streams {
         self.find(file).map(|stream| stream.closed = true)
     }
 
-    /// Only the buffer of `fmemopen` shows when bytes are passed on, so other streams stay as they are.
+    /// C can see the effect of buffering only in the buffer of `fmemopen`, so other streams stay as they are.
     pub(crate) fn set_buffering(&mut self, file: u64, mode: c_int) -> Result {
         if let Stream { file, tie: Tie::Buffer(_), .. } = self.find(file)? {
             // SAFETY: the stream is open, and is given no buffer.

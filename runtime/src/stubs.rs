@@ -4,7 +4,7 @@ use crate::outcome::{GiveUp, Result};
 
 /// A stub has a queue for its results, and one for each of its first seven parameters.
 pub const QUEUES_PER_STUB: u32 = 8;
-/// The calls whose order is kept. It bounds the memory of a run that polls a stub for ever.
+/// The most calls whose order is kept. It bounds the memory of a run that polls a stub for ever.
 const LONGEST_ORDER: usize = 1 << 16;
 
 /// The values of one queue, as they lie in the arena.
@@ -19,7 +19,7 @@ pub struct Queue {
 
 #[derive(Default)]
 pub struct Stubs {
-    /// Each with the number of its values that are used.
+    /// Each queue, with how many of its values it has handed out.
     queues: Vec<(Queue, u64)>,
     order: Vec<u32>,
     ran_dry: bool,

@@ -27,7 +27,7 @@ pub enum Watch {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Watched {
     pub operands: Option<(u64, u64)>,
-    /// The two sides of the last comparison of memory before it.
+    /// The two sides of the last comparison of memory before the watched step.
     pub bytes: [Vec<u8>; 2],
 }
 
@@ -147,7 +147,7 @@ impl Trace {
         !capped
     }
 
-    /// Counts a turn towards the cap. There, a loop that has no test to force ends the run.
+    /// Counts a turn towards the cap. At the cap, a loop that has no test to force ends the run.
     pub fn turn(&mut self, id: usize, has_test: bool) -> Result {
         if !has_test && !self.may_turn(id) {
             return Err(Outcome::Capped);

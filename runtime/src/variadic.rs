@@ -1,6 +1,6 @@
 //! Ends a run in which `va_arg`, or the C library, takes an argument that kpath did not pass.
 //!
-//! A `va_list` may be copied and handed on, so its position is told from its contents. Those of
+//! A `va_list` may be copied and handed on, so its position is told from its contents. The lists of
 //! other variadic calls, which the program makes itself, are left alone.
 
 use std::cell::RefCell;
@@ -17,11 +17,12 @@ type ListPosition = [u64; 2];
 struct VariadicCall {
     /// The number of the run in which it is under way.
     run: Option<u64>,
-    /// An address in the function's frame. Its arguments lie above that, and those of its callees do not.
+    /// An address in the function's frame. Its arguments on the stack lie above this address, and those
+    /// of its callees do not.
     frame: Option<u64>,
-    /// The kind of each further argument, as the glue numbers them.
+    /// The kind of each variadic argument, as the thunk's `__kpath_kind` numbers them.
     kinds: Vec<u64>,
-    /// Where each one that has been taken was found.
+    /// The position of the list at each argument that `va_arg` has taken.
     positions: Vec<ListPosition>,
 }
 
@@ -58,7 +59,7 @@ pub fn end(_: &mut State) -> Result {
     Ok(())
 }
 
-/// Where a list stands, if it is that of the thunk's call.
+/// Where a list stands, if it holds the arguments of the thunk's call.
 fn position_in_call(memory: &Memory, list: Pointer) -> Result<Option<ListPosition>> {
     let Some(frame) = CALL.with_borrow(|call| call.frame.filter(|_| call.run == this_run(memory)))
     else {

@@ -21,8 +21,8 @@ const SOURCE_BLOCKS: [&str; 7] = ["if.", "land.", "lor.", "cond.", "for.", "whil
 /// that only keep the order.
 const AT_SAME_PLACE: u32 = 3;
 const IN_ORDER_ONLY: u32 = 1;
-/// How much further than the lengths demand a pair may be from the diagonal. Nearly all that is left
-/// unpaired is dead code, which is on one side only.
+/// How far apart the positions of a pair may be, beyond the difference in the two lists' lengths.
+/// Nearly all that is left unpaired is dead code, which is on one side only.
 const MOST_DRIFT: usize = 64;
 
 /// An instruction that tests a condition.

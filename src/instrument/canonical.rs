@@ -15,10 +15,10 @@ use crate::model::source::digest;
 
 /// What runs before any function.
 const CONSTRUCTORS: &str = "@llvm.global_ctors";
-/// Its arguments only say where the assertion stands, and how it is spelt.
+/// This call's arguments only say where the assertion stands, and how it is spelt.
 const FAILED_ASSERTION: &str = "@__assert_fail(";
 
-/// The text of a unit's IR, with those that it links.
+/// The text of a unit's IR, with that of the units that it links.
 pub struct Canonical {
     /// Each type, variable, function and group of attributes by its name with its sigil.
     definitions: HashMap<String, String>,
@@ -30,7 +30,7 @@ impl Canonical {
         let context = Context::create();
         let module = link::program(&context, project, unit, bitcode)?;
         module.strip_debug_info();
-        // It has the function's position in its file.
+        // The origin tag has the function's position in its file, which must not change the digest.
         module.get_functions().for_each(|it| it.remove_string_attribute(Function, ORIGIN));
         Ok(Canonical::parse(&String::from_utf8_lossy(module.print_to_string().to_bytes())))
     }
@@ -97,7 +97,8 @@ impl Canonical {
     }
 }
 
-/// Whether it is defined elsewhere, is a stub, or is a variable that a test can set and look at.
+/// Whether a name counts in the digest: it is defined elsewhere, is a stub, or is a variable that a
+/// test can set and look at.
 fn is_known_outside(name: &str, definition: &str) -> bool {
     let is_of_a_function = name.replace(UNDER_TEST_PREFIX, "").contains('.');
     let is_variable =

@@ -21,8 +21,8 @@ use super::wrappers;
 use crate::frontend::glue::STUB_PREFIX;
 use crate::model::report::FindingKind::{self, *};
 
-/// The sizes that the inlined check takes. It adds the size to the address, which a larger one could
-/// wrap around. An empty access is left to the runtime too.
+/// The sizes that the inlined check takes. It adds the size to the address, and with a larger size the
+/// sum could wrap around. An empty access is left to the runtime too.
 const INLINE_CHECK_SIZES: Range<i64> = 1..1 << 32;
 
 /// What each of clang's checks means, by the name of its handler.

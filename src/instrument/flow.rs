@@ -12,7 +12,7 @@ use crate::frontend::conditions::CaseLabel;
 use crate::frontend::unit::Renumbering;
 use crate::model::routine::Segment;
 
-/// The instructions in all the segments of a function, which take seconds to follow. Branches that
+/// The most instructions in all the segments of a function; so many take seconds to follow. Branches that
 /// come to the same long code, as labels do that fall through, each have all of it.
 const MOST_INSTRUCTIONS: usize = 10_000_000;
 
@@ -26,7 +26,7 @@ pub struct Flow<'m> {
     logical: HashMap<(Node<'m>, Node<'m>), Vec<Incoming<'m>>>,
     /// For a block that only ends an `if` or a `?:` within others, the block that ends the outermost.
     outermost_ends: HashMap<Node<'m>, Node<'m>>,
-    /// Those of the function. Code from elsewhere, as from an `#include` in its body, has others.
+    /// The lines of the function. Code from elsewhere, as from an `#include` in its body, has others.
     lines: RangeInclusive<u32>,
     renumbering: Renumbering,
     /// The instructions that were followed so far.
@@ -61,7 +61,7 @@ impl<'m> Flow<'m> {
         }
     }
 
-    /// If so, some segments were cut short.
+    /// Whether [`MOST_INSTRUCTIONS`] was passed, so that some segments were cut short.
     pub fn is_exhausted(&self) -> bool {
         self.followed.get() > MOST_INSTRUCTIONS
     }
@@ -131,12 +131,12 @@ impl<'m> Flow<'m> {
             self.followed.set(self.followed.get() + 1);
             let block = instruction.block();
             // A jump's line counts only if the source has the jump, as `break`, `continue`, `goto`
-            // or `return`. One that is all of an arm is such a statement.
+            // or `return`. A jump that is all of an arm is such a statement.
             let is_whole_arm = || {
                 block.opening() == instruction
                     && ["if.then", "if.else", "sw."].iter().any(|n| block.name().starts_with(n))
             };
-            // So is one that leaves for somewhere else than the end of its `if` or `switch`. The jump
+            // So is a jump that leaves for somewhere other than the end of its `if` or `switch`. The jump
             // that merely ends an arm may have the line of the `else`.
             let leaves = || {
                 let joins = ["if.", "cond.", "land.", "lor.", "do.cond", "sw.bb", "sw.default"];
@@ -195,7 +195,7 @@ fn truth<'m>(value: Node<'m>, known: &HashMap<Node<'m>, bool>) -> Option<bool> {
 }
 
 /// If a block does nothing but end an `if` or a `?:` and go on to the end of another: that end. A
-/// chain of `else if`s has as many of those as arms.
+/// chain of `else if`s has as many such blocks as arms.
 fn enclosing_end(block: Node<'_>) -> Option<Node<'_>> {
     let is_end =
         |block: Node<'_>| ["if.end", "cond.end"].iter().any(|n| block.name().starts_with(n));

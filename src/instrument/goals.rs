@@ -1,4 +1,4 @@
-//! Reads off a test what must hold of its operands for each branch to be taken.
+//! Works out what must hold of a condition's operands for each of its branches to be taken.
 
 use std::ops::RangeInclusive;
 

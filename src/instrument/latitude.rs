@@ -1,5 +1,5 @@
 //! Lets a run make other choices where C leaves them to the implementation, so that a test can be
-//! kept from resting on one. In an ordinary run they change nothing that C defines.
+//! kept from resting on one. In an ordinary run the hooks change nothing that C defines.
 //!
 //! | What is open | Hook |
 //! |---|---|
@@ -16,7 +16,8 @@ use super::ir::{Editor, Node, Opcode, ValueClass};
 use super::program::Reach;
 use super::uses::uses_of;
 
-/// Code that sees padding nearly always sees the first, and each stretch costs every run a store.
+/// The most stretches of padding that are filled in one local. Code that sees padding nearly always
+/// sees the first stretch, and each costs every run a store.
 const MOST_GAPS: usize = 4;
 const CLASSIFIERS: &str =
     "alnum alpha ascii blank cntrl ctype digit graph lower print punct space upper xdigit";
@@ -99,7 +100,7 @@ fn convert_addresses<'m>(instruction: Node<'m>, editor: &Editor<'m>) -> bool {
     }
 }
 
-/// Instructions that work a constant out as it is once its addresses have moved.
+/// Adds instructions that compute a constant expression with the addresses in it displaced.
 fn displaced<'m>(constant: Node<'m>, editor: &Editor<'m>) -> Node<'m> {
     let (ValueClass::Int(bits), Some(opcode)) = (constant.class(), constant.opcode()) else {
         return constant;
@@ -128,7 +129,7 @@ fn is_constant_address(value: Node<'_>) -> bool {
     value.is_constant() && moves(value)
 }
 
-/// Whether C says of this `int` only if it is zero.
+/// Whether C specifies only that this `int` is zero or nonzero, as for the result of `isalpha`.
 fn is_truth(value: Node<'_>) -> bool {
     value.class() == ValueClass::Int(32)
         && match value.opcode() {

@@ -62,7 +62,7 @@ pub fn load<'c>(
     Ok(module)
 }
 
-/// The unit with those that it links, with calls of missing functions going to their stubs.
+/// One module of the unit and the units that it links, with calls of missing functions going to their stubs.
 #[allow(unsafe_code)]
 pub fn program<'c>(
     context: &'c Context,

@@ -168,7 +168,7 @@ fn staying_edges<'m>(head: Node<'m>, inside: &dyn Fn(Node<'m>) -> bool) -> Optio
 /// The probes, each with a value of what it tests, after which an operand of `user` is sure to be
 /// `wanted`. There are several where the operand is the result of `&&` or `||`.
 ///
-/// `probes` has the index of each by the instruction and the operand that it tests.
+/// `probes` has the index of each probe by the instruction and the operand that it tests.
 fn deciders<'m>(
     probes: &HashMap<(Node<'m>, usize), usize>,
     user: Node<'m>,
@@ -229,7 +229,7 @@ pub fn instrument<'m>(
     // waits until all loops have their deciders.
     for (id, Decider { probe, value: stays_if }) in capped {
         let point = &probes[probe].point;
-        // The runtime speaks of staying. This turns a tested value into that, and back.
+        // The hook takes and returns "stays in the loop". This turns a tested value into that, and back.
         let as_staying = |value| if stays_if { value } else { editor.is_zero(value) };
         editor.before(point.anchor);
         let allowed = editor.call("__kpath_may_turn", &[id, as_staying(point.value())]);

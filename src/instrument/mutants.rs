@@ -5,7 +5,7 @@
 //!                                     %used = call i64 @__kpath_mutate(site, %sum, %a, %b)
 //! ```
 //!
-//! They are found in clang's unoptimised IR, so those inside macros are too. A constant expression
+//! They are found in clang's unoptimised IR, so code inside macros has mutants too. A constant expression
 //! counts as one constant.
 
 mod operators;
@@ -104,8 +104,8 @@ pub fn add<'m>(
     sites.into_iter().filter(|(_, site)| !site.changes.is_empty()).map(numbered).collect()
 }
 
-/// A condition that is always true or always false. For an operand of `&&` or `||`, one of the two
-/// drops it, and what tells that from the original also tells the one operator from the other.
+/// A condition that is always true or always false. For an operand of `&&` or `||`, one of these two
+/// mutants drops the operand, and a test that kills that mutant also tells `&&` from `||`.
 fn stuck<'m>(probe: &Probe<'m>, condition: &Condition) -> Option<MutantSite<'m>> {
     let point = &probe.point;
     let text: String = match condition.text.char_indices().nth(LONGEST_CONDITION) {
@@ -124,7 +124,7 @@ fn stuck<'m>(probe: &Probe<'m>, condition: &Condition) -> Option<MutantSite<'m>>
 /// It frees some jumps, so no handle on one may be used afterwards.
 #[allow(unsafe_code)]
 pub unsafe fn compile<'m>(sites: &[(u32, MutantSite<'m>)], editor: &Editor<'m>) {
-    // Others may stand before a jump.
+    // Jumps go last: compiling one frees it, and other sites may need to add code before it.
     let (jumps, others): (Vec<_>, Vec<_>) =
         sites.iter().partition(|(_, site)| matches!(site.rewrite, Rewrite::Jump { .. }));
     for (number, site) in others.into_iter().chain(jumps) {

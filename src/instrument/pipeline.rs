@@ -208,7 +208,7 @@ fn add_steps<'m>(
         .transpose()?
         .unwrap_or_default();
     let sites = origin.map(|_| mutants::add(function, &probes, spec.project, program));
-    // Steps convert their operands, which must not be taken for the program's doing.
+    // This comes before the steps, whose conversions of addresses must not be taken for the program's.
     latitude::instrument(function, editor, summary);
     loops::instrument(function, routine, &probes, spec.loops, editor, program);
     probes.iter().for_each(|probe| probe.record(editor));

@@ -20,15 +20,15 @@ pub struct Program {
     /// By the number that a fault gives for its place.
     pub sites: Vec<Site>,
     pub globals: Vec<Global>,
-    /// The arena cell after the last that they take.
+    /// The arena cell after the last that the globals take.
     pub global_cells: u64,
     /// The names of functions that must run before any other.
     pub constructors: Vec<String>,
     /// By the name of each function that has a thunk.
     pub reach: HashMap<String, Reach>,
-    /// The same with the functions that earlier calls may have left pointers to, where that adds any.
+    /// As `reach`, with the functions that earlier calls may have left pointers to, where that adds any.
     pub reach_through_state: HashMap<String, Reach>,
-    /// Instructions before any were added.
+    /// The number of instructions before instrumenting.
     pub size: usize,
 }
 
@@ -39,7 +39,7 @@ pub struct Instrumented {
     pub origin: (usize, usize),
     /// Its branches are numbered from here on, in the order of its conditions.
     pub first_branch: usize,
-    /// And its mutants from here on.
+    /// Its mutants are numbered from here on.
     pub first_mutant: usize,
     /// One for each condition.
     pub parameter_uses: Vec<ParameterUse>,
@@ -111,7 +111,7 @@ pub struct Global {
     pub initial: Option<String>,
     /// Some function may write it, or one outside the given sources could.
     pub changeable: bool,
-    /// By a function of the given sources.
+    /// A function of the given sources may write it.
     pub is_written: bool,
     pub set_by_constructor: bool,
     /// It is no variable of the source, but the flag that says whether a weak symbol is there.

@@ -26,7 +26,7 @@ const FENV_FUNCTIONS: [&str; 9] = [
     "fetest",
     "feupdate",
 ];
-/// Parts of the names of the instructions and intrinsics that do the same.
+/// Parts of the names of the instructions and intrinsics that use the floating-point environment.
 const FENV_INSTRUCTIONS: [&str; 9] =
     ["mxcsr", "ldcw", "stsw", "ldenv", "stenv", "clex", "init", "rstor", "et.rounding"];
 

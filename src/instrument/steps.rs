@@ -70,7 +70,7 @@ impl<'m> Probe<'m> {
         starts.extend(ranges().map(|(_, case)| (unsigned(case.hi + 1), default)));
         for (branch, case) in ranges() {
             starts.insert(unsigned(case.lo), branch);
-            // As `case -1 ... 1` does, it goes on from the greatest number to zero.
+            // A range such as `case -1 ... 1` wraps around from the greatest unsigned number to zero.
             if unsigned(case.hi) < unsigned(case.lo) {
                 starts.insert(0, branch);
             }

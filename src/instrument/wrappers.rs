@@ -1,5 +1,5 @@
 //! The functions that only pass a call on to `malloc`, `free` or their like. A leak or a second `free` is
-//! reported where such a function is called, or all of a library's would have one place.
+//! reported where such a function is called, or all such findings in a library would have one place.
 
 use super::ir::Node;
 use super::link;

@@ -20,7 +20,7 @@ pub enum Operand {
     Null,
     /// An address says nothing by itself, so it is given by its distance from the right operand.
     Address(i128),
-    /// One that is far from the right operand.
+    /// An address that is far from the right operand.
     OtherAddress,
 }
 

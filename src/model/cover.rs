@@ -8,12 +8,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The exact search stops after so many choices, a few milliseconds, with the best cover so far.
 const MOST_CHOICES: usize = 20_000;
-/// It is not tried with more sets or elements than fit its masks.
+/// The exact search is not tried with more sets than its masks have bits.
 const MOST_EXACT: usize = u128::BITS as usize;
 
 /// Adds to `have`, and returns the sets that it took for that. The set of the highest `rank` is taken
 /// until none adds an element that `counts`. A rank is made of a set's position and the number of
-/// elements that it adds, and must not fall as that rises.
+/// elements that it adds, and must not fall as that number rises.
 pub fn greedy<T: Hash + Eq + Copy, R: Ord>(
     sets: &[Vec<T>],
     have: &mut FxHashSet<T>,
@@ -65,7 +65,7 @@ pub fn fewest<T: Hash + Eq + Copy>(sets: &[Vec<T>]) -> Vec<usize> {
     chosen
 }
 
-/// Each mask has the sets that hold one element, and those with the fewest come first.
+/// Each mask has the sets that hold one element, and the masks with the fewest sets come first.
 fn improve(masks: &[u128], taken: u128, best: &mut u128, choices: &mut usize) {
     let Some(first) = masks.iter().position(|mask| mask & taken == 0) else {
         *best = if taken.count_ones() < best.count_ones() { taken } else { *best };

@@ -47,7 +47,8 @@ pub enum Selector {
 /// Following a pointer is taking element 0.
 pub type Place = Vec<Selector>;
 
-/// Far more than any real name has. It keeps the recursion over a place from overflowing the stack.
+/// Far more members, subscripts and `*` than any real place has. It keeps the recursion over a place
+/// from overflowing the stack.
 const MOST_ACCESSES: usize = 200;
 
 pub fn parse(text: &str) -> Option<Place> {

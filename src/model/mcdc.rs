@@ -76,14 +76,15 @@ impl VectorReader {
         if self.sizes.is_empty() {
             return;
         }
-        // An operand may call a function, so evaluations nest. Each has its start among the positions.
+        // An operand may call a function, so evaluations nest. `open` has the decision of each
+        // unfinished one, and where it starts in `positions`.
         let (mut open, mut positions) = (Vec::<(usize, usize)>::new(), Vec::new());
         for (position, step) in steps.enumerate() {
             let Some(&Some(edge)) = self.edges.get(step) else { continue };
             if edge.operand == 0 {
                 open.push((edge.decision, positions.len()));
             }
-            // A jump may have left some unfinished.
+            // A jump may have left some evaluations unfinished.
             while let Some((_, start)) = open.pop_if(|(decision, _)| *decision != edge.decision) {
                 positions.truncate(start);
             }
@@ -138,7 +139,7 @@ pub fn pairs(vectors: &[&Vector], operands: usize) -> Vec<Option<[usize; 2]>> {
         let is_false = |vector: &&Vector| vector.values.get(depth).is_none_or(|value| !value.1);
         let middle = group.start + vectors[group.clone()].partition_point(is_false);
         let (falses, trues) = (group.start..middle, middle..group.end);
-        // If they met again, and agreed there, they would have one outcome.
+        // The two may share no later operand: to have different outcomes, they would differ in a second one.
         let shows_it = |&[a, b]: &[usize; 2]| {
             let (ours, theirs) = (&vectors[a].values[depth + 1..], &vectors[b].values[depth + 1..]);
             vectors[a].outcome != vectors[b].outcome
@@ -152,7 +153,7 @@ pub fn pairs(vectors: &[&Vector], operands: usize) -> Vec<Option<[usize; 2]>> {
     pairs
 }
 
-/// Few of the vectors that have a pair for every operand that all of them have one for.
+/// A small subset of the vectors that has a pair for every operand for which the whole set has one.
 pub fn needed<'a>(vectors: &[&'a Vector], operands: usize) -> Vec<&'a Vector> {
     /// Dropping vectors one by one takes the square of their number, or more.
     const MOST_PRUNED: usize = 64;

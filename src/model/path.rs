@@ -110,7 +110,7 @@ pub fn letters(index: usize) -> String {
     }
 }
 
-/// The line, with a letter where it has several conditions, and the file where it is another.
+/// The line, with a letter where it has several conditions, and with the file if not the function's own.
 fn line_labels(routines: &[&Routine]) -> Vec<String> {
     let places: Vec<String> = routines
         .iter()
@@ -141,7 +141,7 @@ fn line_labels(routines: &[&Routine]) -> Vec<String> {
     places.iter().map(label).collect()
 }
 
-/// Those that any of the paths takes, in order of their numbers.
+/// The steps that any of the paths takes, in order of their numbers.
 pub fn steps_in<'a>(paths: impl Iterator<Item = &'a Path>) -> Vec<Step> {
     let mut seen = Vec::new();
     for &step in paths.flat_map(|path| &path.0) {

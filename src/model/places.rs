@@ -24,8 +24,8 @@ pub fn change_paths(report: &mut Report, mut change: impl FnMut(&Path) -> Option
     for source in &mut report.sources {
         change_from(&mut source.path, 0);
         source.headers.iter_mut().for_each(|header| change_from(header, 0));
-        // A path in a macro's value is part of the program, and must stay as it is. Releases have
-        // also stored flags such as `--sysroot=PATH` as one word.
+        // A path in a macro's value is part of the program, and must stay as it is. A stored report may
+        // also have a flag such as `--sysroot=PATH` as one word.
         for flag in source.flags.iter_mut().filter(|flag| !flag.starts_with("-D")) {
             let value = flag.find('=').filter(|_| flag.starts_with('-')).map_or(0, |at| at + 1);
             change_from(flag, value);

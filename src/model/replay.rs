@@ -10,7 +10,7 @@ use super::value::Values;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Replay {
-    /// Those of all functions, and one for each function that has a `reason`.
+    /// How many differences all the functions have, plus one for each function that has a `reason`.
     pub differences: usize,
     pub functions: Vec<FunctionReplay>,
 }
@@ -20,10 +20,10 @@ pub struct Replay {
 pub struct FunctionReplay {
     pub name: String,
     pub file: String,
-    /// How many the report stores.
+    /// How many tests and findings the report stores.
     pub tests: usize,
     pub findings: usize,
-    /// Why none of them could be run.
+    /// Why none of the stored inputs could be run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     pub differences: Vec<ChangedInput>,
@@ -36,7 +36,7 @@ pub struct ChangedInput {
     /// Its number among the function's tests, from 1. Missing for a finding.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub test: Option<usize>,
-    /// Those that come before the one under test.
+    /// The calls that come before the one under test.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub calls: Vec<Call>,
     pub inputs: Values,

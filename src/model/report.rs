@@ -61,11 +61,11 @@ pub struct Shard {
 /// The whole job that a shard is part of. Shards can be merged only if they agree on it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct JobIdentity {
-    /// How many there are in all shards together. If it is one, the shards share its search.
+    /// How many functions all the shards have together. If there is only one, the shards share its search.
     pub functions: usize,
     /// A digest of those functions, each with its settings.
     pub choices: String,
-    /// The distinct ones among those settings.
+    /// The settings of those functions, without repeats.
     pub settings: Vec<Settings>,
     /// The sources, their flags, the headers that are not the system's, and the libraries.
     pub inputs: Vec<Digest>,
@@ -98,7 +98,7 @@ pub struct FunctionReport<P = Path, S = Step> {
     /// Of the conditions in its own decisions, those that have a pair of tests.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mcdc: Option<Coverage>,
-    /// Of its own mutants. Missing where none were run.
+    /// How many of its own mutants are killed. Missing where none were run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mutants: Option<Score>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,7 +112,7 @@ pub struct FunctionReport<P = Path, S = Step> {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stubs: Vec<String>,
     /// For a private function that takes the library's state, the public ones whose tests go through it.
-    /// Its own tests are only for the branches that those leave.
+    /// Its own tests are only for the branches that their tests miss.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub through: Option<Vec<String>>,
     /// How many of its callees' branches it leaves to the tests of other functions.
@@ -161,7 +161,7 @@ pub fn test_name(function_name: &str, index: usize) -> String {
 }
 
 impl FunctionReport {
-    /// The first on each path goes to `tests`, and any other to `extra_tests`.
+    /// The first test on each path goes to `tests`, and any other to `extra_tests`.
     pub fn set_tests(&mut self, tests: Vec<Test>) {
         let mut paths = FxHashSet::default();
         let mut is_first =
@@ -188,7 +188,7 @@ impl FunctionReport {
             && !branch.faults
     }
 
-    /// Of its tests, and then of its findings.
+    /// The sequences of its tests, and then of its findings.
     pub fn sequences(&self) -> impl Iterator<Item = &Sequence> {
         let tests = self.all_tests().map(|test| &test.sequence);
         tests.chain(self.findings.iter().map(|finding| &finding.sequence))
@@ -297,21 +297,22 @@ pub struct Test<P = Path> {
     #[serde(flatten)]
     pub sequence: Sequence,
     pub path: P,
-    /// The steps of a run that has more than `--max-steps`. Its path then has only the first of each
-    /// step and of each evaluation of a decision.
+    /// The number of steps, for a run that has more than `--max-steps`. Its path then has only the
+    /// first of each step and of each evaluation of a decision.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub steps: Option<usize>,
     /// By C lvalue, as seen after the call: `return`, `a`, `m[1]`, `s->count`, `return->next`.
     /// A value is a number, a list of numbers, text, or a pointer (null, at a place, or opaque).
     pub outputs: Values,
-    /// Those of the call under test. Missing where they are not asserted.
+    /// The calls of stubs that the call under test makes. Missing where they are not asserted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stub_calls: Option<StubCalls>,
     /// Mutants that it kills, numbered through the function's routines. Each is credited to one test,
     /// unless `--criterion` asks for the fewest.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub kills: Vec<u32>,
-    /// It adds nothing to the function itself, and goes if other tests do as much for the callees.
+    /// The test adds nothing for the function itself, and is dropped if other tests do as much for the
+    /// callees.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub for_callees: bool,
 }
@@ -403,7 +404,7 @@ pub struct Uncovered<S = Step> {
 }
 
 impl Uncovered {
-    /// One with no nearest miss. The alphabet is that of the routines.
+    /// An uncovered branch with no nearest miss. `alphabet` must be made of `routines`.
     pub fn new(step: Step, alphabet: &Alphabet, routines: &[&Routine]) -> Uncovered {
         let (symbol, routine) = (&alphabet[step], routines[alphabet[step].routine]);
         let condition = &routine.conditions[symbol.condition];

@@ -94,7 +94,7 @@ pub struct Segment {
 }
 
 impl Routine {
-    /// Its own among the lines of its file.
+    /// The routine's lines, out of the text of its file.
     pub fn lines<'t>(&self, file: &'t str) -> impl Iterator<Item = &'t str> + use<'t> {
         file.lines().take(self.end_line as usize).skip(self.line.max(1) as usize - 1)
     }
@@ -115,7 +115,7 @@ pub fn mutants_of<'a>(routines: &[&'a Routine]) -> Vec<(usize, &'a Mutant)> {
 }
 
 impl Decision {
-    /// With other numbers for its conditions. `None` if one has none, as in dead code.
+    /// With other numbers for its conditions. `None` if a condition has no number, as in dead code.
     pub fn renumbered(&self, number: impl Fn(usize) -> Option<usize>) -> Option<Decision> {
         let operand = |it: &DecisionOperand| {
             Some(DecisionOperand { condition: number(it.condition)?, ..*it })

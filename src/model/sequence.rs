@@ -81,7 +81,7 @@ pub struct Repeat {
     /// integer, and appended to a string.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counting: Option<String>,
-    /// It is the second call in the loop of the one before, and takes the object that this makes.
+    /// The call shares the loop of the call before it, and takes the object that the earlier call makes.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub same_loop: bool,
 }
@@ -94,7 +94,7 @@ impl Signature {
 }
 
 impl Sequence {
-    /// Those besides the one under test.
+    /// The calls besides the one under test.
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
         self.before.iter().chain(&self.after)
     }

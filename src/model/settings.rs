@@ -22,10 +22,10 @@ pub struct Settings {
     pub raised_steps: Option<u64>,
     pub k: Option<u64>,
     pub strategy: StrategySet,
-    /// A report that does not say is older than call sequences.
+    /// A report that lacks this field was made with invented state.
     #[serde(default = "StateSource::invented")]
     pub state: StateSource,
-    /// In one test, the one under test included. A loop counts as one.
+    /// The most calls in one test, the call under test included. A loop counts as one.
     pub max_calls: u64,
     pub seed: u64,
     pub runs: Option<u64>,
@@ -33,7 +33,7 @@ pub struct Settings {
     pub stop: Option<StopRule>,
     /// Missing means all.
     pub max_tests: Option<usize>,
-    /// `--max-tests` was given. Otherwise, with more paths than that, each test must add something.
+    /// `--max-tests` was given. Otherwise, with more paths than `max_tests`, each test must add something.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub max_tests_given: bool,
     #[serde(skip_serializing_if = "Criterion::is_paths")]
@@ -49,8 +49,9 @@ pub struct Settings {
 pub const DEFAULT_MAX_LEN: u64 = 8;
 /// Room for a few tokens.
 pub const DEFAULT_MAX_TEXT_LEN: u64 = 32;
-/// Unless `--max-tests` is given, the branches of a function's tests add up to no more. Only a chain of
-/// well over a thousand conditions comes near it, whose tests grow with the square.
+/// Unless `--max-tests` is given, the paths of a function's tests have no more steps than this in all.
+/// Only a chain of well over a thousand conditions comes near it: the total grows with the square of
+/// the chain's length.
 pub const MOST_BRANCHES_OF_TESTS: usize = 1_000_000;
 
 impl Default for Settings {
@@ -156,12 +157,12 @@ impl Settings {
         (!self.no_mutants || self.criterion == Criterion::Mutants) && self.max_tests != Some(0)
     }
 
-    /// Whether a path that adds nothing may still have a test, if there are so many.
+    /// Whether a path that adds nothing may still have a test, when `paths` were found.
     pub fn keeps_plain_paths(&self, paths: u64) -> bool {
         self.max_tests_given || self.max_tests.is_none_or(|most| paths <= most as u64)
     }
 
-    /// Extra tests included. There is no such limit unless `--max-tests` was given.
+    /// The most tests, extra tests included. There is no such limit unless `--max-tests` was given.
     pub fn most_tests(&self) -> usize {
         self.max_tests.filter(|_| self.max_tests_given).unwrap_or(usize::MAX)
     }

@@ -43,7 +43,7 @@ pub struct Source {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub weak: Vec<String>,
     pub types: Types,
-    /// Of its text and that of its headers, but for those of the system.
+    /// A digest of its text and of its headers, apart from the system's headers.
     #[serde(default)]
     pub digest: String,
 }
@@ -57,7 +57,7 @@ pub struct LibraryName {
 }
 
 impl Source {
-    /// Keep a compiler from taking the program's functions for those of the C library.
+    /// The flags that keep a compiler from taking the program's functions for those of the C library.
     pub fn no_builtin_flags(&self) -> impl Iterator<Item = String> {
         self.library_names.iter().map(|defined| format!("-fno-builtin-{}", defined.name))
     }
@@ -101,12 +101,12 @@ pub struct Stub {
     pub allocator: Option<Allocator>,
 }
 
-/// Its parameters count from 1.
+/// What the parameters of a stub that allocates mean. They count from 1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Allocator {
-    /// Their product is the size.
+    /// The parameters whose product is the size.
     pub factors: Vec<usize>,
-    /// The memory to resize.
+    /// The parameter that points to the memory to resize.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub old: Option<usize>,
 }

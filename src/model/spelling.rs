@@ -33,7 +33,7 @@ impl SpelledReport {
             let path = |text: String| text.split_whitespace().map(step).collect::<Result<_, _>>();
             let mut function =
                 function.map_paths(|text| path(text).map(Path), |text| step(&text))?;
-            // That note follows from the tests, which may yet change.
+            // The note on a shortfall is worked out from the tests, which may yet change, so it is not kept.
             let shortfall = function.shortfall();
             function.notes.retain(|note| Some(note) != shortfall.as_ref());
             Ok(function)

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::value::Value;
 
-/// Of one call. The macros of the exported tests take no more.
+/// The most arguments of one call that are checked. The macros of the exported tests take no more.
 pub const MOST_ARGUMENTS: usize = 12;
 /// The calls that a test spells out: about a page.
 const MOST_LINES: usize = 64;
@@ -22,7 +22,7 @@ pub struct StubCalls {
     /// So many further calls follow.
     #[serde(skip_serializing_if = "is_zero")]
     pub more: u64,
-    /// C leaves the order of some of them to the compiler.
+    /// C leaves the order of some of the calls to the compiler.
     #[serde(skip_serializing_if = "Not::not")]
     pub any_order: bool,
 }
@@ -53,7 +53,7 @@ fn is_zero(count: &u64) -> bool {
 }
 
 impl StubCalls {
-    /// `calls` are the first of `count`.
+    /// Folds repeats into rounds. `count` calls were made, and `calls` are the first of them.
     pub fn fold(calls: &[StubCall], count: u64) -> StubCalls {
         let (mut folded, mut rest, mut lines) = (StubCalls::default(), calls, 0);
         while !rest.is_empty() && lines < MOST_LINES {
@@ -71,7 +71,7 @@ impl StubCalls {
         StubCalls { more: count - (calls.len() - rest.len()) as u64, ..folded }
     }
 
-    /// Those that are spelt out, in order.
+    /// The calls that are spelt out, in order and with their repeats.
     pub fn unfolded(&self) -> impl Iterator<Item = &StubCall> {
         self.rounds.iter().flat_map(|round| (0..round.times).flat_map(|_| &round.calls))
     }

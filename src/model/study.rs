@@ -96,7 +96,7 @@ pub struct Prediction {
     pub k_l: Option<u64>,
     pub k_s: Option<u64>,
     pub lmax: Option<u64>,
-    /// Of the number of real paths that such data can take. Missing where too few sizes tell.
+    /// How the number of real paths grows with the size, for this `data`. Missing where too few sizes tell.
     pub growth: Option<Growth>,
     pub criterion: Option<StopLevel>,
     pub formulas: Formulas,
@@ -205,7 +205,7 @@ pub enum FoundBy {
 pub struct ComparedPath {
     pub side: FoundBy,
     pub path: String,
-    /// Theirs, where they have one.
+    /// The other tool's inputs if it has a test on this path, and otherwise ours.
     pub inputs: Values,
     /// The name of their test.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -75,8 +75,8 @@ pub enum Value {
     Callback(String),
     /// A `FILE *` from which these bytes can be read.
     Stream(Vec<u8>),
-    /// The variable with this number, which holds what the library made, or else its address. Where
-    /// a sequence first names a variable by its address, that is new, and zero.
+    /// The variable with this number, which holds what the library made, or else its address. A
+    /// variable that a sequence first names by its address is declared there, and starts as zero.
     Made {
         number: usize,
         by_address: bool,

@@ -12,8 +12,8 @@ pub enum VerifierFunction {
     Other,
 }
 
-/// The results that a nondet function has ready. A task reads its whole input from it, so it has
-/// more than other stubs.
+/// The results that a nondet function has ready. A program for verifiers reads its whole input from
+/// such functions, so they have more than other stubs.
 pub const NONDET_VALUES: u64 = 64;
 
 const PREFIX: &str = "__VERIFIER_";

@@ -3,7 +3,7 @@
 use crate::memory::{Memory, Pointer};
 use crate::outcome::Result;
 
-/// Each is widened to 64 bits. Positions count from 0.
+/// Each argument is widened to 64 bits. Positions count from 0.
 #[derive(Clone, Copy)]
 pub(crate) struct Arguments<'a>(&'a [u64]);
 
@@ -19,7 +19,7 @@ impl<'a> Arguments<'a> {
         self.0.len()
     }
 
-    /// Where they lie: in the caller's frame, at a place that no other call has.
+    /// Where the arguments lie: in the caller's frame, at a place that no other call has.
     pub fn address(self) -> usize {
         self.0.as_ptr() as usize
     }
@@ -38,13 +38,13 @@ impl<'a> Arguments<'a> {
         self.0[position].saturating_mul(self.0[position + 1])
     }
 
-    /// Those from a position on.
+    /// The arguments from `position` on.
     pub fn from(self, position: usize) -> Arguments<'a> {
         Arguments(&self.0[position..])
     }
 }
 
-/// How x86-64 passes a further argument.
+/// How x86-64 passes a variadic argument.
 #[derive(Clone, Copy)]
 pub(super) enum RegisterClass {
     Word,

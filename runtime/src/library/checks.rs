@@ -91,7 +91,7 @@ pub fn memccpy(state: &mut State, arguments: Arguments<'_>) -> Result {
     copies(state, arguments.pointer(0), from, (length + 1).min(most))
 }
 
-/// It copies as much of a string as fits in `room`.
+/// For a function that copies as much of a string as fits in `room`.
 pub fn copies_prefix(state: &mut State, to: Pointer, from: Pointer, room: u64) -> Result {
     let length = state.memory.read_string(from)?.len() as u64;
     writes(state, to, (length + 1).min(room))
@@ -140,7 +140,7 @@ pub fn strstr(state: &mut State, arguments: Arguments<'_>) -> Result {
     Ok(())
 }
 
-/// It follows the pointer that glibc keeps, since the string may be gone by the next call.
+/// Keeps track of glibc's hidden pointer into the string, since the string may be gone by the next call.
 pub fn strtok(state: &mut State, arguments: Arguments<'_>) -> Result {
     let string = arguments.pointer(0).non_null().unwrap_or(state.strtok_rest);
     let delimiters = state.memory.read_string(arguments.pointer(1))?;
@@ -204,7 +204,7 @@ pub fn dirname_cuts(path: &[u8]) -> bool {
     }
 }
 
-/// `lsearch` may add an element.
+/// `added` is 1 for `lsearch`, which may add an element, and 0 for `lfind`.
 pub fn searches_list(state: &mut State, arguments: Arguments<'_>, added: u64) -> Result {
     let count = state.memory.read_word(arguments.pointer(2))?;
     let size = count.saturating_mul(arguments.number(3));
@@ -212,7 +212,7 @@ pub fn searches_list(state: &mut State, arguments: Arguments<'_>, added: u64) ->
     writes(state, arguments.pointer(2), added * POINTER_SIZE)
 }
 
-/// It reads one record or number of time, and writes another.
+/// For a function that reads a time in one form and writes it in another. Each is a pointer and a size.
 pub fn converts_time(state: &mut State, from: (Pointer, u64), to: (Pointer, u64)) -> Result {
     state.memory.charge(cost::CONVERT_TIME);
     reads(state, from.0, from.1)?;
@@ -237,7 +237,7 @@ pub fn address_size(arguments: Arguments<'_>) -> u64 {
 }
 
 /// Chance seldom finds text that a parser accepts, so the search is shown an example, as if the
-/// parser compared its argument with that.
+/// parser compared its argument with the example.
 pub fn parses(state: &mut State, text: Pointer, example: &[u8]) -> Result {
     reads_string(state, text)?;
     state.trace.note_comparison(state.memory.read_string_prefix(text, u64::MAX)?, example);

@@ -29,7 +29,7 @@ pub struct PendingCall {
     pub count: u64,
     /// See [`Effect::patience`](super::Effect::patience). Zero if the call has none.
     pub patience: i64,
-    /// The queue of what goes into the buffer.
+    /// The number of the stub's queue whose values go into the buffer.
     pub queue: u32,
 }
 

@@ -8,7 +8,7 @@ pub enum Length {
     Char,
     Short,
     Plain,
-    /// `l`, and those that mean the same here.
+    /// `l`, and `j`, `z` and `t`, which have the same size on x86-64.
     Long,
     /// `ll`, `L` and `q`, which glibc does not tell apart.
     Longest,
@@ -169,7 +169,7 @@ impl<'a> Reader<'a> {
         self.unnumbered - 1
     }
 
-    /// `3$`.
+    /// Reads an argument's number, such as `3$`, and returns its position from 0.
     fn numbered(&mut self) -> Option<usize> {
         let start = self.rest;
         let number = self.number().filter(|&number| number > 0 && self.eat(b"$"));

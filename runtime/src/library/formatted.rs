@@ -39,7 +39,7 @@ impl Formatted<'_> {
         Formatted { is_wide: true, ..self }
     }
 
-    /// A `va_list` follows it.
+    /// A `va_list` follows the format.
     pub fn listed(self) -> Self {
         Formatted { is_listed: true, ..self }
     }
@@ -48,8 +48,9 @@ impl Formatted<'_> {
         self.check_print(state, |_, _| {})
     }
 
-    /// For one that prints to memory. How far it writes is known only afterwards, when its strings
-    /// may have changed, so this notes for [`after_print_to`] how far it may.
+    /// For a call that prints to memory. How far it writes is known only afterwards, when its strings
+    /// may have changed, so this notes for [`after_print_to`] how far it can write without reaching one
+    /// of them.
     pub fn before_print_to(self, state: &mut State, to: Pointer) -> Result {
         let mut room = u64::MAX;
         self.check_print(state, |from, size| {
@@ -109,7 +110,7 @@ impl Formatted<'_> {
     }
 
     /// Chance seldom finds text that a format accepts, so the search is shown an example, as if the
-    /// `string` that is scanned, or else any place in a stream, were compared with that.
+    /// `string` that is scanned, or else any place in a stream, were compared with the example.
     pub fn before_scan_of(self, state: &mut State, string: Option<Pointer>) -> Result {
         let memory = &state.memory;
         let scanned = string.map(|string| memory.read_string(string)).transpose()?;
@@ -122,7 +123,7 @@ impl Formatted<'_> {
     }
 
     /// How much a string conversion writes is known only afterwards; the object's margin takes the
-    /// excess. glibc scans with a copy of a `va_list`, so that can be read again.
+    /// excess. glibc scans with a copy of a `va_list`, so the list can be read again here.
     pub fn after_scan(self, state: &mut State, result: u64) -> Result {
         let mut assigned = result as i32;
         for (conversion, to) in self.targets(&state.memory)? {
@@ -177,7 +178,7 @@ impl Formatted<'_> {
         if !self.is_listed {
             return Ok(None);
         }
-        // Nothing tells how many a list holds, so a format that was drawn must ask for none.
+        // Nothing tells how many arguments a `va_list` holds, so a format from the input must ask for none.
         let object = memory.arena.object_at(self.format.address());
         let is_drawn = object.is_some_and(|object| object.owner == Owner::Input);
         let mut classes = Vec::new();
@@ -208,7 +209,7 @@ impl Formatted<'_> {
     }
 }
 
-/// Faults if a call has printed over its own format or strings. It had `room` for so many characters
+/// Faults if a call has printed over its own format or strings. The buffer holds `room` characters
 /// of `unit` bytes.
 pub fn after_print_to(state: &State, result: u64, room: u64, unit: u64) -> Result {
     let written = ((result as i32).max(0) as u64 + 1).min(room) * unit;

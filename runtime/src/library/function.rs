@@ -7,7 +7,7 @@ use crate::state::State;
 
 /// The name of the stub whose results are what failing stubs leave in `errno`.
 pub const ERRNO: &str = "errno";
-/// What they leave there where it has no result ready.
+/// What a failing stub leaves in `errno` when the [`ERRNO`] stub has no result ready.
 pub const FALLBACK_ERROR: i32 = libc::EIO;
 
 /// One function of the C library, or several that behave alike.
@@ -17,7 +17,7 @@ pub struct Function {
     pub(super) implementation: Implementation,
     /// What it does with its first arguments, and with any further ones.
     uses: Option<(&'static [Use], Use)>,
-    /// The least and the greatest result that its stub may give. A floating one stays below the greatest.
+    /// The least and the greatest result that its stub may give. A floating result stays below the greatest.
     pub results: Option<(i128, i128)>,
     /// The same for the numbers that its stub stores.
     pub stored: Option<(i128, i128)>,
@@ -52,7 +52,7 @@ pub(super) enum Implementation {
     StandIn(Entry),
     /// It would touch files, processes, the network, time or randomness, so its results are inputs.
     Stub { parameters: &'static str },
-    /// No function, but one of the standard streams.
+    /// Not a function: the variable `stdin`, `stdout` or `stderr`.
     StandardStream,
 }
 
@@ -82,7 +82,7 @@ pub struct Effect {
 pub enum Action {
     /// Its result is at most the count.
     AtMost,
-    /// So it is for `read` and `write`, and the first stores that many bytes.
+    /// As `read` and `write`: the result is at most the count, and `Receives` stores that many bytes.
     Receives,
     Sends,
     /// The same for an array of `struct iovec`.
@@ -104,11 +104,11 @@ pub enum Action {
     AwaitsEvents,
     /// Its result is not zero with a null timeout.
     Selects,
-    /// It returns the process in its count if that names one, and zero only with `WNOHANG`.
+    /// Its count is a process id, which it returns if positive. It returns zero only with `WNOHANG`.
     AwaitsChild,
-    /// Unless it fails, it returns the descriptor in its count.
+    /// Its count is a descriptor, which it returns unless it fails.
     Duplicates,
-    /// Its stream keeps to the mode in its buffer, and has the descriptor in its count if it has one.
+    /// Its buffer is the mode of the stream that it returns. Its count, if any, is that stream's descriptor.
     OpensStream,
     /// Its stream starts empty.
     OpensTemporary,

@@ -1,10 +1,11 @@
-//! What `longjmp` must undo: the calls that it skips never count themselves out, nor release their locals.
+//! What `longjmp` must undo: the calls that it skips neither lower the depth of recursion nor release
+//! their locals.
 
 use super::arguments::Arguments;
 use crate::outcome::Result;
 use crate::state::{JumpTarget, State};
 
-/// The bytes of a `jmp_buf` before its signal mask. `pthread_cleanup_push` has no more.
+/// The bytes of a `jmp_buf` before its signal mask. The buffer of `pthread_cleanup_push` has no mask.
 pub const REGISTERS_SIZE: u64 = 72;
 
 /// Comes after each return of `setjmp`. A `jmp_buf` can be copied, so the call is known by where its

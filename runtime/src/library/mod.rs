@@ -65,8 +65,8 @@ pub fn find(symbol: &str) -> Option<&'static Function> {
     id_of(symbol).map(entry)
 }
 
-/// The entry of a stub, unless the user's function only has its name. `pointers` says of each
-/// parameter whether it is one.
+/// The entry of a stub, unless the user's function only shares its name. `pointers` says of each
+/// parameter whether it is a pointer.
 pub fn find_stub(
     name: &str,
     pointers: impl ExactSizeIterator<Item = bool>,

@@ -64,7 +64,7 @@ pub fn regexec(state: &mut State, arguments: Arguments<'_>) -> Result {
     if wants_submatches { writes(state, matches, size) } else { Ok(()) }
 }
 
-/// Clears the pointers and the size that glibc's does. The memory is freed once the run is over.
+/// Clears the same pointers and size as glibc's `regfree`. The memory is freed once the run is over.
 pub fn regfree(state: &mut State, pattern: Pointer) -> Result {
     const CLEARED_WORDS: [usize; 4] = [0, 1, 4, 5];
     let words = state.memory.writable(pattern, SIZE)?.as_chunks_mut::<8>().0;

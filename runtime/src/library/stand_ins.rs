@@ -60,7 +60,7 @@ fn refuse(error: Errno) -> Result<Pointer> {
     Ok(Pointer::NULL)
 }
 
-/// An allocation that is never made to fail. glibc still refuses one that no object can hold.
+/// An allocation that is never made to fail. Like glibc, it still refuses a size that no object can have.
 fn allocate(state: &mut State, size: u64, align: u64) -> Result<Pointer> {
     if size > isize::MAX as u64 {
         return refuse(Errno::ENOMEM);
@@ -85,7 +85,7 @@ pub fn valloc(state: &mut State, size: u64) -> Result<Pointer> {
 }
 
 pub fn aligned_alloc(state: &mut State, align: u64, size: u64) -> Result<Pointer> {
-    /// Before 2.38, glibc's is `memalign`.
+    /// Whether glibc refuses an alignment that is no power of two. Before 2.38 it rounds it up.
     static IS_STRICT: LazyLock<bool> = LazyLock::new(|| {
         // SAFETY: the block is only freed. The optimiser must not answer in glibc's place.
         unsafe {
@@ -184,7 +184,7 @@ fn duplicate(state: &mut State, from: Pointer, size: u64) -> Result<Pointer> {
 pub fn adopt(state: &mut State, holder: Pointer, size: u64) -> Result {
     let foreign = state.memory.read_pointer(holder)?;
     let copy = duplicate(state, foreign, size);
-    // `%ms` may be given one pointer twice, and its second string is then here already.
+    // `%ms` may be given one pointer twice, and its second string is then in the arena already.
     if state.memory.arena.object_at(foreign.address()).is_none() {
         // SAFETY: glibc has just allocated it, and nothing else points to it.
         unsafe { libc::free(foreign.address() as _) };

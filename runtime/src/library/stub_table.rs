@@ -10,7 +10,7 @@ use super::function::{ERRNO, Function, stub};
 const INT_MAX: i128 = i32::MAX as i128;
 /// Late enough for any date, and far from making sums and products of times overflow.
 const LATEST_SECOND: i128 = u32::MAX as i128;
-/// The same for the size of a file: 256 TiB.
+/// Large enough for any file, and far from making sums of sizes overflow: 256 TiB.
 const LARGEST_FILE: i128 = 1 << 48;
 /// `EHWPOISON`.
 const LAST_ERROR: i128 = 133;

@@ -20,7 +20,7 @@ use crate::memory::Pointer;
 
 const NO_LIMIT: u64 = u64::MAX;
 const TWO_STRINGS: &[Use] = &[String, String];
-/// For a result that is in glibc's own storage.
+/// A pointer and size with nothing to check, as for a result that is in glibc's own storage.
 const NOWHERE: (Pointer, u64) = (Pointer::NULL, 0);
 const SIGNAL_SET_SIZE: u64 = size_of::<libc::sigset_t>() as u64;
 const ETHERNET_ADDRESS_SIZE: u64 = 6;

@@ -123,8 +123,8 @@ pub fn decodes_one(state: &mut State, arguments: Arguments<'_>, size: u64) -> Re
     may_write(state, arguments.pointer(0), size)
 }
 
-/// Given no state, glibc's keeps the first half of a surrogate pair for its next call, which may be
-/// in another run.
+/// Given no state, glibc's `c16rtomb` keeps the first half of a surrogate pair for its next call, which
+/// may be in another run.
 pub fn c16rtomb(state: &mut State, arguments: Arguments<'_>) -> Result {
     unsafe extern "C" {
         fn c16rtomb(to: *mut u8, character: u16, state: *mut libc::mbstate_t) -> usize;
@@ -163,13 +163,13 @@ impl Converts {
         self.writes(state, (ascii as u64 + u64::from(ascii == length)).min(most))
     }
 
-    /// The same where the string is given by a pointer to it, which moves on.
+    /// As `before`, where `cursor` points to the string's pointer, which the call moves on.
     pub fn before_resumable(self, state: &mut State, cursor: Pointer, most: u64) -> Result {
         self.before(state, state.memory.read_pointer(cursor)?, most)?;
         if self.to == Pointer::NULL { Ok(()) } else { writes_pointer(state, cursor) }
     }
 
-    /// Versions of glibc differ in whether they convert the rest.
+    /// Checks all that was written, since versions of glibc differ in whether they convert past ASCII.
     pub fn after(self, state: &mut State, result: u64) -> Result {
         if result == u64::MAX { Ok(()) } else { self.writes(state, result) }
     }

@@ -10,7 +10,7 @@ pub(super) struct FloatEnvironment {
 }
 
 impl FloatEnvironment {
-    /// The present one. Afterwards the x87's exceptions are masked, so that none is left pending.
+    /// The present environment. Afterwards the x87's exceptions are masked, so that none is left pending.
     pub fn take() -> FloatEnvironment {
         let mut taken = FloatEnvironment::default();
         // SAFETY: these store 28 and 4 bytes, which is what the fields hold.

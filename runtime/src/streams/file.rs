@@ -44,7 +44,7 @@ unsafe extern "C" {
 /// What lies behind one stream.
 #[derive(Default)]
 pub struct Contents {
-    /// Each with its offset. Later ones lie over earlier ones, and holes are zeros.
+    /// The file's bytes, each piece with its offset. Later pieces lie over earlier ones, and holes are zeros.
     pieces: Vec<(u64, Vec<u8>)>,
     pub len: u64,
     pub position: u64,
@@ -85,12 +85,12 @@ pub struct File {
 }
 
 impl File {
-    /// One that can be positioned. `mode` must be one of `fopen`'s.
+    /// A stream that can be positioned. `mode` must be one of `fopen`'s.
     pub fn seekable(data: Contents, mode: &CStr) -> File {
         File::open(data, mode, Callbacks { read, write, seek: Some(seek), close: None })
     }
 
-    /// One that only passes bytes on, as a pipe does.
+    /// A stream that only passes bytes on, as a pipe does.
     pub fn sink(data: Contents, mode: &CStr) -> File {
         File::open(data, mode, Callbacks { read, write: capture, seek: None, close: None })
     }
@@ -106,7 +106,7 @@ impl File {
         }
     }
 
-    /// One of glibc's own, which has no data here.
+    /// Takes over a stream that glibc opened. Its `Contents` stay empty.
     ///
     /// # Safety
     /// It must be open, and nothing else may close it.
@@ -114,9 +114,9 @@ impl File {
         File { file, data: NonNull::from(Box::leak(Box::default())) }
     }
 
-    /// Has `fileno` give this. glibc makes no other use of it for a stream with callbacks.
+    /// Has `fileno` give `descriptor`. glibc makes no other use of it for a stream with callbacks.
     pub fn numbered(self, descriptor: c_int) -> File {
-        // SAFETY: every `FILE` starts so.
+        // SAFETY: every `FILE` starts with a `Head`.
         unsafe { (*self.file.cast::<Head>().as_ptr()).descriptor = descriptor };
         self
     }
@@ -144,8 +144,8 @@ impl File {
 
 impl Drop for File {
     fn drop(&mut self) {
-        // SAFETY: both are this file's own, and C cannot close a stream for real. What is still
-        // buffered is dropped, since the buffer of `fmemopen` may be gone.
+        // SAFETY: the stream and its contents are this file's own, and C cannot close a stream for
+        // real. What is still buffered is dropped, since the buffer of `fmemopen` may be gone.
         unsafe {
             __fpurge(self.pointer());
             libc::fclose(self.pointer());

@@ -31,7 +31,7 @@ pub struct BodyWriter<'a> {
 /// The local variables of one body.
 struct Scope<'a> {
     calls: CallWriter<'a>,
-    /// Those of the call under test.
+    /// The locals for the parameters and the result of the call under test.
     locals: Locals,
 }
 

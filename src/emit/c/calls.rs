@@ -16,17 +16,17 @@ use crate::model::value::{Value, Values, members_key};
 pub struct CallWriter<'a> {
     source: &'a Source,
     pub names: Names<'a>,
-    /// By number.
+    /// The name of each variable that holds what the library made, by its number.
     variables: BTreeMap<usize, String>,
     declared: HashSet<usize>,
-    /// That of the loops, once there is one.
+    /// The name of the variable that counts the turns of loops, once it is declared.
     counter: Option<String>,
     pub on_heap: bool,
     pub checks_constructors: bool,
 }
 
 impl<'a> CallWriter<'a> {
-    /// A variable is named after the first parameter that takes it, those of the call under test first.
+    /// A variable is named after the first parameter that takes it, starting with the call under test.
     pub fn new(
         source: &'a Source,
         mut names: Names<'a>,
@@ -53,7 +53,7 @@ impl<'a> CallWriter<'a> {
         }
     }
 
-    /// For one that is declared elsewhere.
+    /// Names a variable that is declared elsewhere.
     pub fn name_variable(&mut self, number: usize, name: &str) {
         self.declared.insert(number);
         self.variables.insert(number, name.to_owned());

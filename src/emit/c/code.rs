@@ -41,7 +41,7 @@ impl Code {
                 b'\n' => "\\n".to_owned(),
                 b'\r' => "\\r".to_owned(),
                 b'\t' => "\\t".to_owned(),
-                // Two in a row could start a trigraph.
+                // Two question marks in a row could start a trigraph.
                 b'?' if index > 0 && bytes[index - 1] == b'?' => "\\?".to_owned(),
                 b' '..=b'~' => char::from(byte).to_string(),
                 0 if !digit_follows => "\\0".to_owned(),

@@ -9,11 +9,11 @@ use crate::model::path::{Alphabet, Path, Step};
 use crate::model::report::{FunctionReport, Report, Stop, Test, listed};
 use crate::model::routine::{Direction, Routine, mutants_of};
 
-/// Of the conditions on a path, and of the mutants that a test guards against: a few lines.
+/// How many of a test's conditions, and of the mutants that it kills, its comment names: a few lines.
 const MOST_CONDITIONS: usize = 6;
 const MOST_MUTANTS: usize = 3;
 const LONGEST_CONDITION: usize = 60;
-/// A condition's turns are told in order if they change direction at most so often.
+/// A condition's directions are told in order if they form at most this many stretches of one direction.
 const MOST_RUNS: usize = 3;
 /// The letters of a longer path would take more than a line, and tell a reader nothing.
 const MOST_STEPS: usize = 24;
@@ -49,7 +49,7 @@ impl<'a> Comments<'a> {
         guards.into_iter().chain(long.unwrap_or_else(|| self.of_path(&test.path))).collect()
     }
 
-    /// Its path does not tell how often it meets a condition.
+    /// For a run past `--max-steps`, whose stored path does not tell how often it meets a condition.
     fn of_long_run(&self, path: &Path, steps: usize) -> String {
         let rarest = path.0.iter().map(|step| self.takers[step.index()]).min();
         let rare = path.0.iter().filter(|step| Some(self.takers[step.index()]) == rarest);
@@ -88,11 +88,11 @@ impl<'a> Comments<'a> {
         if routine == 0 { String::new() } else { format!(" in {}", self.routines[routine].name) }
     }
 
-    /// Those that set it most apart from the function's other tests, in the order in which it meets them.
+    /// The conditions that set a path most apart from the function's other tests, in the path's order.
     fn conditions(&self, path: &Path) -> String {
         let condition_of =
             |step: Step| (self.alphabet[step].routine, self.alphabet[step].condition);
-        // Each with the takers of its rarest step.
+        // Each condition on the path, with how many tests take the rarest of its steps there.
         let mut met = IndexMap::<_, usize, FxBuildHasher>::default();
         for &step in &path.0 {
             let rarity = met.entry(condition_of(step)).or_insert(usize::MAX);

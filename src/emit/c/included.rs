@@ -12,8 +12,8 @@ use crate::model::report::{FunctionReport, Report, Test};
 use crate::model::source::{Source, StubRole, macros};
 use crate::model::value::{EXIT, FAILING_ALLOCATION};
 
-/// These make every use of a weak symbol go through the global offset table, where a test can set
-/// it, and keep the linker from putting a null in the place of that.
+/// These flags make every use of a weak symbol go through the global offset table, where a test can set
+/// it, and keep the linker from replacing that look-up with a null.
 const THROUGH_OFFSET_TABLE: [&str; 3] = ["-fPIC", "-fno-plt", "-Wa,-mrelax-relocations=no"];
 
 pub struct IncludedSource<'a> {
@@ -119,7 +119,7 @@ fn redirected(report: &Report, index: usize) -> Vec<(&'static str, String)> {
 }
 
 impl IncludedSource<'_> {
-    /// The tests that go through its headers, or else those that include it.
+    /// If `public`, the tests that go through the source's headers. Otherwise those that include the source.
     pub fn tests(&self, public: bool) -> impl Iterator<Item = (&FunctionReport, usize, &Test)> {
         let all = self.functions.iter().flat_map(|&function| {
             function.all_tests().enumerate().map(move |(index, test)| (function, index, test))

@@ -32,7 +32,7 @@ check-cmocka: $(CMOCKA_TESTS)
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Tests,
-    /// If it cannot be built, the other tests run all the same.
+    /// Tests that name private parts. If they cannot be built, the other tests run all the same.
     PrivateTests,
     Cmocka,
     Finding,

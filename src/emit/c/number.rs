@@ -7,7 +7,7 @@ use crate::model::value::Value;
 const MOST_TRAILING_ZEROS: usize = 8;
 /// Bytes that are not `char` are usually numbers, and one or two may be printable by chance.
 const LEAST_LEGIBLE_BYTES: usize = 4;
-/// With less of it legible, a string is mostly escapes.
+/// A string with a smaller share of legible bytes is mostly escapes.
 const LEAST_LEGIBLE_PERCENT: usize = 75;
 /// Cutting a `long double` off after so many digits changes it by far less than its last bit.
 const LONG_DOUBLE_DIGITS: usize = 23;

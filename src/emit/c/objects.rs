@@ -26,7 +26,7 @@ pub struct ValueWriter<'a> {
 struct DeclaredArray {
     innermost: CType,
     len: u64,
-    /// Those of the elements, if they are arrays: `[3]` for `int a[2][3]`.
+    /// The lengths of the elements, if they are arrays: `[3]` for `int a[2][3]`.
     inner_lengths: String,
     /// Missing where there are no elements.
     initializer: Option<Code>,

@@ -581,8 +581,8 @@ impl<'m> Node<'m> {
         llvm!(LLVMIsInBounds(self.as_operation(Opcode::LLVMGetElementPtr))) != 0
     }
 
-    /// Drops `inbounds` from an address computation, with which the optimiser would take the check
-    /// of the address to be needless.
+    /// Drops `inbounds` from an address computation, since that flag lets the optimiser remove the
+    /// check of the address.
     pub fn allow_out_of_bounds(self) {
         self.as_operation(Opcode::LLVMGetElementPtr);
         llvm!(LLVMSetIsInBounds(self.as_instruction(), 0));

@@ -7,7 +7,7 @@
 //!                                 call void %hook()
 //! ```
 //!
-//! In the initializer of a variable it is always null, as it is in the exported tests.
+//! In the initializer of a variable such a symbol is always null, as it is in the exported tests.
 
 use inkwell::module::Module;
 
@@ -47,7 +47,7 @@ pub unsafe fn resolve<'m>(
 struct Switch<'a, 'm> {
     editor: &'a Editor<'m>,
     symbol: Node<'m>,
-    /// What it stands for while the flag is set.
+    /// What the symbol stands for while the flag is set.
     present: Node<'m>,
     flag: Node<'m>,
 }
@@ -75,8 +75,8 @@ impl<'m> Switch<'_, 'm> {
         }
     }
 
-    /// What works a constant out by the flag, if the constant is built on the symbol. One of clang's
-    /// checks gets the address that is there, since the access after it is checked too.
+    /// If a constant is built on the symbol, adds code that computes it from the flag. clang's checks
+    /// always get `present`, since the access after such a check is checked too.
     fn computed(&self, constant: Node<'m>, is_for_check: bool) -> Option<Node<'m>> {
         let editor = self.editor;
         if constant == self.symbol {

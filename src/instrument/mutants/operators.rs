@@ -6,8 +6,8 @@ use kpath_runtime::mutation::Operator::{self, *};
 use super::site::{MutantSite, Rewrite, Slip, fits_a_word};
 use crate::instrument::ir::{IntPredicate, Node, Opcode, RealPredicate, ValueClass};
 
-/// Each operator with those that take its place. For a comparison, the two that differ from it least:
-/// with "always true" and "always false", what tells those from it tells all the others too.
+/// Each operator with those that take its place. A comparison gets the two that differ from it least:
+/// tests that kill those, "always true" and "always false" would kill any other comparison too.
 const REPLACEMENTS: [(Operator, &str, &[Operator]); 16] = [
     (Add, "+", &[Subtract, Multiply]),
     (Subtract, "-", &[Add]),
@@ -29,7 +29,7 @@ const REPLACEMENTS: [(Operator, &str, &[Operator]); 16] = [
 /// A mask up to this reads as well in decimal.
 const LARGEST_DECIMAL_MASK: u64 = 9;
 
-/// The name that clang gave it, without the number that keeps it apart.
+/// The name that clang gave a value, without the number that makes it unique.
 pub fn stem(value: Node<'_>) -> String {
     value.name().trim_end_matches(|c: char| c.is_ascii_digit()).to_owned()
 }
@@ -233,7 +233,8 @@ fn arithmetic(operation: Node<'_>) -> Option<MutantSite<'_>> {
     Some(MutantSite::new(Rewrite::Result { value, operation }, numbers, changes))
 }
 
-/// Where an unsigned number is widened to be shifted or joined with others. Only a set top bit kills it.
+/// Where an unsigned number is widened for `<<` or `|`, the mutant widens it with its sign. Only a
+/// number whose top bit is set kills that.
 fn widening(conversion: Node<'_>) -> Option<MutantSite<'_>> {
     let is_packed = |user: &Node<'_>| matches!(&*stem(*user), "shl" | "or");
     let is_number = matches!(conversion.operand(0).class(), ValueClass::Int(8..));

@@ -1,4 +1,4 @@
-//! A place where mutants differ from the original, and the code that lets them.
+//! A place where mutants differ from the original, and the code that switches between them at run time.
 
 use kpath_runtime::mutation::{Numbers, Operator};
 
@@ -16,7 +16,7 @@ pub enum Rewrite<'m> {
         index: usize,
         before: Node<'m>,
     },
-    /// At the others, the runtime only says whether the mutant acts.
+    /// For this variant and those below, the runtime gives no value, but only says whether the mutant acts.
     Store(Node<'m>),
     Statement(Node<'m>),
     /// `other` is a store to the variable that is read instead.
@@ -67,7 +67,8 @@ impl<'m> MutantSite<'m> {
         MutantSite { rewrite, numbers, changes, has_boundary: false }
     }
 
-    /// One whose only mutant acts or does not. That of a load, a store or arguments needs two values that differ.
+    /// A site with one mutant, which acts or does not. At a load, a store or a swap of arguments, it
+    /// acts only if the two values differ.
     pub fn switch(rewrite: Rewrite<'m>, text: String) -> MutantSite<'m> {
         let operator = match rewrite {
             Rewrite::Load { .. } | Rewrite::Store(_) | Rewrite::Arguments { .. } => {

@@ -15,7 +15,7 @@ const AFTER_A_JUMP: [&str; 3] = ["if.end", "sw.bb", "sw.default"];
 /// It must be shown a function's instructions in order.
 pub struct SiteFinder<'m> {
     next_block: HashMap<Node<'m>, Node<'m>>,
-    /// Without their first value, they would only be left unset.
+    /// The locals written so far. A local's first write is never dropped, which would only leave it unset.
     written_locals: HashSet<Node<'m>>,
     /// The stores with which the integer parameters so far got their values.
     parameters: Vec<Node<'m>>,
@@ -48,7 +48,8 @@ impl<'m> SiteFinder<'m> {
         !is_first && stem(address) != "retval" && !address.name().starts_with("arrayinit")
     }
 
-    /// A parameter that is compared, such as the bound of a loop, is mistaken for the next of its size.
+    /// A parameter that is compared, such as the bound of a loop, is mistaken for the next parameter of
+    /// its size.
     fn load(&self, load: Node<'m>) -> Option<MutantSite<'m>> {
         let at = self.parameters.iter().position(|store| store.operand(1) == load.operand(0))?;
         load.users().iter().any(|user| stem(*user) == "cmp").then_some(())?;

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-/// The keywords that such C has. Programs do define some of them, as in `#define int long`.
+/// The keywords in the C that kpath writes. Programs do define some of them, as in `#define int long`.
 const KEYWORDS: &str = "char const default do double enum extern float for if int long return \
     short signed sizeof static struct typedef union unsigned void volatile while";
-/// That C means these as macros. `defined` cannot be one, nor be undefined.
+/// kpath's C needs `NULL` and `bool` as macros. `defined` cannot be one, nor be undefined.
 const KEPT: [&str; 3] = ["NULL", "bool", "defined"];
 
 /// The `#undef`s after which `code` means what it says. Its names come from the syntax tree, where
@@ -51,7 +51,7 @@ fn names(code: &str) -> BTreeSet<&str> {
     names
 }
 
-/// Of the string or character with which `text` starts, quotes included.
+/// The length of the string or character literal with which `text` starts, quotes included.
 fn literal_len(text: &[u8]) -> usize {
     let mut at = 1;
     while at < text.len() && text[at] != text[0] {

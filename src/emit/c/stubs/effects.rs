@@ -1,7 +1,7 @@
 //! The C with which the stub of a POSIX call keeps to its manual. It does what the runtime's
 //! `library/effects.rs` does in the search.
 //!
-//! Each piece goes over all of its buffer, so that a sanitizer sees one that is too small.
+//! Each stub touches all of its buffer, so that a sanitizer sees a buffer that is too small.
 
 use crate::model::library::{Action, ERRNO, FALLBACK_ERROR, Function};
 
