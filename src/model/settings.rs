@@ -49,8 +49,8 @@ pub struct Settings {
 pub const DEFAULT_MAX_LEN: u64 = 8;
 /// Room for a few tokens.
 pub const DEFAULT_MAX_TEXT_LEN: u64 = 32;
-/// Unless `--max-tests` is given, the paths of a function's tests have no more steps than this in all.
-/// Only a chain of well over a thousand conditions comes near it: the total grows with the square of
+/// Unless `--max-tests` is given, the branches that each of a function's tests takes add up to at most this.
+/// Only a chain of well over a thousand conditions comes near it: the sum grows with the square of
 /// the chain's length.
 pub const MOST_BRANCHES_OF_TESTS: usize = 1_000_000;
 
