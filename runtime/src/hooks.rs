@@ -177,8 +177,11 @@ fn called(state: &mut State, stub: u32) -> Result<bool> {
 }
 
 /// Logs the next argument of the last call. `at` is the stub's parameter.
-fn argument(state: &mut State, at: Pointer, size: u64, is_pointer: bool) -> Result {
-    // SAFETY: see `Pointer::from_c`. It is a variable of this size in the stub's frame.
+///
+/// # Safety
+/// `at` must be a variable of `size` bytes.
+unsafe fn argument(state: &mut State, at: Pointer, size: u64, is_pointer: bool) -> Result {
+    // SAFETY: the caller's promise.
     let bytes = unsafe { std::slice::from_raw_parts(at.address() as *const u8, size as usize) };
     let arena = &state.memory.arena;
     let address = bytes.try_into().ok().filter(|_| is_pointer).map_or(0, u64::from_le_bytes);
@@ -200,14 +203,17 @@ fn argument(state: &mut State, at: Pointer, size: u64, is_pointer: bool) -> Resu
 }
 
 /// Stores the next value of a queue: to a local of the stub, or through one of its parameters.
-fn stub_value(state: &mut State, queue: u32, to: Pointer, size: u64) -> Result {
+///
+/// # Safety
+/// For the queue of a stub's results, `to` must be a variable of `size` bytes.
+unsafe fn stub_value(state: &mut State, queue: u32, to: Pointer, size: u64) -> Result {
     let memory = &mut state.memory;
     if !queue.is_multiple_of(QUEUES_PER_STUB) {
         memory.check_write(to, size)?;
     }
     memory.charge(cost::STUB_CALL);
     let (to, size) = (to.address() as *mut u8, size as usize);
-    // SAFETY: see `Pointer::from_c`. A parameter's object was just checked.
+    // SAFETY: the caller vouches for a local, and a parameter's object was just checked.
     unsafe { to.write_bytes(0, size) };
     if let Some((address, stride)) = state.stubs.next(queue)? {
         let value = memory.arena.bytes(address, stride.min(size as u64));

@@ -21,7 +21,10 @@ pub(crate) unsafe fn install() -> io::Result<()> {
     use Signal::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGPROF, SIGSEGV, SIGSYS, SIGTRAP};
     // The handler does not return, so the signal must not stay blocked.
     let flags = SaFlags::SA_ONSTACK | SaFlags::SA_NODEFER | SaFlags::SA_RESTART;
-    let action = SigAction::new(SigHandler::SigAction(handle), flags, SigSet::empty());
+    type Handler = extern "C" fn(i32, *mut libc::siginfo_t, *mut libc::c_void);
+    // SAFETY: nix wants the type of a safe function, but only hands it to the kernel.
+    let handler = unsafe { std::mem::transmute::<*const (), Handler>(handle as *const ()) };
+    let action = SigAction::new(SigHandler::SigAction(handler), flags, SigSet::empty());
     for signal in [SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT, SIGSYS, SIGPROF] {
         // SAFETY: the handler allocates nothing, and takes no lock.
         unsafe { sigaction(signal, &action) }?;
@@ -39,7 +42,9 @@ pub(crate) unsafe fn install() -> io::Result<()> {
     if failed { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut libc::c_void) {
+/// # Safety
+/// Only the kernel may call this, as the handler that `install` has set.
+unsafe extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut libc::c_void) {
     // SAFETY: only the kernel calls this, and it passes both.
     let (info, context) = unsafe { (&*info, &*context.cast::<libc::ucontext_t>()) };
     let register = |name: i32| context.uc_mcontext.gregs[name as usize] as u64;

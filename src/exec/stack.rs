@@ -21,7 +21,7 @@ pub fn enlarge() {
         let _ = setrlimit(Resource::RLIMIT_STACK, WANTED.clamp(soft, hard), hard);
     }
     // A program that embeds kpath may have threads of its own.
-    if std::fs::read_dir("/proc/self/task").map_or(1, Iterator::count) == 1 {
+    if std::fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1) {
         // libclang would otherwise parse on a new thread, which has 8 MiB.
         // SAFETY: there is no other thread to read the environment meanwhile.
         unsafe { std::env::set_var("LIBCLANG_NOTHREADS", "1") };

@@ -261,7 +261,7 @@ impl Mutator<'_> {
                 let count =
                     count.min(live.array.map_or(0, |array| plan.arrays[array].capacity) - at);
                 input.values[live.first + at..][..count]
-                    .copy_from_slice(&donor.values[live.first + from..][..count]);
+                    .copy_from_slice(&donor.values[donated.first + from..][..count]);
             }
             // Makes all or some of the elements equal.
             (6, _) if live.len > 0 => {

@@ -92,7 +92,9 @@ impl Term {
         match self {
             Term::Binary(Binary::Add, a, b) => a.count(slots).saturating_add(b.count(slots)),
             Term::Binary(Binary::Multiply, a, b) => a.count(slots).saturating_mul(b.count(slots)),
-            other => other.value(slots).map_or(0, |n| n.whole().clamp(-1, i64::MAX.into()) as i64),
+            other => other
+                .value(slots)
+                .map_or(0, |n| n.whole().clamp((-i64::MAX).into(), i64::MAX.into()) as i64),
         }
     }
 
@@ -225,6 +227,12 @@ mod tests {
 
     fn binary(operator: Binary, left: Term, right: Term) -> Term {
         Term::Binary(operator, left.into(), right.into())
+    }
+
+    #[test]
+    fn a_count_is_the_value_even_where_a_part_is_negative() {
+        let difference = binary(Binary::Subtract, Term::Slot(0, SIGNED), Term::Slot(1, SIGNED));
+        assert_eq!(binary(Binary::Add, difference, Term::whole(3)).count(&[1, 4]), 0);
     }
 
     fn real(x: f64) -> Term {

@@ -205,9 +205,10 @@ impl FunctionReport {
     /// The note for tests that take fewer branches than the search did.
     pub fn shortfall(&self) -> Option<String> {
         let tested = self.tested_branches() + self.left_to_others.unwrap_or(0);
-        let steps: usize = self.tests.iter().map(|test| test.path.0.len()).sum();
+        let taken: usize =
+            self.tests.iter().map(|test| steps_in([&test.path].into_iter()).len()).sum();
         let is_capped = self.tests.len() >= self.settings.most_tests()
-            || steps + self.branches.total > MOST_BRANCHES_OF_TESTS;
+            || taken + self.branches.total > MOST_BRANCHES_OF_TESTS;
         (tested < self.branches.covered && self.through.is_none()).then(|| {
             format!(
                 "the kept tests take only {} of the {} branches that the search took{}",

@@ -3,11 +3,9 @@
 //! A worker may miss an entry that is being written or moved. It then reports a path that is not
 //! new, which costs time and changes nothing.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-
 use anyhow::{Context, Result};
 
-use crate::exec::shared::Shared;
+use crate::exec::shared::Published;
 
 /// The logarithms of the entries of the first table, which fills a page, and of the largest.
 const FIRST_LOG: u32 = 8;
@@ -43,7 +41,7 @@ fn first_index(log: u32, high: u64) -> usize {
 pub struct PathSet {
     /// Word 0 has the logarithm of the number of entries. An entry takes two words, and a table of n
     /// words starts at word n.
-    words: Shared,
+    words: Published,
     last_log: u32,
     pub count: u64,
     /// The paths that exactly one uniform draw took.
@@ -53,9 +51,9 @@ pub struct PathSet {
 impl PathSet {
     pub fn new(max_bytes: u64) -> Result<PathSet> {
         let last_log = (max_bytes / BYTES_PER_ENTRY).max(1).ilog2().clamp(FIRST_LOG, LARGEST_LOG);
-        let words = Shared::new(4 << last_log)
+        let words = Published::new(4 << last_log)
             .context("cannot reserve memory for paths; lower --max-memory")?;
-        words[0].store(FIRST_LOG.into(), Release);
+        words.store(0, FIRST_LOG.into());
         Ok(PathSet { words, last_log, count: 0, seen_once: 0 })
     }
 
@@ -66,20 +64,20 @@ impl PathSet {
     /// The word at which a hash is or would be, and its state there.
     #[inline(always)]
     fn find(&self, log: u32, (high, low): Hash) -> (usize, u64) {
-        let table = &self.words[2 << log..4 << log];
+        let (start, len) = (2 << log, 2 << log);
         let mut index = first_index(log, high);
         loop {
-            let entry = table[index + 1].load(Acquire);
-            if entry == 0 || (entry & !STATE == low && table[index].load(Relaxed) == high) {
-                return ((2 << log) + index, entry & STATE);
+            let entry = self.words.load(start + index + 1);
+            if entry == 0 || (entry & !STATE == low && self.words.load(start + index) == high) {
+                return (start + index, entry & STATE);
             }
-            index = (index + 2) & (table.len() - 1);
+            index = (index + 2) & (len - 1);
         }
     }
 
     #[inline]
     fn log(&self) -> u32 {
-        self.words[0].load(Acquire) as u32
+        self.words.load(0) as u32
     }
 
     /// Makes a later [`PathSet::draws`] faster: a large table does not fit the cache.
@@ -108,8 +106,8 @@ impl PathSet {
         }
         let after = (before.max(1) + u64::from(uniform)).min(STATE);
         self.seen_once = self.seen_once + u64::from(after == 2) - u64::from(before == 2);
-        self.words[at].store(hash.0, Relaxed);
-        self.words[at + 1].store(hash.1 | after, Release);
+        self.words.store(at, hash.0);
+        self.words.store(at + 1, hash.1 | after);
         self.count += u64::from(before == 0);
         let most = if log < SPARSE_LOG { 1 << (log - 2) } else { (3 << log) / 4 };
         if self.count >= most && log < self.last_log {
@@ -119,19 +117,19 @@ impl PathSet {
     }
 
     fn entries(&self, log: u32) -> impl Iterator<Item = (u64, u64)> + '_ {
-        let pairs = self.words[2 << log..4 << log].chunks_exact(2);
-        pairs
-            .map(|pair| (pair[0].load(Relaxed), pair[1].load(Relaxed)))
+        (2 << log..4 << log)
+            .step_by(2)
+            .map(|at| (self.words.load(at), self.words.load(at + 1)))
             .filter(|(_, low)| *low != 0)
     }
 
     fn grow(&mut self, log: u32) {
         for (high, low) in self.entries(log) {
             let (at, _) = self.find(log + 1, (high, low & !STATE));
-            self.words[at].store(high, Relaxed);
-            self.words[at + 1].store(low, Relaxed);
+            self.words.store(at, high);
+            self.words.store(at + 1, low);
         }
-        self.words[0].store((log + 1).into(), Release);
+        self.words.store(0, (log + 1).into());
         self.words.release(2 << log..4 << log);
     }
 

@@ -133,7 +133,9 @@ impl Formatted<'_> {
             }
             if conversion.allocates && b"cs[".contains(&conversion.letter) {
                 let text = state.memory.read_pointer(to)?;
-                adopt(state, to, size_stored(&state.memory, conversion, text)?)?;
+                let size = size_stored(&state.memory, conversion, text)?;
+                // SAFETY: the conversion has succeeded, so glibc has stored a new block there.
+                unsafe { adopt(state, to, size) }?;
             } else {
                 state.memory.check_write(to, size_stored(&state.memory, conversion, to)?)?;
             }

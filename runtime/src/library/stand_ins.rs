@@ -181,12 +181,15 @@ fn duplicate(state: &mut State, from: Pointer, size: u64) -> Result<Pointer> {
 }
 
 /// Moves what glibc has just allocated, and stored a pointer to in `holder`, into the arena.
-pub fn adopt(state: &mut State, holder: Pointer, size: u64) -> Result {
+///
+/// # Safety
+/// The pointer in `holder` must lead into the arena, or be the only one to a block of glibc's.
+pub unsafe fn adopt(state: &mut State, holder: Pointer, size: u64) -> Result {
     let foreign = state.memory.read_pointer(holder)?;
     let copy = duplicate(state, foreign, size);
     // `%ms` may be given one pointer twice, and its second string is then in the arena already.
     if state.memory.arena.object_at(foreign.address()).is_none() {
-        // SAFETY: glibc has just allocated it, and nothing else points to it.
+        // SAFETY: the caller's promise.
         unsafe { libc::free(foreign.address() as _) };
     }
     state.memory.write_word(holder, copy?.address())
@@ -195,7 +198,8 @@ pub fn adopt(state: &mut State, holder: Pointer, size: u64) -> Result {
 /// Comes after `asprintf`.
 pub fn adopt_string(state: &mut State, arguments: Arguments<'_>, result: u64) -> Result {
     let Ok(length) = u64::try_from(result as i32) else { return Ok(()) };
-    adopt(state, arguments.pointer(0), length + 1)
+    // SAFETY: `asprintf` has succeeded, so it has stored a new block there.
+    unsafe { adopt(state, arguments.pointer(0), length + 1) }
 }
 
 pub fn setvbuf(state: &mut State, file: Pointer, _buffer: Pointer, mode: i32) -> Result<i32> {

@@ -227,7 +227,7 @@ pub const FUNCTIONS: &[Function] = &[
     stand_in("strdup", entry!(stand_ins::strdup, from)).takes_strings().can_fail_to_allocate(),
     stand_in("strndup", entry!(stand_ins::strndup, from, most)).takes_strings().can_fail_to_allocate(),
     stand_in("aligned_alloc", entry!(stand_ins::aligned_alloc, align, size)).can_fail_to_allocate(),
-    stand_in("reallocarray", entry!(stand_ins::reallocarray, old, count, each)).assumes(EnoughMemory),
+    stand_in("reallocarray", entry!(stand_ins::reallocarray, old, count, each)).takes(&[Freed]).assumes(EnoughMemory),
     stand_in("posix_memalign", entry!(stand_ins::posix_memalign, result, align, size)).assumes(EnoughMemory),
     stand_in("memalign", entry!(stand_ins::memalign, align, size)).assumes(EnoughMemory),
     stand_in("valloc", entry!(stand_ins::valloc, size)).assumes(EnoughMemory),
@@ -325,7 +325,8 @@ pub const FUNCTIONS: &[Function] = &[
     }).takes(&[Written, Count, Stream]).assumes(StreamsWork),
     stand_in("getline", entry!(stand_ins::getline, line, capacity, file)).takes(&[MayKeep, MayKeep, Stream])
         .assumes(StreamsWork),
-    stand_in("getdelim", entry!(stand_ins::getdelim, line, capacity, stop, file)).assumes(StreamsWork),
+    stand_in("getdelim", entry!(stand_ins::getdelim, line, capacity, stop, file))
+        .takes(&[MayKeep, MayKeep, Irrelevant, Stream]).assumes(StreamsWork),
     stand_in("fclose", entry!(memory_streams::fclose, file)).assumes(StreamsWork),
     // The C library must not keep a pointer into an object of one run, so these take no buffer.
     stand_in("setvbuf", entry!(stand_ins::setvbuf, file, buffer, mode)).assumes(StreamsWork),

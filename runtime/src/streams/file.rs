@@ -36,7 +36,7 @@ struct Head {
 }
 
 unsafe extern "C" {
-    #[allow(improper_ctypes, reason = "glibc only hands the pointer to `Data` back")]
+    #[allow(improper_ctypes, reason = "glibc only hands the pointer to `Contents` back")]
     fn fopencookie(cookie: *mut c_void, mode: *const c_char, callbacks: Callbacks) -> *mut FILE;
     fn __fpurge(file: *mut FILE);
 }
@@ -154,10 +154,11 @@ impl Drop for File {
     }
 }
 
-fn give_up_if_running() {
+/// # Safety
+/// The frames between here and the start of the run must own nothing that needs dropping.
+unsafe fn give_up_if_running() {
     if jump::is_running() {
-        // SAFETY: between here and the start of the run lie only C, the C library, and stand-ins
-        // that own nothing while they call it.
+        // SAFETY: the caller's promise.
         unsafe { jump::end_run(GiveUp::Heap.into()) }
     }
 }
@@ -177,7 +178,8 @@ unsafe extern "C" fn write(data: *mut Contents, from: *const c_char, size: usize
     let (data, bytes) = unsafe { (&mut *data, slice::from_raw_parts(from.cast::<u8>(), size)) };
     data.traffic += size as u64;
     if data.traffic > MOST_WRITTEN {
-        give_up_if_running();
+        // SAFETY: only C, the C library and stand-ins that own nothing lie above this callback.
+        unsafe { give_up_if_running() };
     }
     let start = if data.appends { data.len } else { data.position };
     data.pieces.push((start, bytes.to_vec()));
@@ -196,7 +198,8 @@ unsafe extern "C" fn capture(data: *mut Contents, from: *const c_char, size: usi
     data.traffic += size as u64;
     match &mut data.captured {
         Some(captured) if captured.len() + size <= MOST_CAPTURED => captured.extend(bytes),
-        Some(_) => give_up_if_running(),
+        // SAFETY: as for the same call in `write`.
+        Some(_) => unsafe { give_up_if_running() },
         None => {}
     }
     size as isize

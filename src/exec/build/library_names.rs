@@ -42,12 +42,31 @@ fn definitions(unit: &Unit) -> impl Iterator<Item = &str> {
     let data = unit.globals.iter().filter(|global| global.external && global.defined);
     let names = functions.map(|f| &f.name).chain(data.map(|global| &global.variable.name));
     let text = unit.text.normalised();
-    let aliases: Vec<String> =
-        text.lines().filter(|line| line.contains("alias")).map(str::to_owned).collect();
+    let aliases = Vec::from_iter(text.lines().filter(|it| makes_an_alias(it)).map(str::to_owned));
     let is_aliased = move |name: &str| {
         let mut words =
             aliases.iter().flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
         words.any(|word| word == name)
     };
     names.map(String::as_str).filter(move |name| !is_aliased(name))
+}
+
+/// Whether a line has the attribute, or a macro for it such as `weak_alias(…)`.
+fn makes_an_alias(line: &str) -> bool {
+    let is_called = |(at, word): (usize, &str)| {
+        line[at + word.len()..].trim_start_matches('_').trim_start().starts_with('(')
+    };
+    line.match_indices("alias").any(is_called)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_variable_that_is_called_alias_makes_none() {
+        assert!(makes_an_alias(r#"int f(void) __attribute__((__alias__ ("strlen")));"#));
+        assert!(makes_an_alias("weak_alias(strlen, length);"));
+        assert!(!makes_an_alias("alias_len = strlen(alias);"));
+    }
 }

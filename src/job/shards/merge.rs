@@ -99,7 +99,10 @@ fn disagreement(first: &ShardReport, second: &ShardReport) -> Option<String> {
 
 /// The first option in which two settings differ. Their JSON fields have the names of the flags.
 fn differing_option(first: &Json, second: &Json) -> Option<String> {
-    let (name, value) = first.as_object()?.iter().find(|(name, value)| second[name] != **value)?;
+    // An option at its default may be missing from either.
+    let mut names = first.as_object()?.keys().chain(second.as_object()?.keys());
+    let name = names.find(|name| first[name] != second[name])?;
+    let value = &first[name];
     let show = |value: &Json| if value.is_null() { "none".to_owned() } else { value.to_string() };
     let dashes = if name.len() == 1 { "-" } else { "--" };
     differing_option(value, &second[name]).or_else(|| {

@@ -17,6 +17,7 @@ use crate::model::path::Path;
 use crate::model::replay::{self, Change, ChangedInput, ReplayedFinding};
 use crate::model::report::{Finding, FindingKind, Test};
 use crate::model::sequence::Sequence;
+use crate::search::results::findings::line_of;
 use crate::search::revision;
 use kpath_runtime::outcome::Outcome;
 
@@ -189,7 +190,8 @@ impl Replayer<'_, '_> {
         {
             let file = self.machine.target.build.program.routines[key.routine].routine.file.clone();
             let message = "memory that is allocated here is lost".to_owned();
-            let finding = Some(ReplayedFinding { kind: key.kind, file, line: key.line, message });
+            let line = line_of(self.machine.target, key);
+            let finding = Some(ReplayedFinding { kind: key.kind, file, line, message });
             return Behaviour { finding, ..Behaviour::default() };
         }
         let outcome = match Observation::of(self.machine, input) {
@@ -221,7 +223,7 @@ impl Replayer<'_, '_> {
             return known.clone();
         }
         let outcome = if key.suspected { self.machine.run_to_the_end(input) } else { outcome };
-        let Some(FaultKey { kind, routine, line, .. }) = fault::key_of(self.machine, outcome)
+        let Some(last @ FaultKey { kind, routine, .. }) = fault::key_of(self.machine, outcome)
         else {
             return no_result(reason);
         };
@@ -234,7 +236,7 @@ impl Replayer<'_, '_> {
             explain::outcome(self.machine, outcome)
         };
         let path = (!key.suspected).then(|| target.path(self.machine.steps()));
-        let finding = Some(ReplayedFinding { kind, file, line, message });
+        let finding = Some(ReplayedFinding { kind, file, line: line_of(target, last), message });
         let behaviour = Behaviour { path, finding, ..Behaviour::default() };
         self.endless.extend(hangs.then(|| (key, behaviour.clone())));
         behaviour

@@ -70,7 +70,7 @@ fn file_of<'a>(target: &Target<'a>, key: FaultKey) -> &'a String {
 }
 
 /// The line in the file. A site has the one that `#line` claims.
-fn line_of(target: &Target<'_>, key: FaultKey) -> u32 {
+pub fn line_of(target: &Target<'_>, key: FaultKey) -> u32 {
     let program = &target.build.program;
     let place = (Some(key.routine), key.line, key.column);
     if !program.sites.iter().any(|site| (site.routine, site.line, site.column) == place) {

@@ -8,7 +8,7 @@ use kpath_runtime::trace::Watch;
 use crate::input::call_list::end_at;
 use crate::input::random::Random;
 use crate::model::cost;
-use crate::search::batch::Task;
+use crate::search::batch::{BatchResult, Task};
 use crate::search::corpus::Corpus;
 use crate::search::executor::Executor;
 use crate::search::runner::Runner;
@@ -20,6 +20,8 @@ const SHARE: f64 = 1.0;
 #[derive(Default)]
 pub struct Shorten {
     next_seed: usize,
+    /// The tasks that a batch had no room for.
+    postponed: Vec<Task>,
 }
 
 impl Strategy for Shorten {
@@ -29,14 +31,22 @@ impl Strategy for Shorten {
 
     fn share(&self, corpus: &Corpus<'_>, _: Phase) -> f64 {
         let mut operations = corpus.problem.plan.calls.iter().flat_map(|calls| &calls.operations);
-        let has_work = self.next_seed < corpus.seeds.len() && operations.any(|it| it.is_tested);
+        let has_seeds = self.next_seed < corpus.seeds.len() || !self.postponed.is_empty();
+        let has_work = has_seeds && operations.any(|it| it.is_tested);
         if has_work { SHARE } else { 0.0 }
     }
 
     fn tasks(&mut self, count: usize, corpus: &Corpus<'_>, _: &mut Random) -> Vec<Task> {
-        let seeds = corpus.seeds[self.next_seed..].iter().take(count);
+        let mut tasks = self.postponed.split_off(self.postponed.len().saturating_sub(count));
+        let seeds = corpus.seeds[self.next_seed..].iter().take(count - tasks.len());
         self.next_seed += seeds.len();
-        seeds.cloned().map(Task::Shorten).collect()
+        tasks.extend(seeds.cloned().map(Task::Shorten));
+        tasks
+    }
+
+    fn finish(&mut self, tasks: Vec<Task>, result: &BatchResult) -> u64 {
+        self.postponed.extend(tasks.into_iter().skip(result.tasks_begun));
+        result.tasks_begun as u64
     }
 }
 
