@@ -13,7 +13,7 @@ use crate::api::TypeSet;
 use crate::contract::expr::{Clause, Expr};
 use crate::contract::facts::Facts;
 use crate::contract::guess::Neighbour;
-use crate::contract::place::{atoms, conjuncts};
+use crate::contract::place::{atoms, conjuncts, len_of};
 use crate::contract::relation::{Side, bounds_on};
 use crate::contract::typing;
 use crate::contract::usage::Holder;
@@ -110,11 +110,15 @@ fn countable(call: &Plan) -> Vec<usize> {
             let Slot { domain, role, is_leading } = call.slots[slot];
             matches!(domain, Domain::Whole { .. }) && role == SlotRole::Number && !is_leading
         }
-        Shape::Pointer { pointee: Pointee::Object { shape, .. }, .. } => {
-            matches!(**shape, Shape::Numbers(array) if {
-                let array = &call.arrays[array];
-                array.text && array.layout.size() == 1 && call.contract.stated.is_empty() && !is_param(array.length_slot)
-            })
+        // A numbered string is a longer copy, so no other argument may point into it or have its length.
+        Shape::Pointer { pointee: Pointee::Object { id, shape, .. }, .. } => {
+            let length = len_of(&Expr::Name(root.name.clone()));
+            !call.alias_bases.contains(&Some(*id))
+                && !call.guesses.iter().any(|guess| atoms(guess).contains(&&length))
+                && matches!(**shape, Shape::Numbers(array) if {
+                    let array = &call.arrays[array];
+                    array.text && array.layout.size() == 1 && call.contract.stated.is_empty() && !is_param(array.length_slot)
+                })
         }
         _ => false,
     };

@@ -185,3 +185,27 @@ fn functions_that_a_constructor_stores_are_tested_through_the_call_that_follows_
     scratch.write("code.c", scratch.read("code.c").replace("765432", "765433"));
     scratch.run("make", &["-s", "-C", "kpath-out", "check"]).expect(2);
 }
+
+#[test]
+fn a_string_and_a_pointer_to_its_end_stay_in_one_object() {
+    let scratch = Scratch::with(
+        "#include \"cursor.h\"
+        void cursor_init(struct cursor *c, const char *text, const char *text_end) {
+            c->at = text;
+            c->end = text_end;
+            c->is_blank = !strlen(text) || text_end - text == 0;
+        }
+        int cursor_next(struct cursor *c) { return c->at != c->end ? *c->at++ : -c->is_blank; }",
+    );
+    scratch.write(
+        "cursor.h",
+        "#include <string.h>
+        struct cursor { const char *at, *end; int is_blank; };
+        void cursor_init(struct cursor *c, const char *text, const char *text_end);
+        int cursor_next(struct cursor *c);",
+    );
+    let report = generate(&scratch, &["--no-verify"]);
+    assert_eq!(findings(&report), [&Value::Null; 0]);
+    assert_covered(&report, &["cursor_next"]);
+    assert_tests_keep_the_rules(&scratch);
+}
