@@ -15,7 +15,7 @@ pub struct SmallLibrary;
 
 impl Surroundings for SmallLibrary {
     fn provides(&self, symbol: &str) -> bool {
-        ["strlen", "strcmp", "memcpy", "__assert_fail", "__ctype_b_loc"].contains(&symbol)
+        ["strlen", "strcmp", "memcpy", "qsort", "__assert_fail", "__ctype_b_loc"].contains(&symbol)
     }
 
     fn in_c_library(&self, symbol: &str) -> bool {
