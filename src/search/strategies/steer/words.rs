@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn a_word_begins_where_the_text_has_all_of_it_before_the_missed_byte() {
-        assert_eq!(beginnings(b"<!doX X>", b"DOCTYPE", (b'X', b'C')), [2..5]);
+        assert_eq!(beginnings(b"<!doX DOx", b"DOCTYPE", (b'X', b'C')), [2..5, 6..9]);
         assert_eq!(beginnings(b"<!doX X>", b"DOCTYPE", (b'X', b'D')), [4..5, 6..7]);
         assert_eq!(beginnings(b"<!doX X>", b"DOCTYPE", (b'X', b'T')), []);
     }
