@@ -9,7 +9,7 @@ use crate::memory::Pointer;
 use crate::outcome::{Access, Fault, GiveUp, Outcome, Result};
 use crate::state::State;
 use crate::stubs::QUEUES_PER_STUB;
-use crate::variadic;
+use crate::{fill, variadic};
 
 /// The bits of the flags that `__kpath_overrun` takes.
 pub const OVERRUN_WRITE: u32 = 1;
@@ -40,6 +40,8 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_va_take" => entry!(variadic::take, list, kind),
         "__kpath_va_end" => entry!(variadic::end),
         "__kpath_stub" => entry!(stub_value, queue, to, size),
+        "__kpath_room" => entry!(fill::room, to),
+        "__kpath_fill" => entry!(fill::fill, queue, whole, to, asked, flags),
         "__kpath_called" => entry!(called, stub),
         "__kpath_argument" => entry!(argument, at, size, is_pointer),
         "__kpath_mutate" => entry!(mutate, site, original, left, right),

@@ -14,6 +14,7 @@ pub mod arena;
 pub mod call_log;
 pub mod cost;
 mod entry;
+mod fill;
 mod heap;
 pub mod hooks;
 mod jump;

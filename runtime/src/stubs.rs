@@ -2,6 +2,9 @@
 
 use crate::outcome::{GiveUp, Result};
 
+/// The flags of a fill. Its last byte is zero; it ends with its queue, and does not go on with zeros.
+pub const FILL_TEXT: u32 = 1;
+pub const FILL_PARTLY: u32 = 2;
 /// A stub has a queue for its results, and one for each of its first seven parameters.
 pub const QUEUES_PER_STUB: u32 = 8;
 /// The most calls whose order is kept. It bounds the memory of a run that polls a stub for ever.
@@ -17,11 +20,21 @@ pub struct Queue {
     pub zero_allowed: bool,
 }
 
+/// One call's filling of a buffer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Filled {
+    pub queue: u32,
+    pub bytes: u64,
+    /// The object decided the size, which an exported stub cannot see.
+    pub is_by_object: bool,
+}
+
 #[derive(Default)]
 pub struct Stubs {
     /// Each queue, with how many of its values it has handed out.
     queues: Vec<(Queue, u64)>,
     order: Vec<u32>,
+    filled: Vec<Filled>,
     ran_dry: bool,
 }
 
@@ -29,6 +42,7 @@ impl Stubs {
     #[inline]
     pub(crate) fn reset(&mut self) {
         self.order.clear();
+        self.filled.clear();
         self.ran_dry = false;
     }
 
@@ -48,6 +62,28 @@ impl Stubs {
     /// The queues that the last run drew on, in order.
     pub fn order(&self) -> &[u32] {
         &self.order
+    }
+
+    /// The buffers that the last run had filled, in order.
+    pub fn filled(&self) -> &[Filled] {
+        &self.filled
+    }
+
+    /// The address and size of a queue's next values, as many as it has for a buffer.
+    pub(crate) fn take(&mut self, filled: Filled) -> (u64, u64) {
+        if self.filled.len() < LONGEST_ORDER {
+            self.filled.push(filled);
+        }
+        let (address, size) = match self.queues.get_mut(filled.queue as usize) {
+            Some((queue, used)) if queue.stride != 0 => {
+                let count = (filled.bytes / queue.stride).min(queue.count - *used);
+                *used += count;
+                (queue.first + (*used - count) * queue.stride, count * queue.stride)
+            }
+            _ => (0, 0),
+        };
+        self.ran_dry |= size < filled.bytes;
+        (address, size)
     }
 
     /// Whether a stub had to yield zero in the last run, for want of values.

@@ -23,6 +23,9 @@ use crate::model::ctype::{CType, Field, Kind, TypeId, Variable};
 const AMPLE_BYTES: i128 = 256;
 /// The longest text that such a buffer begins with, so that most of it is free.
 const TEXT_IN_BUFFER: i128 = 16;
+/// How far a string may go on past a pointer to its end. Without more text there, a look past the end finds
+/// the terminator, and no test shows it.
+const TEXT_PAST_THE_END: i128 = 1;
 /// A constant index beyond this is more likely a mask than the size of a table.
 const LARGEST_GUESS: i128 = 4096;
 /// Bytes that are only read get this many times the usual length, since one value often takes
@@ -98,6 +101,8 @@ enum Size {
     Buffer(Expr),
     /// It marks the end of this other pointer's elements.
     EndOf(Expr),
+    /// It marks the end of a part of this other pointer's string.
+    EndInText(Expr),
     /// It points somewhere among them.
     Inside(Expr),
 }
@@ -123,15 +128,13 @@ impl Guesser<'_> {
                 let end = binary(Binary::Add, start.clone(), place::len_of(start));
                 return Guess { clauses: vec![binary(Binary::Equal, place(), end)], revisable };
             }
+            Size::EndInText(start) => {
+                let (mut clauses, rest) = (inside(pointer, start), place::len_of(&pointer.place));
+                clauses.push(binary(Binary::LessEqual, rest, Expr::Int(TEXT_PAST_THE_END)));
+                return Guess { clauses, revisable };
+            }
             Size::Inside(start) => {
-                // Its length is what is left of the array from it on.
-                let (whole, rest) = (place::len_of(start), place::len_of(&pointer.place));
-                let end = binary(Binary::Add, start.clone(), whole.clone());
-                let at = binary(Binary::Subtract, end, rest.clone());
-                let mut clauses = vec![
-                    binary(Binary::Equal, place(), at),
-                    binary(Binary::LessEqual, rest.clone(), whole),
-                ];
+                let (mut clauses, rest) = (inside(pointer, start), place::len_of(&pointer.place));
                 // A string has a terminator, which the end of a buffer is not.
                 let is_string = self.evidence.of(&pointer.holder).uses.string;
                 clauses.extend(is_string.then(|| binary(Binary::LessEqual, Expr::Int(1), rest)));
@@ -394,6 +397,14 @@ impl Guesser<'_> {
     fn is_length_name(&self, name: &str) -> bool {
         names::is_length(name) && (names::is_index(name) || !self.is_index_name(name))
     }
+}
+
+/// The clauses that put a pointer into the array of `start`. Its length is what is left of the array from it on.
+fn inside(pointer: &Neighbour, start: &Expr) -> Vec<Expr> {
+    let (whole, rest) = (place::len_of(start), place::len_of(&pointer.place));
+    let end = binary(Binary::Add, start.clone(), whole.clone());
+    let at = binary(Binary::Subtract, end, rest.clone());
+    vec![binary(Binary::Equal, pointer.place.clone(), at), binary(Binary::LessEqual, rest, whole)]
 }
 
 fn is_raw_memory(pointee: &CType) -> bool {

@@ -148,8 +148,8 @@ fn queues<'a>(build: &'a Build<'a>, wanted: &dyn Fn(&String) -> bool) -> Vec<Que
                 stub.stores.iter().filter_map(|&n| Some((n, source.types.element(params[n - 1])?)));
             for (parameter, ty) in [(0, *returns)].into_iter().chain(stored) {
                 let id = queue_of(&project.stub_names, stub, parameter);
-                if source.types[ty].size > 0
-                    && source.types[ty].kind != Kind::Void
+                let has_size = source.types[ty].size > 0 && source.types[ty].kind != Kind::Void;
+                if (has_size || stub.fill(parameter).is_some())
                     && queues.iter().all(|known| known.id != id)
                 {
                     queues.push(Queue { stub, parameter, id, types: &source.types, ty, foreign });

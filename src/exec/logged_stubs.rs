@@ -24,10 +24,11 @@ pub struct LoggedStubs<'a> {
 }
 
 impl LoggedStub<'_> {
-    /// Whether the parameter is the buffer that a POSIX call reads into.
+    /// Whether the parameter is a buffer that the stub only writes.
     pub fn fills(&self, index: usize) -> bool {
         let effect = self.stub.with_effects(self.types).and_then(|entry| entry.effect);
         effect.is_some_and(|it| it.buffer == Some(index) && it.action.draws_bytes())
+            || self.stub.fill(index + 1).is_some_and(|fill| fill.is_output)
     }
 }
 

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use kpath_runtime::arena::Arena;
@@ -15,6 +15,7 @@ use kpath_runtime::{Mode, Runtime};
 use super::harness::Harness;
 use super::logged_stubs::LoggedStubs;
 use super::target::Target;
+use crate::frontend::glue::key_of_queue;
 use crate::input::calls::Turn;
 use crate::input::describe::{AllUsed, Used, describe};
 use crate::input::plan::{Root, RootKind};
@@ -346,10 +347,22 @@ impl<'a> Machine<'a> {
             heap_inputs: self.runtime.freed_input()
                 || self.target.reaches().any(|reach| reach.converts_addresses),
             nondet_order: stubs.filter(|name| verifier::is_nondet(name)).cloned().collect(),
+            fill_sizes: self.fill_sizes(),
             ..Sequence::default()
         };
         self.harness.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
         sequence
+    }
+
+    /// See [`Sequence::fill_sizes`].
+    fn fill_sizes(&self) -> BTreeMap<String, Vec<u64>> {
+        let (filled, mut sizes) = (self.runtime.stubs().filled(), BTreeMap::new());
+        for (at, last) in filled.iter().enumerate().rev().filter(|(_, it)| it.is_by_object) {
+            let key = key_of_queue(&self.target.build.sources.project.stub_names, last.queue);
+            let of_queue = filled[..=at].iter().filter(|it| it.queue == last.queue);
+            sizes.entry(key).or_insert_with(|| of_queue.map(|it| it.bytes).collect());
+        }
+        sizes
     }
 
     /// See `Caller::holdings`.

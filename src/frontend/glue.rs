@@ -9,7 +9,8 @@ use kpath_runtime::stubs::QUEUES_PER_STUB;
 use super::unit::{Function, Unit};
 use crate::contract::subject::Param;
 use crate::model::ctype::{Kind, TypeId, Types};
-use crate::model::source::{Stub, macros};
+use crate::model::source::fill::{Fill, FillNames};
+use crate::model::source::{Stub, macros, stub_key};
 use crate::model::stub_calls::MOST_ARGUMENTS;
 use crate::model::verifier::VerifierFunction;
 
@@ -39,11 +40,19 @@ pub fn queue_of(stub_names: &[String], stub: &Stub, parameter: usize) -> u32 {
     position as u32 * QUEUES_PER_STUB + parameter as u32
 }
 
+/// The key among a test's inputs of the queue with this number.
+pub fn key_of_queue(stub_names: &[String], queue: u32) -> String {
+    let name = &stub_names[(queue / QUEUES_PER_STUB) as usize];
+    stub_key(name, (queue % QUEUES_PER_STUB) as usize)
+}
+
 impl Glue<'_> {
     pub(super) fn text(&self, unit: &Unit) -> String {
         let types = &unit.source.types;
         let mut c = String::from(
             "void __kpath_stub(unsigned, void *, unsigned long);\n\
+             unsigned long __kpath_room(volatile void *);\n\
+             unsigned long __kpath_fill(unsigned, unsigned long, volatile void *, unsigned long, int);\n\
              int __kpath_called(unsigned);\n\
              void __kpath_argument(const volatile void *, unsigned long, int);\n\
              void *__kpath_malloc(unsigned long) __asm__(\"malloc\");\n\
@@ -81,13 +90,12 @@ impl Glue<'_> {
             let number = queue_of(self.stub_names, stub, 0) / QUEUES_PER_STUB;
             let _ = write!(body, "if (__kpath_called({number})) {{ {arguments}}} ");
         }
-        // The runtime fills the buffer of a POSIX call, as far as its result says.
-        let buffer = stub.with_effects(types).and_then(|entry| entry.effect?.buffer);
-        for &n in stub.stores.iter().filter(|&&n| Some(n - 1) != buffer) {
+        for n in stub.single_stores(types) {
             let queue = queue_of(self.stub_names, stub, n);
             let _ =
                 write!(body, "if (__p{n}) __kpath_stub({queue}, (void *)__p{n}, sizeof *__p{n}); ");
         }
+        let fills = String::from_iter(stub.fills.iter().map(|it| self.fill(stub, it, types)));
         let verifier = VerifierFunction::of(&stub.name);
         if verifier == Some(VerifierFunction::Assume) && params.len() == 1 {
             body += "if (!__p1) __kpath_assumption_failed();";
@@ -102,12 +110,24 @@ impl Glue<'_> {
                 (types[*returns].declare("__r"), queue_of(self.stub_names, stub, 0));
             let _ = write!(
                 body,
-                "{result}; __kpath_stub({queue}, (void *)&__r, sizeof __r); return __r;"
+                "{result}; __kpath_stub({queue}, (void *)&__r, sizeof __r); {fills} return __r;"
             );
+        } else {
+            body += &fills;
         }
         let head =
             types[*returns].declare(&format!("{STUB_PREFIX}{}({})", stub.name, list.join(", ")));
         format!("__attribute__((__weak__)) {head} {{ {body} }}\n")
+    }
+
+    fn fill(&self, stub: &Stub, fill: &Fill, types: &Types) -> String {
+        let sizes = fill.sizes.iter().filter(|_| fill.factors.is_empty() && fill.amount.is_none());
+        let whole =
+            sizes.map(|size| format!("__kpath_room(__p{}) == {size} ? {size} : ", fill.parameter));
+        let queue = queue_of(self.stub_names, stub, fill.parameter);
+        let call = &format!("__kpath_fill({queue}, {}0, ", String::from_iter(whole));
+        let names = FillNames { parameter: "__p", result: "__r", call };
+        fill.statement(stub.stride(fill.parameter, types), &names)
     }
 }
 

@@ -10,6 +10,7 @@ mod database;
 pub mod files;
 pub mod flags;
 pub mod glue;
+mod handed;
 mod header;
 mod libclang;
 pub mod project;

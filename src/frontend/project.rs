@@ -153,22 +153,22 @@ impl Project {
             .map(|index| self.resolution(index, &symbols, surroundings))
             .collect();
         let reads_errno = self.units.iter().any(|unit| unit.imports.contains_key(ERRNO_LOCATION));
+        let handed_in =
+            |unit: &Unit| unit.functions.iter().flat_map(|it| it.handed.clone()).collect();
+        let handed: Vec<_> = self.units.iter().map(handed_in).collect();
         for (index, (unit, resolution)) in self.units.iter_mut().zip(resolutions).enumerate() {
             for symbol in &resolution.overridden {
                 log::info!("{}: another source overrides the weak `{symbol}`", unit.source.file);
             }
             unit.functions.retain(|function| !resolution.overridden.contains(&function.symbol));
             unit.peers = resolution.peers;
-            let types = &mut unit.source.types;
             let mut stubs: Vec<Stub> = (resolution.missing_functions.iter())
-                .map(|name| {
-                    stub_for(name, &unit.imports[name], surroundings.in_c_library(name), types)
-                })
+                .map(|name| stub_for(name, (unit, index), surroundings.in_c_library(name), &handed))
                 .collect();
             if reads_errno {
-                stubs.extend(errno_stub(&stubs, types));
+                stubs.extend(errno_stub(&stubs, &mut unit.source.types));
             }
-            stubs.extend(callbacks(unit, index));
+            stubs.extend(callbacks(unit, index, &handed));
             let source = &mut unit.source;
             (source.stubs, source.undefined_data) = (stubs, resolution.missing_data);
             source.links = resolution.links;

@@ -7,6 +7,7 @@ use std::collections::HashSet;
 use clang_sys::*;
 
 use super::conditions::{self, Conditions};
+use super::handed::{self, Handed};
 use super::libclang::Cursor;
 use super::refusal::Refusal;
 use super::types::TypeTable;
@@ -43,6 +44,7 @@ pub struct Function {
     pub refusal: Option<Refusal>,
     /// What its body converts pointers to point to.
     pub(super) casts: Vec<(Holder, TypeId)>,
+    pub(super) handed: Vec<Handed>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,6 +118,7 @@ pub fn read(
         annotations,
         conditions: readable.map(conditions::of_body).unwrap_or_default(),
         casts: casts.into_iter().map(|(holder, to)| (holder, table.add(to, "0"))).collect(),
+        handed: readable.map(|body| handed::of_body(body, table)).unwrap_or_default(),
         usage,
         refusal,
     })

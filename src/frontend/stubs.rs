@@ -1,8 +1,11 @@
 //! Describes the stubs that stand in for missing functions and for function pointers.
 
+mod fills;
+
 use kpath_runtime::stubs::QUEUES_PER_STUB;
 
-use super::unit::{Import, Unit};
+use super::handed::Handed;
+use super::unit::Unit;
 use crate::model::ctype::{CType, Kind, TypeId, Types};
 use crate::model::library::{self, Action, ERRNO, Function};
 use crate::model::source::{Allocator, Stub, StubRole};
@@ -11,25 +14,43 @@ use crate::model::source::{Allocator, Stub, StubRole};
 /// a larger one would swamp the other inputs.
 const LARGEST_STORED_RECORD: u64 = 256;
 
-pub fn stub_for(symbol: &str, import: &Import, in_c_library: bool, types: &mut Types) -> Stub {
+/// What the functions of each unit hand to others.
+pub type HandedByUnit = [Vec<Handed>];
+
+/// The stub of an import of a unit, which has this `index`.
+pub fn stub_for(
+    symbol: &str,
+    (unit, index): (&mut Unit, usize),
+    in_c_library: bool,
+    handed: &HandedByUnit,
+) -> Stub {
+    let (import, types) = (&unit.imports[symbol], &mut unit.source.types);
+    let role = if in_c_library { StubRole::Library } else { StubRole::Undefined };
     let mut stub = Stub {
-        name: import.name.clone(),
         symbol: symbol.to_owned(),
-        role: if in_c_library { StubRole::Library } else { StubRole::Undefined },
-        ty: import.ty,
         stores: stored_parameters(import.ty, types),
         never_returns: import.never_returns,
         is_pure: import.is_pure,
-        allocator: None,
+        ..Stub::new(&import.name, role, import.ty)
     };
-    let Some(function) = entry_of(&stub, types) else { return stub };
+    let Some(function) = entry_of(&stub, types) else {
+        let is_call = |it: &&Handed| !it.is_indirect && it.callee == import.name;
+        let calls = Vec::from_iter(handed.iter().flatten().filter(is_call));
+        fills::add(&mut stub, &calls, types);
+        // Type ids mean nothing in another unit.
+        if handed[index].iter().filter(is_call).count() == calls.len() {
+            store_by_type(&mut stub, &calls, unit);
+        }
+        return stub;
+    };
     let mut stored = function.stores_through;
     if let Some(effect) = function.effect
         && let Some(buffer) = effect.buffer
     {
         stub.stores.retain(|&parameter| parameter != buffer + 1);
         if effect.action.draws_bytes() {
-            stub.ty = with_bytes_at(buffer, stub.ty, types);
+            let byte = add(types, "char", 1, Kind::Char);
+            stub.ty = with_pointer_at(buffer, byte, stub.ty, types);
         }
         stored =
             (effect.action.draws_bytes() || effect.action == Action::OpensPair).then_some(buffer);
@@ -38,6 +59,21 @@ pub fn stub_for(symbol: &str, import: &Import, in_c_library: bool, types: &mut T
     stub.stores.sort_unstable();
     stub.stores.dedup();
     stub
+}
+
+/// Where a `void *` always stands for one type, the stub stores values of that, which read better than bytes.
+fn store_by_type(stub: &mut Stub, calls: &[&Handed], unit: &mut Unit) {
+    let types = &mut unit.source.types;
+    stub.fills.retain(|fill| {
+        let Kind::Function { params, .. } = &types[stub.ty].kind else { return true };
+        let element = types.element(params[fill.parameter - 1]);
+        let ty = fills::only_type(fill, calls).filter(|ty| {
+            element.is_some_and(|it| types[it].kind == Kind::Void)
+                && is_storable(*ty, types)
+                && !unit.hidden_types.contains(ty)
+        });
+        ty.map(|ty| stub.ty = with_pointer_at(fill.parameter - 1, ty, stub.ty, types)).is_none()
+    });
 }
 
 fn entry_of(stub: &Stub, types: &Types) -> Option<&'static Function> {
@@ -50,13 +86,13 @@ fn add(types: &mut Types, spelling: &str, size: usize, kind: Kind) -> TypeId {
     TypeId(types.0.len() as u32 - 1)
 }
 
-/// A function's type with `char *` for one parameter, so that what is stored through that is bytes.
-fn with_bytes_at(position: usize, function: TypeId, types: &mut Types) -> TypeId {
-    let to = add(types, "char", 1, Kind::Char);
-    let bytes = add(types, "char *", size_of::<usize>(), Kind::Pointer { to, to_const: false });
+/// A function's type with another pointer for one parameter, so that what is stored through that is a `to`.
+fn with_pointer_at(position: usize, to: TypeId, function: TypeId, types: &mut Types) -> TypeId {
+    let spelling = types[to].declare("*");
+    let pointer = add(types, &spelling, size_of::<usize>(), Kind::Pointer { to, to_const: false });
     let CType { spelling, mut kind, .. } = types[function].clone();
     if let Kind::Function { params, .. } = &mut kind {
-        params[position] = bytes;
+        params[position] = pointer;
     }
     add(types, &spelling, 0, kind)
 }
@@ -66,16 +102,7 @@ pub fn errno_stub(stubs: &[Stub], types: &mut Types) -> Option<Stub> {
     stubs.iter().find(|stub| entry_of(stub, types).is_some_and(|f| f.failure.is_some()))?;
     let returns = add(types, "int", size_of::<i32>(), Kind::Int { signed: true });
     let kind = Kind::Function { returns, params: Vec::new(), variadic: false };
-    Some(Stub {
-        name: ERRNO.to_owned(),
-        symbol: ERRNO.to_owned(),
-        role: StubRole::Library,
-        ty: add(types, "int (void)", 0, kind),
-        stores: Vec::new(),
-        never_returns: false,
-        is_pure: false,
-        allocator: None,
-    })
+    Some(Stub::new(ERRNO, StubRole::Library, add(types, "int (void)", 0, kind)))
 }
 
 /// The parameters, from 1, that look like further results: pointers to one number, or to one record
@@ -85,21 +112,22 @@ fn stored_parameters(function: TypeId, types: &Types) -> Vec<usize> {
     let is_result = |index: usize| {
         let Kind::Pointer { to, to_const: false } = types[params[index]].kind else { return false };
         let counted = params.get(index + 1).is_some_and(|&next| types[next].is_integer());
-        let plain_record = types[to].size <= LARGEST_STORED_RECORD && is_plain_record(to, types);
-        !counted && ((types[to].is_number() && types[to].size > 1) || plain_record)
+        !counted && is_storable(to, types) && (types[to].size > 1 || !types[to].is_number())
     };
     let with_queues = params.len().min(QUEUES_PER_STUB as usize - 1);
     (0..with_queues).filter(|&index| is_result(index)).map(|index| index + 1).collect()
 }
 
-fn is_plain_record(id: TypeId, types: &Types) -> bool {
-    matches!(types[id].kind, Kind::Record { union: false, .. })
-        && types.members(id).iter().all(|member| !types[member.ty].is_pointer())
+fn is_storable(id: TypeId, types: &Types) -> bool {
+    let is_plain_record = matches!(types[id].kind, Kind::Record { union: false, .. })
+        && types[id].size <= LARGEST_STORED_RECORD
+        && types.members(id).iter().all(|member| !types[member.ty].is_pointer());
+    types[id].is_number() || is_plain_record
 }
 
 /// A stub for each type of function that an input may point to, named after the first parameter,
 /// global or member of that type. `index` is that of the unit.
-pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
+pub fn callbacks(unit: &Unit, index: usize, handed: &HandedByUnit) -> Vec<Stub> {
     let types = &unit.source.types;
     let params = unit
         .functions
@@ -112,12 +140,13 @@ pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
         Kind::Record { fields, .. } => &fields[..],
         _ => &[],
     });
+    let innermost = |(name, ty)| {
+        (name, std::iter::successors(Some(ty), |&it| types.element(it)).last().unwrap_or(ty))
+    };
+    let holders = params.chain(globals).chain(fields.map(|field| (&field.name, field.ty)));
+    let holders: Vec<(&String, TypeId)> = holders.map(innermost).collect();
     let mut stubs: Vec<Stub> = Vec::new();
-    for (holder, mut ty) in params.chain(globals).chain(fields.map(|field| (&field.name, field.ty)))
-    {
-        while let Some(inner) = types.element(ty) {
-            ty = inner;
-        }
+    for &(holder, ty) in &holders {
         let Kind::Function { returns, params, .. } = &types[ty].kind else { continue };
         let complete = |id: &TypeId| types[*id].size > 0 || types[*id].kind == Kind::Void;
         if stubs.iter().all(|stub| stub.ty != ty)
@@ -129,19 +158,18 @@ pub fn callbacks(unit: &Unit, index: usize) -> Vec<Stub> {
             if index > 0 || stubs.iter().any(|stub| stub.name == name) {
                 name = format!("{name}_{index}_{}", stubs.len());
             }
-            let allocator = allocator(holder, *returns, params, types);
-            let (symbol, mut stores) = (name.clone(), stored_parameters(ty, types));
-            stores.retain(|_| allocator.is_none());
-            stubs.push(Stub {
-                name,
-                symbol,
-                role: StubRole::Callback,
-                ty,
-                stores,
-                never_returns: false,
-                is_pure: false,
-                allocator,
-            });
+            let mut stub = Stub::new(&name, StubRole::Callback, ty);
+            stub.allocator = allocator(holder, *returns, params, types);
+            if stub.allocator.is_none() {
+                let is_call = |it: &&Handed| it.is_indirect && holders.contains(&(&it.callee, ty));
+                stub.stores = stored_parameters(ty, types);
+                fills::add(
+                    &mut stub,
+                    &Vec::from_iter(handed.iter().flatten().filter(is_call)),
+                    types,
+                );
+            }
+            stubs.push(stub);
         }
     }
     drop_old_sizes(&mut stubs);
@@ -191,7 +219,7 @@ mod tests {
                 struct linked *list, int *buffer, int count);
          void f(void) { g(0, 0, 0, 0, 0, 0, 0); }",
         );
-        assert_eq!(unit.source.stubs[0].stores, [1, 4]);
+        assert_eq!(unit.source.stubs[0].stores, [1, 4, 6]);
     }
 
     #[test]
@@ -201,7 +229,7 @@ mod tests {
                 "typedef unsigned long size;
                 void f(void *(*resize)(void *, size, size), void *(*alloc)({sibling})) {{}}"
             ));
-            super::callbacks(&unit, 0).remove(0).allocator.unwrap().factors
+            super::callbacks(&unit, 0, &[]).remove(0).allocator.unwrap().factors
         };
         assert_eq!([factors("size"), factors("size, size")], [vec![3], vec![2, 3]]);
     }

@@ -259,7 +259,8 @@ fn add_queue(builder: &mut Builder<'_>, queue: &Queue<'_>) -> Result<(), PlanErr
     };
     let shape = builder.queue(queue, &Expr::Name(name.clone()), holder, nullable)?;
     let zero_allowed = nullable || !queue.types[queue.ty].is_pointer();
-    let kind = RootKind::Stub { queue: queue.id, stride: queue.types[queue.ty].size, zero_allowed };
+    let stride = queue.types[queue.ty].size.max(1);
+    let kind = RootKind::Stub { queue: queue.id, stride, zero_allowed };
     builder.plan.roots.push(Root { name, kind, shape });
     builder.plan.omissions.insert(Omission::StubResults);
     Ok(())

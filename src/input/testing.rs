@@ -121,17 +121,7 @@ impl Function {
     pub fn calls(mut self, name: &str, role: StubRole, returns: Type) -> Function {
         let returns = self.variable(name, &returns, Holder::Result(name.to_owned())).ty;
         let ty = self.intern(Kind::Function { returns, params: Vec::new(), variadic: false }, 0);
-        let (name, symbol) = (name.to_owned(), name.to_owned());
-        let stub = Stub {
-            name,
-            symbol,
-            role,
-            ty,
-            stores: Vec::new(),
-            never_returns: false,
-            is_pure: false,
-            allocator: None,
-        };
+        let stub = Stub::new(name, role, ty);
         self.stubs.push((stub, returns));
         self
     }

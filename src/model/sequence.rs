@@ -1,5 +1,6 @@
 //! The calls of one test or finding, with all that it takes to repeat them.
 
+use std::collections::BTreeMap;
 use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
@@ -43,6 +44,10 @@ pub struct Sequence {
     /// The keys of the nondet stubs (see `verifier`) that were called, in the order of the calls.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub nondet_order: Vec<String>,
+    /// By the key of a buffer that a stub fills: the bytes that successive calls stored, where the
+    /// objects and not the arguments decided that.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub fill_sizes: BTreeMap<String, Vec<u64>>,
 }
 
 /// A call that builds state for the one under test, or cleans up after it.

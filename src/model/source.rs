@@ -1,9 +1,11 @@
 //! What it takes to compile tests against one source file.
 
+pub mod fill;
 pub mod macros;
 
 use serde::{Deserialize, Serialize};
 
+use self::fill::Fill;
 use super::ctype::{Kind, TypeId, Types, Variable};
 use super::library::{self, ERRNO, Function};
 use super::verifier::VerifierFunction;
@@ -90,6 +92,9 @@ pub struct Stub {
     /// The parameters, from 1, that it stores through.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stores: Vec<usize>,
+    /// Those of them that are buffers. A call stores one value through each of the others.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fills: Vec<Fill>,
     /// A function that must not return ends the run, as `exit(0)` does.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub never_returns: bool,
@@ -136,6 +141,39 @@ pub enum StubRole {
 }
 
 impl Stub {
+    /// One that only returns values.
+    pub fn new(name: &str, role: StubRole, ty: TypeId) -> Stub {
+        Stub {
+            name: name.to_owned(),
+            symbol: name.to_owned(),
+            role,
+            ty,
+            stores: Vec::new(),
+            fills: Vec::new(),
+            never_returns: false,
+            is_pure: false,
+            allocator: None,
+        }
+    }
+
+    pub fn fill(&self, parameter: usize) -> Option<&Fill> {
+        self.fills.iter().find(|fill| fill.parameter == parameter)
+    }
+
+    /// The parameters through which each call stores one value.
+    pub fn single_stores(&self, types: &Types) -> Vec<usize> {
+        // A POSIX call fills its buffer as far as its result says.
+        let buffer = self.with_effects(types).and_then(|entry| entry.effect?.buffer);
+        let is_single = |&nth: &usize| Some(nth - 1) != buffer && self.fill(nth).is_none();
+        self.stores.iter().copied().filter(is_single).collect()
+    }
+
+    /// The bytes of one element behind a pointer parameter.
+    pub fn stride(&self, parameter: usize, types: &Types) -> u64 {
+        let Kind::Function { params, .. } = &types[self.ty].kind else { return 1 };
+        types.element(params[parameter - 1]).map_or(1, |element| types[element].size.max(1))
+    }
+
     /// Its entry in the table of the C library, if it does more than hand out values.
     pub fn with_effects(&self, types: &Types) -> Option<&'static Function> {
         let Kind::Function { returns, params, .. } = &types[self.ty].kind else { return None };
@@ -153,12 +191,16 @@ impl Stub {
             && VerifierFunction::of(&self.name).is_none()
     }
 
-    /// The key among a test's inputs of its results (`0`), or of what it stores through a parameter.
     pub fn key(&self, parameter: usize) -> String {
-        match parameter {
-            0 => format!("{}()", self.name),
-            _ => format!("{}({parameter})", self.name),
-        }
+        stub_key(&self.name, parameter)
+    }
+}
+
+/// The key among a test's inputs of a stub's results (`0`), or of what it stores through a parameter.
+pub fn stub_key(name: &str, parameter: usize) -> String {
+    match parameter {
+        0 => format!("{name}()"),
+        _ => format!("{name}({parameter})"),
     }
 }
 

@@ -7,6 +7,7 @@ use kpath_runtime::trace::{Watch, Watched};
 use crate::exec::fault::{self, FaultKey};
 use crate::exec::machine::Machine;
 use crate::input::calls::Turn;
+use crate::input::describe::Used;
 use crate::input::walk::Input;
 use crate::model::cost::Work;
 
@@ -32,6 +33,11 @@ pub trait Executor {
     /// The site at which an earlier call has faulted.
     fn earlier_fault(&self) -> Option<usize> {
         None
+    }
+
+    /// Whether it took any value from a stub's queue.
+    fn has_used(&self, _queue: u32) -> bool {
+        true
     }
 
     /// The most turns in a row of any loop. It is asked for only under `-k`.
@@ -68,6 +74,10 @@ impl Executor for Machine<'_> {
 
     fn earlier_fault(&self) -> Option<usize> {
         self.earlier_fault()
+    }
+
+    fn has_used(&self, queue: u32) -> bool {
+        self.stub_values(queue) > 0
     }
 
     #[inline]

@@ -35,6 +35,7 @@ mod search;
 mod shards;
 mod size;
 mod stub_calls;
+mod stub_fills;
 mod sweep;
 mod text;
 mod verbose;

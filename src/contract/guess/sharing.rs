@@ -47,8 +47,11 @@ impl Guesser<'_> {
             return None;
         }
         let uses = self.evidence.of(&pointer.holder).uses;
-        let is_text = (uses.ends_at_zero && pointee.kind == Kind::Char)
-            || ((uses.string || uses.runs_to_zero) && pointee.size == 1);
+        let of_owner = self.evidence.of(&owner.holder).uses;
+        let is_text = (of_owner.ends_at_zero && pointee.kind == Kind::Char)
+            || ((of_owner.string || of_owner.runs_to_zero) && pointee.size == 1);
+        let is_slice =
+            is_text && group.len() == 2 && self.is_constant(owner) && !self.is_stated(&owner.place);
         match owner.place == pointer.place {
             _ if group.iter().all(|other| other.place != pointer.place) => None,
             true if has_end && is_text => Some(Size::String),
@@ -63,6 +66,9 @@ impl Guesser<'_> {
             // The others lie near its end, so a large buffer would keep them far from its text.
             true if uses.appended => Some(Size::Buffer(Expr::Int(2 * TEXT_IN_BUFFER))),
             true => Some(Size::String),
+            false if names::is_end(&pointer.name) && is_slice => {
+                Some(Size::EndInText(owner.place.clone()))
+            }
             false if names::is_end(&pointer.name) => Some(Size::EndOf(owner.place.clone())),
             false => Some(Size::Inside(owner.place.clone())),
         }

@@ -266,6 +266,10 @@ impl<'a> BodyWriter<'a> {
                 ),
             }
         }
+        let sources = [&[self.included.source], &self.included.linked[..]].concat();
+        for (key, sizes) in &sequence.fill_sizes {
+            surroundings.push(queues::sizes(key, sizes, &sources)?);
+        }
         Ok((globals, surroundings, failure))
     }
 

@@ -48,13 +48,39 @@ pub fn statement(
         plain_types = Types(owner.types.0.iter().map(without_declarations).collect());
         types = &plain_types;
     }
+    let name = identifier(&stub.name);
+    if stub.fill(parameter).is_some() && types[id].size <= 1 {
+        return Ok(Some(bytes(&name, parameter, values)));
+    }
     let mut objects = ValueWriter { types, fixups: Vec::new(), ..*objects };
     let values = values.iter().map(|value| objects.initializer(id, value, None));
-    let name = identifier(&stub.name);
-    let spelling = if types[id].kind == Kind::Void { "unsigned char" } else { &types[id].spelling };
+    let spelling = &types[id].spelling;
     let open = match parameter {
         0 => format!("KPATH_RETURNS({name}, {spelling}, "),
         _ => format!("KPATH_STORES({name}, {parameter}, {spelling}, "),
     };
     Ok(Some(Code::list(open, values.collect::<Result<_>>()?, ")")))
+}
+
+/// The statement that queues the bytes with which a stub fills buffers: as text if most of them are.
+fn bytes(stub: &str, parameter: usize, values: &[Value]) -> Code {
+    let byte = |value: &Value| if let Value::Int(n) = value { *n as u8 } else { 0 };
+    let bytes = Vec::from_iter(values.iter().map(byte));
+    let legible = bytes.iter().filter(|it| it.is_ascii_graphic() || it.is_ascii_whitespace());
+    if bytes.len() > 1 && 4 * legible.count() >= 3 * bytes.len() {
+        return Code::string(&bytes)
+            .between(&format!("KPATH_STORES_TEXT({stub}, {parameter}, "), ")");
+    }
+    let numbers = bytes.iter().map(|byte| Code::atom(format!("{byte:#04x}"))).collect();
+    Code::list(format!("KPATH_STORES({stub}, {parameter}, unsigned char, "), numbers, ")")
+}
+
+/// The statement that says how many bytes successive calls store in the buffer with the input key `key`.
+pub fn sizes(key: &str, sizes: &[u64], sources: &[&Source]) -> Result<Code> {
+    let stubs = sources.iter().flat_map(|source| &source.stubs);
+    let mut fills = stubs.flat_map(|stub| stub.fills.iter().map(move |it| (stub, it.parameter)));
+    let (stub, parameter) = (fills.find(|(stub, parameter)| stub.key(*parameter) == key))
+        .with_context(|| format!("`{key}` is no buffer of a stub"))?;
+    let open = format!("KPATH_SIZES({}, {parameter}, ", identifier(&stub.name));
+    Ok(Code::list(open, sizes.iter().map(|size| Code::atom(size.to_string())).collect(), ")"))
 }

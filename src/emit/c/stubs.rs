@@ -12,6 +12,7 @@ use super::names::identifier;
 use crate::model::ctype::{Kind, Types};
 use crate::model::expression::mentioned;
 use crate::model::library::ERRNO;
+use crate::model::source::fill::{Fill, FillNames};
 use crate::model::source::{Source, Stub, StubRole};
 
 /// The room for missing data whose size is not known: a guess that holds most records.
@@ -118,13 +119,14 @@ fn definition(stub: &Stub, types: &Types) -> Result<String> {
         )
     };
     let entry = stub.with_effects(types);
-    let buffer = entry.and_then(|entry| entry.effect?.buffer);
-    let mut body: String = (stub.stores.iter())
-        .filter(|&&parameter| Some(parameter - 1) != buffer)
-        .map(|&parameter| {
-            next(parameter, &format!("kpath_{parameter}"), &format!("*kpath_{parameter}"))
-        })
-        .collect();
+    let store = |nth| next(nth, &format!("kpath_{nth}"), &format!("*kpath_{nth}"));
+    let mut body: String = stub.single_stores(types).into_iter().map(store).collect();
+    let fill = |fill: &Fill| {
+        let call = &format!("kpath_fill(\"{}\", {}, ", identifier(&stub.name), fill.parameter);
+        let names = FillNames { parameter: "kpath_", result: "kpath_result", call };
+        format!("    {}\n", fill.statement(stub.stride(fill.parameter, types), &names))
+    };
+    let fills: String = stub.fills.iter().map(fill).collect();
     if let Some(allocator) = &stub.allocator {
         body += &format!("    return {};\n", allocator.call("kpath_", "kpath_"));
     } else if stub.never_returns {
@@ -133,7 +135,9 @@ fn definition(stub: &Stub, types: &Types) -> Result<String> {
         body = format!("    {};\n{body}", returns.declare("kpath_result"));
         body += &next(0, "&kpath_result", "kpath_result");
         body.extend(entry.map(|entry| effects::statements(entry, &stub.name, &returns.spelling)));
-        body += "    return kpath_result;\n";
+        body += &format!("{fills}    return kpath_result;\n");
+    } else {
+        body += &fills;
     }
     if stub.is_logged() {
         body.insert_str(0, &report_of_call(stub, params, types));

@@ -4,6 +4,7 @@ use super::Builder;
 use super::arrays::{BYTES_FOR_AN_OBJECT, Elements};
 use crate::contract::expr::Expr;
 use crate::contract::facts::Extent;
+use crate::contract::intervals::Interval;
 use crate::contract::place;
 use crate::contract::usage::Holder;
 use crate::input::domain::Domain;
@@ -12,6 +13,7 @@ use crate::input::specification::{PlanError, Queue, StreamContent};
 use crate::model::ctype::{CType, Kind, TypeId};
 use crate::model::settings::DEFAULT_MAX_TEXT_LEN;
 use crate::model::source::StubRole;
+use crate::model::source::fill::Fill;
 use crate::model::{library, verifier};
 
 /// The numbers that a stub has ready: two for each element of an array of the default length.
@@ -20,6 +22,8 @@ const STUB_NUMBERS: u64 = 16;
 const STUB_OBJECTS: u64 = 4;
 /// The bytes that all the calls of `read` or its like can deliver: a header and a little more.
 const STUB_BYTES: u64 = 64;
+/// A larger array that a stub is handed is drawn this far: two sectors of a disk.
+const LARGEST_FILL: u64 = 1024;
 
 impl Builder<'_> {
     /// Adds the array of bytes that can be read from a stream, and returns its index.
@@ -70,7 +74,10 @@ impl Builder<'_> {
         let pointee = queue.types.element(queue.ty).map(|pointee| &queue.types[pointee].kind);
         // A test can write no record of another source, so such a stub has no values.
         let nameable = ty.is_number() || matches!(pointee, Some(Kind::Stream | Kind::Char));
-        let len = Expr::Int(if queue.foreign && !nameable { 0 } else { count.into() });
+        let len = match queue.stub.fill(queue.parameter) {
+            Some(fill) => self.length_of_fill(fill, place, ty.size.max(1)),
+            None => Expr::Int(if queue.foreign && !nameable { 0 } else { count.into() }),
+        };
         self.depth += 1;
         // Code tests `mmap` for `MAP_FAILED` and not for null, but a null input stands for `MAP_FAILED`.
         let can_fail =
@@ -94,6 +101,16 @@ impl Builder<'_> {
             self.keep_to_manual(&shape, range);
         }
         Ok(shape)
+    }
+
+    /// What goes into buffers has a length of its own, so that it can grow and shrink as a text does.
+    fn length_of_fill(&mut self, fill: &Fill, place: &Expr, stride: u64) -> Expr {
+        let usual = if self.spec.made.is_empty() { STUB_BYTES } else { BYTES_FOR_AN_OBJECT };
+        let largest = fill.sizes.last().map_or(0, |&size| size.min(LARGEST_FILL));
+        let most = (usual.max(largest) / stride).max(self.spec.settings.max_len.unwrap_or(0));
+        let len = place::len_of(place);
+        self.intervals.set(&len, Interval::new(0, most.into()));
+        len
     }
 
     /// A function of the C library yields only what its manual allows.

@@ -12,6 +12,7 @@ use crate::model::report::{FunctionReport, Stop};
 use crate::model::routine::{Decision, Next, Routine};
 use crate::model::settings::Settings;
 use crate::model::source::Source;
+use crate::model::source::fill::Fill;
 use crate::model::spelling::SpelledReport;
 
 pub fn check(report: &SpelledReport) -> Result<()> {
@@ -74,6 +75,15 @@ fn check_source(source: &Source, report: &SpelledReport) -> Result<()> {
         ensure!(
             stub.stores.iter().all(is_pointer),
             "the stub `{}` stores through a pointer that it does not take",
+            stub.name
+        );
+        let is_sound = |fill: &Fill| {
+            let mut named = fill.factors.iter().chain(fill.amount.iter().filter(|&&at| at > 0));
+            stub.stores.contains(&fill.parameter) && named.all(|at| (1..=params.len()).contains(at))
+        };
+        ensure!(
+            stub.fills.iter().all(is_sound),
+            "the stub `{}` fills a buffer by a parameter that it does not take",
             stub.name
         );
     }

@@ -5,6 +5,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use crate::input::mutate::Mutator;
+use crate::input::plan::{RootKind, Shape};
 use crate::input::random::{Odds, Random};
 use crate::input::rearrange::Rearranger;
 use crate::input::walk::Keep;
@@ -60,6 +61,7 @@ impl Havoc {
                 runner.rebase();
             }
         }
+        empty_unused_queues(runner);
         for _ in 0..RUNS_PER_SEED {
             runner.restore();
             let mut mutator = Mutator { plan, dictionary, random: &mut runner.random };
@@ -67,6 +69,26 @@ impl Havoc {
             runner.charge(cost::MUTATION);
             runner.mend_and_run(Watch::None);
         }
+    }
+}
+
+/// Bytes that no stub hands out would draw changes away from those that the code reads.
+fn empty_unused_queues<E: Executor>(runner: &mut Runner<'_, E>) {
+    let plan = runner.plan;
+    let queues = plan.roots.iter().filter_map(|root| match (&root.kind, &root.shape) {
+        (&RootKind::Stub { queue, .. }, &Shape::Numbers(array)) => {
+            Some((queue, plan.arrays[array].length_slot?))
+        }
+        _ => None,
+    });
+    let mut queues = Vec::from_iter(queues.filter(|&(_, length)| runner.input.values[length] > 0));
+    if queues.is_empty() || runner.mend_and_run(Watch::None).is_none() {
+        return;
+    }
+    queues.retain(|&(queue, _)| !runner.executor.has_used(queue));
+    queues.iter().for_each(|&(_, length)| runner.input.values[length] = 0);
+    if runner.input.choose(plan, &mut Keep) {
+        runner.rebase();
     }
 }
 

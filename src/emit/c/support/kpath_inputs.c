@@ -223,7 +223,8 @@ void kpath_bind(void *entry, void *address)
     errno = 0;
 }
 
-/* Slot 0 holds a stub's results; slot n what it stores through its n-th parameter. */
+/* Slot 0 holds a stub's results; slot n what it stores through its n-th parameter, and slot -n the
+ * sizes of those stores. */
 static struct queue {
     const char *stub;
     int slot;
@@ -245,20 +246,49 @@ static int same_name(const char *a, const char *b)
     return *a == *b;
 }
 
-void kpath_next(const char *stub, int slot, volatile void *to, size_t size)
+static struct queue *queue_of(const char *stub, int slot)
 {
+    static struct queue empty;
     struct queue *queue = queues;
-    if (!to)
-        return;
     while (queue && !(queue->slot == slot && same_name(queue->stub, stub)))
         queue = queue->next;
-    if (!queue || queue->left < size) {
-        kpath_copy(to, NULL, size);
+    return queue ? queue : &empty;
+}
+
+static void take(struct queue *queue, volatile void *to, size_t size)
+{
+    if (size == 0)
         return;
-    }
     kpath_copy(to, queue->values, size);
     queue->values += size;
     queue->left -= size;
+}
+
+void kpath_next(const char *stub, int slot, volatile void *to, size_t size)
+{
+    struct queue *queue = queue_of(stub, slot);
+    if (to && queue->left < size)
+        kpath_copy(to, NULL, size);
+    else if (to)
+        take(queue, to, size);
+}
+
+size_t kpath_fill(const char *stub, int slot, volatile void *to, size_t size, int flags)
+{
+    struct queue *queue = queue_of(stub, slot), *sizes = queue_of(stub, -slot);
+    size_t drawn;
+    if (!to)
+        return 0;
+    if (sizes->left > 0)
+        take(sizes, &size, sizeof size);
+    drawn = size < queue->left ? size : queue->left;
+    if (flags & KPATH_FILL_PARTLY)
+        size = drawn;
+    kpath_copy(to, NULL, size);
+    take(queue, to, drawn);
+    if (flags & KPATH_FILL_TEXT && size > 0)
+        ((volatile char *)to)[size - 1] = 0;
+    return size;
 }
 
 static size_t allocations_until_failure;

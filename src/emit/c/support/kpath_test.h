@@ -187,6 +187,10 @@ void kpath_fail_allocation(kpath_size);
 /* What successive calls of a stub return, or store through a parameter. After these comes zero. */
 #define KPATH_RETURNS(stub, type, ...) KPATH_QUEUE(#stub, 0, type, __VA_ARGS__)
 #define KPATH_STORES(stub, parameter, type, ...) KPATH_QUEUE(#stub, parameter, type, __VA_ARGS__)
+#define KPATH_STORES_TEXT(stub, parameter, text) \
+    kpath_queue(#stub, parameter, text, sizeof(text) - 1)
+/* The bytes that successive calls store in a buffer, where the arguments do not say that. */
+#define KPATH_SIZES(stub, parameter, ...) KPATH_QUEUE(#stub, -(parameter), kpath_size, __VA_ARGS__)
 #define KPATH_QUEUE(name, slot, type, ...) \
     kpath_queue(name, slot, (__typeof__(type)[]){__VA_ARGS__}, \
                 sizeof((__typeof__(type)[]){__VA_ARGS__}))
@@ -195,6 +199,9 @@ void kpath_bind(void *, void *);
 void kpath_queue(const char *, int, kpath_pointer, kpath_size);
 /* Takes the next value of a queue, unless there is nowhere to put it. */
 void kpath_next(const char *, int, volatile void *, kpath_size);
+/* Fills a buffer of so many bytes from a queue, and returns how many it has stored. */
+enum { KPATH_FILL_TEXT = 1, KPATH_FILL_PARTLY = 2 };
+kpath_size kpath_fill(const char *, int, volatile void *, kpath_size, int);
 /* Ends the process as exit does, so that coverage data is written. */
 void kpath_exit(int) __attribute__((__noreturn__));
 

@@ -127,18 +127,8 @@ impl Project {
     fn stub(&mut self, role: StubRole, returns: &str, name: &str, params: &[&str]) -> &mut Stub {
         let (returns, params) = (self.ty(returns), params.iter().map(|ty| self.ty(ty)).collect());
         let ty = self.define("", 0, Kind::Function { returns, params, variadic: false });
-        let (name, symbol) = (name.to_owned(), name.to_owned());
         let stubs = &mut self.source().stubs;
-        stubs.push(Stub {
-            name,
-            symbol,
-            role,
-            ty,
-            stores: Vec::new(),
-            never_returns: false,
-            is_pure: false,
-            allocator: None,
-        });
+        stubs.push(Stub::new(name, role, ty));
         stubs.last_mut().unwrap()
     }
 
