@@ -42,11 +42,15 @@ impl Rearranger<'_> {
     }
 
     /// A function that yields one item of its data in each call shows little of a change to that data. So
-    /// this calls it many more times, if a loop can have it. Returns whether it can.
+    /// does one that takes such an item. This calls it many more times, if a loop can have it. Returns whether it can.
     pub fn run_ahead(&mut self, input: &mut Input) -> bool {
         let (mut list, outlines) = (read(self.calls, &input.values), &self.calls.operations);
         let at = self.loop_of_tested_call(&list).unwrap_or(list.len());
         let turns = self.random.random_range(TURNS_AHEAD);
+        if at == list.len() && self.feed(&mut list, input, turns) {
+            self.finish(list, input);
+            return true;
+        }
         if at == list.len() {
             let call = self.tested_call(input).filter(|it| {
                 outlines[it.operation].looping == Looping::Opens
@@ -60,6 +64,36 @@ impl Rearranger<'_> {
         let fits = list.len() <= self.calls.positions.len() && is_pair(self.calls, &list, at);
         if fits {
             self.finish(list, input);
+        }
+        fits
+    }
+
+    /// Where a reader has yielded an item for the function under test, the two go on in a loop. It takes the
+    /// place of the reader's last call, and of the later calls that make or take an item.
+    fn feed(&self, list: &mut Vec<ChosenCall>, input: &Input, times: u64) -> bool {
+        let (calls, outlines) = (self.calls, &self.calls.operations);
+        let Some(tested) = self.tested_call(input) else { return false };
+        let is_reader = |call: &ChosenCall| {
+            calls.closes(call.operation, tested.operation)
+                && !outlines[call.operation].needs.is_empty()
+        };
+        let Some(at) = list.iter().rposition(is_reader) else { return false };
+        let reader = ChosenCall { times: 1, ..list[at].clone() };
+        let item = outlines[reader.operation].makes;
+        let has_no_item = |call: &&ChosenCall| {
+            let outline = &outlines[call.operation];
+            outline.needs.iter().chain([&outline.makes]).all(|types| types & item == 0)
+        };
+        let mut fed =
+            Vec::from_iter(list[..at].iter().chain(list[at..].iter().filter(has_no_item)).cloned());
+        fed.extend([
+            ChosenCall { times, ..reader.clone() },
+            ChosenCall { times, ..tested },
+            reader,
+        ]);
+        let fits = fed.len() <= calls.positions.len();
+        if fits {
+            *list = fed;
         }
         fits
     }

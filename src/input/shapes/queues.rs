@@ -98,23 +98,33 @@ impl Builder<'_> {
         let shape = shape?;
         if entry.is_some() || queue.stub.role == StubRole::Library {
             let range = entry.and_then(|f| if queue.parameter == 0 { f.results } else { f.stored });
-            self.keep_to_manual(&shape, range);
+            self.narrow(&shape, range);
+        } else if let Some(fill) =
+            queue.stub.fills.iter().find(|it| it.amount == Some(queue.parameter))
+        {
+            // A greater amount would be cut, and only make a test harder to read.
+            let most = self.most_of_fill(fill, queue.stub.stride(fill.parameter, queue.types));
+            self.narrow(&shape, Some((i64::MIN.into(), most.into())));
         }
         Ok(shape)
     }
 
     /// What goes into buffers has a length of its own, so that it can grow and shrink as a text does.
     fn length_of_fill(&mut self, fill: &Fill, place: &Expr, stride: u64) -> Expr {
-        let usual = if self.spec.made.is_empty() { STUB_BYTES } else { BYTES_FOR_AN_OBJECT };
-        let largest = fill.sizes.last().map_or(0, |&size| size.min(LARGEST_FILL));
-        let most = (usual.max(largest) / stride).max(self.spec.settings.max_len.unwrap_or(0));
         let len = place::len_of(place);
-        self.intervals.set(&len, Interval::new(0, most.into()));
+        self.intervals.set(&len, Interval::new(0, self.most_of_fill(fill, stride).into()));
         len
     }
 
-    /// A function of the C library yields only what its manual allows.
-    fn keep_to_manual(&mut self, shape: &Shape, range: Option<(i128, i128)>) {
+    /// The elements that all the calls of a stub can put into one of its buffers.
+    fn most_of_fill(&self, fill: &Fill, stride: u64) -> u64 {
+        let usual = if self.spec.made.is_empty() { STUB_BYTES } else { BYTES_FOR_AN_OBJECT };
+        let largest = fill.sizes.last().map_or(0, |&size| size.min(LARGEST_FILL));
+        (usual.max(largest) / stride).max(self.spec.settings.max_len.unwrap_or(0))
+    }
+
+    /// Keeps numbers within a `range`, and members within what the C library's manual allows.
+    fn narrow(&mut self, shape: &Shape, range: Option<(i128, i128)>) {
         let narrowed = |of_type: Domain| match (of_type, range) {
             (Domain::Real { single: false, .. }, Some((lo, hi))) => Some(Domain::Real {
                 lo: lo as f64,
@@ -134,12 +144,10 @@ impl Builder<'_> {
                 let slot = &mut self.plan.slots[*slot];
                 slot.domain = narrowed(layout.domain()).unwrap_or(slot.domain);
             }
-            Shape::Items { items, .. } => {
-                items.iter().for_each(|item| self.keep_to_manual(item, None))
-            }
+            Shape::Items { items, .. } => items.iter().for_each(|item| self.narrow(item, None)),
             Shape::Record(members) => {
                 for member in members {
-                    self.keep_to_manual(&member.shape, library::range_of_member(&member.name));
+                    self.narrow(&member.shape, library::range_of_member(&member.name));
                 }
             }
             _ => {}
