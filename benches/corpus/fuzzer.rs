@@ -2,12 +2,21 @@
 
 use std::path::Path;
 
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+
 use crate::gcov::{self, Branches};
 use crate::projects::Project;
 use crate::support::{CLANG, Scratch, repository};
 
 /// They share one corpus, and the processor time.
 const PROCESSES: u32 = 2;
+
+/// Of the processes that have ended.
+pub fn processor_seconds() -> f64 {
+    let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
+    (usage.user_time() + usage.system_time()).num_milliseconds() as f64 / 1e3
+}
 
 /// The branches that its corpus takes after so much processor time. `None` if there is no harness.
 pub fn branches(project: &Project, seconds: f64) -> Option<Branches> {
@@ -25,9 +34,15 @@ pub fn branches(project: &Project, seconds: f64) -> Option<Branches> {
     build(CLANG, &["-O2", "-fsanitize=fuzzer", "-o", "fuzz"]);
     build("gcc", &["--coverage", &repository("benches/peers/replay.c"), "-o", "replay"]);
     scratch.write("corpus/empty", "");
-    let (time, fork) = (seconds / f64::from(PROCESSES), format!("-fork={PROCESSES}"));
-    let time = format!("-max_total_time={time:.0}");
-    scratch.run("./fuzz", &["-seed=1", &time, &fork, "-ignore_crashes=1", "corpus"]);
+    // A limit on processor time holds however busy the machine is. A process that crashes is started again.
+    let (end, mut seeds) = (processor_seconds() + seconds, 1..);
+    while let share @ 1.. = ((end - processor_seconds()) / f64::from(PROCESSES)) as u64 {
+        let start = |seed: u32| {
+            format!("(ulimit -t {share}; exec ./fuzz -seed={seed} corpus 2>/dev/null) & ")
+        };
+        let starts: String = seeds.by_ref().take(PROCESSES as usize).map(start).collect();
+        scratch.run("sh", &["-c", &(starts + "wait")]);
+    }
     scratch.run("find", &["corpus", "-type", "f", "-exec", "./replay", "{}", "+"]).expect(0);
     Some(gcov::measure(&scratch, ".", project))
 }

@@ -17,9 +17,8 @@ use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
+use fuzzer::processor_seconds;
 use gcov::Branches;
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
 use projects::Project;
 use serde_json::Value;
 use support::{CLANG, SANITIZERS, Scratch, test_count};
@@ -117,12 +116,6 @@ fn measure(project: &Project, summary: &mut Summary) -> bool {
     let counts = counts.map(|count| count.to_string());
     println!("| {name} | {} | {} | {seconds:.0} |", counts.join(" | "), shares.join(" | "));
     failing.is_empty() && has_come_through
-}
-
-/// Of the processes that have ended.
-fn processor_seconds() -> f64 {
-    let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
-    (usage.user_time() + usage.system_time()).num_milliseconds() as f64 / 1e3
 }
 
 fn keep_output(scratch: &Scratch, name: &str) {

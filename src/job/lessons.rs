@@ -24,6 +24,8 @@ use crate::search::problem::dictionary;
 
 /// Enough for a scanner, a parser, a loader and what takes its result. Each wave waits for its slowest search.
 const MOST_WAVES: usize = 4;
+/// The pipes that are made of one test. Their setters and turns are random, and spoil about half of them.
+const PIPES: usize = 3;
 
 /// The large functions of the workload that any of the `wanted` may learn from, in the waves of their searches.
 pub fn teachers(workload: &Workload, wanted: &[usize]) -> Vec<Vec<usize>> {
@@ -171,8 +173,9 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
         };
         seeds.extend(seed(&test.before, test, Adaptation::Kept));
         seeds.extend(seed(&[&test.before[..], &[last]].concat(), test, Adaptation::Kept));
-        for adapt in [Adaptation::PipedFrom, Adaptation::Replacing] {
-            seeds.extend(as_helper.and_then(|teacher| seed(&test.before, test, adapt(teacher))));
+        let pipes = std::iter::repeat_n(as_helper.map(Adaptation::PipedFrom), PIPES);
+        for adaptation in pipes.chain([as_helper.map(Adaptation::Replacing)]).flatten() {
+            seeds.extend(seed(&test.before, test, adaptation));
         }
     }
     seeds
