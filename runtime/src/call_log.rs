@@ -1,14 +1,20 @@
-//! The calls of stubs in one run, with their arguments as they were at the time.
+//! The calls of stubs in one run, with their arguments as they were at the time, and its writes to registers.
 
 /// Later calls are only counted. A test could not list more, even with its repeats folded.
 pub const MOST_LOGGED: usize = 512;
 /// The bytes that are logged of what a pointer argument points to. They fill about a page of a test.
 pub const MOST_BYTES: u64 = 512;
 
-pub struct LoggedCall {
-    /// The position of the called stub among the project's stubs.
-    pub stub: u32,
-    pub arguments: Vec<LoggedArgument>,
+pub enum LoggedCall {
+    /// `stub` is its position among the project's stubs.
+    Stub {
+        stub: u32,
+        arguments: Vec<LoggedArgument>,
+    },
+    Write {
+        address: u64,
+        value: u64,
+    },
 }
 
 pub struct LoggedArgument {
@@ -31,10 +37,19 @@ impl CallLog {
     /// Returns whether the arguments are wanted.
     #[inline]
     pub(crate) fn note_call(&mut self, stub: u32) -> bool {
+        self.note(|| LoggedCall::Stub { stub, arguments: Vec::new() })
+    }
+
+    pub(crate) fn note_write(&mut self, address: u64, value: u64) {
+        self.note(|| LoggedCall::Write { address, value });
+    }
+
+    #[inline]
+    fn note(&mut self, call: impl FnOnce() -> LoggedCall) -> bool {
         self.count += 1;
         let is_wanted = self.is_open && self.calls.len() < MOST_LOGGED;
         if is_wanted {
-            self.calls.push(LoggedCall { stub, arguments: Vec::new() });
+            self.calls.push(call());
         }
         is_wanted
     }

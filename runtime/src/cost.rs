@@ -35,6 +35,8 @@ pub const EARLIER_CALL: Work = 60;
 /// One check for leaks, apart from its run and its scans for pointers.
 pub const LEAK_CHECK: Work = 2_000;
 pub const STUB_CALL: Work = 10;
+/// An access to a register of a device.
+pub const REGISTER: Work = 15;
 /// A call of the C library, with its checks. The costs below come on top.
 pub const LIBRARY_CALL: Work = 15;
 pub const PARSE_NUMBER: Work = 40;

@@ -1,15 +1,15 @@
 //! The functions that kpath's instrumentation and stubs call. `hooks.ll` declares most of them.
 
-use crate::call_log::{LoggedArgument, MOST_BYTES};
+use crate::call_log::{LoggedArgument, LoggedCall, MOST_BYTES};
 use crate::cost;
 use crate::entry::{Entry, entry, serve};
 use crate::layout::{Owner, STACK_SIZE};
 use crate::library::{self, Arguments};
 use crate::memory::Pointer;
-use crate::outcome::{Access, Fault, GiveUp, Outcome, Result};
+use crate::outcome::{Access, Endless, Fault, GiveUp, Outcome, Result};
 use crate::state::State;
 use crate::stubs::QUEUES_PER_STUB;
-use crate::{fill, variadic};
+use crate::{devices, fill, variadic};
 
 /// The bits of the flags that `__kpath_overrun` takes.
 pub const OVERRUN_WRITE: u32 = 1;
@@ -40,6 +40,11 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_va_take" => entry!(variadic::take, list, kind),
         "__kpath_va_end" => entry!(variadic::end),
         "__kpath_stub" => entry!(stub_value, queue, to, size),
+        "__kpath_register" => entry!(devices::access, base, address, size, flags, site),
+        "__kpath_written" => entry!(devices::written),
+        "__kpath_poll" => entry!(devices::poll, is_turn),
+        "__kpath_task_turn" => entry!(task_turn),
+        "__kpath_halt" => entry!(|_| end(Outcome::Endless(Endless::Halt))),
         "__kpath_room" => entry!(fill::room, to),
         "__kpath_fill" => entry!(fill::fill, queue, whole, to, asked, flags),
         "__kpath_called" => entry!(called, stub),
@@ -175,7 +180,13 @@ fn mutate(state: &mut State, site: u32, original: u64, left: u64, right: u64) ->
 }
 
 fn called(state: &mut State, stub: u32) -> Result<bool> {
+    state.task.note_event(Endless::AtCall)?;
     Ok(state.call_log.note_call(stub))
+}
+
+fn task_turn(state: &mut State) -> Result {
+    state.task.begin_turn();
+    Ok(())
 }
 
 /// Logs the next argument of the last call. `at` is the stub's parameter.
@@ -198,8 +209,8 @@ unsafe fn argument(state: &mut State, at: Pointer, size: u64, is_pointer: bool) 
         room,
         points_to_local: object.is_some_and(|object| object.owner == Owner::Stack),
     };
-    if let Some(call) = state.call_log.calls.last_mut() {
-        call.arguments.push(argument);
+    if let Some(LoggedCall::Stub { arguments, .. }) = state.call_log.calls.last_mut() {
+        arguments.push(argument);
     }
     Ok(())
 }

@@ -6,6 +6,8 @@
 /// A low address, so that x86-64 reaches it without a register.
 pub const HOOK_STATE: u64 = 0x1000_0000;
 pub const TABLE: u64 = HOOK_STATE + PAGE;
+/// A volatile access below this address goes to a device. No memory of C's lies there.
+pub const DEVICE_SPACE: u64 = 1 << 32;
 /// Far from everything else, so that a wild index hits nothing of the worker's.
 pub const ARENA: u64 = 0x2000_0000_0000;
 pub const CELL_SHIFT: u32 = 16;
@@ -46,6 +48,8 @@ pub struct HookState {
     pub choices: Choices,
     /// How many runs have begun, by which the watchdog sees progress.
     pub runs: u64,
+    /// What an access to a device reads or writes in place of its register.
+    pub register: u64,
 }
 
 impl HookState {

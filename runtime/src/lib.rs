@@ -13,6 +13,7 @@ compile_error!("kpath runs on x86-64 Linux with glibc");
 pub mod arena;
 pub mod call_log;
 pub mod cost;
+pub mod devices;
 mod entry;
 mod fill;
 mod heap;
@@ -30,6 +31,7 @@ mod snapshot;
 mod state;
 mod streams;
 pub mod stubs;
+pub mod task;
 #[cfg(test)]
 mod testing;
 pub mod trace;

@@ -192,6 +192,10 @@ impl Mutants {
         self.infected.clear();
     }
 
+    pub(crate) fn is_one_selected(&self) -> bool {
+        matches!(self.selector, Selected::Mutant(_))
+    }
+
     /// What the code goes on with at a site.
     #[inline]
     pub(crate) fn result(

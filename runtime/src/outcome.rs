@@ -9,6 +9,8 @@ pub enum Outcome {
     Returned,
     /// It called `exit` with this status.
     Exited(i32),
+    /// It is in a loop that is meant never to end.
+    Endless(Endless),
     Fault(Fault),
     /// The program said that the input is not one of its own, as `__VERIFIER_assume(0)` does.
     /// Nothing is lost by ignoring such a run.
@@ -23,8 +25,19 @@ impl Outcome {
     /// Whether the run came to its end, so that its steps are a path.
     #[inline]
     pub fn has_path(&self) -> bool {
-        matches!(self, Outcome::Returned | Outcome::Exited(_))
+        matches!(self, Outcome::Returned | Outcome::Exited(_) | Outcome::Endless(_))
     }
+}
+
+/// Where a run is ended in an endless loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Endless {
+    /// The loop is empty.
+    Halt,
+    /// A task has made its turns, and is about to call a stub, or to use a register.
+    AtCall,
+    AtRead,
+    AtWrite,
 }
 
 /// What a hook yields. An error ends the run.
@@ -97,6 +110,8 @@ pub enum GiveUp {
     /// It gave `fwrite` null for no bytes. gcc's sanitizer objects to that and clang's does not, so
     /// neither a test nor a reproducer would hold under both.
     NullForNoBytes,
+    /// It used hundreds of registers, or one in sizes that overlap.
+    Registers,
 }
 
 impl From<Fault> for Outcome {

@@ -8,6 +8,7 @@ use self::float_environment::{FloatEnvironment, FloatEnvironments};
 use crate::arena::Arena;
 use crate::call_log::CallLog;
 use crate::cost::Work;
+use crate::devices::Devices;
 use crate::heap::Allocation;
 use crate::layout::{Choices, NO_SITE, Owner};
 use crate::memory::Pointer;
@@ -17,6 +18,7 @@ use crate::snapshot::Snapshot;
 use crate::state::State;
 use crate::streams::Streams;
 use crate::stubs::Stubs;
+use crate::task::Task;
 use crate::trace::{Mark, Watch, Watched};
 use crate::{entry, library, signals};
 
@@ -120,6 +122,7 @@ impl Runtime {
         state.memory.reset(mode.shift, mode.descending);
         state.heap.reset();
         state.stubs.reset();
+        state.devices.reset();
         state.strtok_rest = Pointer::NULL;
         let hooks = state.memory.arena.hook_state_mut();
         hooks.fill = u64::from_ne_bytes([mode.fill; 8]);
@@ -134,6 +137,7 @@ impl Runtime {
         let hooks = self.state.memory.arena.hook_state_mut();
         self.state.trace.begin(hooks, mode.watch, mode.wraps, mode.loop_cap);
         (hooks.recursion_left, hooks.site) = (mode.max_recursion, NO_SITE);
+        self.state.task.begin_call();
     }
 
     /// # Safety
@@ -175,6 +179,18 @@ impl Runtime {
 
     pub fn stubs_mut(&mut self) -> &mut Stubs {
         &mut self.state.stubs
+    }
+
+    pub fn devices(&self) -> &Devices {
+        &self.state.devices
+    }
+
+    pub fn devices_mut(&mut self) -> &mut Devices {
+        &mut self.state.devices
+    }
+
+    pub fn task(&mut self) -> &mut Task {
+        &mut self.state.task
     }
 
     /// Logs the calls of stubs from now on.

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 
 use crate::call_log::CallLog;
+use crate::devices::Devices;
 use crate::heap::Heap;
 use crate::memory::{Memory, Pointer};
 use crate::mutation::Mutants;
 use crate::streams::Streams;
 use crate::stubs::Stubs;
+use crate::task::Task;
 use crate::trace::Trace;
 
 pub(crate) struct State {
@@ -15,6 +17,8 @@ pub(crate) struct State {
     pub heap: Heap,
     pub trace: Trace,
     pub stubs: Stubs,
+    pub devices: Devices,
+    pub task: Task,
     pub call_log: CallLog,
     pub mutants: Mutants,
     pub streams: Streams,
@@ -57,6 +61,8 @@ impl State {
             heap: Heap::new(max_heap_bytes),
             trace: Trace::new(max_steps, loops),
             stubs: Stubs::default(),
+            devices: Devices::default(),
+            task: Task::default(),
             call_log: CallLog::default(),
             mutants: Mutants::default(),
             streams: Streams::new(),

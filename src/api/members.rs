@@ -13,7 +13,7 @@ pub struct CallerMembers {
     pub buffers: Vec<Buffer>,
     /// Numbers that the library only reads. They too are set before each call that uses them.
     pub settings: Vec<String>,
-    /// Pointers to functions, which are set before the struct is initialised.
+    /// Pointers to functions and to devices, which are set before the struct is initialised.
     pub hooks: Vec<String>,
 }
 
@@ -59,6 +59,9 @@ pub fn of_caller(
         let is_written = sources.bodies().any(|body| body.written_members.contains(name));
         match pointee(field).map(|to| &types[to]) {
             _ if !is_used => {}
+            Some(_) if unit.leads_to_registers(field.ty) && !is_written => {
+                members.hooks.push(name.clone())
+            }
             Some(to) if matches!(to.kind, Kind::Function { .. }) => {
                 let is_read = makers.iter().any(|it| it.conduct.mentioned_members().contains(name));
                 let is_given = stores(name).iter().any(|holder| matches!(holder, Holder::Param(_)));

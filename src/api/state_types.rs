@@ -180,7 +180,7 @@ fn is_plain(
 ) -> bool {
     let Some(record) = ty.record.filter(|_| !ty.is_hidden(sources)) else { return false };
     let mentions = || all.iter().flat_map(|it| it.mentions()).filter(|(_, it)| it.key == ty.key);
-    if mentions().any(|(_, mention)| mention.pointers == 0) {
+    if mentions().any(|(_, it)| it.pointers == 0) || sources.unit().leads_to_registers(record) {
         return true;
     }
     // A type that is opened on another object, and closed again, is state, as a file of a file system is.

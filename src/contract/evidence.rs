@@ -303,7 +303,7 @@ impl Clues {
     }
 
     /// Whether some index has no constant bound.
-    pub(super) fn is_open_ended(&self) -> bool {
+    pub fn is_open_ended(&self) -> bool {
         self.unbounded || self.last_bytes.iter().any(|last| last.value().is_none())
     }
 

@@ -58,6 +58,8 @@ pub struct PointerUse {
     pub read_as_stream: bool,
     /// It is compared, subtracted or passed on, so its value matters even if nothing is read through it.
     pub needed: bool,
+    /// The constant addresses that it is compared with.
+    pub addresses: BTreeSet<u64>,
     /// The offset of the last byte of each access, over parameters, locals, globals and their
     /// members. The counter of an enclosing loop is replaced by its highest value.
     pub last_bytes: Vec<Expr>,
@@ -184,6 +186,7 @@ impl PointerUse {
         self.appended |= other.appended;
         self.escapes |= other.escapes;
         self.needed |= other.needed;
+        self.addresses.extend(&other.addresses);
         self.read_as_stream |= other.read_as_stream;
     }
 }

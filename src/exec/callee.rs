@@ -1,6 +1,9 @@
 //! A function that kpath can call, with what is known of its parameters.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::build::Build;
+use super::registers;
 use crate::api::{Handle, Operation, Passing, overwrites};
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::{Clause, Expr, Macros, Rejected};
@@ -32,6 +35,7 @@ pub struct Callee<'a> {
     pub rejected: Vec<Rejected>,
     made: Vec<StateParameter>,
     links: Vec<TypeId>,
+    devices: BTreeMap<TypeId, BTreeSet<u64>>,
     streams: StreamContent,
 }
 
@@ -125,7 +129,19 @@ impl<'a> Callee<'a> {
             false if reads_binary(reach) => StreamContent::Bytes,
             false => StreamContent::Text,
         };
-        Ok(Callee { build, function, reach, evidence, clauses, rejected, made, links, streams })
+        let devices = registers::pointers(build, reach);
+        Ok(Callee {
+            build,
+            function,
+            reach,
+            evidence,
+            clauses,
+            rejected,
+            made,
+            links,
+            devices,
+            streams,
+        })
     }
 
     /// Lets new storage start with other numbers where the function only stores zeros. In storage
@@ -241,6 +257,9 @@ impl<'a> Callee<'a> {
             callbacks,
             undefined: &source.undefined_data,
             queues: Vec::new(),
+            devices: &self.devices,
+            registers: Vec::new(),
+            turns: None,
             reads_stdin: false,
             streams: self.streams,
             allocates: false,

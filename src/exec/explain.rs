@@ -1,7 +1,7 @@
 //! Outcomes in words.
 
 use kpath_runtime::layout::Owner;
-use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
+use kpath_runtime::outcome::{Access, Endless, Fault, GiveUp, Outcome};
 
 use super::fault::failed_check;
 use super::machine::Machine;
@@ -13,6 +13,8 @@ pub fn outcome(machine: &Machine<'_>, outcome: Outcome) -> String {
         Outcome::Fault(fault) => fault,
         Outcome::Returned => return "it returns".to_owned(),
         Outcome::Exited(status) => return format!("it exits with status {status}"),
+        Outcome::Endless(Endless::Halt) => return "it halts".to_owned(),
+        Outcome::Endless(_) => return "it runs on in an endless loop".to_owned(),
         Outcome::AssumptionFailed => {
             return "an assumption of the program does not hold".to_owned();
         }
@@ -53,7 +55,7 @@ pub fn outcome(machine: &Machine<'_>, outcome: Outcome) -> String {
             "a pointer is used before it is set".to_owned()
         }
         Fault::Wild(address @ ..0x1_0000_0000) => format!(
-            "the fixed address {address:#x} is used; put a device's registers behind a pointer or a function"
+            "the fixed address {address:#x} is used as memory; only a volatile access goes to a device"
         ),
         Fault::WriteToConstant => "a constant is written to".to_owned(),
         Fault::Null => "a null pointer is followed".to_owned(),
@@ -106,6 +108,7 @@ pub fn give_up(reason: GiveUp, limits: Limits) -> String {
         GiveUp::NullForNoBytes => {
             "passed fwrite null for no bytes, which only some compilers allow".to_owned()
         }
+        GiveUp::Registers => "used hundreds of registers, or one in sizes that overlap".to_owned(),
         GiveUp::NotACharacter => {
             "passed isalpha or its like a number that is no character".to_owned()
         }

@@ -1,11 +1,12 @@
 //! Gathers what a function's inputs are (parameters, globals, stubs) and what is known of them, and
 //! has the planner make a plan of that.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::build::Build;
 use super::callee::Callee;
 use super::helpers::{Helpers, needs};
+use super::registers::Registers;
 use crate::contract::revisions::Revisions;
 use crate::frontend::glue::queue_of;
 use crate::frontend::unit::{Function, Global};
@@ -21,6 +22,11 @@ use crate::model::source::{Stub, StubRole};
 /// An operation with more slots than this would slow every sequence down, at each of its positions.
 const MOST_SLOTS_OF_A_CALL: usize = 5_000;
 
+/// The most turns of a task. Its stubs have results for two calls in each.
+const TURNS: u64 = 8;
+/// The same where a callee may end the loop by `exit` or `longjmp`, which must stay in reach.
+const TURNS_UNTIL_AN_EXIT: u64 = 200;
+
 /// The plan of a run that calls some of the `helpers`, and then `tested`. Helpers whose inputs cannot be
 /// drawn are taken out.
 pub fn plan(
@@ -30,7 +36,7 @@ pub fn plan(
     settings: &Settings,
     sizing: Sizing,
     revisions: &Revisions,
-) -> Result<Plan, PlanError> {
+) -> Result<(Plan, Registers), PlanError> {
     let build = tested.build;
     let is_callback = |stub: &&Stub| stub.role == StubRole::Callback;
     let callbacks: Vec<Stub> =
@@ -40,7 +46,7 @@ pub fn plan(
     let revisions_of = |callee: &Callee<'_>| {
         if callee.function.name == tested.function.name { revisions } else { &unrevised }
     };
-    let (mut earlier, mut held) = (Vec::new(), BTreeSet::new());
+    let (mut earlier, mut held, mut devices) = (Vec::new(), BTreeSet::new(), BTreeMap::new());
     if let Some(helpers) = &mut helpers {
         helpers.earlier.retain(|helper| {
             let callee = Callee::helper(build, helper.operation, &settings.require).ok();
@@ -56,7 +62,8 @@ pub fn plan(
                         && plan.left_out.is_empty()
                         && !plan.points_into_state()
                 });
-                settings.max_calls > 1 && plan.map(|plan| held.extend(plan.callbacks)).is_some()
+                let note = |plan: Plan| (held.extend(plan.callbacks), devices.extend(plan.devices));
+                settings.max_calls > 1 && plan.map(note).is_some()
             });
             callee.map(|callee| earlier.push(callee)).is_some()
         });
@@ -65,13 +72,20 @@ pub fn plan(
     let reaches =
         || helpers.iter().flat_map(|it| it.all()).map(|it| it.reach).chain([tested.reach]);
     let is_called = |stub: &String| reaches().any(|reach| reach.stubs.contains(stub));
-    let plan_with = |held: &BTreeSet<String>| {
+    let plan_with = |held: &BTreeSet<String>, registers: &Registers| {
         let library = |reach: &'_ Reach| {
             Vec::from_iter(reach.externals.iter().filter_map(|name| library::find(name)))
         };
         let mut spec = tested.specification(&callbacks, settings, sizing, revisions);
         spec.subject.globals = globals;
         spec.queues = queues(build, &|stub| is_called(stub) || held.contains(stub));
+        spec.registers = registers.queues.clone();
+        let has_events =
+            !(tested.reach.stubs.is_empty() && held.is_empty() && registers.queues.is_empty());
+        let can_leave = library(tested.reach).iter().any(|function| function.exits)
+            || tested.reach.externals.iter().any(|name| name.contains("longjmp"));
+        let turns = if can_leave { TURNS_UNTIL_AN_EXIT } else { TURNS };
+        spec.turns = (tested.reach.has_task && has_events).then_some(turns);
         spec.reads_stdin = reaches().flat_map(library).any(|function| function.reads_stdin);
         spec.allocates = library(tested.reach).iter().any(|function| function.can_fail_to_allocate)
             || (tested.reach.calls_pointers && callbacks.iter().any(|it| it.allocator.is_some() && held.contains(&it.name)))
@@ -79,11 +93,13 @@ pub fn plan(
             || (tested.reach.calls_pointers && reaches().flat_map(library).any(|it| it.can_fail_to_allocate));
         planner::plan(&spec)
     };
-    let mut plan = plan_with(&held)?;
-    // Only now is it known which callbacks the inputs hold, whose results are inputs in turn.
-    if !plan.callbacks.is_subset(&held) {
+    let mut plan = plan_with(&held, &Registers::default())?;
+    // Only now is it known which callbacks and devices the inputs hold, which yield inputs in turn.
+    devices.extend(plan.devices.clone());
+    let registers = Registers::of(build, &Vec::from_iter(reaches()), &devices);
+    if !plan.callbacks.is_subset(&held) || !registers.queues.is_empty() {
         held.extend(plan.callbacks);
-        plan = plan_with(&held)?;
+        plan = plan_with(&held, &registers)?;
     }
     if let Some(helpers) = helpers.filter(|_| !earlier.is_empty()) {
         let specs = earlier
@@ -100,7 +116,7 @@ pub fn plan(
     }
     plan.warnings.splice(0..0, tested.rejected.iter().map(|r| not_understood(&r.text, &r.reason)));
     plan.left_out.splice(0..0, tested.rejected.iter().map(|clause| clause.text.clone()));
-    Ok(plan)
+    Ok((plan, registers))
 }
 
 /// The globals that the function reads, that a test can set, and whose values can change.

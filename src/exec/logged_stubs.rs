@@ -33,7 +33,7 @@ impl LoggedStub<'_> {
 }
 
 impl<'a> LoggedStubs<'a> {
-    /// `None` if the target calls no logged stub, or if the C library or the oracle may call one too.
+    /// `None` if the target calls no logged stub and uses no device, or if the C library or the oracle may call one too.
     pub fn of(target: &Target<'a>) -> Option<LoggedStubs<'a>> {
         let (project, program, reach) =
             (&target.build.sources.project, &target.build.program, target.reach);
@@ -53,7 +53,8 @@ impl<'a> LoggedStubs<'a> {
         let mut oracle = target.settings.oracle.iter().filter_map(|name| program.reach.get(name));
         if is_called_freely
             || oracle.any(|reach| !reach.stubs.is_empty() || reach.calls_pointers)
-            || by_number.values().all(|it| !called.contains(&it.stub.name))
+            || (target.registers.queues.is_empty()
+                && by_number.values().all(|it| !called.contains(&it.stub.name)))
         {
             return None;
         }

@@ -52,6 +52,7 @@ impl<'a> Machine<'a> {
         second: Option<&'a Target<'a>>,
         mut runtime: Runtime,
     ) -> Result<Self> {
+        target.registers.define(&mut runtime);
         Ok(Machine {
             target,
             mode: Mode {
@@ -75,6 +76,7 @@ impl<'a> Machine<'a> {
         if let Some((target, harness)) = &mut self.idle {
             std::mem::swap(&mut self.target, target);
             std::mem::swap(&mut self.harness, harness);
+            self.target.registers.define(&mut self.runtime);
         }
     }
 
@@ -348,6 +350,11 @@ impl<'a> Machine<'a> {
                 || self.target.reaches().any(|reach| reach.converts_addresses),
             nondet_order: stubs.filter(|name| verifier::is_nondet(name)).cloned().collect(),
             fill_sizes: self.fill_sizes(),
+            registers: (self.runtime.devices().touched())
+                .map(|(window, reads)| {
+                    self.target.registers.describe(self.target.build, window, reads)
+                })
+                .collect(),
             ..Sequence::default()
         };
         self.harness.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));

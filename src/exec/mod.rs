@@ -23,6 +23,7 @@ mod place;
 mod pointers;
 mod postconditions;
 pub mod process;
+mod registers;
 mod sandbox;
 pub mod shared;
 pub mod stack;

@@ -27,7 +27,7 @@ use crate::model::library;
 use crate::model::report::Test;
 use crate::model::sequence::Sequence;
 use crate::model::stub_calls::StubCalls;
-use crate::model::value::{EXIT, Value, Values};
+use crate::model::value::{EXIT, RUNS_ON, Value, Values};
 
 /// How far addresses move when they are converted to numbers: arbitrary, and below 2^30 so that an
 /// address still fits 48 bits. With so many, even one bit of a hash is all but sure to change.
@@ -86,6 +86,10 @@ impl Observation {
         let any_order = machine.logged_stubs().is_some_and(|it| it.any_order);
         let stub_calls =
             stub_calls::expectations(&mut entries).map(|it| StubCalls { any_order, ..it });
+        // A test ends a task where its expected calls do.
+        if stub_calls.is_none() && entries.first().is_some_and(|entry| entry.key == RUNS_ON) {
+            return Err(Untestable::DoesNotRepeat);
+        }
         Ok(Observation { outputs: Outputs(entries), steps, sequence, stub_calls })
     }
 

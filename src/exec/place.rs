@@ -154,6 +154,9 @@ impl Placer<'_> {
             (RootKind::FailingAllocation, Shape::Number { slot, .. }) => {
                 self.runtime.fail_allocation(input.values[*slot])
             }
+            (RootKind::Turns, Shape::Number { slot, .. }) => {
+                self.runtime.task().turns = input.values[*slot]
+            }
             _ => {}
         }
     }

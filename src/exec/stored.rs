@@ -7,11 +7,19 @@ use crate::api::{Operation, TypeSet};
 use crate::input::parse::{GivenCall, parse_sequence};
 use crate::input::walk::Input;
 use crate::model::sequence::{Call, Fate};
-use crate::model::value::{Value, Values, members_key};
+use crate::model::value::{Value, Values, members_key, register_key};
 
 /// `inputs` are those of the call under test, by the names that they have now.
 pub fn input_of(target: &Target<'_>, before: &[Call], mut inputs: Values) -> Result<Input> {
     let (calls, mut variables) = calls_of(target, before)?;
+    // Older reports have a volatile extern as a global.
+    for name in &target.unit().source.devices {
+        if let Some(value @ Value::Int(_)) = inputs.shift_remove(name)
+            && target.plan.has_root(&register_key(name))
+        {
+            inputs.insert(register_key(name), Value::List(vec![value]));
+        }
+    }
     if let Some(helpers) = &target.helpers {
         count_back(helpers.tested.operation, &mut inputs, &mut variables);
     }

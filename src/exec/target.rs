@@ -7,6 +7,7 @@ use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
 use super::build::Build;
 use super::callee::{Callee, Postconditions};
 use super::helpers::Helpers;
+use super::registers::Registers;
 use super::visibility::{can_be_public, can_write};
 use super::{inputs, oracle};
 use crate::contract::evidence::Evidence;
@@ -37,6 +38,7 @@ pub struct Target<'a> {
     pub settings: Settings,
     pub revisions: Revisions,
     pub plan: Plan,
+    pub(super) registers: Registers,
     pub evidence: Evidence,
     /// The globals that are inputs.
     pub globals: Vec<Variable>,
@@ -114,7 +116,7 @@ impl<'a> Target<'a> {
             && settings.oracle.is_none()
             && can_be_public(build, function, operation, tested.reach)
             && globals.iter().all(|global| is_public_global(global) && can_write(unit, global.ty));
-        let mut plan =
+        let (mut plan, registers) =
             inputs::plan(&tested, helpers.as_mut(), &globals, settings, sizing, revisions)?;
         let others = helpers.iter().flat_map(|helpers| helpers.all()).map(|helper| helper.reach);
         let read = others.chain([tested.reach]).flat_map(|reach| &reach.reads);
@@ -150,6 +152,7 @@ impl<'a> Target<'a> {
             settings: settings.clone(),
             revisions: revisions.clone(),
             plan,
+            registers,
             evidence,
             globals,
             postconditions,

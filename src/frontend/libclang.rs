@@ -143,8 +143,26 @@ impl FilePosition<'_> {
 
 impl<'t> Location<'t> {
     pub fn in_file(self) -> FilePosition<'t> {
-        let (mut file, mut line, mut offset, mut size) = (ptr::null_mut(), 0, 0, 0);
+        let (mut file, mut line, mut offset) = (ptr::null_mut(), 0, 0);
         clang!(clang_getFileLocation(self.0, &mut file, &mut line, ptr::null_mut(), &mut offset));
+        self.position(file, line, offset)
+    }
+
+    /// Where its token is written, which may be in the definition of a macro.
+    pub fn spelled(self) -> FilePosition<'t> {
+        let (mut file, mut line, mut offset) = (ptr::null_mut(), 0, 0);
+        clang!(clang_getSpellingLocation(
+            self.0,
+            &mut file,
+            &mut line,
+            ptr::null_mut(),
+            &mut offset
+        ));
+        self.position(file, line, offset)
+    }
+
+    fn position(self, file: CXFile, line: u32, offset: u32) -> FilePosition<'t> {
+        let mut size = 0;
         let mut content: &[u8] = &[];
         if !file.is_null() {
             let start = clang!(clang_getFileContents(self.1, file, &mut size));
@@ -455,6 +473,13 @@ impl<'t> Type<'t> {
         let canonical = self.canonical();
         clang!(clang_isConstQualifiedType(canonical.0)) != 0
             || (canonical.is_array() && canonical.element().is_const())
+    }
+
+    /// An array is volatile if its elements are.
+    pub fn is_volatile(self) -> bool {
+        let canonical = self.canonical();
+        clang!(clang_isVolatileQualifiedType(canonical.0)) != 0
+            || (canonical.is_array() && canonical.element().is_volatile())
     }
 
     pub fn is_unsigned(self) -> bool {

@@ -5,7 +5,7 @@ mod linkage;
 mod peers;
 mod symbols;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::Path;
 
 use anyhow::Result;
@@ -27,6 +27,16 @@ pub trait Surroundings {
     fn in_c_library(&self, symbol: &str) -> bool;
 }
 
+/// Where the search puts extern devices, and the room of each.
+const EXTERN_DEVICES: u64 = 0x6000_0000;
+pub const EXTERN_DEVICE_ROOM: u64 = 1 << 16;
+
+pub struct ExternDevice {
+    pub name: String,
+    /// The address that it has in the search.
+    pub address: u64,
+}
+
 pub struct Project {
     pub toolchain: Toolchain,
     pub units: Vec<Unit>,
@@ -36,6 +46,8 @@ pub struct Project {
     pub stub_names: Vec<String>,
     /// The weak symbols that nothing defines, whose address is null unless an input says otherwise.
     pub absent: BTreeSet<String>,
+    /// The volatile data that nothing defines.
+    pub extern_devices: Vec<ExternDevice>,
     pub corrections: Corrections,
     /// Files that were left out, and why, and macros that kpath chose to define.
     pub warnings: Vec<String>,
@@ -54,6 +66,7 @@ impl Project {
             tested: Vec::new(),
             stub_names: Vec::new(),
             absent: BTreeSet::new(),
+            extern_devices: Vec::new(),
             corrections: corrections.clone(),
             warnings: Vec::new(),
         };
@@ -179,7 +192,32 @@ impl Project {
         let names =
             self.units.iter().flat_map(|unit| &unit.source.stubs).map(|stub| stub.name.clone());
         self.stub_names = names.collect::<BTreeSet<_>>().into_iter().collect();
+        self.place_extern_devices();
         Ok(())
+    }
+
+    /// A datum is a device only if every unit that uses it declares it as one.
+    fn place_extern_devices(&mut self) {
+        let mut is_device = BTreeMap::<String, bool>::new();
+        for unit in &self.units {
+            for global in &unit.globals {
+                let Variable { name, ty, .. } = &global.variable;
+                if unit.source.undefined_data.contains(&global.variable) {
+                    *is_device.entry(name.clone()).or_insert(true) &= global.is_registers
+                        && !self.absent.contains(name)
+                        && unit.source.types[*ty].size <= EXTERN_DEVICE_ROOM;
+                }
+            }
+        }
+        is_device.retain(|_, is_device| *is_device);
+        for Unit { source, .. } in &mut self.units {
+            let names = source.undefined_data.iter().map(|data| data.name.clone());
+            source.devices = names.filter(|name| is_device.contains_key(name)).collect();
+        }
+        let addresses = (EXTERN_DEVICES..).step_by(EXTERN_DEVICE_ROOM as usize);
+        let placed = is_device.into_keys().zip(addresses);
+        self.extern_devices =
+            placed.map(|(name, address)| ExternDevice { name, address }).collect();
     }
 
     fn resolution(

@@ -7,6 +7,7 @@ use std::collections::HashSet;
 use clang_sys::*;
 
 use super::conditions::{self, Conditions};
+use super::devices::{self, Device};
 use super::handed::{self, Handed};
 use super::libclang::Cursor;
 use super::refusal::Refusal;
@@ -40,6 +41,7 @@ pub struct Function {
     pub annotations: Vec<Annotation>,
     pub conditions: Conditions,
     pub usage: Usage,
+    pub devices: Vec<Device>,
     /// With one, it has no conditions and no uses.
     pub refusal: Option<Refusal>,
     /// What its body converts pointers to point to.
@@ -118,6 +120,7 @@ pub fn read(
         annotations,
         conditions: readable.map(conditions::of_body).unwrap_or_default(),
         casts: casts.into_iter().map(|(holder, to)| (holder, table.add(to, "0"))).collect(),
+        devices: readable.map(|body| devices::below(body, table)).unwrap_or_default(),
         handed: readable.map(|body| handed::of_body(body, table)).unwrap_or_default(),
         usage,
         refusal,

@@ -2,13 +2,14 @@
 
 #![allow(non_upper_case_globals)]
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use clang_sys::*;
 
 use super::bulk::SizeCheck;
 use super::libclang::Type;
 use super::refusal::most_levels;
+use super::volatile::is_registers;
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, VA_LIST_ELEMENT};
 
 #[derive(Default)]
@@ -18,6 +19,8 @@ pub struct TypeTable {
     known: HashMap<String, TypeId>,
     /// The canonical spelling of each record, by its own.
     pub canonical: HashMap<String, String>,
+    /// The records of registers, and the pointers to volatile numbers and records.
+    pub of_devices: BTreeSet<TypeId>,
     size_check: SizeCheck,
     /// The types whose parts are being added.
     open: u64,
@@ -57,6 +60,14 @@ impl TypeTable {
         self.types.0[id.0 as usize].kind =
             self.kind_of(ty, &format!("(*(__typeof__({spelling}) *)0)"));
         self.open -= 1;
+        let is_of_device = match self.types[id].kind {
+            Kind::Record { .. } => is_registers(ty),
+            Kind::Pointer { to, .. } => {
+                self.types[to].kind != Kind::Oversized && is_registers(ty.element())
+            }
+            _ => false,
+        };
+        self.of_devices.extend(is_of_device.then_some(id));
         id
     }
 

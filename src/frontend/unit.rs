@@ -11,12 +11,14 @@ use clang_sys::*;
 use indexmap::IndexMap;
 
 pub use self::renumbering::Renumbering;
+use super::devices::{self, Device};
 use super::files::SourceFile;
 use super::libclang::{self, Cursor, FilePosition, Location, SyntaxTree};
 pub use super::signature::{Function, Visibility};
 use super::text::Text;
 use super::toolchain::Toolchain;
 use super::types::TypeTable;
+use super::volatile::is_registers;
 use super::{annotation, casts, clang, flags, header, signature};
 use crate::contract::expr::Macros;
 use crate::model::ctype::{CType, TypeId, Variable};
@@ -46,6 +48,10 @@ pub struct Unit {
     pub peers: Vec<Function>,
     /// Those that its public headers do not name, and the records that they do not define.
     pub hidden_types: BTreeSet<TypeId>,
+    /// Those whose addresses its globals start with.
+    pub devices: Vec<Device>,
+    /// See [`Self::leads_to_registers`].
+    types_of_devices: BTreeSet<TypeId>,
     canonical: HashMap<String, String>,
 }
 
@@ -74,6 +80,8 @@ pub struct Global {
     pub variable: Variable,
     pub constant: bool,
     pub defined: bool,
+    /// It is all volatile numbers, and no buffer of bytes.
+    pub is_registers: bool,
     pub external: bool,
     pub used: bool,
     /// It is declared outside any function, so a test can name it.
@@ -117,6 +125,14 @@ impl Unit {
     /// One of its functions, or of its peers.
     pub fn callable(&self, name: &str) -> Option<&Function> {
         self.functions.iter().chain(&self.peers).find(|function| function.name == name)
+    }
+
+    /// Whether a type is a record of registers, or a pointer to one or to a volatile number.
+    pub fn leads_to_registers(&self, id: TypeId) -> bool {
+        let types = &self.source.types;
+        let record =
+            types.element(id).filter(|&to| types[id].is_pointer() && !types[to].is_pointer());
+        [id].iter().chain(&record).any(|id| self.types_of_devices.contains(id))
     }
 
     /// A name for a record that is the same in every unit, whatever its typedefs.
@@ -198,6 +214,7 @@ struct Reader<'t> {
     enumerations: Vec<Cursor<'t>>,
     imports: BTreeMap<String, Import>,
     globals: IndexMap<String, Global>,
+    devices: Vec<Device>,
 }
 
 impl<'t> Reader<'t> {
@@ -220,6 +237,7 @@ impl<'t> Reader<'t> {
                 }
                 CXCursor_VarDecl if in_user_code() => {
                     self.global(node).visible = true;
+                    self.devices.extend(devices::below(node, &mut self.table));
                     referrers.push(node);
                 }
                 _ => {}
@@ -275,6 +293,8 @@ impl<'t> Reader<'t> {
             variable: Variable { name, ty, declared_len: None },
             constant: declaration.ty().is_const(),
             defined: false,
+            is_registers: is_registers(declaration.ty())
+                && !(declaration.ty().is_array() && declaration.ty().element().size() == 1),
             external: declaration.linkage() == CXLinkage_External,
             used: false,
             visible: false,
@@ -350,6 +370,8 @@ impl<'t> Reader<'t> {
             declarations,
             peers: Vec::new(),
             hidden_types: BTreeSet::new(),
+            devices: self.devices,
+            types_of_devices: self.table.of_devices,
             canonical: self.table.canonical,
         }
     }

@@ -15,6 +15,7 @@ use self::origin::{Origins, moved, stride};
 use super::conditions::test_of_for;
 use super::libclang::{Cursor, Type};
 use super::terms::{index_term, is_zero, term, uncast};
+use super::volatile::constant_address;
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::place::plus;
 use crate::contract::tree::mentions;
@@ -124,7 +125,8 @@ impl<'t> Collector<'t> {
                 [test, arms @ ..],
             ) => {
                 let asserts = |arm: &Cursor<'_>| {
-                    arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert")
+                    (arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert"))
+                        || (node.kind() == CXCursor_IfStmt && loops::halts(*arm))
                 };
                 let demanded = arms.iter().position(asserts).map(|failing| failing != 0);
                 let outer = std::mem::replace(&mut self.asserted, demanded);
@@ -400,9 +402,12 @@ impl<'t> Collector<'t> {
         left: Cursor<'t>,
         right: Cursor<'t>,
     ) {
+        let address = address_in(left).or(address_in(right));
         let [left, right] = [left, right].map(|side| self.origins.of(side));
         for origin in left.iter().chain(&right) {
-            self.use_of(origin.holder.clone()).needed = true;
+            let pointer = self.use_of(origin.holder.clone());
+            pointer.needed = true;
+            pointer.addresses.extend(address.filter(|_| origin.offset.is_none()));
         }
         let Some((left, right)) = left.zip(right).filter(|(a, b)| a.holder != b.holder) else {
             return;
@@ -484,6 +489,15 @@ impl<'t> Collector<'t> {
         }
         self.usage.calls.push(site);
     }
+}
+
+/// The address in `UART0`, or in `&PORTB`.
+fn address_in(pointer: Cursor<'_>) -> Option<u64> {
+    fn operand_of(node: Cursor<'_>, operator: CXUnaryOperatorKind) -> Option<Cursor<'_>> {
+        node.bare().operands().pop().filter(|_| node.bare().unary_operator() == operator)
+    }
+    let place = operand_of(pointer, CXUnaryOperator_AddrOf);
+    constant_address(place.and_then(|it| operand_of(it, CXUnaryOperator_Deref)).unwrap_or(pointer))
 }
 
 #[cfg(test)]

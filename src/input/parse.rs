@@ -318,6 +318,8 @@ fn bits(layout: Layout, value: &Value, place: &str) -> Result<u64> {
     let text = |bytes: &[u8]| std::str::from_utf8(bytes).ok()?.parse().ok();
     let number = match value {
         Value::Int(n) => Some(Number::Whole(*n)),
+        // A pointer to a device is a number.
+        Value::Null if layout.size() == 8 && !domain.is_real() => Some(Number::Whole(0)),
         Value::Float(x) if domain.is_real() || x.fract() == 0.0 => Some(Number::Real(*x)),
         Value::Text(bytes) if domain.is_real() => text(bytes).map(Number::Real),
         Value::Text(bytes) if bytes.len() == 1 => return Ok(draw::byte(&domain, bytes[0])),

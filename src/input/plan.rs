@@ -1,6 +1,6 @@
 //! The shape of a function's inputs, and the slot and domain of each number in them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::calls::Calls;
 pub use super::shape::{
@@ -10,6 +10,7 @@ pub(super) use super::shape::{IndexRange, Sorting, VariableBound};
 use super::term::Term;
 use crate::contract::expr::Expr;
 use crate::contract::revisions::Revisable;
+use crate::model::ctype::TypeId;
 use crate::model::report::ContractReport;
 
 #[derive(Clone, Debug, Default)]
@@ -34,6 +35,9 @@ pub struct Plan {
     pub raised_lengths: Vec<OpenLength>,
     /// The stubs that its function pointers point to.
     pub callbacks: BTreeSet<String>,
+    /// The devices that its pointers lead to and that the code does not name, by their addresses. Each has
+    /// the place of its pointer, and its type.
+    pub devices: BTreeMap<u64, (String, TypeId)>,
     /// The contract of the call under test.
     pub contract: ContractReport,
     /// The guessed clauses of that contract, as trees.
@@ -89,6 +93,8 @@ pub enum Omission {
     NarrowedClause,
     /// Only so many calls come before the one under test.
     Calls,
+    /// An endless loop makes only a few turns.
+    Turns,
 }
 
 #[derive(Clone, Debug)]

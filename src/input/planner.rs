@@ -18,7 +18,7 @@ use crate::contract::relation::{Side, bounds_on};
 use crate::contract::typing;
 use crate::contract::usage::Holder;
 use crate::model::source::StubRole;
-use crate::model::value::{FAILING_ALLOCATION, STDIN, members_key};
+use crate::model::value::{FAILING_ALLOCATION, STDIN, TURNS, members_key};
 
 /// The last allocation of a run that can be made to fail. Later ones mostly repeat an earlier one
 /// in a loop, and a greater range would have more draws name one that never happens.
@@ -58,6 +58,7 @@ pub fn add_calls(
         objects: take(&mut from.objects),
         alias_bases: take(&mut from.alias_bases),
         callbacks: take(&mut from.callbacks),
+        devices: take(&mut from.devices),
         lengths: take(&mut from.lengths),
         ..rest
     };
@@ -167,6 +168,19 @@ fn build(
     add_globals(&mut builder)?;
     for queue in &spec.queues {
         add_queue(&mut builder, queue)?;
+    }
+    for register in &spec.registers {
+        let shape = builder.reads_of(register)?;
+        let kind = RootKind::Stub { queue: register.id, stride: register.size, zero_allowed: true };
+        builder.plan.roots.push(Root { name: register.key.clone(), kind, shape });
+        builder.plan.omissions.insert(Omission::StubResults);
+    }
+    if let Some(domain) = spec.turns.and_then(|most| Domain::whole(1, most.into())) {
+        let (slot, layout) =
+            (builder.slot(domain, SlotRole::Length), Layout::Int { size: 8, signed: false });
+        let shape = Shape::Number { slot, layout, high: None };
+        builder.plan.roots.push(Root { name: TURNS.to_owned(), kind: RootKind::Turns, shape });
+        builder.plan.omissions.insert(Omission::Turns);
     }
     if spec.reads_stdin {
         let shape = Shape::Numbers(builder.stream_content(&Expr::Name(STDIN.to_owned()))?);

@@ -58,6 +58,8 @@ pub enum RootKind {
     },
     Stdin,
     FailingAllocation,
+    /// The turns of an endless loop.
+    Turns,
     /// Whether a weak symbol that no source defines is there.
     Presence,
     /// The `offset` of the object with this id.

@@ -4,6 +4,7 @@
 
 mod arrays;
 mod assumed;
+mod devices;
 mod guesses;
 mod made;
 mod numbers;
@@ -97,6 +98,8 @@ pub struct Builder<'a> {
     /// The places of the lengths that count records, pointers or rows.
     nested_lengths: HashSet<String>,
     ancestors: Vec<Ancestor>,
+    /// What each pointer to a device so far points to.
+    device_types: Vec<TypeId>,
     /// Pointers followed to get here.
     depth: u64,
     /// Further levels that count towards `--max-depth`, though no pointer was followed for them.
@@ -130,6 +133,7 @@ impl<'a> Builder<'a> {
             default_bounds: HashMap::new(),
             nested_lengths: HashSet::new(),
             ancestors: Vec::new(),
+            device_types: Vec::new(),
             depth: 0,
             depth_skipped: 0,
             tags: Vec::new(),

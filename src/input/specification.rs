@@ -1,5 +1,7 @@
 //! What the planner is given, and why it can fail.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::Clause;
 use crate::contract::revisions::Revisions;
@@ -20,6 +22,11 @@ pub struct Specification<'a> {
     /// The globals that have no initial value, since nothing defines them.
     pub undefined: &'a [Variable],
     pub queues: Vec<Queue<'a>>,
+    /// The types of the pointers that lead to a device, each with the addresses of those that the code names.
+    pub devices: &'a BTreeMap<TypeId, BTreeSet<u64>>,
+    pub registers: Vec<RegisterQueue>,
+    /// It can come to an endless loop, which makes up to so many turns.
+    pub turns: Option<u64>,
     pub reads_stdin: bool,
     pub streams: StreamContent,
     /// It calls an allocator, which may be made to fail.
@@ -70,6 +77,15 @@ pub struct Queue<'a> {
     pub ty: TypeId,
     /// It is declared in another source, whose records the test cannot name.
     pub foreign: bool,
+}
+
+/// The values that the reads of a register yield.
+#[derive(Clone)]
+pub struct RegisterQueue {
+    pub key: String,
+    /// The runtime's number for it.
+    pub id: u32,
+    pub size: u64,
 }
 
 #[derive(Debug)]

@@ -12,8 +12,8 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use kpath_runtime::hooks::{OVERRUN_GLOBAL, OVERRUN_WRITE};
-use kpath_runtime::layout;
 use kpath_runtime::library::{self, CallChecks};
+use kpath_runtime::{devices, layout};
 
 use super::ir::{Editor, Node, Opcode, ValueClass};
 use super::program::Program;
@@ -213,6 +213,11 @@ impl<'m> CheckInserter<'_, 'm> {
                     &[base, address, size, editor.int(64, object_size), flags, site],
                 );
             }
+            None if instruction.is_volatile()
+                && size.int().is_some_and(|it| (1..=8).contains(&it)) =>
+            {
+                self.volatile_access(instruction, [base, address, size], write, site)
+            }
             None if size.int().is_some_and(|size| INLINE_CHECK_SIZES.contains(&size)) => {
                 editor.call("kpath.check", &[base, address, size, is_write, site]);
             }
@@ -225,6 +230,28 @@ impl<'m> CheckInserter<'_, 'm> {
             // Checking the base, where that is enough, lets the optimiser lift the check out of a loop.
             let aligned = if kept_alignment >= alignment { base } else { address };
             editor.call("kpath.check_aligned", &[aligned, editor.int(64, alignment - 1), site]);
+        }
+    }
+
+    /// The runtime gives an access to a device another address, and is told when a write has been made.
+    fn volatile_access(
+        &self,
+        instruction: Node<'m>,
+        [base, address, size]: [Node<'m>; 3],
+        write: bool,
+        site: Node<'m>,
+    ) {
+        let editor = self.editor;
+        let flags = (devices::WRITE * u32::from(write))
+            | (devices::CONSTANT * u32::from(base.is_constant()));
+        let flags = editor.int(32, flags.into());
+        let checked = editor.call("kpath.check_volatile", &[base, address, size, flags, site]);
+        // A store has its address second, and a copy its source.
+        let operand = usize::from(write != instruction.is(Opcode::LLVMCall));
+        instruction.set_operand(operand, checked);
+        if let Some(next) = instruction.next().filter(|_| write) {
+            editor.before(next).call("kpath.after_volatile_write", &[address]);
+            editor.before(instruction);
         }
     }
 
@@ -267,7 +294,8 @@ impl<'m> CheckInserter<'_, 'm> {
             }
             self.access(call, arguments[0], arguments[2], true);
             let distinct = |a: Node<'m>| a.is(Opcode::LLVMAlloca) || a.is_variable();
-            if name.starts_with("llvm.memcpy") && !distinct(arguments[0]) && !distinct(arguments[1])
+            if name.starts_with("llvm.memcpy")
+                && !(call.is_volatile() || distinct(arguments[0]) || distinct(arguments[1]))
             {
                 editor.call("kpath.at", &[self.site(call, None)]);
                 editor.call("__kpath_no_overlap", &arguments[..3]);

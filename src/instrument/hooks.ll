@@ -17,6 +17,11 @@ declare ptr @__kpath_local(ptr, i64, i64) nounwind
 declare void @__kpath_release_locals(i64) nounwind
 declare i64 @__kpath_difference(i64, i64) nounwind memory(read, inaccessiblemem: readwrite)
 declare i64 @__kpath_mutate(i32, i64, i64, i64) nounwind
+declare ptr @__kpath_register(ptr, ptr, i64, i32, i32) nounwind
+declare void @__kpath_written() nounwind
+declare void @__kpath_poll(i32) nounwind
+declare void @__kpath_task_turn() nounwind
+declare void @__kpath_halt() nounwind
 declare void @__kpath_va_enter(ptr) nounwind
 declare void @__kpath_before(i32, ptr, i64, i32) nounwind
 declare void @__kpath_after(i32, ptr, i64, i64) nounwind
@@ -96,6 +101,30 @@ define void @kpath.check(ptr %base, ptr %address, i64 %size, i32 %write, i32 %si
   br i1 %inside, label %done, label %runtime, !prof !20
 runtime:
   call preserve_mostcc void @kpath.slow_access(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site)
+  br label %done
+done:
+  ret void
+}
+
+; The same for a volatile access, which may be to a device. It returns the address to use.
+define ptr @kpath.check_volatile(ptr %base, ptr %address, i64 %size, i32 %flags, i32 %site) alwaysinline {
+  %number = ptrtoint ptr %address to i64
+  %low = icmp ult i64 %number, $DEVICE_SPACE
+  br i1 %low, label %device, label %memory
+device:
+  %copy = call ptr @__kpath_register(ptr %base, ptr %address, i64 %size, i32 %flags, i32 %site)
+  ret ptr %copy
+memory:
+  %write = and i32 %flags, $DEVICE_WRITE
+  call void @kpath.check(ptr %base, ptr %address, i64 %size, i32 %write, i32 %site)
+  ret ptr %address
+}
+
+define void @kpath.after_volatile_write(i64 %address) alwaysinline {
+  %low = icmp ult i64 %address, $DEVICE_SPACE
+  br i1 %low, label %device, label %done
+device:
+  call void @__kpath_written()
   br label %done
 done:
   ret void

@@ -30,6 +30,8 @@ pub unsafe fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
         ("$TABLE", pointer(layout::TABLE)),
         ("$ENTRY_SIZE", size_of::<Bounds>().to_string()),
         ("$ARENA", layout::ARENA.to_string()),
+        ("$DEVICE_SPACE", layout::DEVICE_SPACE.to_string()),
+        ("$DEVICE_WRITE", kpath_runtime::devices::WRITE.to_string()),
         ("$CELL_SHIFT", layout::CELL_SHIFT.to_string()),
         ("$CELLS", layout::CELLS.to_string()),
     ];

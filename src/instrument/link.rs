@@ -118,6 +118,12 @@ pub fn program<'c>(
     }
     let sources: Vec<_> =
         links.iter().chain([&unit]).map(|&at| &project.units[at].source).collect();
+    for device in &project.extern_devices {
+        if let Some(symbol) = ir::variable(&module, &device.name).filter(|it| it.is_declaration()) {
+            // SAFETY: there is no other handle on the module's values.
+            unsafe { symbol.replace_global(Editor::new(context, &module).address(device.address)) };
+        }
+    }
     for name in &project.absent {
         // SAFETY: there is no handle on the module's values.
         unsafe { weak::resolve(&module, &Editor::new(context, &module), &sources, name) };

@@ -10,8 +10,9 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsEvent, depth_first_search};
 
 use super::branch_points::{ends_in_source_branch, is_logical, under_negations};
+use super::endless::{self, Cycle};
 use super::ir::{Editor, Node, Opcode};
-use super::program::{LoopInfo, Program};
+use super::program::{LoopInfo, Program, Reach};
 use super::steps::Probe;
 
 /// What loops are given beyond their steps.
@@ -45,10 +46,7 @@ struct Decider {
 }
 
 struct Loop<'m> {
-    /// The block that each turn comes back to.
-    header: Node<'m>,
-    /// The blocks outside it that lead to the header.
-    entries: Vec<Node<'m>>,
+    cycle: Cycle<'m>,
     /// The edges by which a condition leaves it.
     exits: Vec<Edge<'m>>,
     /// The edges from its test into another turn. Empty if it has no test.
@@ -127,11 +125,14 @@ fn find<'m>(function: Node<'m>, probes: &[Probe<'m>]) -> Vec<Loop<'m>> {
             taken_if && ["for.", "while.", "do."].into_iter().any(made_by)
         };
         Loop {
-            header: blocks[header.index()],
-            entries: predecessors(header)
-                .filter(|block| !body.contains(block))
-                .map(|b| blocks[b.index()])
-                .collect(),
+            cycle: Cycle {
+                header: blocks[header.index()],
+                entries: predecessors(header)
+                    .filter(|block| !body.contains(block))
+                    .map(|b| blocks[b.index()])
+                    .collect(),
+                body: body.iter().map(|block| blocks[block.index()]).collect(),
+            },
             test: tests().find(is_of_loop_statement).or_else(|| tests().next()).unwrap_or_default(),
             has_step: in_every_turn.iter().any(|block| with_step.contains(block)),
             exits,
@@ -198,9 +199,11 @@ pub fn instrument<'m>(
     probes: &[Probe<'m>],
     hooks: LoopHooks,
     editor: &Editor<'m>,
-    program: &mut Program,
+    (program, reach): (&mut Program, &mut Reach),
 ) {
     let loops = find(function, probes);
+    let cycles = Vec::from_iter(loops.iter().map(|it| &it.cycle));
+    endless::instrument(&cycles, routine, editor, program, reach);
     let tested = probes.iter().map(|probe| (probe.point.user, probe.point.operand));
     let by_operand = tested.zip(0..).collect();
     let (mut capped, mut counted) = (Vec::new(), Vec::new());
@@ -217,9 +220,9 @@ pub fn instrument<'m>(
         let (stay, leave) = (deciders_of(&this_loop.test), deciders_of(&this_loop.exits));
         program.loops.push(LoopInfo { stay: branches(&stay), leave: branches(&leave) });
         if !this_loop.has_step {
-            let site = program.site(routine, this_loop.header.terminator().place(), None);
+            let site = program.site(routine, this_loop.cycle.header.terminator().place(), None);
             editor
-                .before(this_loop.header.opening())
+                .before(this_loop.cycle.header.opening())
                 .call("kpath.burn_fuel", &[editor.int(32, site)]);
         }
         counted.push((this_loop, test_leads(this_loop), id, !stay.is_empty()));
@@ -253,9 +256,10 @@ pub fn instrument<'m>(
 fn test_leads(this_loop: &Loop<'_>) -> bool {
     this_loop.test.first().map(|edge| edge.to()).is_some_and(|next| {
         let only_jumps_back =
-            next.opening().is(Opcode::LLVMBr) && next.successors() == [this_loop.header];
+            next.opening().is(Opcode::LLVMBr) && next.successors() == [this_loop.cycle.header];
         // The empty body of `while (*d++ = *s++);` only jumps back, too.
-        next != this_loop.header && (next.name().starts_with("while.body") || !only_jumps_back)
+        next != this_loop.cycle.header
+            && (next.name().starts_with("while.body") || !only_jumps_back)
     })
 }
 
@@ -266,7 +270,7 @@ fn starts_of_turns<'m>(
     editor: &Editor<'m>,
 ) -> Vec<(Node<'m>, Node<'m>)> {
     if !leads {
-        return vec![(this_loop.header.opening(), editor.int(1, 1))];
+        return vec![(this_loop.cycle.header.opening(), editor.int(1, 1))];
     }
     let start = |edge: &Edge<'m>| {
         let (end, value) = (edge.from.terminator(), edge.from.terminator().operand(0));
@@ -279,9 +283,9 @@ fn starts_of_turns<'m>(
 /// recursive calls do not share it.
 fn counter_in_a_row<'m>(this_loop: &Loop<'m>, editor: &Editor<'m>) -> Node<'m> {
     let counter =
-        editor.before(this_loop.header.opening().function().blocks()[0].opening()).words(1);
+        editor.before(this_loop.cycle.header.opening().function().blocks()[0].opening()).words(1);
     editor.store_word(counter, 0, editor.int(64, 0));
-    for entry in &this_loop.entries {
+    for entry in &this_loop.cycle.entries {
         editor.before(entry.terminator()).store_word(counter, 0, editor.int(64, 0));
     }
     counter

@@ -3,6 +3,7 @@
 mod branch_points;
 pub mod canonical;
 mod checks;
+mod endless;
 mod flow;
 mod globals;
 mod goals;

@@ -210,7 +210,7 @@ fn add_steps<'m>(
     let sites = origin.map(|_| mutants::add(function, &probes, spec.project, program));
     // This comes before the steps, whose conversions of addresses must not be taken for the program's.
     latitude::instrument(function, editor, summary);
-    loops::instrument(function, routine, &probes, spec.loops, editor, program);
+    loops::instrument(function, routine, &probes, spec.loops, editor, (program, summary));
     probes.iter().for_each(|probe| probe.record(editor));
     checks::drop_needless(function, editor);
     locals::fill_scalars(function, editor);

@@ -143,6 +143,16 @@ pub struct Reach {
     /// It converts an address to a number.
     pub converts_addresses: bool,
     pub subtracts_pointers: bool,
+    /// It makes a pointer of a number.
+    pub makes_addresses: bool,
+    /// Those of such numbers that are constants.
+    pub addresses: BTreeSet<u64>,
+    /// It makes a volatile access through a pointer, which may lead to a device.
+    pub accesses_volatile: bool,
+    /// It does through a pointer what only memory allows: an atomic operation, `memset` or the like.
+    pub needs_memory: bool,
+    /// It has an endless loop that is not empty.
+    pub has_task: bool,
     /// The constants that values are compared with, and those that are added to them.
     pub integers: BTreeSet<i64>,
     pub offsets: BTreeSet<i64>,
@@ -167,6 +177,11 @@ impl Reach {
         self.keeps_truths |= other.keeps_truths;
         self.converts_addresses |= other.converts_addresses;
         self.subtracts_pointers |= other.subtracts_pointers;
+        self.makes_addresses |= other.makes_addresses;
+        self.addresses.extend(&other.addresses);
+        self.accesses_volatile |= other.accesses_volatile;
+        self.needs_memory |= other.needs_memory;
+        self.has_task |= other.has_task;
         self.integers.extend(&other.integers);
         self.offsets.extend(&other.offsets);
         self.reals.extend(&other.reals);

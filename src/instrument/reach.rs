@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::ir::{Node, Opcode};
+use super::ir::{Node, Opcode, ValueClass};
 use super::program::Reach;
 use crate::frontend::glue::STUB_PREFIX;
 use crate::model::library;
@@ -113,6 +113,7 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
         return;
     }
     reach.instructions += 1;
+    note_device_use(instruction, reach);
     match opcode {
         LLVMICmp | LLVMFCmp | LLVMSwitch | LLVMAnd => {
             reach.integers.extend(instruction.operands().into_iter().filter_map(Node::int));
@@ -131,6 +132,26 @@ fn note_instruction(instruction: Node<'_>, reach: &mut Reach) {
             reach.integers.extend(bytes);
         }
         _ => {}
+    }
+}
+
+fn note_device_use(instruction: Node<'_>, reach: &mut Reach) {
+    let operands = instruction.operands();
+    for made in operands.iter().map(|it| it.base()).filter(|it| it.is(Opcode::LLVMIntToPtr)) {
+        reach.makes_addresses = true;
+        reach.addresses.extend(made.operand(0).int().map(|address| address as u64));
+    }
+    let is_bulk = |name: String| name.starts_with("llvm.memset") || name == "free";
+    let addresses = match instruction.opcode() {
+        Some(Opcode::LLVMStore) => &operands[1..],
+        Some(Opcode::LLVMCall) => &operands[..operands.len() - 1],
+        _ => &operands[..],
+    };
+    if addresses.iter().any(|it| it.class() == ValueClass::Pointer && !it.is_in_variable()) {
+        reach.accesses_volatile |= instruction.is_volatile();
+        reach.needs_memory |= instruction.is_atomic()
+            || instruction.callee_name().is_some_and(is_bulk)
+            || instruction.callee().is_some_and(Node::is_inline_assembly);
     }
 }
 

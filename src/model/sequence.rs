@@ -48,6 +48,24 @@ pub struct Sequence {
     /// objects and not the arguments decided that.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub fill_sizes: BTreeMap<String, Vec<u64>>,
+    /// The registers of devices that the calls use, in the order of their first use.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub registers: Vec<Register>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Register {
+    /// As the source names it, or else its address.
+    pub name: String,
+    /// The extern variable that it is part of. `address` then counts from the start of that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub symbol: Option<String>,
+    pub address: u64,
+    pub size: u64,
+    /// What its first reads yield. Any later one yields what was last read or written.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reads: Vec<u64>,
 }
 
 /// A call that builds state for the one under test, or cleans up after it.

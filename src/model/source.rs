@@ -10,6 +10,9 @@ use super::ctype::{Kind, TypeId, Types, Variable};
 use super::library::{self, ERRNO, Function};
 use super::verifier::VerifierFunction;
 
+/// How the name begins of a stub that stands for assembly.
+pub const ASSEMBLY_PREFIX: &str = "asm_";
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Source {
     /// As the user named it.
@@ -44,6 +47,9 @@ pub struct Source {
     /// The symbols of those stubs and data that are weak. They are null unless a test has them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub weak: Vec<String>,
+    /// The names of those data that are the registers of a device.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub devices: Vec<String>,
     pub types: Types,
     /// A digest of its text and of its headers, apart from the system's headers.
     #[serde(default)]

@@ -38,6 +38,9 @@ pub struct RepeatedCalls {
 pub struct StubCall {
     pub stub: String,
     pub arguments: Vec<Argument>,
+    /// It is a write of its one argument to the register that `stub` names.
+    #[serde(default, rename = "write", skip_serializing_if = "Not::not")]
+    pub is_write: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,6 +86,9 @@ impl fmt::Display for StubCall {
             Argument::Any => "_".to_owned(),
             Argument::Is(value) => value.to_string(),
         };
+        if let (true, [Argument::Is(Value::Int(value))]) = (self.is_write, &self.arguments[..]) {
+            return write!(f, "{} = {value:#x}", self.stub);
+        }
         write!(f, "{}({})", self.stub, Vec::from_iter(self.arguments.iter().map(show)).join(", "))
     }
 }
@@ -105,7 +111,9 @@ mod tests {
     use super::*;
 
     fn calls(names: impl Iterator<Item = impl ToString>) -> Vec<StubCall> {
-        names.map(|name| StubCall { stub: name.to_string(), arguments: Vec::new() }).collect()
+        names
+            .map(|name| StubCall { stub: name.to_string(), arguments: Vec::new(), is_write: false })
+            .collect()
     }
 
     #[test]

@@ -25,6 +25,26 @@ pub const RETURN: &str = "return";
 pub const STDOUT: &str = "<stdout>";
 /// The key of the status passed to `exit`.
 pub const EXIT: &str = "<exit>";
+/// The key of the turns that a task makes, among a test's inputs.
+pub const TURNS: &str = "<turns>";
+/// The key of the values for the registers that have no key of their own.
+pub const OTHER_REGISTERS: &str = "<other registers>";
+/// The key that says that the call ends in an empty loop.
+pub const HALTS: &str = "<halts>";
+/// The key that says that the call is ended in a task, with the number of its reads of registers.
+pub const RUNS_ON: &str = "<runs on>";
+/// The keys of outputs that say that the call does not return.
+pub const ENDINGS: [&str; 3] = [EXIT, HALTS, RUNS_ON];
+
+/// The key of the values that the reads of a register yield: `<UART0->STAT>`.
+pub fn register_key(name: &str) -> String {
+    format!("<{name}>")
+}
+
+/// Whether a key is about the surroundings of the code, and is no expression of C.
+pub fn is_bracketed(key: &str) -> bool {
+    key.starts_with('<')
+}
 
 /// The key of how many bytes past an aligned address a pointer leads: `p % 64`.
 pub fn offset_key(pointer: &str) -> String {
@@ -143,7 +163,8 @@ pub fn with_names(values: Values, names: &HashMap<String, String>) -> Values {
 }
 
 pub fn key_with_names(key: &str, names: &HashMap<String, String>) -> String {
-    let is_fixed = [STDIN, STDOUT, EXIT, FAILING_ALLOCATION].contains(&key);
+    let is_fixed = ENDINGS.contains(&key)
+        || [STDIN, STDOUT, FAILING_ALLOCATION, TURNS, OTHER_REGISTERS].contains(&key);
     if is_fixed { key.to_owned() } else { renamed(key, names) }
 }
 

@@ -24,7 +24,9 @@ impl RunCounts {
     pub fn count(&mut self, outcome: Outcome) {
         *match outcome {
             // Only a sweep caps loops, and it counts such a run as a path.
-            Outcome::Returned | Outcome::Exited(_) | Outcome::Capped => &mut self.finished,
+            Outcome::Returned | Outcome::Exited(_) | Outcome::Endless(_) | Outcome::Capped => {
+                &mut self.finished
+            }
             Outcome::Fault(_) => &mut self.faulted,
             Outcome::AssumptionFailed => &mut self.assumption_failed,
             Outcome::GaveUp(reason) => self.gave_up.entry(reason).or_default(),

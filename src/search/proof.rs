@@ -73,6 +73,7 @@ impl fmt::Display for Obstacle {
             Obstacle::Omitted(Omission::DeepPointers) => "pointers are followed only to a depth",
             Obstacle::Omitted(Omission::StreamContent) => "streams hold only short text",
             Obstacle::Omitted(Omission::StubResults) => "stubs have only a few results",
+            Obstacle::Omitted(Omission::Turns) => "an endless loop makes only a few turns",
             Obstacle::Omitted(Omission::FailingAllocation) => "only one allocation of a run fails",
             Obstacle::Omitted(Omission::NarrowedClause) => {
                 "the contract allows inputs that are not drawn"

@@ -231,7 +231,7 @@ impl Sweeper<'_, '_> {
         self.result.runs += 1;
         self.cut_in_round |= cut;
         match outcome {
-            Outcome::Returned | Outcome::Exited(_) | Outcome::Capped => {}
+            Outcome::Returned | Outcome::Exited(_) | Outcome::Endless(_) | Outcome::Capped => {}
             Outcome::AssumptionFailed => return,
             _ if cut => return self.result.failed_after_cut += 1,
             _ => {

@@ -17,8 +17,8 @@ use crate::model::expression::{Local, mentioned};
 use crate::model::report::{Finding, FindingKind, FunctionReport, Test};
 use crate::model::sequence::{Call, Fate, Sequence, Signature};
 use crate::model::value::{
-    EXIT, FAILING_ALLOCATION, RETURN, STDIN, Value, Values, members_key, pointer_of_offset,
-    symbol_of_presence,
+    ENDINGS, EXIT, FAILING_ALLOCATION, HALTS, RETURN, STDIN, Value, Values, is_bracketed,
+    members_key, pointer_of_offset, symbol_of_presence,
 };
 
 /// Writes the bodies of the tests and reproducers of one function.
@@ -48,8 +48,11 @@ impl<'a> BodyWriter<'a> {
         let locals = &scope.locals;
         let call = self.call(locals);
         let uses_result = expressions(&test.outputs).flat_map(mentioned).any(|name| name == RETURN);
-        let call = match test.outputs.get(EXIT) {
-            Some(status) => call.between("KPATH_CHECK_EXIT(", &format!(", {status})")),
+        let ending = test.outputs.iter().find(|(key, _)| ENDINGS.contains(&key.as_str()));
+        let call = match ending.map(|(key, value)| (key.as_str(), value)) {
+            Some((EXIT, status)) => call.between("KPATH_CHECK_EXIT(", &format!(", {status})")),
+            Some((HALTS, _)) => call.between("KPATH_CHECK_HALT(", ")"),
+            Some((_, reads)) => call.between("KPATH_RUN_TASK(", &format!(", {reads})")),
             None => self.keep_result(
                 call,
                 (uses_result || sequence.result.is_some()).then(|| &locals[RETURN]),
@@ -74,8 +77,9 @@ impl<'a> BodyWriter<'a> {
             locals,
             framework,
         };
-        let mut checked = test.outputs.contains_key(EXIT) || test.stub_calls.is_some();
-        for (key, value) in test.outputs.iter().filter(|(key, _)| *key != EXIT) {
+        let mut checked = ending.is_some() || test.stub_calls.is_some();
+        for (key, value) in test.outputs.iter().filter(|(key, _)| !ENDINGS.contains(&key.as_str()))
+        {
             if let Some(check) = checks.of(key, value).with_context(|| format!("output `{key}`"))? {
                 text += &check.statement();
                 checked = true;
@@ -260,6 +264,8 @@ impl<'a> BodyWriter<'a> {
                 (_, FAILING_ALLOCATION, Value::Int(nth)) => {
                     failure = Some(Code::atom(format!("kpath_fail_allocation({nth})")));
                 }
+                // The sequence's registers and the expected calls have what these come to.
+                (_, key, _) if is_bracketed(key) => {}
                 _ => surroundings.extend(
                     queues::statement(key, value, objects, &self.included.linked)
                         .with_context(context)?,
@@ -270,6 +276,7 @@ impl<'a> BodyWriter<'a> {
         for (key, sizes) in &sequence.fill_sizes {
             surroundings.push(queues::sizes(key, sizes, &sources)?);
         }
+        surroundings.extend(sequence.registers.iter().flat_map(queues::register));
         Ok((globals, surroundings, failure))
     }
 
@@ -307,7 +314,8 @@ fn outer_names(signature: &Signature, values: &Values) -> impl Iterator<Item = S
 
 /// The keys, and the expressions within the values.
 fn expressions(values: &Values) -> impl Iterator<Item = &str> {
-    let mut found: Vec<&str> = values.keys().map(String::as_str).collect();
+    let mut found =
+        Vec::from_iter(values.keys().map(String::as_str).filter(|key| !is_bracketed(key)));
     let mut pending: Vec<&Value> = values.values().collect();
     while let Some(value) = pending.pop() {
         match value {

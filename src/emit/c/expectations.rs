@@ -63,6 +63,14 @@ impl Expectations<'_> {
     }
 
     fn statements(&self, call: &StubCall) -> Result<Vec<Code>> {
+        if call.is_write {
+            let value = match call.arguments[..] {
+                [Argument::Is(Value::Int(value))] => format!("{value:#x}"),
+                _ => "KPATH_ANY".to_owned(),
+            };
+            let parts = vec![Code::atom(&call.stub), Code::atom(value)];
+            return Ok(vec![Code::call("KPATH_EXPECT_WRITE", parts)]);
+        }
         let mut stubs =
             self.sources.iter().flat_map(|&source| source.stubs.iter().map(move |it| (source, it)));
         let (source, stub) = stubs

@@ -30,6 +30,7 @@ use super::folder::Files;
 use crate::model::report::{FindingKind, FunctionReport, Report};
 use crate::model::sequence::Sequence;
 use crate::model::source::Stub;
+use crate::model::value::{HALTS, RUNS_ON};
 
 /// A program that runs tests of one source.
 pub struct Suite {
@@ -113,8 +114,20 @@ pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec
     files.add("kpath_test.h", include_str!("support/kpath_test.h"));
     files.add("kpath_test.c", include_str!("support/kpath_test.c"));
     files.add("kpath_inputs.c", include_str!("support/kpath_inputs.c"));
-    if report.sources.iter().flat_map(|source| &source.stubs).any(Stub::is_logged) {
+    let tests = || report.functions.iter().flat_map(|function| function.all_tests());
+    let has_registers =
+        report.functions.iter().flat_map(|it| it.sequences()).any(|it| !it.registers.is_empty());
+    if report.sources.iter().flat_map(|source| &source.stubs).any(Stub::is_logged)
+        || has_registers
+        || tests().any(|test| test.stub_calls.is_some())
+    {
         files.add("kpath_calls.c", include_str!("support/kpath_calls.c"));
+    }
+    if has_registers {
+        files.add("kpath_devices.c", include_str!("support/kpath_devices.c"));
+    }
+    if tests().any(|test| [HALTS, RUNS_ON].iter().any(|key| test.outputs.contains_key(*key))) {
+        files.add("kpath_endless.c", include_str!("support/kpath_endless.c"));
     }
     if report.findings().any(|finding| finding.check.is_some()) {
         files.add("kpath_ensures.c", include_str!("support/kpath_ensures.c"));

@@ -133,6 +133,7 @@ impl ValueWriter<'_> {
     fn pointer(&mut self, to: TypeId, value: &Value, place: Lvalue) -> Result<Code> {
         Ok(match value {
             Value::Null | Value::Int(0) => Code::atom("NULL"),
+            Value::Int(address) => Code::atom(format!("(void *){address:#x}")),
             Value::Opaque => Code::atom("KPATH_OPAQUE"),
             Value::Callback(name) => Code::atom(function_name(self.source, name)),
             Value::Stream(bytes) => Code::string(bytes).between("KPATH_STREAM(", ")"),

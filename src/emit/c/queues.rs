@@ -7,6 +7,7 @@ use super::names::identifier;
 use super::number::without_declarations;
 use super::objects::ValueWriter;
 use crate::model::ctype::{Kind, Types};
+use crate::model::sequence::Register;
 use crate::model::source::Source;
 use crate::model::value::Value;
 
@@ -83,4 +84,18 @@ pub fn sizes(key: &str, sizes: &[u64], sources: &[&Source]) -> Result<Code> {
         .with_context(|| format!("`{key}` is no buffer of a stub"))?;
     let open = format!("KPATH_SIZES({}, {parameter}, ", identifier(&stub.name));
     Ok(Code::list(open, sizes.iter().map(|size| Code::atom(size.to_string())).collect(), ")"))
+}
+
+/// The statements that put a register at its address, and queue what its reads yield.
+pub fn register(Register { name, symbol, address, size, reads }: &Register) -> Vec<Code> {
+    let address = match symbol {
+        Some(symbol) if *address == 0 => format!("KPATH_ADDRESS_OF({symbol})"),
+        Some(symbol) => format!("KPATH_ADDRESS_OF({symbol}) + {address}"),
+        None => format!("{address:#x}"),
+    };
+    let parts = [name.clone(), address, size.to_string()].map(Code::atom);
+    let values = Vec::from_iter(reads.iter().map(|value| Code::atom(format!("{value:#x}"))));
+    let reads =
+        (!reads.is_empty()).then(|| Code::list(format!("KPATH_READS({name}, "), values, ")"));
+    [Code::call("KPATH_REGISTER", parts.into())].into_iter().chain(reads).collect()
 }

@@ -5,6 +5,7 @@ mod effects;
 use std::collections::HashSet;
 
 use anyhow::{Result, bail};
+use kpath_runtime::layout::PAGE;
 
 use super::code::Code;
 use super::expectations::report_of_call;
@@ -42,11 +43,14 @@ pub fn definitions(source: &Source) -> Result<String> {
     for data in &source.undefined_data {
         let ty = &source.types[data.ty];
         let name = format!("kpath_data_{}", data.name);
+        let is_device = source.devices.contains(&data.name);
+        let alignment = if is_device { "KPATH_OWN_PAGES" } else { "KPATH_ALIGNED" };
         let declaration = match ty.size {
+            size if is_device => format!("char {name}[{}]", size.next_multiple_of(PAGE)),
             0 => format!("char {name}[{UNKNOWN_DATA_BYTES}]"),
             _ => ty.declare(&name),
         };
-        text += &format!("\nKPATH_STUB {declaration} KPATH_ALIGNED;\n");
+        text += &format!("\nKPATH_STUB {declaration} {alignment};\n");
         text += &format!("KPATH_PROVIDE({}, {name});\n", provided_as(source, &data.name));
     }
     if source.stubs.iter().any(|stub| stub.with_effects(&source.types).is_some()) {

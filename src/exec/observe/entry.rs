@@ -36,7 +36,7 @@ pub enum Sign {
 #[derive(Clone, PartialEq)]
 pub enum CallPart {
     Count,
-    Callee { arguments: usize },
+    Callee { arguments: usize, is_write: bool },
     Argument(usize),
     Member(usize, String),
 }

@@ -4,15 +4,16 @@ use std::cell::OnceCell;
 use std::collections::HashMap;
 
 use kpath_runtime::Mode;
-use kpath_runtime::outcome::Outcome;
+use kpath_runtime::outcome::{Endless, Outcome};
 
 use super::entry::OutputEntry;
-use super::reader::Reader;
+use super::reader::{Reader, Reading};
 use super::{line_numbers, stub_calls};
 use crate::exec::machine::Machine;
 use crate::input::walk::Input;
 use crate::model::cost::{self, Work};
-use crate::model::value::{EXIT, RETURN, STDOUT, Value, key_with_names};
+use crate::model::expression::mentioned;
+use crate::model::value::{ENDINGS, EXIT, HALTS, RETURN, RUNS_ON, STDOUT, Value, key_with_names};
 
 pub struct Outputs(pub(super) Vec<OutputEntry>);
 
@@ -51,6 +52,19 @@ impl<'a> OutputLookup<'a> {
     }
 }
 
+/// All that can be seen after the call, with what it has left as it was marked optional.
+fn changes(machine: &Machine<'_>, input: &Input, before: &Reading) -> Vec<OutputEntry> {
+    let mut after = Reader::new(machine, input, Some(before)).read().entries;
+    let added = after.len().saturating_sub(before.entries.len());
+    let before = OutputLookup::new(&before.entries);
+    for (at, entry) in after.iter_mut().enumerate().filter(|(_, it)| it.key != RETURN) {
+        entry.is_optional =
+            !entry.always && before.value(entry, at.wrapping_sub(added)) == Some(&entry.value);
+    }
+    after.retain(|entry| !entry.is_optional || entry.replaces.is_none());
+    after
+}
+
 impl Outputs {
     /// The outputs of one run in which unset memory is zero, as it often is in a native build. Some may
     /// not repeat.
@@ -82,21 +96,24 @@ impl Outputs {
         let log = machine.runtime.close_call_log();
         let mut entries = match outcome {
             Outcome::Returned if !machine.settle() => return Err(Outcome::AssumptionFailed),
-            Outcome::Returned => {
-                let mut after = Reader::new(machine, input, Some(&before)).read().entries;
-                let (added, before) = (
-                    after.len().saturating_sub(before.entries.len()),
-                    OutputLookup::new(&before.entries),
-                );
-                for (at, entry) in after.iter_mut().enumerate().filter(|(_, it)| it.key != RETURN) {
-                    entry.is_optional = !entry.always
-                        && before.value(entry, at.wrapping_sub(added)) == Some(&entry.value);
-                }
-                after.retain(|entry| !entry.is_optional || entry.replaces.is_none());
-                after
-            }
+            Outcome::Returned => changes(machine, input, &before),
             Outcome::Exited(status) => {
                 vec![OutputEntry::new(EXIT.to_owned(), Value::Int(status.into()))]
+            }
+            Outcome::Endless(Endless::Halt) => {
+                vec![OutputEntry::new(HALTS.to_owned(), Value::Int(1))]
+            }
+            Outcome::Endless(at) => {
+                let reads = Value::Int(machine.runtime.task().reads.into());
+                let mut entries = vec![OutputEntry::new(RUNS_ON.to_owned(), reads)];
+                // Elsewhere than at a call, a compiler may still have variables in registers.
+                if at == Endless::AtCall {
+                    let is_of_result = |it: &OutputEntry| mentioned(&it.key).any(|it| it == RETURN);
+                    entries.extend(
+                        changes(machine, input, &before).into_iter().filter(|it| !is_of_result(it)),
+                    );
+                }
+                entries
             }
             other => return Err(other),
         };
@@ -118,8 +135,9 @@ impl Outputs {
         Ok(Outputs(entries))
     }
 
+    /// Whether the call does not return.
     pub(super) fn exits(&self) -> bool {
-        self.0.first().is_some_and(|entry| entry.key == EXIT)
+        self.0.first().is_some_and(|entry| ENDINGS.contains(&&*entry.key))
     }
 
     /// What reading them has cost.

@@ -466,6 +466,9 @@ impl<'a> Reader<'a> {
             let value = match self.machine.callback_at(address) {
                 _ if address == 0 => Value::Null,
                 Some(name) => Value::Callback(name.clone()),
+                None if self.machine.target.registers.addresses.contains(&address) => {
+                    Value::At(Address::of(&format!("(void *){address:#x}")))
+                }
                 // A pointer that was never set differs with the fill, and so is found out.
                 None if address >> 47 != 0 => Value::Int(address.into()),
                 None => Value::Opaque,

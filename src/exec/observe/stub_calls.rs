@@ -2,7 +2,7 @@
 //! entries as a test's expectations.
 
 use kpath_runtime::arena::Arena;
-use kpath_runtime::call_log::{CallLog, LoggedArgument, MOST_BYTES, MOST_LOGGED};
+use kpath_runtime::call_log::{CallLog, LoggedArgument, LoggedCall, MOST_BYTES, MOST_LOGGED};
 
 use super::addresses::is_address;
 use super::entry::{CallPart, OutputEntry};
@@ -37,12 +37,29 @@ pub fn entries(machine: &Machine<'_>, log: &CallLog, params: &[(u64, &str)]) -> 
     let Some(logged) = machine.logged_stubs() else { return Vec::new() };
     let mut entries = vec![entry("#".to_owned(), CallPart::Count, Value::Int(log.count.into()))];
     for (nth, call) in log.calls.iter().enumerate() {
-        let Some(stub) = logged.by_number.get(&call.stub) else { return Vec::new() };
-        let callee = CallPart::Callee { arguments: call.arguments.len() };
+        let (stub, all) = match call {
+            LoggedCall::Stub { stub, arguments } => (stub, arguments),
+            &LoggedCall::Write { address, value } => {
+                let name = Value::Callback(machine.target.registers.name(address));
+                entries.push(entry(
+                    format!("#{nth}"),
+                    CallPart::Callee { arguments: 1, is_write: true },
+                    name,
+                ));
+                entries.push(entry(
+                    format!("#{nth}.0"),
+                    CallPart::Argument(0),
+                    Value::Int(value.into()),
+                ));
+                continue;
+            }
+        };
+        let Some(stub) = logged.by_number.get(stub) else { return Vec::new() };
+        let callee = CallPart::Callee { arguments: all.len(), is_write: false };
         entries.push(entry(format!("#{nth}"), callee, Value::Callback(stub.stub.name.clone())));
-        for index in 0..call.arguments.len().min(stub.params.len()) {
+        for index in 0..all.len().min(stub.params.len()) {
             let key = format!("#{nth}.{index}");
-            let reader = ArgumentReader { machine, stub, all: &call.arguments, index, key };
+            let reader = ArgumentReader { machine, stub, all, index, key };
             entries.extend(reader.read(params));
         }
     }
@@ -187,10 +204,11 @@ pub fn expectations(entries: &mut Vec<OutputEntry>) -> Option<StubCalls> {
         let arguments = calls.last_mut().map_or(&mut [][..], |call| &mut call.arguments);
         match (of_call, value) {
             (Some(CallPart::Count), Value::Int(all)) => count = Some(*all as u64),
-            (Some(CallPart::Callee { arguments }), Value::Callback(stub)) => {
+            (Some(CallPart::Callee { arguments, is_write }), Value::Callback(stub)) => {
                 calls.push(StubCall {
                     stub: stub.clone(),
                     arguments: vec![Argument::Any; *arguments],
+                    is_write: *is_write,
                 });
             }
             (Some(CallPart::Argument(index)), _) if *index < arguments.len() => {

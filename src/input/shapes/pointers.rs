@@ -63,6 +63,9 @@ impl Builder<'_> {
                     )
             }
         };
+        if !in_contract && let Some(device) = self.device(types, pointer, nullable) {
+            return Ok(device);
+        }
         let pointee = match &types[to].kind {
             Kind::Function { .. } => {
                 let callback = self.spec.callbacks.iter().find(|stub| stub.ty == to);

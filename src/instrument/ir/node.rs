@@ -466,10 +466,37 @@ impl<'m> Node<'m> {
 
     /// For a load or a store: whether it is neither volatile nor atomic.
     pub fn is_plain_access(self) -> bool {
-        let access =
-            self.checked(self.is(Opcode::LLVMLoad) || self.is(Opcode::LLVMStore), "an access");
-        llvm!(LLVMGetVolatile(access)) == 0
-            && llvm!(LLVMGetOrdering(access)) == LLVMAtomicOrdering::LLVMAtomicOrderingNotAtomic
+        !self.is_volatile() && !self.is_atomic()
+    }
+
+    /// Whether it is a volatile load, store or copy.
+    pub fn is_volatile(self) -> bool {
+        match self.opcode() {
+            Some(Opcode::LLVMLoad | Opcode::LLVMStore) => llvm!(LLVMGetVolatile(self.0)) != 0,
+            _ => {
+                self.callee_name().is_some_and(|name| name.starts_with("llvm.memcpy"))
+                    && self.operand(3).int() != Some(0)
+            }
+        }
+    }
+
+    pub fn is_atomic(self) -> bool {
+        match self.opcode() {
+            Some(Opcode::LLVMLoad | Opcode::LLVMStore) => {
+                llvm!(LLVMGetOrdering(self.0)) != LLVMAtomicOrdering::LLVMAtomicOrderingNotAtomic
+            }
+            opcode => matches!(opcode, Some(Opcode::LLVMAtomicRMW | Opcode::LLVMAtomicCmpXchg)),
+        }
+    }
+
+    /// The pointer from which an address is computed.
+    pub fn base(self) -> Node<'m> {
+        if self.is(Opcode::LLVMGetElementPtr) { self.operand(0).base() } else { self }
+    }
+
+    /// Whether an address is sure to lie in a local or a global.
+    pub fn is_in_variable(self) -> bool {
+        self.base().is(Opcode::LLVMAlloca) || self.base().is_variable()
     }
 
     /// Makes all that uses this instruction's result use `other`.

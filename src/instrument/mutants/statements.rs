@@ -100,12 +100,8 @@ impl<'m> SiteFinder<'m> {
                 else {
                     return Vec::new();
                 };
-                let mut base = arguments[0];
-                while base.is(Opcode::LLVMGetElementPtr) {
-                    base = base.operand(0);
-                }
                 // clang also copies and clears whole variables with these.
-                can_go &= !is_temporary(base) && self.is_assignment(arguments[0]);
+                can_go &= !is_temporary(arguments[0].base()) && self.is_assignment(arguments[0]);
                 arguments.truncate(if can_go { 3 } else { 0 });
                 format!("`{name}`")
             }

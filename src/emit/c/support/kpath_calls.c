@@ -236,7 +236,12 @@ void kpath_called(const char *stub, const struct kpath_argument *given)
 {
     struct call *next, *match;
     int count = 0, error = errno;
-    if (!script || !script->is_open || script->has_failed)
+    if (!script || !script->is_open)
+        return;
+    if (kpath_offer_end &&
+        (script->has_failed || (script->more == 0 && !first_unmade(script->calls, NULL))))
+        kpath_offer_end(0);
+    if (script->has_failed)
         return;
     while (count < MOST_ARGUMENTS && given[count].kpath_kind != KPATH_KIND_END)
         count++;

@@ -273,6 +273,15 @@ void kpath_next(const char *stub, int slot, volatile void *to, size_t size)
         take(queue, to, size);
 }
 
+int kpath_next_if_any(const char *stub, int slot, volatile void *to, size_t size)
+{
+    struct queue *queue = queue_of(stub, slot);
+    if (queue->left < size)
+        return 0;
+    take(queue, to, size);
+    return 1;
+}
+
 size_t kpath_fill(const char *stub, int slot, volatile void *to, size_t size, int flags)
 {
     struct queue *queue = queue_of(stub, slot), *sizes = queue_of(stub, -slot);

@@ -199,6 +199,8 @@ void kpath_bind(void *, void *);
 void kpath_queue(const char *, int, kpath_pointer, kpath_size);
 /* Takes the next value of a queue, unless there is nowhere to put it. */
 void kpath_next(const char *, int, volatile void *, kpath_size);
+/* The same, but it returns 0 and stores nothing where the queue is empty. */
+int kpath_next_if_any(const char *, int, volatile void *, kpath_size);
 /* Fills a buffer of so many bytes from a queue, and returns how many it has stored. */
 enum { KPATH_FILL_TEXT = 1, KPATH_FILL_PARTLY = 2 };
 kpath_size kpath_fill(const char *, int, volatile void *, kpath_size, int);
@@ -284,6 +286,50 @@ void kpath_expect(const char *, int, const char *, const struct kpath_argument *
 void kpath_expect_member(int, const char *, kpath_size, struct kpath_argument);
 void kpath_called(const char *, const struct kpath_argument *);
 void kpath_check_calls(const char *, int);
+
+/* Devices. A register is known by its name here, which is never evaluated. */
+
+/* Puts a register of so many bytes at an address. An access to any other fails the test. */
+#define KPATH_REGISTER(name, address, size) kpath_register("a write to " #name, address, size)
+/* What successive reads of it yield. After these, it keeps what was last read or written. */
+#define KPATH_READS(name, ...) KPATH_QUEUE("a write to " #name, 0, kpath_size, __VA_ARGS__)
+/* A write takes its place among the expected calls. */
+#define KPATH_EXPECT_WRITE(name, value) \
+    kpath_expect(__BASE_FILE__, __LINE__, "a write to " #name, \
+                 (struct kpath_argument[]){KPATH_ARGUMENT(value), {0}})
+/* For registers that are an extern variable, whether or not this file declares it. */
+#define KPATH_ADDRESS_OF(symbol) \
+    __extension__({ \
+        kpath_size kpath_at; \
+        __asm__("movq " #symbol "@GOTPCREL(%%rip), %0" : "=r"(kpath_at)); \
+        kpath_at; \
+    })
+#define KPATH_OWN_PAGES __attribute__((__aligned__(4096)))
+
+void kpath_register(const char *, kpath_size, kpath_size);
+
+/* Endless loops. */
+
+/* The call does not return. It is ended at its first call or write past the expected ones, or when
+ * it has read registers so many times and is about to read again. */
+#define KPATH_RUN_TASK(call, reads) KPATH_UNTIL_ENDED(call, kpath_begin_task(reads))
+/* The call ends in an empty loop. */
+#define KPATH_CHECK_HALT(call) KPATH_UNTIL_ENDED(call, kpath_await_halt())
+#define KPATH_UNTIL_ENDED(call, landing) \
+    do { \
+        if (!kpath_set_jump(landing, 1)) { \
+            (void)call; \
+            kpath_check(KPATH_HERE(#call), 0, "no return", "it returned"); \
+        } \
+        kpath_stop_waiting(); \
+    } while (0)
+
+int kpath_set_jump(void *, int) __asm__("__sigsetjmp") __attribute__((__returns_twice__));
+void *kpath_begin_task(long);
+void *kpath_await_halt(void);
+void kpath_stop_waiting(void);
+/* Ends a task, if one is running and its script is at an end. The argument says that a read is next. */
+void kpath_offer_end(int) __attribute__((__weak__));
 
 /* Postconditions. */
 

@@ -1,4 +1,5 @@
-SUPPORT := kpath_test.o kpath_inputs.o $(patsubst %.c,%.o,$(wildcard kpath_calls.c kpath_ensures.c))
+SUPPORT := kpath_test.o kpath_inputs.o \
+    $(patsubst %.c,%.o,$(wildcard kpath_calls.c kpath_devices.c kpath_endless.c kpath_ensures.c))
 MAKEFLAGS += --no-print-directory --no-builtin-rules
 export LLVM_PROFILE_FILE ?= build/%m.profraw
 

@@ -1,0 +1,247 @@
+//! The registers that the runs of one target can use, with their names.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use kpath_runtime::Runtime;
+use kpath_runtime::devices::Window;
+use kpath_runtime::stubs::QUEUES_PER_STUB;
+
+use super::build::Build;
+use crate::frontend::devices::Device;
+use crate::frontend::project::EXTERN_DEVICE_ROOM;
+use crate::frontend::unit::Unit;
+use crate::input::specification::RegisterQueue;
+use crate::instrument::program::Reach;
+use crate::model::ctype::{Kind, TypeId, Types};
+use crate::model::sequence::Register;
+use crate::model::value::{OTHER_REGISTERS, register_key};
+
+/// Of an array of registers, and behind a pointer to one, so many have names.
+const MOST_ELEMENTS: u64 = 256;
+/// Nested arrays multiply.
+const MOST_REGISTERS: usize = 1 << 14;
+/// Most devices have words of this size.
+const USUAL_SIZE: u64 = 4;
+
+#[derive(Default)]
+pub struct Registers {
+    windows: Vec<Window>,
+    /// The first is for the registers that have none of their own. Empty if no run can use a device.
+    pub queues: Vec<RegisterQueue>,
+    names: BTreeMap<u64, String>,
+    /// Those of the devices.
+    pub addresses: BTreeSet<u64>,
+}
+
+/// The devices that some code names, each with its unit.
+fn named_in<'a>(build: &Build<'a>, reaches: &[&Reach]) -> Vec<(&'a Unit, &'a Device)> {
+    let routines = BTreeSet::from_iter(reaches.iter().flat_map(|reach| &reach.routines));
+    let origins = routines.into_iter().map(|&routine| build.program.routines[routine].origin);
+    let units = &build.sources.project.units;
+    let of_origin = |(unit, at): (usize, usize)| {
+        let unit = &units[unit];
+        unit.functions[at].devices.iter().chain(&unit.devices).map(move |device| (unit, device))
+    };
+    origins.flat_map(of_origin).collect()
+}
+
+/// The types of the pointers that lead to a device in a function, each with the devices of its type that
+/// the function names. Where it treats anything as memory, that is only a type which has such a device.
+pub fn pointers(build: &Build<'_>, reach: &Reach) -> BTreeMap<TypeId, BTreeSet<u64>> {
+    let (unit, named) = (build.unit(), named_in(build, &[reach]));
+    let types = &unit.source.types;
+    let with_addresses = |id: TypeId| {
+        let to = &types[types.element(id).filter(|_| unit.leads_to_registers(id))?];
+        let is_alike = |(other, device): &&(&Unit, &Device)| match &other.source.types[device.ty] {
+            ty if ty.is_number() => to.is_number() && to.size == ty.size,
+            ty => other.canonical_name(ty) == unit.canonical_name(to),
+        };
+        let addresses =
+            BTreeSet::from_iter(named.iter().filter(is_alike).map(|(_, it)| it.address));
+        (!reach.needs_memory || (!to.is_number() && !addresses.is_empty()))
+            .then_some((id, addresses))
+    };
+    (0..types.0.len() as u32).map(TypeId).filter_map(with_addresses).collect()
+}
+
+impl Registers {
+    /// `unnamed` are the devices of a plan.
+    pub fn of(
+        build: &Build<'_>,
+        reaches: &[&Reach],
+        unnamed: &BTreeMap<u64, (String, TypeId)>,
+    ) -> Registers {
+        let (project, named) = (&build.sources.project, named_in(build, reaches));
+        let addresses = named.iter().map(|(_, it)| it.address).chain(unnamed.keys().copied());
+        let mut registers = Registers { addresses: addresses.collect(), ..Registers::default() };
+        if !reaches.iter().any(|reach| reach.accesses_volatile)
+            || (registers.addresses.is_empty() && !reaches.iter().any(|it| it.makes_addresses))
+        {
+            return registers;
+        }
+        let id = project.stub_names.len() as u32 * QUEUES_PER_STUB;
+        registers.queues.push(RegisterQueue { key: OTHER_REGISTERS.into(), id, size: USUAL_SIZE });
+        let routines = reaches.iter().flat_map(|reach| &reach.routines);
+        let usages = Vec::from_iter(routines.map(|&routine| &build.function_of(routine).usage));
+        let mut namer = Namer {
+            registers,
+            mentioned: usages.iter().flat_map(|usage| &usage.members).collect(),
+            read: usages.iter().flat_map(|usage| &usage.read_members).collect(),
+        };
+        for (unit, device) in named {
+            namer.device(&unit.source.types, device, 1);
+        }
+        let (own, used) =
+            (build.unit(), Vec::from_iter(reaches.iter().flat_map(|it| &it.addresses)));
+        for unit in own.source.links.iter().map(|&at| &project.units[at]).chain([own]) {
+            for device in project.extern_devices.iter().filter(|it| used.contains(&&it.address)) {
+                let data = unit.source.undefined_data.iter().filter(|it| it.name == device.name);
+                for data in data {
+                    let (name, address) = (data.name.clone(), device.address);
+                    namer.device(
+                        &unit.source.types,
+                        &Device { name, is_pointer: false, address, ty: data.ty },
+                        1,
+                    );
+                }
+            }
+        }
+        for (&address, (name, ty)) in unnamed {
+            let device = Device { name: name.clone(), is_pointer: true, address, ty: *ty };
+            namer.device(&own.source.types, &device, MOST_ELEMENTS);
+        }
+        namer.registers
+    }
+
+    pub fn define(&self, runtime: &mut Runtime) {
+        runtime.devices_mut().define(&self.windows, self.queues.first().map(|queue| queue.id));
+    }
+
+    pub fn name(&self, address: u64) -> String {
+        self.names.get(&address).cloned().unwrap_or_else(|| format!("*{address:#x}"))
+    }
+
+    /// A register as a test declares it.
+    pub fn describe(&self, build: &Build<'_>, window: Window, reads: Vec<u64>) -> Register {
+        let mut devices = build.sources.project.extern_devices.iter();
+        let device =
+            devices.find(|it| window.address.wrapping_sub(it.address) < EXTERN_DEVICE_ROOM);
+        Register {
+            name: self.name(window.address),
+            symbol: device.map(|it| it.name.clone()),
+            address: window.address - device.map_or(0, |it| it.address),
+            size: window.size,
+            reads,
+        }
+    }
+}
+
+struct Namer<'a> {
+    registers: Registers,
+    /// The members that the code mentions, and those that it reads.
+    mentioned: BTreeSet<&'a String>,
+    read: BTreeSet<&'a String>,
+}
+
+/// A register, or a record or an array of them.
+#[derive(Clone)]
+struct Part {
+    name: String,
+    /// The name without its indexes. The elements of an array share a queue.
+    key: String,
+    address: u64,
+    is_read: bool,
+}
+
+impl Part {
+    fn within(&self, name: &str, key: &str, offset: u64) -> Part {
+        let [name, key] = [(&self.name, name), (&self.key, key)].map(|(a, b)| format!("{a}{b}"));
+        Part { name, key, address: self.address + offset, is_read: self.is_read }
+    }
+}
+
+impl Namer<'_> {
+    /// A pointer to a number leads to `count` of them.
+    fn device(&mut self, types: &Types, device: &Device, count: u64) {
+        let Device { name, is_pointer, address, ty } = device;
+        let part =
+            |name: String| Part { key: name.clone(), name, address: *address, is_read: true };
+        match (&types[*ty].kind, is_pointer) {
+            (Kind::Record { .. }, true) if !is_one_register(types, *ty) => {
+                self.members(types, *ty, &part(format!("{name}->")))
+            }
+            (_, true) => {
+                self.part(types, *ty, &part(format!("*{name}")));
+                self.elements(types, *ty, 1..count, &Part { is_read: false, ..part(name.clone()) });
+            }
+            (_, false) => self.part(types, *ty, &part(name.clone())),
+        }
+    }
+
+    fn part(&mut self, types: &Types, id: TypeId, part: &Part) {
+        match types[id].kind {
+            _ if self.registers.windows.len() >= MOST_REGISTERS => {}
+            _ if is_one_register(types, id) => self.register(part, types[id].size),
+            Kind::Record { .. } => self.members(types, id, &part.within(".", ".", 0)),
+            Kind::Array { of, len } => self.elements(types, of, 0..len.unwrap_or(0), part),
+            _ => {}
+        }
+    }
+
+    fn elements(&mut self, types: &Types, of: TypeId, indexes: std::ops::Range<u64>, array: &Part) {
+        for index in indexes.take(MOST_ELEMENTS as usize) {
+            let element = array.within(&format!("[{index}]"), "[]", index * types[of].size);
+            self.part(types, of, &element);
+        }
+    }
+
+    /// The name of the `record` ends in `.` or `->`.
+    fn members(&mut self, types: &Types, id: TypeId, record: &Part) {
+        for field in types
+            .members(id)
+            .iter()
+            .filter(|it| self.mentioned.contains(&it.name))
+            .collect::<Vec<_>>()
+        {
+            // The register of a bit-field is the word that holds it, and assigning to it reads that.
+            let size = types[field.ty].size.max(1);
+            let unit = if field.bit_width.is_some() { size } else { 1 };
+            let member =
+                record.within(&field.name, &field.name, field.bit_offset / 8 / unit * unit);
+            let is_read = field.bit_width.is_some() || self.read.contains(&field.name);
+            self.part(types, field.ty, &Part { is_read, ..member });
+        }
+    }
+
+    /// Of two that start at one address, the first stays.
+    fn register(&mut self, part: &Part, size: u64) {
+        let Registers { windows, queues, names, .. } = &mut self.registers;
+        if names.contains_key(&part.address) {
+            return;
+        }
+        let key = register_key(&part.key);
+        if part.is_read && queues.iter().all(|queue| queue.key != key) {
+            queues.push(RegisterQueue {
+                key: key.clone(),
+                id: queues[0].id + queues.len() as u32,
+                size,
+            });
+        }
+        let queue = queues.iter().find(|queue| queue.key == key).map(|queue| queue.id);
+        names.insert(part.address, part.name.clone());
+        windows.push(Window { address: part.address, size, queue });
+    }
+}
+
+/// A number, or the union or the bit-fields through which one word is seen.
+fn is_one_register(types: &Types, id: TypeId) -> bool {
+    [1, 2, 4, 8].contains(&types[id].size)
+        && match &types[id].kind {
+            Kind::Record { union, fields } => {
+                *union
+                    || (types[id].size <= USUAL_SIZE
+                        && fields.iter().all(|it| it.bit_width.is_some()))
+            }
+            _ => types[id].is_number() || types[id].is_pointer(),
+        }
+}
