@@ -63,7 +63,7 @@ impl<'a> Destination<'a> {
         let (mut formats, mut dropped) = (self.formats.to_vec(), Vec::new());
         for format in self.earlier_formats()? {
             // Kept tests are kept in both their forms. The other formats speak of one job alone.
-            let is_kept = format == Format::Cmocka && combined.kept().next().is_some();
+            let is_kept = format.is_of_all_tests() && combined.kept().next().is_some();
             if is_kept { &mut formats } else { &mut dropped }.push(format);
         }
         let (report, formats) = (&combined.report, &formats[..]);

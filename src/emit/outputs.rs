@@ -30,6 +30,10 @@ pub enum Format {
     Cmocka,
     /// test-suite.zip: a Test-Comp suite, for programs that use __VERIFIER_nondet_*
     Testcomp,
+    /// CMakeLists.txt: builds the tests for ctest, alone or through add_subdirectory
+    Cmake,
+    /// unity_NAME.c: the same tests, for the Unity framework
+    Unity,
 }
 
 impl Format {
@@ -42,7 +46,14 @@ impl Format {
             Format::Dot => name.ends_with(".dot"),
             Format::Cmocka => name == "kpath_cmocka.h",
             Format::Testcomp => name.ends_with(".zip"),
+            Format::Cmake => name == c::cmake::FILE_NAME,
+            Format::Unity => name == "kpath_unity.h",
         }
+    }
+
+    /// Whether it is made of all the folder's tests, and not of one job's.
+    pub fn is_of_all_tests(self) -> bool {
+        matches!(self, Format::Cmocka | Format::Cmake | Format::Unity)
     }
 }
 
@@ -76,8 +87,9 @@ impl Output<'_> {
         let report = &portable::for_folder(self.report, environment);
         let mut files = Files::default();
         files.add("report.json", json::text(&report.spelled())?);
-        let cmocka = self.formats.contains(&Format::Cmocka);
-        c::add_tests(report, cmocka, &mut files)?;
+        let [cmocka, unity, cmake] =
+            [Format::Cmocka, Format::Unity, Format::Cmake].map(|it| self.formats.contains(&it));
+        c::add_tests(report, c::Extras { cmocka, unity, cmake }, &mut files)?;
         files.add(html::FILE_NAME, html::report(report));
         let job = || portable::for_folder(self.job, environment);
         let in_checkout = || portable::for_checkout(self.job, environment);
@@ -91,8 +103,8 @@ impl Output<'_> {
                 }
                 Format::Dot => dot::add_graphs(&job(), &mut files),
                 Format::Testcomp => testcomp::add_suites(&job(), environment, &mut files)?,
-                // These share the Makefile, so they came with the other C tests.
-                Format::Cmocka => {}
+                // These came with the other C tests.
+                Format::Cmocka | Format::Unity | Format::Cmake => {}
             }
         }
         Ok(files)

@@ -32,12 +32,14 @@ pub fn invoke(
 ) -> Result<Vec<u8>> {
     let mut command = Command::new(&toolchain.clang);
     command.args(flags::for_clang(source)).args(extra_flags);
-    let mut converted = None;
-    if text.is_edited || text.converted_from.is_some() {
-        let copy = converted.insert(tempfile::NamedTempFile::new()?);
-        copy.write_all(&text.bytes)?;
-        let mapping = format!("{};{}", source.path, copy.path().display());
+    let mut copies = Vec::new();
+    let is_changed = text.is_edited || text.converted_from.is_some() || !text.patches.is_empty();
+    for (path, content) in is_changed.then(|| text.contents(&source.path)).unwrap_or_default() {
+        let mut copy = tempfile::NamedTempFile::new()?;
+        copy.write_all(&content)?;
+        let mapping = format!("{path};{}", copy.path().display());
         command.args(["-Xclang", "-remap-file", "-Xclang", &mapping]);
+        copies.push(copy);
     }
     command
         .args(["-fno-crash-diagnostics", "-o", "-", "-"])

@@ -32,7 +32,7 @@ pub const LENIENT: [&str; 5] = [
     "-Wno-return-mismatch",
 ];
 
-/// Comes before each `-D` that kpath adds for a built-in macro, which is how [`given`] knows them.
+/// Comes before each other flag that kpath adds, which is how [`given`] knows them.
 const REDEFINES: &str = "-Wno-builtin-macro-redefined";
 
 /// The flags of a stored source, with those that the user now gives in `directory`.
@@ -80,13 +80,22 @@ pub fn fix_varying_macros(source: &mut Source, text: &str) {
         ("__TIMESTAMP__", "Thu Jan  1 00:00:00 1970"),
     ] {
         if text.contains(name) && !is_given(source, name) {
-            source.flags.extend([REDEFINES.to_owned(), format!("-D{name}=\"{value}\"")]);
+            add_own(source, format!("-D{name}=\"{value}\""));
         }
     }
 }
 
+/// Adds a flag that the user did not give, unless it is there. Returns whether it was not.
+pub fn add_own(source: &mut Source, flag: String) -> bool {
+    let is_new = !source.flags.contains(&flag);
+    let lenient = source.flags.ends_with(&LENIENT.map(str::to_owned));
+    let at = source.flags.len() - if lenient { LENIENT.len() } else { 0 };
+    source.flags.splice(at..at, [REDEFINES.to_owned(), flag].into_iter().filter(|_| is_new));
+    is_new
+}
+
 /// Whether a flag defines or undefines a macro.
-fn is_given(source: &Source, name: &str) -> bool {
+pub fn is_given(source: &Source, name: &str) -> bool {
     let mut set = source.flags.iter().filter_map(|f| f.strip_prefix("-D").or(f.strip_prefix("-U")));
     set.any(|definition| definition.split('=').next() == Some(name))
 }

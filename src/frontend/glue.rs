@@ -10,12 +10,14 @@ use super::unit::{Function, Unit};
 use crate::contract::subject::Param;
 use crate::model::ctype::{Kind, TypeId, Types};
 use crate::model::source::fill::{Fill, FillNames};
-use crate::model::source::{Stub, macros, stub_key};
+use crate::model::source::{Stub, StubRole, macros, stub_key};
 use crate::model::stub_calls::MOST_ARGUMENTS;
 use crate::model::verifier::VerifierFunction;
 
 pub const THUNK_PREFIX: &str = "__kpath_call_";
 pub const STUB_PREFIX: &str = "__kpath_stub_";
+/// Draws one output of a statement of assembly from a queue.
+pub const ASSEMBLY_OUTPUT: &str = "__kpath_output";
 
 /// Comes before the source, and shows each `va_arg` to the runtime. Types of one kind, such as all
 /// pointers or `int` and `unsigned`, are passed alike.
@@ -64,6 +66,13 @@ impl Glue<'_> {
         for name in &unit.source.inline_functions {
             let _ = writeln!(c, "extern __typeof__({name}) {name};");
         }
+        if unit.source.is_foreign {
+            let _ = writeln!(
+                c,
+                "__attribute__((__weak__)) unsigned long {ASSEMBLY_OUTPUT}(unsigned __queue) \
+                 {{ unsigned long __r; __kpath_stub(__queue, &__r, sizeof __r); return __r; }}"
+            );
+        }
         for function in unit.functions.iter().chain(&unit.peers) {
             c += &thunk(function, types);
         }
@@ -105,6 +114,8 @@ impl Glue<'_> {
             let _ = write!(body, "return {};", allocator.call("__kpath_", "__p"));
         } else if stub.never_returns {
             body += "__kpath_exit(0);";
+        } else if stub.role == StubRole::Assembly && types[*returns].kind != Kind::Void {
+            body += "return 0;";
         } else if types[*returns].kind != Kind::Void {
             let (result, queue) =
                 (types[*returns].declare("__r"), queue_of(self.stub_names, stub, 0));

@@ -36,7 +36,8 @@ impl Header {
         let folder = toolchain.resource_folder();
         arguments.extend(folder.map(|folder| format!("-resource-dir={}", folder.display())));
         let (name, text) = (format!("{path}.c"), format!("#include \"{path}\"\n"));
-        let tree = SyntaxTree::parse(&name, text.as_bytes(), &arguments).ok()?;
+        let tree =
+            SyntaxTree::parse(&name, &[(name.clone(), text.into_bytes())], &arguments).ok()?;
         let files = tree.user_files();
         let includes = files.iter().map(|file| file.file()).filter(|it| *it != path && *it != name);
         let mut header = Header { includes: includes.collect(), ..Header::default() };

@@ -25,17 +25,25 @@ pub struct SyntaxTree {
 }
 
 impl SyntaxTree {
-    /// Parses `content` as if it were the file at `path`. Panics unless [`load`] has succeeded.
-    pub fn parse(path: &str, content: &[u8], arguments: &[String]) -> Result<SyntaxTree> {
+    /// Parses the file at `path`. Each of the `contents` stands for the file at its path. Panics unless
+    /// [`load`] has succeeded.
+    pub fn parse(
+        path: &str,
+        contents: &[(String, Vec<u8>)],
+        arguments: &[String],
+    ) -> Result<SyntaxTree> {
         let name = CString::new(path)?;
         let arguments: Vec<CString> =
             arguments.iter().map(|a| CString::new(a.as_str())).collect::<Result<_, _>>()?;
         let pointers: Vec<_> = arguments.iter().map(|argument| argument.as_ptr()).collect();
-        let mut file = CXUnsavedFile {
+        let names: Vec<CString> =
+            contents.iter().map(|(path, _)| CString::new(&**path)).collect::<Result<_, _>>()?;
+        let unsaved = |(name, (_, content)): (&CString, &(String, Vec<u8>))| CXUnsavedFile {
             Filename: name.as_ptr(),
             Contents: content.as_ptr().cast(),
             Length: content.len() as _,
         };
+        let mut files = Vec::from_iter(names.iter().zip(contents).map(unsaved));
         let index = {
             // Making an index registers LLVM's code generators, in a list that has no lock.
             static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
@@ -49,8 +57,8 @@ impl SyntaxTree {
             name.as_ptr(),
             pointers.as_ptr(),
             pointers.len() as _,
-            &mut file,
-            1,
+            files.as_mut_ptr(),
+            files.len() as _,
             CXTranslationUnit_DetailedPreprocessingRecord
         ));
         if unit.is_null() {
@@ -60,13 +68,22 @@ impl SyntaxTree {
         Ok(SyntaxTree { index, unit })
     }
 
-    pub fn has_errors(&self) -> bool {
-        (0..clang!(clang_getNumDiagnostics(self.unit))).any(|i| {
-            let diagnostic = clang!(clang_getDiagnostic(self.unit, i));
-            let severity = clang!(clang_getDiagnosticSeverity(diagnostic));
+    /// The message and the place of each error.
+    pub fn errors(&self) -> Vec<(String, Location<'_>)> {
+        let error = |index| {
+            let diagnostic = clang!(clang_getDiagnostic(self.unit, index));
+            let is_error = clang!(clang_getDiagnosticSeverity(diagnostic)) >= CXDiagnostic_Error;
+            let place =
+                Location(clang!(clang_getDiagnosticLocation(diagnostic)), self.unit, PhantomData);
+            let message = clang_string!(clang_getDiagnosticSpelling(diagnostic));
             clang!(clang_disposeDiagnostic(diagnostic));
-            severity >= CXDiagnostic_Error
-        })
+            is_error.then_some((message, place))
+        };
+        (0..clang!(clang_getNumDiagnostics(self.unit))).filter_map(error).collect()
+    }
+
+    pub fn has_errors(&self) -> bool {
+        !self.errors().is_empty()
     }
 
     /// The start of the file itself, and of each header that is not the system's.
@@ -135,7 +152,12 @@ pub struct FilePosition<'t> {
     pub offset: usize,
 }
 
-impl FilePosition<'_> {
+impl<'t> FilePosition<'t> {
+    /// Another byte of its file. The line stays as it is.
+    pub fn at(&self, offset: usize) -> FilePosition<'t> {
+        FilePosition { offset, ..*self }
+    }
+
     pub fn file(&self) -> String {
         clang_string!(clang_getFileName(self.file))
     }
@@ -485,8 +507,16 @@ impl<'t> Type<'t> {
     pub fn is_unsigned(self) -> bool {
         match self.canonical().kind() {
             CXType_Enum => self.declaration().enum_base().is_unsigned(),
+            CXType_Unexposed => self.canonical().spelling().contains("unsigned _BitInt("),
             kind => (CXType_Bool..=CXType_UInt128).contains(&kind),
         }
+    }
+
+    /// The bits of a `_BitInt` that fits a word. libclang has no kind for these types.
+    pub fn exact_width(self) -> Option<u8> {
+        let ty = Some(self.plain().canonical()).filter(|ty| ty.kind() == CXType_Unexposed)?;
+        let bits = ty.spelling().split_once("_BitInt(")?.1.strip_suffix(')')?.parse().ok();
+        bits.filter(|&bits| bits <= 64)
     }
 
     pub fn is_array(self) -> bool {
@@ -573,7 +603,7 @@ mod tests {
         load(&Toolchain::find().unwrap().libclang).unwrap();
         let code =
             b"struct s; int f(int n, int a[n][n]) { l: return __builtin_expect(a[0][0], 0); }";
-        let tree = SyntaxTree::parse("a.c", code, &[]).unwrap();
+        let tree = SyntaxTree::parse("a.c", &[("a.c".into(), code.to_vec())], &[]).unwrap();
         assert!(!tree.has_errors());
         for node in tree.root().descendants() {
             let ty = node.ty();

@@ -1,6 +1,7 @@
 //! From C source to signatures, conditions and LLVM IR, by way of libclang and clang.
 
 mod annotation;
+mod assembly;
 mod bulk;
 mod casts;
 mod clang;
@@ -8,14 +9,17 @@ pub mod compile;
 pub mod conditions;
 mod database;
 pub mod devices;
+mod dialect;
 pub mod files;
 pub mod flags;
 pub mod glue;
 mod handed;
 mod header;
 mod libclang;
+mod parse;
 pub mod project;
 mod refusal;
+mod regions;
 mod signature;
 mod stubs;
 mod terms;

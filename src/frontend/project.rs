@@ -15,6 +15,7 @@ use super::files::SourceFile;
 use super::stubs::{callbacks, errno_stub, stub_for};
 use super::toolchain::Toolchain;
 use super::unit::{Function, Unit, Visibility};
+use super::{assembly, regions};
 use crate::model::ctype::Variable;
 use crate::model::role::Corrections;
 use crate::model::source::Stub;
@@ -72,8 +73,11 @@ impl Project {
         };
         let mut first_error = None;
         for file in files {
-            match Unit::parse(&project.toolchain, file, clauses, files.len() == 1) {
-                Ok(unit) => {
+            let unit = Unit::parse(&project.toolchain, file, clauses, files.len() == 1);
+            match unit.and_then(|mut it| Ok((assembly::replace(&project.toolchain, &mut it)?, it)))
+            {
+                Ok((replaced, unit)) => {
+                    project.warnings.extend(replaced);
                     let flags = super::flags::for_clang(&unit.source).join(" ");
                     log::info!("{}: parsed with {flags}", file.name);
                     project.warnings.extend(unit.source.defines.iter().map(|name| {
@@ -183,7 +187,8 @@ impl Project {
             }
             stubs.extend(callbacks(unit, index, &handed));
             let source = &mut unit.source;
-            (source.stubs, source.undefined_data) = (stubs, resolution.missing_data);
+            source.stubs.splice(0..0, stubs);
+            source.undefined_data = resolution.missing_data;
             source.links = resolution.links;
             let data = source.undefined_data.iter().map(|data| &data.name);
             let missing = source.stubs.iter().map(|stub| &stub.symbol).chain(data);
@@ -192,6 +197,7 @@ impl Project {
         let names =
             self.units.iter().flat_map(|unit| &unit.source.stubs).map(|stub| stub.name.clone());
         self.stub_names = names.collect::<BTreeSet<_>>().into_iter().collect();
+        regions::apply(&mut self.units);
         self.place_extern_devices();
         Ok(())
     }

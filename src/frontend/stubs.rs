@@ -49,7 +49,7 @@ pub fn stub_for(
     {
         stub.stores.retain(|&parameter| parameter != buffer + 1);
         if effect.action.draws_bytes() {
-            let byte = add(types, "char", 1, Kind::Char);
+            let byte = add_type(types, "char", 1, Kind::Char);
             stub.ty = with_pointer_at(buffer, byte, stub.ty, types);
         }
         stored =
@@ -81,28 +81,35 @@ fn entry_of(stub: &Stub, types: &Types) -> Option<&'static Function> {
     library::find_stub(&stub.name, params.iter().map(|&ty| types[ty].is_pointer()))
 }
 
-fn add(types: &mut Types, spelling: &str, size: usize, kind: Kind) -> TypeId {
-    types.0.push(CType { spelling: spelling.to_owned(), size: size as u64, cast: false, kind });
+pub fn add_type(types: &mut Types, spelling: &str, size: usize, kind: Kind) -> TypeId {
+    types.0.push(CType {
+        spelling: spelling.to_owned(),
+        size: size as u64,
+        cast: false,
+        bits: None,
+        kind,
+    });
     TypeId(types.0.len() as u32 - 1)
 }
 
 /// A function's type with another pointer for one parameter, so that what is stored through that is a `to`.
 fn with_pointer_at(position: usize, to: TypeId, function: TypeId, types: &mut Types) -> TypeId {
     let spelling = types[to].declare("*");
-    let pointer = add(types, &spelling, size_of::<usize>(), Kind::Pointer { to, to_const: false });
+    let pointer =
+        add_type(types, &spelling, size_of::<usize>(), Kind::Pointer { to, to_const: false });
     let CType { spelling, mut kind, .. } = types[function].clone();
     if let Kind::Function { params, .. } = &mut kind {
         params[position] = pointer;
     }
-    add(types, &spelling, 0, kind)
+    add_type(types, &spelling, 0, kind)
 }
 
 /// The stub whose results are the reasons for which the others fail, if any of them can.
 pub fn errno_stub(stubs: &[Stub], types: &mut Types) -> Option<Stub> {
     stubs.iter().find(|stub| entry_of(stub, types).is_some_and(|f| f.failure.is_some()))?;
-    let returns = add(types, "int", size_of::<i32>(), Kind::Int { signed: true });
+    let returns = add_type(types, "int", size_of::<i32>(), Kind::Int { signed: true });
     let kind = Kind::Function { returns, params: Vec::new(), variadic: false };
-    Some(Stub::new(ERRNO, StubRole::Library, add(types, "int (void)", 0, kind)))
+    Some(Stub::new(ERRNO, StubRole::Library, add_type(types, "int (void)", 0, kind)))
 }
 
 /// The parameters, from 1, that look like further results: pointers to one number, or to one record

@@ -21,7 +21,7 @@ pub fn uncast(cursor: Cursor<'_>) -> Cursor<'_> {
 }
 
 pub fn is_zero(cursor: Cursor<'_>) -> bool {
-    uncast(cursor).constant() == Some(0)
+    uncast(cursor).kind() == CXCursor_CXXNullPtrLiteralExpr || uncast(cursor).constant() == Some(0)
 }
 
 /// An index as a [`term`]. One that is too complex is still bounded if it has at most eight bits.

@@ -15,6 +15,16 @@ pub struct Text {
     pub converted_from: Option<&'static str>,
     /// Parts have been blanked.
     pub is_edited: bool,
+    /// What compilers see in place of parts of this file and of its headers.
+    pub patches: Vec<Patch>,
+}
+
+/// Bytes that lie over as many of a file's, so that all else keeps its line and column.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Patch {
+    pub path: String,
+    pub offset: usize,
+    pub bytes: Vec<u8>,
 }
 
 impl Text {
@@ -27,7 +37,7 @@ impl Text {
     }
 
     pub fn plain(bytes: Vec<u8>) -> Text {
-        Text { bytes, converted_from: None, is_edited: false }
+        Text { bytes, converted_from: None, is_edited: false, patches: Vec::new() }
     }
 
     /// Puts spaces in place of some bytes, so that all else keeps its line and column.
@@ -35,6 +45,18 @@ impl Text {
         let bytes = self.bytes.get_mut(range).unwrap_or_default().iter_mut();
         bytes.filter(|byte| !matches!(byte, b'\n' | b'\r')).for_each(|byte| *byte = b' ');
         self.is_edited = true;
+    }
+
+    /// The contents that a compiler is given: of this text's file, which is at `path`, and then of
+    /// each patched header.
+    pub fn contents(&self, path: &str) -> Vec<(String, Vec<u8>)> {
+        let mut files = indexmap::IndexMap::from([(path.to_owned(), self.bytes.clone())]);
+        for Patch { path, offset, bytes } in &self.patches {
+            let file =
+                files.entry(path.clone()).or_insert_with(|| fs::read(path).unwrap_or_default());
+            file.iter_mut().skip(*offset).zip(bytes).for_each(|(old, new)| *old = *new);
+        }
+        files.into_iter().collect()
     }
 
     fn decode(bytes: Vec<u8>) -> Text {
@@ -49,11 +71,8 @@ impl Text {
         let code_unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
         let code_units: Vec<u16> =
             bytes[mark_len..].chunks_exact(2).map(|pair| code_unit([pair[0], pair[1]])).collect();
-        Text {
-            bytes: String::from_utf16_lossy(&code_units).into_bytes(),
-            converted_from: Some(encoding),
-            is_edited: false,
-        }
+        let bytes = String::from_utf16_lossy(&code_units).into_bytes();
+        Text { converted_from: Some(encoding), ..Text::plain(bytes) }
     }
 
     /// With `\n` line ends and no byte-order mark.

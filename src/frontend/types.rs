@@ -47,14 +47,23 @@ impl TypeTable {
         if self.open >= most_levels() {
             return self.add_copy(CType {
                 cast: false,
+                bits: None,
                 spelling,
                 size: ty.size(),
                 kind: Kind::Oversized,
             });
         }
         // It is entered before its parts are, since they may point back to it.
-        let id = self
-            .push(key, CType { cast: false, spelling, size: ty.size(), kind: Kind::Unsupported });
+        let id = self.push(
+            key,
+            CType {
+                cast: false,
+                bits: ty.exact_width(),
+                spelling,
+                size: ty.size(),
+                kind: Kind::Unsupported,
+            },
+        );
         let spelling = self.types[id].spelling.clone();
         self.open += 1;
         self.types.0[id.0 as usize].kind =
@@ -96,7 +105,13 @@ impl TypeTable {
             Some(&id) => id,
             None => self.push(
                 key,
-                CType { cast: false, spelling, size: 8, kind: Kind::Pointer { to, to_const } },
+                CType {
+                    cast: false,
+                    bits: None,
+                    spelling,
+                    size: 8,
+                    kind: Kind::Pointer { to, to_const },
+                },
             ),
         }
     }
@@ -108,7 +123,13 @@ impl TypeTable {
         let (spelling, size) = (element.declare(&format!("[{len}]")), element.size * len);
         self.push(
             spelling.clone(),
-            CType { cast: false, spelling, size, kind: Kind::Array { of, len: Some(len) } },
+            CType {
+                cast: false,
+                bits: None,
+                spelling,
+                size,
+                kind: Kind::Array { of, len: Some(len) },
+            },
         )
     }
 
@@ -130,6 +151,7 @@ impl TypeTable {
         let plain = ty.plain();
         match plain.kind() {
             _ if self.size_check.is_oversized(plain) => Kind::Oversized,
+            _ if ty.exact_width().is_some() => Kind::Int { signed: !plain.is_unsigned() },
             CXType_Void => Kind::Void,
             CXType_Bool => Kind::Bool,
             CXType_Char_S => Kind::Char,

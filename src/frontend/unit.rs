@@ -13,21 +13,20 @@ use indexmap::IndexMap;
 pub use self::renumbering::Renumbering;
 use super::devices::{self, Device};
 use super::files::SourceFile;
-use super::libclang::{self, Cursor, FilePosition, Location, SyntaxTree};
+use super::libclang::{Cursor, FilePosition, SyntaxTree};
+use super::regions::SymbolUses;
 pub use super::signature::{Function, Visibility};
 use super::text::Text;
 use super::toolchain::Toolchain;
 use super::types::TypeTable;
 use super::volatile::is_registers;
-use super::{annotation, casts, clang, flags, header, signature};
+use super::{annotation, casts, flags, header, parse, regions, signature};
 use crate::contract::expr::Macros;
 use crate::model::ctype::{CType, TypeId, Variable};
 use crate::model::source::{Digest, Source, digest};
 
 /// The length given to `extern int table[];` where nothing defines it. Any byte can index it.
 const UNKNOWN_ARRAY_LEN: u64 = 256;
-/// What a header may rely on its includer for.
-const PRELUDE: [&str; 5] = ["stddef.h", "stdint.h", "stdio.h", "stdlib.h", "string.h"];
 
 pub struct Unit {
     pub source: Source,
@@ -50,6 +49,9 @@ pub struct Unit {
     pub hidden_types: BTreeSet<TypeId>,
     /// Those whose addresses its globals start with.
     pub devices: Vec<Device>,
+    /// It has a statement of assembly, or some outside any function.
+    pub has_assembly: bool,
+    pub(super) symbols: SymbolUses,
     /// See [`Self::leads_to_registers`].
     types_of_devices: BTreeSet<TypeId>,
     canonical: HashMap<String, String>,
@@ -100,7 +102,7 @@ impl Unit {
         is_alone: bool,
     ) -> Result<Unit> {
         // An error names the file as the user did.
-        let text = Text::read(&file.path).or_else(|_| Text::read(file.name.as_ref()))?;
+        let mut text = Text::read(&file.path).or_else(|_| Text::read(file.name.as_ref()))?;
         let mut source = Source {
             file: file.name.clone(),
             path: file.path.to_string_lossy().into_owned(),
@@ -109,7 +111,7 @@ impl Unit {
             ..Source::default()
         };
         flags::adapt_to_text(&mut source, &text.normalised());
-        let tree = parse_repeatably(toolchain, &mut source, &text)?;
+        let tree = parse::repeatably(toolchain, &mut source, &mut text)?;
         let mut reader = Reader { is_alone, ..Reader::default() };
         reader.read(tree.root());
         let contents: Vec<Digest> = tree.user_files().iter().map(digest_of).collect();
@@ -155,50 +157,6 @@ fn digest_of(file: &FilePosition<'_>) -> Digest {
     Digest { of, digest: digest(text.as_bytes()) }
 }
 
-/// Parses again if a header turns out to use a macro such as `__DATE__`, which then needs a flag.
-fn parse_repeatably(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<SyntaxTree> {
-    let (mut fixed, given) = (source.clone(), source.flags.len());
-    let tree = parse_leniently(toolchain, source, text)?;
-    // What `assert` prints is in no test, and should name the file that it is in.
-    let is_assert = |start: &Location<'_>| {
-        start.in_system_header() && start.in_file().file().ends_with("/assert.h")
-    };
-    for header in tree.starts().into_iter().filter(|it| !is_assert(it)).map(Location::in_file) {
-        flags::fix_varying_macros(&mut fixed, &String::from_utf8_lossy(header.content));
-    }
-    if fixed.flags.len() == given {
-        return Ok(tree);
-    }
-    *source = fixed;
-    parse_leniently(toolchain, source, text)
-}
-
-/// Tries the file as it is; a header then with the standard headers before it; and last as older
-/// compilers took it. `source` is given the flags that worked.
-fn parse_leniently(toolchain: &Toolchain, source: &mut Source, text: &Text) -> Result<SyntaxTree> {
-    libclang::load(&toolchain.libclang)?;
-    let mut attempts = vec![source.clone(), source.clone()];
-    attempts[1].flags.extend(flags::LENIENT.map(str::to_owned));
-    if source.path.ends_with(".h") {
-        attempts.insert(1, Source { prelude: PRELUDE.map(str::to_owned).into(), ..source.clone() });
-    }
-    for attempt in attempts {
-        let mut arguments = flags::for_clang(&attempt);
-        if let Some(folder) = toolchain.resource_folder() {
-            arguments.push(format!("-resource-dir={}", folder.display()));
-        }
-        match SyntaxTree::parse(&source.path, &text.bytes, &arguments) {
-            Ok(tree) if !tree.has_errors() => {
-                *source = attempt;
-                return Ok(tree);
-            }
-            Ok(_) => {}
-            Err(_) => break,
-        }
-    }
-    Err(clang::diagnose(toolchain, source, text))
-}
-
 /// Gathers the declarations of a syntax tree.
 #[derive(Default)]
 struct Reader<'t> {
@@ -215,6 +173,9 @@ struct Reader<'t> {
     imports: BTreeMap<String, Import>,
     globals: IndexMap<String, Global>,
     devices: Vec<Device>,
+    has_assembly: bool,
+    /// The globals, whose initialisers may name a linker's symbols.
+    variables: Vec<Cursor<'t>>,
 }
 
 impl<'t> Reader<'t> {
@@ -238,15 +199,20 @@ impl<'t> Reader<'t> {
                 CXCursor_VarDecl if in_user_code() => {
                     self.global(node).visible = true;
                     self.devices.extend(devices::below(node, &mut self.table));
+                    self.variables.push(node);
                     referrers.push(node);
+                }
+                CXCursor_UnexposedDecl => {
+                    self.has_assembly |= in_user_code() && !node.children().is_empty()
                 }
                 _ => {}
             }
         }
         let mut followed = HashSet::new();
         while let Some(referrer) = referrers.pop() {
-            let uses =
-                referrer.descendants().into_iter().filter(|n| n.kind() == CXCursor_DeclRefExpr);
+            let nodes = referrer.descendants();
+            self.has_assembly |= nodes.iter().any(|node| node.kind() == CXCursor_AsmStmt);
+            let uses = nodes.into_iter().filter(|node| node.kind() == CXCursor_DeclRefExpr);
             for used in uses.filter_map(Cursor::referenced) {
                 if !followed.insert(used.identity()) {
                     continue;
@@ -356,6 +322,14 @@ impl<'t> Reader<'t> {
                 declarations.push(Declaration { name, header, linkage, ty, is_public: false });
             }
         }
+        let mut symbols = SymbolUses::default();
+        if self.globals.values().any(|global| global.used && !global.defined) {
+            let is_read = |it: &&Cursor<'_>| {
+                functions.iter().any(|f| f.refusal.is_none() && f.name == it.name())
+            };
+            let roots = self.variables.iter().chain(self.definitions.iter().filter(is_read));
+            symbols = regions::uses(&Vec::from_iter(roots.copied()));
+        }
         source.types = self.table.types;
         let (imports, globals) = (self.imports, self.globals.into_values().collect());
         Unit {
@@ -371,6 +345,8 @@ impl<'t> Reader<'t> {
             peers: Vec::new(),
             hidden_types: BTreeSet::new(),
             devices: self.devices,
+            has_assembly: self.has_assembly,
+            symbols,
             types_of_devices: self.table.of_devices,
             canonical: self.table.canonical,
         }

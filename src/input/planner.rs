@@ -268,7 +268,7 @@ fn add_queue(builder: &mut Builder<'_>, queue: &Queue<'_>) -> Result<(), PlanErr
     let evidence = builder.spec.evidence;
     let nullable = match queue.stub.role {
         StubRole::Library => true,
-        StubRole::Undefined => evidence.of(&holder).uses.null_tested,
+        StubRole::Undefined | StubRole::Assembly => evidence.of(&holder).uses.null_tested,
         StubRole::Callback => evidence.tests_some_result(),
     };
     let shape = builder.queue(queue, &Expr::Name(name.clone()), holder, nullable)?;

@@ -243,7 +243,7 @@ impl Function {
     fn record(&mut self, members: &[(&str, Type)], union: bool) -> TypeId {
         let id = TypeId(self.types.0.len() as u32);
         let spelling = format!("struct s{}", id.0);
-        self.types.0.push(CType { spelling, size: 0, cast: false, kind: Kind::Opaque });
+        self.types.0.push(CType { spelling, size: 0, cast: false, bits: None, kind: Kind::Opaque });
         let (mut fields, mut end) = (Vec::new(), 0);
         for (name, member) in members {
             let (name, ty) = ((*name).to_owned(), self.declare(member, Some(id)));
@@ -260,7 +260,7 @@ impl Function {
     }
 
     fn intern(&mut self, kind: Kind, size: u64) -> TypeId {
-        let ty = CType { spelling: String::new(), size, cast: false, kind };
+        let ty = CType { spelling: String::new(), size, cast: false, bits: None, kind };
         if !self.types.0.contains(&ty) {
             self.types.0.push(ty.clone());
         }

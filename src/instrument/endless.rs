@@ -14,7 +14,7 @@ use super::program::{Program, Reach};
 use crate::frontend::glue::STUB_PREFIX;
 use crate::model::library;
 use crate::model::report::FindingKind;
-use crate::model::source::ASSEMBLY_PREFIX;
+use crate::model::source::assembly;
 
 pub struct Cycle<'m> {
     /// The block that each turn comes back to.
@@ -74,7 +74,7 @@ impl<'m> Cycle<'m> {
     fn is_idle(&self) -> bool {
         let is_assembly = |callee: Node<'_>| {
             let stub = callee.name().strip_prefix(STUB_PREFIX).map(str::to_owned);
-            callee.is_inline_assembly() || stub.is_some_and(|it| it.starts_with(ASSEMBLY_PREFIX))
+            callee.is_inline_assembly() || stub.is_some_and(|it| it.starts_with(assembly::PREFIX))
         };
         self.body
             .iter()

@@ -1,6 +1,8 @@
 //! Loads the bitcode of a unit and of those it needs into one module.
 
+mod assembly;
 mod effects;
+mod regions;
 mod weak;
 
 use anyhow::{Result, anyhow};
@@ -73,6 +75,10 @@ pub fn program<'c>(
     let with_stubs = |unit: usize| -> Result<Module<'c>> {
         let module = load(context, project, unit, &bitcode[unit])?;
         let source = &project.units[unit].source;
+        if source.is_foreign {
+            // SAFETY: the module is new.
+            unsafe { assembly::replace(&module, &Editor::new(context, &module), project, source) };
+        }
         for stub in &source.stubs {
             if let Some(entry) = stub.with_effects(&source.types) {
                 effects::add(context, &module, project, stub, entry)?;
@@ -118,6 +124,12 @@ pub fn program<'c>(
     }
     let sources: Vec<_> =
         links.iter().chain([&unit]).map(|&at| &project.units[at].source).collect();
+    for region in sources.iter().flat_map(|source| &source.regions) {
+        // SAFETY: there is no handle on the module's values.
+        unsafe { regions::bound(&module, &Editor::new(context, &module), region) };
+    }
+    // SAFETY: the same.
+    unsafe { regions::gather_sections(&module, &Editor::new(context, &module)) };
     for device in &project.extern_devices {
         if let Some(symbol) = ir::variable(&module, &device.name).filter(|it| it.is_declaration()) {
             // SAFETY: there is no other handle on the module's values.

@@ -95,6 +95,9 @@ pub struct CType {
     /// A pointer that stands in for one of another declared type, and so needs a cast both ways.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub cast: bool,
+    /// The width of a `_BitInt`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bits: Option<u8>,
     #[serde(flatten)]
     pub kind: Kind,
 }

@@ -9,7 +9,7 @@ use std::path::{Component, Path, PathBuf};
 use super::report::Report;
 
 /// The format of a report that has such relative paths, or anything else that a reader of format 1
-/// would get wrong: sequences of calls, or leaks.
+/// would get wrong: sequences of calls, leaks, devices and the like.
 pub const RELATIVE_FORMAT: u32 = 2;
 
 /// Replaces each path for which `change` has another, those among the flags included.

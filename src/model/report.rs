@@ -16,7 +16,7 @@ use super::sequence::{Sequence, Signature};
 use super::settings::{MOST_BRANCHES_OF_TESTS, Settings};
 use super::source::{Digest, Listing, Source};
 use super::stub_calls::StubCalls;
-use super::value::Values;
+use super::value::{HALTS, RUNS_ON, Values};
 
 /// The version of the layout of a report whose paths are absolute; see [`super::places`].
 pub const FORMAT: u32 = 1;
@@ -456,7 +456,16 @@ impl<P, S> Report<P, S> {
             |it: &Finding<P>| matches!(it.kind, FindingKind::Leak | FindingKind::Postcondition);
         let mut sequences =
             tests.map(|it| &it.sequence).chain(self.findings().map(|it| &it.sequence));
-        sequences.any(Sequence::has_state) || self.findings().any(is_new)
+        sequences.any(|it| it.has_state() || !it.registers.is_empty())
+            || self.findings().any(is_new)
+            || self.sources.iter().any(Source::is_firmware)
+            || self.has_endless_tests()
+    }
+
+    /// Whether some test ends in a task or a halt.
+    pub fn has_endless_tests(&self) -> bool {
+        let mut tests = self.functions.iter().flat_map(FunctionReport::all_tests);
+        tests.any(|test| [HALTS, RUNS_ON].iter().any(|key| test.outputs.contains_key(*key)))
     }
 
     pub fn findings(&self) -> impl Iterator<Item = &Finding<P>> {

@@ -1,5 +1,6 @@
 //! What it takes to compile tests against one source file.
 
+pub mod assembly;
 pub mod fill;
 pub mod macros;
 
@@ -9,9 +10,6 @@ use self::fill::Fill;
 use super::ctype::{Kind, TypeId, Types, Variable};
 use super::library::{self, ERRNO, Function};
 use super::verifier::VerifierFunction;
-
-/// How the name begins of a stub that stands for assembly.
-pub const ASSEMBLY_PREFIX: &str = "asm_";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Source {
@@ -50,10 +48,28 @@ pub struct Source {
     /// The names of those data that are the registers of a device.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub devices: Vec<String>,
+    /// Those of the data that lie between symbols of the linker.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub regions: Vec<Region>,
+    /// It has assembly, or other words, that only its own compiler takes. Its tests are built through a filter.
+    #[serde(default, rename = "foreign", skip_serializing_if = "std::ops::Not::not")]
+    pub is_foreign: bool,
+    /// Headers of its own compiler, which are read as empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub empty_headers: Vec<String>,
     pub types: Types,
     /// A digest of its text and of its headers, apart from the system's headers.
     #[serde(default)]
     pub digest: String,
+}
+
+/// The memory between some symbols that a linker script would define.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Region {
+    /// That of the array which stands for it among the undefined data.
+    pub name: String,
+    /// Each with its offset in bytes.
+    pub symbols: Vec<(String, u64)>,
 }
 
 /// A function or variable of the program with a name that the C library has too, such as `memset`.
@@ -65,6 +81,21 @@ pub struct LibraryName {
 }
 
 impl Source {
+    /// Whether it is compiled as C23, of which older compilers lack parts.
+    pub fn is_c23(&self) -> bool {
+        let standard = self.flags.iter().rev().find_map(|flag| flag.strip_prefix("-std="));
+        standard.is_some_and(|it| it.ends_with("2x") || it.ends_with("23"))
+    }
+
+    /// Whether it has anything that format 1 of a report has no words for.
+    pub fn is_firmware(&self) -> bool {
+        self.is_foreign
+            || !(self.devices.is_empty()
+                && self.regions.is_empty()
+                && self.empty_headers.is_empty())
+            || self.stubs.iter().any(|stub| !stub.fills.is_empty())
+    }
+
     /// The flags that keep a compiler from taking the program's functions for those of the C library.
     pub fn no_builtin_flags(&self) -> impl Iterator<Item = String> {
         self.library_names.iter().map(|defined| format!("-fno-builtin-{}", defined.name))
@@ -144,6 +175,8 @@ pub enum StubRole {
     Library,
     /// Passed where an input is a function pointer. The source does not declare it.
     Callback,
+    /// It stands for statements of assembly. Their inputs are its arguments, and each output is a result.
+    Assembly,
 }
 
 impl Stub {

@@ -13,8 +13,10 @@ use crate::emit::c::{self, Suite};
 use crate::emit::folder::{self, Files};
 use crate::exec::confined::{self, Ended};
 use crate::exec::job_state::interrupted;
+use crate::frontend::toolchain::Toolchain;
 use crate::job::stored::keep::Combined;
 use crate::model::report::Report;
+use crate::model::source::Source;
 
 /// The runner ends a test after ten seconds, so a suite that is silent for longer is stuck elsewhere.
 const SUITE_PATIENCE: Duration = Duration::from_secs(30);
@@ -59,12 +61,12 @@ pub fn run(
 ) -> Result<Verification> {
     let scratch = tempfile::tempdir().context("cannot make a folder to build the tests in")?;
     let (dir, mut files) = (scratch.path(), Files::default());
-    let mut suites = c::add_tests(report, false, &mut files)?;
+    let mut suites = c::add_tests(report, Default::default(), &mut files)?;
     suites.retain(|suite| is_wanted(suite.source));
     if suites.is_empty() {
         return Ok(Verification::Ran(Vec::new()));
     }
-    let Some(compiler) = compiler() else {
+    let Some(compiler) = compiler(report) else {
         return Ok(Verification::Impossible("no C compiler was found; set CC to one".into()));
     };
     folder::write(dir, &files)?;
@@ -100,13 +102,20 @@ pub fn run(
 }
 
 /// The one that a plain `make check` takes or, failing that, another that the user could name.
-fn compiler() -> Option<String> {
+fn compiler(report: &Report) -> Option<String> {
     let is_installed = |name: &&str| {
         let path = std::env::var_os("PATH").unwrap_or_default();
         std::env::split_paths(&path).any(|folder| folder.join(name).is_file())
     };
     let named = std::env::var("CC").ok().filter(|name| !name.trim().is_empty());
-    named.or_else(|| ["cc", "gcc", "clang"].into_iter().find(is_installed).map(str::to_owned))
+    let for_c23 = || {
+        let toolchain =
+            Toolchain::find().ok().filter(|_| report.sources.iter().any(Source::is_c23))?;
+        Some(toolchain.clang.to_string_lossy().into_owned())
+    };
+    named
+        .or_else(for_c23)
+        .or_else(|| ["cc", "gcc", "clang"].into_iter().find(is_installed).map(str::to_owned))
 }
 
 /// A command such as `ccache ./cc` with its relative paths made absolute, and quoted for make's shell.

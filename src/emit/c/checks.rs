@@ -17,6 +17,7 @@ use crate::model::value::{RETURN, STDOUT, Value};
 pub enum Framework {
     Plain,
     Cmocka,
+    Unity,
 }
 
 pub struct Assertions<'a> {

@@ -108,6 +108,7 @@ impl Expectations<'_> {
     fn matcher(&self, value: &Value, ty: &CType, pointee: &CType) -> Result<Code> {
         let byte = CType {
             cast: false,
+            bits: None,
             spelling: "unsigned char".into(),
             size: 1,
             kind: Kind::Int { signed: false },

@@ -16,6 +16,9 @@ use crate::model::value::{EXIT, FAILING_ALLOCATION};
 /// it, and keep the linker from replacing that look-up with a null.
 const THROUGH_OFFSET_TABLE: [&str; 3] = ["-fPIC", "-fno-plt", "-Wa,-mrelax-relocations=no"];
 
+/// The folder of the headers that stand for those of a source's own compiler.
+pub const EMPTY_HEADERS: &str = "headers";
+
 pub struct IncludedSource<'a> {
     pub report: &'a Report,
     pub source: &'a Source,
@@ -144,6 +147,9 @@ impl IncludedSource<'_> {
         let mut flags = Vec::new();
         if let (None, Some(folder)) = (&self.path, Path::new(&self.source.path).parent()) {
             flags.extend(["-iquote".to_owned(), folder.to_string_lossy().into_owned()]);
+        }
+        if !self.source.empty_headers.is_empty() {
+            flags.extend(["-I".to_owned(), format!("./{EMPTY_HEADERS}")]);
         }
         flags.extend(self.source.flags.iter().cloned());
         flags.extend(self.source.no_builtin_flags());

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::included::IncludedSource;
+use super::recipe::{CFile, HOST_FILTER, Purpose, Recipe, SourceCopy};
 
 const HEAD: &str = "\
 # Written by kpath, whose next run replaces this file.
@@ -28,106 +28,109 @@ check-cmocka: $(CMOCKA_TESTS)
 \t@status=0; for program in $(CMOCKA_TESTS); do $$program || status=1; done; exit $$status
 ";
 
-/// What a program is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    Tests,
-    /// Tests that name private parts. If they cannot be built, the other tests run all the same.
-    PrivateTests,
-    Cmocka,
-    Finding,
+const UNITY_RULE: &str = "
+.PHONY: check-unity
+check-unity: $(UNITY_TESTS)
+\t@status=0; for program in $(UNITY_TESTS); do $$program || status=1; done; exit $$status
+$(UNITY_TESTS): build/unity.o
+$(UNITY_TESTS) $(UNITY_TESTS:=.sum): OPTIONS += -I$(UNITY)
+build/unity.o: $(wildcard $(UNITY)/unity.c)
+\t$(if $<,,$(error set UNITY to the folder of unity.c, as in `make check-unity UNITY=../Unity/src`))
+\t$(OBJECT)
+";
+
+const C23_COMPILER: &str = concat!(
+    "# A source is C23. Where cc lacks that, clang is the default.
+ifeq ($(origin CC),default)
+CC := $(shell for cc in cc clang clang-",
+    env!("KPATH_LLVM_MAJOR"),
+    "; do echo 'void *p = nullptr; _BitInt(7) n;' | \\
+    $$cc -std=gnu2x -fsyntax-only -x c - 2> /dev/null && echo $$cc && exit; done; echo cc)
+endif
+
+"
+);
+
+pub fn text(recipe: &Recipe) -> String {
+    let (mut makefile, mut last_rules) = (Makefile::default(), String::new());
+    makefile.variables += if recipe.has_c23 { C23_COMPILER } else { "" };
+    makefile.variables += "TESTS :=\nPRIVATE_TESTS :=\nCMOCKA_TESTS :=\nUNITY_TESTS :=\nFINDINGS :=\nLINKED :=\nCOPIES :=\n";
+    makefile.set("SUPPORT", recipe.support.iter().map(|name| format!("{name}.o")));
+    makefile.set("LIBRARIES", recipe.libraries.iter().map(|path| library(path)));
+    for program in &recipe.programs {
+        let list = match program.purpose {
+            Purpose::Tests => "TESTS",
+            Purpose::PrivateTests => "PRIVATE_TESTS",
+            Purpose::Cmocka => "CMOCKA_TESTS",
+            Purpose::Unity => "UNITY_TESTS",
+            Purpose::Finding => "FINDINGS",
+        };
+        let path = program.path();
+        makefile.variables += &format!("\n{list} += {path}\n");
+        makefile.add_flags(&program.file);
+        makefile.set(
+            &format!("LINK_{}", program.file.name),
+            program.link_flags.iter().map(|it| quote(it)),
+        );
+        let folder = path.rsplit_once('/').map_or("", |(folder, _)| folder);
+        makefile
+            .rules
+            .extend(program.linked.iter().map(|name| format!("{path}: {folder}/{name}.o\n")));
+    }
+    for wrapper in &recipe.wrappers {
+        makefile.variables += &format!("\nLINKED += {}.o\n", wrapper.name);
+        makefile.add_flags(wrapper);
+    }
+    recipe.copies.iter().for_each(|copy| makefile.add_copy(copy));
+    if recipe.needs_filter() {
+        makefile.variables += &format!("COPIES += build/{HOST_FILTER}\n");
+        makefile.rules += &format!(
+            "build/{HOST_FILTER}: {HOST_FILTER}.c\n\t@mkdir -p $(@D)\n\t@$(CC) -o $@ $<\n"
+        );
+    }
+    last_rules.extend(recipe.has(Purpose::Cmocka).then_some(CMOCKA_RULE));
+    last_rules.extend(recipe.has(Purpose::Unity).then_some(UNITY_RULE));
+    let (Makefile { variables, rules }, common) = (makefile, include_str!("support/rules.mk"));
+    format!("{HEAD}{variables}\n{common}{rules}{last_rules}")
 }
 
 /// The variables and rules that differ from one report to another.
 #[derive(Default)]
-pub struct Makefile {
+struct Makefile {
     variables: String,
     rules: String,
 }
 
 impl Makefile {
-    pub fn new(libraries: &[String]) -> Makefile {
-        // With its folder in the run-time search path, a library is found wherever the tests run.
-        let mut words = Vec::new();
-        for library in libraries {
-            let folder = Path::new(library).parent().unwrap_or(Path::new("/")).to_string_lossy();
-            let start = if library.starts_with('/') { "" } else { "\"$$PWD\"/" };
-            let [library, folder] =
-                [library, &*folder].map(|path| format!("{start}{}", quote(path)));
-            words.push(format!("{library} -Xlinker -rpath -Xlinker {folder}"));
-        }
-        let mut makefile = Makefile::default();
-        makefile.variables +=
-            "TESTS :=\nPRIVATE_TESTS :=\nCMOCKA_TESTS :=\nFINDINGS :=\nLINKED :=\nCOPIES :=\n";
-        makefile.set("LIBRARIES", &words);
-        makefile
+    fn add_flags(&mut self, CFile { name, flags, is_foreign }: &CFile) {
+        self.set(&format!("FLAGS_{name}"), flags.iter().map(|flag| quote(flag)));
+        self.set(&format!("FILTER_{name}"), is_foreign.then(|| format!("build/{HOST_FILTER}")));
     }
 
-    /// Adds the program made of `<name>.c`, which includes `included` or, if it is `public`, links it.
-    /// Returns its target.
-    pub fn add_program(
-        &mut self,
-        name: &str,
-        purpose: Purpose,
-        included: &IncludedSource,
-        public: bool,
-        sources: &[IncludedSource],
-    ) -> String {
-        let (list, folder) = match purpose {
-            Purpose::Tests => ("TESTS", "build"),
-            Purpose::PrivateTests => ("PRIVATE_TESTS", "build"),
-            Purpose::Cmocka => ("CMOCKA_TESTS", "build"),
-            Purpose::Finding => ("FINDINGS", "build/findings"),
-        };
-        self.variables += &format!("\n{list} += {folder}/{name}\n");
-        self.add_flags(name, included);
-        let wrap = (included.source.has_main && !public).then_some("-Wl,--wrap=main");
-        let link = wrap.into_iter().chain((purpose == Purpose::Cmocka).then_some("-lcmocka"));
-        self.set(&format!("LINK_{name}"), &link.map(quote).collect::<Vec<_>>());
-        for linked in public
-            .then_some(included)
-            .into_iter()
-            .chain(included.links.iter().map(|&at| &sources[at]))
-        {
-            self.rules += &format!("{folder}/{name}: {folder}/link_{}.o\n", linked.stem);
-        }
-        format!("{folder}/{name}")
-    }
-
-    /// Adds `<name>.c`, through which other programs link `included`.
-    pub fn add_wrapper(&mut self, name: &str, included: &IncludedSource) {
-        self.variables += &format!("\nLINKED += {name}.o\n");
-        self.add_flags(name, included);
-    }
-
-    fn add_flags(&mut self, name: &str, included: &IncludedSource) {
-        let words: Vec<_> = included.flags().iter().map(|flag| quote(flag)).collect();
-        self.set(&format!("FLAGS_{name}"), &words);
-    }
-
-    /// Adds the rule that copies the source, if it cannot be included where it lies.
-    pub fn add_copy(&mut self, included: &IncludedSource) {
-        let Some(copy) = included.copy_path() else { return };
-        let filter = match &included.source.encoding {
+    fn add_copy(&mut self, SourceCopy { from, to, encoding }: &SourceCopy) {
+        let filter = match encoding {
             Some(encoding) => format!("iconv -f {} -t UTF-8", quote(encoding)),
             None => "cat".to_owned(),
         };
-        let path = quote(&included.source.path);
-        self.variables += &format!("COPIES += {copy}\n");
-        self.rules += &format!("{copy}: always\n\t@mkdir -p $(@D)\n\t@{filter} < {path} > $@\n");
+        self.variables += &format!("COPIES += {to}\n");
+        self.rules +=
+            &format!("{to}: always\n\t@mkdir -p $(@D)\n\t@{filter} < {} > $@\n", quote(from));
     }
 
-    fn set(&mut self, variable: &str, words: &[String]) {
+    fn set(&mut self, variable: &str, words: impl IntoIterator<Item = String>) {
+        let words = Vec::from_iter(words);
         if !words.is_empty() {
             self.variables += &format!("{variable} = {}\n", words.join(" "));
         }
     }
+}
 
-    pub fn finish(self, cmocka: bool) -> String {
-        let cmocka = if cmocka { CMOCKA_RULE } else { "" };
-        let common = include_str!("support/rules.mk");
-        format!("{HEAD}{}\n{common}{}{cmocka}", self.variables, self.rules)
-    }
+/// With its folder in the run-time search path, a library is found wherever the tests run.
+fn library(path: &str) -> String {
+    let folder = Path::new(path).parent().unwrap_or(Path::new("/")).to_string_lossy();
+    let start = if path.starts_with('/') { "" } else { "\"$$PWD\"/" };
+    let [library, folder] = [path, &*folder].map(|path| format!("{start}{}", quote(path)));
+    format!("{library} -Xlinker -rpath -Xlinker {folder}")
 }
 
 /// `word` as it must stand in a variable or recipe to reach a command as one argument.

@@ -3,6 +3,7 @@
 mod body;
 mod calls;
 mod checks;
+pub mod cmake;
 mod code;
 mod comments;
 mod expectations;
@@ -13,6 +14,7 @@ mod number;
 mod objects;
 mod programs;
 mod queues;
+mod recipe;
 mod stubs;
 #[cfg(test)]
 mod tests;
@@ -23,14 +25,13 @@ use anyhow::Result;
 
 use self::body::BodyWriter;
 use self::checks::Framework;
-use self::included::included_sources;
-use self::makefile::{Makefile, Purpose};
+use self::included::{EMPTY_HEADERS, included_sources};
 pub use self::names::claim_stem;
+use self::recipe::{HOST_FILTER, Purpose, Recipe, wrapper_name};
 use super::folder::Files;
 use crate::model::report::{FindingKind, FunctionReport, Report};
 use crate::model::sequence::Sequence;
 use crate::model::source::Stub;
-use crate::model::value::{HALTS, RUNS_ON};
 
 /// A program that runs tests of one source.
 pub struct Suite {
@@ -42,6 +43,14 @@ pub struct Suite {
     pub tests: Vec<(usize, usize)>,
 }
 
+/// What is written beside the plain tests and their Makefile.
+#[derive(Clone, Copy, Default)]
+pub struct Extras {
+    pub cmocka: bool,
+    pub unity: bool,
+    pub cmake: bool,
+}
+
 /// The calls of a sequence as a few lines of C, or else in words.
 pub fn sketch(report: &Report, function: &FunctionReport, sequence: &Sequence) -> String {
     let code = included_sources(report)
@@ -50,12 +59,13 @@ pub fn sketch(report: &Report, function: &FunctionReport, sequence: &Sequence) -
 }
 
 /// Adds all that `make check` needs. The report's paths are absolute, or lead from the output folder.
-pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec<Suite>> {
+pub fn add_tests(report: &Report, extras: Extras, files: &mut Files) -> Result<Vec<Suite>> {
     let sources = included_sources(report)?;
-    let mut makefile = Makefile::new(&report.libraries);
-    if cmocka {
-        files.add("kpath_cmocka.h", include_str!("support/kpath_cmocka.h"));
-    }
+    let mut recipe = Recipe { libraries: report.libraries.clone(), ..Recipe::default() };
+    let frameworks = [
+        (extras.cmocka, "cmocka", Framework::Cmocka, Purpose::Cmocka),
+        (extras.unity, "unity", Framework::Unity, Purpose::Unity),
+    ];
     let mut programs = Vec::new();
     let mut finding_names = HashSet::new();
     let (mut tested, mut linked) = (BTreeSet::new(), BTreeSet::new());
@@ -71,19 +81,16 @@ pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec
                 programs::suite(included, Framework::Plain, public)?,
             );
             let program =
-                makefile.add_program(&format!("test_{stem}"), purpose, included, public, &sources);
+                recipe.add_program(&format!("test_{stem}"), purpose, included, public, &sources);
             let position =
                 |function| report.functions.iter().position(|it| std::ptr::eq(it, function));
             let tests =
                 included.tests(public).filter_map(|(it, test, _)| Some((position(it)?, test)));
             programs.push(Suite { source: index, program, tests: tests.collect() });
-            if cmocka {
-                let name = format!("cmocka_{stem}");
-                files.add(
-                    format!("{name}.c"),
-                    programs::suite(included, Framework::Cmocka, public)?,
-                );
-                makefile.add_program(&name, Purpose::Cmocka, included, public, &sources);
+            for (_, prefix, framework, purpose) in frameworks.into_iter().filter(|it| it.0) {
+                let name = format!("{prefix}_{stem}");
+                files.add(format!("{name}.c"), programs::suite(included, framework, public)?);
+                recipe.add_program(&name, purpose, included, public, &sources);
             }
             linked.extend(public.then_some(index));
             is_used = true;
@@ -95,7 +102,7 @@ pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec
                 let text = programs::reproducer(included, function, finding)?;
                 files.add(format!("findings/{name}.c"), text);
                 if finding.kind != FindingKind::Sandbox {
-                    makefile.add_program(&name, Purpose::Finding, included, false, &sources);
+                    recipe.add_program(&name, Purpose::Finding, included, false, &sources);
                 }
                 is_used = true;
             }
@@ -106,32 +113,49 @@ pub fn add_tests(report: &Report, cmocka: bool, files: &mut Files) -> Result<Vec
         }
     }
     for included in linked.iter().map(|&index| &sources[index]) {
-        let name = format!("link_{}", included.stem);
-        files.add(format!("{name}.c"), programs::wrapper(included)?);
-        makefile.add_wrapper(&name, included);
+        files.add(format!("{}.c", wrapper_name(included)), programs::wrapper(included)?);
+        recipe.add_wrapper(included);
     }
-    tested.union(&linked).for_each(|&index| makefile.add_copy(&sources[index]));
-    files.add("kpath_test.h", include_str!("support/kpath_test.h"));
-    files.add("kpath_test.c", include_str!("support/kpath_test.c"));
-    files.add("kpath_inputs.c", include_str!("support/kpath_inputs.c"));
-    let tests = || report.functions.iter().flat_map(|function| function.all_tests());
-    let has_registers =
-        report.functions.iter().flat_map(|it| it.sequences()).any(|it| !it.registers.is_empty());
-    if report.sources.iter().flat_map(|source| &source.stubs).any(Stub::is_logged)
-        || has_registers
-        || tests().any(|test| test.stub_calls.is_some())
-    {
-        files.add("kpath_calls.c", include_str!("support/kpath_calls.c"));
+    tested.union(&linked).for_each(|&index| recipe.add_source(&sources[index]));
+    add_support(report, extras, &mut recipe, files);
+    files.add("Makefile", makefile::text(&recipe));
+    if extras.cmake {
+        files.add(cmake::FILE_NAME, cmake::text(&recipe));
     }
-    if has_registers {
-        files.add("kpath_devices.c", include_str!("support/kpath_devices.c"));
-    }
-    if tests().any(|test| [HALTS, RUNS_ON].iter().any(|key| test.outputs.contains_key(*key))) {
-        files.add("kpath_endless.c", include_str!("support/kpath_endless.c"));
-    }
-    if report.findings().any(|finding| finding.check.is_some()) {
-        files.add("kpath_ensures.c", include_str!("support/kpath_ensures.c"));
-    }
-    files.add("Makefile", makefile.finish(cmocka));
     Ok(programs)
+}
+
+/// Adds those of the runner's files that the tests need.
+fn add_support(report: &Report, extras: Extras, recipe: &mut Recipe, files: &mut Files) {
+    let mut sequences = report.functions.iter().flat_map(|function| function.sequences());
+    let has_registers = sequences.any(|sequence| !sequence.registers.is_empty());
+    let mut tests = report.functions.iter().flat_map(|function| function.all_tests());
+    let has_calls = report.sources.iter().flat_map(|source| &source.stubs).any(Stub::is_logged)
+        || has_registers
+        || recipe.needs_filter()
+        || tests.any(|test| test.stub_calls.is_some());
+    let has_checks = report.findings().any(|finding| finding.check.is_some());
+    let sources = [
+        ("kpath_test", true, include_str!("support/kpath_test.c")),
+        ("kpath_inputs", true, include_str!("support/kpath_inputs.c")),
+        ("kpath_calls", has_calls, include_str!("support/kpath_calls.c")),
+        ("kpath_devices", has_registers, include_str!("support/kpath_devices.c")),
+        ("kpath_endless", report.has_endless_tests(), include_str!("support/kpath_endless.c")),
+        ("kpath_ensures", has_checks, include_str!("support/kpath_ensures.c")),
+    ];
+    for (name, _, text) in sources.into_iter().filter(|it| it.1) {
+        files.add(format!("{name}.c"), text);
+        recipe.support.push(name);
+    }
+    let others = [
+        ("kpath_test.h", true, include_str!("support/kpath_test.h")),
+        ("kpath_cmocka.h", extras.cmocka, include_str!("support/kpath_cmocka.h")),
+        ("kpath_unity.h", extras.unity, include_str!("support/kpath_unity.h")),
+        (&format!("{HOST_FILTER}.c"), recipe.needs_filter(), include_str!("support/kpath_host.c")),
+    ];
+    others.into_iter().filter(|it| it.1).for_each(|(name, _, text)| files.add(name, text));
+    for header in BTreeSet::from_iter(report.sources.iter().flat_map(|it| &it.empty_headers)) {
+        let text = "/* Stands for a header of the target's compiler. Flags define what is used of it. */\n";
+        files.add(format!("{EMPTY_HEADERS}/{header}"), text);
+    }
 }

@@ -35,7 +35,7 @@ pub fn without_declarations(ty: &CType) -> CType {
         _ if ty.is_integer() => integer(ty.is_signed()),
         _ => respelled(&ty.spelling),
     };
-    CType { cast: false, spelling, size: ty.size, kind }
+    CType { cast: false, bits: None, spelling, size: ty.size, kind }
 }
 
 /// `value` in the form that suits its type, where that is known. Nothing if it is not a number.

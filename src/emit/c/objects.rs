@@ -272,6 +272,7 @@ impl ValueWriter<'_> {
         }
         let bytes = CType {
             cast: false,
+            bits: None,
             spelling: "unsigned char".into(),
             size: 1,
             kind: Kind::Int { signed: false },

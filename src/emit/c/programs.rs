@@ -21,6 +21,7 @@ pub fn suite(included: &IncludedSource, framework: Framework, public: bool) -> R
             "KPATH_CMOCKA_TEST",
             "!!cmocka_run_group_tests(kpath_tests, NULL, NULL)",
         ),
+        Framework::Unity => ("kpath_unity.h", "", "RUN_TEST", "UNITY_END()"),
     };
     let kind = match included.private_stem {
         Some(_) if !public => "Tests that name private parts",
@@ -44,11 +45,20 @@ pub fn suite(included: &IncludedSource, framework: Framework, public: bool) -> R
             let body = writer.test(test, framework).with_context(context)?;
             text += &format!("\n{}", comment(&comments.of_test(index, test)));
             text += &format!("static void kpath_{name}(void)\n{{\n{body}}}\n");
-            entries += &format!("    {entry}(kpath_{name}),\n");
+            if framework == Framework::Unity {
+                text += &format!("void {name}(void) {{ KPATH_UNITY_TEST(kpath_{name}); }}\n");
+                entries += &format!("    {entry}({name});\n");
+            } else {
+                entries += &format!("    {entry}(kpath_{name}),\n");
+            }
         }
     }
-    text += &format!("\nstatic const struct {table} kpath_tests[] = {{\n{entries}}};\n");
-    text += &entry_point(included.source.has_main && !public, status);
+    let mut start = format!("    return {status};\n");
+    match framework {
+        Framework::Unity => start = format!("    UNITY_BEGIN();\n{entries}{start}"),
+        _ => text += &format!("\nstatic const struct {table} kpath_tests[] = {{\n{entries}}};\n"),
+    }
+    text += &entry_point(included.source.has_main && !public, &start);
     Ok(about
         + &match public {
             true => included.headers_followed_by(header, &text)?,
@@ -84,7 +94,8 @@ pub fn reproducer(
     let body = BodyWriter::new(included, function).and_then(|writer| writer.reproducer(finding));
     let body =
         body.with_context(|| format!("cannot write a reproducer for `{}`", function.name))?;
-    let mut start = entry_point(included.source.has_main, "kpath_reproduce(kpath_finding)");
+    let mut start =
+        entry_point(included.source.has_main, "    return kpath_reproduce(kpath_finding);\n");
     if *kind == FindingKind::Leak {
         start.insert_str(0, "\nconst int kpath_seeks_leaks = 1;\n");
     }
@@ -99,9 +110,9 @@ pub fn wrapper(included: &IncludedSource) -> Result<String> {
     Ok(format!("{}{weak_main}{}", comment(&[about]), included.followed_by("", HEADER, "")?))
 }
 
-/// The program's start, which returns the expression `status`. A `main` in the source is not renamed,
+/// The program's start, with these statements. A `main` in the source is not renamed,
 /// since only under that name does it return 0 at its closing brace.
-fn entry_point(is_wrapped: bool, status: &str) -> String {
+fn entry_point(is_wrapped: bool, body: &str) -> String {
     let head = match is_wrapped {
         true => {
             "/* The source has its own main. With -Wl,--wrap=main, the program starts here. */\n\
@@ -109,5 +120,5 @@ fn entry_point(is_wrapped: bool, status: &str) -> String {
         }
         false => "int main(void)",
     };
-    format!("\n{head}\n{{\n    return {status};\n}}\n")
+    format!("\n{head}\n{{\n{body}}}\n")
 }

@@ -52,17 +52,23 @@ pub fn definitions(source: &Source) -> Result<String> {
         };
         text += &format!("\nKPATH_STUB {declaration} {alignment};\n");
         text += &format!("KPATH_PROVIDE({}, {name});\n", provided_as(source, &data.name));
+        if let Some(region) = source.regions.iter().find(|region| region.name == data.name) {
+            text += &format!("extern {};\n", ty.declare(&region.name));
+            for (symbol, offset) in &region.symbols {
+                text += &format!("KPATH_PROVIDE({symbol}, {name} + {offset});\n");
+            }
+        }
     }
     if source.stubs.iter().any(|stub| stub.with_effects(&source.types).is_some()) {
         text += effects::DECLARATIONS;
     }
-    // The other stubs draw on the queue of `errno` themselves.
-    for stub in source.stubs.iter().filter(|stub| stub.name != ERRNO) {
+    // The other stubs draw on the queue of `errno` themselves, and assembly calls the runner.
+    for stub in source.stubs.iter().filter(|it| it.name != ERRNO && it.role != StubRole::Assembly) {
         text += &format!("\n{}", definition(stub, &source.types)?);
         let macro_name = match stub.role {
             StubRole::Undefined => "KPATH_PROVIDE",
             StubRole::Library => "KPATH_REDIRECT",
-            StubRole::Callback => continue,
+            StubRole::Callback | StubRole::Assembly => continue,
         };
         for symbol in symbols(stub) {
             let symbol = provided_as(source, &symbol);

@@ -15,10 +15,12 @@ pub struct Linkage {
     /// Names that are defined as further names of something, which the syntax tree shows as undefined.
     pub aliases: BTreeSet<String>,
     pub thread_local: BTreeSet<String>,
+    /// The sections that it puts variables in.
+    pub sections: BTreeSet<String>,
 }
 
 impl Linkage {
-    pub fn of(toolchain: &Toolchain, unit: &Unit) -> Result<Linkage> {
+    pub fn of(toolchain: &Toolchain, unit: &Unit, with_sections: bool) -> Result<Linkage> {
         let output = |flags: &[&str]| -> Result<String> {
             let bytes = clang::invoke(toolchain, &unit.source, &unit.text, flags, ("", ""))?;
             Ok(String::from_utf8_lossy(&bytes).into_owned())
@@ -26,7 +28,9 @@ impl Linkage {
         // Preprocessing is much cheaper than compiling, and rules out nearly every source.
         let text = output(&["-E", "-P"])?;
         let mut words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-        if words.any(|word| ["weak", "alias"].contains(&word.trim_matches('_')))
+        let matters =
+            |word: &str| ["weak", "alias"].contains(&word) || (with_sections && word == "section");
+        if words.any(|word| matters(word.trim_matches('_')))
             || unit.source.flags.iter().any(|flag| flag == "-fcommon")
         {
             return Ok(Linkage::from_ir(&output(&["-S", "-emit-llvm"])?));
@@ -50,6 +54,9 @@ impl Linkage {
             if has(&["weak", "extern_weak", "common"]) {
                 linkage.weak.insert(name.to_owned());
             }
+            let section =
+                line.rsplit_once(", section \"").and_then(|(_, rest)| rest.split('"').next());
+            linkage.sections.extend(section.filter(|_| before.is_empty()).map(str::to_owned));
             if keywords.contains(" thread_local") {
                 linkage.thread_local.insert(name.to_owned());
             }
@@ -75,7 +82,7 @@ mod tests {
             WEAK int defined(void) { by_pragma(); return missing; }
             void other(void) __attribute__((weak, alias(\"strong\")));";
         let (project, _folder) = project(&[("a.c", code)]);
-        let linkage = Linkage::of(&project.toolchain, &project.units[0]).unwrap();
+        let linkage = Linkage::of(&project.toolchain, &project.units[0], false).unwrap();
         assert_eq!(
             Vec::from_iter(linkage.weak),
             ["by_pragma", "datum", "defined", "missing", "other"]

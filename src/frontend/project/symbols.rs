@@ -30,17 +30,28 @@ impl<'a> Symbols<'a> {
         let is_missing = |name: &str| !definers.contains_key(name) && !is_outside(name);
         let missing: BTreeSet<&str> =
             units.iter().flat_map(needs).filter(|n| is_missing(n)).collect();
+        let with_sections = missing.iter().any(|name| section_of(name).is_some());
         let linkage_of = |unit: &Unit| {
             let may_have_alias = || unit.text.bytes.windows(5).any(|word| word == b"alias");
             let matters = definitions(unit).any(|name| definers[name].len() > 1)
                 || needs(unit).any(|name| missing.contains(name))
-                || (units.len() > 1 && may_have_alias());
-            if matters { Linkage::of(toolchain, unit) } else { Ok(Linkage::default()) }
+                || (units.len() > 1 && may_have_alias())
+                || with_sections;
+            if matters {
+                Linkage::of(toolchain, unit, with_sections)
+            } else {
+                Ok(Linkage::default())
+            }
         };
         let linkages = units.iter().map(linkage_of).collect::<Result<Vec<_>>>()?;
         for (index, linkage) in linkages.iter().enumerate() {
             for alias in &linkage.aliases {
                 definers.entry(alias.clone()).or_default().push(index);
+            }
+            let is_in_unit =
+                |name: &&&str| section_of(name).is_some_and(|it| linkage.sections.contains(it));
+            for &end in missing.iter().filter(is_in_unit) {
+                definers.entry(end.to_owned()).or_default().push(index);
             }
         }
         Ok(Symbols { units, linkages, definers })
@@ -53,7 +64,7 @@ impl<'a> Symbols<'a> {
     /// Whether a test can supply a weak symbol that nothing defines. It cannot make thread-local
     /// data, nor the two ends of a section, which the linker names.
     pub fn can_stand_in_for(&self, name: &str) -> bool {
-        !(name.starts_with("__start_") || name.starts_with("__stop_"))
+        section_of(name).is_none()
             && self.linkages.iter().all(|linkage| !linkage.thread_local.contains(name))
     }
 
@@ -95,7 +106,12 @@ impl<'a> Symbols<'a> {
                         && self.exports(**other, false).all(|name| !settled.contains(name))
                 };
                 let candidates = self.definers.get(name).into_iter().flatten().filter(fits);
-                if let Some(&other) = candidates.min_by_key(|&&other| self.is_weak(other, name)) {
+                let mut candidates =
+                    Vec::from_iter(candidates.filter(|it| !chosen.contains(it)).copied());
+                candidates.sort_by_key(|&other| self.is_weak(other, name));
+                // A section has the variables of every unit.
+                candidates.truncate(if section_of(name).is_some() { usize::MAX } else { 1 });
+                for other in candidates {
                     settled.extend(self.exports(other, false));
                     chosen.push(other);
                 }
@@ -111,6 +127,11 @@ impl<'a> Symbols<'a> {
         let all = definitions(&self.units[unit]).chain(aliases);
         all.filter(move |name| self.is_weak(unit, name) == weak)
     }
+}
+
+/// The section whose end the linker gives this name.
+fn section_of(symbol: &str) -> Option<&str> {
+    symbol.strip_prefix("__start_").or(symbol.strip_prefix("__stop_"))
 }
 
 /// The names that a unit uses and does not define.

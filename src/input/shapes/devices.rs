@@ -64,7 +64,8 @@ impl Builder<'_> {
     /// The last value holds for all further reads, so there may be few.
     pub fn reads_of(&mut self, register: &RegisterQueue) -> Result<Shape, PlanError> {
         let kind = Kind::Int { signed: false };
-        let ty = CType { cast: false, spelling: String::new(), size: register.size, kind };
+        let ty =
+            CType { cast: false, bits: None, spelling: String::new(), size: register.size, kind };
         let place = &Expr::Name(register.key.clone());
         let (len, most) =
             (place::len_of(place), READS.max(self.spec.settings.max_len.unwrap_or(0)));

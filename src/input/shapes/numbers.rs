@@ -61,7 +61,10 @@ impl Builder<'_> {
                 let (lo, hi) = of_layout.ends();
                 values.within(lo.whole(), hi.whole()).unwrap_or(of_layout)
             }
-            _ => of_layout,
+            _ => match ty.bits.filter(|_| matches!(layout, Layout::Int { .. })) {
+                Some(width) => Layout::Bits { shift: 0, width, signed: ty.is_signed() }.domain(),
+                None => of_layout,
+            },
         }
     }
 }

@@ -28,7 +28,8 @@ const LARGEST_FILL: u64 = 1024;
 impl Builder<'_> {
     /// Adds the array of bytes that can be read from a stream, and returns its index.
     pub fn stream_content(&mut self, place: &Expr) -> Result<usize, PlanError> {
-        let byte = CType { cast: false, spelling: String::new(), size: 1, kind: Kind::Char };
+        let byte =
+            CType { cast: false, bits: None, spelling: String::new(), size: 1, kind: Kind::Char };
         let array = Elements {
             place,
             holder: &Holder::Global(String::new()),

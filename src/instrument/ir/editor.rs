@@ -173,6 +173,31 @@ impl<'m> Editor<'m> {
         )))
     }
 
+    /// The same for a constant, which needs no instruction.
+    pub fn constant_offset(&self, base: Node<'m>, bytes: u64) -> Node<'m> {
+        base.as_pointer();
+        let mut index = [self.int(64, bytes).0];
+        node(llvm!(LLVMConstGEP2(self.int_type(8), base.as_constant(), index.as_mut_ptr(), 1)))
+    }
+
+    /// A new variable that starts with the values of these, one after another. Returns it with the offset
+    /// of each, and of the end of the last.
+    pub fn join_variables(&self, name: &str, parts: &[Node<'m>]) -> (Node<'m>, Vec<u64>) {
+        let mut values = Vec::from_iter(parts.iter().filter_map(|it| Some(it.initializer()?.0)));
+        let count = values.len() as u32;
+        let all =
+            node(llvm!(LLVMConstStructInContext(self.context(), values.as_mut_ptr(), count, 0)));
+        let whole = self.export_constant(name, all);
+        llvm!(LLVMSetGlobalConstant(whole.0, parts.iter().all(|it| it.is_read_only()).into()));
+        let mut offsets = Vec::from_iter(
+            (0..count).map(|at| llvm!(LLVMOffsetOfElement(self.data(), all.ty(), at))),
+        );
+        offsets.extend(
+            offsets.last().zip(values.last()).map(|(at, &last)| at + self.size(node(last).ty())),
+        );
+        (whole, offsets)
+    }
+
     /// Makes what is added from now on go before `instruction`.
     pub fn before(&self, instruction: Node<'m>) -> &Self {
         llvm!(LLVMPositionBuilderBefore(self.builder.as_mut_ptr(), instruction.as_instruction()));
@@ -269,6 +294,17 @@ impl<'m> Editor<'m> {
                 node(llvm!(LLVMBuildFPCast(self.placed(), double, model.ty(), UNNAMED)))
             }
             _ => panic!("`{}` is not a number", model.name()),
+        }
+    }
+
+    /// An unsigned word converted to the type of `model`, as a cast in C does it. Zero for any other type.
+    pub fn converted_like(&self, model: Node<'m>, word: Node<'m>) -> Node<'m> {
+        let (builder, from, ty) = (self.placed(), word.as_integer(), model.ty());
+        match model.class() {
+            ValueClass::Int(bits) => self.resize(word, bits, false),
+            ValueClass::Float(_) => node(llvm!(LLVMBuildUIToFP(builder, from, ty, UNNAMED))),
+            ValueClass::Pointer => node(llvm!(LLVMBuildIntToPtr(builder, from, ty, UNNAMED))),
+            ValueClass::Other => node(llvm!(LLVMConstNull(ty))),
         }
     }
 

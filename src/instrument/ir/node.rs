@@ -211,6 +211,14 @@ impl<'m> Node<'m> {
         text.map(|text| String::from_utf8_lossy(&text).into_owned())
     }
 
+    /// Its constraints, as in `=r,r,~{memory}`.
+    pub fn constraints(self) -> Option<String> {
+        let text = self
+            .is_inline_assembly()
+            .then(|| llvm_bytes!(LLVMGetInlineAsmConstraintString(self.0)));
+        text.map(|text| String::from_utf8_lossy(&text).into_owned())
+    }
+
     fn operand_count(self) -> u32 {
         some(llvm!(LLVMIsAUser(self.0))).map_or(0, |_| llvm!(LLVMGetNumOperands(self.0)) as u32)
     }
@@ -323,6 +331,13 @@ impl<'m> Node<'m> {
     /// For a variable.
     pub fn initializer(self) -> Option<Node<'m>> {
         some(llvm!(LLVMGetInitializer(self.as_variable())))
+    }
+
+    pub fn section(self) -> Option<String> {
+        let name = llvm!(LLVMGetSection(self.as_variable()));
+        // SAFETY: LLVM has just returned this C string.
+        let name = (!name.is_null()).then(|| unsafe { std::ffi::CStr::from_ptr(name) })?;
+        (!name.is_empty()).then(|| name.to_string_lossy().into_owned())
     }
 
     pub fn is_read_only(self) -> bool {
@@ -577,6 +592,13 @@ impl<'m> Node<'m> {
             ))
         };
         !has("byval").is_null() || !has("sret").is_null()
+    }
+
+    /// The position of the member that an `extractvalue` takes.
+    pub fn extracted_index(self) -> usize {
+        let indexes = llvm!(LLVMGetIndices(self.as_operation(Opcode::LLVMExtractValue)));
+        // SAFETY: it has at least one index.
+        unsafe { *indexes as usize }
     }
 
     pub fn int_predicate(self) -> LLVMIntPredicate {

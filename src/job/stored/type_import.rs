@@ -49,8 +49,13 @@ mod tests {
 
     #[test]
     fn a_type_that_points_to_itself_is_copied_once() {
-        let ty =
-            |spelling: &str, kind| CType { spelling: spelling.into(), size: 8, cast: false, kind };
+        let ty = |spelling: &str, kind| CType {
+            spelling: spelling.into(),
+            size: 8,
+            cast: false,
+            bits: None,
+            kind,
+        };
         let next = Field { name: "next".into(), ty: TypeId(2), bit_offset: 0, bit_width: None };
         let from = Types(vec![
             ty("unused", Kind::Void),

@@ -272,3 +272,21 @@ void kpath_check_calls(const char *file, int line)
         kpath_check_int(file, line, "the calls of stubs", -1, script->made,
                         script->made + script->more);
 }
+
+/* What kpath_host.c puts in place of a statement of assembly, and of each of its outputs. */
+void kpath_assembly(const char *stub, int count, const unsigned long *inputs)
+{
+    struct kpath_argument given[MOST_ARGUMENTS + 1];
+    int i;
+    for (i = 0; i < count && i < MOST_ARGUMENTS; i++)
+        given[i] = kpath_integer(inputs[i]);
+    given[i] = kpath_matcher(KPATH_KIND_END);
+    kpath_called(stub, given);
+}
+
+unsigned long kpath_assembly_output(const char *stub)
+{
+    unsigned long output;
+    kpath_next(stub, 0, &output, sizeof output);
+    return output;
+}

@@ -13,7 +13,7 @@
 
 static void kpath_isolated(void **kpath_body)
 {
-    const char *kpath_failure = kpath_run_for_cmocka((void (*)(void))*kpath_body);
+    const char *kpath_failure = kpath_run_isolated((void (*)(void))*kpath_body);
     _assert_true(!kpath_failure, kpath_failure, __BASE_FILE__, __LINE__);
 }
 

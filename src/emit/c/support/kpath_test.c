@@ -249,7 +249,7 @@ static void leave_cmocka(void)
     grow_stack();
 }
 
-const char *kpath_run_for_cmocka(void (*body)(void))
+const char *kpath_run_isolated(void (*body)(void))
 {
     return passes(body, keep_as_note, leave_cmocka) ? NULL : outcome->notes;
 }

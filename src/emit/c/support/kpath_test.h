@@ -118,7 +118,7 @@ int kpath_run(const struct kpath_test *, kpath_size);
 extern const int kpath_seeks_leaks __attribute__((__weak__));
 int kpath_reproduce(void (*)(void));
 /* Returns NULL if the function passes; if not, why, with what it wrote to stderr. */
-const char *kpath_run_for_cmocka(void (*)(void));
+const char *kpath_run_isolated(void (*)(void));
 
 /* Inputs. */
 

@@ -1,5 +1,3 @@
-SUPPORT := kpath_test.o kpath_inputs.o \
-    $(patsubst %.c,%.o,$(wildcard kpath_calls.c kpath_devices.c kpath_endless.c kpath_ensures.c))
 MAKEFLAGS += --no-print-directory --no-builtin-rules
 export LLVM_PROFILE_FILE ?= build/%m.profraw
 
@@ -34,9 +32,9 @@ findings: $(FINDINGS)
 clean:
 	rm -rf build
 
-$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS): %: %.o $(addprefix build/,$(SUPPORT))
+$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(UNITY_TESTS): %: %.o $(addprefix build/,$(SUPPORT))
 $(FINDINGS): %: %.o $(addprefix build/findings/,$(SUPPORT))
-$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(FINDINGS):
+$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(UNITY_TESTS) $(FINDINGS):
 	@$(CC) $(OPTIONS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(LINK_$(@F)) $(LIBRARIES) $(LDLIBS) -lm
 
 # An object is out of date when its command or its preprocessed text has changed. Unlike a list of
@@ -50,10 +48,10 @@ endef
 
 define OBJECT
 @mkdir -p $(@D) && rm -f $(@:.o=.gcda)
-@$(COMPILE) -c -o $@ $<
+@$(FILTER_$(basename $(notdir $<))) $(COMPILE) -o $@ -c $<
 endef
 
-OBJECTS := $(addsuffix .o,$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(FINDINGS)) \
+OBJECTS := $(addsuffix .o,$(TESTS) $(PRIVATE_TESTS) $(CMOCKA_TESTS) $(UNITY_TESTS) $(FINDINGS)) \
     $(foreach object,$(SUPPORT) $(LINKED),build/$(object) build/findings/$(object))
 # A folder that is built only once needs no fingerprints.
 ifdef KPATH_FRESH

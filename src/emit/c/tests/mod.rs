@@ -58,7 +58,7 @@ impl Project {
 
     fn define(&mut self, spelling: &str, size: u64, kind: Kind) -> TypeId {
         let types = &mut self.source().types.0;
-        types.push(CType { cast: false, spelling: spelling.into(), size, kind });
+        types.push(CType { cast: false, bits: None, spelling: spelling.into(), size, kind });
         TypeId(types.len() as u32 - 1)
     }
 
@@ -164,7 +164,8 @@ impl Project {
         let mut files = Files::default();
         let mut report = self.report.clone();
         places::change_paths(&mut report, |path| Some(places::relative(&self.path("out"), path)));
-        super::add_tests(&report, true, &mut files).unwrap();
+        super::add_tests(&report, super::Extras { cmocka: true, ..Default::default() }, &mut files)
+            .unwrap();
         folder::write(&self.path("out"), &files).unwrap();
     }
 
