@@ -1,5 +1,6 @@
 //! The libraries of the corpus, with what their own builds define. kpath is told nothing else.
 
+use crate::support::repository;
 use crate::third_party::vendored;
 
 const BZIP2: &str = "blocksort bzlib compress crctable decompress huffman randtable";
@@ -38,6 +39,13 @@ fn header(name: &'static str, file: &str) -> Project {
 pub fn all() -> Vec<Project> {
     let yaml_headers = format!("-I{}", path("libyaml-sys/libyaml/include"));
     let yaml_flags = [&YAML_FLAGS[..], &[&yaml_headers]].concat();
+    let kernel = "freertos-next/FreeRTOS-Kernel";
+    let folders = [
+        path(&format!("{kernel}/include")),
+        path(&format!("{kernel}/portable/GCC/ARM_CM4F")),
+        repository("benches/corpus/freertos"),
+    ];
+    let [headers, port, settings] = folders.map(|folder| format!("-I{folder}"));
     vec![
         library("zlib", "libz-sys/src/zlib", ZLIB, &["-DHAVE_UNISTD_H"]),
         library("bzip2", "bzip2-sys/bzip2-1.0.8", BZIP2, &[]),
@@ -45,6 +53,7 @@ pub fn all() -> Vec<Project> {
         library("expat", "expat-sys/expat/lib", "xmlparse xmlrole xmltok", &EXPAT_FLAGS),
         library("miniz", "miniz-sys", "miniz", &[]),
         library("littlefs", "littlefs2-sys/littlefs", "lfs lfs_util", &[]),
+        library("FreeRTOS", kernel, "list queue tasks timers", &[&headers, &port, &settings]),
         header("jsmn", "jsmn.h"),
         header("stb_c_lexer", "stb/stb_c_lexer.h"),
         header("stb_divide", "stb/stb_divide.h"),

@@ -41,6 +41,7 @@ impl Subject {
 pub fn all() -> Vec<Subject> {
     let samples = fs::read_dir(repository("c-samples")).unwrap();
     let mut samples: Vec<PathBuf> = samples.map(|entry| entry.unwrap().path()).collect();
+    samples.retain(|path| path.is_file());
     samples.sort();
     let zlib = vendored("libz-sys/src/zlib");
     let lexer = Path::new("/usr/include/stb/stb_c_lexer.h");

@@ -9,7 +9,7 @@ use crate::memory::Pointer;
 use crate::outcome::{Access, Endless, Fault, GiveUp, Outcome, Result};
 use crate::state::State;
 use crate::stubs::QUEUES_PER_STUB;
-use crate::{devices, fill, variadic};
+use crate::{fill, registers, variadic};
 
 /// The bits of the flags that `__kpath_overrun` takes.
 pub const OVERRUN_WRITE: u32 = 1;
@@ -40,9 +40,9 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_va_take" => entry!(variadic::take, list, kind),
         "__kpath_va_end" => entry!(variadic::end),
         "__kpath_stub" => entry!(stub_value, queue, to, size),
-        "__kpath_register" => entry!(devices::access, base, address, size, flags, site),
-        "__kpath_written" => entry!(devices::written),
-        "__kpath_poll" => entry!(devices::poll, is_turn),
+        "__kpath_register" => entry!(registers::access, base, address, size, flags, site),
+        "__kpath_written" => entry!(registers::written),
+        "__kpath_poll" => entry!(registers::poll, is_turn),
         "__kpath_task_turn" => entry!(task_turn),
         "__kpath_halt" => entry!(|_| end(Outcome::Endless(Endless::Halt))),
         "__kpath_room" => entry!(fill::room, to),

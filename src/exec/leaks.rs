@@ -34,7 +34,7 @@ pub fn can_be_judged(target: &Target<'_>) -> bool {
         let mut stubs = source.stubs.iter().filter(|stub| target.reach.stubs.contains(&stub.name));
         stubs.all(|stub| match &source.types[stub.ty].kind {
             Kind::Function { params, .. } => {
-                stub.role != StubRole::Undefined || !params.iter().any(may_keep)
+                stub.role != StubRole::Undefined || stub.allocator.is_some() || !params.iter().any(may_keep)
             }
             _ => true,
         })

@@ -34,7 +34,8 @@ pub fn invoke(
     command.args(flags::for_clang(source)).args(extra_flags);
     let mut copies = Vec::new();
     let is_changed = text.is_edited || text.converted_from.is_some() || !text.patches.is_empty();
-    for (path, content) in is_changed.then(|| text.contents(&source.path)).unwrap_or_default() {
+    let changed = if is_changed { text.contents(&source.path) } else { Vec::new() };
+    for (path, content) in changed {
         let mut copy = tempfile::NamedTempFile::new()?;
         copy.write_all(&content)?;
         let mapping = format!("{path};{}", copy.path().display());

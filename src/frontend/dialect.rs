@@ -14,13 +14,14 @@ const IGNORED: &str = "__no_init __ramfunc __root __task __irq __fiq __swi __int
     __packed __pure __softfp __value_in_regs __writeonly __flash __eeprom __far __near __huge \
     __cmse_nonsecure_entry __cmse_nonsecure_call __nounwind __naked __little_endian \
     __declspec(what) __svc(number) __svc_indirect(number)";
-const KEYWORDS: [&str; 7] = [
+const KEYWORDS: [&str; 8] = [
     "__weak=__attribute__((__weak__))",
     "__noreturn=__attribute__((__noreturn__))",
     "__align(bytes)=__attribute__((__aligned__(bytes)))",
     "__ALIGNOF__=__alignof__",
     "__forceinline=__inline__",
     "__int64=long long",
+    "__istate_t=unsigned",
     "asm=__asm__",
 ];
 /// Attributes that x86 has too, with other rules. Under another name they are ignored.
@@ -134,7 +135,10 @@ fn operand(message: &str, place: &FilePosition<'_>) -> Option<Patch> {
         false => content[..place.offset].iter().rposition(|byte| !b" \t(".contains(byte))?,
     };
     let start = memchr::memrchr(b'"', &content[..end]).filter(|_| content[end] == b'"')?;
+    // A variable's register must differ from those that a statement destroys.
+    let is_of_variable = content[..start].trim_ascii_end().ends_with(b"(");
     let replacement = match content[start + 1] {
+        _ if is_register && is_of_variable => "\"1\"",
         _ if is_register => "\"0\"",
         b'=' => "\"=r\"",
         b'+' => "\"+r\"",

@@ -59,6 +59,8 @@ impl Glue<'_> {
              void __kpath_argument(const volatile void *, unsigned long, int);\n\
              void *__kpath_malloc(unsigned long) __asm__(\"malloc\");\n\
              void *__kpath_realloc(void *, unsigned long) __asm__(\"realloc\");\n\
+             void *__kpath_calloc(unsigned long, unsigned long) __asm__(\"calloc\");\n\
+             void __kpath_free(void *) __asm__(\"free\");\n\
              void __kpath_va_begin(void), __kpath_va_pass(unsigned long), __kpath_va_end(void);\n\
              __attribute__((__noreturn__))\n\
              void __kpath_exit(int), __kpath_assumption_failed(void), __kpath_assertion(void);\n",
@@ -111,7 +113,7 @@ impl Glue<'_> {
         } else if verifier == Some(VerifierFunction::Error) {
             body += "__kpath_assertion();";
         } else if let Some(allocator) = &stub.allocator {
-            let _ = write!(body, "return {};", allocator.call("__kpath_", "__p"));
+            body += &allocator.statement("__kpath_", "__p");
         } else if stub.never_returns {
             body += "__kpath_exit(0);";
         } else if stub.role == StubRole::Assembly && types[*returns].kind != Kind::Void {

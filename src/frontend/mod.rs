@@ -22,6 +22,7 @@ mod refusal;
 mod regions;
 mod signature;
 mod stubs;
+mod symbol_uses;
 mod terms;
 #[cfg(test)]
 pub mod testing;

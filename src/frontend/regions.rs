@@ -1,15 +1,10 @@
 //! Symbols of a linker script, such as `_sbss` and `_ebss`. Those whose addresses the code compares or
 //! subtracts bound one region, which is an array among the undefined data.
 
-#![allow(non_upper_case_globals)]
-
-mod uses;
-
 use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::unionfind::UnionFind;
 
-pub use self::uses::{SymbolUses, uses};
 use super::stubs::add_type;
 use super::unit::{Global, Unit};
 use crate::model::ctype::{Kind, TypeId, Types, Variable};
@@ -76,7 +71,8 @@ fn groups(names: &[String], ordered: &[(String, String)]) -> Vec<Vec<String>> {
 
 /// The type that a unit gives the first of these symbols which it lacks, or the elements of that.
 fn element(unit: &Unit, group: &[String]) -> Option<TypeId> {
-    let declared = |name: &String| unit.source.undefined_data.iter().find(|data| data.name == *name);
+    let declared =
+        |name: &String| unit.source.undefined_data.iter().find(|data| data.name == *name);
     let ty = group.iter().find_map(declared)?.ty;
     Some(if let Kind::Array { of, .. } = unit.source.types[ty].kind { of } else { ty })
 }

@@ -4,15 +4,12 @@ mod fills;
 
 use kpath_runtime::stubs::QUEUES_PER_STUB;
 
+use self::fills::is_storable;
 use super::handed::Handed;
 use super::unit::Unit;
 use crate::model::ctype::{CType, Kind, TypeId, Types};
 use crate::model::library::{self, Action, ERRNO, Function};
-use crate::model::source::{Allocator, Stub, StubRole};
-
-/// The bytes of the largest record that a stub fills in. Every member is an input of every call, so
-/// a larger one would swamp the other inputs.
-const LARGEST_STORED_RECORD: u64 = 256;
+use crate::model::source::{Allocator, Source, Stub, StubRole};
 
 /// What the functions of each unit hand to others.
 pub type HandedByUnit = [Vec<Handed>];
@@ -34,6 +31,15 @@ pub fn stub_for(
         ..Stub::new(&import.name, role, import.ty)
     };
     let Some(function) = entry_of(&stub, types) else {
+        // One with a further parameter may take a pool or flags, and remains a stub like any other.
+        if let Kind::Function { returns, params, .. } = &types[stub.ty].kind
+            && stub.name.to_ascii_lowercase().contains("alloc")
+            && let Some(allocator) = allocator(&stub.name, *returns, params, types)
+            && params.len() == 1 + usize::from(allocator.old.is_some() || is_calloc(&stub.name))
+        {
+            let zeroes = is_calloc(&stub.name) || stub.name.ends_with("zalloc");
+            return Stub { allocator: Some(Allocator { zeroes, ..allocator }), ..stub };
+        }
         let is_call = |it: &&Handed| !it.is_indirect && it.callee == import.name;
         let calls = Vec::from_iter(handed.iter().flatten().filter(is_call));
         fills::add(&mut stub, &calls, types);
@@ -113,23 +119,20 @@ pub fn errno_stub(stubs: &[Stub], types: &mut Types) -> Option<Stub> {
 }
 
 /// The parameters, from 1, that look like further results: pointers to one number, or to one record
-/// without pointers. One that is followed by a count is a buffer.
+/// without pointers. One that is followed by a count is a buffer, and one that comes back moves through an array.
 fn stored_parameters(function: TypeId, types: &Types) -> Vec<usize> {
-    let Kind::Function { params, .. } = &types[function].kind else { return Vec::new() };
+    let Kind::Function { returns, params, .. } = &types[function].kind else { return Vec::new() };
     let is_result = |index: usize| {
         let Kind::Pointer { to, to_const: false } = types[params[index]].kind else { return false };
         let counted = params.get(index + 1).is_some_and(|&next| types[next].is_integer());
-        !counted && is_storable(to, types) && (types[to].size > 1 || !types[to].is_number())
+        let moves = types[to].is_number() && types.element(*returns) == Some(to);
+        !counted
+            && !moves
+            && is_storable(to, types)
+            && (types[to].size > 1 || !types[to].is_number())
     };
     let with_queues = params.len().min(QUEUES_PER_STUB as usize - 1);
     (0..with_queues).filter(|&index| is_result(index)).map(|index| index + 1).collect()
-}
-
-fn is_storable(id: TypeId, types: &Types) -> bool {
-    let is_plain_record = matches!(types[id].kind, Kind::Record { union: false, .. })
-        && types[id].size <= LARGEST_STORED_RECORD
-        && types.members(id).iter().all(|member| !types[member.ty].is_pointer());
-    types[id].is_number() || is_plain_record
 }
 
 /// A stub for each type of function that an input may point to, named after the first parameter,
@@ -211,7 +214,33 @@ fn allocator(holder: &str, returns: TypeId, params: &[TypeId], types: &Types) ->
     }
     let resizes = name.contains("realloc") || name.contains("resize") || pointers.len() > 1;
     let old = pointers.last().copied().filter(|_| resizes);
-    Some(Allocator { factors, old })
+    Some(Allocator { factors, zeroes: false, old })
+}
+
+fn is_calloc(name: &str) -> bool {
+    name.to_ascii_lowercase().ends_with("calloc")
+}
+
+/// Where some undefined function allocates, those that are named for it free.
+pub fn pair_allocators(units: &mut [Unit]) {
+    let is_undefined = |stub: &Stub| stub.role == StubRole::Undefined;
+    let mut all = units.iter().flat_map(|unit| &unit.source.stubs);
+    if !all.any(|stub| is_undefined(stub) && stub.allocator.is_some()) {
+        return;
+    }
+    for Source { stubs, types, .. } in units.iter_mut().map(|unit| &mut unit.source) {
+        for stub in stubs.iter_mut().filter(|stub| is_undefined(stub)) {
+            let Kind::Function { returns, params, .. } = &types[stub.ty].kind else { continue };
+            let is_void = |id: TypeId| types[id].kind == Kind::Void;
+            if stub.name.to_ascii_lowercase().ends_with("free")
+                && is_void(*returns)
+                && matches!(params[..], [only] if types.element(only).is_some_and(is_void))
+            {
+                let frees = Allocator { factors: Vec::new(), zeroes: false, old: Some(1) };
+                (stub.allocator, stub.stores, stub.fills) = (Some(frees), vec![], vec![]);
+            }
+        }
+    }
 }
 
 #[cfg(test)]

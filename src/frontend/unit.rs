@@ -14,13 +14,13 @@ pub use self::renumbering::Renumbering;
 use super::devices::{self, Device};
 use super::files::SourceFile;
 use super::libclang::{Cursor, FilePosition, SyntaxTree};
-use super::regions::SymbolUses;
 pub use super::signature::{Function, Visibility};
+use super::symbol_uses::{self, SymbolUses};
 use super::text::Text;
 use super::toolchain::Toolchain;
 use super::types::TypeTable;
 use super::volatile::is_registers;
-use super::{annotation, casts, flags, header, parse, regions, signature};
+use super::{annotation, casts, flags, header, parse, signature};
 use crate::contract::expr::Macros;
 use crate::model::ctype::{CType, TypeId, Variable};
 use crate::model::source::{Digest, Source, digest};
@@ -328,7 +328,7 @@ impl<'t> Reader<'t> {
                 functions.iter().any(|f| f.refusal.is_none() && f.name == it.name())
             };
             let roots = self.variables.iter().chain(self.definitions.iter().filter(is_read));
-            symbols = regions::uses(&Vec::from_iter(roots.copied()));
+            symbols = symbol_uses::uses(&Vec::from_iter(roots.copied()));
         }
         source.types = self.table.types;
         let (imports, globals) = (self.imports, self.globals.into_values().collect());

@@ -14,7 +14,7 @@ use clang_sys::*;
 use self::origin::{Origins, moved, stride};
 use super::conditions::test_of_for;
 use super::libclang::{Cursor, Type};
-use super::terms::{index_term, is_zero, term, uncast};
+use super::terms::{halts, index_term, is_zero, term, uncast};
 use super::volatile::constant_address;
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::place::plus;
@@ -126,7 +126,7 @@ impl<'t> Collector<'t> {
             ) => {
                 let asserts = |arm: &Cursor<'_>| {
                     (arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert"))
-                        || (node.kind() == CXCursor_IfStmt && loops::halts(*arm))
+                        || (node.kind() == CXCursor_IfStmt && halts(*arm))
                 };
                 let demanded = arms.iter().position(asserts).map(|failing| failing != 0);
                 let outer = std::mem::replace(&mut self.asserted, demanded);

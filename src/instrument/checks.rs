@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use kpath_runtime::hooks::{OVERRUN_GLOBAL, OVERRUN_WRITE};
 use kpath_runtime::library::{self, CallChecks};
-use kpath_runtime::{devices, layout};
+use kpath_runtime::{layout, registers};
 
 use super::ir::{Editor, Node, Opcode, ValueClass};
 use super::program::Program;
@@ -242,8 +242,8 @@ impl<'m> CheckInserter<'_, 'm> {
         site: Node<'m>,
     ) {
         let editor = self.editor;
-        let flags = (devices::WRITE * u32::from(write))
-            | (devices::CONSTANT * u32::from(base.is_constant()));
+        let flags = (registers::WRITE * u32::from(write))
+            | (registers::CONSTANT * u32::from(base.is_constant()));
         let flags = editor.int(32, flags.into());
         let checked = editor.call("kpath.check_volatile", &[base, address, size, flags, site]);
         // A store has its address second, and a copy its source.

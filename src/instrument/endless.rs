@@ -123,8 +123,7 @@ fn goes_on<'m>(mut open: Vec<Node<'m>>, loops: &HashSet<Node<'m>>) -> bool {
         let end = block.terminator();
         if loops.contains(&block)
             || end.is(Opcode::LLVMRet)
-            || (end.is(Opcode::LLVMUnreachable)
-                && block.instructions().into_iter().filter_map(Node::callee_name).any(leaves))
+            || block.instructions().into_iter().filter_map(Node::callee_name).any(leaves)
         {
             return true;
         }

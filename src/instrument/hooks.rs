@@ -31,7 +31,7 @@ pub unsafe fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
         ("$ENTRY_SIZE", size_of::<Bounds>().to_string()),
         ("$ARENA", layout::ARENA.to_string()),
         ("$DEVICE_SPACE", layout::DEVICE_SPACE.to_string()),
-        ("$DEVICE_WRITE", kpath_runtime::devices::WRITE.to_string()),
+        ("$DEVICE_WRITE", kpath_runtime::registers::WRITE.to_string()),
         ("$CELL_SHIFT", layout::CELL_SHIFT.to_string()),
         ("$CELLS", layout::CELLS.to_string()),
     ];

@@ -94,6 +94,7 @@ impl Source {
                 && self.regions.is_empty()
                 && self.empty_headers.is_empty())
             || self.stubs.iter().any(|stub| !stub.fills.is_empty())
+            || self.stubs.iter().any(|it| it.allocator.is_some() && it.role != StubRole::Callback)
     }
 
     /// The flags that keep a compiler from taking the program's functions for those of the C library.
@@ -138,7 +139,7 @@ pub struct Stub {
     /// It is declared `const` or `pure`, so a compiler may drop or merge its calls.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_pure: bool,
-    /// A hook for an allocator has no values. It returns the memory that it is asked for, or null.
+    /// An allocator has no values. It returns the memory that it is asked for, or null.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub allocator: Option<Allocator>,
 }
@@ -146,23 +147,31 @@ pub struct Stub {
 /// What the parameters of a stub that allocates mean. They count from 1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Allocator {
-    /// The parameters whose product is the size.
+    /// The parameters whose product is the size. With none, it frees.
     pub factors: Vec<usize>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub zeroes: bool,
     /// The parameter that points to the memory to resize.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub old: Option<usize>,
 }
 
 impl Allocator {
-    /// A call of the C library's allocator, whose name has a `prefix`. A parameter's name is
+    /// A statement that calls the C library's allocator, whose name has a `prefix`. A parameter's name is
     /// `parameter` and its number.
-    pub fn call(&self, prefix: &str, parameter: &str) -> String {
+    pub fn statement(&self, prefix: &str, parameter: &str) -> String {
         let factors = self.factors.iter().map(|nth| format!(" * {parameter}{nth}"));
         let size = format!("sizeof(char){}", factors.collect::<String>());
         match self.old {
-            Some(old) => format!("{prefix}realloc({parameter}{old}, {size})"),
-            None => format!("{prefix}malloc({size})"),
+            Some(old) if self.frees() => format!("{prefix}free({parameter}{old});"),
+            Some(old) => format!("return {prefix}realloc({parameter}{old}, {size});"),
+            None if self.zeroes => format!("return {prefix}calloc(1, {size});"),
+            None => format!("return {prefix}malloc({size});"),
         }
+    }
+
+    pub fn frees(&self) -> bool {
+        self.factors.is_empty()
     }
 }
 

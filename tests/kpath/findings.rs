@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::support::{CLANG, Scratch, each, function};
 
 /// The kind that each function's one finding has. Each also has passing tests.
-const FAULTY: [(&str, &str); 22] = [
+const FAULTY: [(&str, &str); 23] = [
     (
         "out-of-bounds",
         "/*@ requires \\valid_read(a + (0 .. 1)); */ int input(const int *a, _Bool far) { return a[far * 100000]; }",
@@ -45,10 +45,11 @@ const FAULTY: [(&str, &str); 22] = [
         "timeout",
         "void parity(unsigned char n) { volatile unsigned char i = 0; while (i != n) i += 2; }",
     ),
-    ("timeout", "void spin(int x) { if (x == 5) for (;;) {} }"),
+    ("timeout", "void spin(int x) { while (x == 5) {} }"),
+    ("assertion", "void halt(int x) { if (x == 5) for (;;) {} }"),
     ("crash", "void aborted(int x) { if (x == 3) abort(); }"),
     ("crash", "void trapped(int x) { if (x == 3) __builtin_trap(); }"),
-    ("crash", "void wild(int x) { if (x == 3) *(volatile int *)0x40001000 = 1; }"),
+    ("crash", "void wild(int x) { if (x == 3) *(int *)0x40001000 = 1; }"),
 ];
 
 #[test]

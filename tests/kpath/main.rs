@@ -17,6 +17,7 @@ mod deep_state;
 mod diff;
 mod exported;
 mod findings;
+mod firmware;
 mod folder;
 mod formats;
 mod guesses;

@@ -47,6 +47,13 @@ fn follow(page: &str, scratch: &Scratch) -> usize {
 }
 
 #[test]
+fn the_page_on_firmware_leads_from_a_cross_build_to_ctest() {
+    let scratch = Scratch::new();
+    scratch.run("cp", &["-r", &repository("c-samples"), "."]).expect(0);
+    assert_eq!(follow("docs/firmware.md", &scratch), 4);
+}
+
+#[test]
 fn the_readme_shows_what_kpath_prints_and_writes() {
     let scratch = Scratch::new();
     scratch.run("cp", &["-r", &repository("c-samples"), "."]).expect(0);

@@ -22,6 +22,7 @@ libyaml-sys = "=0.1.0"
 expat-sys = "=2.1.6"
 miniz-sys = "=0.1.12"
 littlefs2-sys = { version = "=0.4.0", default-features = false }
+freertos-next = { version = "=0.12.0", default-features = false }
 "#;
 
 /// A path under the vendored crates, such as `libz-sys/src/zlib`.

@@ -88,7 +88,12 @@ impl<'a> BodyWriter<'a> {
         if !checked {
             text += "    /* There is no output: this checks only that the call returns. */\n";
         }
-        Ok(text + &self.cleanup(sequence, &mut scope)?)
+        text += &self.cleanup(sequence, &mut scope)?;
+        // Or code that no longer waits for its device would pass.
+        if sequence.registers.iter().any(|register| register.reads.len() > 1) {
+            text += "    KPATH_CHECK_READS();\n";
+        }
+        Ok(text)
     }
 
     pub fn reproducer(&self, finding: &Finding) -> Result<String> {

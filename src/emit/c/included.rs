@@ -167,6 +167,8 @@ impl IncludedSource<'_> {
     /// library itself and the calls that a compiler adds then still get the library's.
     fn renamed_symbols(&self) -> String {
         let names = self.source.library_names.iter().map(|defined| &defined.name);
+        let bounds = self.source.regions.iter().flat_map(|region| &region.symbols);
+        let names = names.chain(bounds.map(|(name, _)| name).filter(|it| stubs::is_linkers(it)));
         names.map(|name| format!("#pragma redefine_extname {name} kpath_own_{name}\n")).collect()
     }
 

@@ -52,7 +52,7 @@ endif
 );
 
 pub fn text(recipe: &Recipe) -> String {
-    let (mut makefile, mut last_rules) = (Makefile::default(), String::new());
+    let mut makefile = Makefile::default();
     makefile.variables += if recipe.has_c23 { C23_COMPILER } else { "" };
     makefile.variables += "TESTS :=\nPRIVATE_TESTS :=\nCMOCKA_TESTS :=\nUNITY_TESTS :=\nFINDINGS :=\nLINKED :=\nCOPIES :=\n";
     makefile.set("SUPPORT", recipe.support.iter().map(|name| format!("{name}.o")));
@@ -88,10 +88,9 @@ pub fn text(recipe: &Recipe) -> String {
             "build/{HOST_FILTER}: {HOST_FILTER}.c\n\t@mkdir -p $(@D)\n\t@$(CC) -o $@ $<\n"
         );
     }
-    last_rules.extend(recipe.has(Purpose::Cmocka).then_some(CMOCKA_RULE));
-    last_rules.extend(recipe.has(Purpose::Unity).then_some(UNITY_RULE));
+    let unity_rule = if recipe.has(Purpose::Unity) { UNITY_RULE } else { "" };
     let (Makefile { variables, rules }, common) = (makefile, include_str!("support/rules.mk"));
-    format!("{HEAD}{variables}\n{common}{rules}{last_rules}")
+    format!("{HEAD}{variables}\n{common}{rules}{CMOCKA_RULE}{unity_rule}")
 }
 
 /// The variables and rules that differ from one report to another.

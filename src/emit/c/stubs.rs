@@ -55,7 +55,8 @@ pub fn definitions(source: &Source) -> Result<String> {
         if let Some(region) = source.regions.iter().find(|region| region.name == data.name) {
             text += &format!("extern {};\n", ty.declare(&region.name));
             for (symbol, offset) in &region.symbols {
-                text += &format!("KPATH_PROVIDE({symbol}, {name} + {offset});\n");
+                let prefix = if is_linkers(symbol) { "kpath_own_" } else { "" };
+                text += &format!("KPATH_PROVIDE({prefix}{symbol}, {name} + {offset});\n");
             }
         }
     }
@@ -91,6 +92,11 @@ pub fn callbacks_of(code: &str, source: &Source) -> Result<String> {
 fn provided_as(source: &Source, symbol: &str) -> String {
     let prefix = if source.weak.iter().any(|weak| weak == symbol) { "kpath_weak_" } else { "" };
     format!("{prefix}{symbol}")
+}
+
+/// Whether the host's linker or start-up code defines a symbol too, whatever the program does.
+pub fn is_linkers(symbol: &str) -> bool {
+    ["_edata", "_end", "__bss_start", "__data_start", "_start", "__dso_handle"].contains(&symbol)
 }
 
 /// Every name under which a call of the stub may reach the assembler.
@@ -138,7 +144,7 @@ fn definition(stub: &Stub, types: &Types) -> Result<String> {
     };
     let fills: String = stub.fills.iter().map(fill).collect();
     if let Some(allocator) = &stub.allocator {
-        body += &format!("    return {};\n", allocator.call("kpath_", "kpath_"));
+        body += &format!("    {}\n", allocator.statement("kpath_", "kpath_"));
     } else if stub.never_returns {
         body += "    kpath_exit(0);\n";
     } else if returns.kind != Kind::Void {

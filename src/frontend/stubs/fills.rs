@@ -10,6 +10,9 @@ use crate::model::ctype::{Kind, TypeId, Types};
 use crate::model::source::Stub;
 use crate::model::source::fill::Fill;
 
+/// The bytes of the largest record that a stub fills in. Every member is an input of every call, so
+/// a larger one would swamp the other inputs.
+const LARGEST_STORED_RECORD: u64 = 256;
 // Words in the names of functions and parameters.
 const RECEIVING: &str = "read rd recv receive get gets rx fetch load transfer xfer exchange fill \
     take pop peek poll input random rand dequeue query sample dst dest";
@@ -24,6 +27,13 @@ const TEXT: &str = "name str string line text path version gets";
 
 fn has(name: &str, list: &str) -> bool {
     names::words(name).iter().any(|word| list.split(' ').any(|listed| listed == word))
+}
+
+pub fn is_storable(id: TypeId, types: &Types) -> bool {
+    let is_plain_record = matches!(types[id].kind, Kind::Record { union: false, .. })
+        && types[id].size <= LARGEST_STORED_RECORD
+        && types.members(id).iter().all(|member| !types[member.ty].is_pointer());
+    types[id].is_number() || is_plain_record
 }
 
 /// `calls` are the pointers that any source hands to the stub.
@@ -47,8 +57,7 @@ pub fn add(stub: &mut Stub, calls: &[&Handed], types: &Types) {
         };
         if !is_element {
             let is_one = factors.is_none() && sites.iter().all(|it| it.ty.is_some());
-            stub.stores
-                .extend((is_one && !is_stored && super::is_storable(to, types)).then_some(nth));
+            stub.stores.extend((is_one && !is_stored && is_storable(to, types)).then_some(nth));
             continue;
         }
         let mut fill = sized(&sites, types[to].size.max(1));

@@ -128,23 +128,3 @@ impl<'t> Collector<'t> {
         }
     }
 }
-
-/// Whether a statement ends in an empty loop that has no end.
-pub(super) fn halts(statement: Cursor<'_>) -> bool {
-    let is_empty = |body: &Cursor<'_>| {
-        let does_nothing = [CXCursor_NullStmt, CXCursor_CompoundStmt, CXCursor_AsmStmt];
-        [*body].into_iter().chain(body.children()).all(|it| does_nothing.contains(&it.kind()))
-    };
-    match (statement.kind(), &statement.children()[..]) {
-        (CXCursor_CompoundStmt, [.., last]) => halts(*last),
-        (CXCursor_ForStmt, [body]) => is_empty(body),
-        (CXCursor_WhileStmt, [test, body]) | (CXCursor_DoStmt, [body, test]) => {
-            match test.constant() {
-                Some(0) => statement.kind() == CXCursor_DoStmt && halts(*body),
-                Some(_) => is_empty(body),
-                None => false,
-            }
-        }
-        _ => false,
-    }
-}

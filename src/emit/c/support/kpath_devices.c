@@ -158,3 +158,12 @@ void kpath_register(const char *name, size_t address, size_t size)
     protect(address, PROT_NONE);
     errno = 0;
 }
+
+void kpath_check_reads(const char *file, int line)
+{
+    size_t i, value;
+    for (i = 0; i < register_count; i++)
+        kpath_check(file, line, registers[i].name + sizeof "a write to",
+                    !kpath_next_if_any(registers[i].name, 0, &value, sizeof value),
+                    "a read for each of its values", "fewer reads");
+}

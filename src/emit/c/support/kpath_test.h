@@ -159,6 +159,7 @@ void *kpath_numbered(const char *, kpath_size, int);
 /* The C library's, but an allocation can be made to fail. */
 void *kpath_malloc(kpath_size);
 void *kpath_realloc(void *, kpath_size);
+void *kpath_calloc(kpath_size, kpath_size);
 void kpath_free(void *);
 /* Makes the n-th allocation from now fail; with 0, none. */
 void kpath_fail_allocation(kpath_size);
@@ -293,6 +294,8 @@ void kpath_check_calls(const char *, int);
 #define KPATH_REGISTER(name, address, size) kpath_register("a write to " #name, address, size)
 /* What successive reads of it yield. After these, it keeps what was last read or written. */
 #define KPATH_READS(name, ...) KPATH_QUEUE("a write to " #name, 0, kpath_size, __VA_ARGS__)
+/* The code has read all those values. */
+#define KPATH_CHECK_READS() kpath_check_reads(__BASE_FILE__, __LINE__)
 /* A write takes its place among the expected calls. */
 #define KPATH_EXPECT_WRITE(name, value) \
     kpath_expect(__BASE_FILE__, __LINE__, "a write to " #name, \
@@ -307,6 +310,7 @@ void kpath_check_calls(const char *, int);
 #define KPATH_OWN_PAGES __attribute__((__aligned__(4096)))
 
 void kpath_register(const char *, kpath_size, kpath_size);
+void kpath_check_reads(const char *, int);
 
 /* Endless loops. */
 

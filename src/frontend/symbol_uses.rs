@@ -6,9 +6,9 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use clang_sys::*;
 
+use super::libclang::Cursor;
+use super::terms::uncast;
 use crate::contract::names::words;
-use crate::frontend::libclang::Cursor;
-use crate::frontend::terms::uncast;
 
 const STARTS: [&str; 5] = ["start", "begin", "base", "bottom", "first"];
 const ENDS: [&str; 5] = ["end", "stop", "limit", "top", "last"];

@@ -1,0 +1,191 @@
+//! Firmware is tested as it is, and its tests run on the host.
+
+use serde_json::{Value, json};
+
+use crate::support::{CLANG, Scratch, each, function, repository};
+
+/// Searches `code.c`, and asserts that tests take every branch, with no finding.
+fn covered(scratch: &Scratch, arguments: &[&str]) -> Value {
+    let report = scratch.json(&[&["code.c", "--runs", "20000"], arguments].concat());
+    for function in report["functions"].as_array().unwrap() {
+        let (name, branches) = (&function["name"], &function["branches"]);
+        assert_eq!(branches["covered"], branches["total"], "{name}");
+        assert!(function["tests"][0].is_object(), "{name}");
+        assert_eq!(function["findings"], json!([]), "{name}");
+    }
+    report
+}
+
+/// Asserts that a test fails on each of these changes to `code.c`.
+fn assert_caught(scratch: &Scratch, slips: &[(&str, &str)]) {
+    let code = scratch.read("code.c");
+    for (right, wrong) in slips {
+        assert!(code.contains(right), "{right}");
+        scratch.write("code.c", code.replacen(right, wrong, 1));
+        assert!(scratch.check("gcc", "").stdout.contains("not ok"), "{wrong} passes");
+    }
+    scratch.write("code.c", code);
+}
+
+/// The part of Unity's interface that the tests use.
+const UNITY_H: &str = r#"#include <stdio.h>
+extern int unity_failures;
+#define UNITY_BEGIN() (unity_failures = 0)
+#define UNITY_END() unity_failures
+#define RUN_TEST(test) (setUp(), test(), tearDown(), puts("ran " #test))
+#define TEST_FAIL_MESSAGE(text) (unity_failures++, printf("FAIL: %s\n", text))
+"#;
+
+#[test]
+fn a_driver_is_tested_by_make_cmake_and_unity_and_its_slips_are_caught() {
+    let driver = std::fs::read_to_string(repository("c-samples/firmware/uart.c")).unwrap();
+    let scratch = Scratch::with(&driver);
+    covered(&scratch, &["--emit", "cmake,unity"]);
+    scratch.assert_tests_pass();
+    scratch.kpath(&["replay"]).expect(0);
+    let wait = "while (!(UART0->STATUS & TX_EMPTY))";
+    assert_caught(
+        &scratch,
+        &[
+            ("|= PARITY", "&= ~PARITY"),
+            (wait, "if (!(UART0->STATUS & TX_EMPTY))"),
+            ("cpsie i", "cpsid i"),
+            ("    panic();", "    return;"),
+        ],
+    );
+
+    scratch.write("unity/unity.h", UNITY_H);
+    scratch.write("unity/unity.c", "int unity_failures;");
+    let project = "cmake_minimum_required(VERSION 3.13)\nproject(p C)\nenable_testing()\n";
+    scratch.write("CMakeLists.txt", format!("{project}add_subdirectory(kpath-out)"));
+    scratch.run("cmake", &["-B", "host", "-DCMAKE_BUILD_TYPE=Release"]).expect(0);
+    for (code, passes) in [(driver.clone(), true), (driver.replace("= byte;", "= 0;"), false)] {
+        scratch.write("code.c", code);
+        let unity = scratch.run("make", &["-C", "kpath-out", "check-unity", "UNITY=../unity"]);
+        assert!(unity.stdout.contains("ran test_uart_put_1"), "{unity:?}");
+        assert_eq!((unity.status == Some(0), unity.stdout.contains("FAIL: ")), (passes, !passes));
+        scratch.run("cmake", &["--build", "host"]).expect(0);
+        let ctest = scratch.run("ctest", &["--test-dir", "host", "--no-tests=error"]);
+        assert_eq!(ctest.status == Some(0), passes, "{ctest:?}");
+    }
+}
+
+#[test]
+fn externs_parameters_bit_fields_and_low_addresses_are_registers() {
+    let scratch = Scratch::with(
+        "typedef struct { volatile unsigned IN, OUT; unsigned RESERVED[2]; volatile unsigned MODE[2]; } port;
+        #define A ((port *)0x40020000)
+        #define B ((port *)0x40020400)
+        #define TIMER ((struct { volatile unsigned on : 1, mode : 3; } *)0x40001000)
+        extern volatile unsigned READY;
+        extern volatile unsigned char OUT;
+        void put(unsigned char c) { while (!(READY & 2)) {} OUT = c; }
+        void copy(port *p, unsigned pin) { if (pin < 16 && p->IN >> pin & 1) p->MODE[pin / 8] = 6; }
+        int index_of(port *p) { return p == A ? 0 : p == B ? 1 : -1; }
+        void led(void) { *(volatile unsigned char *)0x25 |= 32; }
+        int start(void) { if (TIMER->on) return -1; TIMER->mode = 5; return 0; }",
+    );
+    covered(&scratch, &[]);
+    scratch.assert_tests_pass();
+    scratch.check("gcc", "-O2").expect(0);
+    assert_caught(&scratch, &[("= c", "= 1"), ("/ 8", "/ 16"), ("|= 32", "= 32"), ("= 5", "= 4")]);
+}
+
+#[test]
+fn null_stays_a_finding_and_a_halt_behind_a_check_is_an_assertion() {
+    let scratch = Scratch::with(
+        "int null(int x) { volatile int *p = 0; return x == 7 ? *p : 0; }
+        int get(const int *p) { if (!p) for (;;); return *p; }
+        int half(int x) { if (x & 1) for (;;); return x / 2; }",
+    );
+    let report = scratch.json(&["code.c", "--no-mutants"]);
+    let kinds = |name| each(&function(&report, name)["findings"], "kind");
+    assert_eq!(kinds("null"), ["null-dereference"]);
+    assert_eq!(kinds("get"), [&Value::Null; 0]);
+    assert_eq!(kinds("half"), ["assertion"]);
+}
+
+#[test]
+fn assembly_and_the_words_of_other_compilers_need_no_flag() {
+    let scratch = Scratch::with(
+        r#"#include <intrinsics.h>
+        #include "core.h"
+        __no_init unsigned char boots @ ".noinit";
+        __ramfunc int boot(void) { return boots < 255 ? ++boots : 255; }
+        __attribute__((interrupt("IRQ"))) void handler(void) { if (primask() & 1) __WFI(); }
+        __attribute__((naked)) void switch_task(void) { __asm volatile("mrs r0, psp\n bx lr"); }
+        unsigned locked(void) {
+            __istate_t state = __get_interrupt_state();
+            __set_interrupt_state(state);
+            return __CLZ(state) == 3 ? __REV(state) : 0;
+        }
+        int call(int number) {
+            register int r0 __asm("r0") = number;
+            __asm volatile("svc 0" : "+r"(r0) :: "r1", "cc");
+            if (r0 == 3) __asm volatile("msr basepri, %0" :: "r"(5 << 4) : "memory");
+            return r0;
+        }"#,
+    );
+    scratch.write(
+        "core.h",
+        r#"static inline unsigned primask(void) { unsigned r; __asm("mrs %0, primask" : "=r"(r)); return r; }"#,
+    );
+    let said = scratch.kpath(&["list", "code.c"]).expect(0).stderr;
+    assert!(said.contains("`mrs %0, primask` in primask by asm_mrs_primask"), "{said}");
+    covered(&scratch, &[]);
+    scratch.assert_tests_pass();
+    assert_caught(&scratch, &[("5 << 4", "6 << 4"), ("__WFI()", "")]);
+}
+
+#[test]
+fn symbols_of_the_linker_bound_a_region_or_a_section() {
+    let scratch = Scratch::with(
+        r#"extern unsigned _sidata, _sdata, _edata;
+        extern char _end[], _heap_end[];
+        void load(void) { for (unsigned *from = &_sidata, *to = &_sdata; to < &_edata;) *to++ = *from++; }
+        void *grow(unsigned n) { return n > _heap_end - _end ? 0 : _end + n; }
+        #define CODE(n) static const int code_##n __attribute__((used, section("codes"))) = n
+        CODE(4); CODE(7); CODE(9);
+        extern const int __start_codes[], __stop_codes[];
+        int sum(void) { int s = 0; for (const int *c = __start_codes; c < __stop_codes; c++) s += *c; return s; }"#,
+    );
+    let report = covered(&scratch, &[]);
+    assert_eq!(function(&report, "sum")["tests"][0]["outputs"]["return"], 4 + 7 + 9);
+    scratch.assert_tests_pass();
+    scratch.check("gcc", "-O2").expect(0);
+}
+
+#[test]
+fn c23_needs_no_flag() {
+    let scratch = Scratch::with(
+        "int first(const int *p) { return p == nullptr ? -1 : *p; }
+        int rare(unsigned _BitInt(12) a, _BitInt(5) b) { return a > 4090 && b < -15 ? 1 : 0; }",
+    );
+    let report = covered(&scratch, &["--no-mutants"]);
+    let tests = function(&report, "rare")["tests"].as_array().unwrap();
+    let taken = tests.iter().find(|test| test["outputs"]["return"] == 1).unwrap();
+    assert_eq!(taken["inputs"]["b"], -16);
+    scratch.check(CLANG, "-O2").expect(0);
+    scratch.run("make", &["-C", "kpath-out", "check"]).expect(0);
+}
+
+#[test]
+fn an_undefined_allocator_gives_memory_to_build_state_in() {
+    let scratch = Scratch::with(
+        "void *port_malloc(unsigned long), port_free(void *);
+        struct box { int *items, count; };
+        struct box *box_new(void) {
+            struct box *box = port_malloc(sizeof *box + 300 * sizeof(int));
+            if (box) *box = (struct box){(int *)(box + 1), 0};
+            return box;
+        }
+        int box_add(struct box *box) { return box->count == 3 ? -1 : (box->items[299] = ++box->count); }
+        void box_free(struct box *box) { port_free(box); }",
+    );
+    let report = covered(&scratch, &["--no-mutants"]);
+    for test in function(&report, "box_add")["tests"].as_array().unwrap() {
+        assert_eq!(test["before"][0]["function"], "box_new");
+        assert_eq!(test["after"][0]["function"], "box_free");
+    }
+    scratch.assert_tests_pass();
+}
