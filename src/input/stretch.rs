@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
+use rand::seq::IndexedRandom;
+
 use super::domain::Number;
 use super::plan::{OpenLength, Plan};
+use super::random;
 use super::walk::{Input, Keep};
 
 /// Where the new elements of an array come from.
@@ -13,6 +16,8 @@ pub enum Filling {
     Plain,
     /// `count` elements are repeated in place, starting at the fraction `from` of the array's length.
     Repeat { from: f64, count: usize },
+    /// The array's own elements are appended in an order with no period, which compressors and sorts tell from a repeat.
+    Shuffled,
 }
 
 impl OpenLength {
@@ -65,7 +70,12 @@ pub fn stretch(
         let part = filling.part_of(old.len());
         let repeated = if part.is_empty() { &plain } else { &old[part.clone()] };
         let (head, tail) = old.split_at(part.end);
-        let new = head.iter().chain(repeated.iter().cycle().take(added)).chain(tail);
+        let mut random = random::stream(0, 0);
+        let element = |nth: usize| match filling {
+            Filling::Shuffled => old.choose(&mut random).unwrap_or(&plain[0]),
+            _ => &repeated[nth % repeated.len()],
+        };
+        let new = head.iter().chain((0..added).map(element)).chain(tail);
         input.values[live.slots()].iter_mut().zip(new).for_each(|(value, new)| *value = *new);
     }
     input.choose(plan, &mut Keep)
@@ -75,7 +85,7 @@ impl Filling {
     /// The elements that are repeated, in an array of `len` elements.
     fn part_of(self, len: usize) -> Range<usize> {
         match self {
-            Filling::Plain => len..len,
+            Filling::Plain | Filling::Shuffled => len..len,
             Filling::Repeat { from, count } => {
                 let start = ((from * len as f64) as usize).min(len.saturating_sub(1));
                 start..start.saturating_add(count).min(len)

@@ -64,7 +64,17 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
         for input in found.iter().map(|packed| Input::unpacked(&roomy.plan, packed)) {
             raise_to_fit(&mut settings.raised_bounds, &roomy.plan, &input, spare);
         }
+        let is_one_shot = !nested && steps::is_one_shot(target, corpus);
+        let patient = is_one_shot.then(|| steps::patient(&roomy)).flatten();
         trials.push((roomy, found));
+        if let Some(patient) = patient {
+            let found = try_longest(target, &patient, corpus);
+            for input in found.iter().map(|packed| Input::unpacked(&patient.plan, packed)) {
+                raise_to_fit(&mut settings.raised_bounds, &patient.plan, &input, spare);
+                settings.raised_steps = patient.settings.raised_steps;
+            }
+            trials.push((patient, found));
+        }
     }
     settings.raised_steps = steps::needed(target, corpus).or(settings.raised_steps);
     if settings == target.settings {
@@ -123,21 +133,33 @@ fn with_room<'a>(target: &Target<'a>, nested: bool) -> Option<Target<'a>> {
     })
 }
 
-/// Long inputs of the `roomy` plan that show something new. A trial that kills its worker has none.
-fn try_out(target: &Target<'_>, roomy: &Target<'_>, corpus: &Corpus<'_>) -> Vec<Packed> {
-    let mut memo = BTreeMap::<&Packed, Option<Packed>>::new();
-    let mut carry = |input| {
-        memo.entry(input).or_insert_with(|| carried(&target.plan, &roomy.plan, input)).clone()
-    };
-    // The paths that first took a branch come first, since a buffer may lie behind any branch.
+/// The inputs of the paths that first took a branch come first, since a buffer may lie behind any branch.
+fn to_stretch<'c>(corpus: &'c Corpus<'_>) -> impl Iterator<Item = &'c Packed> {
     let mut taken = HashSet::new();
     let (first, others): (Vec<usize>, Vec<usize>) = corpus.notable.iter().partition(|&&path| {
         let known = taken.len();
         taken.extend(corpus.paths[path].steps.iter().copied());
         taken.len() > known
     });
-    let stretched = first.into_iter().rev().chain(others).take(MOST_STRETCHED);
-    let stretched: Vec<_> = stretched.filter_map(|path| carry(&corpus.paths[path].input)).collect();
+    let paths = first.into_iter().rev().chain(others).take(MOST_STRETCHED);
+    paths.map(|path| &corpus.paths[path].input)
+}
+
+/// Long inputs that show something new only within the `patient` target's limit on steps.
+fn try_longest(target: &Target<'_>, patient: &Target<'_>, corpus: &Corpus<'_>) -> Vec<Packed> {
+    let seeds = to_stretch(corpus).filter_map(|input| carried(&target.plan, &patient.plan, input));
+    let (seeds, steps) = (Vec::from_iter(seeds), target.settings.limits_in_force().max_steps);
+    sandboxed(patient, |machine| Trial::new(machine, corpus).longest(&seeds, steps as usize))
+        .unwrap_or_default()
+}
+
+/// Long inputs of the `roomy` plan that show something new. A trial that kills its worker has none.
+fn try_out(target: &Target<'_>, roomy: &Target<'_>, corpus: &Corpus<'_>) -> Vec<Packed> {
+    let mut memo = BTreeMap::<&Packed, Option<Packed>>::new();
+    let mut carry = |input| {
+        memo.entry(input).or_insert_with(|| carried(&target.plan, &roomy.plan, input)).clone()
+    };
+    let stretched: Vec<_> = to_stretch(corpus).filter_map(&mut carry).collect();
     let nth_seed = |nth: usize, branch: usize| {
         let reaching = &corpus.reaching[&corpus.problem.branches[branch].first];
         Some((branch as u16, &corpus.seeds[*reaching.get(nth)?]))

@@ -209,3 +209,27 @@ fn a_string_and_a_pointer_to_its_end_stay_in_one_object() {
     assert_covered(&report, &["cursor_next"]);
     assert_tests_keep_the_rules(&scratch);
 }
+
+#[test]
+fn a_function_that_does_a_librarys_work_in_one_call_gets_a_long_input_with_no_period() {
+    let cases = String::from_iter((1..=400).map(|n| format!("case -{n}: return -{};", n % 7)));
+    let scratch = Scratch::with(&format!(
+        "#include \"pack.h\"
+        static int error(int code) {{ switch (code) {{ {cases} }} return 0; }}
+        int pack(const unsigned char *from, unsigned long len, int code) {{
+            if (code < 0 && code > 0) return error(code);
+            unsigned bits = 0, same = 0;
+            for (unsigned long i = 0; i < len; i++)
+                for (int bit = 0; bit < 16; bit++) bits += from[i] >> bit & 1;
+            if (len < 10000) return 0;
+            for (unsigned long i = 840; i < len; i++) same += from[i] == from[i - 840];
+            if (same < len * 3 / 4) return 2;
+            return 1;
+        }}"
+    ));
+    scratch.write("pack.h", "int pack(const unsigned char *from, unsigned long len, int code);");
+    let report = scratch.json(&["code.c", "-f", "pack", "--no-mutants", "--runs", "20000"]);
+    let tests = function(&report, "pack")["tests"].as_array().unwrap();
+    assert!(tests.iter().any(|test| test["outputs"]["return"] == 2));
+    scratch.check("gcc", "").expect(0);
+}

@@ -1,6 +1,7 @@
 //! Runs long inputs in a worker, and keeps those that take a new branch or overrun a buffer.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::repeat;
 use std::sync::atomic::AtomicU64;
 
 use kpath_runtime::outcome::Outcome;
@@ -101,6 +102,31 @@ impl<'t, 'a> Trial<'t, 'a> {
         for most in [MODEST_LENGTH, u64::MAX] {
             self.stretch_all(stretched, most, self.work + budget / 2);
         }
+        self.kept()
+    }
+
+    /// Runs the first seeds with each length at its highest. Returns the inputs that need more than `steps`.
+    pub fn longest(mut self, seeds: &[Packed], steps: usize) -> Vec<Packed> {
+        let plan = self.plan;
+        let (mut seed, mut input) = (Input::new(plan), Input::new(plan));
+        for (packed, length) in seeds.iter().flat_map(|it| repeat(it).zip(&plan.raised_lengths)) {
+            seed.unpack(plan, packed);
+            let longest = (length.slot, length.most(plan));
+            if self.work < MOST_WORK && stretch(plan, &seed, longest, Filling::Shuffled, &mut input)
+            {
+                self.run(&input, Watch::None);
+            }
+        }
+        let mut kept = self.kept();
+        kept.retain(|packed| {
+            self.run(&Input::unpacked(plan, packed), Watch::None);
+            self.machine.steps().len() > steps
+        });
+        kept
+    }
+
+    /// Short inputs that show all the news between them.
+    fn kept(&mut self) -> Vec<Packed> {
         let (mut kept, mut shown) = (Vec::new(), BTreeSet::new());
         for (news, packed) in std::mem::take(&mut self.found) {
             if kept.len() < MOST_KEPT && !shown.contains(&news) {
