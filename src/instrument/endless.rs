@@ -116,7 +116,8 @@ fn successors(block: Node<'_>) -> Vec<Node<'_>> {
 /// or comes to one of the `loops`.
 fn goes_on<'m>(mut open: Vec<Node<'m>>, loops: &HashSet<Node<'m>>) -> bool {
     let leaves = |name: String| {
-        name.contains("longjmp") || library::find(&name).is_some_and(|function| function.exits)
+        let name = name.strip_prefix(STUB_PREFIX).unwrap_or(&name);
+        name.contains("longjmp") || library::find(name).is_some_and(|function| function.exits)
     };
     let mut seen = HashSet::new();
     while let Some(block) = open.pop() {
