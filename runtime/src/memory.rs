@@ -45,9 +45,13 @@ impl Pointer {
     }
 
     /// For an offset within the object, or just past it: accesses are judged by the object that the
-    /// result points into.
+    /// result points into. No offset leads from the arena to foreign memory, where nothing is checked.
     pub fn plus(self, offset: u64) -> Pointer {
-        Pointer(self.0.wrapping_add(offset))
+        let is_near = |address: u64| address.abs_diff(ARENA) < ARENA_CLEARANCE;
+        match self.0.wrapping_add(offset) {
+            sum if is_near(self.0) && !is_near(sum) => Pointer(ARENA - PAGE),
+            sum => Pointer(sum),
+        }
     }
 
     /// The pointer just past `bytes`, which were read from this pointer.
@@ -271,6 +275,16 @@ mod tests {
         assert_eq!(overrun(memory.check_derived(first, first.0 - 1, 1, false)), (-1, 1));
         let distance = (second.0 - first.0) as i64;
         assert_eq!(overrun(memory.check_derived(first, second.0, 1, false)), (distance, 1));
+    }
+
+    #[test]
+    fn no_offset_leads_from_an_object_to_the_memory_of_the_worker() {
+        let _turn = exclusive();
+        let (mut memory, mut outside) = (Memory::new().unwrap(), 7u8);
+        let object = memory.input(&[0]);
+        let distance = (std::ptr::from_mut(&mut outside) as u64).wrapping_sub(object.0);
+        let written = memory.write(object.plus(distance), &[1]);
+        assert!(matches!(written, Err(Outcome::Fault(Fault::Wild(_)))) && outside == 7);
     }
 
     #[test]

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::names;
 use crate::contract::evidence::Evidence;
 use crate::contract::expr::Expr;
+use crate::contract::names;
 use crate::contract::polynomial::Polynomial;
 use crate::contract::usage::{CallSite, Holder, PointerUse, Returned, Usage};
 use crate::frontend::project::Project;

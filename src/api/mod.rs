@@ -17,7 +17,6 @@ use std::collections::BTreeSet;
 
 use self::conduct::UnitInProject;
 pub use self::conduct::overwrites;
-pub use self::names::{allocates, frees};
 pub use self::roles::{Handle, Operation, Passing};
 pub use self::state_types::{StateType, TypeSet};
 use crate::frontend::project::Project;

@@ -96,17 +96,6 @@ pub fn likeness(function: &str, ty: &str) -> usize {
     ty.split(' ').flat_map(words).filter(|word| of_function.contains(word)).count()
 }
 
-/// Whether a function, or a pointer to one, hands out memory.
-pub fn allocates(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    (name.contains("alloc") && !name.contains("dealloc")) || name.ends_with("dup")
-}
-
-pub fn frees(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    name.contains("free") || name.contains("dealloc")
-}
-
 /// A word for reading a format, with those for writing it.
 const INVERSES: [(&str, &str); 8] = [
     ("inflate", "deflate"),

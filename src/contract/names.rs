@@ -129,6 +129,17 @@ pub fn belongs_to(length: &str, pointer: &str) -> bool {
         || (length == "argc" && pointer == "argv")
 }
 
+/// Whether a function, or a pointer to one, hands out memory.
+pub fn allocates(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    (name.contains("alloc") && !name.contains("dealloc")) || name.ends_with("dup")
+}
+
+pub fn frees(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    name.contains("free") || name.contains("dealloc")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

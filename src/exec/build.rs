@@ -74,11 +74,9 @@ impl Sources {
             Vec::from_iter(wanted.iter().flat_map(|it| api.writers_for(&it.function.name)));
         wanted.extend(writers);
         // Which functions share static state is known only once they are instrumented.
-        let has_statics = unit.functions.iter().any(|function| function.usage.has_static)
-            || unit
-                .globals
-                .iter()
-                .any(|global| global.defined && !global.constant && !global.public);
+        let units = &self.project.units;
+        let has_statics = unit.has_static_state()
+            || unit.source.links.iter().any(|&at| units[at].has_static_state());
         if has_statics && !wanted.is_empty() {
             wanted = api.operations.iter().collect();
         }

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 
 use super::toolchain::Toolchain;
 use super::unit::Unit;
-use super::{clang, flags, stubs};
+use super::{clang, flags};
 use crate::model::ctype::Kind;
 use crate::model::report::listed;
 use crate::model::source::{Stub, StubRole, assembly, macros};
@@ -39,12 +39,11 @@ pub fn replace(toolchain: &Toolchain, unit: &mut Unit) -> Result<Option<String>>
     let ir = clang::invoke(toolchain, &unit.source, &unit.text, &unoptimised, ("", &uses))?;
     let found = statements(&String::from_utf8_lossy(&ir));
     let types = &mut unit.source.types;
-    let word =
-        stubs::add_type(types, "unsigned long", size_of::<u64>(), Kind::Int { signed: false });
-    let void = stubs::add_type(types, "void", 0, Kind::Void);
+    let word = types.add("unsigned long", size_of::<u64>(), Kind::Int { signed: false });
+    let void = types.add("void", 0, Kind::Void);
     for (name, Statements { inputs, has_outputs, .. }) in &found {
         let (returns, params) = (if *has_outputs { word } else { void }, vec![word; *inputs]);
-        let ty = stubs::add_type(types, "", 0, Kind::Function { returns, params, variadic: false });
+        let ty = types.add("", 0, Kind::Function { returns, params, variadic: false });
         unit.source.stubs.push(Stub::new(name, StubRole::Assembly, ty));
     }
     let shown =

@@ -1,4 +1,4 @@
-//! What a header declares when it is included alone, as a test includes it.
+//! What a header declares when a test includes it.
 
 #![allow(non_upper_case_globals)]
 
@@ -21,6 +21,8 @@ pub struct Header {
     pub functions: HashMap<String, String>,
     /// The paths of the headers that it includes, but for those of the system.
     pub includes: Vec<String>,
+    /// The header that must be included before it, if it cannot stand alone.
+    pub after: Option<String>,
 }
 
 /// Two declarations of a function agree if this does. Macros can make them differ.
@@ -29,18 +31,25 @@ pub fn linkage_of(function: Cursor<'_>) -> String {
 }
 
 impl Header {
-    /// With the flags of a source that includes it. `None` if it cannot stand alone, or is no mere
+    /// With the flags of a source that includes it. `None` if it does not compile, or is no mere
     /// header.
-    pub fn read(toolchain: &Toolchain, path: &str, includer: &Source) -> Option<Header> {
+    pub fn read(
+        toolchain: &Toolchain,
+        path: &str,
+        after: Option<&str>,
+        includer: &Source,
+    ) -> Option<Header> {
         let mut arguments = flags::for_clang(includer);
         let folder = toolchain.resource_folder();
         arguments.extend(folder.map(|folder| format!("-resource-dir={}", folder.display())));
-        let (name, text) = (format!("{path}.c"), format!("#include \"{path}\"\n"));
+        let lines = after.into_iter().chain([path]).map(|it| format!("#include \"{it}\"\n"));
+        let (name, text) = (format!("{path}.c"), String::from_iter(lines));
         let tree =
             SyntaxTree::parse(&name, &[(name.clone(), text.into_bytes())], &arguments).ok()?;
         let files = tree.user_files();
         let includes = files.iter().map(|file| file.file()).filter(|it| *it != path && *it != name);
-        let mut header = Header { includes: includes.collect(), ..Header::default() };
+        let (includes, after) = (includes.collect(), after.map(str::to_owned));
+        let mut header = Header { includes, after, ..Header::default() };
         let mut pending = tree.root().children();
         while let Some(node) = pending.pop() {
             let is_shared = node.linkage() == CXLinkage_External;

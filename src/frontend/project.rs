@@ -12,7 +12,7 @@ use anyhow::Result;
 
 use self::symbols::Symbols;
 use super::files::SourceFile;
-use super::stubs::{callbacks, errno_stub, pair_allocators, stub_for};
+use super::stubs::{allocators, callbacks, errno_stub, stub_for};
 use super::toolchain::Toolchain;
 use super::unit::{Function, Unit, Visibility};
 use super::{assembly, regions};
@@ -197,7 +197,7 @@ impl Project {
         let names =
             self.units.iter().flat_map(|unit| &unit.source.stubs).map(|stub| stub.name.clone());
         self.stub_names = names.collect::<BTreeSet<_>>().into_iter().collect();
-        pair_allocators(&mut self.units);
+        allocators::pair(&mut self.units);
         regions::apply(&mut self.units);
         self.place_extern_devices();
         Ok(())

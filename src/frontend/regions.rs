@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::unionfind::UnionFind;
 
-use super::stubs::add_type;
 use super::unit::{Global, Unit};
 use crate::model::ctype::{Kind, TypeId, Types, Variable};
 use crate::model::source::Region;
@@ -102,11 +101,11 @@ fn add(unit: &mut Unit, region: &Region, of: TypeId, size: u64) {
 
 fn array(types: &mut Types, mut of: TypeId, size: u64) -> TypeId {
     if types[of].kind == Kind::Void || types[of].size == 0 || !size.is_multiple_of(types[of].size) {
-        of = add_type(types, "unsigned char", 1, Kind::Int { signed: false });
+        of = types.add("unsigned char", 1, Kind::Int { signed: false });
     }
     let len = size / types[of].size;
     let spelling = types[of].declare(&format!("[{len}]"));
-    add_type(types, &spelling, size as usize, Kind::Array { of, len: Some(len) })
+    types.add(&spelling, size as usize, Kind::Array { of, len: Some(len) })
 }
 
 #[cfg(test)]

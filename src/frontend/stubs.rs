@@ -1,5 +1,6 @@
 //! Describes the stubs that stand in for missing functions and for function pointers.
 
+pub mod allocators;
 mod fills;
 
 use kpath_runtime::stubs::QUEUES_PER_STUB;
@@ -9,7 +10,7 @@ use super::handed::Handed;
 use super::unit::Unit;
 use crate::model::ctype::{CType, Kind, TypeId, Types};
 use crate::model::library::{self, Action, ERRNO, Function};
-use crate::model::source::{Allocator, Source, Stub, StubRole};
+use crate::model::source::{Stub, StubRole};
 
 /// What the functions of each unit hand to others.
 pub type HandedByUnit = [Vec<Handed>];
@@ -31,14 +32,8 @@ pub fn stub_for(
         ..Stub::new(&import.name, role, import.ty)
     };
     let Some(function) = entry_of(&stub, types) else {
-        // One with a further parameter may take a pool or flags, and remains a stub like any other.
-        if let Kind::Function { returns, params, .. } = &types[stub.ty].kind
-            && stub.name.to_ascii_lowercase().contains("alloc")
-            && let Some(allocator) = allocator(&stub.name, *returns, params, types)
-            && params.len() == 1 + usize::from(allocator.old.is_some() || is_calloc(&stub.name))
-        {
-            let zeroes = is_calloc(&stub.name) || stub.name.ends_with("zalloc");
-            return Stub { allocator: Some(Allocator { zeroes, ..allocator }), ..stub };
+        if let Some(allocator) = allocators::of_function(&stub, types) {
+            return Stub { allocator: Some(allocator), ..stub };
         }
         let is_call = |it: &&Handed| !it.is_indirect && it.callee == import.name;
         let calls = Vec::from_iter(handed.iter().flatten().filter(is_call));
@@ -55,7 +50,7 @@ pub fn stub_for(
     {
         stub.stores.retain(|&parameter| parameter != buffer + 1);
         if effect.action.draws_bytes() {
-            let byte = add_type(types, "char", 1, Kind::Char);
+            let byte = types.add("char", 1, Kind::Char);
             stub.ty = with_pointer_at(buffer, byte, stub.ty, types);
         }
         stored =
@@ -70,16 +65,19 @@ pub fn stub_for(
 /// Where a `void *` always stands for one type, the stub stores values of that, which read better than bytes.
 fn store_by_type(stub: &mut Stub, calls: &[&Handed], unit: &mut Unit) {
     let types = &mut unit.source.types;
-    stub.fills.retain(|fill| {
-        let Kind::Function { params, .. } = &types[stub.ty].kind else { return true };
+    for fill in std::mem::take(&mut stub.fills) {
+        let Kind::Function { params, .. } = &types[stub.ty].kind else { continue };
         let element = types.element(params[fill.parameter - 1]);
-        let ty = fills::only_type(fill, calls).filter(|ty| {
+        let ty = fills::only_type(&fill, calls).filter(|ty| {
             element.is_some_and(|it| types[it].kind == Kind::Void)
                 && is_storable(*ty, types)
                 && !unit.hidden_types.contains(ty)
         });
-        ty.map(|ty| stub.ty = with_pointer_at(fill.parameter - 1, ty, stub.ty, types)).is_none()
-    });
+        match ty {
+            Some(ty) => stub.ty = with_pointer_at(fill.parameter - 1, ty, stub.ty, types),
+            None => stub.fills.push(fill),
+        }
+    }
 }
 
 fn entry_of(stub: &Stub, types: &Types) -> Option<&'static Function> {
@@ -87,35 +85,23 @@ fn entry_of(stub: &Stub, types: &Types) -> Option<&'static Function> {
     library::find_stub(&stub.name, params.iter().map(|&ty| types[ty].is_pointer()))
 }
 
-pub fn add_type(types: &mut Types, spelling: &str, size: usize, kind: Kind) -> TypeId {
-    types.0.push(CType {
-        spelling: spelling.to_owned(),
-        size: size as u64,
-        cast: false,
-        bits: None,
-        kind,
-    });
-    TypeId(types.0.len() as u32 - 1)
-}
-
 /// A function's type with another pointer for one parameter, so that what is stored through that is a `to`.
 fn with_pointer_at(position: usize, to: TypeId, function: TypeId, types: &mut Types) -> TypeId {
     let spelling = types[to].declare("*");
-    let pointer =
-        add_type(types, &spelling, size_of::<usize>(), Kind::Pointer { to, to_const: false });
+    let pointer = types.add(&spelling, size_of::<usize>(), Kind::Pointer { to, to_const: false });
     let CType { spelling, mut kind, .. } = types[function].clone();
     if let Kind::Function { params, .. } = &mut kind {
         params[position] = pointer;
     }
-    add_type(types, &spelling, 0, kind)
+    types.add(&spelling, 0, kind)
 }
 
 /// The stub whose results are the reasons for which the others fail, if any of them can.
 pub fn errno_stub(stubs: &[Stub], types: &mut Types) -> Option<Stub> {
     stubs.iter().find(|stub| entry_of(stub, types).is_some_and(|f| f.failure.is_some()))?;
-    let returns = add_type(types, "int", size_of::<i32>(), Kind::Int { signed: true });
+    let returns = types.add("int", size_of::<i32>(), Kind::Int { signed: true });
     let kind = Kind::Function { returns, params: Vec::new(), variadic: false };
-    Some(Stub::new(ERRNO, StubRole::Library, add_type(types, "int (void)", 0, kind)))
+    Some(Stub::new(ERRNO, StubRole::Library, types.add("int (void)", 0, kind)))
 }
 
 /// The parameters, from 1, that look like further results: pointers to one number, or to one record
@@ -169,7 +155,7 @@ pub fn callbacks(unit: &Unit, index: usize, handed: &HandedByUnit) -> Vec<Stub> 
                 name = format!("{name}_{index}_{}", stubs.len());
             }
             let mut stub = Stub::new(&name, StubRole::Callback, ty);
-            stub.allocator = allocator(holder, *returns, params, types);
+            stub.allocator = allocators::of_hook(holder, *returns, params, types);
             if stub.allocator.is_none() {
                 let is_call = |it: &&Handed| it.is_indirect && holders.contains(&(&it.callee, ty));
                 stub.stores = stored_parameters(ty, types);
@@ -182,65 +168,8 @@ pub fn callbacks(unit: &Unit, index: usize, handed: &HandedByUnit) -> Vec<Stub> 
             stubs.push(stub);
         }
     }
-    drop_old_sizes(&mut stubs);
+    allocators::drop_old_sizes(&mut stubs);
     stubs
-}
-
-/// Of the two numbers of a hook that resizes, the first is the old size, unless the hook that
-/// allocates takes a count and a size too.
-fn drop_old_sizes(stubs: &mut [Stub]) {
-    let hooks = stubs.iter_mut().filter_map(|stub| stub.allocator.as_mut());
-    let (resizing, allocating): (Vec<_>, Vec<_>) =
-        hooks.filter(|hook| hook.factors.len() == 2).partition(|hook| hook.old.is_some());
-    if allocating.is_empty() {
-        resizing.into_iter().for_each(|hook| _ = hook.factors.remove(0));
-    }
-}
-
-/// A pointer to a function that yields `void *` for a size alone, or whose name says that it allocates.
-fn allocator(holder: &str, returns: TypeId, params: &[TypeId], types: &Types) -> Option<Allocator> {
-    let is_untyped = |id: TypeId| types.element(id).is_some_and(|to| types[to].kind == Kind::Void);
-    let those = |fits: &dyn Fn(TypeId) -> bool| {
-        Vec::from_iter((1..).zip(params).filter(|(_, id)| fits(**id)).map(|(nth, _)| nth))
-    };
-    let (factors, pointers) = (those(&|id| types[id].is_integer()), those(&is_untyped));
-    let name = holder.to_ascii_lowercase();
-    let is_size = matches!(params, [only] if types[*only].size == 8 && !types[*only].is_signed());
-    if !is_untyped(returns)
-        || !(1..=2).contains(&factors.len())
-        || !(is_size || name.contains("alloc") || name.contains("resize"))
-    {
-        return None;
-    }
-    let resizes = name.contains("realloc") || name.contains("resize") || pointers.len() > 1;
-    let old = pointers.last().copied().filter(|_| resizes);
-    Some(Allocator { factors, zeroes: false, old })
-}
-
-fn is_calloc(name: &str) -> bool {
-    name.to_ascii_lowercase().ends_with("calloc")
-}
-
-/// Where some undefined function allocates, those that are named for it free.
-pub fn pair_allocators(units: &mut [Unit]) {
-    let is_undefined = |stub: &Stub| stub.role == StubRole::Undefined;
-    let mut all = units.iter().flat_map(|unit| &unit.source.stubs);
-    if !all.any(|stub| is_undefined(stub) && stub.allocator.is_some()) {
-        return;
-    }
-    for Source { stubs, types, .. } in units.iter_mut().map(|unit| &mut unit.source) {
-        for stub in stubs.iter_mut().filter(|stub| is_undefined(stub)) {
-            let Kind::Function { returns, params, .. } = &types[stub.ty].kind else { continue };
-            let is_void = |id: TypeId| types[id].kind == Kind::Void;
-            if stub.name.to_ascii_lowercase().ends_with("free")
-                && is_void(*returns)
-                && matches!(params[..], [only] if types.element(only).is_some_and(is_void))
-            {
-                let frees = Allocator { factors: Vec::new(), zeroes: false, old: Some(1) };
-                (stub.allocator, stub.stores, stub.fills) = (Some(frees), vec![], vec![]);
-            }
-        }
-    }
 }
 
 #[cfg(test)]
@@ -248,7 +177,7 @@ mod tests {
     use crate::frontend::testing::unit;
 
     #[test]
-    fn a_stub_stores_only_through_parameters_that_look_like_results() {
+    fn a_stub_stores_through_results_and_buffers_with_a_count() {
         let unit = unit(
             "struct plain { int a; }; struct linked { struct linked *next; };
          void g(double *result, const int *input, char *text, struct plain *record,
@@ -256,18 +185,6 @@ mod tests {
          void f(void) { g(0, 0, 0, 0, 0, 0, 0); }",
         );
         assert_eq!(unit.source.stubs[0].stores, [1, 4, 6]);
-    }
-
-    #[test]
-    fn a_hook_that_resizes_multiplies_its_numbers_only_if_its_sibling_does() {
-        let factors = |sibling: &str| {
-            let unit = unit(&format!(
-                "typedef unsigned long size;
-                void f(void *(*resize)(void *, size, size), void *(*alloc)({sibling})) {{}}"
-            ));
-            super::callbacks(&unit, 0, &[]).remove(0).allocator.unwrap().factors
-        };
-        assert_eq!([factors("size"), factors("size, size")], [vec![3], vec![2, 3]]);
     }
 
     #[test]

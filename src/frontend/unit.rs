@@ -33,6 +33,8 @@ pub struct Unit {
     pub text: Text,
     /// Of the file and of each header that is not the system's, by its bare name.
     pub contents: Vec<Digest>,
+    /// The first header that it includes and that is not the system's, as the compiler found it.
+    pub first_header: Option<String>,
     /// Those defined outside system headers.
     pub functions: Vec<Function>,
     /// One for each of them.
@@ -117,11 +119,19 @@ impl Unit {
         let contents: Vec<Digest> = tree.user_files().iter().map(digest_of).collect();
         source.digest =
             digest(contents.iter().map(|content| &*content.digest).collect::<String>().as_bytes());
-        Ok(Unit { contents, ..reader.finish(&tree, source, text, clauses) })
+        let mut headers = tree.user_files().into_iter().map(|file| file.file());
+        let first_header = headers.find(|path| *path != source.path);
+        Ok(Unit { contents, first_header, ..reader.finish(&tree, source, text, clauses) })
     }
 
     pub fn function(&self, name: &str) -> Option<&Function> {
         self.functions.iter().find(|function| function.name == name)
+    }
+
+    /// Whether it has variables that only its functions can change.
+    pub fn has_static_state(&self) -> bool {
+        self.functions.iter().any(|function| function.usage.has_static)
+            || self.globals.iter().any(|it| it.defined && !it.constant && !it.public)
     }
 
     /// One of its functions, or of its peers.
@@ -336,6 +346,7 @@ impl<'t> Reader<'t> {
             source,
             text,
             contents: Vec::new(),
+            first_header: None,
             functions,
             renumberings,
             imports,

@@ -70,10 +70,10 @@ pub fn stretch(
         let part = filling.part_of(old.len());
         let repeated = if part.is_empty() { &plain } else { &old[part.clone()] };
         let (head, tail) = old.split_at(part.end);
-        let mut random = random::stream(0, 0);
-        let element = |nth: usize| match filling {
-            Filling::Shuffled => old.choose(&mut random).unwrap_or(&plain[0]),
-            _ => &repeated[nth % repeated.len()],
+        let mut random = matches!(filling, Filling::Shuffled).then(|| random::stream(0, 0));
+        let element = |nth: usize| match &mut random {
+            Some(random) => old.choose(random).unwrap_or(&plain[0]),
+            None => &repeated[nth % repeated.len()],
         };
         let new = head.iter().chain((0..added).map(element)).chain(tail);
         input.values[live.slots()].iter_mut().zip(new).for_each(|(value, new)| *value = *new);

@@ -3,7 +3,7 @@
 
 use super::ir::Node;
 use super::link;
-use crate::api::{allocates, frees};
+use crate::contract::names::{allocates, frees};
 use crate::contract::usage::CallSite;
 use crate::frontend::project::Project;
 use crate::model::ctype::Kind;

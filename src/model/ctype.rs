@@ -28,6 +28,13 @@ impl std::ops::Index<TypeId> for Types {
 }
 
 impl Types {
+    /// Adds a type that no source spells.
+    pub fn add(&mut self, spelling: &str, size: usize, kind: Kind) -> TypeId {
+        let (spelling, size) = (spelling.to_owned(), size as u64);
+        self.0.push(CType { spelling, size, cast: false, bits: None, kind });
+        TypeId(self.0.len() as u32 - 1)
+    }
+
     /// The type that `id` points to, or holds if it is an array.
     pub fn element(&self, id: TypeId) -> Option<TypeId> {
         match self[id].kind {

@@ -23,5 +23,6 @@ pub mod study;
 pub mod value;
 pub mod verifier;
 
-// The runtime needs these two as well, so it holds them.
+// The runtime needs these as well, so it holds them.
+pub use kpath_runtime::layout::PAGE;
 pub use kpath_runtime::{cost, library};

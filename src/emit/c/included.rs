@@ -169,7 +169,9 @@ impl IncludedSource<'_> {
         let names = self.source.library_names.iter().map(|defined| &defined.name);
         let bounds = self.source.regions.iter().flat_map(|region| &region.symbols);
         let names = names.chain(bounds.map(|(name, _)| name).filter(|it| stubs::is_linkers(it)));
-        names.map(|name| format!("#pragma redefine_extname {name} kpath_own_{name}\n")).collect()
+        names
+            .map(|name| format!("#pragma redefine_extname {name} {}\n", stubs::renamed(name)))
+            .collect()
     }
 
     fn renaming(&self) -> String {

@@ -5,11 +5,11 @@ mod effects;
 use std::collections::HashSet;
 
 use anyhow::{Result, bail};
-use kpath_runtime::layout::PAGE;
 
 use super::code::Code;
 use super::expectations::report_of_call;
 use super::names::identifier;
+use crate::model::PAGE;
 use crate::model::ctype::{Kind, Types};
 use crate::model::expression::mentioned;
 use crate::model::library::ERRNO;
@@ -55,8 +55,8 @@ pub fn definitions(source: &Source) -> Result<String> {
         if let Some(region) = source.regions.iter().find(|region| region.name == data.name) {
             text += &format!("extern {};\n", ty.declare(&region.name));
             for (symbol, offset) in &region.symbols {
-                let prefix = if is_linkers(symbol) { "kpath_own_" } else { "" };
-                text += &format!("KPATH_PROVIDE({prefix}{symbol}, {name} + {offset});\n");
+                let symbol = if is_linkers(symbol) { renamed(symbol) } else { symbol.clone() };
+                text += &format!("KPATH_PROVIDE({symbol}, {name} + {offset});\n");
             }
         }
     }
@@ -97,6 +97,11 @@ fn provided_as(source: &Source, symbol: &str) -> String {
 /// Whether the host's linker or start-up code defines a symbol too, whatever the program does.
 pub fn is_linkers(symbol: &str) -> bool {
     ["_edata", "_end", "__bss_start", "__data_start", "_start", "__dso_handle"].contains(&symbol)
+}
+
+/// The symbol that the tests give to one of the program's, whose own name the host has too.
+pub fn renamed(symbol: &str) -> String {
+    format!("kpath_own_{symbol}")
 }
 
 /// Every name under which a call of the stub may reach the assembler.

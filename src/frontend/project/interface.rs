@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
+use indexmap::IndexSet;
+
 use crate::frontend::header::Header;
 use crate::frontend::toolchain::Toolchain;
 use crate::frontend::unit::{Unit, Visibility};
@@ -34,8 +36,9 @@ pub fn apply(toolchain: &Toolchain, units: &mut [Unit], corrections: &Correction
         included.retain(|path| is_library && public.contains_key(*path));
         let headers: Vec<&Header> = included.iter().map(|path| &public[*path]).collect();
         let absolute = |path: &&String| Path::new(path).canonicalize().unwrap_or(path.into());
-        unit.source.headers =
-            included.iter().map(|path| absolute(path).to_string_lossy().into_owned()).collect();
+        let paths = headers.iter().filter_map(|header| header.after.as_ref()).chain(included);
+        let paths = paths.map(|path| absolute(&path).to_string_lossy().into_owned());
+        unit.source.headers = Vec::from_iter(IndexSet::<String>::from_iter(paths));
         mark(unit, &headers, corrections);
     }
 }
@@ -98,7 +101,16 @@ fn public_headers(toolchain: &Toolchain, units: &[Unit]) -> HashMap<String, Head
         })
     };
     let read = |(&path, (functions, unit)): (&&String, &(BTreeSet<&String>, &Unit))| {
-        let header = Header::read(toolchain, path, &unit.source)?;
+        // Users of a kernel include its settings first, and only then the header of each part.
+        let is_for_all = |first: &&String| {
+            is_for_users(path)
+                && !is_named_private(first)
+                && (is_for_users(first) || !declaring.contains_key(first))
+        };
+        let header = Header::read(toolchain, path, None, &unit.source).or_else(|| {
+            let first = unit.first_header.as_ref().filter(is_for_all)?;
+            Header::read(toolchain, path, Some(first), &unit.source)
+        })?;
         // It adds what the library's files need of each other to what its users get.
         let is_footnote_to = |main: &String| {
             functions.iter().any(|name| imported.contains(*name))
@@ -159,6 +171,19 @@ mod tests {
         let unit = &project.units[0];
         assert!(unit.source.headers.is_empty() && unit.hidden_types.is_empty());
         assert_eq!(unit.functions[0].visibility, Visibility::Public);
+    }
+
+    #[test]
+    fn a_header_may_need_the_settings_that_its_source_includes_first() {
+        let source = "#include \"os.h\"\n#include \"n.h\"
+            number twice(number n) { return n; } int inner(void) { return 0; }";
+        let headers = [("os.h", "typedef int number;"), ("n.h", "number twice(number n);")];
+        let (project, _folder) = project_with_headers(&[("n.c", source)], &headers);
+        let unit = &project.units[0];
+        let names = unit.source.headers.iter().filter_map(|path| path.rsplit('/').next());
+        assert_eq!(Vec::from_iter(names), ["os.h", "n.h"]);
+        let visibilities = Vec::from_iter(unit.functions.iter().map(|it| it.visibility));
+        assert_eq!(visibilities, [Visibility::InHeader, Visibility::Private]);
     }
 
     #[test]

@@ -1,5 +1,5 @@
-//! The public functions of other units that work on the same types as a unit's own. Its tests call
-//! them to build state.
+//! The public functions of other units that work on the same types as a unit's own, or on static state
+//! that it depends on. Its tests call them to build state.
 
 use std::collections::BTreeSet;
 
@@ -27,7 +27,8 @@ fn shared_types<'a>(unit: &'a Unit, function: &'a Function) -> impl Iterator<Ite
     function.declared.iter().copied().chain([function.returns]).filter_map(name_of)
 }
 
-/// The functions that share a type with one of the unit's public ones, directly or through others.
+/// The functions that share a type with one of the unit's public ones, directly or through others,
+/// and those of a unit with static state that it calls.
 pub fn of(units: &[Unit], index: usize) -> Vec<(usize, &Function)> {
     let unit = &units[index];
     let mut types: BTreeSet<&str> = public(unit).flat_map(|it| shared_types(unit, it)).collect();
@@ -38,10 +39,13 @@ pub fn of(units: &[Unit], index: usize) -> Vec<(usize, &Function)> {
     let mut others: Vec<(usize, &Function)> = (units.iter().enumerate())
         .flat_map(|(at, other)| public(other).filter(is_declared).map(move |it| (at, it)))
         .collect();
-    let mut peers = Vec::new();
-    while let Some(next) = (others.iter())
-        .position(|&(at, it)| shared_types(&units[at], it).any(|name| types.contains(name)))
-    {
+    let is_relied_on = |other: &Unit| {
+        other.has_static_state() && public(other).any(|it| unit.imports.contains_key(&it.symbol))
+    };
+    let (relied_on, mut peers) = (Vec::from_iter(units.iter().map(is_relied_on)), Vec::new());
+    while let Some(next) = others.iter().position(|&(at, it)| {
+        relied_on[at] || shared_types(&units[at], it).any(|name| types.contains(name))
+    }) {
         let (at, function) = others.remove(next);
         types.extend(shared_types(&units[at], function));
         peers.push((at, function));
