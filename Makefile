@@ -9,7 +9,7 @@ KPATH := $(TARGET)/$(patsubst dev,debug,$(PROFILE))/kpath
 VENV := target/venv
 BENCH_VENV := target/bench-venv
 FLAGS := --locked $(if $(filter-out 19,$(LLVM)),--no-default-features --features llvm$(LLVM))
-PACKAGES := clang-$(LLVM) llvm-$(LLVM)-dev libclang-$(LLVM)-dev gcc libc6-dev make
+PACKAGES := clang-$(LLVM) llvm-$(LLVM)-dev libclang-$(LLVM)-dev libz3-dev gcc libc6-dev make
 
 # A shell that was open while rustup ran does not have cargo on its path yet.
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
@@ -21,7 +21,7 @@ python-packages = cmp -s $1/requirements.txt $2/requirements.txt || { \
     cp $1/requirements.txt $2/; }
 
 .NOTPARALLEL:
-.PHONY: build setup demo test lint bench paper corpus csmith strength package test-setup bench-setup
+.PHONY: build setup demo test lint bench paper corpus csmith soundness strength package test-setup bench-setup
 
 build: setup
 	cargo build $(FLAGS) --profile $(PROFILE)
@@ -44,7 +44,7 @@ lint: test-setup
 bench: bench-setup
 	cargo bench $(FLAGS) --bench speed
 
-paper corpus csmith: bench-setup
+paper corpus csmith soundness: bench-setup
 	cargo bench $(FLAGS) --bench $@
 
 strength: bench-setup

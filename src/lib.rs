@@ -3,6 +3,8 @@
 
 mod model;
 
+mod smt;
+
 mod contract;
 
 mod frontend;
@@ -14,6 +16,8 @@ mod instrument;
 mod input;
 
 mod exec;
+
+mod symbolic;
 
 mod search;
 

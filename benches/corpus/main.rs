@@ -6,6 +6,7 @@
 mod fuzzer;
 mod gcov;
 mod projects;
+mod proofs;
 #[allow(dead_code)]
 #[path = "../../tests/kpath/support.rs"]
 mod support;
@@ -24,8 +25,8 @@ use serde_json::Value;
 use support::{CLANG, SANITIZERS, Scratch, test_count};
 
 const HEAD: &str = "| Library | Functions | Tested | Tests | Lines of tests | Confirmed | Other \
-    findings | Branches | Public tests | All tests | libFuzzer | CPU seconds |\n\
-    |---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|";
+    findings | Solved | Infeasible | Branches | Public tests | All tests | libFuzzer | CPU seconds |\n\
+    |---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|";
 /// Of the branches, what the public tests must take where libFuzzer is the peer.
 const PUBLIC_PERCENT: usize = 80;
 /// The most tests for each branch taken, over all projects.
@@ -57,7 +58,7 @@ fn main() -> ExitCode {
     if is_sound { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
-/// Prints a project's row. Returns whether its suite passes, and kpath came through.
+/// Prints a project's row. Returns whether its suite passes, kpath came through, and its proofs stand.
 fn measure(project: &Project, summary: &mut Summary) -> bool {
     let remarks = &mut summary.remarks;
     let (scratch, name, before) = (Scratch::new(), project.name, processor_seconds());
@@ -99,6 +100,11 @@ fn measure(project: &Project, summary: &mut Summary) -> bool {
         remarks.push(format!("  no test for {}: {why}", function["name"].as_str().unwrap()));
     }
     let (confirmed, other) = places_of_findings(functions);
+    let [solved, infeasible] = proofs::counts(functions);
+    let contradicted = proofs::contradicted(functions, &files, &flags);
+    remarks.extend(
+        contradicted.iter().map(|it| format!("  another seed TAKES an infeasible branch of {it}")),
+    );
     let tests = test_count(&report);
     summary.tests += tests;
     summary.branches_taken += all.taken;
@@ -109,13 +115,15 @@ fn measure(project: &Project, summary: &mut Summary) -> bool {
         lines_of_tests(&scratch),
         confirmed,
         other,
+        solved,
+        infeasible,
         all.total,
     ];
     let shares =
         [public, Some(all), fuzzer].map(|it| it.map_or(String::new(), |it| it.to_string()));
     let counts = counts.map(|count| count.to_string());
     println!("| {name} | {} | {} | {seconds:.0} |", counts.join(" | "), shares.join(" | "));
-    failing.is_empty() && has_come_through
+    failing.is_empty() && has_come_through && contradicted.is_empty()
 }
 
 fn keep_output(scratch: &Scratch, name: &str) {

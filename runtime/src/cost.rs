@@ -183,6 +183,23 @@ pub const fn read_outputs(entries: usize, elements: usize) -> Work {
 /// One node of a postcondition.
 pub const TERM: Work = 6;
 
+// The solver.
+
+/// An instruction that is interpreted, and a term that is built or looked up.
+pub const FOLLOWED_INSTRUCTION: Work = 50;
+pub const SYMBOLIC_TERM: Work = 80;
+/// Forking its worker, and starting Z3.
+pub const SOLVER_WORKER: Work = 2 * MILLISECOND;
+pub const Z3_START: Work = 25 * MILLISECOND;
+pub const Z3_STEP: Work = 250;
+/// Looking at one constraint, to see whether it bears on a query.
+pub const SLICED_CONSTRAINT: Work = 60;
+
+/// A query whose text has so many bytes, and which took so many of Z3's steps.
+pub const fn query(bytes: usize, steps: u64, builds_circuit: bool) -> Work {
+    100 * bytes as u64 + Z3_STEP * steps + if builds_circuit { 3_000_000 } else { 150_000 }
+}
+
 // Sweeping.
 
 /// Adding a hash to a sweep's map of paths.

@@ -72,6 +72,17 @@ impl Devices {
         })
     }
 
+    /// How many values the queues have yielded in this run.
+    pub fn drawn(&self) -> usize {
+        self.drawn.len()
+    }
+
+    /// The register of the last access, with the queue that its reads draw on.
+    pub fn last(&self) -> Option<Window> {
+        let window = self.touched.get(self.written)?.window;
+        Some(Window { queue: window.queue.or(self.other_queue), ..window })
+    }
+
     pub(crate) fn known(&self, address: u64) -> Option<Window> {
         let after = self.windows.partition_point(|window| window.address <= address);
         self.windows[..after].last().copied().filter(|window| window.contains(address))

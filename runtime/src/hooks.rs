@@ -44,6 +44,7 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_written" => entry!(registers::written),
         "__kpath_poll" => entry!(registers::poll, is_turn),
         "__kpath_task_turn" => entry!(task_turn),
+        "__kpath_wait" => entry!(wait),
         "__kpath_halt" => entry!(|_| end(Outcome::Endless(Endless::Halt))),
         "__kpath_room" => entry!(fill::room, to),
         "__kpath_fill" => entry!(fill::fill, queue, whole, to, asked, flags),
@@ -187,6 +188,10 @@ fn called(state: &mut State, stub: u32) -> Result<bool> {
 fn task_turn(state: &mut State) -> Result {
     state.task.begin_turn();
     Ok(())
+}
+
+fn wait(state: &mut State) -> Result {
+    if state.task.cuts_waits { task_turn(state) } else { Ok(()) }
 }
 
 /// Logs the next argument of the last call. `at` is the stub's parameter.

@@ -39,4 +39,4 @@ pub mod trace;
 mod variadic;
 
 pub use heap::Allocation;
-pub use runtime::{Mode, Runtime, Setup};
+pub use runtime::{Mode, OutsideCall, Runtime, Setup};

@@ -1,10 +1,12 @@
 //! What a worker does with the runtime: reset it, write an input, call, and look at the result.
 
 mod float_environment;
+mod outside;
 
 use std::io;
 
 use self::float_environment::{FloatEnvironment, FloatEnvironments};
+pub use self::outside::OutsideCall;
 use crate::arena::Arena;
 use crate::call_log::CallLog;
 use crate::cost::Work;
@@ -145,8 +147,7 @@ impl Runtime {
     /// stray accesses, but C can still corrupt the process: it must be one that can be thrown away.
     #[inline]
     pub unsafe fn call(&mut self, function: u64, first: u64, second: u64) -> Outcome {
-        // SAFETY: the runtime never leaves the thread whose `errno` this is.
-        unsafe { self.errno.write(0) };
+        self.clear_errno();
         // SAFETY: the caller's promise.
         unsafe {
             match &mut self.floats {
@@ -156,6 +157,23 @@ impl Runtime {
                 }
             }
         }
+    }
+
+    /// Unlike [`Runtime::call`], it is in the middle of a run, and leaves `errno` as it is.
+    ///
+    /// # Safety
+    /// As for [`Runtime::call`]. It must be a call that instrumented code could make at this point.
+    pub unsafe fn call_outside(&mut self, call: &mut OutsideCall) -> Outcome {
+        let (function, call) =
+            (outside::forward as *const () as u64, std::ptr::from_mut(call) as u64);
+        // SAFETY: the caller's promise.
+        unsafe { entry::call(&mut self.state, function, call, 0) }
+    }
+
+    #[inline]
+    pub fn clear_errno(&mut self) {
+        // SAFETY: the runtime never leaves the thread whose `errno` this is.
+        unsafe { self.errno.write(0) };
     }
 
     #[inline]

@@ -46,7 +46,12 @@ pub(crate) unsafe fn install() -> io::Result<()> {
 /// Only the kernel may call this, as the handler that `install` has set.
 unsafe extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut libc::c_void) {
     // SAFETY: only the kernel calls this, and it passes both.
-    let (info, context) = unsafe { (&*info, &*context.cast::<libc::ucontext_t>()) };
+    let (info, context) = unsafe { (&*info, &mut *context.cast::<libc::ucontext_t>()) };
+    // Z3 asks how many processors there are, and would handle Ctrl-C. It does as well without.
+    if signal == libc::SIGSYS && !jump::is_running() {
+        context.uc_mcontext.gregs[libc::REG_RAX as usize] = (-libc::ENOSYS).into();
+        return;
+    }
     let register = |name: i32| context.uc_mcontext.gregs[name as usize] as u64;
     let fault = match signal {
         libc::SIGPROF => {

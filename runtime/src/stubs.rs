@@ -7,8 +7,8 @@ pub const FILL_TEXT: u32 = 1;
 pub const FILL_PARTLY: u32 = 2;
 /// A stub has a queue for its results, and one for each of its first seven parameters.
 pub const QUEUES_PER_STUB: u32 = 8;
-/// The most calls whose order is kept. It bounds the memory of a run that polls a stub for ever.
-const LONGEST_ORDER: usize = 1 << 16;
+/// The most fills that are kept. It bounds the memory of a run that polls a stub for ever.
+const MOST_FILLED: usize = 1 << 16;
 
 /// The values of one queue, as they lie in the arena.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,7 +33,9 @@ pub struct Filled {
 pub struct Stubs {
     /// Each queue, with how many of its values it has handed out.
     queues: Vec<(Queue, u64)>,
-    order: Vec<u32>,
+    order: Vec<(u32, u64)>,
+    /// The start of those at the end of `order` that found their queues empty.
+    first_dry: usize,
     filled: Vec<Filled>,
     ran_dry: bool,
 }
@@ -43,7 +45,7 @@ impl Stubs {
     pub(crate) fn reset(&mut self) {
         self.order.clear();
         self.filled.clear();
-        self.ran_dry = false;
+        (self.first_dry, self.ran_dry) = (0, false);
     }
 
     /// Gives a queue its values for the coming run.
@@ -54,13 +56,18 @@ impl Stubs {
         self.queues[id as usize] = (queue, 0);
     }
 
+    pub fn queue(&self, id: u32) -> Queue {
+        self.queues.get(id as usize).map_or(Queue::default(), |&(queue, _)| queue)
+    }
+
     /// How many of its values a queue handed out in the last run.
     pub fn used(&self, id: u32) -> u64 {
         self.queues.get(id as usize).map_or(0, |&(_, used)| used)
     }
 
-    /// The queues that the last run drew on, in order.
-    pub fn order(&self) -> &[u32] {
+    /// The queues that the last run drew on, in order, each with how often. Between two values, the draws on
+    /// empty queues are only counted: all yield zero, so their order does not matter.
+    pub fn order(&self) -> &[(u32, u64)] {
         &self.order
     }
 
@@ -71,7 +78,7 @@ impl Stubs {
 
     /// The address and size of a queue's next values, as many as it has for a buffer.
     pub(crate) fn take(&mut self, filled: Filled) -> (u64, u64) {
-        if self.filled.len() < LONGEST_ORDER {
+        if self.filled.len() < MOST_FILLED {
             self.filled.push(filled);
         }
         let (address, size) = match self.queues.get_mut(filled.queue as usize) {
@@ -93,12 +100,11 @@ impl Stubs {
 
     /// The address and size of a queue's next value. `None` stands for zero.
     pub(crate) fn next(&mut self, id: u32) -> Result<Option<(u64, u64)>> {
-        if self.order.len() < LONGEST_ORDER {
-            self.order.push(id);
-        }
         match self.queues.get_mut(id as usize) {
             Some((queue, used)) if *used < queue.count => {
                 *used += 1;
+                self.order.push((id, 1));
+                self.first_dry = self.order.len();
                 Ok(Some((queue.first + (*used - 1) * queue.stride, queue.stride)))
             }
             Some((queue, _)) if queue.stride != 0 && !queue.zero_allowed => {
@@ -106,6 +112,10 @@ impl Stubs {
             }
             _ => {
                 self.ran_dry = true;
+                match self.order[self.first_dry..].iter_mut().find(|(queue, _)| *queue == id) {
+                    Some((_, draws)) => *draws += 1,
+                    None => self.order.push((id, 1)),
+                }
                 Ok(None)
             }
         }
@@ -122,8 +132,9 @@ mod tests {
         stubs.supply(8, Queue { first: 100, stride: 4, count: 2, zero_allowed: true });
         assert_eq!([stubs.next(8), stubs.next(8)], [Ok(Some((100, 4))), Ok(Some((104, 4)))]);
         assert!(!stubs.ran_dry());
-        assert_eq!([stubs.next(8), stubs.next(0)], [Ok(None), Ok(None)]);
-        assert_eq!((stubs.ran_dry(), stubs.used(8), stubs.order()), (true, 2, &[8, 8, 8, 0][..]));
+        assert_eq!([8, 0, 8].map(|queue| stubs.next(queue)), [Ok(None); 3]);
+        assert_eq!((stubs.ran_dry(), stubs.used(8)), (true, 2));
+        assert_eq!(stubs.order(), [(8, 1), (8, 1), (8, 2), (0, 1)]);
     }
 
     #[test]

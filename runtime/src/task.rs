@@ -6,6 +6,8 @@ use crate::outcome::{Endless, Outcome, Result};
 pub struct Task {
     /// The turns that this run may make.
     pub turns: u64,
+    /// Those of a loop that may be waiting count too.
+    pub cuts_waits: bool,
     begun: u64,
     /// The reads of registers in the last call.
     pub reads: u64,

@@ -32,6 +32,8 @@ pub struct Api {
     pub types: Vec<StateType>,
     /// Every public function that the unit's tests can call.
     pub operations: Vec<Operation>,
+    /// The private functions that take no state, as steps that can end a sequence.
+    private: Vec<Operation>,
     /// The canonical names of the records that are state, or part of it.
     records: BTreeSet<String>,
 }
@@ -56,7 +58,21 @@ impl Api {
                 pending.extend(fields.iter().map(|field| field.ty));
             }
         }
-        Api { operations: operations.collect(), types, records }
+        let mut api = Api { operations: operations.collect(), types, records, private: Vec::new() };
+        let private = unit.functions.iter().filter(|it| it.visibility == Visibility::Private);
+        let private = private.filter(|it| unit.has_static_state() && !api.takes_state(unit, it));
+        api.private = Vec::from_iter(private.map(|function| Operation {
+            function: function.clone(),
+            role: Role::None,
+            handles: Vec::new(),
+            result: 0,
+            success: None,
+        }));
+        api
+    }
+
+    pub fn private_operation(&self, name: &str) -> Option<&Operation> {
+        self.private.iter().find(|operation| operation.function.name == name)
     }
 
     pub fn operation(&self, name: &str) -> Option<&Operation> {

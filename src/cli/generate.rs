@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use super::destination::Destination;
 use super::output::{DEFAULT_FOLDER, show_report};
@@ -20,6 +20,7 @@ use crate::job::workload::Workload;
 use crate::job::{generate, report_builder, suite};
 use crate::model::places;
 use crate::model::report::{Report, Shard};
+use crate::model::verifier::Property;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,6 +30,9 @@ pub struct Args {
     /// Further formats to write, separated by commas
     #[arg(long, value_name = "FORMAT", value_delimiter = ',')]
     emit: Vec<Format>,
+    /// A property file of Test-Comp: seek its goal from its entry function, and write the suite for it
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    property: Option<PathBuf>,
     /// Start from the inputs of the report in DIR, and keep the tests that still hold
     #[arg(long)]
     resume: bool,
@@ -49,10 +53,21 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let (workload, config) = Workload::load_with_config(&args.sources)?;
+    let property = args.property.as_deref().map(read_property).transpose()?;
+    let (mut sources, mut formats) = (args.sources.clone(), args.emit.clone());
+    if let Some(property) = &property {
+        sources.functions.push(property.entry.clone());
+        formats.extend((!formats.contains(&Format::Testcomp)).then_some(Format::Testcomp));
+    }
+    let (mut workload, config) = Workload::load_with_config(&sources)?;
+    for chosen in &mut workload.functions {
+        chosen.settings.property = property.clone().filter(|it| it.entry == chosen.name);
+        // Neither goal has any use for the inputs that kill mutants.
+        chosen.settings.no_mutants |= chosen.settings.property.is_some();
+    }
     let folder = args.output.as_ref().or(config.project.output.as_ref());
     let folder = folder.map_or(Path::new(DEFAULT_FOLDER), PathBuf::as_path);
-    let destination = Destination::open(folder, &args.emit, project_paths(&args.sources, &config))?;
+    let destination = Destination::open(folder, &formats, project_paths(&sources, &config))?;
     let earlier = earlier_report(&destination, &workload, args.resume)?;
     let resumed = earlier.as_ref().filter(|_| args.resume);
     let assignment = args.shard.map(|shard| Assignment::new(&workload, shard)).transpose()?;
@@ -88,7 +103,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let mut files = Files::default();
     let paths = assignment.map(|assignment| assignment.mark(&mut report)).transpose()?.flatten();
     paths.into_iter().for_each(|paths| files.add(assignment::PATHS_FILE, paths));
-    let removal = |unit, name: &str| removal(&workload, &args.sources, unit, name);
+    let removal = |unit, name: &str| removal(&workload, &sources, unit, name);
     let mut combined = keep::combine(earlier, &report, Some(&removal));
     if !args.no_verify && !config.project.no_verify {
         leave_out_failing_tests(&mut combined, report.interrupted, workload.jobs)?;
@@ -106,6 +121,18 @@ pub fn run(args: &Args) -> Result<Status> {
     )?;
     contract_errors.iter().for_each(|reason| eprintln!("kpath: {reason}"));
     Ok(if contract_errors.is_empty() { status } else { Status::Failed })
+}
+
+fn read_property(file: &Path) -> Result<Property> {
+    let text =
+        std::fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))?;
+    Property::parse(&text).filter(|it| it.entry == "main").with_context(|| {
+        format!(
+            "{} has no goal that kpath knows; it takes those of Test-Comp for `main`, coverage-branches.prp \
+             and coverage-error-call.prp",
+            file.display()
+        )
+    })
 }
 
 /// A missing report is no error, so that the same command serves the first time and later.

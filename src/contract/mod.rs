@@ -5,6 +5,7 @@ mod display;
 pub mod evidence;
 pub mod expr;
 pub mod facts;
+pub mod formula;
 mod grammar;
 pub mod guess;
 mod highest;

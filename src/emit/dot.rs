@@ -18,7 +18,9 @@ const LONGEST_STRING: usize = 1_000;
 
 /// A file for each function, with the callees in which it takes a step.
 pub fn add_graphs(report: &Report, files: &mut Files) {
-    let is_reached = |branch: &LetteredBranch| branch.coverage != BranchCoverage::Untaken;
+    let is_reached = |branch: &LetteredBranch| {
+        matches!(branch.coverage, BranchCoverage::Taken | BranchCoverage::OnlyFaulting)
+    };
     let mut taken = HashSet::new();
     for function in report.functions.iter().filter(|function| !function.routines.is_empty()) {
         let mut text = format!("digraph {} {{\n", quoted(&function.name));
@@ -64,6 +66,7 @@ fn cluster(index: usize, lettered: &LetteredRoutine<'_>) -> String {
                 BranchCoverage::Taken => "",
                 BranchCoverage::OnlyFaulting => ", color=red",
                 BranchCoverage::Untaken => ", color=red, style=dashed",
+                BranchCoverage::Infeasible => ", color=grey, style=dotted",
             };
             format!(" [label={}{style}]", quoted(name))
         });

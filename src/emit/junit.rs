@@ -67,6 +67,7 @@ fn properties(function: &FunctionReport) -> Element {
         ("runs", function.runs.to_string()),
         ("paths", function.path_count.to_string()),
         ("branches", format!("{}/{}", function.branches.covered, function.branches.total)),
+        ("infeasible_branches", function.branches.infeasible.to_string()),
     ];
     let property = |(name, value)| Element::new("property").with("name", name).with("value", value);
     Element::new("properties").children(properties.map(property))

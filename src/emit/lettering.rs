@@ -43,6 +43,7 @@ pub enum BranchCoverage {
     /// Only runs that end in a finding take it.
     OnlyFaulting,
     Untaken,
+    Infeasible,
 }
 
 impl ConditionCoverage {
@@ -76,15 +77,19 @@ impl BranchCoverage {
             Self::Taken => "taken",
             Self::OnlyFaulting => "faults",
             Self::Untaken => "untaken",
+            Self::Infeasible => "infeasible",
         }
     }
 }
 
 /// The routine of the function itself, then those of its callees.
 pub fn of<'a>(report: &'a Report, function: &FunctionReport) -> Vec<LetteredRoutine<'a>> {
-    use BranchCoverage::{OnlyFaulting, Taken, Untaken};
+    use BranchCoverage::{Infeasible, OnlyFaulting, Taken, Untaken};
     let uncovered: HashMap<usize, BranchCoverage> = (function.uncovered.iter())
-        .map(|branch| (branch.step.index(), if branch.faults { OnlyFaulting } else { Untaken }))
+        .map(|branch| match branch.infeasible {
+            Some(_) => (branch.step.index(), Infeasible),
+            None => (branch.step.index(), if branch.faults { OnlyFaulting } else { Untaken }),
+        })
         .collect();
     // A function that was skipped lists no uncovered branches, yet has taken none.
     let searched = function.path_count > 0 || !uncovered.is_empty();

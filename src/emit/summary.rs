@@ -10,8 +10,11 @@ use anstyle::Style;
 
 use self::excerpt::{LONGEST_INPUT, sketch, source_line};
 use super::terminal::Terminal;
-use super::wording::{as_requires, count, printable, shortened, strength};
-use crate::model::report::{Finding, FunctionReport, Report, Stop, Uncovered, listed};
+use super::wording::{
+    and_infeasible, as_requires, beyond_limits, contradiction, count, printable, shortened,
+    strength,
+};
+use crate::model::report::{Coverage, Finding, FunctionReport, Report, Stop, Uncovered, listed};
 use crate::model::routine::Direction;
 use crate::model::value::{Values, describe};
 
@@ -142,11 +145,20 @@ fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: boo
     let (paths, tests) =
         (count(function.path_count, "path"), count(function.test_count() as u64, "test"));
     let mut text = format!(
-        "{name}: {paths}, {}/{} branches, {tests}\n  {}\n",
+        "{name}: {paths}, {}/{} branches{}, {tests}\n  {}\n",
         function.branches.covered,
         function.branches.total,
+        and_infeasible(function.branches),
         ending(function)
     );
+    if let more @ 1.. = function.error_branches {
+        let Coverage { covered, total, .. } = function.branches;
+        let _ = writeln!(
+            text,
+            "  {}/{total} branches with the runs that end in an error",
+            covered + more
+        );
+    }
     text.extend(strength([function]).map(|line| format!("  {line}\n")));
     let assumptions = function.assumptions.as_deref().unwrap_or_default();
     if !assumptions.is_empty() && (verbose || function.stop == Stop::Complete) {
@@ -159,11 +171,17 @@ fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: boo
     if !function.contract.guessed.is_empty() {
         let _ = writeln!(text, "  guessed: {}", as_requires(&function.contract.guessed));
     }
-    let untaken: Vec<_> =
-        function.uncovered.iter().filter(|branch| verbose || !branch.faults).collect();
+    let (infeasible, untaken): (Vec<_>, Vec<_>) = (function.uncovered.iter())
+        .filter(|branch| verbose || !branch.faults)
+        .partition(|branch| branch.infeasible.is_some());
     let (most_uncovered, most_findings) =
         if verbose { (usize::MAX, usize::MAX) } else { (MOST_UNCOVERED, MOST_FINDINGS) };
-    untaken.iter().take(most_uncovered).for_each(|branch| text += &uncovered(function, branch));
+    for branches in [&untaken, &infeasible] {
+        branches
+            .iter()
+            .take(most_uncovered)
+            .for_each(|branch| text += &uncovered(function, branch));
+    }
     if verbose {
         text += &gaps(report, function);
     }
@@ -174,6 +192,7 @@ fn searched(report: &Report, function: &FunctionReport, name: &str, verbose: boo
         .for_each(|found| text += &finding(report, function, found));
     for (more, what) in [
         (untaken.len().saturating_sub(most_uncovered), "untaken branches"),
+        (infeasible.len().saturating_sub(most_uncovered), "infeasible branches"),
         (function.findings.len().saturating_sub(most_findings), "findings"),
     ] {
         if more > 0 {
@@ -199,7 +218,8 @@ fn gaps(report: &Report, function: &FunctionReport) -> String {
 fn uncovered(function: &FunctionReport, branch: &Uncovered) -> String {
     let condition = shortened(&branch.condition, LONGEST_CONDITION);
     let runs = if branch.faults { "only runs that do not finish" } else { "no run" };
-    let claim = match (function.rules_out(branch), branch.direction) {
+    let claim = match (function.rules_out(branch) || branch.infeasible.is_some(), branch.direction)
+    {
         (true, truth @ (Direction::True | Direction::False)) => {
             format!("`{condition}` is never {truth}")
         }
@@ -209,8 +229,13 @@ fn uncovered(function: &FunctionReport, branch: &Uncovered) -> String {
         }
         (false, arm) => format!("{runs} made `{condition}` take case {arm}"),
     };
+    if let Some(infeasible) = &branch.infeasible {
+        let why = contradiction(infeasible, LONGEST_CONDITION);
+        return format!("  {}:{}: infeasible: {claim}; {why}\n", branch.file, branch.line);
+    }
     let miss = match &branch.nearest {
         _ if branch.faults => String::new(),
+        _ if !branch.needs.is_empty() => format!(" ({})", beyond_limits(&branch.needs)),
         Some(miss) => format!(" (nearest miss: {})", miss.needed),
         None => " (not reached)".to_owned(),
     };

@@ -17,10 +17,10 @@ use crate::model::report::test_name;
 use crate::model::report::{Finding, FindingKind, FunctionReport, Report};
 use crate::model::sequence::Sequence;
 use crate::model::value::Value;
-use crate::model::verifier::{ERROR_FUNCTIONS, NONDET_NAMES, is_nondet};
+use crate::model::verifier::{ERROR_FUNCTIONS, NONDET_NAMES, Property, is_nondet};
 
-/// Test-Comp's name for the goal of branch coverage.
-const COVER_BRANCHES: &str = "COVER( init(main()), FQL(COVER EDGES(@DECISIONEDGE)) )";
+/// A test case with more values than this, which would take a hundred megabytes, is left out.
+const MOST_VALUES: u64 = 1 << 22;
 
 /// The functions named `main` that were searched. Each gets a suite.
 fn programs(report: &Report) -> Vec<&FunctionReport> {
@@ -67,7 +67,18 @@ pub fn warnings(report: &Report) -> Vec<String> {
             main.file
         ))
     };
-    programs.into_iter().filter_map(lacking).collect()
+    let too_long = |main: &FunctionReport| {
+        let count = main.sequences().chain(&main.error_runs).filter(|it| !fits(it)).count();
+        (count > 0).then(|| {
+            format!("{}: the Test-Comp suite lacks {count} of the runs, which read more than {MOST_VALUES} values", main.file)
+        })
+    };
+    programs.into_iter().flat_map(|main| lacking(main).into_iter().chain(too_long(main))).collect()
+}
+
+fn fits(sequence: &Sequence) -> bool {
+    sequence.nondet_repeats.iter().fold(0, |sum: u64, &(_, calls)| sum.saturating_add(calls))
+        <= MOST_VALUES
 }
 
 fn suite(report: &Report, environment: &Environment, main: &FunctionReport) -> Result<Vec<u8>> {
@@ -83,21 +94,25 @@ fn suite(report: &Report, environment: &Environment, main: &FunctionReport) -> R
     add("metadata", "test-metadata", metadata(report, environment, main))?;
     // Whoever runs the suite would make for real the system call that the sandbox stopped.
     let findings = main.findings.iter().filter(|finding| finding.kind != FindingKind::Sandbox);
-    for (number, finding) in (1..).zip(findings) {
+    for (number, finding) in (1..).zip(findings).filter(|(_, it)| fits(&it.sequence)) {
         let case = test_case(&finding.sequence).with("coversError", calls_error(report, finding));
         add(&format!("finding_{number}_{}", finding.kind.name()), "testcase", case)?;
     }
-    for (index, test) in main.all_tests().enumerate() {
+    for (index, test) in main.all_tests().enumerate().filter(|(_, it)| fits(&it.sequence)) {
         add(&test_name(&main.name, index), "testcase", test_case(&test.sequence))?;
+    }
+    for (number, run) in (1..).zip(&main.error_runs).filter(|(_, it)| fits(it)) {
+        add(&format!("error_run_{number}"), "testcase", test_case(run))?;
     }
     Ok(zip.finish()?.into_inner())
 }
 
 fn metadata(report: &Report, environment: &Environment, main: &FunctionReport) -> Element {
+    let branches = Property { entry: main.name.clone(), error: None };
     let fields = [
         ("sourcecodelang", "C"),
         ("producer", &format!("kpath {}", report.version)),
-        ("specification", COVER_BRANCHES),
+        ("specification", &main.settings.property.as_ref().unwrap_or(&branches).text()),
         ("programfile", &main.file),
         ("programhash", &program_hash(report, environment, main)),
         ("entryfunction", &main.name),
@@ -131,16 +146,20 @@ fn calls_error(report: &Report, finding: &Finding) -> bool {
 /// The format has one list of values for all the stubs, in the order of the calls.
 fn test_case(sequence: &Sequence) -> Element {
     let mut calls = HashMap::<&str, usize>::new();
-    let inputs = sequence.nondet_order.iter().map(|key| {
-        let nth = *calls.entry(key).and_modify(|nth| *nth += 1).or_default();
-        let number = match sequence.inputs.get(key) {
-            Some(Value::List(results)) => results.get(nth).and_then(number),
-            Some(Value::Text(bytes)) => bytes.get(nth).map(u8::to_string),
-            _ => None,
-        };
-        // Past the end of its list, a stub yields zero.
-        Element::new("input").text(number.as_deref().unwrap_or("0"))
-    });
+    let repeats = HashMap::<usize, u64>::from_iter(sequence.nondet_repeats.iter().copied());
+    let each_call =
+        |(position, key)| (0..repeats.get(&position).copied().unwrap_or(1)).map(move |_| key);
+    let inputs =
+        sequence.nondet_order.iter().enumerate().flat_map(each_call).map(|key: &String| {
+            let nth = *calls.entry(key).and_modify(|nth| *nth += 1).or_default();
+            let number = match sequence.inputs.get(key) {
+                Some(Value::List(results)) => results.get(nth).and_then(number),
+                Some(Value::Text(bytes)) => bytes.get(nth).map(u8::to_string),
+                _ => None,
+            };
+            // Past the end of its list, a stub yields zero.
+            Element::new("input").text(number.as_deref().unwrap_or("0"))
+        });
     Element::new("testcase").children(inputs)
 }
 

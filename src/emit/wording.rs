@@ -1,6 +1,8 @@
 //! Numbers, and text from sources and inputs, made fit for the terminal and for documents.
 
-use crate::model::report::{Coverage, Finding, FunctionReport};
+use crate::model::infeasible::{Conflict, Infeasible};
+use crate::model::report::{Coverage, Finding, FunctionReport, listed};
+use crate::model::routine::Direction;
 use crate::model::sequence::Sequence;
 use crate::model::value::{Values, describe};
 
@@ -50,13 +52,39 @@ pub fn strength_figures<'a>(
     for function in functions {
         let (mutants, pairs) =
             (function.mutants.unwrap_or_default(), function.mcdc.unwrap_or_default());
-        score = Coverage {
-            covered: score.covered + mutants.killed,
-            total: score.total + mutants.total,
-        };
-        mcdc = Coverage { covered: mcdc.covered + pairs.covered, total: mcdc.total + pairs.total };
+        score = Coverage::new(score.covered + mutants.killed, score.total + mutants.total);
+        mcdc = Coverage::new(mcdc.covered + pairs.covered, mcdc.total + pairs.total);
     }
     (score, mcdc)
+}
+
+/// What a branch contradicts. Each condition is cut after `most` characters.
+pub fn contradiction(infeasible: &Infeasible, most: usize) -> String {
+    let conflict = |Conflict { line, condition, direction }: &Conflict| match direction {
+        Direction::True | Direction::False => {
+            format!("`{}` {direction} (line {line})", brief(condition, most))
+        }
+        arm => format!("case {arm} of `{}` (line {line})", brief(condition, most)),
+    };
+    let contract = infeasible.by_contract.then(|| "the contract".to_owned());
+    match Vec::from_iter(infeasible.conflicts.iter().map(conflict).chain(contract)) {
+        all if all.is_empty() && infeasible.for_any_call => "no values make it so".to_owned(),
+        all if all.is_empty() => "no input that meets the contract makes it so".to_owned(),
+        all => format!("it contradicts {}", listed(all)),
+    }
+}
+
+/// For a branch that no input within the limits of these flags can take.
+pub fn beyond_limits(flags: &[String]) -> String {
+    format!("none can within the limits; a higher {} may reach it", flags.join(" or "))
+}
+
+/// `, 2 infeasible`, or nothing.
+pub fn and_infeasible(branches: Coverage) -> String {
+    match branches.infeasible {
+        0 => String::new(),
+        count => format!(", {} infeasible", number(count as u64)),
+    }
 }
 
 /// Clauses as they would be typed at a shell.

@@ -18,6 +18,8 @@ use crate::frontend::glue::{Glue, THUNK_PREFIX};
 use crate::frontend::project::Project;
 use crate::frontend::unit::{Function, Unit};
 use crate::instrument::canonical::Canonical;
+use crate::instrument::code::Code;
+use crate::instrument::lower;
 use crate::instrument::pipeline::{self, LoopHooks, ModuleSpec};
 use crate::instrument::program::{Program, Reach};
 use crate::model::cost::CodeCost;
@@ -69,7 +71,8 @@ impl Sources {
         tested: impl Iterator<Item = &'s String>,
     ) -> Vec<String> {
         let (api, unit) = (&self.apis[unit], &self.project.units[unit]);
-        let mut wanted: Vec<_> = tested.filter_map(|name| api.operation(name)).collect();
+        let mut wanted: Vec<_> =
+            tested.filter_map(|name| api.operation(name).or(api.private_operation(name))).collect();
         let writers =
             Vec::from_iter(wanted.iter().flat_map(|it| api.writers_for(&it.function.name)));
         wanted.extend(writers);
@@ -93,10 +96,15 @@ pub struct Build<'a> {
     pub program: Program,
     recipe: Recipe,
     /// Missing if the program was only instrumented.
-    code: Option<CompiledCode>,
+    code: Option<Compiled>,
     /// The same program with mutants, and whether this process runs that one.
-    mutated: Option<CompiledCode>,
+    mutated: Option<Compiled>,
     runs_mutants: Cell<bool>,
+}
+
+struct Compiled {
+    native: CompiledCode,
+    for_solver: Option<Code>,
 }
 
 /// What goes into a module, beside the sources.
@@ -107,6 +115,8 @@ pub struct Recipe {
     pub loops: LoopHooks,
     /// See [`ModuleSpec::first_cell`].
     pub first_cell: u64,
+    /// Keep the code in a form that the solver can follow.
+    pub for_solver: bool,
 }
 
 impl<'a> Build<'a> {
@@ -126,7 +136,7 @@ impl<'a> Build<'a> {
     /// Enough to list conditions and plan inputs, but not to run anything.
     pub fn without_code(sources: &'a Sources, unit: usize, called: &[String]) -> Result<Self> {
         let recipe = Recipe { called: called.to_vec(), ..Recipe::default() };
-        let (_, program) = instrument(sources, unit, &recipe, &BTreeSet::new())?;
+        let (_, program) = instrument(new_context(), sources, unit, &recipe, &BTreeSet::new())?;
         Ok(Build::of(sources, unit, program, recipe))
     }
 
@@ -162,7 +172,7 @@ impl<'a> Build<'a> {
     }
 
     /// For a forked child, before it becomes a worker.
-    pub(super) fn switch_to_mutants(&self) {
+    pub fn switch_to_mutants(&self) {
         self.runs_mutants.set(true);
     }
 
@@ -198,9 +208,24 @@ impl<'a> Build<'a> {
         )
     }
 
+    fn compiled(&self) -> Option<&Compiled> {
+        if self.runs_mutants() { self.mutated.as_ref() } else { self.code.as_ref() }
+    }
+
+    pub fn code_for_solver(&self) -> Option<&Code> {
+        self.compiled()?.for_solver.as_ref()
+    }
+
+    /// What a constant of the module holds, which must be a pointer.
+    pub fn pointer_in(&self, constant: &str) -> Result<u64> {
+        self.compiled()
+            .ok_or_else(|| anyhow!("{constant} was not compiled"))?
+            .native
+            .pointer_in(constant)
+    }
+
     pub(super) fn address(&self, symbol: &str) -> Result<u64> {
-        let code = if self.runs_mutants() { &self.mutated } else { &self.code };
-        code.as_ref().ok_or_else(|| anyhow!("{symbol} was not compiled"))?.address(symbol)
+        self.compiled().ok_or_else(|| anyhow!("{symbol} was not compiled"))?.native.address(symbol)
     }
 }
 
@@ -212,8 +237,10 @@ fn compile(
     unit: usize,
     recipe: &Recipe,
     mutated: &Mutated,
-) -> Result<(CompiledCode, Program)> {
-    let (mut module, program) = instrument(sources, unit, recipe, mutated)?;
+) -> Result<(Compiled, Program)> {
+    let context = new_context();
+    let (mut module, program) = instrument(context, sources, unit, recipe, mutated)?;
+    let for_solver = recipe.for_solver.then(|| lower::module(context, &module, &program));
     let code =
         CompiledCode::compile(&mut module, &program, !mutated.is_empty(), &sources.libraries)?;
     // Compile now, so that the processes forked for the functions share the code.
@@ -221,21 +248,25 @@ fn compile(
         code.address(&format!("{THUNK_PREFIX}{first}"))?;
         code.release(module);
     }
-    Ok((code, program))
+    Ok((Compiled { native: code, for_solver }, program))
+}
+
+/// Code lives until its process ends, and tearing LLVM down would only take time.
+fn new_context() -> &'static Context {
+    Box::leak(Box::new(Context::create()))
 }
 
 fn instrument(
+    context: &'static Context,
     sources: &Sources,
     unit: usize,
-    &Recipe { ref called, loops, first_cell }: &Recipe,
+    &Recipe { ref called, loops, first_cell, .. }: &Recipe,
     mutated: &Mutated,
 ) -> Result<(inkwell::module::Module<'static>, Program)> {
     let is_read = |name: &&String| {
         sources.project.units[unit].callable(name).is_none_or(|function| function.refusal.is_none())
     };
     let called = &Vec::from_iter(called.iter().filter(is_read).cloned());
-    // Code lives until its process ends, and tearing LLVM down would only take time.
-    let context = Box::leak(Box::new(Context::create()));
     pipeline::instrument(
         context,
         &ModuleSpec {

@@ -65,7 +65,9 @@ impl<'a> Helpers<'a> {
                 .then_some(Helper { operation, reach })
         };
         let is_wanted = settings.builds_state() && settings.oracle.is_none();
-        let tested = helper(api.operation(name).filter(|_| is_wanted)?, &settings.require)?;
+        let private = || api.private_operation(name).filter(|_| settings.follows_public_calls);
+        let tested =
+            helper(api.operation(name).or_else(private).filter(|_| is_wanted)?, &settings.require)?;
         let is_public =
             can_be_public(build, &tested.operation.function, Some(tested.operation), tested.reach);
         let usable: Vec<Helper> = (api.operations.iter().filter(|it| it.role != Role::None))
@@ -189,7 +191,10 @@ impl<'a> Helpers<'a> {
             makes: operation.makes(),
             destroys: operation.destroyed().map_or(0, |handle| handle.types),
             looping: looping(operation),
-            is_central: is_changer || (tested.takes() == 0 && self.changes_statics(helper)),
+            // Beside an object, static state is only what another object leaves there, as a task does.
+            is_central: is_changer
+                || ((tested.takes() == 0 || operation.makes() != 0)
+                    && self.changes_statics(helper)),
             is_setup: self.is_setup(helper),
             is_tested: std::ptr::eq(operation, tested),
         }

@@ -85,7 +85,8 @@ pub fn plan(
         let can_leave = library(tested.reach).iter().any(|function| function.exits)
             || tested.reach.externals.iter().any(|name| name.contains("longjmp"));
         let turns = if can_leave { TURNS_UNTIL_AN_EXIT } else { TURNS };
-        spec.turns = (tested.reach.has_task && has_events).then_some(turns);
+        let is_endless = tested.reach.has_task || (settings.cuts_waits && tested.reach.has_wait);
+        spec.turns = (is_endless && has_events).then_some(turns);
         spec.reads_stdin = reaches().flat_map(library).any(|function| function.reads_stdin);
         spec.allocates = library(tested.reach).iter().any(|function| function.can_fail_to_allocate)
             || (tested.reach.calls_pointers && callbacks.iter().any(|it| it.allocator.is_some() && held.contains(&it.name)))

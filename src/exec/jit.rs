@@ -19,6 +19,7 @@ use inkwell::module::{Linkage, Module};
 
 use super::libraries::Libraries;
 use super::process;
+use crate::instrument::lower::ADDRESS_PREFIX;
 use crate::instrument::pipeline::run_passes;
 use crate::instrument::program::Program;
 
@@ -115,6 +116,14 @@ impl CompiledCode {
             drop(module);
             process::release_free_memory();
         }
+    }
+
+    /// Panics unless the name is that of a constant which `lower` has added.
+    pub fn pointer_in(&self, constant: &str) -> Result<u64> {
+        assert!(constant.starts_with(ADDRESS_PREFIX));
+        let address = self.address(constant)?;
+        // SAFETY: no name of C has a dot, so this constant is a pointer. It lives as long as the engine.
+        Ok(unsafe { (address as *const u64).read() })
     }
 
     /// The first look-up compiles the module.

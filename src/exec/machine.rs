@@ -12,6 +12,7 @@ use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
 use kpath_runtime::trace::{NO_CAP, Watch, Watched};
 use kpath_runtime::{Mode, Runtime};
 
+use super::frame::PlacedCall;
 use super::harness::Harness;
 use super::logged_stubs::LoggedStubs;
 use super::target::Target;
@@ -27,9 +28,7 @@ use crate::model::value::Value;
 use crate::model::verifier;
 
 /// What uninitialised memory holds during a search. As a pointer, it is not even canonical.
-const FILL: u8 = 0xa5;
-/// A run that takes this many times `--max-steps` hangs. By default that is about a second.
-pub const HANG_FACTOR: u64 = 1_000;
+pub const FILL: u8 = 0xa5;
 
 pub struct Machine<'a> {
     pub target: &'a Target<'a>,
@@ -53,6 +52,7 @@ impl<'a> Machine<'a> {
         mut runtime: Runtime,
     ) -> Result<Self> {
         target.registers.define(&mut runtime);
+        runtime.task().cuts_waits = target.cuts_waits();
         Ok(Machine {
             target,
             mode: Mode {
@@ -77,6 +77,7 @@ impl<'a> Machine<'a> {
             std::mem::swap(&mut self.target, target);
             std::mem::swap(&mut self.harness, harness);
             self.target.registers.define(&mut self.runtime);
+            self.runtime.task().cuts_waits = self.target.cuts_waits();
         }
     }
 
@@ -97,7 +98,7 @@ impl<'a> Machine<'a> {
     /// A run with the limits on steps and recursion all but lifted.
     pub fn run_to_the_end(&mut self, input: &Input) -> Outcome {
         let settings = &self.target.settings;
-        let wraps = HANG_FACTOR * settings.limits.max_steps / settings.limits_in_force().max_steps;
+        let wraps = settings.steps_of_a_hang() / settings.limits_in_force().max_steps;
         self.run_as(input, &Mode { wraps, max_recursion: i64::MAX, ..self.mode })
     }
 
@@ -336,19 +337,15 @@ impl<'a> Machine<'a> {
 
     fn sequence(&self, input: &Input, used: &dyn Used) -> Sequence {
         let plan = &self.target.plan;
-        let root_of = |&id: &u32| {
-            let is_queue =
-                |root: &&Root| matches!(root.kind, RootKind::Stub { queue, .. } if queue == id);
-            plan.roots.iter().find(is_queue)
-        };
-        let stubs = self.runtime.stubs().order().iter().filter_map(root_of).map(|root| &root.name);
+        let (nondet_order, nondet_repeats) = verifier::order_of(self.nondet_calls());
         let mut sequence = Sequence {
             inputs: describe(plan, input, used),
             public: self.target.is_public,
             // On the heap, a test's inputs are aligned as they are here.
             heap_inputs: self.runtime.freed_input()
                 || self.target.reaches().any(|reach| reach.converts_addresses),
-            nondet_order: stubs.filter(|name| verifier::is_nondet(name)).cloned().collect(),
+            nondet_order,
+            nondet_repeats,
             fill_sizes: self.fill_sizes(),
             registers: (self.runtime.devices().touched())
                 .map(|(window, reads)| {
@@ -359,6 +356,22 @@ impl<'a> Machine<'a> {
         };
         self.harness.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
         sequence
+    }
+
+    /// Its calls of nondet stubs in order: the key of each, and how many calls of it those are.
+    pub fn nondet_calls(&self) -> Vec<(&'a String, u64)> {
+        let roots = self.target.plan.roots.iter().filter(|root| verifier::is_nondet(&root.name));
+        let key_of = |id: u32| {
+            let is_queue =
+                |root: &&Root| matches!(root.kind, RootKind::Stub { queue, .. } if queue == id);
+            Some(&roots.clone().find(is_queue)?.name)
+        };
+        self.runtime
+            .stubs()
+            .order()
+            .iter()
+            .filter_map(|&(id, calls)| Some((key_of(id)?, calls)))
+            .collect()
     }
 
     /// See [`Sequence::fill_sizes`].
@@ -401,6 +414,10 @@ impl<'a> Machine<'a> {
 
     pub(super) fn arena(&self) -> &Arena {
         self.runtime.arena()
+    }
+
+    pub(super) fn tested(&self) -> &PlacedCall {
+        &self.harness.tested
     }
 
     pub(super) fn argument(&self, index: usize) -> u64 {

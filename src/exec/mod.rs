@@ -27,6 +27,7 @@ mod registers;
 mod sandbox;
 pub mod shared;
 pub mod stack;
+pub mod stepping;
 pub mod stored;
 mod system_calls;
 pub mod target;

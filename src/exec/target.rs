@@ -26,6 +26,7 @@ use crate::model::path::{Alphabet, Path, Step};
 use crate::model::routine::Routine;
 use crate::model::sequence::Signature;
 use crate::model::settings::Settings;
+use crate::model::verifier;
 
 pub struct Target<'a> {
     pub build: &'a Build<'a>,
@@ -196,6 +197,15 @@ impl<'a> Target<'a> {
         let oracle =
             self.settings.oracle.iter().filter_map(|name| self.build.program.reach.get(name));
         helpers.chain(oracle).chain([self.reach])
+    }
+
+    pub fn cuts_waits(&self) -> bool {
+        self.settings.cuts_waits && self.reach.has_wait
+    }
+
+    /// Whether it takes its inputs from `__VERIFIER_nondet_int` and its like.
+    pub fn is_for_verifiers(&self) -> bool {
+        self.reach.stubs.iter().any(|stub| verifier::is_nondet(stub))
     }
 
     /// Whether it has an oracle or a postcondition.

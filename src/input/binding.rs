@@ -47,6 +47,8 @@ pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, PlanError> {
     }
     let assumptions = binder.builder.assumptions();
     binder.builder.plan.assumptions.extend(assumptions);
+    let limits = binder.builder.limits();
+    binder.builder.plan.limits.extend(limits);
     Ok(binder.builder.plan)
 }
 

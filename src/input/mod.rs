@@ -8,6 +8,7 @@
 //! - Making inputs: `walk` fills the live slots and makes them meet the contract. `draw`, `mutate`,
 //!   `numerals`, `stretch` and `shrink` only propose values to it.
 //! - Sequences: `calls` is their part of a plan, `arrange` draws them, and `rearrange` changes them.
+//! - Solving: `constraints` says the contract in formulas.
 //! - Showing inputs: `describe` turns one into named values, and `parse` turns those back.
 
 pub mod alignment;
@@ -15,6 +16,7 @@ pub mod arrange;
 mod binding;
 pub mod call_list;
 pub mod calls;
+mod constraints;
 pub mod describe;
 pub mod domain;
 pub mod draw;

@@ -51,6 +51,8 @@ pub struct Plan {
     pub omissions: BTreeSet<Omission>,
     /// What it takes for granted of the inputs, beyond the stated contract.
     pub assumptions: Vec<String>,
+    /// The flags that set those of its assumptions that are only limits.
+    pub limits: BTreeSet<&'static str>,
     /// The lengths of arrays and the offsets of aliases. Shapes refer to them by index.
     pub(super) lengths: Vec<Term>,
     /// How many `lengths` belong to the call under test. The fields below are for that call alone.

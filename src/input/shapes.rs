@@ -156,6 +156,14 @@ impl<'a> Builder<'a> {
         self.assumed.in_words(&self.plan, &self.facts.separated, self.spec.settings)
     }
 
+    pub fn limits(&self) -> Vec<&'static str> {
+        let limits = [
+            (self.assumed.bounds_a_length(), "--max-len"),
+            (self.spec.settings.values.is_some(), "--values"),
+        ];
+        limits.into_iter().filter_map(|(applies, flag)| applies.then_some(flag)).collect()
+    }
+
     /// Whether a stated clause mentions a variable.
     pub fn is_constrained(&self, name: &str) -> bool {
         self.spec.clauses.iter().any(|clause| mentions(&clause.expr, name))

@@ -5,6 +5,7 @@
 //! | Empty, in a function that does nothing else in the end | A halt | `__kpath_halt` |
 //! | Empty, in a function that can also go on | A failed assertion | `kpath.fault_if` |
 //! | With no way out but a failure | A task | `__kpath_task_turn` |
+//! | It has a way out but no condition, and calls a stub | Perhaps a wait for another task | `__kpath_wait` |
 //! | It only reads through a volatile pointer, and tests that | Polling | `__kpath_poll` |
 
 use std::collections::HashSet;
@@ -61,6 +62,9 @@ pub fn instrument<'m>(
             for (at, is_turn) in entries.chain([(cycle.header.opening(), 1)]) {
                 editor.before(at).call("__kpath_poll", &[editor.int(32, is_turn)]);
             }
+        } else if cycle.may_wait() {
+            editor.before(cycle.header.opening()).call("__kpath_wait", &[]);
+            reach.has_wait = true;
         }
     }
 }
@@ -87,6 +91,20 @@ impl<'m> Cycle<'m> {
         let body = HashSet::<Node<'m>>::from_iter(self.body.iter().copied());
         let next = self.body.iter().flat_map(|&block| successors(block));
         !goes_on(next.filter(|block| !body.contains(block)).collect(), busy_headers)
+    }
+
+    fn may_wait(&self) -> bool {
+        let is_its_test = |&block: &Node<'m>| {
+            let next = successors(block);
+            let is_named = |word| next.iter().all(|to| to.name().starts_with(word));
+            next.iter().any(|to| !self.body.contains(to))
+                && ["for.", "while.", "do."].into_iter().any(is_named)
+        };
+        let is_stub = |name: String| {
+            name.strip_prefix(STUB_PREFIX).is_some_and(|it| !it.starts_with(assembly::PREFIX))
+        };
+        self.instructions().filter_map(Node::callee_name).any(is_stub)
+            && !self.body.iter().filter(|&&block| successors(block).len() == 2).any(is_its_test)
     }
 
     /// Whether only a device can end it: it counts nothing, and calls nothing.

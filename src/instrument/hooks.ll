@@ -21,6 +21,7 @@ declare ptr @__kpath_register(ptr, ptr, i64, i32, i32) nounwind
 declare void @__kpath_written() nounwind
 declare void @__kpath_poll(i32) nounwind
 declare void @__kpath_task_turn() nounwind
+declare void @__kpath_wait() nounwind
 declare void @__kpath_halt() nounwind
 declare void @__kpath_va_enter(ptr) nounwind
 declare void @__kpath_before(i32, ptr, i64, i32) nounwind

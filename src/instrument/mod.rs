@@ -3,7 +3,9 @@
 mod branch_points;
 pub mod canonical;
 mod checks;
+pub mod code;
 mod endless;
+mod error_calls;
 mod flow;
 mod globals;
 mod goals;
@@ -13,6 +15,7 @@ mod latitude;
 mod link;
 mod locals;
 mod loops;
+pub mod lower;
 mod mutants;
 pub mod pipeline;
 pub mod program;

@@ -21,7 +21,7 @@ pub use super::loops::LoopHooks;
 use super::program::{Program, Reach};
 use super::references::References;
 use super::wrappers::is_wrapper;
-use super::{globals, hooks, latitude, link, locals, loops, mutants, reach, routines};
+use super::{error_calls, globals, hooks, latitude, link, locals, loops, mutants, reach, routines};
 use crate::frontend::glue::{STUB_PREFIX, THUNK_PREFIX};
 use crate::frontend::project::Project;
 
@@ -124,11 +124,12 @@ pub fn instrument<'c>(
 
     // SAFETY: it frees only instructions, and the handles that are kept are on functions and variables.
     unsafe { run_passes(&module, "function(mem2reg)") }?;
-    let recursive = references.recursive();
+    let (recursive, silent_errors) = (references.recursive(), error_calls::silent(&module));
     let wrappers = functions.iter().copied().filter(|&it| is_wrapper(it, spec.project)).collect();
     for (&function, routine) in functions.iter().zip(routine_of_each) {
         let instructions = function.all_instructions();
         locals::place(function, &editor);
+        error_calls::check(&instructions, &silent_errors, routine, &editor, &mut program);
         let casts_to_unaligned = link::origin(function).is_none_or(|(unit, position)| {
             spec.project.units[unit].functions[position].usage.casts_to_unaligned
         });

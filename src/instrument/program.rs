@@ -153,6 +153,8 @@ pub struct Reach {
     pub needs_memory: bool,
     /// It has an endless loop that is not empty.
     pub has_task: bool,
+    /// It has a loop that may be waiting for another task.
+    pub has_wait: bool,
     /// The constants that values are compared with, and those that are added to them.
     pub integers: BTreeSet<i64>,
     pub offsets: BTreeSet<i64>,
@@ -182,6 +184,7 @@ impl Reach {
         self.accesses_volatile |= other.accesses_volatile;
         self.needs_memory |= other.needs_memory;
         self.has_task |= other.has_task;
+        self.has_wait |= other.has_wait;
         self.integers.extend(&other.integers);
         self.offsets.extend(&other.offsets);
         self.reals.extend(&other.reals);

@@ -110,7 +110,8 @@ fn credit_function(function: &mut FunctionReport, routines: &[&Routine], passage
             ..
         } = std::mem::take(function);
         settings.raised_bounds.clear();
-        settings.raised_steps = None;
+        (settings.raised_steps, settings.cuts_waits, settings.follows_public_calls) =
+            (None, false, false);
         *function = FunctionReport {
             name,
             file,
@@ -141,11 +142,9 @@ fn credit_function(function: &mut FunctionReport, routines: &[&Routine], passage
     function.uncovered = untaken.map(entry).collect();
     let coverage = |is_counted: &dyn Fn(usize) -> bool| {
         let steps = || alphabet.steps().filter(|(_, symbol)| is_counted(symbol.routine));
-        Coverage {
-            covered: steps().filter(|(step, _)| taken.contains(step)).count(),
-            total: steps().count(),
-        }
+        Coverage::new(steps().filter(|(step, _)| taken.contains(step)).count(), steps().count())
     };
     (function.branches, function.own_branches) =
         (coverage(&|_| true), coverage(&|routine| routine == 0));
+    function.count_infeasible();
 }

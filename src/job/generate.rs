@@ -14,6 +14,7 @@ use super::stored::resume::{self, Resumption};
 use super::workload::Workload;
 use super::{budget, confirmation, lessons, parallel};
 use crate::exec::build::Build;
+use crate::exec::helpers::Helpers;
 use crate::exec::job_state::interrupted;
 use crate::exec::target::{PlanError, Sizing, Target};
 use crate::model::report::{FunctionReport, Report, Stop};
@@ -152,13 +153,18 @@ fn search_one(
         shard: split.map(|split| split.shard),
         forecast: &|| crate::study::forecast::longest_path(&target),
         hashes: split.is_some(),
-        budget: if job.has_waited { budget::LEFTOVER } else { budget::of(workload, chosen) },
+        budget: if job.has_waited && !settings.follows_public_calls {
+            budget::LEFTOVER
+        } else {
+            budget::of(workload, chosen)
+        },
         // Invented state is for the branches that callers leave, and for nothing else.
         hunts: !job.has_waited,
     };
     Ok(match function::search(&target, &options)? {
         Searched::Report { report, .. }
             if target.plan.calls.is_some()
+                && !settings.follows_public_calls
                 && report.path_count == 0
                 && report.findings.is_empty()
                 && split.is_none()
@@ -171,12 +177,33 @@ fn search_one(
             result
         }
         Searched::Report { mut report, hashes, referrals } => {
+            if report.path_count == 0
+                && split.is_none()
+                && !interrupted()
+                && can_follow_public_calls(&target)
+            {
+                let settings = Settings { follows_public_calls: true, ..chosen.settings.clone() };
+                let result =
+                    search_one(job, build, &ChosenFunction { settings, ..chosen.clone() })?;
+                if result.report.path_count > 0 {
+                    return Ok(result);
+                }
+            }
             split.map(|split| split.record_paths(hashes)).transpose()?;
             resumption.into_iter().for_each(|resumption| resumption.minimise_changes(&mut report));
             FunctionResult { referrals, ..FunctionResult::of(&target, *report) }
         }
         Searched::NoInput(reason) => bad_contract(reason),
     })
+}
+
+/// Whether it is private, and reads static state that is invented now and that public calls could build.
+fn can_follow_public_calls(target: &Target<'_>) -> bool {
+    let settings = Settings { follows_public_calls: true, ..target.settings.clone() };
+    let helpers = || Helpers::choose(target.build, &target.function.name, &settings);
+    target.build.api().private_operation(&target.function.name).is_some()
+        && !target.settings.follows_public_calls
+        && helpers().is_some_and(|it| !it.earlier.is_empty())
 }
 
 fn log_plan(target: &Target<'_>) {

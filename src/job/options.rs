@@ -63,6 +63,9 @@ pub struct Options {
     /// Do not run mutants, nor choose inputs by what they catch
     #[arg(long)]
     pub no_mutants: bool,
+    /// Search only: do not ask the solver for what is left
+    #[arg(long)]
+    pub no_solver: bool,
     /// How paths are written [default: letters]
     #[arg(long)]
     pub notation: Option<Notation>,
@@ -143,6 +146,7 @@ impl Options {
         settings.max_tests_given |= self.max_tests.is_some();
         settings.criterion = self.criterion.unwrap_or(settings.criterion);
         settings.no_mutants |= self.no_mutants;
+        settings.no_solver |= self.no_solver;
         settings.notation = self.notation.unwrap_or(settings.notation);
     }
 

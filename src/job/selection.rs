@@ -83,6 +83,13 @@ pub fn choose(
             table.options.apply(&mut settings);
         }
         options_for(definition, &args.options, &chosen, project).apply(&mut settings);
+        let most = settings.most_steps_in_time();
+        if settings.limits.max_steps > most {
+            eprintln!(
+                "note: {name}: --time leaves a run only {most} steps; raise it for all of --max-steps"
+            );
+            settings.limits.max_steps = most;
+        }
         ChosenFunction {
             unit: definition.unit,
             name,

@@ -150,8 +150,8 @@ impl Workload {
 
     /// Like [`Self::build`], for a second program in one worker, whose globals start at `first_cell`.
     pub fn build_behind(&self, functions: &[ChosenFunction], first_cell: u64) -> Result<Build<'_>> {
-        let recipe =
-            Recipe { called: self.with_helpers(functions), first_cell, ..Recipe::default() };
+        let (called, for_solver) = (self.with_helpers(functions), uses_solver(functions));
+        let recipe = Recipe { called, first_cell, for_solver, ..Recipe::default() };
         Build::new(&self.sources, functions[0].unit, recipe)
     }
 
@@ -182,9 +182,14 @@ impl Workload {
         cap: bool,
     ) -> Result<Build<'_>> {
         let count = functions.iter().any(|chosen| chosen.settings.k.is_some());
-        let recipe = Recipe { called, loops: LoopHooks { count, cap }, first_cell: 0 };
+        let for_solver = !cap && uses_solver(functions);
+        let recipe = Recipe { called, loops: LoopHooks { count, cap }, first_cell: 0, for_solver };
         Build::new(&self.sources, functions[0].unit, recipe)
     }
+}
+
+fn uses_solver(functions: &[ChosenFunction]) -> bool {
+    functions.iter().any(|chosen| chosen.settings.uses_solver())
 }
 
 /// The functions and their oracles.

@@ -6,6 +6,7 @@ pub mod ctype;
 pub mod diff;
 pub mod expression;
 pub mod formula;
+pub mod infeasible;
 pub mod mcdc;
 pub mod mutant;
 pub mod path;

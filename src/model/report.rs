@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::comparison::Comparison;
+use super::infeasible::Infeasible;
 use super::mcdc::Independence;
 use super::mutant::{Mutant, Score};
 use super::path::{Alphabet, Path, Step, steps_in};
@@ -95,6 +96,9 @@ pub struct FunctionReport<P = Path, S = Step> {
     pub branches: Coverage,
     /// The same for its own conditions alone.
     pub own_branches: Coverage,
+    /// Of its branches, how many an input from the solver was the first to take.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub solved_branches: usize,
     /// Of the conditions in its own decisions, those that have a pair of tests.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mcdc: Option<Coverage>,
@@ -131,6 +135,12 @@ pub struct FunctionReport<P = Path, S = Step> {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub survivors: Vec<Mutant>,
     pub findings: Vec<Finding<P>>,
+    /// For a program for verifiers: runs that end in an error or a failed assumption, and take branches that no
+    /// path does. Test-Comp counts those branches, and the next field is their number.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub error_runs: Vec<Sequence>,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub error_branches: usize,
     /// Every branch that no path takes.
     pub uncovered: Vec<Uncovered<S>>,
     /// `(runs, paths found by then)`, thinned out. The last entry is the last new path.
@@ -188,6 +198,16 @@ impl FunctionReport {
             && !branch.faults
     }
 
+    /// Comes after any change to `uncovered`. The function's own branches are its first steps.
+    pub fn count_infeasible(&mut self) {
+        let among = |total: usize| {
+            let counted = self.uncovered.iter().filter(|it| it.step.index() < total);
+            counted.filter(|it| it.infeasible.is_some()).count()
+        };
+        (self.branches.infeasible, self.own_branches.infeasible) =
+            (among(self.branches.total), among(self.own_branches.total));
+    }
+
     /// The sequences of its tests, and then of its findings.
     pub fn sequences(&self) -> impl Iterator<Item = &Sequence> {
         let tests = self.all_tests().map(|test| &test.sequence);
@@ -234,7 +254,7 @@ pub fn listed(names: impl IntoIterator<Item = impl Display>) -> String {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Stop {
-    /// Proved: every input was run, or no direction is left untried in the tree of paths.
+    /// Proved: every input was run, or each direction in the tree of paths is taken or refuted.
     Complete,
     /// Statistical: new paths stopped coming.
     Saturated,
@@ -261,6 +281,19 @@ impl Stop {
 pub struct Coverage {
     pub covered: usize,
     pub total: usize,
+    /// Of branches, those that are proved so.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub infeasible: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
+impl Coverage {
+    pub fn new(covered: usize, total: usize) -> Coverage {
+        Coverage { covered, total, infeasible: 0 }
+    }
 }
 
 /// The Good-Turing estimate, from uniform draws only.
@@ -402,6 +435,11 @@ pub struct Uncovered<S = Step> {
     /// Missing where no run reached the condition.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nearest: Option<NearestMiss>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub infeasible: Option<Infeasible>,
+    /// No input within the limits that these flags set can take it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub needs: Vec<String>,
 }
 
 impl Uncovered {
@@ -417,6 +455,8 @@ impl Uncovered {
             direction: symbol.direction,
             faults: false,
             nearest: None,
+            infeasible: None,
+            needs: Vec::new(),
         }
     }
 }

@@ -44,6 +44,9 @@ pub struct Sequence {
     /// The keys of the nondet stubs (see `verifier`) that were called, in the order of the calls.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub nondet_order: Vec<String>,
+    /// By a position in `nondet_order`: how many calls it stands for, if more than one. They all yield zero.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub nondet_repeats: Vec<(usize, u64)>,
     /// By the key of a buffer that a stub fills: the bytes that successive calls stored, where the
     /// objects and not the arguments decided that.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]

@@ -6,6 +6,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::verifier::Property;
+
 /// Everything that decides a function's result, apart from its source. `--jobs` is not among them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -20,6 +22,12 @@ pub struct Settings {
     /// What a search has raised the default `--max-steps` to. No option sets it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub raised_steps: Option<u64>,
+    /// A search has seen a loop wait for ever, so such loops are ended like tasks. No option sets it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub cuts_waits: bool,
+    /// The function is private, and no invented state gets through it, so public calls come first. No option sets it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub follows_public_calls: bool,
     pub k: Option<u64>,
     pub strategy: StrategySet,
     /// A report that lacks this field was made with invented state.
@@ -40,8 +48,13 @@ pub struct Settings {
     pub criterion: Criterion,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub no_mutants: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub no_solver: bool,
     pub notation: Notation,
     pub oracle: Option<String>,
+    /// The goal that a property file of Test-Comp has given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub property: Option<Property>,
     pub limits: Limits,
 }
 
@@ -53,6 +66,10 @@ pub const DEFAULT_MAX_TEXT_LEN: u64 = 32;
 /// Only a chain of well over a thousand conditions comes near it: the sum grows with the square of
 /// the chain's length.
 pub const MOST_BRANCHES_OF_TESTS: usize = 1_000_000;
+/// See [`Settings::steps_of_a_hang`].
+const HANG_FACTOR: u64 = 1_000;
+/// Some 2% of a second. A run of that length is then also shrunk, observed and given its mutants.
+const STEPS_PER_SECOND_OF_TIME: f64 = 5e6;
 
 impl Default for Settings {
     fn default() -> Self {
@@ -62,6 +79,8 @@ impl Default for Settings {
             max_len: None,
             raised_bounds: BTreeMap::new(),
             raised_steps: None,
+            cuts_waits: false,
+            follows_public_calls: false,
             k: None,
             strategy: StrategySet::Guided,
             state: StateSource::Calls,
@@ -74,8 +93,10 @@ impl Default for Settings {
             max_tests_given: false,
             criterion: Criterion::Paths,
             no_mutants: false,
+            no_solver: false,
             notation: Notation::Letters,
             oracle: None,
+            property: None,
             limits: Limits::default(),
         }
     }
@@ -153,8 +174,30 @@ impl Settings {
         Limits { max_steps: self.raised_steps.unwrap_or(self.limits.max_steps), ..self.limits }
     }
 
+    /// A run that takes this many steps hangs. By default that is about a second.
+    pub fn steps_of_a_hang(&self) -> u64 {
+        let most =
+            (HANG_FACTOR * Limits::default().max_steps).max(2 * self.limits_in_force().max_steps);
+        most.min(HANG_FACTOR * self.limits.max_steps)
+    }
+
+    /// The highest limit on steps at which one run takes only a small part of `--time`.
+    pub fn most_steps_in_time(&self) -> u64 {
+        let most =
+            self.time.map_or(u64::MAX, |seconds| (seconds * STEPS_PER_SECOND_OF_TIME) as u64);
+        most.max(Limits::default().max_steps)
+    }
+
     pub fn runs_mutants(&self) -> bool {
         (!self.no_mutants || self.criterion == Criterion::Mutants) && self.max_tests != Some(0)
+    }
+
+    pub fn uses_solver(&self) -> bool {
+        match self.strategy {
+            StrategySet::Random => false,
+            StrategySet::Guided => !self.no_solver,
+            StrategySet::Solver => true,
+        }
     }
 
     /// Whether a path that adds nothing may still have a test, when `paths` were found.
@@ -181,6 +224,8 @@ pub enum StrategySet {
     Random,
     /// Spends runs on the directions not yet taken
     Guided,
+    /// The solver alone, from one drawn input
+    Solver,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]

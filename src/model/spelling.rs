@@ -98,15 +98,29 @@ impl<P, S> FunctionReport<P, S> {
                 check: finding.check,
             })
         };
-        let uncovered = |Uncovered { step, file, line, condition, direction, faults, nearest }| {
-            Ok(Uncovered {
-                step: map_step(step)?,
+        let uncovered = |it: Uncovered<S>| {
+            let Uncovered {
+                step,
                 file,
                 line,
                 condition,
                 direction,
                 faults,
                 nearest,
+                infeasible,
+                needs,
+            } = it;
+            let step = map_step(step)?;
+            Ok(Uncovered {
+                step,
+                file,
+                line,
+                condition,
+                direction,
+                faults,
+                nearest,
+                infeasible,
+                needs,
             })
         };
         Ok(FunctionReport {
@@ -124,6 +138,9 @@ impl<P, S> FunctionReport<P, S> {
             longest_path: self.longest_path,
             branches: self.branches,
             own_branches: self.own_branches,
+            solved_branches: self.solved_branches,
+            error_runs: self.error_runs,
+            error_branches: self.error_branches,
             mcdc: self.mcdc,
             mutants: self.mutants,
             independence: self.independence,

@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 
 use anyhow::Result;
 
-use super::batch::{Batch, Packed};
+use super::batch::{Batch, Packed, Task};
 use super::corpus::{Corpus, InputSource};
 use super::problem::Problem;
 use super::progress::Progress;
-use super::schedule::Schedule;
+use super::schedule::{Schedule, StrategyId};
+use super::solver::{Allowance, Solver};
 use super::stop::{Forecast, Spent, StopRules};
 use super::workers::Workers;
 use super::{proof, strategies};
@@ -16,6 +17,7 @@ use crate::exec::job_state::interrupted;
 use crate::input::random;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::{Shard, Stop};
+use crate::model::settings::StrategySet;
 
 /// A batch costs this fraction of the work so far. So batches start small, and each can build on
 /// the last; later they are large enough that sending them costs little.
@@ -44,6 +46,7 @@ pub struct Start<'a> {
     pub forecast: Forecast<'a>,
     pub spent: Spent,
     pub budget: Work,
+    pub solver: Option<Solver<'a>>,
 }
 
 /// A search that has ended, before any test is made.
@@ -58,17 +61,27 @@ pub struct Explored<'a> {
 #[derive(Debug)]
 pub struct NoInput(pub String);
 
+struct Search<'a, W> {
+    corpus: Corpus<'a>,
+    schedule: Schedule,
+    workers: W,
+    /// The strategy of each batch under way, which the solver's lack, and the runs that it may make.
+    in_flight: VecDeque<(Option<StrategyId>, u64)>,
+    unplanned_runs: u64,
+    batch_runs: u64,
+    stream: u64,
+}
+
 pub fn explore<'a>(
     problem: &'a Problem<'a>,
     start: Start<'_>,
-    mut workers: impl Workers,
+    workers: impl Workers,
 ) -> Result<Result<Explored<'a>, NoInput>> {
     let shard = start.shard.unwrap_or(Shard { index: 1, count: 1 });
-    let mut stream = (shard.index as u64 - 1) * STREAMS_PER_SHARD;
-    let mut corpus = Corpus::new(problem)?;
+    let stream = (shard.index as u64 - 1) * STREAMS_PER_SHARD;
+    let corpus = Corpus::new(problem)?;
     let random = random::stream(problem.settings.seed, !stream);
-    let mut schedule =
-        Schedule::new(strategies::chosen(&corpus, start.stored, start.seeds), random);
+    let schedule = Schedule::new(strategies::chosen(&corpus, start.stored, start.seeds), random);
     let mut rules = StopRules::new(
         problem.settings,
         start.forecast,
@@ -76,48 +89,107 @@ pub fn explore<'a>(
         start.spent,
         start.budget,
     );
-    let mut progress = Progress::new();
-    let mut in_flight = VecDeque::new();
-    let mut unplanned_runs = rules.max_runs;
-    let batch_runs = (unplanned_runs / LEAST_BATCHES).clamp(LEAST_BATCH_RUNS, MOST_BATCH_RUNS);
+    let (mut progress, mut solver) = (Progress::new(), start.solver);
+    let is_solver_alone = problem.settings.strategy == StrategySet::Solver;
+    let batch_runs = match is_solver_alone {
+        true => 1,
+        false => (rules.max_runs / LEAST_BATCHES).clamp(LEAST_BATCH_RUNS, MOST_BATCH_RUNS),
+    };
+    let (in_flight, unplanned_runs) = (VecDeque::new(), rules.max_runs);
+    let mut search =
+        Search { corpus, schedule, workers, in_flight, unplanned_runs, batch_runs, stream };
     let stop = loop {
-        let work = (corpus.work / BATCH_FRACTION).clamp(LEAST_BATCH_WORK, MOST_BATCH_WORK);
-        let wanted = (corpus.work / (IN_FLIGHT_FRACTION * work)).clamp(1, MOST_IN_FLIGHT) as usize;
-        while in_flight.len() < wanted && unplanned_runs > 0 {
-            let (strategy, tasks) = schedule.next(&corpus, work);
-            let (max_runs, keep_all) = (unplanned_runs.min(batch_runs), corpus.keeps_all());
-            let (features, fatal_runs) = (corpus.features.clone(), Vec::new());
-            workers.submit(Batch {
-                stream,
-                tasks,
-                work,
-                max_runs,
-                keep_all,
-                features,
-                fatal_runs,
-            })?;
-            in_flight.push_back((strategy, max_runs));
-            (unplanned_runs, stream) = (unplanned_runs - max_runs, stream + 1);
-        }
-        let (strategy, planned_runs) = in_flight.pop_front().expect("a budget that is not spent");
-        let (batch, result) = workers.collect(&corpus.known)?;
-        unplanned_runs += planned_runs - result.runs;
-        let (source, kept_all) = (InputSource::of(&batch), batch.keep_all);
-        schedule
-            .finish(strategy, batch.tasks, result, |result| corpus.merge(result, source, kept_all));
-        progress.update(&corpus, rules.seconds());
-        let ending = rules.ending(&corpus, &schedule);
-        if corpus.runs == 0 && !interrupted() && (ending.is_some() || rules.finds_no_input(&corpus))
+        search.plan()?;
+        search.merge_next()?;
+        progress.update(&search.corpus, rules.seconds());
+        let mut ending = rules.ending(&search.corpus, &search.schedule);
+        if search.corpus.runs == 0
+            && !interrupted()
+            && (ending.is_some() || rules.finds_no_input(&search.corpus))
         {
-            return Ok(Err(no_input(&corpus)));
+            return Ok(Err(no_input(&search.corpus)));
         }
-        if let Some(stop) = ending {
+        while let Some((solver, allowance)) =
+            solver.as_mut().zip(rules.allowance(&search.corpus, ending))
+            && solver.is_due(&search.corpus, &allowance)
+        {
+            search.consult(solver, &allowance)?;
+            ending = rules.ending(&search.corpus, &search.schedule);
+        }
+        if let Some(stop) =
+            ending.or((is_solver_alone && search.corpus.runs > 0).then_some(Stop::Budget))
+        {
             break stop;
         }
     };
     let seconds = rules.seconds();
-    log_totals(&corpus, &schedule);
-    Ok(Ok(Explored { corpus, stop, notes: rules.notes, seconds }))
+    log_totals(&search.corpus, &search.schedule);
+    Ok(Ok(Explored { corpus: search.corpus, stop, notes: rules.notes, seconds }))
+}
+
+impl<W: Workers> Search<'_, W> {
+    fn plan(&mut self) -> Result<()> {
+        let spent = self.corpus.work;
+        let work = (spent / BATCH_FRACTION).clamp(LEAST_BATCH_WORK, MOST_BATCH_WORK);
+        let wanted = (spent / (IN_FLIGHT_FRACTION * work)).clamp(1, MOST_IN_FLIGHT) as usize;
+        while self.in_flight.len() < wanted && self.unplanned_runs > 0 {
+            let (strategy, tasks) = self.schedule.next(&self.corpus, work);
+            self.submit(Some(strategy), tasks, work, self.batch_runs)?;
+        }
+        Ok(())
+    }
+
+    fn submit(
+        &mut self,
+        strategy: Option<StrategyId>,
+        tasks: Vec<Task>,
+        work: Work,
+        runs: u64,
+    ) -> Result<()> {
+        let (max_runs, keep_all) = (self.unplanned_runs.min(runs), self.corpus.keeps_all());
+        let (stream, features, fatal_runs) =
+            (self.stream, self.corpus.features.clone(), Vec::new());
+        self.in_flight.push_back((strategy, max_runs));
+        (self.unplanned_runs, self.stream) = (self.unplanned_runs - max_runs, stream + 1);
+        self.workers.submit(Batch { stream, tasks, work, max_runs, keep_all, features, fatal_runs })
+    }
+
+    fn merge_next(&mut self) -> Result<()> {
+        let (strategy, planned_runs) =
+            self.in_flight.pop_front().expect("a budget that is not spent");
+        let (batch, result) = self.workers.collect(&self.corpus.known)?;
+        self.unplanned_runs += planned_runs - result.runs;
+        let (source, kept_all) = (InputSource::of(&batch), batch.keep_all);
+        let mut merge = |result| self.corpus.merge(result, source, kept_all);
+        match strategy {
+            Some(strategy) => self.schedule.finish(strategy, batch.tasks, result, merge),
+            None => drop(merge(result)),
+        }
+        Ok(())
+    }
+
+    /// Only the runs of its inputs count, and a proof only once they are made.
+    fn consult(&mut self, solver: &mut Solver<'_>, allowance: &Allowance) -> Result<()> {
+        let inputs = solver.consult(&mut self.corpus, allowance);
+        if !inputs.is_empty() {
+            while !self.in_flight.is_empty() {
+                self.merge_next()?;
+            }
+            let (before, runs) = (self.corpus.covered(), inputs.len() as u64);
+            if self.unplanned_runs > 0 {
+                self.submit(
+                    None,
+                    inputs.into_iter().map(Task::Seed).collect(),
+                    allowance.work,
+                    runs,
+                )?;
+                self.merge_next()?;
+            }
+            self.corpus.solved.branches += self.corpus.covered() - before;
+        }
+        solver.settle(&self.corpus);
+        Ok(())
+    }
 }
 
 fn no_input(corpus: &Corpus<'_>) -> NoInput {

@@ -10,10 +10,12 @@ use super::favourites::Favourites;
 use super::features::{Features, Profile};
 use super::path_set::{self, PathSet};
 use super::problem::Problem;
+use super::solved::Solved;
 use super::tree::PathTree;
 use super::vectors::Vectors;
 use crate::exec::fault::FaultKey;
 use crate::model::cost::{self, Work};
+use crate::model::report::FindingKind;
 
 /// Beyond these limits, only paths that show something new keep their inputs, unless more tests are wanted.
 /// The count is three times the paths of the largest sample program, since finding all paths takes the
@@ -48,6 +50,8 @@ pub struct Corpus<'a> {
     pub notable: Vec<usize>,
     /// The inputs worth changing: of notable paths, and of unfinished runs or earlier calls with news.
     pub seeds: Vec<Packed>,
+    /// The indexes of the `seeds` of unfinished runs.
+    pub unfinished: Vec<usize>,
     /// For each condition, keyed by its first branch, the indexes of some `seeds` that reach it.
     pub reaching: BTreeMap<usize, Vec<usize>>,
     /// The cheapest of `paths` for each branch. Only a search of sequences has favourites.
@@ -58,6 +62,7 @@ pub struct Corpus<'a> {
     /// The inputs on which an earlier call of the sequence faulted, by the site of the fault.
     pub earlier_faults: BTreeMap<usize, Vec<Packed>>,
     pub least_k: Option<u64>,
+    pub solved: Solved,
     pub work: Work,
     pub runs: u64,
     pub counts: RunCounts,
@@ -115,6 +120,7 @@ impl<'a> Corpus<'a> {
             tree: PathTree::default(),
             notable: Vec::new(),
             seeds: Vec::new(),
+            unfinished: Vec::new(),
             reaching: BTreeMap::new(),
             favourites: Favourites::default(),
             vectors: Vectors::default(),
@@ -122,6 +128,7 @@ impl<'a> Corpus<'a> {
             faults: BTreeMap::new(),
             earlier_faults: BTreeMap::new(),
             least_k: None,
+            solved: Solved::default(),
             work: 0,
             runs: 0,
             counts: RunCounts::default(),
@@ -148,6 +155,15 @@ impl<'a> Corpus<'a> {
     /// How many of the function's branches some path takes.
     pub fn covered(&self) -> usize {
         self.problem.reachable.iter().filter(|&&branch| self.features.covers(branch)).count()
+    }
+
+    /// Whether a run has called the error function, where a property file asks for no more.
+    pub fn has_reached_goal(&self) -> bool {
+        self.problem.error_routines.iter().any(|&routine| {
+            self.faults
+                .keys()
+                .any(|key| (key.routine, key.kind) == (routine, FindingKind::Assertion))
+        })
     }
 
     /// The branches that no path takes, of conditions that some run reaches.
@@ -194,6 +210,7 @@ impl<'a> Corpus<'a> {
         for example in result.unfinished {
             if self.features.absorb_unfinished(&example.steps) {
                 self.profile.of(&example.steps);
+                self.unfinished.push(self.seeds.len());
                 self.add_seed(example.input);
                 (self.last_news, self.last_branch) = (self.work, self.work);
             }

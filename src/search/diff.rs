@@ -11,17 +11,25 @@ use super::pool::Pool;
 use super::problem::{self, Problem};
 use super::proof;
 use super::results::assumptions;
+use super::solver::{Goal, Solver};
 use crate::instrument::program::{BranchInfo, LoopInfo};
 use crate::model::cost::Work;
 use crate::model::ctype::Kind;
 use crate::model::diff::Difference;
+use crate::model::report::FindingKind;
 use crate::model::settings::{Settings, StopRule};
+
+#[derive(Clone, Copy)]
+pub enum Proof {
+    EveryInput,
+    Solver,
+}
 
 pub struct Compared {
     pub runs: u64,
     pub differences: Vec<Difference>,
-    /// Every input was run on both, and all that they did was compared.
-    pub is_proved: bool,
+    /// How it is known that no input makes them differ.
+    pub proof: Option<Proof>,
     /// Some input ran to its end in both versions.
     pub has_compared: bool,
 }
@@ -63,33 +71,6 @@ pub fn search<'a>(
     dictionary
         .words
         .extend(added.words.into_iter().filter(|it| !alone.dictionary.words.contains(it)));
-    let problem = Problem {
-        settings: &settings,
-        loops: &loops,
-        reachable: &reachable,
-        near: &near,
-        dictionary,
-        hidden_choices: true,
-        can_fault: true,
-        ends_at_a_fault: true,
-        ..alone.with_branches(&branches)
-    };
-    let start = Start {
-        stored: seeds,
-        seeds: old.examples.seeds.clone(),
-        shard: None,
-        forecast: &|| None,
-        spent: Default::default(),
-        budget,
-    };
-    let corpus = match explore(&problem, start, Pool::of_versions(versions, &problem, jobs))? {
-        Ok(explored) => explored.corpus,
-        Err(NoInput(reason)) => anyhow::bail!("{reason}"),
-    };
-    let found = corpus
-        .faults
-        .values()
-        .filter_map(|inputs| inputs.iter().find_map(|it| example::of(versions, it)));
     // A test reads all of a number that is returned, but not all of memory.
     let is_seen_whole = [old, new].iter().all(|it| {
         let returns = &it.types()[it.function.returns];
@@ -100,14 +81,46 @@ pub fn search<'a>(
             && it.reach.stubs.is_empty()
             && assumptions::list(it).is_empty()
     });
+    let problem = Problem {
+        settings: &settings,
+        loops: &loops,
+        reachable: &reachable,
+        near: &near,
+        dictionary,
+        hidden_choices: true,
+        can_fault: true,
+        ends_at_a_fault: true,
+        ends_when_solved: is_seen_whole,
+        ..alone.with_branches(&branches)
+    };
+    let start = Start {
+        stored: seeds,
+        seeds: old.examples.seeds.clone(),
+        shard: None,
+        forecast: &|| None,
+        spent: Default::default(),
+        budget,
+        solver: versions.share_inputs.then(|| Solver::of(old, Goal::Difference(new))).flatten(),
+    };
+    let corpus = match explore(&problem, start, Pool::of_versions(versions, &problem, jobs))? {
+        Ok(explored) => explored.corpus,
+        Err(NoInput(reason)) => anyhow::bail!("{reason}"),
+    };
+    let found = corpus
+        .faults
+        .values()
+        .filter_map(|inputs| inputs.iter().find_map(|it| example::of(versions, it)));
     let has_run_all =
         proof::against_enumeration(&corpus).chain(proof::against_any(&corpus)).next().is_none();
+    let is_solved = corpus.solved.paths.is_ok() && proof::against_any(&corpus).next().is_none();
+    let proof = match has_run_all && corpus.counts.finished == corpus.runs {
+        true => Some(Proof::EveryInput),
+        false => (is_solved && corpus.faults.keys().all(|key| key.kind != FindingKind::Oracle))
+            .then_some(Proof::Solver),
+    };
     Ok(Compared {
         runs: corpus.runs,
-        is_proved: has_run_all
-            && is_seen_whole
-            && versions.share_inputs
-            && corpus.counts.finished == corpus.runs,
+        proof: proof.filter(|_| is_seen_whole && versions.share_inputs),
         has_compared: corpus.known.count > 0,
         differences: found.collect(),
     })

@@ -10,6 +10,7 @@ use super::pool::Pool;
 use super::problem::Problem;
 use super::results::referrals::{self, Referral};
 use super::results::report;
+use super::solver::{Goal, Solver};
 pub use super::stop::DEFAULT_BUDGET;
 use super::stop::{Forecast, Spent};
 use crate::exec::target::Target;
@@ -91,14 +92,16 @@ fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> 
         && let Some(longer) = longer::find(target, &explored.corpus)
     {
         let spent = Spent {
-            work: before.work + explored.corpus.work,
+            work: before.work + explored.corpus.work + explored.corpus.solved.work,
             seconds: before.seconds + explored.seconds,
         };
-        let mut first = referrals::of(target, &explored.corpus);
+        let (mut first, solved) =
+            (referrals::of(target, &explored.corpus), explored.corpus.solved.branches);
         drop(explored);
         let earlier = Earlier { searches: repeats + 1, spent, seeds: longer.seeds };
         let mut searched = search_again(target, &longer.target, options, earlier)?;
-        if let Searched::Report { referrals, .. } = &mut searched {
+        if let Searched::Report { report, referrals, .. } = &mut searched {
+            report.solved_branches += solved;
             referrals.append(&mut first);
         }
         return Ok(searched);
@@ -134,6 +137,12 @@ fn search_again(
     if let Some(steps) = target.settings.raised_steps {
         log::info!("{}: searching again with up to {steps} steps", target.function.name);
     }
+    if target.cuts_waits() {
+        log::info!(
+            "{}: searching again, with its waits ended after a few turns",
+            target.function.name
+        );
+    }
     let stored: Vec<Input> = (options.stored.iter())
         .filter_map(|input| longer::carried(&shorter.plan, &target.plan, &input.packed()))
         .map(|packed| Input::unpacked(&target.plan, &packed))
@@ -156,6 +165,7 @@ pub(super) fn explore_in_workers<'a>(
         forecast: options.forecast,
         spent,
         budget: options.budget,
+        solver: Solver::of(target, Goal::Paths),
     };
     explore(problem, start, Pool::new(target, problem, options.jobs))
 }

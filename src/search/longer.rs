@@ -3,6 +3,7 @@
 //! The `trial` runs in a plan with much room. Each bound is then raised only as far as a new branch
 //! or a new overrun has needed, so a function that needs none keeps its plan and its result.
 
+mod nondet;
 mod steps;
 mod trial;
 
@@ -50,8 +51,9 @@ pub struct Longer<'a> {
 
 /// `None` if longer inputs showed nothing new.
 pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> {
-    let is_hopeful = corpus.problem.can_fault || corpus.frontier().next().is_some();
-    if target.settings.strategy != StrategySet::Guided || !is_hopeful {
+    let is_hopeful =
+        corpus.problem.can_fault || corpus.frontier().next().is_some() || corpus.known.count == 0;
+    if target.settings.strategy != StrategySet::Guided || !is_hopeful || corpus.has_reached_goal() {
         return None;
     }
     let mut settings = target.settings.clone();
@@ -65,7 +67,7 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
             raise_to_fit(&mut settings.raised_bounds, &roomy.plan, &input, spare);
         }
         let is_one_shot = !nested && steps::is_one_shot(target, corpus);
-        let patient = is_one_shot.then(|| steps::patient(&roomy)).flatten();
+        let patient = is_one_shot.then(|| steps::patient(&roomy, steps::FACTORS[0])).flatten();
         trials.push((roomy, found));
         if let Some(patient) = patient {
             let found = try_longest(target, &patient, corpus);
@@ -77,11 +79,16 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
         }
     }
     settings.raised_steps = steps::needed(target, corpus).or(settings.raised_steps);
+    settings.raised_bounds.extend(nondet::needed(target, corpus));
+    settings.cuts_waits |= settings.raised_steps.is_none() && steps::waits_for_ever(target, corpus);
     if settings == target.settings {
         return None;
     }
     let longer = target.with_settings(&settings)?;
     let paths = corpus.notable.iter().map(|&path| &corpus.paths[path].input);
+    let unfinished = corpus.unfinished.iter().map(|&seed| &corpus.seeds[seed]);
+    let paths =
+        paths.chain(unfinished.filter(|_| target.is_for_verifiers() || settings.cuts_waits));
     let known = paths.chain(corpus.faults.values().flatten()).map(|input| (target, input));
     let new = trials.iter().flat_map(|(roomy, found)| found.iter().map(move |new| (roomy, new)));
     let carry = |(from, input): (&Target<'_>, &Packed)| carried(&from.plan, &longer.plan, input);

@@ -29,6 +29,8 @@ pub mod results;
 pub mod revision;
 mod runner;
 mod schedule;
+mod solved;
+mod solver;
 mod stop;
 mod strategies;
 mod strategy;

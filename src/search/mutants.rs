@@ -16,6 +16,7 @@ use self::hunt::Hunt;
 pub use self::hunt::HuntOptions;
 use self::judge::{Judge, JudgedInput};
 use super::batch::Packed;
+use super::solver::{Goal, Solver};
 use crate::exec::target::Target;
 use crate::exec::worker::with_mutants;
 use crate::input::walk::Input;
@@ -28,6 +29,10 @@ use crate::model::report::Test;
 const STAGE_FRACTION: u64 = 3;
 /// Each stage gets this even after the shortest search. It is a fraction of the cost of compiling the source.
 const LEAST_STAGE_WORK: Work = 15 * MILLISECOND;
+/// The solver gets a stage too, but enough to start Z3 and ask some questions. Most mutants that it is asked
+/// about cannot be infected, so more would seldom help.
+const LEAST_SOLVER_WORK: Work = 60 * MILLISECOND;
+const MOST_SOLVER_WORK: Work = 150 * MILLISECOND;
 
 /// A test with its input.
 #[derive(Clone, Serialize, Deserialize)]
@@ -43,6 +48,8 @@ pub struct Draft {
 pub struct Stronger {
     pub changed: Vec<(usize, Test)>,
     pub further: Vec<Test>,
+    /// The survivors that computed what the original does on every input that was tried.
+    uninfected: Vec<u32>,
 }
 
 pub fn strengthen(
@@ -57,9 +64,32 @@ pub fn strengthen(
         return Ok(Stronger::default());
     }
     let stage = (scope.work / STAGE_FRACTION).max(LEAST_STAGE_WORK);
+    let mut stronger = kill(target, drafts, scope, (&all, all.clone()), stage)?;
+    let uninfected = std::mem::take(&mut stronger.uninfected);
+    let solver =
+        Solver::of(target, Goal::Infections(&uninfected)).filter(|_| !uninfected.is_empty());
+    let tests = drafts.iter().map(|draft| &draft.input);
+    let leads = solver.map_or(Vec::new(), |solver| {
+        solver.infect(tests, stage.clamp(LEAST_SOLVER_WORK, MOST_SOLVER_WORK))
+    });
+    if !leads.is_empty() {
+        let (scope, live) =
+            (HuntOptions { leads: &leads, ..*scope }, uninfected.into_iter().collect());
+        stronger.further.extend(kill(target, &[], &scope, (&all, live), LEAST_STAGE_WORK)?.further);
+    }
+    Ok(stronger)
+}
+
+/// Of `all` the mutants, only the `live` ones are sought.
+fn kill(
+    target: &Target<'_>,
+    drafts: &[Draft],
+    scope: &HuntOptions<'_>,
+    (all, mut live): (&BTreeSet<u32>, BTreeSet<u32>),
+    stage: Work,
+) -> Result<Stronger> {
     with_mutants(target, |machine| {
-        let mut judge = Judge::new(machine, stage);
-        let (mut live, mut scored) = (all.clone(), Vec::new());
+        let (mut judge, mut scored) = (Judge::new(machine, stage), Vec::new());
         judge.watch(&live);
         for draft in drafts {
             let trial = judge.score(&Input::unpacked(&target.plan, &draft.input));
@@ -67,13 +97,14 @@ pub fn strengthen(
             scored.push(trial);
         }
         judge.allow(stage);
-        let finds = if scope.hunts { Hunt::run(&mut judge, scope, live) } else { Vec::new() };
+        let (finds, uninfected) =
+            if scope.hunts { Hunt::run(&mut judge, scope, live) } else { Default::default() };
         judge.allow(stage);
         let finds = fewest(&mut judge, finds);
         let mut further = take_over(&mut judge, drafts, &mut scored, finds, scope.stored);
         if !target.settings.criterion.is_paths() {
             judge.allow(stage);
-            judge.watch(&all);
+            judge.watch(all);
             for (trial, draft) in scored.iter_mut().zip(drafts) {
                 let input = trial.as_ref().map_or(&draft.input, |trial| &trial.input);
                 *trial = judge.score_fully(input).or(trial.take());
@@ -87,6 +118,7 @@ pub fn strengthen(
         Stronger {
             changed: (0..).zip(scored).filter_map(|(at, trial)| Some((at, test(trial?)))).collect(),
             further: further.into_iter().map(test).collect(),
+            uninfected,
         }
     })
 }

@@ -49,6 +49,10 @@ pub struct Problem<'a> {
     pub near: &'a [usize],
     /// The search may end soon after its first fault, as when two versions are compared.
     pub ends_at_a_fault: bool,
+    /// Two versions are compared, and the solver sees all that they do.
+    pub ends_when_solved: bool,
+    /// The routines in which a failed assertion is the goal of a property file.
+    pub error_routines: Vec<usize>,
     /// Control can go different ways without a step.
     pub hidden_choices: bool,
     /// Of two inputs with one path, one may fault and the other not.
@@ -75,6 +79,8 @@ impl<'a> Problem<'a> {
             guarded: &target.guarded,
             near: &[],
             ends_at_a_fault: false,
+            ends_when_solved: false,
+            error_routines: error_routines(target),
             decisions,
             routines_of_decisions,
             name: &target.function.name,
@@ -99,6 +105,7 @@ impl<'a> Problem<'a> {
             reachable: &[],
             decisions: VectorReader::default(),
             routines_of_decisions: Vec::new(),
+            error_routines: Vec::new(),
             short_plan: self.short_plan.clone(),
             dictionary: self.dictionary.clone(),
             ..*self
@@ -109,6 +116,16 @@ impl<'a> Problem<'a> {
     pub fn domain_size(&self) -> Option<u64> {
         count_all(self.plan, self.settings.runs.unwrap_or(u64::MAX).min(MOST_ENUMERATED))
     }
+}
+
+/// The error function itself if the program asserts, and otherwise all that may call it.
+fn error_routines(target: &Target<'_>) -> Vec<usize> {
+    let Some(error) = target.settings.property.as_ref().and_then(|it| it.error.as_ref()) else {
+        return Vec::new();
+    };
+    let asserts = target.reach.externals.iter().any(|name| name.starts_with("__assert"));
+    let is_it = |&routine: &usize| !asserts || target.build.function_of(routine).name == *error;
+    target.reach.routines.iter().copied().filter(is_it).collect()
 }
 
 /// The constants and examples to draw from, for the function and all the helpers that a run can call.

@@ -1,7 +1,8 @@
 //! When a search has proved that no path is missing, and every reason why it may not have.
 //!
-//! There are two proofs. Every input of the domain was run to its outcome; or the tree of paths is
-//! closed, which is to say that some path takes every direction at every step of every path.
+//! There are three proofs. Every input of the domain was run to its outcome; or the tree of paths is
+//! closed, which is to say that some path takes every direction at every step of every path; or the
+//! solver has refuted every way that no run takes.
 
 use std::fmt;
 
@@ -9,11 +10,12 @@ use kpath_runtime::outcome::GiveUp;
 
 use super::corpus::Corpus;
 use crate::input::plan::Omission;
+use crate::symbolic::doubt::Doubt;
 
 /// Something that stands in the way of a proof.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Obstacle {
-    // Against either proof.
+    // Against any proof.
     NoPath,
     /// Such a run might have gone on to a path that no other takes.
     GaveUp(GiveUp),
@@ -29,6 +31,8 @@ pub enum Obstacle {
     PathsDropped,
     /// Control can go different ways without a step, as through a function pointer.
     HiddenChoices,
+
+    Solver(Doubt),
 }
 
 pub fn against_any<'a>(corpus: &'a Corpus<'_>) -> impl Iterator<Item = Obstacle> + 'a {
@@ -57,11 +61,25 @@ pub fn against_closed_tree(corpus: &Corpus<'_>) -> impl Iterator<Item = Obstacle
     possible.into_iter().filter_map(|(stands, obstacle)| stands.then_some(obstacle))
 }
 
-/// Empty if either proof holds.
+/// The solver's paths count only once the search has run them all.
+pub fn against_solver(corpus: &Corpus<'_>) -> Option<Obstacle> {
+    match corpus.solved.paths {
+        Ok(paths) => (paths != corpus.known.count).then_some(Obstacle::Solver(Doubt::Diverged)),
+        Err(doubt) => Some(Obstacle::Solver(doubt)),
+    }
+}
+
+/// Empty if some proof holds.
 pub fn obstacles(corpus: &Corpus<'_>) -> Vec<Obstacle> {
     let both: [Vec<_>; 2] =
         [against_enumeration(corpus).collect(), against_closed_tree(corpus).collect()];
-    let each = if both.iter().any(Vec::is_empty) { Vec::new() } else { both.concat() };
+    let solver = against_solver(corpus);
+    let each = match solver.is_none() || both.iter().any(Vec::is_empty) {
+        true => Vec::new(),
+        false => {
+            [both.concat(), Vec::from_iter(solver.filter(|_| corpus.solved.work > 0))].concat()
+        }
+    };
     against_any(corpus).chain(each).collect()
 }
 
@@ -88,6 +106,7 @@ impl fmt::Display for Obstacle {
             Obstacle::OpenDirections(count) => {
                 return write!(f, "no path takes {count} of the directions in the tree of paths");
             }
+            Obstacle::Solver(doubt) => return doubt.fmt(f),
             Obstacle::PathsDropped => "there are too many paths to keep them all",
             Obstacle::HiddenChoices => "control can go different ways without a condition",
         })

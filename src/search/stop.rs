@@ -1,11 +1,12 @@
 //! When a search ends, and what that ending may claim.
 
 use std::cell::OnceCell;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::corpus::Corpus;
 use super::proof;
 use super::schedule::Schedule;
+use super::solver::Allowance;
 use crate::exec::job_state::interrupted;
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::Stop;
@@ -34,6 +35,9 @@ const RARE_PATH_PATIENCE: u64 = 3;
 const LEAST_DRAWS: u64 = 100;
 /// Where more than one in so many uniform draws is still new, saturation is out of reach.
 const EXPLODING: u64 = 5;
+
+/// A search that does not go quiet leaves the last part in so many of its budget to the solver.
+const SOLVER_FRACTION: u64 = 8;
 
 /// Says how long the longest path is, where a formula for that can be found.
 pub type Forecast<'a> = &'a dyn Fn() -> Option<usize>;
@@ -94,13 +98,51 @@ impl<'a> StopRules<'a> {
         corpus.runs == 0 && corpus.work > NO_INPUT_WORK
     }
 
+    /// What the solver may take now, if it is its turn: the search would end so, or is near its budget.
+    pub fn allowance(&self, corpus: &Corpus<'_>, ending: Option<Stop>) -> Option<Allowance> {
+        let (work, is_alone) =
+            (corpus.work + corpus.solved.work, self.settings.strategy == StrategySet::Solver);
+        let seconds_left = self.max_seconds.map(|seconds| (seconds - self.seconds()).max(0.0));
+        let is_late = |spent: u64, all: u64| spent >= all - all / SOLVER_FRACTION;
+        let is_its_turn = match ending {
+            _ if interrupted() || corpus.known.is_full() || corpus.runs >= self.max_runs => false,
+            _ if corpus.problem.ends_at_a_fault && !corpus.faults.is_empty() => false,
+            _ if corpus.has_reached_goal() => false,
+            Some(Stop::Complete) => {
+                let has_run_all = proof::against_enumeration(corpus).next().is_none();
+                corpus.covered() < corpus.problem.reachable.len()
+                    || (corpus.problem.can_fault && !has_run_all)
+            }
+            Some(Stop::LongestPath) => false,
+            Some(_) => true,
+            None => {
+                is_alone
+                    || (corpus.problem.ends_when_solved && is_saturated(corpus))
+                    || is_late(work, self.max_work)
+                    || is_late(corpus.runs, self.max_runs)
+                    || seconds_left
+                        .zip(self.max_seconds)
+                        .is_some_and(|(left, all)| left * SOLVER_FRACTION as f64 <= all)
+            }
+        };
+        let left = match seconds_left {
+            Some(seconds) => (seconds * 1e9) as Work,
+            None if self.max_work == Work::MAX => DEFAULT_BUDGET.saturating_sub(corpus.solved.work),
+            None => self.max_work.saturating_sub(work),
+        };
+        let deadline = seconds_left
+            .and_then(|it| Instant::now().checked_add(Duration::try_from_secs_f64(it).ok()?));
+        let seeks_paths = is_alone || is_saturated(corpus) || ending == Some(Stop::Complete);
+        is_its_turn.then_some(Allowance { work: left, deadline, seeks_paths })
+    }
+
     /// `None` if the search should go on.
     pub fn ending(&mut self, corpus: &Corpus<'_>, schedule: &Schedule) -> Option<Stop> {
         let settings = self.settings;
         // The longer the last branch took to find, the longer the next may.
         let earned = corpus.last_branch / 2;
         let spent = corpus.runs >= self.max_runs
-            || corpus.work >= self.max_work
+            || corpus.work + corpus.solved.work >= self.max_work
             || corpus.work.saturating_sub(corpus.last_branch + earned) >= self.patience
             || self.max_seconds.is_some_and(|seconds| self.seconds() >= seconds);
         if interrupted() {
@@ -121,6 +163,13 @@ impl<'a> StopRules<'a> {
         {
             return Some(Stop::Budget);
         }
+        if corpus.has_reached_goal() {
+            self.notes = vec!["the search ended at the call that the property asks for".to_owned()];
+            return Some(Stop::Budget);
+        }
+        if corpus.problem.ends_when_solved && corpus.solved.paths.is_ok() {
+            return Some(Stop::Complete);
+        }
         if settings.stop == Some(StopRule::Budget) {
             return spent.then_some(Stop::Budget);
         }
@@ -134,6 +183,7 @@ impl<'a> StopRules<'a> {
             || !corpus.problem.can_fault || spent || is_quiet(corpus, corpus.last_news);
         if proof::against_any(corpus).next().is_none()
             && (has_run_all
+                || proof::against_solver(corpus).is_none()
                 || (proof::against_closed_tree(corpus).next().is_none() && has_sought_faults()))
         {
             return Some(Stop::Complete);
@@ -198,7 +248,7 @@ fn is_quiet(corpus: &Corpus<'_>, news: Work) -> bool {
 
 fn is_saturated(corpus: &Corpus<'_>) -> bool {
     let news = match corpus.problem.settings.strategy {
-        StrategySet::Guided => corpus.last_news,
+        StrategySet::Guided | StrategySet::Solver => corpus.last_news,
         StrategySet::Random => {
             let patience = if corpus.known.seen_once > 0 { RARE_PATH_PATIENCE } else { 1 };
             corpus.last_news.max(QUIET_COVERED) * patience

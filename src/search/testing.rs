@@ -89,6 +89,8 @@ impl Subject {
             guarded: &[0],
             near: &[],
             ends_at_a_fault: false,
+            ends_when_solved: false,
+            error_routines: Vec::new(),
             decisions: self.decisions.clone(),
             routines_of_decisions: vec![0; self.decisions.sizes.len()],
             reachable: &reachable,
@@ -103,6 +105,7 @@ impl Subject {
             stored: self.stored.clone(),
             seeds: Vec::new(),
             shard: None,
+            solver: None,
             forecast: &|| self.forecast,
         };
         let workers =

@@ -44,6 +44,7 @@ pub fn search(
     }
     let settings = &mut target.settings;
     (settings.strategy, settings.stop) = (StrategySet::Guided, Some(StopRule::Saturation));
+    settings.no_solver = true;
     (settings.max_tests, settings.oracle) = (Some(0), None);
     // A shard is how a search is given a share of the budget.
     let shard = Some(Shard { index: 1, count: shares });

@@ -249,7 +249,7 @@ fn only_a_proof_says_never_and_a_miss_has_the_sign_of_its_type() {
         //@ requires u == 3000000000;
         int label(unsigned u) { switch (u) { case 3000000001u: return 1; default: return 2; } }",
     );
-    let printed = summary(&scratch, &[]).stdout;
+    let printed = summary(&scratch, &["--no-solver"]).stdout;
     for words in [
         "`c > 255` is never true",
         "no run made `(x | 1) == 4000000000u` true",

@@ -43,7 +43,8 @@ fn a_finding_of_a_private_function_is_reached_from_a_public_one_with_its_values(
         unsigned pay(unsigned n, unsigned bonus) { return n > 65535 ? 0 : share(n) + bonus; }",
     );
     let confirmed = |more: &[&str]| {
-        let report = scratch.json(&[&["code.c", "--runs", "70000", "-j1"], more].concat());
+        let report =
+            scratch.json(&[&["code.c", "--runs", "70000", "-j1", "--no-solver"], more].concat());
         let found = &function(&report, "pay")["findings"][0];
         (found["confirmed"] == true).then(|| found["inputs"]["n"].clone())
     };

@@ -68,7 +68,7 @@ fn same_needs_a_proof_and_a_signature_is_not_guessed_at() {
     let expected = [
         "renamed same",
         "narrow same",
-        "wide no-difference-found",
+        "wide same",
         "data differs",
         "retyped differs",
         "turned differs",

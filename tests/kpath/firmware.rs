@@ -189,3 +189,39 @@ fn an_undefined_allocator_gives_memory_to_build_state_in() {
     }
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn a_call_that_blocks_is_tested_while_it_waits() {
+    let scratch = Scratch::with(
+        "void yield(void);
+        int take(unsigned count, _Bool waits) {
+            for (;;) { if (count > 0) return 1; if (!waits) return 0; yield(); }
+        }",
+    );
+    let report = covered(&scratch, &["--no-mutants"]);
+    let tests = function(&report, "take")["tests"].as_array().unwrap();
+    assert!(tests.iter().any(|test| !test["outputs"]["<runs on>"].is_null()));
+    scratch.assert_tests_pass();
+}
+
+#[test]
+fn a_private_function_that_no_invented_state_gets_through_follows_public_calls() {
+    let scratch = Scratch::new();
+    scratch.write("jobs.h", "void jobs_init(void);\nvoid jobs_post(int);\nvoid jobs_start(void);");
+    scratch.write(
+        "code.c",
+        r#"#include "jobs.h"
+        #include <assert.h>
+        void spawn(int (*)(void));
+        static int jobs[4], *next;
+        void jobs_init(void) { next = jobs; }
+        void jobs_post(int job) { if (next && next < jobs + 4) *next++ = job; }
+        static int work(void) { assert(next == jobs || next == jobs + 1); return next > jobs && *--next == 77 ? 1 : 0; }
+        void jobs_start(void) { spawn(work); }"#,
+    );
+    let report = scratch.json(&["code.c", "-f", "work", "--no-mutants"]);
+    let tests = function(&report, "work")["tests"].as_array().unwrap();
+    let done = tests.iter().find(|test| test["outputs"]["return"] == 1).unwrap();
+    assert_eq!(done["before"][1]["inputs"]["job"], 77);
+    scratch.assert_tests_pass();
+}

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use crate::support::{CLANG, Ran, Scratch, each, function, repository};
+use crate::support::{CLANG, Scratch, each, function, repository};
 
 /// A file name with something for each format to trip over.
 const ODD_NAME: &str = "a <b> &amp; 'c' é%41.c";
@@ -57,7 +57,7 @@ int constant(void)
 }
 ";
 
-fn python_tool(name: &str) -> String {
+pub fn python_tool(name: &str) -> String {
     repository(&format!("target/venv/bin/{name}"))
 }
 
@@ -221,71 +221,4 @@ fn cmocka_passes_the_tests_until_the_source_changes() {
     assert!(check(&[]).expect(0).stderr.contains("[  PASSED  ] 2 test(s)"));
     scratch.write("code.c", "int sign(int x) { return x < 0 ? -2 : 1; }\n");
     assert!(check(&["-B"]).expect(2).stderr.contains("[  FAILED  ] 1 test(s)"));
-}
-
-const PROGRAM: &str = "\
-extern void abort(void);
-extern int __VERIFIER_nondet_int(void);
-extern char __VERIFIER_nondet_char(void);
-extern unsigned long __VERIFIER_nondet_ulong(void);
-extern double __VERIFIER_nondet_double(void);
-extern void __assert_fail(const char *, const char *, unsigned, const char *);
-void reach_error(void) { __assert_fail(\"0\", \"code.c\", 7, \"reach_error\"); }
-int main(void) {
-    int first = __VERIFIER_nondet_int();
-    char letter = __VERIFIER_nondet_char();
-    int second = __VERIFIER_nondet_int();
-    if (first == 1234) {
-        if (letter == -7) {
-            if (second == -99) { reach_error(); }
-        }
-    } else if (__VERIFIER_nondet_double() < -2.5) {
-        if (__VERIFIER_nondet_ulong() > 10000000000000000000ul) { return 1; }
-    }
-    return 0;
-}
-";
-
-fn testcov(scratch: &Scratch, goal: &str) -> Ran {
-    scratch.write("goal.prp", format!("COVER( init(main()), FQL(COVER EDGES({goal})) )\n"));
-    let arguments = "--no-isolation --no-runexec -64 --no-plots --goal goal.prp \
-        --test-suite kpath-out/test-suite.zip code.c";
-    scratch.run(python_tool("testcov"), &arguments.split(' ').collect::<Vec<_>>()).expect(0)
-}
-
-#[test]
-fn testcov_covers_every_branch_and_reaches_the_error_with_the_suite() {
-    let scratch = Scratch::with(&PROGRAM.replace('\n', "\r\n"));
-    let report = scratch.json(&["code.c", "-f", "main", "--runs", "100000", "--emit", "testcomp"]);
-    assert_eq!(each(&function(&report, "main")["findings"], "kind"), ["assertion"]);
-    let branches = testcov(&scratch, "@DECISIONEDGE");
-    assert!(
-        branches.stdout.contains("Tests run: 6\n") && branches.stdout.contains("Coverage: 100.0%"),
-        "{branches:?}"
-    );
-    let error = testcov(&scratch, "@CALL(reach_error)");
-    assert!(error.stdout.contains("Result: TRUE"), "{error:?}");
-
-    let unzip = |names: &str| {
-        scratch.run("unzip", &["-p", "kpath-out/test-suite.zip", names]).expect(0).stdout
-    };
-    assert!(unzip("*/metadata.xml").contains(&scratch.run("sha256sum", &["code.c"]).stdout[..64]));
-    assert_eq!(unzip("*").matches("coversError=\"true\"").count(), 1);
-}
-
-#[test]
-fn what_a_test_comp_suite_cannot_hold_is_said() {
-    let scratch = Scratch::with(
-        "int other(void);\nint f(char x) { return x; }\nint main(void) { return other() ? 1 : 0; }\n",
-    );
-    let run = |name| {
-        scratch
-            .kpath(&["code.c", "-f", name, "--runs", "100", "--emit", "testcomp"])
-            .expect(0)
-            .stderr
-    };
-    assert!(run("main").contains("without `other()`"));
-    assert!(run("f").contains("add -f main"));
-    assert!(!scratch.path("kpath-out/test-suite.zip").exists());
-    scratch.kpath(&["code.c", "--emit", "pdf"]).fails_with(&["pdf", "lcov"]);
 }

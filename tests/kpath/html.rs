@@ -40,7 +40,7 @@ fn choosing_a_test_lights_its_path_in_the_source_and_the_graph() {
     let report = scratch.json(&["code.c", "--runs", "5000", "--values", "-200..200"]);
     let mut page = page(&scratch, "");
     assert_eq!(page.texts("#functions a"), ["clamp", "grade"]);
-    assert_eq!(page.texts("#functions td:nth-child(3)"), ["2/2", "7/8"]);
+    assert_eq!(page.texts("#functions td:nth-child(3)"), ["2/2", "7/8, 1 infeasible"]);
     assert_eq!(page.texts(".source"), [""; 0]);
 
     page.click("#functions a", "grade");

@@ -91,7 +91,7 @@ fn an_endless_supply_of_paths_does_not_starve_a_later_branch() {
 #[test]
 fn an_untaken_branch_is_listed_with_its_line_and_nearest_miss() {
     let scratch = Scratch::with("int f(int x) {\n if (x % 100 == 123) return 1;\n return 0; }");
-    let report = scratch.json(&["code.c"]);
+    let report = scratch.json(&["code.c", "--no-solver"]);
     let (searched, missed) = (&report["functions"][0], &report["functions"][0]["uncovered"][0]);
     assert_eq!((&searched["stop"], &missed["line"]), (&"saturated".into(), &2.into()));
     assert_eq!(missed["nearest"]["needed"], "99 == 123");
@@ -126,7 +126,10 @@ fn a_tree_proves_nothing_where_a_function_pointer_chooses() {
          static int (*const table[2])(int) = { low, rare };
          int f(int x, long key) { return table[key * key == -1](x & 0xff); }",
     );
-    assert_ne!(scratch.json(&["code.c", "-f", "f"])["functions"][0]["stop"], "complete");
+    assert_ne!(
+        scratch.json(&["code.c", "-f", "f", "--no-solver"])["functions"][0]["stop"],
+        "complete"
+    );
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! What an entry of the table can say about a function.
 
 use super::arguments::Arguments;
+use super::meaning::Meaning;
 use crate::entry::Entry;
 use crate::outcome::Result;
 use crate::state::State;
@@ -36,6 +37,7 @@ pub struct Function {
     pub can_fail_to_allocate: bool,
     /// What a proof about code that calls it rests on.
     pub assumption: Option<Assumption>,
+    pub meaning: Option<Meaning>,
     /// It ends the program with a status.
     pub exits: bool,
     /// glibc links it into each program, so the shared library does not have it.
@@ -177,6 +179,7 @@ const fn new(names: &'static str, implementation: Implementation) -> Function {
         reads_binary: false,
         can_fail_to_allocate: false,
         assumption: None,
+        meaning: None,
         exits: false,
         is_static: false,
     }
@@ -264,6 +267,10 @@ impl Function {
 
     pub(super) const fn assumes(self, assumption: Assumption) -> Function {
         Function { assumption: Some(assumption), ..self }
+    }
+
+    pub(super) const fn means(self, meaning: Meaning) -> Function {
+        Function { meaning: Some(meaning), ..self }
     }
 
     pub(super) const fn stores_through(self, position: usize) -> Function {

@@ -10,6 +10,7 @@ mod format;
 mod formatted;
 mod function;
 mod jumps;
+mod meaning;
 mod memory_streams;
 mod patterns;
 mod stand_ins;
@@ -22,6 +23,7 @@ use std::sync::LazyLock;
 
 pub(crate) use arguments::Arguments;
 pub use function::{Action, Assumption, ERRNO, Effect, FALLBACK_ERROR, Function, Use};
+pub use meaning::Meaning;
 pub(crate) use stand_ins::copy_character_tables;
 pub use stub_table::range_of_member;
 

@@ -12,6 +12,7 @@ use super::formatted::{after_print_to, format};
 use super::function::Assumption::*;
 use super::function::Use::{self, *};
 use super::function::{Function, checked, real, stand_in, standard_stream};
+use super::meaning::Meaning::*;
 use super::stand_ins::{self, adopt_string, character_table};
 use super::wide::{self, WIDE, narrows, widens};
 use super::{jumps, memory_streams, patterns};
@@ -31,7 +32,9 @@ const POSITION_SIZE: u64 = size_of::<libc::off_t>() as u64;
 #[rustfmt::skip]
 pub const FUNCTIONS: &[Function] = &[
     // No pointer, or none worth checking.
-    real("abs labs llabs imaxabs div ldiv lldiv imaxdiv ffs ffsl ffsll htonl htons ntohl ntohs difftime"),
+    real("abs labs llabs imaxabs").means(Absolute),
+    real("htonl htons ntohl ntohs").means(SwapsBytes),
+    real("div ldiv lldiv imaxdiv ffs ffsl ffsll difftime"),
     real("ldexp ldexpf ldexpl scalbn scalbnf scalbnl copysign copysignf copysignl"),
     real("isnan isnanf isnanl isinf isinff isinfl finite finitef finitel __signbit __signbitf __signbitl"),
     real("__isnan __isnanf __isnanl __isinf __isinff __isinfl __finite __finitef __finitel"),
@@ -54,7 +57,9 @@ pub const FUNCTIONS: &[Function] = &[
     checked("nan nanf nanl", 1, |s, a| reads_string(s, a.pointer(0))).takes_strings(),
 
     // Characters.
-    real("toupper tolower _toupper _tolower toascii isascii towupper towlower towctrans iswctype wcwidth"),
+    real("toupper").means(ToUpper),
+    real("tolower").means(ToLower),
+    real("_toupper _tolower toascii isascii towupper towlower towctrans iswctype wcwidth"),
     real("iswalpha iswdigit iswspace iswalnum iswupper iswlower iswpunct iswprint iswxdigit iswblank iswcntrl iswgraph"),
     checked("wctype wctrans", 1, |s, a| reads_string(s, a.pointer(0))).takes_strings(),
     checked("isalpha isdigit isalnum isspace isupper islower ispunct isprint isgraph iscntrl isxdigit isblank",
@@ -64,17 +69,20 @@ pub const FUNCTIONS: &[Function] = &[
     stand_in("__ctype_toupper_loc", entry!(character_table::<2>)),
 
     // Memory.
-    checked("memcpy mempcpy", 3, |s, a| copies(s, a.pointer(0), a.pointer(1), a.number(2)))
+    checked("memcpy", 3, |s, a| copies(s, a.pointer(0), a.pointer(1), a.number(2)))
+        .takes(&[Written, Read, Count]).means(Copies { may_overlap: false }),
+    checked("mempcpy", 3, |s, a| copies(s, a.pointer(0), a.pointer(1), a.number(2)))
         .takes(&[Written, Read, Count]),
-    checked("memmove", 3, |s, a| moves(s, a.pointer(0), a.pointer(1), a.number(2))).takes(&[Written, Read, Count]),
+    checked("memmove", 3, |s, a| moves(s, a.pointer(0), a.pointer(1), a.number(2))).takes(&[Written, Read, Count])
+        .means(Copies { may_overlap: true }),
     checked("bcopy", 3, |s, a| moves(s, a.pointer(1), a.pointer(0), a.number(2))),
-    checked("memset", 3, |s, a| writes(s, a.pointer(0), a.number(2))).takes(&[Written, Irrelevant, Count]),
+    checked("memset", 3, |s, a| writes(s, a.pointer(0), a.number(2))).takes(&[Written, Irrelevant, Count]).means(Sets),
     checked("bzero explicit_bzero", 2, |s, a| writes(s, a.pointer(0), a.number(1))).takes(&[Written, Count]),
     checked("memcmp bcmp", 3, |s, a| compares_bytes(s, (a.pointer(0), a.number(2)), (a.pointer(1), a.number(2))))
-        .takes(&[Read, Read, Count]).returns_sign(),
+        .takes(&[Read, Read, Count]).returns_sign().means(ComparesBytes),
     checked("memmem", 4, |s, a| compares_bytes(s, (a.pointer(0), a.number(1)), (a.pointer(2), a.number(3)))),
     checked("memchr", 3, |s, a| reads_until(s, a.pointer(0), a.number(1) as u8, a.number(2)))
-        .takes(&[Read, Irrelevant, Count]),
+        .takes(&[Read, Irrelevant, Count]).means(FindsByte),
     checked("memrchr", 3, |s, a| reads(s, a.pointer(0), a.number(2))).takes(&[Read, Irrelevant, Count]),
     checked("rawmemchr", 2, |s, a| reads_until(s, a.pointer(0), a.number(1) as u8, NO_LIMIT)).takes(&[String]),
     checked("memccpy", 4, checks::memccpy).takes(&[Written, Read, Irrelevant, Count]),
@@ -87,20 +95,29 @@ pub const FUNCTIONS: &[Function] = &[
     checked("bsearch", 4, |s, a| reads(s, a.pointer(1), a.product(2))).takes(&[MayKeep, Read, Count, Size]),
 
     // Strings.
-    checked("strlen atoi atol atoll atof strchr strrchr strchrnul index rindex basename a64l", 1, |s, a| reads_string(s, a.pointer(0)))
+    checked("strlen", 1, |s, a| reads_string(s, a.pointer(0))).takes_strings().means(Length),
+    checked("strchr index", 1, |s, a| reads_string(s, a.pointer(0))).takes_strings().means(FindsCharacter),
+    checked("atoi atol atoll atof strrchr strchrnul rindex basename a64l", 1, |s, a| reads_string(s, a.pointer(0)))
         .takes_strings(),
-    checked("strnlen", 2, |s, a| reads_until(s, a.pointer(0), 0, a.number(1))).takes_strings(),
-    checked("strcmp strcoll", 2, |s, a| compares_strings(s, a, NO_LIMIT, false)).takes_strings().returns_sign(),
-    checked("strcasecmp", 2, |s, a| compares_strings(s, a, NO_LIMIT, true)).takes_strings().returns_sign(),
-    checked("strncmp", 3, |s, a| compares_strings(s, a, a.number(2), false)).takes_strings().returns_sign(),
-    checked("strncasecmp", 3, |s, a| compares_strings(s, a, a.number(2), true)).takes_strings().returns_sign(),
+    checked("strnlen", 2, |s, a| reads_until(s, a.pointer(0), 0, a.number(1))).takes_strings().means(Length),
+    checked("strcmp strcoll", 2, |s, a| compares_strings(s, a, NO_LIMIT, false)).takes_strings().returns_sign()
+        .means(ComparesStrings { ignores_case: false }),
+    checked("strcasecmp", 2, |s, a| compares_strings(s, a, NO_LIMIT, true)).takes_strings().returns_sign()
+        .means(ComparesStrings { ignores_case: true }),
+    checked("strncmp", 3, |s, a| compares_strings(s, a, a.number(2), false)).takes_strings().returns_sign()
+        .means(ComparesStrings { ignores_case: false }),
+    checked("strncasecmp", 3, |s, a| compares_strings(s, a, a.number(2), true)).takes_strings().returns_sign()
+        .means(ComparesStrings { ignores_case: true }),
     checked("strverscmp", 2, reads_two_strings).takes_strings().returns_sign(),
     checked("strstr strcasestr", 2, checks::strstr).takes_strings(),
     checked("strspn strcspn strpbrk", 2, reads_two_strings).takes_strings(),
-    checked("strcpy stpcpy", 2, |s, a| copies_string(s, a.pointer(0), a.pointer(1))).takes(&[WrittenText, String]),
-    checked("strncpy stpncpy", 3, checks::strncpy).takes(&[Written, String, Count]),
+    checked("strcpy", 2, |s, a| copies_string(s, a.pointer(0), a.pointer(1))).takes(&[WrittenText, String])
+        .means(CopiesString),
+    checked("stpcpy", 2, |s, a| copies_string(s, a.pointer(0), a.pointer(1))).takes(&[WrittenText, String]),
+    checked("strncpy", 3, checks::strncpy).takes(&[Written, String, Count]).means(CopiesAndPads),
+    checked("stpncpy", 3, checks::strncpy).takes(&[Written, String, Count]),
     checked("strcat", 2, |s, a| copies_string(s, end_of_string(s, a.pointer(0))?, a.pointer(1)))
-        .takes(&[WrittenText, String]),
+        .takes(&[WrittenText, String]).means(Appends),
     checked("strncat", 3, checks::strncat).takes(&[WrittenText, String]),
     checked("strxfrm strlcpy", 3, |s, a| copies_prefix(s, a.pointer(0), a.pointer(1), a.number(2)))
         .takes(&[Written, String, Count]),
@@ -221,9 +238,9 @@ pub const FUNCTIONS: &[Function] = &[
     checked("sigismember", 1, |s, a| reads(s, a.pointer(0), SIGNAL_SET_SIZE)),
 
     // Allocation.
-    stand_in("malloc", entry!(stand_ins::malloc, size)).can_fail_to_allocate(),
-    stand_in("calloc", entry!(stand_ins::calloc, count, each)).can_fail_to_allocate(),
-    stand_in("realloc", entry!(stand_ins::realloc, old, size)).takes(&[Freed]).can_fail_to_allocate(),
+    stand_in("malloc", entry!(stand_ins::malloc, size)).can_fail_to_allocate().means(Allocates),
+    stand_in("calloc", entry!(stand_ins::calloc, count, each)).can_fail_to_allocate().means(Allocates),
+    stand_in("realloc", entry!(stand_ins::realloc, old, size)).takes(&[Freed]).can_fail_to_allocate().means(Reallocates),
     stand_in("strdup", entry!(stand_ins::strdup, from)).takes_strings().can_fail_to_allocate(),
     stand_in("strndup", entry!(stand_ins::strndup, from, most)).takes_strings().can_fail_to_allocate(),
     stand_in("aligned_alloc", entry!(stand_ins::aligned_alloc, align, size)).can_fail_to_allocate(),
@@ -232,15 +249,15 @@ pub const FUNCTIONS: &[Function] = &[
     stand_in("memalign", entry!(stand_ins::memalign, align, size)).assumes(EnoughMemory),
     stand_in("valloc", entry!(stand_ins::valloc, size)).assumes(EnoughMemory),
     stand_in("wcsdup", entry!(stand_ins::wcsdup, from)).takes_strings().assumes(EnoughMemory),
-    stand_in("free", entry!(stand_ins::free, start)).takes(&[Freed]),
+    stand_in("free", entry!(stand_ins::free, start)).takes(&[Freed]).means(Frees),
 
     // Formatted output.
     checked("printf", 1, |s, a| { uses_standard_stream(s, OUTPUT)?; format(a, 0).before_print(s) }).takes_strings()
-        .assumes(StreamsWork),
+        .assumes(StreamsWork).means(Prints),
     checked("vprintf", 2, |s, a| { uses_standard_stream(s, OUTPUT)?; format(a, 0).listed().before_print(s) }).takes_strings()
         .assumes(StreamsWork),
     checked("fprintf", 2, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).before_print(s) }).takes_strings()
-        .assumes(StreamsWork),
+        .assumes(StreamsWork).means(Prints),
     checked("vfprintf", 3, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).listed().before_print(s) }).takes_strings()
         .assumes(StreamsWork),
     checked("sprintf", 2, |s, a| { writes(s, a.pointer(0), 1)?; format(a, 1).before_print_to(s, a.pointer(0)) })
@@ -289,19 +306,19 @@ pub const FUNCTIONS: &[Function] = &[
     standard_stream("stdin").reads_stdin(),
     standard_stream("stdout stderr"),
     checked("puts", 1, |s, a| { uses_standard_stream(s, OUTPUT)?; reads_string(s, a.pointer(0)) }).takes_strings()
-        .assumes(StreamsWork),
+        .assumes(StreamsWork).means(Prints),
     checked("perror", 1, |s, a| {
         uses_standard_stream(s, ERRORS)?;
         a.pointer(0).non_null().map_or(Ok(()), |prefix| reads_string(s, prefix))
-    }).takes_strings().assumes(StreamsWork),
-    checked("putchar putchar_unlocked", 0, |s, _| uses_standard_stream(s, OUTPUT)).assumes(StreamsWork),
+    }).takes_strings().assumes(StreamsWork).means(Prints),
+    checked("putchar putchar_unlocked", 0, |s, _| uses_standard_stream(s, OUTPUT)).assumes(StreamsWork).means(Prints),
     checked("getchar getchar_unlocked", 0, |s, _| uses_standard_stream(s, INPUT)).reads_stdin().assumes(StreamsWork),
     checked("gets", 1, |s, a| { uses_standard_stream(s, INPUT)?; writes(s, a.pointer(0), 1) })
         .after(|s, a, result| if result == 0 { Ok(()) } else { rewrites_string(s, a.pointer(0)) }).reads_stdin()
         .assumes(StreamsWork),
     checked("fputs fputs_unlocked", 2, |s, a| { reads_string(s, a.pointer(0))?; uses_stream(s, a.pointer(1)) })
-        .takes(TWO_STRINGS).assumes(StreamsWork),
-    checked("fputc putc putc_unlocked fputc_unlocked putw", 2, |s, a| uses_stream(s, a.pointer(1))).assumes(StreamsWork),
+        .takes(TWO_STRINGS).assumes(StreamsWork).means(Prints),
+    checked("fputc putc putc_unlocked fputc_unlocked putw", 2, |s, a| uses_stream(s, a.pointer(1))).assumes(StreamsWork).means(Prints),
     checked("ungetc", 2, |s, a| uses_stream(s, a.pointer(1))).takes(&[Irrelevant, Stream]).assumes(StreamsWork),
     checked("fgetc getc getc_unlocked fgetc_unlocked getw feof feof_unlocked", 1, |s, a| uses_stream(s, a.pointer(0))).takes(&[Stream])
         .assumes(StreamsWork),

@@ -11,10 +11,12 @@ use super::{cases, diagram, source};
 use crate::emit::c::claim_stem;
 use crate::emit::lettering::{self, LetteredRoutine};
 use crate::emit::summary::ending;
-use crate::emit::wording::{as_requires, brief, circumstances, count, number, values};
+use crate::emit::wording::{
+    as_requires, beyond_limits, brief, circumstances, contradiction, count, number, values,
+};
 use crate::model::mutant::Mutant;
 use crate::model::path::Alphabet;
-use crate::model::report::{Finding, FunctionReport, Report, test_name};
+use crate::model::report::{Finding, FunctionReport, Report, Uncovered, test_name};
 
 /// The table stands beside a plot. The listing and the graph still colour every branch.
 const MOST_UNCOVERED: usize = 50;
@@ -279,19 +281,27 @@ fn progress(function: &FunctionReport) -> Markup {
 }
 
 fn untaken(function: &FunctionReport, alphabet: &Alphabet) -> Markup {
-    let branches = &function.uncovered;
+    let (infeasible, branches): (Vec<_>, Vec<_>) =
+        function.uncovered.iter().partition(|it| it.infeasible.is_some());
+    let place = |branch: &Uncovered| {
+        html! {
+            td.tight { button.step { (alphabet[branch.step].name) } }
+            td { code { (brief(&branch.condition, LONGEST_CONDITION)) } " " span.faint { (branch.file) ":" (branch.line) } }
+        }
+    };
     html! {
         @if !branches.is_empty() { div.card.untaken {
             h3 { "Branches that the paths found do not take" }
             table {
                 thead { tr { th { "Step" } th { "Condition" } th { "Direction" } th { "Nearest miss" } } }
                 tbody { @for branch in branches.iter().take(MOST_UNCOVERED) { tr {
-                    td.tight { button.step { (alphabet[branch.step].name) } }
-                    td { code { (brief(&branch.condition, LONGEST_CONDITION)) } " " span.faint { (branch.file) ":" (branch.line) } }
+                    (place(branch))
                     td { (branch.direction) @if function.rules_out(branch) { span.faint { " (proved impossible)" } } }
                     td {
                         @if branch.faults {
                             "only runs that end in a finding take it"
+                        } @else if !branch.needs.is_empty() {
+                            (beyond_limits(&branch.needs))
                         } @else if let Some(miss) = &branch.nearest {
                             code { (miss.needed) }
                             @if !miss.inputs.is_empty() { span.faint { " with " (brief(&values(&miss.inputs), LONGEST_INPUTS)) } }
@@ -300,6 +310,21 @@ fn untaken(function: &FunctionReport, alphabet: &Alphabet) -> Markup {
                 } } }
             }
             (remainder(branches.len(), MOST_UNCOVERED))
+        } }
+        @if !infeasible.is_empty() { div.card.infeasible {
+            h3 { "Infeasible branches" }
+            table {
+                thead { tr { th { "Step" } th { "Condition" } th { "Direction" } th { "Why" } th { "Proved for" } } }
+                tbody { @for branch in infeasible.iter().take(MOST_UNCOVERED) { tr {
+                    (place(branch))
+                    td { (branch.direction) }
+                    @if let Some(proof) = &branch.infeasible {
+                        td { (contradiction(proof, LONGEST_CONDITION)) }
+                        td { @if proof.for_any_call { "any call" } @else { "this contract and these assumptions" } }
+                    }
+                } } }
+            }
+            (remainder(infeasible.len(), MOST_UNCOVERED))
         } }
     }
 }

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::page::{figure, fraction, percent, remainder, strength};
 use crate::emit::summary::ending;
-use crate::emit::wording::number;
+use crate::emit::wording::{and_infeasible, number};
 use crate::model::report::{Coverage, FunctionReport, Report};
 
 /// More rows than anyone reads would only make the page slow.
@@ -39,6 +39,7 @@ fn totals(functions: &[FunctionReport]) -> Markup {
     let branches = Coverage {
         covered: sum(|function| function.own_branches.covered),
         total: sum(|function| function.own_branches.total),
+        infeasible: sum(|function| function.own_branches.infeasible),
     };
     let skipped = sum(|function| function.reason.iter().len());
     html! {
@@ -46,7 +47,7 @@ fn totals(functions: &[FunctionReport]) -> Markup {
             (figure(&number(functions.len() as u64), html! {
                 "functions" @if skipped > 0 { ", " (skipped) " skipped" }
             }))
-            (figure(&format!("{}%", percent(branches)), format!("{} own branches", fraction(branches))))
+            (figure(&format!("{}%", percent(branches)), format!("{} own branches{}", fraction(branches), and_infeasible(branches))))
             (figure(&number(functions.iter().map(|function| function.path_count).sum()), "paths"))
             (figure(&number(sum(|function| function.test_count()) as u64), "tests"))
             (figure(&number(sum(|function| function.findings.len()) as u64), "findings"))
@@ -68,7 +69,7 @@ fn row(function: &FunctionReport, anchor: &str) -> Markup {
             } @else {
                 td.tight data-key=(covered) {
                     span.bar { span style={ "width:" (covered) "%" } {} }
-                    (fraction(function.branches))
+                    (fraction(function.branches)) (and_infeasible(function.branches))
                 }
                 @for value in [function.path_count, function.test_count() as u64, function.runs] {
                     td.number data-key=(value) { (number(value)) }

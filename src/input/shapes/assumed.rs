@@ -48,6 +48,10 @@ impl Assumed {
         }
     }
 
+    pub fn bounds_a_length(&self) -> bool {
+        self.bounds.values().flat_map(|(_, ends)| ends).any(|&(side, _)| side == Side::Upper)
+    }
+
     /// `separated` has the pointers of each `\separated` of the contract.
     pub fn in_words(
         &self,

@@ -67,7 +67,11 @@ impl Builder<'_> {
         };
         let usual = match ty.is_number() {
             true if entry.is_some() && ty.kind == Kind::Char => STUB_BYTES,
-            true if verifier::is_nondet(&queue.stub.name) => verifier::NONDET_VALUES,
+            true if verifier::is_nondet(&queue.stub.name) => {
+                let raised =
+                    self.spec.settings.raised_bounds.get(&verifier::length_of(&queue.stub.name));
+                raised.copied().unwrap_or(verifier::NONDET_VALUES)
+            }
             true => STUB_NUMBERS,
             false => STUB_OBJECTS,
         };

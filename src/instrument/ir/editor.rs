@@ -48,11 +48,11 @@ impl<'m> Editor<'m> {
         llvm!(LLVMGetModuleContext(self.module))
     }
 
-    fn data(&self) -> LLVMTargetDataRef {
+    pub(super) fn data(&self) -> LLVMTargetDataRef {
         llvm!(LLVMGetModuleDataLayout(self.module))
     }
 
-    fn size(&self, ty: LLVMTypeRef) -> u64 {
+    pub(super) fn size(&self, ty: LLVMTypeRef) -> u64 {
         if llvm!(LLVMTypeIsSized(ty)) == 0 { 0 } else { llvm!(LLVMABISizeOfType(self.data(), ty)) }
     }
 
@@ -91,27 +91,15 @@ impl<'m> Editor<'m> {
     /// For an address computation: the alignment that it keeps if its base has it, and its offset
     /// in bytes if that is constant.
     pub fn alignment_and_offset(&self, address: Node<'m>) -> (u64, Option<i64>) {
-        let mut ty =
+        let ty =
             llvm!(LLVMGetGEPSourceElementType(address.as_operation(Opcode::LLVMGetElementPtr)));
         let alignment = if self.size(ty) == 0 {
             1
         } else {
             llvm!(LLVMABIAlignmentOfType(self.data(), ty)).into()
         };
-        let mut offset = Some(0i64);
-        for (position, index) in address.operands().into_iter().skip(1).map(Node::int).enumerate() {
-            let added =
-                if position > 0 && llvm!(LLVMGetTypeKind(ty)) == LLVMTypeKind::LLVMStructTypeKind {
-                    let (record, field) = (ty, index.unwrap_or(0) as u32);
-                    ty = llvm!(LLVMStructGetTypeAtIndex(record, field));
-                    Some(llvm!(LLVMOffsetOfElement(self.data(), record, field)) as i64)
-                } else {
-                    ty = if position > 0 { llvm!(LLVMGetElementType(ty)) } else { ty };
-                    index.and_then(|index| index.checked_mul(self.size(ty) as i64))
-                };
-            offset = offset.zip(added).and_then(|(offset, added)| offset.checked_add(added));
-        }
-        (alignment, offset)
+        let (offset, indexes) = self.offset_and_indexes(address);
+        (alignment, indexes.is_empty().then_some(offset as i64))
     }
 
     /// The size of the element that an address computation selects in a declared array, if it does.

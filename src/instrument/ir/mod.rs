@@ -11,6 +11,7 @@
 
 mod control;
 mod editor;
+mod layout;
 mod node;
 
 pub use editor::Editor;

@@ -372,6 +372,12 @@ impl<'m> Node<'m> {
         })
     }
 
+    pub fn parameters(self) -> Vec<Node<'m>> {
+        chain(some(llvm!(LLVMGetFirstParam(self.as_function()))), |it| {
+            some(llvm!(LLVMGetNextParam(it.0)))
+        })
+    }
+
     pub fn is_variadic(self) -> bool {
         let ty = llvm!(LLVMGlobalGetValueType(self.as_function()));
         llvm!(LLVMIsFunctionVarArg(ty)) != 0

@@ -17,7 +17,7 @@ use crate::model::expression::renamed;
 use crate::model::routine::Routine;
 use crate::model::sequence::Signature;
 use crate::model::settings::Settings;
-use crate::search::diff::{self, Compared};
+use crate::search::diff::{self, Compared, Proof};
 use crate::search::function::{self, Options, Searched};
 use crate::search::pair::{self, Versions};
 use crate::search::{examples, revision};
@@ -27,6 +27,7 @@ const FIRST_FRACTION: u64 = 8;
 
 const SAME_CODE: &str = "it compiles to the same code, callees and data included";
 const ALL_INPUTS: &str = "every input was run on both";
+const SOLVED: &str = "the solver proved that no input makes them differ";
 const NOTHING_COMPARED: &str = "no input ran to its end in both versions, so that shows nothing";
 
 #[derive(Clone, Copy)]
@@ -89,7 +90,8 @@ pub fn compare(old: Version<'_>, new: Version<'_>) -> Result<ComparedFunction> {
             has_same_code.then_some("its own code is the same, but not that of the other calls"),
         ),
         _ if has_same_code => (Verdict::Same, Some(SAME_CODE)),
-        Compared { is_proved: true, .. } => (Verdict::Same, Some(ALL_INPUTS)),
+        Compared { proof: Some(Proof::EveryInput), .. } => (Verdict::Same, Some(ALL_INPUTS)),
+        Compared { proof: Some(Proof::Solver), .. } => (Verdict::Same, Some(SOLVED)),
         Compared { has_compared, .. } => {
             (Verdict::NoDifferenceFound, (!has_compared).then_some(NOTHING_COMPARED))
         }
@@ -120,7 +122,7 @@ fn search<'a>(
         Vec::new(),
         (budget / FIRST_FRACTION, jobs),
     )?;
-    if first.is_proved || !first.differences.is_empty() {
+    if first.proof.is_some() || !first.differences.is_empty() {
         return Ok(first);
     }
     let Searched::Report { report, .. } =

@@ -44,6 +44,7 @@ pub(super) fn join(shards: &[ShardReport]) -> Result<(FunctionReport, &Report)> 
         *highest = bound.max(*highest);
     }
     joined.settings.raised_steps = searches.iter().filter_map(|it| it.settings.raised_steps).max();
+    joined.settings.cuts_waits = searches.iter().any(|it| it.settings.cuts_waits);
     joined.notes = notes(shards);
     joined.stop = stop(&searches, &mut joined);
     let estimates = searches.iter().filter_map(|search| search.estimate);
@@ -57,6 +58,11 @@ pub(super) fn join(shards: &[ShardReport]) -> Result<(FunctionReport, &Report)> 
         untaken.iter().filter(|branch| alphabet[branch.step].routine == 0).count();
     joined.branches.covered = joined.branches.total.saturating_sub(untaken.len());
     joined.own_branches.covered = joined.own_branches.total.saturating_sub(untaken_in_function);
+    joined.count_infeasible();
+    let faulting = joined.uncovered.iter().filter(|it| it.faults).count();
+    joined.error_runs = searches.iter().flat_map(|search| search.error_runs.clone()).collect();
+    joined.error_branches =
+        searches.iter().map(|it| it.error_branches).max().unwrap_or(0).min(faulting);
     let decisions = VectorReader::of(&first.report.routines_of(&joined));
     joined.set_tests(tests(&searches, &joined, &decisions));
     joined.findings = findings(&searches);
@@ -145,7 +151,9 @@ fn uncovered(searches: &[&FunctionReport]) -> Vec<Uncovered> {
         let misses = entries.iter().filter_map(|entry| entry.nearest.as_ref()).filter(|_| !faults);
         let gaps = misses.map(|miss| (miss.needed.distance(), miss));
         let nearest = gaps.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, miss)| miss.clone());
-        Some(Uncovered { faults, nearest, ..branch.clone() })
+        let infeasible =
+            entries.iter().find_map(|entry| entry.infeasible.clone()).filter(|_| !faults);
+        Some(Uncovered { faults, nearest, infeasible, ..branch.clone() })
     };
     searches[0].uncovered.iter().filter_map(in_all).collect()
 }

@@ -44,6 +44,8 @@ pub fn settings(earlier: Option<&Report>, chosen: &ChosenFunction, path: &str) -
         && settings.limits.max_input >= old.settings.limits.max_input
     {
         settings.raised_bounds = old.settings.raised_bounds.clone();
+        (settings.cuts_waits, settings.follows_public_calls) =
+            (old.settings.cuts_waits, old.settings.follows_public_calls);
         let has_same_limit = settings.limits.max_steps == old.settings.limits.max_steps;
         settings.raised_steps = old.settings.raised_steps.filter(|_| has_same_limit);
     }

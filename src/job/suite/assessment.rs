@@ -87,5 +87,5 @@ fn measure(function: &mut FunctionReport, (at, routine): (usize, &Routine), achi
         }
     }
     let covered = function.independence.iter().filter(|it| it.pair.is_some()).count();
-    *coverage = Coverage { covered, total: function.independence.len() };
+    *coverage = Coverage::new(covered, function.independence.len());
 }

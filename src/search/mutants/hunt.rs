@@ -47,12 +47,15 @@ const FIRST_STREAM: u64 = 1 << 47;
 /// Calls are seldom rearranged: the seed reaches the mutant already, and other calls often do not.
 const REARRANGE: Odds = Odds(1, 3);
 
+#[derive(Clone, Copy)]
 pub struct HuntOptions<'a> {
     pub corpus: &'a Corpus<'a>,
     /// The work that all the function's searches took together.
     pub work: Work,
     /// The inputs of an earlier report.
     pub stored: &'a [Packed],
+    /// Inputs from the solver, each of which infects a mutant.
+    pub leads: &'a [Packed],
     /// Without this, the drafts are only scored.
     pub hunts: bool,
     /// The search claims nothing of the paths that it has not found, so a test may take one.
@@ -78,11 +81,12 @@ pub struct Hunt<'h, 'm, 'a> {
 
 impl<'h, 'm, 'a> Hunt<'h, 'm, 'a> {
     /// Each find kills mutants that none before it does. The judge must be watching the `live` ones.
+    /// Returns those too that no input has infected.
     pub fn run(
         judge: &'h mut Judge<'m, 'a>,
         scope: &'h HuntOptions<'h>,
         live: BTreeSet<u32>,
-    ) -> Vec<JudgedInput> {
+    ) -> (Vec<JudgedInput>, Vec<u32>) {
         let (corpus, mutations) = (scope.corpus, &judge.target().build.program.mutations);
         let branches = branches(live.iter().map(|&mutant| &mutations[mutant as usize]));
         let problem = corpus.problem.with_branches(&branches);
@@ -124,7 +128,7 @@ impl<'h, 'm, 'a> Hunt<'h, 'm, 'a> {
         let sampled =
             corpus.paths.iter().step_by(corpus.paths.len().div_ceil(SAMPLED_PATHS).max(1));
         let known = corpus.notable.iter().map(|&at| &corpus.paths[at]).chain(sampled);
-        for input in scope.stored.iter().chain(known.map(|it| &it.input)) {
+        for input in scope.leads.iter().chain(scope.stored).chain(known.map(|it| &it.input)) {
             if !runner.executor.live.is_empty() && runner.executor.judge.work_left() > scan_until {
                 perform(&mut runner, Task::Seed(input.clone()));
             }
@@ -170,7 +174,8 @@ impl<'h, 'm, 'a> Hunt<'h, 'm, 'a> {
                 }
             }
         }
-        hunt.finds
+        let uninfected = hunt.live.iter().copied().filter(|it| !hunt.infecting.contains_key(it));
+        (hunt.finds, uninfected.collect())
     }
 
     fn is_over(&self) -> bool {

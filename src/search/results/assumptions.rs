@@ -10,29 +10,11 @@ use crate::model::report::listed;
 pub fn list(target: &Target<'_>) -> Vec<String> {
     let mut all: IndexSet<String> = target.plan.assumptions.iter().cloned().collect();
     all.extend(target.settings.k.map(|k| format!("no loop turns more than {k} times (-k)")));
-    let globals = &target.build.program.globals;
-    let is_variable = |global: &&Global| global.changeable && !global.is_presence;
-    let is_input = |global: &&Global| {
-        target.globals.iter().any(|input| Some(&input.name) == global.name.as_ref())
-    };
-    let earlier = target.helpers.iter().flat_map(|helpers| &helpers.earlier);
-    let is_built = |index: &&usize| earlier.clone().any(|it| it.reach.writes.contains(index));
-    let read = target
-        .reach
-        .reads
-        .iter()
-        .filter(|index| !is_built(index))
-        .map(|&index| &globals[index])
-        .filter(is_variable);
-    let fixed: IndexSet<&str> = (read.filter(|global| !is_input(global)))
-        .map(|global| {
-            global.name.as_deref().unwrap_or("the static variables that a test cannot name")
-        })
-        .collect();
+    let fixed = fixed_state(target);
     if !fixed.is_empty() {
         all.insert(format!("static state is as at the start of the program: {}", listed(fixed)));
     }
-    let mut used = target.reach.globals.iter().map(|&index| &globals[index]);
+    let mut used = target.reach.globals.iter().map(|&index| &target.build.program.globals[index]);
     if !target.plan.objects.is_empty() && used.any(|global| is_variable(&global)) {
         all.insert("pointers and global variables are separate objects".to_owned());
     }
@@ -45,8 +27,34 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     all.into_iter().collect()
 }
 
+fn is_variable(global: &&Global) -> bool {
+    global.changeable && !global.is_presence
+}
+
+/// The variables that the function reads, and that are neither inputs nor built by earlier calls.
+pub fn fixed_state<'a>(target: &Target<'a>) -> IndexSet<&'a str> {
+    let globals = &target.build.program.globals;
+    let is_input = |global: &&Global| {
+        target.globals.iter().any(|input| Some(&input.name) == global.name.as_ref())
+    };
+    let earlier = target.helpers.iter().flat_map(|helpers| &helpers.earlier);
+    let is_built = |index: &&usize| earlier.clone().any(|it| it.reach.writes.contains(index));
+    let read = target
+        .reach
+        .reads
+        .iter()
+        .filter(|index| !is_built(index))
+        .map(|&index| &globals[index])
+        .filter(is_variable);
+    (read.filter(|global| !is_input(global)))
+        .map(|global| {
+            global.name.as_deref().unwrap_or("the static variables that a test cannot name")
+        })
+        .collect()
+}
+
 /// What is assumed of the C library functions that a run can reach, such as that they never fail.
-fn of_library(target: &Target<'_>) -> Vec<String> {
+pub fn of_library(target: &Target<'_>) -> Vec<String> {
     let assuming = |assumption| {
         let names = target.reach.externals.iter().map(|symbol| library::name_of(symbol));
         names.filter(move |name| {

@@ -10,7 +10,7 @@ use super::shrink::shrink_while;
 use super::suggest::suggest;
 use crate::exec::explain;
 use crate::exec::fault::{self, FaultKey};
-use crate::exec::machine::{HANG_FACTOR, Machine};
+use crate::exec::machine::Machine;
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
 use crate::frontend::unit::Visibility;
@@ -185,10 +185,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     }
     let mut message = match outcome {
         Outcome::GaveUp(GiveUp::Steps | GiveUp::Turns) => {
-            format!(
-                "it has not ended after {} steps",
-                HANG_FACTOR * target.settings.limits.max_steps
-            )
+            format!("it has not ended after {} steps", target.settings.steps_of_a_hang())
         }
         _ => explain::outcome(machine, outcome),
     };

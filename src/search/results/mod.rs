@@ -2,7 +2,9 @@
 
 pub(super) mod assumptions;
 mod confirm;
+mod error_runs;
 pub mod findings;
+mod infeasible;
 mod leaks;
 pub mod referrals;
 pub mod report;

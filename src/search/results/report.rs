@@ -4,7 +4,7 @@ use anyhow::Result;
 use indexmap::IndexMap;
 
 use super::suite::{self, Suite};
-use super::{assumptions, findings, leaks, select, uncovered};
+use super::{assumptions, error_runs, findings, infeasible, leaks, select, uncovered};
 use crate::exec::target::Target;
 use crate::exec::{explain, fault};
 use crate::model::cost::Work;
@@ -46,9 +46,8 @@ pub fn set_coverage(
     target: &Target<'_>,
     is_taken: impl Fn(usize) -> bool,
 ) {
-    let coverage = |branches: &[usize]| Coverage {
-        covered: branches.iter().filter(|&&branch| is_taken(branch)).count(),
-        total: branches.len(),
+    let coverage = |branches: &[usize]| {
+        Coverage::new(branches.iter().filter(|&&branch| is_taken(branch)).count(), branches.len())
     };
     let without_callees = target.build.program.branches_of(target.reach.routines[0]).len();
     report.branches = coverage(&target.branches);
@@ -74,8 +73,14 @@ pub(in crate::search) fn of_search(
     let admits_new_paths = has_many_paths
         && settings.strategy == StrategySet::Guided
         && matches!(stop, Stop::Budget | Stop::LongestPath);
-    let scope =
-        HuntOptions { corpus, work: earlier_work + corpus.work, stored, hunts, admits_new_paths };
+    let scope = HuntOptions {
+        corpus,
+        work: earlier_work + corpus.work,
+        stored,
+        leads: &[],
+        hunts,
+        admits_new_paths,
+    };
     let Suite { tests, unrepeatable, failure } = suite::make(target, &selection, &scope, jobs)?;
     for test in tests.iter().filter(|_| admits_new_paths) {
         corpus.add_late_path(&Vec::from_iter(
@@ -106,6 +111,8 @@ pub(in crate::search) fn of_search(
     faults.extend(leaks::find(target, &kept, earlier_work + corpus.work));
     report.findings = findings::reproduce_all(target, &faults);
     report.uncovered = uncovered::list(target, corpus)?;
+    infeasible::mark(target, corpus, &mut report);
+    error_runs::add(target, corpus, &mut report);
     add_notes(corpus, unrepeatable, &mut report);
     Ok(report)
 }

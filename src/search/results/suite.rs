@@ -46,7 +46,7 @@ pub fn make(
         false => Ok(Stronger::default()),
     };
     let failure = stronger.as_ref().err().map(|error| format!("{error:#}"));
-    let Stronger { changed, further } = stronger.unwrap_or_default();
+    let Stronger { changed, further, .. } = stronger.unwrap_or_default();
     let mut tests: Vec<Test> = drafts.into_iter().map(|draft| draft.test).collect();
     changed.into_iter().for_each(|(at, test)| tests[at] = test);
     let own_mutants = target.routines()[0].mutants.len() as u32;

@@ -45,7 +45,7 @@ pub fn chosen(
 ) -> Vec<Box<dyn Strategy>> {
     let stored = Box::new(Stored::new(stored));
     match corpus.problem.settings.strategy {
-        StrategySet::Random => vec![stored, Box::new(Uniform)],
+        StrategySet::Random | StrategySet::Solver => vec![stored, Box::new(Uniform)],
         StrategySet::Guided => vec![
             stored,
             Box::new(Stored::seeds(seeds)),

@@ -1,0 +1,51 @@
+//! Which untaken branches are proved infeasible, and which lie at most beyond a limit.
+
+use super::assumptions;
+use crate::exec::target::Target;
+use crate::model::infeasible::{Conflict, Infeasible};
+use crate::model::report::{FunctionReport, Stop};
+use crate::search::corpus::Corpus;
+use crate::search::proof;
+use crate::symbolic::refutation::Refutation;
+
+pub(super) fn mark(target: &Target<'_>, corpus: &Corpus<'_>, report: &mut FunctionReport) {
+    if !target.settings.uses_solver() {
+        return;
+    }
+    // Running every input is not enough: it shows nothing of unset memory, or of volatile variables.
+    let is_exhausted = report.stop == Stop::Complete && proof::against_solver(corpus).is_none();
+    let flags = target.plan.limits.iter().copied().chain(target.settings.k.map(|_| "-k"));
+    let flags = Vec::from_iter(flags.map(str::to_owned));
+    let is_unlimited = flags.is_empty()
+        && assumptions::fixed_state(target).is_empty()
+        && assumptions::of_library(target).is_empty();
+    for branch in report.uncovered.iter_mut().filter(|branch| !branch.faults) {
+        let refutation = corpus.solved.refutations.get(&target.branches[branch.step.index()]);
+        if refutation.is_some_and(|it| it.is_local) || (is_exhausted && is_unlimited) {
+            branch.infeasible = Some(refutation.map(|it| in_words(target, it)).unwrap_or_default());
+        } else if is_exhausted {
+            branch.needs.clone_from(&flags);
+        }
+    }
+    report.solved_branches = corpus.solved.branches;
+    report.count_infeasible();
+}
+
+fn in_words(target: &Target<'_>, refutation: &Refutation) -> Infeasible {
+    let routines = target.routines();
+    let steps = refutation.conflicts.iter().filter_map(|&branch| target.steps[usize::from(branch)]);
+    let conflicts = steps.map(|step| {
+        let symbol = &target.alphabet[step];
+        let condition = &routines[symbol.routine].conditions[symbol.condition];
+        Conflict {
+            line: condition.line,
+            condition: condition.text.clone(),
+            direction: symbol.direction,
+        }
+    });
+    Infeasible {
+        conflicts: conflicts.collect(),
+        by_contract: refutation.by_contract,
+        for_any_call: refutation.is_local,
+    }
+}
