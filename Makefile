@@ -35,7 +35,10 @@ demo: build
 	"$(KPATH)" c-samples/triangle.c c-samples/binary_search.c -o kpath-out
 	$(MAKE) --no-print-directory -C kpath-out check
 
-test: test-setup
+# The packages for the tests are installed while those are built.
+test: setup
+	@$(MAKE) --no-print-directory test-setup & installing=$$!; \
+	    cargo test $(FLAGS) --workspace --no-run; built=$$?; wait $$installing && exit $$built
 	PATH="$(CURDIR)/$(VENV)/bin:$$PATH" cargo test $(FLAGS) --workspace
 
 lint: test-setup

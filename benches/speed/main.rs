@@ -48,10 +48,11 @@ fn medians<const N: usize>(rounds: usize, round: impl Fn() -> [f64; N]) -> [f64;
 
 fn main() -> ExitCode {
     type Part = fn(&mut Table);
-    let parts: [(&str, Part); 6] = [
+    let parts: [(&str, Part); 7] = [
         ("runs", throughput::runs_a_second),
         ("paths", throughput::all_paths),
         ("commands", throughput::whole_commands),
+        ("proofs", throughput::proofs),
         ("cores", scale::two_cores),
         ("memory", scale::ten_million_paths),
         ("coverage", coverage::beside_libfuzzer),

@@ -23,6 +23,7 @@ pub fn two_cores(table: &mut Table) {
             "budget",
             "--runs",
             runs,
+            "--no-solver",
             "--jobs",
         ];
         let [one, two] = medians(3, || {

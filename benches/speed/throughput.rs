@@ -91,8 +91,15 @@ pub fn all_paths(table: &mut Table) {
             let seed = std::cell::Cell::new(0);
             medians(5, || {
                 seed.set(seed.get() + 1);
-                let options =
-                    ["--strategy", strategy, "--seed", &seed.get().to_string(), "--time", "600"];
+                let options = [
+                    "--strategy",
+                    strategy,
+                    "--seed",
+                    &seed.get().to_string(),
+                    "--time",
+                    "600",
+                    "--no-solver",
+                ];
                 let report = search(&scratch, name, &options);
                 assert_eq!(report["path_count"], paths, "{name}, {strategy}, seed {}", seed.get());
                 // The same search again, ended at the run that found the last path.
@@ -134,9 +141,9 @@ pub fn whole_commands(table: &mut Table) {
     };
     for (tests, kept) in [("100", "100 tests"), ("all", "a test for each")] {
         let [bare, verified] =
-            medians(5, || kpath(&[&merge, "--max-len", "6", "--max-tests", tests]));
+            medians(5, || kpath(&[&merge, "--max-len", "6", "--max-tests", tests, "--no-solver"]));
         table.row(
-            &format!("Whole command, all 3431 paths of merge at length 6, {kept}"),
+            &format!("Whole command, all 3431 paths of merge at length 6, {kept}, no solver"),
             format!("{bare:.2} s with `--no-verify`; {verified:.2} s verified"),
             "under 1 s with `--no-verify`",
             Some(bare < 1.0),
@@ -156,4 +163,35 @@ pub fn whole_commands(table: &mut Table) {
         "4× clang, or under 0.3 s, with `--no-verify`",
         Some(ours < 0.3 || ours <= 4.0 * clang),
     );
+}
+
+/// The samples' own triangle has few enough inputs to run them all. This one has any `double` for a side.
+const ANY_TRIANGLE: &str = "int equal_sides(double a, double b, double c) {
+    if (a <= 0 || b <= 0 || c <= 0 || a >= b + c || b >= a + c || c >= a + b) return -1;
+    return (a == b ? 1 : 0) + (b == c ? 1 : 0) + (a == c ? 1 : 0);
+}";
+
+pub fn proofs(table: &mut Table) {
+    let (scratch, merge, triangle) =
+        (Scratch::with(ANY_TRIANGLE), sample("merge"), sample("triangle"));
+    for (work, arguments, most) in [
+        ("triangle.c", &[&*triangle][..], Some(1.0)),
+        ("a triangle of any three `double`s", &["code.c"], Some(1.0)),
+        ("merge at length 3", &[&merge, "--max-len", "3"], Some(1.0)),
+        ("merge at length 5", &[&merge, "--max-len", "5"], Some(5.0)),
+        ("merge at length 6", &[&merge, "--max-len", "6"], None),
+    ] {
+        let [time] = medians(3, || {
+            let _ = std::fs::remove_dir_all(scratch.path("kpath-out"));
+            [seconds(|| drop(scratch.verified(arguments).expect(0)))]
+        });
+        let report: Value = serde_json::from_str(&scratch.read("kpath-out/report.json")).unwrap();
+        let [stop, paths] = ["stop", "path_count"].map(|key| &report["functions"][0][key]);
+        table.row(
+            &format!("Whole command with a proof, {work}"),
+            format!("{paths} paths, {stop}, in {time:.2} s, verified"),
+            &most.map_or(String::new(), |most| format!("complete in under {most} s")),
+            most.map(|most| stop == "complete" && time < most),
+        );
+    }
 }

@@ -14,8 +14,9 @@ use super::wording::{
     and_infeasible, as_requires, beyond_limits, contradiction, count, printable, shortened,
     strength,
 };
-use crate::model::report::{Coverage, Finding, FunctionReport, Report, Stop, Uncovered, listed};
+use crate::model::report::{Coverage, Finding, FunctionReport, Report, Stop, listed};
 use crate::model::routine::Direction;
+use crate::model::uncovered::Uncovered;
 use crate::model::value::{Values, describe};
 
 /// For each function, so that it fits on a screen. `--verbose` and the report have the rest.

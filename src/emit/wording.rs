@@ -1,9 +1,9 @@
 //! Numbers, and text from sources and inputs, made fit for the terminal and for documents.
 
-use crate::model::infeasible::{Conflict, Infeasible};
 use crate::model::report::{Coverage, Finding, FunctionReport, listed};
 use crate::model::routine::Direction;
 use crate::model::sequence::Sequence;
+use crate::model::uncovered::{Conflict, Infeasible};
 use crate::model::value::{Values, describe};
 
 /// Keeps one huge input from swamping a document. `report.json` and the C tests have the whole text.

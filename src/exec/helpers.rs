@@ -195,6 +195,7 @@ impl<'a> Helpers<'a> {
             is_central: is_changer
                 || ((tested.takes() == 0 || operation.makes() != 0)
                     && self.changes_statics(helper)),
+            changes_statics: self.changes_statics(helper),
             is_setup: self.is_setup(helper),
             is_tested: std::ptr::eq(operation, tested),
         }

@@ -34,6 +34,8 @@ pub struct Outline {
     pub looping: Looping,
     /// It changes something that the call under test looks at.
     pub is_central: bool,
+    /// It changes static state that the call under test reads.
+    pub changes_statics: bool,
     /// It sets static state up.
     pub is_setup: bool,
     /// It is the function under test.

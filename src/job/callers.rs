@@ -7,8 +7,9 @@ use crate::exec::build::Build;
 use crate::exec::helpers::private_globals;
 use crate::frontend::unit::Visibility;
 use crate::model::path::{Alphabet, Step, steps_in};
-use crate::model::report::{Coverage, FunctionReport, Report, Stop, Uncovered};
+use crate::model::report::{Coverage, FunctionReport, Report, Stop};
 use crate::model::routine::Routine;
+use crate::model::uncovered::Uncovered;
 
 /// Whether a function's search should wait for those of its callers.
 pub fn come_first(build: &Build<'_>, name: &str) -> bool {

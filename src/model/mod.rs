@@ -6,7 +6,6 @@ pub mod ctype;
 pub mod diff;
 pub mod expression;
 pub mod formula;
-pub mod infeasible;
 pub mod mcdc;
 pub mod mutant;
 pub mod path;
@@ -21,6 +20,7 @@ pub mod source;
 pub mod spelling;
 pub mod stub_calls;
 pub mod study;
+pub mod uncovered;
 pub mod value;
 pub mod verifier;
 

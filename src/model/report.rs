@@ -6,17 +6,16 @@ use std::mem::take;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use super::comparison::Comparison;
-use super::infeasible::Infeasible;
 use super::mcdc::Independence;
 use super::mutant::{Mutant, Score};
 use super::path::{Alphabet, Path, Step, steps_in};
 use super::role::Corrections;
-use super::routine::{Direction, Routine};
+use super::routine::Routine;
 use super::sequence::{Sequence, Signature};
 use super::settings::{MOST_BRANCHES_OF_TESTS, Settings};
 use super::source::{Digest, Listing, Source};
 use super::stub_calls::StubCalls;
+use super::uncovered::Uncovered;
 use super::value::{HALTS, RUNS_ON, Values};
 
 /// The version of the layout of a report whose paths are absolute; see [`super::places`].
@@ -419,54 +418,6 @@ impl FindingKind {
             FindingKind::Postcondition => "postcondition",
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Uncovered<S = Step> {
-    pub step: S,
-    pub file: String,
-    pub line: u32,
-    pub condition: String,
-    #[serde(rename = "outcome")]
-    pub direction: Direction,
-    /// Only runs that end in a finding take it.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub faults: bool,
-    /// Missing where no run reached the condition.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub nearest: Option<NearestMiss>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub infeasible: Option<Infeasible>,
-    /// No input within the limits that these flags set can take it.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub needs: Vec<String>,
-}
-
-impl Uncovered {
-    /// An uncovered branch with no nearest miss. `alphabet` must be made of `routines`.
-    pub fn new(step: Step, alphabet: &Alphabet, routines: &[&Routine]) -> Uncovered {
-        let (symbol, routine) = (&alphabet[step], routines[alphabet[step].routine]);
-        let condition = &routine.conditions[symbol.condition];
-        Uncovered {
-            step,
-            file: routine.file.clone(),
-            line: condition.line,
-            condition: condition.text.clone(),
-            direction: symbol.direction,
-            faults: false,
-            nearest: None,
-            infeasible: None,
-            needs: Vec::new(),
-        }
-    }
-}
-
-/// The run that came closest to taking a branch.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct NearestMiss {
-    /// The comparison that had to hold, with that run's operands: `41 == 42`.
-    pub needed: Comparison,
-    pub inputs: Values,
 }
 
 /// The only part of a report that may differ between two runs with one seed.

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use std::convert::Infallible;
 
 use super::path::{Alphabet, Path, Step};
-use super::report::{Finding, FunctionReport, Report, Test, Uncovered};
+use super::report::{Finding, FunctionReport, Report, Test};
+use super::uncovered::Uncovered;
 
 pub type SpelledReport = Report<String, String>;
 

@@ -50,8 +50,8 @@ pub struct Corpus<'a> {
     pub notable: Vec<usize>,
     /// The inputs worth changing: of notable paths, and of unfinished runs or earlier calls with news.
     pub seeds: Vec<Packed>,
-    /// The indexes of the `seeds` of unfinished runs.
-    pub unfinished: Vec<usize>,
+    /// The indexes of the `seeds` of unfinished runs, each with the last branch that no path had taken.
+    unfinished: Vec<(usize, Option<u16>)>,
     /// For each condition, keyed by its first branch, the indexes of some `seeds` that reach it.
     pub reaching: BTreeMap<usize, Vec<usize>>,
     /// The cheapest of `paths` for each branch. Only a search of sequences has favourites.
@@ -157,6 +157,20 @@ impl<'a> Corpus<'a> {
         self.problem.reachable.iter().filter(|&&branch| self.features.covers(branch)).count()
     }
 
+    /// The inputs of runs that took a new branch and no path, in the order in which they were found.
+    pub fn unfinished(&self) -> impl DoubleEndedIterator<Item = &Packed> {
+        self.unfinished.iter().map(|&(seed, _)| &self.seeds[seed])
+    }
+
+    /// Those of them whose branch still has no path.
+    pub fn stuck(&self) -> impl Iterator<Item = &Packed> {
+        let is_untaken = |branch: u16| !self.features.covers(branch.into());
+        self.unfinished
+            .iter()
+            .filter(move |it| it.1.is_some_and(is_untaken))
+            .map(|it| &self.seeds[it.0])
+    }
+
     /// Whether a run has called the error function, where a property file asks for no more.
     pub fn has_reached_goal(&self) -> bool {
         self.problem.error_routines.iter().any(|&routine| {
@@ -210,7 +224,9 @@ impl<'a> Corpus<'a> {
         for example in result.unfinished {
             if self.features.absorb_unfinished(&example.steps) {
                 self.profile.of(&example.steps);
-                self.unfinished.push(self.seeds.len());
+                let last =
+                    example.steps.iter().copied().rfind(|&it| !self.features.covers(it.into()));
+                self.unfinished.push((self.seeds.len(), last));
                 self.add_seed(example.input);
                 (self.last_news, self.last_branch) = (self.work, self.work);
             }

@@ -80,7 +80,7 @@ fn settings_for(target: &Target<'_>, operation: &Operation) -> Settings {
     let require = corrections.get(&operation.function.name).map(|it| it.require.clone());
     let Settings { seed, limits, max_len, values, .. } = target.settings.clone();
     let require = require.unwrap_or_default();
-    Settings { require, seed, limits, max_len, values, ..Settings::default() }
+    Settings { require, seed, limits, max_len, values, no_solver: true, ..Settings::default() }
 }
 
 /// What `examine` makes of some of the inputs that a short search finds.

@@ -86,7 +86,7 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
     }
     let longer = target.with_settings(&settings)?;
     let paths = corpus.notable.iter().map(|&path| &corpus.paths[path].input);
-    let unfinished = corpus.unfinished.iter().map(|&seed| &corpus.seeds[seed]);
+    let unfinished = corpus.unfinished();
     let paths =
         paths.chain(unfinished.filter(|_| target.is_for_verifiers() || settings.cuts_waits));
     let known = paths.chain(corpus.faults.values().flatten()).map(|input| (target, input));

@@ -25,6 +25,8 @@ const PATIENCE: Work = 350 * MILLISECOND;
 const PATIENT_FRACTION: u64 = 4;
 /// A proof must follow each path, and refute the ways beside it.
 const PATIENCE_PER_PATH: Work = MILLISECOND;
+/// Beside those that come to an untaken branch, so many seeds are followed for the checks on their way.
+const MOST_SEEDS: usize = 24;
 /// Less than this is not worth a worker.
 const LEAST_WORK: Work = 10 * MILLISECOND;
 /// Its work is only an estimate, and Z3 does not count all that it does. A worker is killed after this many times
@@ -185,7 +187,8 @@ impl<'a> Solver<'a> {
         };
         let mut first = Vec::from_iter(earliest.chain(nearest).chain(faults).filter_map(&mut lead));
         first.extend(paired);
-        first.extend(corpus.seeds.iter().filter_map(&mut lead));
+        let spread = corpus.seeds.iter().step_by(corpus.seeds.len().div_ceil(MOST_SEEDS).max(1));
+        first.extend(spread.filter_map(&mut lead));
         let others =
             corpus.paths.iter().filter(|_| seeks_paths).filter_map(|it| lead(&it.input)).collect();
         let patience = match problem.settings.strategy {

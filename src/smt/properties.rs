@@ -121,3 +121,26 @@ fn a_query_past_its_limit_is_unknown_and_the_next_is_answered() {
     let small = [terms.equal(p, Value::word(7)), terms.equal(product, Value::word(49))];
     assert_eq!(ask(&mut z3, &mut terms, &small, Method::Circuit), Answer::Model(vec![7, 7]));
 }
+
+#[test]
+fn floats_compare_in_z3_as_in_rust() {
+    let mut z3 = Z3::new().unwrap();
+    let all =
+        [f64::NEG_INFINITY, -2.0, -1e-310, -0.0, 0.0, 1.5, f64::INFINITY, f64::NAN, -f64::NAN];
+    for (x, y) in all.into_iter().flat_map(|x| all.map(|y| (x, y))) {
+        let (mut terms, mut facts) = (Terms::default(), Vec::new());
+        let [a, b] = [(0, x), (1, y)].map(|(number, it)| {
+            let variable = terms.variable(number, Value::word(it.to_bits()), Range::full(64));
+            facts.push(terms.equal(variable, variable.like(variable.bits)));
+            variable
+        });
+        for (operator, holds) in [(Float::Equal, x == y), (Float::Less, x < y)] {
+            let result = terms.float(operator, a, b, 1);
+            facts.push(terms.equal(result, Value::truth(holds)));
+        }
+        assert!(
+            matches!(ask(&mut z3, &mut terms, &facts, Method::General), Answer::Model(_)),
+            "{x} {y}"
+        );
+    }
+}

@@ -30,14 +30,22 @@ fn parts(nodes: &[Node], term: Id, seen: &mut FxHashSet<Id>) -> Vec<Id> {
     parts
 }
 
-/// The variables of a term, and how many nodes had to be looked at for them.
-pub fn variables(nodes: &[Node], term: Id) -> (Vec<u32>, usize) {
+/// What a term is made of.
+pub struct Makeup {
+    pub variables: Vec<u32>,
+    pub nodes: usize,
+    /// As for a [`Query`].
+    pub gates: u64,
+}
+
+pub fn makeup(nodes: &[Node], term: Id) -> Makeup {
     let parts = parts(nodes, term, &mut FxHashSet::default());
     let variables = parts.iter().filter_map(|&id| match nodes[id as usize].op {
         Op::Variable(number) => Some(number),
         _ => None,
     });
-    (variables.collect(), parts.len())
+    let gates = parts.iter().map(|&id| gates(nodes, id)).sum();
+    Makeup { variables: variables.collect(), nodes: parts.len(), gates }
 }
 
 /// The positions of the constraints that share variables with `wanted`, directly or through each other.
@@ -148,8 +156,8 @@ impl Writer {
             }
         };
         self.names.insert(id, (name, sort, width));
-        self.has_floats |= matches!(op, Op::Float(..));
-        self.gates += gates(op, op.operands().map(|it| self.names[&it].2).fold(width, u32::max));
+        self.has_floats |= matches!(op, Op::Float(..)) && self.on_bits(op).is_none();
+        self.gates += gates(nodes, id);
     }
 
     fn expression(&self, op: Op, width: u32) -> (String, Sort) {
@@ -167,7 +175,11 @@ impl Writer {
                 };
                 return (format!("({name} {} {})", self.bits(a), self.bits(b)), Sort::Truth);
             }
-            Op::Float(operator, a, b) => return self.float(operator, a, b, width),
+            Op::Float(operator, a, b) => {
+                return self
+                    .on_bits(op)
+                    .map_or_else(|| self.float(operator, a, b, width), |it| (it, Sort::Truth));
+            }
             Op::Binary(operator, a, b) => {
                 format!("({} {} {})", binary_name(operator), self.bits(a), self.bits(b))
             }
@@ -183,6 +195,28 @@ impl Writer {
             Op::Constant(_) | Op::Variable(_) | Op::Opaque(..) => unreachable!("it has a name"),
         };
         (bits, Sort::Bits)
+    }
+
+    /// A comparison of floats that no arithmetic has made. Z3 is far quicker without its theory of them.
+    fn on_bits(&self, op: Op) -> Option<String> {
+        let Op::Float(operator @ (Float::Equal | Float::Less), a, b) = op else { return None };
+        let ((a, Sort::Bits, width), (b, Sort::Bits, _)) = (&self.names[&a], &self.names[&b])
+        else {
+            return None;
+        };
+        let infinity =
+            if *width == 32 { f32::INFINITY.to_bits().into() } else { f64::INFINITY.to_bits() };
+        let [zero, infinity, unsigned] =
+            [0, infinity.into(), mask(width - 1)].map(|it| literal(it, *width));
+        let [x, y] = [a, b].map(|it| format!("(bvand {it} {unsigned})"));
+        let are_zeros = format!("(and (= {x} {zero}) (= {y} {zero}))");
+        let holds = match operator {
+            Float::Equal => format!("(or (= {a} {b}) {are_zeros})"),
+            _ => format!(
+                "(not {are_zeros}) (ite (and (bvslt {a} {zero}) (bvslt {b} {zero})) (bvult {b} {a}) (bvslt {a} {b}))"
+            ),
+        };
+        Some(format!("(and (bvule {x} {infinity}) (bvule {y} {infinity}) {holds})"))
     }
 
     fn float(&self, operator: Float, a: Id, b: Id, width: u32) -> (String, Sort) {
@@ -229,9 +263,10 @@ fn binary_name(operator: Binary) -> &'static str {
 }
 
 /// Multiplying and dividing take an adder for each bit.
-fn gates(op: Op, width: u32) -> u64 {
+fn gates(nodes: &[Node], id: Id) -> u64 {
     use Binary::*;
-    let width = u64::from(width);
+    let Node { op, width, .. } = nodes[id as usize];
+    let width = u64::from(op.operands().map(|it| nodes[it as usize].width).fold(width, u32::max));
     match op {
         Op::Float(Float::Equal | Float::Less | Float::Resize, ..) => 8 * width,
         Op::Float(Float::Divide | Float::SquareRoot, ..) => 16 * width * width,

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::model::cost::{self, Work};
-use crate::smt::query::{self, Query};
+use crate::smt::query::{self, Makeup, Query};
 use crate::smt::terms::{Id, Terms, Value};
 use crate::smt::z3::{Answer, Method, Z3};
 
@@ -21,6 +21,8 @@ pub const EFFORTS: [(Method, u64, u64); 5] = [
 /// A small query first gets these steps of the general engine, which answers most in a twentieth of the time.
 const SMALL_GATES: u64 = 20_000;
 const STEPS_FOR_SMALL: u64 = 5_000;
+/// A plain fact has a few sums and comparisons, and no product of words or arithmetic on floats.
+const PLAIN_GATES: u64 = 2_000;
 /// A conflict among more facts than this is not narrowed down, which takes a query for each.
 const MOST_NARROWED: usize = 48;
 
@@ -36,7 +38,7 @@ pub enum Verdict {
 #[derive(Default)]
 pub struct Asker {
     z3: Option<Z3>,
-    variables: FxHashMap<Id, Rc<[u32]>>,
+    makeups: FxHashMap<Id, Rc<Makeup>>,
     /// By the facts and then the goal, with the effort that was made.
     verdicts: FxHashMap<Vec<Id>, (Verdict, usize)>,
     pub work: Work,
@@ -53,21 +55,33 @@ impl Asker {
         if goal.is(0) || opposite.term.is_some_and(|it| facts.contains(&it)) {
             return Verdict::Refuted(Vec::from_iter(opposite.term));
         }
-        let wanted = self.variables_of(terms, id);
-        let all = Vec::from_iter(facts.iter().map(|&fact| self.variables_of(terms, fact)));
+        let wanted = self.makeup(terms, id);
+        let all = Vec::from_iter(facts.iter().map(|&fact| self.makeup(terms, fact)));
+        let is_plain = |&at: &usize| all[at].gates <= PLAIN_GATES.max(wanted.gates);
+        let is_near =
+            |&at: &usize| all[at].variables.iter().all(|it| wanted.variables.contains(it));
         // The facts about its own variables are often enough, and the same on many paths.
-        let is_near = |at: &usize| all[*at].iter().all(|it| wanted.contains(it));
-        let near = (0..facts.len()).filter(is_near).map(|at| facts[at]);
-        match self.verdict(terms, near.collect(), id, effort) {
-            Verdict::Model(_) => {
-                self.work +=
-                    2 * cost::SLICED_CONSTRAINT * all.iter().map(|it| it.len() as u64).sum::<u64>();
-                let related =
-                    query::related(&wanted, &Vec::from_iter(all.iter().map(|it| &it[..])));
-                self.verdict(terms, related.into_iter().map(|at| facts[at]).collect(), id, effort)
+        let near = (0..facts.len()).filter(is_plain).filter(is_near).map(|at| facts[at]);
+        let mut verdict = self.verdict(terms, near.collect(), id, effort);
+        let plain = Vec::from_iter((0..facts.len()).filter(is_plain));
+        // So are the plain ones, which may be far easier than all.
+        for among in
+            [Some(plain).filter(|it| it.len() < facts.len()), Some((0..facts.len()).collect())]
+                .into_iter()
+                .flatten()
+        {
+            if matches!(verdict, Verdict::Model(_)) {
+                let variables = Vec::from_iter(among.iter().map(|&at| &all[at].variables[..]));
+                self.work += 2
+                    * cost::SLICED_CONSTRAINT
+                    * variables.iter().map(|it| it.len() as u64).sum::<u64>();
+                let related = query::related(&wanted.variables, &variables)
+                    .into_iter()
+                    .map(|at| facts[among[at]]);
+                verdict = self.verdict(terms, related.collect(), id, effort);
             }
-            verdict => verdict,
         }
+        verdict
     }
 
     /// Of facts that refute a goal, some that still do and of which none can be left out. The first go first.
@@ -84,13 +98,13 @@ impl Asker {
         facts
     }
 
-    fn variables_of(&mut self, terms: &Terms, term: Id) -> Rc<[u32]> {
-        let variables = self.variables.entry(term).or_insert_with(|| {
-            let (variables, nodes) = query::variables(&terms.nodes, term);
-            self.work += cost::SLICED_CONSTRAINT * nodes as u64;
-            variables.into()
+    fn makeup(&mut self, terms: &Terms, term: Id) -> Rc<Makeup> {
+        let makeup = self.makeups.entry(term).or_insert_with(|| {
+            let makeup = query::makeup(&terms.nodes, term);
+            self.work += cost::SLICED_CONSTRAINT * makeup.nodes as u64;
+            makeup.into()
         });
-        variables.clone()
+        makeup.clone()
     }
 
     fn verdict(&mut self, terms: &Terms, mut facts: Vec<Id>, goal: Id, effort: usize) -> Verdict {

@@ -89,6 +89,7 @@ struct Question {
 
 pub struct Explorer<'m, 'a> {
     follower: Follower<'m, 'a>,
+    blank: Input,
     terms: Terms,
     tree: Tree,
     asker: Asker,
@@ -122,6 +123,7 @@ impl<'m, 'a> Explorer<'m, 'a> {
             (!follower.plan().omissions.iter().all(is_met_in_runs)).then_some(Doubt::Omission);
         Explorer {
             refuter: Refuter::new(follower.symbols.code, follower.machine.target),
+            blank: Input::new(follower.plan()),
             follower,
             terms: Terms::default(),
             tree,
@@ -215,8 +217,9 @@ impl<'m, 'a> Explorer<'m, 'a> {
 
     fn unpacked(&mut self, packed: &[u64]) -> Input {
         let plan = self.follower.plan();
-        let mut input = Input::unpacked(plan, packed);
-        self.work += cost::unpack_input(plan.slots.len());
+        let mut input = self.blank.clone();
+        input.unpack(plan, packed);
+        self.work += cost::start_batch(plan.slots.len()) + cost::unpack_input(packed.len());
         // An address has no term, so there is nothing to learn from another alignment.
         plan.objects.iter().filter_map(|it| it.offset).for_each(|slot| input.values[slot] = 0);
         input

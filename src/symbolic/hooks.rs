@@ -6,6 +6,7 @@ use kpath_runtime::stubs::{FILL_TEXT, QUEUES_PER_STUB};
 
 use super::decisions::{Kind, Result, Stop};
 use super::doubt::Doubt;
+use super::inputs;
 use super::state::State;
 use crate::exec::machine::FILL;
 use crate::input::plan::{RootKind, Shape};
@@ -158,7 +159,8 @@ impl State<'_, '_> {
 /// Stubs and devices.
 impl State<'_, '_> {
     /// The address of a queue's value, if it has one after so many.
-    fn value_of_queue(&mut self, id: u32, used: u64) -> Option<(u64, u64)> {
+    fn value_of_queue(&mut self, id: u32, used: u64) -> Result<Option<(u64, u64)>> {
+        inputs::plant_queue(self, id)?;
         let queue = self.machine.runtime().stubs().queue(id);
         let size = self
             .region_of(Value::word(queue.first))
@@ -167,8 +169,9 @@ impl State<'_, '_> {
         if has_more.is(0) {
             self.doubt(Doubt::StubResults);
         }
-        self.decide(Kind::Hidden, has_more)
-            .then_some((queue.first + used * queue.stride, queue.stride))
+        Ok(self
+            .decide(Kind::Hidden, has_more)
+            .then_some((queue.first + used * queue.stride, queue.stride)))
     }
 
     fn used(&self, queue: u32) -> u64 {
@@ -184,7 +187,7 @@ impl State<'_, '_> {
                 self.site,
             )?;
         }
-        let value = self.value_of_queue(queue, self.used(queue));
+        let value = self.value_of_queue(queue, self.used(queue))?;
         self.set(to, Value::known(0, 8), size)?;
         self.call_with(hook, a)?;
         value.map_or(Ok(()), |(from, stride)| self.copy(to, from, stride.min(size)))
@@ -193,6 +196,7 @@ impl State<'_, '_> {
     fn fill(&mut self, hook: u64, a: &[Value]) -> Result<u64> {
         let (id, to, asked) =
             (a[0].bits as u32, self.pin_object(a[2]), self.pin(a[1]).max(self.pin(a[3])));
+        inputs::plant_queue(self, id)?;
         let (queue, before) = (self.machine.runtime().stubs().queue(id), self.used(id));
         let room = self.region_at(queue.first).map(|it| self.extent(it).room.unwrap_or(it.size));
         if room.unwrap_or(0) < asked.saturating_add(before * queue.stride) {
@@ -228,7 +232,7 @@ impl State<'_, '_> {
         let mut value = self.registers.get(&window.address).copied();
         if let Some(queue) = window.queue.filter(|_| !is_write)
             && let Some((from, stride)) =
-                self.value_of_queue(queue, self.used(queue) - (drawn(self) - before) as u64)
+                self.value_of_queue(queue, self.used(queue) - (drawn(self) - before) as u64)?
         {
             let bits = self.load_at(from, stride)?;
             value = Some(self.terms.resize(bits, 8 * window.size as u32, false));

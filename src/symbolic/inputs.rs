@@ -6,7 +6,7 @@ use super::decisions::Result;
 use super::doubt::Doubt;
 use super::state::{Extent, State};
 use crate::exec::stepping::Places;
-use crate::input::plan::{Array, Layout, Plan, Pointee, RootKind, Shape};
+use crate::input::plan::{Array, Layout, Plan, Pointee, Root, RootKind, Shape};
 use crate::smt::operators::{Binary, Compare, Float};
 use crate::smt::terms::Value;
 
@@ -49,16 +49,24 @@ pub fn plant(state: &mut State<'_, '_>, places: &Places) -> Result {
                     planter.shape(&root.shape, record)?;
                 }
             }
-            RootKind::Stub { queue, .. } => {
-                let first = planter.state.machine.runtime().stubs().queue(queue).first;
-                planter.object(&root.shape, first, FIRST_QUEUE + u64::from(queue))?;
-            }
             _ => {}
         }
     }
-    let Planter { state, guards, .. } = planter;
-    for (start, guard) in guards {
-        state.memory.guards.entry(start).or_default().push(guard);
+    planter.finish();
+    Ok(())
+}
+
+/// The same for the values of a stub or a register, when the first is drawn. Most runs draw on few queues.
+pub fn plant_queue(state: &mut State<'_, '_>, id: u32) -> Result {
+    let (plan, first) =
+        (&state.machine.target.plan, state.machine.runtime().stubs().queue(id).first);
+    let is_it = |root: &&Root| matches!(root.kind, RootKind::Stub { queue, .. } if queue == id);
+    if !state.memory.names.contains_key(&first)
+        && let Some(root) = plan.roots.iter().find(is_it)
+    {
+        let mut planter = Planter { state, plan, numbers: 0, guards: Vec::new() };
+        planter.object(&root.shape, first, FIRST_QUEUE + u64::from(id))?;
+        planter.finish();
     }
     Ok(())
 }
@@ -70,6 +78,17 @@ impl State<'_, '_> {
 }
 
 impl Planter<'_, '_, '_> {
+    fn finish(self) {
+        for (start, guard) in self.guards {
+            self.state.memory.guards.entry(start).or_default().push(guard);
+        }
+    }
+
+    fn leave_concrete(&mut self) -> Result {
+        self.state.doubt(Doubt::Concrete);
+        Ok(())
+    }
+
     fn slot(&mut self, slot: usize) -> Value {
         self.state.slot(slot)
     }
@@ -101,8 +120,7 @@ impl Planter<'_, '_, '_> {
         if self.numbers > MOST_NUMBERS
             || self.state.read(address, (value.width / 8).into())? != value.bits
         {
-            self.state.doubt(Doubt::Concrete);
-            return Ok(());
+            return self.leave_concrete();
         }
         self.state.store_at(address, value)
     }
@@ -138,7 +156,7 @@ impl Planter<'_, '_, '_> {
         }
         match value {
             Some(value) => self.put(at, value),
-            None => Ok(self.state.doubt(Doubt::Concrete)),
+            None => self.leave_concrete(),
         }
     }
 
@@ -200,7 +218,7 @@ impl Planter<'_, '_, '_> {
                 slot => self.slot(slot),
             };
             let Some(value) = self.laid_out(bits, array.layout) else {
-                return Ok(self.state.doubt(Doubt::Concrete));
+                return self.leave_concrete();
             };
             bits = length.map_or(value, |length| {
                 let is_within =
@@ -267,7 +285,7 @@ impl Planter<'_, '_, '_> {
     fn object(&mut self, shape: &Shape, start: u64, name: u64) -> Result {
         let region =
             self.state.region_at(start).filter(|it| it.start == start && it.owner == Owner::Input);
-        let Some(region) = region else { return Ok(self.state.doubt(Doubt::Concrete)) };
+        let Some(region) = region else { return self.leave_concrete() };
         self.state.memory.names.insert(start, name);
         let (count, each, mut room) = match shape {
             Shape::Numbers(array) => {
@@ -294,7 +312,7 @@ impl Planter<'_, '_, '_> {
             }
             _ => return Ok(()),
         };
-        let Some(count) = count else { return Ok(self.state.doubt(Doubt::Concrete)) };
+        let Some(count) = count else { return self.leave_concrete() };
         let mut size = self.state.terms.binary(Binary::Multiply, count, Value::word(each));
         // A flexible array lies behind its record, and its length is among the guards.
         if size.bits != region.size.into() {

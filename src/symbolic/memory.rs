@@ -17,6 +17,9 @@ const MOST_PLACES_WRITTEN: u64 = 64;
 /// a term a whole one.
 const BYTES_PER_INSTRUCTION: u64 = 64;
 
+/// An offset in an object, and what lies there.
+type Place = (u64, Value);
+
 /// Objects.
 impl State<'_, '_> {
     /// The object that a pointer lies in on every input, unless it has left it by arithmetic.
@@ -316,7 +319,7 @@ impl State<'_, '_> {
         address: Value,
         size: u64,
         most: u64,
-    ) -> Result<Option<(Value, Vec<(u64, Value)>)>> {
+    ) -> Result<Option<(Value, Vec<Place>)>> {
         let Some(region) = address.term.and_then(|_| self.region_of(address)) else {
             return Ok(None);
         };
@@ -365,7 +368,7 @@ impl State<'_, '_> {
     }
 
     /// What lies at an offset. Neighbours that are equal, as in a table of characters, take one test.
-    fn choose(&mut self, offset: Value, places: &[(u64, Value)]) -> Value {
+    fn choose(&mut self, offset: Value, places: &[Place]) -> Value {
         let (low, high) = places.split_at(places.len() / 2);
         if low.is_empty() {
             return high[0].1;

@@ -165,6 +165,17 @@ fn merge_is_complete_with_as_many_paths_as_the_formula_gives() {
 }
 
 #[test]
+fn equalities_of_doubles_are_refuted_without_the_sums_before_them() {
+    let code = "int f(double a, double b, double c) { if (a + b <= c || a * c > b) return 0; if (a == b && b == c && a != c) return 1; return 2; }";
+    let (_, report) = searched(code, "-f f");
+    let searched = function(&report, "f");
+    assert_eq!(
+        (&searched["stop"], &searched["branches"]["infeasible"]),
+        (&json!("complete"), &json!(1))
+    );
+}
+
+#[test]
 fn a_mutant_that_only_one_input_infects_is_killed() {
     let scratch =
         Scratch::with("int f(unsigned x) { return (x ^ x >> 9 ^ x << 5) > 3000000000u; }");

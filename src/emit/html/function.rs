@@ -16,7 +16,8 @@ use crate::emit::wording::{
 };
 use crate::model::mutant::Mutant;
 use crate::model::path::Alphabet;
-use crate::model::report::{Finding, FunctionReport, Report, Uncovered, test_name};
+use crate::model::report::{Finding, FunctionReport, Report, test_name};
+use crate::model::uncovered::Uncovered;
 
 /// The table stands beside a plot. The listing and the graph still colour every branch.
 const MOST_UNCOVERED: usize = 50;

@@ -76,9 +76,10 @@ impl Builder<'_> {
             false => STUB_OBJECTS,
         };
         let count = usual.max(self.spec.settings.max_len.unwrap_or(0));
-        let pointee = queue.types.element(queue.ty).map(|pointee| &queue.types[pointee].kind);
+        let pointee = queue.types.element(queue.ty).map(|pointee| &queue.types[pointee]);
         // A test can write no record of another source, so such a stub has no values.
-        let nameable = ty.is_number() || matches!(pointee, Some(Kind::Stream | Kind::Char));
+        let nameable =
+            ty.is_number() || pointee.is_some_and(|it| it.is_number() || it.kind == Kind::Stream);
         let len = match queue.stub.fill(queue.parameter) {
             Some(fill) => self.length_of_fill(fill, place, ty.size.max(1)),
             None => Expr::Int(if queue.foreign && !nameable { 0 } else { count.into() }),

@@ -12,7 +12,8 @@ use super::shard_report::ShardReport;
 use crate::model::cover;
 use crate::model::mcdc::VectorReader;
 use crate::model::path::Step;
-use crate::model::report::{Estimate, Finding, FunctionReport, Report, Stop, Test, Uncovered};
+use crate::model::report::{Estimate, Finding, FunctionReport, Report, Stop, Test};
+use crate::model::uncovered::Uncovered;
 use crate::search::path_set::{DRAWS, MOST_DRAWS};
 
 /// Also returns the report that the function's indexes refer to.

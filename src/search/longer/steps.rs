@@ -56,8 +56,8 @@ fn helpful(target: &Target<'_>, corpus: &Corpus<'_>, factor: u64) -> Option<u64>
         corpus.faults.iter().filter(|(key, _)| key.suspected && key.kind == FindingKind::Timeout);
     let mut inputs = Vec::from_iter(given_up.flat_map(|(_, inputs)| inputs));
     // A run whose stubs have no results left is suspected of nothing.
-    let unfinished = corpus.unfinished.iter().rev().filter(|_| target.plan.calls.is_none());
-    inputs.extend(unfinished.map(|&seed| &corpus.seeds[seed]));
+    let unfinished = corpus.unfinished().rev().filter(|_| target.plan.calls.is_none());
+    inputs.extend(unfinished);
     let patient = patient(target, factor).filter(|_| !inputs.is_empty())?;
     let shows_news = sandboxed(&patient, |machine| {
         let mut work = 0;
@@ -89,7 +89,7 @@ pub fn waits_for_ever(target: &Target<'_>, corpus: &Corpus<'_>) -> bool {
         .iter()
         .filter(|(key, _)| key.kind == FindingKind::Timeout)
         .flat_map(|(_, it)| it);
-    let mut inputs = timeouts.chain(corpus.unfinished.iter().map(|&seed| &corpus.seeds[seed]));
+    let mut inputs = timeouts.chain(corpus.unfinished());
     let waits = |machine: &mut Machine<'_>| {
         inputs.any(|packed| {
             matches!(

@@ -17,9 +17,7 @@ pub(super) fn add(target: &Target<'_>, corpus: &Corpus<'_>, report: &mut Functio
     }
     let found = sandboxed(target, |machine| {
         let (mut taken, mut runs) = (BTreeSet::new(), Vec::new());
-        for input in
-            corpus.unfinished.iter().map(|&seed| Input::unpacked(&target.plan, &corpus.seeds[seed]))
-        {
+        for input in corpus.unfinished().map(|it| Input::unpacked(&target.plan, it)) {
             let ends = match machine.run(&input) {
                 Outcome::Fault(Fault::SystemCall(_) | Fault::Stuck) => false,
                 outcome => matches!(outcome, Outcome::Fault(_) | Outcome::AssumptionFailed),

@@ -2,8 +2,8 @@
 
 use super::assumptions;
 use crate::exec::target::Target;
-use crate::model::infeasible::{Conflict, Infeasible};
 use crate::model::report::{FunctionReport, Stop};
+use crate::model::uncovered::{Conflict, Infeasible};
 use crate::search::corpus::Corpus;
 use crate::search::proof;
 use crate::symbolic::refutation::Refutation;

@@ -12,7 +12,7 @@ use crate::input::walk::Input;
 use crate::instrument::program::{BranchInfo, Operands};
 use crate::model::comparison::{Comparison, Operand};
 use crate::model::path::Step;
-use crate::model::report::{NearestMiss, Uncovered};
+use crate::model::uncovered::{NearestMiss, Uncovered};
 use crate::search::batch::Packed;
 use crate::search::corpus::Corpus;
 use crate::search::distance::{distance, gap, operands};

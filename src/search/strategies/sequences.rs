@@ -1,9 +1,10 @@
 //! Changes the calls that build the state, in inputs that showed something new.
 
 use kpath_runtime::trace::Watch;
+use rand::seq::IndexedRandom;
 
 use super::havoc::some_seed;
-use crate::input::random::Random;
+use crate::input::random::{Odds, Random};
 use crate::input::rearrange::Rearranger;
 use crate::model::cost;
 use crate::search::batch::Task;
@@ -16,6 +17,8 @@ use crate::search::strategy::{Phase, Strategy};
 /// calls, and no new path shows that they are near.
 const SHARE: f64 = 0.4;
 const RUNS_PER_SEED: u32 = 16;
+/// A run that takes a new branch and then faults may lack only static state that one more call would set up.
+const STUCK: Odds = Odds(1, 3);
 
 pub struct Sequences;
 
@@ -29,8 +32,15 @@ impl Strategy for Sequences {
     }
 
     fn tasks(&mut self, count: usize, corpus: &Corpus<'_>, random: &mut Random) -> Vec<Task> {
-        let mut seed = || some_seed(corpus, random).clone();
-        (0..count).map(|_| Task::Rearrange { seed: seed(), donor: seed() }).collect()
+        let mut outlines = corpus.problem.plan.calls.iter().flat_map(|calls| &calls.operations);
+        let has_statics = outlines.any(|it| it.changes_statics);
+        let stuck = Vec::from_iter(corpus.stuck().filter(|_| has_statics));
+        let task = |_| {
+            let stuck = stuck.choose(random).copied().filter(|_| STUCK.come_up(random));
+            let seed = stuck.unwrap_or_else(|| some_seed(corpus, random)).clone();
+            Task::Rearrange { seed, donor: some_seed(corpus, random).clone() }
+        };
+        (0..count).map(task).collect()
     }
 }
 
