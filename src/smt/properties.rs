@@ -75,6 +75,17 @@ fn a_simplified_term_has_the_value_of_the_plain_computation_in_z3_too() {
 }
 
 #[test]
+fn a_byte_is_divided_by_a_circuit_of_its_own_size() {
+    let terms = &mut Terms::default();
+    let byte = terms.variable(0, Value::known(203, 8), Range::full(8));
+    let promoted = terms.resize(byte, 32, false);
+    let rest = terms.binary(Binary::SignedRemainder, promoted, promoted.like(5));
+    let is_three = terms.equal(rest, rest.like(3));
+    let goal = terms.id(is_three);
+    assert!(is_three.is(1) && Query::of(&terms.nodes, &[goal]).gates < 32 * 32);
+}
+
+#[test]
 fn an_overflow_is_what_the_checked_arithmetic_of_rust_says() {
     let mut terms = Terms::default();
     for (a, b) in (0..=255u8).step_by(5).flat_map(|a| (0..=255u8).map(move |b| (a, b))) {

@@ -177,6 +177,10 @@ impl Terms {
                 return self.value(inner);
             }
             (Add | Subtract, _) if a.width == 64 => return self.sum(operator, a, b),
+            (Divide | Remainder, _) if self.range(a).lo < 0 => {}
+            (Divide | Remainder | SignedDivide | SignedRemainder, _) if self.range(b).lo > 0 => {
+                return self.narrowly(operator, a, b);
+            }
             _ => {}
         }
         self.plain(operator, a, b)
@@ -187,6 +191,14 @@ impl Terms {
         let range = Range::of(operator, self.range(a), self.range(b), a.width);
         let op = Op::Binary(operator, self.id(a), self.id(b));
         self.make(op, now, range)
+    }
+
+    /// With no more bits than the operands need. C divides a byte as an `int`, by a circuit many times as large.
+    fn narrowly(&mut self, operator: Binary, a: Value, b: Value) -> Value {
+        let width = self.range(a).union(self.range(b)).width();
+        let (x, y) = (self.extract(a, 0, width), self.extract(b, 0, width));
+        let result = self.plain(operator, x, y);
+        self.resize(result, a.width, true)
     }
 
     /// What varies in a word, and the constant that is added to that.

@@ -11,13 +11,16 @@ use crate::smt::z3::{Answer, Method, Z3};
 
 /// For each effort: how Z3 goes about it, the steps that it may take, and the most gates for which that is
 /// worth a try. Inverting a hash or a CRC needs the second, and factoring 32 bits the third.
-pub const EFFORTS: [(Method, u64, u64); 5] = [
+const EFFORTS: [(Method, u64, u64); 6] = [
     (Method::Circuit, 30_000, 30_000),
     (Method::Circuit, 300_000, 300_000),
     (Method::Circuit, 3_200_000, SMALL_GATES),
     (Method::General, 3_000_000, SMALL_GATES),
     (Method::FlatCircuit, 3_000_000, 300_000),
+    (Method::Circuit, STEPS_AT_LAST, 3_000_000),
 ];
+/// The last effort takes seconds, so it is made only with the patience that `--time` gives.
+const STEPS_AT_LAST: u64 = 30_000_000;
 /// A small query first gets these steps of the general engine, which answers most in a twentieth of the time.
 const SMALL_GATES: u64 = 20_000;
 const STEPS_FOR_SMALL: u64 = 5_000;
@@ -25,6 +28,11 @@ const STEPS_FOR_SMALL: u64 = 5_000;
 const PLAIN_GATES: u64 = 2_000;
 /// A conflict among more facts than this is not narrowed down, which takes a query for each.
 const MOST_NARROWED: usize = 48;
+
+/// How many of the [`EFFORTS`] a question may get.
+pub fn efforts_within(patience: Work) -> usize {
+    EFFORTS.len() - usize::from(patience < STEPS_AT_LAST * cost::Z3_STEP)
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {

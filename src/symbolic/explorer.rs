@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, VecDeque};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::asker::{Asker, EFFORTS, Verdict};
+use super::asker::{Asker, Verdict, efforts_within};
 use super::decisions::Kind;
 use super::doubt::Doubt;
 use super::follow::Follower;
@@ -284,7 +284,8 @@ impl<'m, 'a> Explorer<'m, 'a> {
         }
         let (goal, facts) = (self.tree.goal(&open, &mut self.terms), self.facts(&open));
         let is_wanted = self.may_lead_on(&open) || self.request.patience >= self.request.work;
-        let efforts = if is_wanted { EFFORTS.len() } else { EFFORTS_FOR_A_CHECK };
+        let efforts =
+            if is_wanted { efforts_within(self.request.patience) } else { EFFORTS_FOR_A_CHECK };
         let doubt = match self.asker.ask(&mut self.terms, &facts, goal, effort) {
             Verdict::Model(values) => return self.try_model(&values, open, aim, input),
             Verdict::Refuted(_) if !self.terms.is_exact(goal) => Doubt::Concrete,
