@@ -82,7 +82,7 @@ fn a_byte_is_divided_by_a_circuit_of_its_own_size() {
     let rest = terms.binary(Binary::SignedRemainder, promoted, promoted.like(5));
     let is_three = terms.equal(rest, rest.like(3));
     let goal = terms.id(is_three);
-    assert!(is_three.is(1) && Query::of(&terms.nodes, &[goal]).gates < 32 * 32);
+    assert!(is_three.bits == 1 && Query::of(&terms.nodes, &[goal]).gates < 32 * 32);
 }
 
 #[test]

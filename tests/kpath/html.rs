@@ -50,8 +50,9 @@ fn choosing_a_test_lights_its_path_in_the_source_and_the_graph() {
     assert!(colours[0] == colours[2] && colours[0] != colours[1], "{colours:?}");
     assert_eq!(page.texts(".source .letter"), ["a", "b", "c"]);
     assert_eq!(page.texts(".graph .letter"), ["a", "b", "c"]);
-    assert_eq!(page.texts(".edge[data-state=untaken]"), ["b"]);
-    assert_eq!(page.texts(".untaken .step"), ["b"]);
+    assert_eq!(page.texts(".edge[data-state=infeasible]"), ["b"]);
+    assert_eq!(page.texts(".infeasible .step"), ["b"]);
+    assert_eq!(page.texts(".untaken"), [""; 0]);
     assert!(page.texts(".plot text").iter().any(|text| text.trim() == "runs"));
 
     let negative = test_of(&report, "grade", "a -b c");
@@ -78,6 +79,17 @@ fn choosing_a_test_lights_its_path_in_the_source_and_the_graph() {
     page.click("#overview h2 + div a", "grade");
     assert_eq!(page.each(".source > .fault", "dataset.line"), ["14"]);
     assert_eq!(page.each(".source > .lit", "dataset.line"), ["7", "9", "11", "13", "14"]);
+}
+
+#[test]
+fn without_a_proof_a_branch_is_shown_as_untaken() {
+    let scratch = Scratch::with(GRADES);
+    scratch.json(&["code.c", "--runs", "5000", "--no-solver"]);
+    let mut page = page(&scratch, "");
+    page.click("#functions a", "grade");
+    assert_eq!(page.texts(".edge[data-state=untaken]"), ["b"]);
+    assert_eq!(page.texts(".untaken .step"), ["b"]);
+    assert_eq!(page.texts(".infeasible"), [""; 0]);
 }
 
 #[test]

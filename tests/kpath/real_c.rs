@@ -174,7 +174,8 @@ fn kpath_toml_keeps_options_and_contracts() {
 #[test]
 fn zlibs_adler32_yields_tests_that_pass() {
     let scratch = Scratch::new();
-    let report = scratch.json(&[vendored("libz-sys/src/zlib/adler32.c").to_str().unwrap()]);
+    let file = vendored("libz-sys/src/zlib/adler32.c");
+    let report = scratch.json(&[file.to_str().unwrap(), "--runs", "100000"]);
     assert!(
         each(&report["functions"], "tests").iter().all(|tests| tests.as_array().unwrap().len() > 5)
     );

@@ -119,7 +119,13 @@ impl Scratch {
     /// Asserts that the tests in `kpath-out` pass under both compilers with sanitizers.
     pub fn assert_tests_pass(&self) {
         for compiler in ["gcc", CLANG] {
-            let ran = self.check(compiler, SANITIZERS).expect(0);
+            let _ = fs::remove_dir_all(self.path("kpath-out/build"));
+            // Most of a small suite's build is its support files, which are the same in hundreds of tests.
+            let (cc, flags) = (format!("CC=ccache {compiler}"), format!("CFLAGS={SANITIZERS}"));
+            let arguments = ["-s", "-C", "kpath-out", "check", "KPATH_FRESH=1", &cc, &flags];
+            let mut make = self.command("make", &arguments);
+            make.env("CCACHE_SLOPPINESS", "include_file_mtime,include_file_ctime");
+            let ran = Ran::of(&mut make).expect(0);
             assert!(
                 ran.stdout.contains("ok 1") && !ran.stdout.contains("not ok"),
                 "{compiler}: {ran:?}"

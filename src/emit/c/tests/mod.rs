@@ -173,14 +173,16 @@ impl Project {
     fn make(&self, arguments: &[&str]) -> (bool, String, String) {
         let mut make = Command::new("make");
         make.args(["-s", "-C"]).arg(self.path("out")).args(arguments).env_remove("MAKEFLAGS");
+        make.env("CCACHE_SLOPPINESS", "include_file_mtime,include_file_ctime");
         let output = make.output().unwrap();
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
         (output.status.success(), text(&output.stdout), text(&output.stderr))
     }
 
     fn assert_passes_with(&self, compiler: &str, flags: &str) {
-        let (ok, tap, errors) =
-            self.make(&["check", &format!("CC={compiler}"), &format!("CFLAGS={STRICT} {flags}")]);
+        // The support files are the same in every test, and take most of the time.
+        let (cc, cflags) = (format!("CC=ccache {compiler}"), format!("CFLAGS={STRICT} {flags}"));
+        let (ok, tap, errors) = self.make(&["check", &cc, &cflags]);
         assert!(ok && errors.is_empty(), "{compiler} {flags}\n{tap}{errors}");
         let count: usize = self.report.functions.iter().map(|f| f.tests.len()).sum();
         let mut lines = tap.lines();
