@@ -95,6 +95,8 @@ pub enum Omission {
     NarrowedClause,
     /// Only so many calls come before the one under test.
     Calls,
+    /// The storage that a constructor is handed is never null, nor used before.
+    NewStorage,
     /// An endless loop makes only a few turns.
     Turns,
 }

@@ -97,6 +97,7 @@ impl fmt::Display for Obstacle {
                 "the contract allows inputs that are not drawn"
             }
             Obstacle::Omitted(Omission::Calls) => "only a few calls build the state",
+            Obstacle::Omitted(Omission::NewStorage) => "a constructor is handed only new storage",
             Obstacle::DomainTooLarge => "there are too many inputs to run them all",
             Obstacle::InputsNotRun(count) => {
                 return write!(f, "{count} of the inputs were not run");

@@ -201,3 +201,31 @@ fn diff_proves_two_versions_the_same_and_finds_their_one_difference() {
     let report = scratch.json(&["diff", "old.c", "new.c"]);
     assert_eq!(each(&report["functions"], "verdict"), ["same", "differs"]);
 }
+
+#[test]
+fn a_constructors_test_for_null_storage_is_not_called_infeasible() {
+    let scratch = Scratch::with(
+        r#"#include <stdlib.h>
+        #include "code.h"
+        struct state { int size; };
+        int stream_init(struct stream *s, int size) {
+            if (s == NULL) return -1;
+            if (!(s->state = malloc(sizeof *s->state))) return -2;
+            s->state->size = size;
+            return 0;
+        }
+        int stream_read(struct stream *s) { return s->avail_in ? s->next_in[0] : s->state->size; }
+        void stream_end(struct stream *s) { free(s->state); }"#,
+    );
+    scratch.write(
+        "code.h",
+        "struct stream { const char *next_in; unsigned avail_in; struct state *state; };
+        int stream_init(struct stream *s, int size);
+        int stream_read(struct stream *s);
+        void stream_end(struct stream *s);",
+    );
+    let report = scratch.json(&["code.c", "-f", "stream_init", "--no-mutants"]);
+    let searched = function(&report, "stream_init");
+    assert_eq!(searched["branches"], json!({"covered": 3, "total": 4}));
+    assert_eq!(searched["stop"], "saturated");
+}

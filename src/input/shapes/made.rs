@@ -5,12 +5,13 @@ use crate::contract::facts::Null;
 use crate::contract::guess::Neighbour;
 use crate::contract::{parse_clauses, place};
 use crate::input::domain::Domain;
-use crate::input::plan::{Member, Pointee, Shape, SlotRole};
+use crate::input::plan::{Member, Omission, Pointee, Shape, SlotRole};
 use crate::input::specification::{PlanError, StateParameter};
 
 impl Builder<'_> {
     pub fn made(&mut self, param: &Neighbour, made: &StateParameter) -> Shape {
         if made.is_new {
+            self.plan.omissions.insert(Omission::NewStorage);
             return Shape::Pointer { present: None, pointee: Pointee::Made { which: None } };
         }
         let stated = self.facts.extent(&param.place);
