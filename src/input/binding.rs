@@ -49,6 +49,7 @@ pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, PlanError> {
     binder.builder.plan.assumptions.extend(assumptions);
     let limits = binder.builder.limits();
     binder.builder.plan.limits.extend(limits);
+    binder.builder.plan.assumes_separation |= binder.builder.assumes_separation();
     Ok(binder.builder.plan)
 }
 

@@ -53,6 +53,8 @@ pub struct Plan {
     pub assumptions: Vec<String>,
     /// The flags that set those of its assumptions that are only limits.
     pub limits: BTreeSet<&'static str>,
+    /// It keeps pointers apart that the contract would let overlap.
+    pub assumes_separation: bool,
     /// The lengths of arrays and the offsets of aliases. Shapes refer to them by index.
     pub(super) lengths: Vec<Term>,
     /// How many `lengths` belong to the call under test. The fields below are for that call alone.

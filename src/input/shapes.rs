@@ -156,6 +156,10 @@ impl<'a> Builder<'a> {
         self.assumed.in_words(&self.plan, &self.facts.separated, self.spec.settings)
     }
 
+    pub fn assumes_separation(&self) -> bool {
+        self.assumed.separates_more_than(&self.facts.separated)
+    }
+
     pub fn limits(&self) -> Vec<&'static str> {
         let limits = [
             (self.assumed.bounds_a_length(), "--max-len"),

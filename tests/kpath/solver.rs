@@ -229,3 +229,24 @@ fn a_constructors_test_for_null_storage_is_not_called_infeasible() {
     assert_eq!(searched["branches"], json!({"covered": 3, "total": 4}));
     assert_eq!(searched["stop"], "saturated");
 }
+
+#[test]
+fn a_branch_that_needs_an_alias_is_infeasible_only_if_the_contract_forbids_that() {
+    let body = "{ *q = 1; *p = 2; if (*q == 2) return 1; return 0; }";
+    let code = format!(
+        "int count; int global(int *p) {{ count = 1; *p = 2; if (count == 2) return 1; return 0; }}
+        int pair(int *p, int *q) {body}
+        /*@ requires \\valid(p) && \\valid(q) && \\separated(p, q); */
+        int apart(int *p, int *q) {body}"
+    );
+    let (_, report) = searched(&code, "-f global -f pair -f apart");
+    for (name, infeasible) in [("global", Value::Null), ("pair", Value::Null), ("apart", json!(1))]
+    {
+        let branches = &function(&report, name)["branches"];
+        assert_eq!(
+            (&branches["covered"], &branches["infeasible"]),
+            (&json!(1), &infeasible),
+            "{name}"
+        );
+    }
+}

@@ -53,6 +53,12 @@ impl Assumed {
     }
 
     /// `separated` has the pointers of each `\separated` of the contract.
+    pub fn separates_more_than(&self, separated: &[Vec<Expr>]) -> bool {
+        let is_stated = |a, b| separated.iter().any(|set| set.contains(a) && set.contains(b));
+        let objects = &self.objects;
+        (0..objects.len()).any(|at| objects[..at].iter().any(|b| !is_stated(&objects[at], b)))
+    }
+
     pub fn in_words(
         &self,
         plan: &Plan,
@@ -75,9 +81,8 @@ impl Assumed {
                 "guesses about what lies deeper in the input (--verbose lists them)".to_owned(),
             );
         }
-        let is_stated = |a, b| separated.iter().any(|set| set.contains(a) && set.contains(b));
         let objects = &self.objects;
-        if (0..objects.len()).any(|at| objects[..at].iter().any(|b| !is_stated(&objects[at], b))) {
+        if self.separates_more_than(separated) {
             let is_near = |pointer: &&Expr| indexes(pointer).len() <= 1;
             let mut names: Vec<_> = objects.iter().filter(is_near).map(Expr::to_string).collect();
             names.extend((names.len() < objects.len()).then(|| "deeper pointers".to_owned()));

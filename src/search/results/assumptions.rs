@@ -14,8 +14,7 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     if !fixed.is_empty() {
         all.insert(format!("static state is as at the start of the program: {}", listed(fixed)));
     }
-    let mut used = target.reach.globals.iter().map(|&index| &target.build.program.globals[index]);
-    if !target.plan.objects.is_empty() && used.any(|global| is_variable(&global)) {
+    if keeps_pointers_from_globals(target) {
         all.insert("pointers and global variables are separate objects".to_owned());
     }
     if stubs(target).next().is_some() {
@@ -25,6 +24,12 @@ pub fn list(target: &Target<'_>) -> Vec<String> {
     let unread = target.plan.left_out.iter();
     all.extend(unread.map(|clause| format!("`{clause}` is left out, since it is not understood")));
     all.into_iter().collect()
+}
+
+/// No pointer in an input leads to a global variable, though a caller's may.
+pub fn keeps_pointers_from_globals(target: &Target<'_>) -> bool {
+    let mut used = target.reach.globals.iter().map(|&index| &target.build.program.globals[index]);
+    !target.plan.objects.is_empty() && used.any(|global| is_variable(&global))
 }
 
 fn is_variable(global: &&Global) -> bool {

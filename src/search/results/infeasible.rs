@@ -18,6 +18,8 @@ pub(super) fn mark(target: &Target<'_>, corpus: &Corpus<'_>, report: &mut Functi
     let flags = Vec::from_iter(flags.map(str::to_owned));
     let is_unlimited = flags.is_empty()
         && assumptions::fixed_state(target).is_empty()
+        && !target.plan.assumes_separation
+        && !assumptions::keeps_pointers_from_globals(target)
         && assumptions::of_library(target).is_empty();
     for branch in report.uncovered.iter_mut().filter(|branch| !branch.faults) {
         let refutation = corpus.solved.refutations.get(&target.branches[branch.step.index()]);
