@@ -1,5 +1,6 @@
 //! Makes the alignment of arrays an input, for code that looks at addresses.
 
+use super::assumption::Assumption;
 use super::domain::Domain;
 use super::plan::{Layout, Plan, Pointee, Root, RootKind, Shape, Slot, SlotRole};
 use crate::model::value::{INPUT_ALIGNMENT, offset_key};
@@ -38,9 +39,9 @@ pub fn add_offsets(plan: &mut Plan) {
         });
     }
     if plan.has_offsets() {
-        plan.assumptions.push(format!(
+        plan.assumptions.push(Assumption::simplification(format!(
             "arrays start under 16 bytes past a multiple of {INPUT_ALIGNMENT}, and are as aligned as accesses, assertions and `free` need"
-        ));
+        )));
     }
 }
 

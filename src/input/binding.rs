@@ -47,9 +47,6 @@ pub(super) fn bind(builder: Builder<'_>) -> Result<Plan, PlanError> {
     }
     let assumptions = binder.builder.assumptions();
     binder.builder.plan.assumptions.extend(assumptions);
-    let limits = binder.builder.limits();
-    binder.builder.plan.limits.extend(limits);
-    binder.builder.plan.assumes_separation |= binder.builder.assumes_separation();
     Ok(binder.builder.plan)
 }
 

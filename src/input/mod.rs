@@ -13,6 +13,7 @@
 
 pub mod alignment;
 pub mod arrange;
+pub mod assumption;
 mod binding;
 pub mod call_list;
 pub mod calls;

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::assumption::Assumption;
 use super::calls::Calls;
 pub use super::shape::{
     Array, Layout, Member, Pointee, Root, RootKind, Shape, Slot, SlotRole, Tag,
@@ -50,11 +51,7 @@ pub struct Plan {
     /// The kinds of input that are left out, so that trying all the rest proves nothing.
     pub omissions: BTreeSet<Omission>,
     /// What it takes for granted of the inputs, beyond the stated contract.
-    pub assumptions: Vec<String>,
-    /// The flags that set those of its assumptions that are only limits.
-    pub limits: BTreeSet<&'static str>,
-    /// It keeps pointers apart that the contract would let overlap.
-    pub assumes_separation: bool,
+    pub assumptions: Vec<Assumption>,
     /// The lengths of arrays and the offsets of aliases. Shapes refer to them by index.
     pub(super) lengths: Vec<Term>,
     /// How many `lengths` belong to the call under test. The fields below are for that call alone.

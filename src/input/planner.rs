@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::mem::take;
 
+use super::assumption::Assumption;
 use super::binding;
 use super::calls::{Calls, EarlierCall, MOST_REPEATS, Outline, Position};
 use super::domain::Domain;
@@ -95,7 +96,8 @@ pub fn add_calls(
         first_object,
     });
     plan.omissions.insert(Omission::Calls);
-    plan.assumptions.push(format!("state is built by at most {most} earlier calls (--max-calls)"));
+    let words = format!("state is built by at most {most} earlier calls (--max-calls)");
+    plan.assumptions.push(Assumption::limit("--max-calls", words));
     Ok(plan)
 }
 

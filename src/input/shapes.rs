@@ -16,6 +16,7 @@ mod records;
 use std::collections::{HashMap, HashSet};
 
 use self::assumed::Assumed;
+use super::assumption::Assumption;
 use super::domain::Domain;
 use super::plan::{Layout, Plan, Shape, Slot, SlotRole};
 use super::specification::{PlanError, Specification};
@@ -152,20 +153,8 @@ impl<'a> Builder<'a> {
     }
 
     /// What the inputs of this call take for granted, beyond the stated contract.
-    pub fn assumptions(&self) -> Vec<String> {
-        self.assumed.in_words(&self.plan, &self.facts.separated, self.spec.settings)
-    }
-
-    pub fn assumes_separation(&self) -> bool {
-        self.assumed.separates_more_than(&self.facts.separated)
-    }
-
-    pub fn limits(&self) -> Vec<&'static str> {
-        let limits = [
-            (self.assumed.bounds_a_length(), "--max-len"),
-            (self.spec.settings.values.is_some(), "--values"),
-        ];
-        limits.into_iter().filter_map(|(applies, flag)| applies.then_some(flag)).collect()
+    pub fn assumptions(&self) -> Vec<Assumption> {
+        self.assumed.list(&self.plan, &self.facts.separated, self.spec.settings)
     }
 
     /// Whether a stated clause mentions a variable.

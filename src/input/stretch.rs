@@ -110,7 +110,8 @@ mod tests {
         assert_eq!(most(text("")), 50);
         assert_eq!(most(text("len(s) <= 40")), 40);
         assert_eq!(most(text("").with(|f| f.settings.max_len = Some(32))), 32);
-        assert!(text("").plan().assumptions.contains(&"len(s) <= 50 (--max-len)".to_owned()));
+        let bound = "len(s) <= 50 (--max-len)";
+        assert!(text("").plan().assumptions.iter().any(|it| it.words == bound));
     }
 
     #[test]

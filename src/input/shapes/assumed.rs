@@ -5,6 +5,7 @@ use indexmap::{IndexMap, IndexSet};
 use crate::contract::expr::Expr;
 use crate::contract::place::{indexes, pattern};
 use crate::contract::relation::Side;
+use crate::input::assumption::Assumption;
 use crate::input::domain::Domain;
 use crate::input::plan::{Plan, SlotRole};
 use crate::model::report::listed;
@@ -48,87 +49,85 @@ impl Assumed {
         }
     }
 
-    pub fn bounds_a_length(&self) -> bool {
-        self.bounds.values().flat_map(|(_, ends)| ends).any(|&(side, _)| side == Side::Upper)
-    }
-
     /// `separated` has the pointers of each `\separated` of the contract.
-    pub fn separates_more_than(&self, separated: &[Vec<Expr>]) -> bool {
-        let is_stated = |a, b| separated.iter().any(|set| set.contains(a) && set.contains(b));
-        let objects = &self.objects;
-        (0..objects.len()).any(|at| objects[..at].iter().any(|b| !is_stated(&objects[at], b)))
-    }
-
-    pub fn in_words(
+    pub fn list(
         &self,
         plan: &Plan,
         separated: &[Vec<Expr>],
         settings: &Settings,
-    ) -> Vec<String> {
-        let mut words = self.bounds_in_words();
+    ) -> Vec<Assumption> {
+        let mut all = self.of_bounds();
         let has_numbers = plan
             .slots
             .iter()
             .any(|slot| matches!(slot.role, SlotRole::Number | SlotRole::Character));
         if let Some(values) = settings.values.filter(|_| has_numbers) {
-            words.push(format!(
+            let words = format!(
                 "numbers lie in {values} where the contract does not bound them (--values)"
-            ));
-        }
-        words.extend(plan.contract.guessed.iter().map(|clause| format!("{clause} (guessed)")));
-        if !plan.further_guesses.is_empty() {
-            words.push(
-                "guesses about what lies deeper in the input (--verbose lists them)".to_owned(),
             );
+            all.push(Assumption::limit("--values", words));
         }
-        let objects = &self.objects;
-        if self.separates_more_than(separated) {
-            let is_near = |pointer: &&Expr| indexes(pointer).len() <= 1;
-            let mut names: Vec<_> = objects.iter().filter(is_near).map(Expr::to_string).collect();
-            names.extend((names.len() < objects.len()).then(|| "deeper pointers".to_owned()));
-            words.push(format!("{} point to separate objects", listed(names)));
+        let guessed = plan.contract.guessed.iter();
+        all.extend(guessed.map(|clause| Assumption::precondition(format!("{clause} (guessed)"))));
+        if !plan.further_guesses.is_empty() {
+            let words = "guesses about what lies deeper in the input (--verbose lists them)";
+            all.push(Assumption::precondition(words));
         }
-        words.extend(
-            self.not_null.iter().map(|p| format!("{p} is not null, even with no elements")),
-        );
-        words.extend(self.dropped.iter().map(|name| {
+        let not_null =
+            self.not_null.iter().map(|p| format!("{p} is not null, even with no elements"));
+        let dropped = self.dropped.iter().map(|name| {
             format!("no input is {name}, which is taken for a count of the other enumerators")
-        }));
+        });
+        let left_out = self.separation(separated).into_iter().chain(not_null).chain(dropped);
+        all.extend(left_out.map(Assumption::simplification));
         if !self.enums.is_empty() {
-            words.push(format!("inputs of type {} are made of enumerators", listed(&self.enums)));
+            let words = format!("inputs of type {} are made of enumerators", listed(&self.enums));
+            all.push(Assumption::precondition(words));
         }
         if !self.tags.is_empty() {
-            words.push(format!(
-                "a union holds the member that goes with its tag: {}",
-                listed(&self.tags)
-            ));
+            let words =
+                format!("a union holds the member that goes with its tag: {}", listed(&self.tags));
+            all.push(Assumption::precondition(words));
         }
         if !self.zero_members.is_empty() {
             let members = listed(&self.zero_members);
-            words.push(format!("members that the code does not name are zero: {members}"));
+            let words = format!("members that the code does not name are zero: {members}");
+            all.push(Assumption::simplification(words));
         }
-        words
+        all
+    }
+
+    /// `None` if the contract itself keeps all the objects apart.
+    fn separation(&self, separated: &[Vec<Expr>]) -> Option<String> {
+        let is_stated = |a, b| separated.iter().any(|set| set.contains(a) && set.contains(b));
+        let objects = &self.objects;
+        (0..objects.len()).find(|&at| objects[..at].iter().any(|b| !is_stated(&objects[at], b)))?;
+        let is_near = |pointer: &&Expr| indexes(pointer).len() <= 1;
+        let mut names: Vec<_> = objects.iter().filter(is_near).map(Expr::to_string).collect();
+        names.extend((names.len() < objects.len()).then(|| "deeper pointers".to_owned()));
+        Some(format!("{} point to separate objects", listed(names)))
     }
 
     /// A bound that all elements of an array share is given once, as `len(a[*]) <= 8`.
-    fn bounds_in_words(&self) -> Vec<String> {
+    fn of_bounds(&self) -> Vec<Assumption> {
         let mut alike = IndexMap::<_, Vec<&String>>::new();
         for (name, (length, ends)) in &self.bounds {
             for &(side, end) in ends {
                 alike.entry((pattern(length), side == Side::Upper, end)).or_default().push(name);
             }
         }
-        let mut words = Vec::new();
+        let limit = |words| Assumption::limit("--max-len", format!("{words} (--max-len)"));
+        let mut all = Vec::new();
         for ((pattern, is_upper, end), names) in alike.iter().take(MOST_BOUNDS) {
             let name = if let [only] = names[..] { only } else { pattern };
-            words.push(match is_upper {
-                true => format!("{name} <= {end} (--max-len)"),
-                false => format!("{name} >= {end} (it gives a length)"),
+            all.push(match is_upper {
+                true => limit(format!("{name} <= {end}")),
+                false => Assumption::precondition(format!("{name} >= {end} (it gives a length)")),
             });
         }
         if alike.len() > MOST_BOUNDS {
-            words.push(format!("{} more bounds on lengths (--max-len)", alike.len() - MOST_BOUNDS));
+            all.push(limit(format!("{} more bounds on lengths", alike.len() - MOST_BOUNDS)));
         }
-        words
+        all
     }
 }

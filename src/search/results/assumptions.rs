@@ -3,31 +3,42 @@
 use indexmap::IndexSet;
 
 use crate::exec::target::Target;
+use crate::input::assumption::Assumption;
 use crate::instrument::program::Global;
-use crate::model::library::{self, Assumption, ERRNO};
+use crate::model::library::Assumption::{EnoughMemory, FixedDescriptors, StreamsWork};
+use crate::model::library::{self, ERRNO};
 use crate::model::report::listed;
 
-pub fn list(target: &Target<'_>) -> Vec<String> {
-    let mut all: IndexSet<String> = target.plan.assumptions.iter().cloned().collect();
-    all.extend(target.settings.k.map(|k| format!("no loop turns more than {k} times (-k)")));
+pub fn list(target: &Target<'_>) -> IndexSet<Assumption> {
+    let mut all: IndexSet<_> = target.plan.assumptions.iter().cloned().collect();
+    if let Some(k) = target.settings.k {
+        all.insert(Assumption::limit("-k", format!("no loop turns more than {k} times (-k)")));
+    }
     let fixed = fixed_state(target);
     if !fixed.is_empty() {
-        all.insert(format!("static state is as at the start of the program: {}", listed(fixed)));
+        let words = format!("static state is as at the start of the program: {}", listed(fixed));
+        all.insert(Assumption::simplification(words));
     }
     if keeps_pointers_from_globals(target) {
-        all.insert("pointers and global variables are separate objects".to_owned());
+        all.insert(Assumption::simplification(
+            "pointers and global variables are separate objects",
+        ));
     }
     if stubs(target).next().is_some() {
-        all.insert(format!("stubs do nothing but yield values: {}", listed(stubs(target))));
+        let words = format!("stubs do nothing but yield values: {}", listed(stubs(target)));
+        all.insert(Assumption::precondition(words));
     }
-    all.extend(of_library(target));
-    let unread = target.plan.left_out.iter();
-    all.extend(unread.map(|clause| format!("`{clause}` is left out, since it is not understood")));
-    all.into_iter().collect()
+    all.extend(of_library(target).into_iter().map(Assumption::simplification));
+    // Inputs that such a clause rules out are tried too, so a branch that none takes is still infeasible.
+    for clause in &target.plan.left_out {
+        let words = format!("`{clause}` is left out, since it is not understood");
+        all.insert(Assumption::precondition(words));
+    }
+    all
 }
 
 /// No pointer in an input leads to a global variable, though a caller's may.
-pub fn keeps_pointers_from_globals(target: &Target<'_>) -> bool {
+fn keeps_pointers_from_globals(target: &Target<'_>) -> bool {
     let mut used = target.reach.globals.iter().map(|&index| &target.build.program.globals[index]);
     !target.plan.objects.is_empty() && used.any(|global| is_variable(&global))
 }
@@ -37,7 +48,7 @@ fn is_variable(global: &&Global) -> bool {
 }
 
 /// The variables that the function reads, and that are neither inputs nor built by earlier calls.
-pub fn fixed_state<'a>(target: &Target<'a>) -> IndexSet<&'a str> {
+fn fixed_state<'a>(target: &Target<'a>) -> IndexSet<&'a str> {
     let globals = &target.build.program.globals;
     let is_input = |global: &&Global| {
         target.globals.iter().any(|input| Some(&input.name) == global.name.as_ref())
@@ -59,7 +70,7 @@ pub fn fixed_state<'a>(target: &Target<'a>) -> IndexSet<&'a str> {
 }
 
 /// What is assumed of the C library functions that a run can reach, such as that they never fail.
-pub fn of_library(target: &Target<'_>) -> Vec<String> {
+fn of_library(target: &Target<'_>) -> Vec<String> {
     let assuming = |assumption| {
         let names = target.reach.externals.iter().map(|symbol| library::name_of(symbol));
         names.filter(move |name| {
@@ -67,13 +78,13 @@ pub fn of_library(target: &Target<'_>) -> Vec<String> {
         })
     };
     let mut all = Vec::new();
-    if assuming(Assumption::StreamsWork).next().is_some() {
-        all.push(format!("streams never fail: {}", listed(assuming(Assumption::StreamsWork))));
+    if assuming(StreamsWork).next().is_some() {
+        all.push(format!("streams never fail: {}", listed(assuming(StreamsWork))));
     }
-    if assuming(Assumption::FixedDescriptors).next().is_some() {
+    if assuming(FixedDescriptors).next().is_some() {
         all.push("streams have fixed descriptors".to_owned());
     }
-    let allocators = assuming(Assumption::EnoughMemory);
+    let allocators = assuming(EnoughMemory);
     all.extend(allocators.map(|name| format!("{name} never fails for want of memory")));
     all
 }

@@ -1,7 +1,10 @@
 //! Which untaken branches are proved infeasible, and which lie at most beyond a limit.
 
+use std::collections::BTreeSet;
+
 use super::assumptions;
 use crate::exec::target::Target;
+use crate::input::assumption::{Assumption, AssumptionKind};
 use crate::model::report::{FunctionReport, Stop};
 use crate::model::uncovered::{Conflict, Infeasible};
 use crate::search::corpus::Corpus;
@@ -14,19 +17,15 @@ pub(super) fn mark(target: &Target<'_>, corpus: &Corpus<'_>, report: &mut Functi
     }
     // Running every input is not enough: it shows nothing of unset memory, or of volatile variables.
     let is_exhausted = report.stop == Stop::Complete && proof::against_solver(corpus).is_none();
-    let flags = target.plan.limits.iter().copied().chain(target.settings.k.map(|_| "-k"));
-    let flags = Vec::from_iter(flags.map(str::to_owned));
-    let is_unlimited = flags.is_empty()
-        && assumptions::fixed_state(target).is_empty()
-        && !target.plan.assumes_separation
-        && !assumptions::keeps_pointers_from_globals(target)
-        && assumptions::of_library(target).is_empty();
+    let assumed = assumptions::list(target);
+    let flags = BTreeSet::from_iter(assumed.iter().filter_map(Assumption::flag));
+    let is_unlimited = assumed.iter().all(|it| it.kind == AssumptionKind::Precondition);
     for branch in report.uncovered.iter_mut().filter(|branch| !branch.faults) {
         let refutation = corpus.solved.refutations.get(&target.branches[branch.step.index()]);
         if refutation.is_some_and(|it| it.is_local) || (is_exhausted && is_unlimited) {
             branch.infeasible = Some(refutation.map(|it| in_words(target, it)).unwrap_or_default());
         } else if is_exhausted {
-            branch.needs.clone_from(&flags);
+            branch.needs = flags.iter().map(|&flag| flag.to_owned()).collect();
         }
     }
     report.solved_branches = corpus.solved.branches;

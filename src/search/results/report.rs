@@ -92,7 +92,7 @@ pub(in crate::search) fn of_search(
     report.notes.extend(notes.iter().cloned());
     (report.stop, report.runs, report.path_count) = (*stop, corpus.runs, corpus.known.count);
     (report.longest_path, report.progress) = (corpus.features.longest, corpus.progress.clone());
-    report.assumptions = Some(assumptions::list(target));
+    report.assumptions = Some(assumptions::list(target).into_iter().map(|it| it.words).collect());
     report.timing.search_seconds = *seconds;
     set_coverage(&mut report, target, |branch| corpus.features.covers(branch));
     report.estimate = Estimate::new(corpus.known.seen_once, corpus.uniform_runs).filter(|_| {
