@@ -33,6 +33,10 @@ impl RunCounts {
         } += 1;
     }
 
+    pub fn has_reached_step_limit(&self) -> bool {
+        [GiveUp::Steps, GiveUp::Turns].iter().any(|it| self.gave_up.contains_key(it))
+    }
+
     pub fn add(&mut self, other: &RunCounts) {
         self.finished += other.finished;
         self.beyond_k += other.beyond_k;

@@ -110,9 +110,10 @@ pub fn search<'a>(
         .faults
         .values()
         .filter_map(|inputs| inputs.iter().find_map(|it| example::of(versions, it)));
-    let has_run_all =
-        proof::against_enumeration(&corpus).chain(proof::against_any(&corpus)).next().is_none();
-    let is_solved = corpus.solved.paths.is_ok() && proof::against_any(&corpus).next().is_none();
+    let has_run_all = proof::against_enumeration(&corpus).next().is_none();
+    let is_solved = corpus.solved.paths.is_ok();
+    let can_prove =
+        is_seen_whole && versions.share_inputs && proof::against_any(&corpus).next().is_none();
     let proof = match has_run_all && corpus.counts.finished == corpus.runs {
         true => Some(Proof::EveryInput),
         false => (is_solved && corpus.faults.keys().all(|key| key.kind != FindingKind::Oracle))
@@ -120,7 +121,7 @@ pub fn search<'a>(
     };
     Ok(Compared {
         runs: corpus.runs,
-        proof: proof.filter(|_| is_seen_whole && versions.share_inputs),
+        proof: proof.filter(|_| can_prove),
         has_compared: corpus.known.count > 0,
         differences: found.collect(),
     })

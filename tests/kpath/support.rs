@@ -103,17 +103,8 @@ impl Scratch {
 
     /// `make check` on the tests in `kpath-out`.
     pub fn check(&self, compiler: &str, flags: &str) -> Ran {
-        self.run(
-            "make",
-            &[
-                "-s",
-                "-C",
-                "kpath-out",
-                "check",
-                &format!("CC={compiler}"),
-                &format!("CFLAGS={flags}"),
-            ],
-        )
+        let (cc, flags) = (format!("CC={compiler}"), format!("CFLAGS={flags}"));
+        self.run("make", &["-s", "-C", "kpath-out", "check", &cc, &flags])
     }
 
     /// Asserts that the tests in `kpath-out` pass under both compilers with sanitizers.

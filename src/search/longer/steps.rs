@@ -40,10 +40,8 @@ pub fn is_one_shot(target: &Target<'_>, corpus: &Corpus<'_>) -> bool {
 /// gets one if it has no path otherwise. So do a whole program and a function with state: they stand for
 /// their callees, which have no other search.
 pub fn needed(target: &Target<'_>, corpus: &Corpus<'_>) -> Option<u64> {
-    let is_given_up =
-        [GiveUp::Steps, GiveUp::Turns].iter().any(|it| corpus.counts.gave_up.contains_key(it));
     let factors = match target.plan.calls.is_some() {
-        _ if !is_given_up => 0,
+        _ if !corpus.counts.has_reached_step_limit() => 0,
         true => 1,
         false if corpus.known.count == 0 || target.is_for_verifiers() => FACTORS.len(),
         false => 0,
@@ -82,8 +80,6 @@ fn helpful(target: &Target<'_>, corpus: &Corpus<'_>, factor: u64) -> Option<u64>
 
 /// Whether it has a loop that may wait, and some branch is taken only by runs that do not end.
 pub fn waits_for_ever(target: &Target<'_>, corpus: &Corpus<'_>) -> bool {
-    let is_given_up =
-        [GiveUp::Steps, GiveUp::Turns].iter().any(|it| corpus.counts.gave_up.contains_key(it));
     let timeouts = corpus
         .faults
         .iter()
@@ -98,7 +94,7 @@ pub fn waits_for_ever(target: &Target<'_>, corpus: &Corpus<'_>) -> bool {
             ) && machine.steps().iter().any(|&step| !corpus.features.covers(step.into()))
         })
     };
-    is_given_up
+    corpus.counts.has_reached_step_limit()
         && target.reach.has_wait
         && !target.is_for_verifiers()
         && sandboxed(target, waits).unwrap_or(false)
