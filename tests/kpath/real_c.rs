@@ -9,10 +9,10 @@ use crate::third_party::vendored;
 fn covers(scratch: &Scratch, arguments: &[&str]) -> Value {
     let report = scratch.json(&[&["--runs", "60000", "--max-tests", "12"], arguments].concat());
     for searched in report["functions"].as_array().unwrap() {
-        let is_whole = searched["uncovered"] == json!([])
-            && searched["findings"] == json!([])
-            && searched["notes"] == json!([]);
-        assert!(is_whole && searched["tests"][0].is_object(), "{searched:#}");
+        for list in ["notes", "uncovered", "findings"] {
+            assert_eq!(searched[list], json!([]), "the {list} of {}", searched["name"]);
+        }
+        assert!(searched["tests"][0].is_object(), "{searched}");
     }
     scratch.assert_tests_pass();
     report

@@ -42,7 +42,14 @@ pub fn make(
 
     let stronger = match settings.runs_mutants() && target.build.has_mutants() {
         true if interrupted() => Err(anyhow!("the job was interrupted")),
-        true => mutants::strengthen(target, &drafts, scope),
+        true => {
+            // The system may end or refuse a worker, as when memory is short. The work gives the same again.
+            let strengthen = || mutants::strengthen(target, &drafts, scope);
+            strengthen().or_else(|error| {
+                log::info!("{}: running the mutants again: {error:#}", target.function.name);
+                strengthen()
+            })
+        }
         false => Ok(Stronger::default()),
     };
     let failure = stronger.as_ref().err().map(|error| format!("{error:#}"));
