@@ -33,13 +33,32 @@ enum ValueUse {
     Accounted,
 }
 
+/// What an assertion demands of a part of its test.
+#[derive(Clone, Copy, PartialEq)]
+enum Demand {
+    Truth(bool),
+    /// Another part can make up for it.
+    Nothing,
+}
+
+impl Demand {
+    fn negated(self) -> Demand {
+        if let Demand::Truth(truth) = self { Demand::Truth(!truth) } else { self }
+    }
+
+    /// Both operands must hold for `&&` to hold, and both must fail for `||` to fail.
+    fn of_operand(self, is_and: bool) -> Demand {
+        if self == Demand::Truth(is_and) { self } else { Demand::Nothing }
+    }
+}
+
 pub struct Collector<'t> {
     pub usage: Usage,
     /// What each pointer is first converted to point to.
     pub casts: Vec<(Holder, Type<'t>)>,
     origins: Origins,
-    /// Inside the test of an `assert`, the truth that it demands of the part being visited.
-    asserted: Option<bool>,
+    /// Inside the test of an `assert`, what it demands of the part being visited.
+    asserted: Option<Demand>,
     /// The identities of pointers that were given a call's result, so that a later test of them
     /// says nothing of the input.
     reassigned: Vec<usize>,
@@ -128,7 +147,8 @@ impl<'t> Collector<'t> {
                     (arm.kind() == CXCursor_CallExpr && arm.name().starts_with("__assert"))
                         || (node.kind() == CXCursor_IfStmt && halts(*arm))
                 };
-                let demanded = arms.iter().position(asserts).map(|failing| failing != 0);
+                let demanded =
+                    arms.iter().position(asserts).map(|failing| Demand::Truth(failing != 0));
                 let outer = std::mem::replace(&mut self.asserted, demanded);
                 self.visit(*test, ValueUse::Tested);
                 self.asserted = outer;
@@ -186,7 +206,7 @@ impl<'t> Collector<'t> {
 
     fn visit_negated(&mut self, test: Cursor<'t>) {
         let outer = self.asserted;
-        self.asserted = outer.map(|truth| !truth);
+        self.asserted = outer.map(Demand::negated);
         self.visit(test, ValueUse::Tested);
         self.asserted = outer;
     }
@@ -197,7 +217,8 @@ impl<'t> Collector<'t> {
             ValueUse::Tested if offset.is_none() => {
                 let variable = uncast(node).referenced().map(Cursor::identity);
                 let is_stale = variable.is_some_and(|variable| self.reassigned.contains(&variable));
-                self.use_of(holder).null_tested |= self.asserted != Some(true) && !is_stale;
+                self.use_of(holder).null_tested |=
+                    self.asserted != Some(Demand::Truth(true)) && !is_stale;
             }
             ValueUse::Read => {
                 let pointer = self.use_of(holder);
@@ -348,9 +369,13 @@ impl<'t> Collector<'t> {
         }
         let roles = match operator {
             CXBinaryOperator_LAnd | CXBinaryOperator_LOr => {
+                let (outer, is_and) = (self.asserted, operator == CXBinaryOperator_LAnd);
+                self.asserted = outer.map(|demand| demand.of_operand(is_and));
                 self.visit(left, ValueUse::Tested);
-                let guards = tags::guards_of(left, operator == CXBinaryOperator_LAnd, &self.usage);
-                return self.visit_where(guards, right, ValueUse::Tested);
+                let guards = tags::guards_of(left, is_and, &self.usage);
+                self.visit_where(guards, right, ValueUse::Tested);
+                self.asserted = outer;
+                return;
             }
             CXBinaryOperator_EQ | CXBinaryOperator_NE if is_zero(right) || is_zero(left) => {
                 let tested = if is_zero(right) { left } else { right };
@@ -537,6 +562,9 @@ mod tests {
         assert!(!use_of_p("p ? (void)0 : __assert_fail();").null_tested);
         assert!(!use_of_p("if (!p) __assert_fail();").null_tested);
         assert!(use_of_p("p == 0 ? (void)0 : __assert_fail();").null_tested);
+        assert!(use_of_p("p || !n ? (void)0 : __assert_fail();").null_tested);
+        assert!(use_of_p("if (p == 0 && n != 0) __assert_fail();").null_tested);
+        assert!(!use_of_p("if (!(p && n)) __assert_fail();").null_tested);
         assert!(!use_of_p("p = next(); if (p) return;").null_tested);
     }
 
