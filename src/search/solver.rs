@@ -14,6 +14,7 @@ use crate::exec::job_state::interrupted;
 use crate::exec::process::{self, Child, Parent};
 use crate::exec::target::Target;
 use crate::exec::worker;
+use crate::input::plan::Omission;
 use crate::model::cost::{self, MILLISECOND, Work};
 use crate::model::settings::StrategySet;
 use crate::symbolic::explorer::{Explorer, Lead, Reply, Request};
@@ -158,7 +159,9 @@ impl<'a> Solver<'a> {
         let untaken = BTreeSet::from_iter(problem.reachable.iter().copied().filter(is_untaken));
         let frontier = BTreeSet::from_iter(corpus.frontier().filter(|it| untaken.contains(it)));
         let paths = corpus.known.count;
+        // Long inputs have a path for each length, and the search would keep none of them.
         let seeks_paths = allowance.seeks_paths
+            && !problem.plan.omissions.contains(&Omission::LongInputs)
             && problem.plan.calls.is_none()
             && corpus.paths.len() as u64 == paths;
 
