@@ -56,6 +56,9 @@ const STUBBED: [(&str, &str); 8] = [
 /// The headers that declare those. They are read as empty.
 const HEADERS: [&str; 4] = ["intrinsics.h", "arm_compat.h", "arm_acle.h", "iccarm_builtin.h"];
 
+/// An attribute may have arguments, so it cannot be defined away. Compilers ignore one that they do not know.
+const UNKNOWN_ATTRIBUTE: &str = "kpath_ignored";
+
 /// Mends what it can of a tree's errors. Returns whether that has changed anything.
 pub fn adapt(tree: &SyntaxTree, source: &mut Source, text: &mut Text) -> bool {
     let (flags, patches) = (source.flags.len(), text.patches.len());
@@ -69,6 +72,9 @@ pub fn adapt(tree: &SyntaxTree, source: &mut Source, text: &mut Text) -> bool {
         for definition in keywords.chain(quoted.iter().filter_map(|name| named(name, &message))) {
             if !flags::is_given(source, definition.split('=').next().unwrap_or_default()) {
                 flags::add_own(source, format!("-D{definition}"));
+            }
+            if definition.ends_with(UNKNOWN_ATTRIBUTE) {
+                flags::add_own(source, "-Wno-attributes".to_owned());
             }
         }
         let mut found = Vec::from_iter(operand(&message, &spelled).or_else(|| placement(&spelled)));
@@ -97,7 +103,7 @@ fn keyword(word: &str) -> Option<String> {
 /// The same for a name that an error is about.
 fn named(name: &str, message: &str) -> Option<String> {
     if message.contains("attribute") {
-        return ATTRIBUTES.contains(&name).then(|| format!("{name}=kpath_interrupt"));
+        return ATTRIBUTES.contains(&name).then(|| format!("{name}={UNKNOWN_ATTRIBUTE}"));
     }
     (message.contains("undeclared") || message.contains("unknown builtin")).then_some(())?;
     let is_among = |names: &str| {
