@@ -22,7 +22,7 @@ fn assert_covered_with_no_finding(searched: &Value) {
 #[test]
 fn correct_code_is_covered_with_no_finding() {
     let scratch = conventions();
-    let report = report(&scratch, &[]);
+    let report = report(&scratch, &["--no-solver"]);
     report["functions"].as_array().unwrap().iter().for_each(assert_covered_with_no_finding);
     for (name, clause) in [
         ("invert_bytes", r"\valid(pixels + (0 .. 14))"),

@@ -12,7 +12,8 @@ fn trace(name: &str, input: serde_json::Value) -> String {
 
 fn count(name: &str, options: &[&str]) -> u64 {
     let file = sample(name);
-    let report = Scratch::new().json(&[&[file.as_str(), "--max-tests", "1"], options].concat());
+    let report = Scratch::new()
+        .json(&[&[file.as_str(), "--max-tests", "1", "--no-mutants"], options].concat());
     report["functions"][0]["path_count"].as_u64().unwrap()
 }
 

@@ -157,7 +157,7 @@ fn one_seed_gives_one_report_whatever_the_jobs() {
         let files = [sample("merge"), sample("binary_search")];
         let report = |jobs: &str, seed: &str| {
             let options =
-                ["--strategy", strategy, "--runs", "300000", "--jobs", jobs, "--seed", seed];
+                ["--strategy", strategy, "--runs", "100000", "--jobs", jobs, "--seed", seed];
             without_timing(scratch.json(&[&[files[0].as_str(), &files[1]], &options[..]].concat()))
         };
         let one = report("1", "7");

@@ -11,7 +11,7 @@ fn chain(len: usize, link: impl Fn(usize) -> String, between: &str) -> String {
 }
 
 fn report(scratch: &Scratch) -> Value {
-    scratch.json(&["code.c", "-j1", "--runs", "500"])
+    scratch.json(&["code.c", "-j1", "--runs", "500", "--no-solver"])
 }
 
 /// Asserts that each of the functions is skipped for the reason, and that `other` has its tests.

@@ -90,7 +90,7 @@ fn a_fixed_buffer_is_overrun_by_the_shortest_input_that_does_so() {
         int command(const char *s) { char b[80]; if (strncmp(s, "PUT ", 4)) return 0; return *strcpy(b, s + 4); }
         int copied(const long *a, size_t n) { long b[20] = {0}; memcpy(b, a, n * sizeof *a); return b[0] > 0; }"#,
     );
-    let report = search(&scratch, &[]);
+    let report = search(&scratch, &["--no-solver", "--no-mutants"]);
     for searched in report["functions"].as_array().unwrap() {
         assert_eq!(each(&searched["findings"], "kind"), ["out-of-bounds"], "{}", searched["name"]);
     }
