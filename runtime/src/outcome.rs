@@ -38,6 +38,8 @@ pub enum Endless {
     AtCall,
     AtRead,
     AtWrite,
+    /// There is no loop: the call has asked for a switch of tasks, and goes on only when its turn comes again.
+    AtSwitch,
 }
 
 /// What a hook yields. An error ends the run.

@@ -58,6 +58,7 @@ pub(crate) fn written(state: &mut State) -> Result {
     let Touched { window, value } = &mut state.devices.touched[state.devices.written];
     *value = state.memory.arena.hook_state().register;
     state.call_log.note_write(window.address, *value);
+    state.task.note_write(window.address, *value);
     Ok(())
 }
 

@@ -12,7 +12,7 @@ use crate::call_log::CallLog;
 use crate::cost::Work;
 use crate::devices::Devices;
 use crate::heap::Allocation;
-use crate::layout::{Choices, NO_SITE, Owner};
+use crate::layout::{Choices, FIRST_LOCAL_CELL, NO_SITE, Owner};
 use crate::memory::Pointer;
 use crate::mutation::Mutants;
 use crate::outcome::Outcome;
@@ -209,6 +209,11 @@ impl Runtime {
 
     pub fn task(&mut self) -> &mut Task {
         &mut self.state.task
+    }
+
+    /// Comes after a call that was ended early, if the run goes on.
+    pub fn release_locals(&mut self) {
+        self.state.memory.arena.release_locals(FIRST_LOCAL_CELL);
     }
 
     /// Logs the calls of stubs from now on.

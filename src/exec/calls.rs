@@ -38,6 +38,8 @@ struct CallRecord<'a> {
     times: u64,
     counting: Option<usize>,
     same_loop: bool,
+    /// Its last turn has ended at a switch of tasks.
+    switches: bool,
 }
 
 pub struct Caller<'a> {

@@ -229,6 +229,9 @@ impl<'a> Machine<'a> {
             Outcome::Fault(_) if self.harness.caller.as_ref().is_some_and(|it| it.lacks_setup) => {
                 Outcome::AssumptionFailed
             }
+            Outcome::Fault(Fault::Null | Fault::Check) if self.harness.placement.is_cut_short => {
+                Outcome::AssumptionFailed
+            }
             // Code that casts a buffer to a wider type, or asserts its alignment, demands it.
             Outcome::Fault(Fault::Misaligned | Fault::Assertion)
                 if self.harness.placement.is_offset =>

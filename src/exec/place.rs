@@ -8,7 +8,7 @@ use kpath_runtime::stubs::Queue;
 
 use super::numbers;
 use crate::input::describe::wide;
-use crate::input::plan::{Array, Layout, Plan, Pointee, Root, RootKind, Shape};
+use crate::input::plan::{Array, Layout, Plan, Pointee, Root, RootKind, Shape, SlotRole};
 use crate::input::walk::{BLOCK, Input};
 use crate::model::cost;
 use crate::model::value::INPUT_ALIGNMENT;
@@ -38,6 +38,8 @@ pub struct Placement {
     has_offsets: bool,
     /// Some object was placed past an aligned address.
     pub is_offset: bool,
+    /// Some list ends where the code relies on it to go on; see [`SlotRole::Link`].
+    pub is_cut_short: bool,
     pub has_callback: bool,
 }
 
@@ -50,6 +52,7 @@ impl Placement {
             full: false,
             has_offsets: plan.has_offsets(),
             is_offset: false,
+            is_cut_short: false,
             has_callback: false,
         }
     }
@@ -62,7 +65,8 @@ impl Placement {
         plan: &'a Plan,
         input: &'a Input,
     ) -> Placer<'a> {
-        (self.full, self.is_offset, self.has_callback) = (false, false, false);
+        (self.full, self.is_offset, self.is_cut_short, self.has_callback) =
+            (false, false, false, false);
         if !plan.alias_bases.is_empty() {
             self.objects.fill(0);
         }
@@ -195,8 +199,13 @@ impl Placer<'_> {
                 }
             }
             Shape::Pointer { present, pointee } => {
-                let is_null = present.is_some_and(|slot| input.values[slot] == 0);
-                let address = if is_null { 0 } else { self.pointer(pointee, at) };
+                let address = match present.filter(|&slot| input.values[slot] == 0) {
+                    Some(slot) => {
+                        self.placement.is_cut_short |= self.plan.slots[slot].role == SlotRole::Link;
+                        0
+                    }
+                    None => self.pointer(pointee, at),
+                };
                 self.store(at, address.to_le_bytes());
             }
         }

@@ -58,8 +58,9 @@ impl Chooser for Uniform<'_> {
     }
 
     #[inline(always)]
-    fn pick(&mut self, _: usize, _: SlotRole, domain: &Domain, _: u64) -> u64 {
+    fn pick(&mut self, _: usize, role: SlotRole, domain: &Domain, _: u64) -> u64 {
         match *domain {
+            _ if role == SlotRole::Link => 1,
             // `random_range` is not inlined here, and the call shows in the profile of every sample.
             Domain::Whole { lo, span: span @ ..HALF_WORD_SPAN, .. } => {
                 lo.wrapping_add(((self.0.random::<u64>() >> 32) * (span + 1)) >> 32)
@@ -129,6 +130,7 @@ pub fn interesting(
     let whole = |n: i128| domain.nearest(Number::Whole(n));
     match role {
         SlotRole::Presence => return whole((!NULL.come_up(random)).into()),
+        SlotRole::Link => return whole(1),
         // Mostly no allocation fails, and otherwise the first does.
         SlotRole::Choice
             if domain.count() > Some(FEW_CHOICES) && !ANY_ALLOCATION.come_up(random) =>

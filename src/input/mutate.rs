@@ -120,6 +120,7 @@ impl Mutator<'_> {
         let partner_value = self.plan.slots[partner].domain.decode(input.values[partner]);
         input.values[slot] = match (self.random.random_range(0..12), role) {
             (_, SlotRole::Presence) => current ^ 1,
+            (_, SlotRole::Link) => 1,
             // `rearrange` changes which calls are made, since it also sees to their arguments.
             (_, SlotRole::Call) => current,
             (0..=3, _) | (4 | 7.., SlotRole::Repeats) | (_, SlotRole::Choice) => {

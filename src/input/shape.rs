@@ -20,6 +20,8 @@ pub enum SlotRole {
     Length,
     /// Whether a pointer or a global is given.
     Presence,
+    /// Whether a list goes on that the code relies on. Only shrinking ends it, where the run does not follow.
+    Link,
     /// Which member of a union is given, whether two pointers are the same, or which allocation fails.
     Choice,
     /// How many calls come before the one under test, or which operation one of them is.

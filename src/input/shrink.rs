@@ -171,7 +171,10 @@ impl Shrinker<'_> {
     /// Drops pointers, globals and elements, and picks the first member of each union.
     fn structure(&mut self) {
         for slot in self.with_role(|role| {
-            matches!(role, SlotRole::Presence | SlotRole::Choice | SlotRole::Length)
+            matches!(
+                role,
+                SlotRole::Presence | SlotRole::Link | SlotRole::Choice | SlotRole::Length
+            )
         }) {
             if !self.set(&[(slot, Number::Whole(0))])
                 && self.plan.slots[slot].role == SlotRole::Length

@@ -164,13 +164,8 @@ fn seeds(target: &Target<'_>, teacher: &FunctionReport) -> Vec<Vec<u64>> {
     };
     let mut seeds = Vec::new();
     for test in teacher.tests.iter().map(|test| &test.sequence) {
-        let last = Call {
-            function: teacher.name.clone(),
-            inputs: test.inputs.clone(),
-            result: test.result,
-            repeat: None,
-            signature: signature.clone(),
-        };
+        let last = Call::new(&teacher.name, signature.clone(), test.inputs.clone());
+        let last = Call { result: test.result, ..last };
         seeds.extend(seed(&test.before, test, Adaptation::Kept));
         seeds.extend(seed(&[&test.before[..], &[last]].concat(), test, Adaptation::Kept));
         let pipes = std::iter::repeat_n(as_helper.map(Adaptation::PipedFrom), PIPES);

@@ -453,10 +453,13 @@ impl<P, S> Report<P, S> {
             || self.has_endless_tests()
     }
 
-    /// Whether some test ends in a task or a halt.
+    /// Whether some test or reproducer has a call that does not return: a task, a halt, or one that blocks.
     pub fn has_endless_tests(&self) -> bool {
         let mut tests = self.functions.iter().flat_map(FunctionReport::all_tests);
-        tests.any(|test| [HALTS, RUNS_ON].iter().any(|key| test.outputs.contains_key(*key)))
+        tests.any(|test| {
+            test.sequence.switches_tasks()
+                || [HALTS, RUNS_ON].iter().any(|key| test.outputs.contains_key(*key))
+        }) || self.findings().any(|finding| finding.sequence.switches_tasks())
     }
 
     pub fn findings(&self) -> impl Iterator<Item = &Finding<P>> {

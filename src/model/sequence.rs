@@ -83,6 +83,9 @@ pub struct Call {
     /// Missing for a single call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub repeat: Option<Repeat>,
+    /// The test leaves it where it gives way to another task, so it stays blocked.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub switches: bool,
     /// In the types of the source under test.
     pub signature: Signature,
 }
@@ -119,6 +122,14 @@ impl Signature {
     }
 }
 
+impl Call {
+    /// A single call whose result is dropped.
+    pub fn new(function: &str, signature: Signature, inputs: Values) -> Call {
+        let function = function.to_owned();
+        Call { function, inputs, result: None, repeat: None, switches: false, signature }
+    }
+}
+
 impl Sequence {
     /// The calls besides the one under test.
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
@@ -130,6 +141,10 @@ impl Sequence {
         self.calls().next().is_some()
             || self.result.is_some()
             || self.inputs.values().any(|value| matches!(value, Value::Made { .. }))
+    }
+
+    pub fn switches_tasks(&self) -> bool {
+        self.before.iter().any(|call| call.switches)
     }
 
     /// On one line: `#1 = new(n = 2); push(q = #1) 3 times; q = #1, x = 5`.
@@ -147,7 +162,8 @@ impl Sequence {
                 };
                 times + &counting.collect::<String>()
             });
-            format!("{variable}{}({}){repeat}", call.function, describe(&call.inputs))
+            let switch = if call.switches { " until it switches tasks" } else { "" };
+            format!("{variable}{}({}){repeat}{switch}", call.function, describe(&call.inputs))
         });
         let last = (!self.inputs.is_empty()).then(|| describe(&self.inputs));
         earlier.chain(last).collect::<Vec<_>>().join("; ")

@@ -225,3 +225,37 @@ fn a_private_function_that_no_invented_state_gets_through_follows_public_calls()
     assert_eq!(done["before"][1]["inputs"]["job"], 77);
     scratch.assert_tests_pass();
 }
+
+#[test]
+fn an_earlier_call_that_gives_way_to_another_task_stays_blocked() {
+    let scratch = Scratch::new();
+    scratch.write("event.h", "void event_wait(void);\nint event_signal(void);");
+    scratch.write(
+        "code.c",
+        r#"#include "event.h"
+        #define ICSR (*(volatile unsigned *)0xE000ED04)
+        static int is_waiting;
+        void event_wait(void) { is_waiting = 1; ICSR = 1u << 28; __asm volatile("isb"); is_waiting = 0; }
+        int event_signal(void) { if (is_waiting) return 1; return 0; }"#,
+    );
+    let report = covered(&scratch, &["--no-mutants"]);
+    let tests = function(&report, "event_signal")["tests"].as_array().unwrap();
+    let woken = tests.iter().find(|test| test["outputs"]["return"] == 1).unwrap();
+    assert_eq!(woken["before"][0]["switches"], true);
+    assert!(scratch.read("kpath-out/test_code.c").contains("KPATH_UNTIL_SWITCH(event_wait());"));
+    scratch.assert_tests_pass();
+    scratch.check("gcc", "-O2").expect(0);
+    scratch.kpath(&["replay", "kpath-out"]).expect(0);
+}
+
+#[test]
+fn a_list_that_is_never_tested_for_null_has_only_the_nodes_that_a_test_needs() {
+    let scratch = Scratch::with(
+        "struct item { int key; struct item *next; };
+        int second_is_less(const struct item *first) { if (first->next->key < first->key) return 1; return 0; }",
+    );
+    let report = covered(&scratch, &[]);
+    for test in function(&report, "second_is_less")["tests"].as_array().unwrap() {
+        assert_eq!(test["inputs"].to_string().matches("key").count(), 2, "{test}");
+    }
+}

@@ -155,16 +155,8 @@ impl<'a> BodyWriter<'a> {
         let mut text: String = surroundings.into_iter().map(Code::statement).collect();
         text += &calls.statements(&sequence.before)?;
         text.extend(failure.map(Code::statement));
-        let (function, signature) = (self.function.name.clone(), self.signature.clone());
-        let inputs = sequence.inputs.clone();
-        Ok(text
-            + &calls.statements(&[Call {
-                function,
-                inputs,
-                result: None,
-                repeat: None,
-                signature,
-            }])?)
+        let last = Call::new(&self.function.name, self.signature.clone(), sequence.inputs.clone());
+        Ok(text + &calls.statements(&[last])?)
     }
 
     /// No local may hide what the body needs.

@@ -198,6 +198,7 @@ impl<'a> CallWriter<'a> {
                     )
                     .collect()
             }
+            _ if call.switches => vec![code.between("KPATH_UNTIL_SWITCH(", ")")],
             _ if !self.checks_constructors => vec![code],
             Some(Fate::Stores(number)) => vec![code, is_there(&self.variable(number))],
             Some(Fate::Equals(value)) => {

@@ -26,7 +26,11 @@ impl Caller<'_> {
                 _ => {}
             }
             let repeat = (times > 1).then_some(Repeat { times, counting, same_loop });
-            sequence.before.push(Call { repeat, ..self.call(&made.call, inputs) });
+            sequence.before.push(Call {
+                repeat,
+                switches: made.switches,
+                ..self.call(&made.call, inputs)
+            });
         }
         if let Some(tested) = &self.tested {
             let call = self.call(tested, std::mem::take(&mut sequence.inputs));
@@ -49,7 +53,6 @@ impl Caller<'_> {
                 inputs.shift_remove(&key);
             }
         }
-        let signature = signature_of(function);
-        Call { function: function.name.clone(), inputs, result: call.fate, repeat: None, signature }
+        Call { result: call.fate, ..Call::new(&function.name, signature_of(function), inputs) }
     }
 }

@@ -3,7 +3,7 @@
 #![allow(unsafe_code)]
 
 use kpath_runtime::layout::Owner;
-use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
+use kpath_runtime::outcome::{Endless, Fault, GiveUp, Outcome};
 use kpath_runtime::trace::Watch;
 use kpath_runtime::{Mode, Runtime};
 
@@ -139,7 +139,8 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
         let call = self.caller.ledger.bind(self.runtime, helper, roots, &input.values)?;
         let (_, counting) = self.calls.repeat(&self.calls.positions[position], &input.values);
         let counting = counting.filter(|&param| can_count(plan, input, &roots[param], times));
-        Some(CallRecord { call, position, first_turn: 0, times: 1, counting, same_loop: false })
+        let (first_turn, times, same_loop, switches) = (0, 1, false, false);
+        Some(CallRecord { call, position, first_turn, times, counting, same_loop, switches })
     }
 
     fn note_setup(&mut self, index: usize) {
@@ -159,14 +160,18 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
         let (operation, mut turns) = (again.call.helper.operation, 1..times);
         while let Some(turn) = turns.next().filter(|_| {
             let mut given = operation.handles.iter().zip(self.caller.ledger.arguments(&again.call));
-            given.all(|(handle, at)| {
-                at.is_none_or(|at| self.caller.ledger.objects.may_pass(at, operation, handle, &[]))
-            })
+            !again.switches
+                && given.all(|(handle, at)| {
+                    at.is_none_or(|at| {
+                        self.caller.ledger.objects.may_pass(at, operation, handle, &[])
+                    })
+                })
         }) {
             again.first_turn = turn;
             // SAFETY: the caller's promise.
             unsafe { self.call(&mut again) }?;
             (self.caller.made[at].times, self.caller.made[at].call.fate) = (turn + 1, None);
+            self.caller.made[at].switches = again.switches;
         }
         Ok(())
     }
@@ -255,13 +260,22 @@ impl<'c, 'a> EarlierCalls<'c, 'a> {
         if placement.full || !has_room || runtime.work() > MOST_EARLIER_WORK {
             return Err(Outcome::AssumptionFailed);
         }
+        let operation = call.helper.operation;
+        runtime.task().ends_at_switch = operation.makes() == 0
+            && operation.destroyed().is_none()
+            && operation.handles.len() <= 1;
         // SAFETY: the caller's promise; the arguments have just been placed.
         let outcome = unsafe { placed.frame.call(runtime) };
+        made.switches = outcome == Outcome::Endless(Endless::AtSwitch);
         let steps = runtime.steps().len();
         runtime
             .charge(cost::EARLIER_CALL + code_cost.of_run(steps) + cost::scan_numbers(steps) / 2);
         let verdict = match outcome {
             Outcome::Returned => caller.ledger.settle(runtime, call, &placed.frame),
+            _ if made.switches => {
+                runtime.release_locals();
+                caller.ledger.settle_unfinished(runtime, call)
+            }
             Outcome::Fault(_) if caller.heeds_earlier_faults => return Err(outcome),
             // An assertion is mostly on the order of the calls, or on an argument.
             Outcome::Fault(fault) if !caller.lacks_setup && fault != Fault::Assertion => {

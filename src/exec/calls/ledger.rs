@@ -235,6 +235,16 @@ impl<'a> Ledger<'a> {
         verdict
     }
 
+    /// The same for a call that makes and destroys nothing, and has not returned.
+    pub fn settle_unfinished(&mut self, runtime: &Runtime, call: &BoundCall<'a>) -> CallVerdict {
+        let has_freed = runtime.frees() > call.frees;
+        if has_freed && !self.objects.note_frees(runtime, &self.arguments[call.arguments.clone()]) {
+            return CallVerdict::Unfair;
+        }
+        self.note_owners(runtime, call, has_freed);
+        CallVerdict::Fine
+    }
+
     fn number_returned(&self, runtime: &Runtime, call: &BoundCall<'_>, frame: &Frame) -> Value {
         let layout = Layout::of(&self.target.types()[call.helper.operation.function.returns]);
         numbers::read(runtime.arena().bytes(frame.result, layout.size()), layout)

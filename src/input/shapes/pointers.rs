@@ -95,6 +95,15 @@ impl Builder<'_> {
             }
             _ => self.object(types, lvalue, to, nullable)?,
         };
+        if recursive
+            && is_trusted
+            && !nullable
+            && !in_contract
+            && matches!(pointee, Pointee::Object { .. })
+        {
+            let present = Some(self.slot(Domain::ZERO_OR_ONE, SlotRole::Link));
+            return Ok(Shape::Pointer { present, pointee });
+        }
         let optional = nullable && !matches!(pointee, Pointee::Null);
         let present = optional.then(|| self.slot(Domain::ZERO_OR_ONE, SlotRole::Presence));
         if self.spec.subject.type_of(&pointer.place).is_some() {

@@ -51,6 +51,8 @@ pub fn is_confirmed(
         && earlier.chain([tested]).all(has_sound_arguments)
         && !replaces_a_work_area(target, &finding.sequence)
         && !measures_a_lent_buffer(target, &finding.sequence)
+        // The next call may be made by the very task that has blocked.
+        && !finding.sequence.switches_tasks()
         && finding.kind != FindingKind::Sandbox
         && plan.left_out.is_empty()
         && overrun.is_none_or(|object| has_its_size(target, &finding.sequence, object))

@@ -234,6 +234,13 @@ static struct call *first_unmade(struct call *from, const char *stub)
 
 void kpath_called(const char *stub, const struct kpath_argument *given)
 {
+    if (kpath_offer_switch)
+        kpath_offer_switch();
+    kpath_happened(stub, given);
+}
+
+void kpath_happened(const char *stub, const struct kpath_argument *given)
+{
     struct call *next, *match;
     int count = 0, error = errno;
     if (!script || !script->is_open)

@@ -123,8 +123,10 @@ static void on_trap(int signal, siginfo_t *info, void *context)
         protect(step.address, PROT_NONE);
     written[0] = kpath_integer(value);
     written[1] = kpath_matcher(KPATH_KIND_END);
+    if (step.written && kpath_note_write)
+        kpath_note_write(step.written->address, value);
     if (step.written)
-        kpath_called(step.written->name, written);
+        kpath_happened(step.written->name, written);
 }
 
 static void *map(size_t size, int access)

@@ -1,4 +1,4 @@
-/* Ends a call that is meant never to return. */
+/* Ends a call that is meant never to return, or that blocks. */
 #undef _GNU_SOURCE
 #define _GNU_SOURCE
 #undef _FORTIFY_SOURCE
@@ -13,8 +13,13 @@
 /* A halt is a few instructions. No other loop of a test runs for two ticks of processor time. */
 enum { TICK_MICROSECONDS = 10000, HALT_BYTES = 64 };
 
+/* Kernels for Cortex-M ask for a switch of tasks by setting this bit of this register. */
+#define ICSR 0xe000ed04u
+#define PENDSVSET 0x10000000u
+
 static sigjmp_buf landing;
-static int is_in_task;
+static int is_in_task, awaits_switch;
+static volatile sig_atomic_t is_switch_pending;
 static long reads_left;
 
 void *kpath_begin_task(long reads)
@@ -27,6 +32,24 @@ void *kpath_begin_task(long reads)
 void kpath_offer_end(int is_read)
 {
     if (is_in_task && (!is_read || reads_left-- == 0))
+        siglongjmp(landing, 1);
+}
+
+void *kpath_await_switch(void)
+{
+    awaits_switch = 1;
+    return landing;
+}
+
+void kpath_note_write(size_t address, size_t value)
+{
+    if (awaits_switch && address == ICSR && (value & PENDSVSET))
+        is_switch_pending = 1;
+}
+
+void kpath_offer_switch(void)
+{
+    if (is_switch_pending)
         siglongjmp(landing, 1);
 }
 
@@ -58,6 +81,6 @@ void *kpath_await_halt(void)
 
 void kpath_stop_waiting(void)
 {
-    is_in_task = 0;
+    is_in_task = awaits_switch = is_switch_pending = 0;
     set_ticks(0);
 }

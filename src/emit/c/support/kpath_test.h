@@ -286,6 +286,8 @@ void kpath_expect_calls(const char *, int, long, int);
 void kpath_expect(const char *, int, const char *, const struct kpath_argument *);
 void kpath_expect_member(int, const char *, kpath_size, struct kpath_argument);
 void kpath_called(const char *, const struct kpath_argument *);
+/* The same for a call or a write to a register. */
+void kpath_happened(const char *, const struct kpath_argument *);
 void kpath_check_calls(const char *, int);
 
 /* Devices. A register is known by its name here, which is never evaluated. */
@@ -327,13 +329,24 @@ void kpath_check_reads(const char *, int);
         } \
         kpath_stop_waiting(); \
     } while (0)
+/* The call is left where it gives way to another task, and stays blocked. */
+#define KPATH_UNTIL_SWITCH(call) \
+    do { \
+        if (!kpath_set_jump(kpath_await_switch(), 1)) \
+            (void)call; \
+        kpath_stop_waiting(); \
+    } while (0)
 
 int kpath_set_jump(void *, int) __asm__("__sigsetjmp") __attribute__((__returns_twice__));
 void *kpath_begin_task(long);
 void *kpath_await_halt(void);
+void *kpath_await_switch(void);
 void kpath_stop_waiting(void);
 /* Ends a task, if one is running and its script is at an end. The argument says that a read is next. */
 void kpath_offer_end(int) __attribute__((__weak__));
+/* A write to a register may ask for a switch of tasks, which comes at the next call of a stub. */
+void kpath_note_write(kpath_size, kpath_size) __attribute__((__weak__));
+void kpath_offer_switch(void) __attribute__((__weak__));
 
 /* Postconditions. */
 

@@ -38,13 +38,9 @@ fn store() -> Project {
 
 fn keep(p: &mut Project, pointee: Json) -> Call {
     let params = p.variables("p: int *");
-    Call {
-        function: "keep".into(),
-        signature: Signature { returns: p.ty("int"), params, globals: Vec::new(), variadic: false },
-        result: None,
-        repeat: None,
-        inputs: from_value(json!({"p": pointee})).unwrap(),
-    }
+    let signature =
+        Signature { returns: p.ty("int"), params, globals: Vec::new(), variadic: false };
+    Call::new("keep", signature, from_value(json!({"p": pointee})).unwrap())
 }
 
 #[test]
@@ -57,13 +53,7 @@ fn earlier_calls_come_in_order_after_the_shared_inputs_and_their_arguments_stay_
         globals: Vec::new(),
         variadic: false,
     };
-    let drop = Call {
-        function: "drop".into(),
-        signature,
-        inputs: Default::default(),
-        result: None,
-        repeat: None,
-    };
+    let drop = Call::new("drop", signature, Default::default());
     p.function("int", "digits", "keep: int; p_1: int; spare: int");
     p.globals("offset: int");
     // The digits are 1 + 2 + 4, then 1 + 1 + 0, 2 + 1 + 2 and 9 + 1 - 7.
