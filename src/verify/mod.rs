@@ -87,7 +87,7 @@ pub fn run(
     for suite in &suites {
         log::info!("running the tests of {}", report.sources[suite.source].file);
         let mut program = Command::new(dir.join(&suite.program));
-        program.current_dir(dir).env_remove("KPATH_TIMEOUT");
+        program.current_dir(dir).env_remove("KPATH_TIMEOUT").env("KPATH_JOBS", jobs.to_string());
         match confined::run(&mut program, SUITE_PATIENCE) {
             _ if interrupted() => return Ok(Verification::Interrupted),
             Ok(ended) => failures.extend(failures_of(report, suite, &ended)?),

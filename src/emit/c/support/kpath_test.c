@@ -4,6 +4,7 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <float.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -19,6 +20,8 @@
 #include "kpath_test.h"
 
 enum { DEFAULT_SECONDS = 10, ULPS = 4, SHOWN_BYTES = 200, STACK_BYTES = 100 << 20 };
+/* More tests at once would gain little, and could starve each other in a container with a share of the cores. */
+enum { MOST_JOBS = 16 };
 
 /* What a test's process leaves for the runner, however it ends. */
 static struct outcome {
@@ -28,6 +31,14 @@ static struct outcome {
     char notes[8 << 10];
     char stdout_text[64 << 20];
 } *outcome;
+
+/* A test that has been started. */
+struct job {
+    pid_t process;
+    struct outcome *outcome;
+    /* A file in memory that holds back what sanitizers print until it is this test's turn, or 0. */
+    int reports;
+};
 
 static int exiting;
 
@@ -111,8 +122,8 @@ static void set_timer(long seconds)
     setitimer(ITIMER_REAL, &timer, NULL);
 }
 
-/* Returns 1 in a new process that has a time limit, and 0 here when that has ended. */
-static int in_child(int *status)
+/* As fork. The new process has a time limit. */
+static pid_t start_child(void)
 {
     pid_t child;
     fflush(NULL);
@@ -123,12 +134,17 @@ static int in_child(int *status)
     if (child == 0) {
         set_timer(time_limit());
         errno = 0;
-        return 1;
     }
-    while (waitpid(child, status, 0) < 0)
+    return child;
+}
+
+static int status_of(pid_t child)
+{
+    int status;
+    while (waitpid(child, &status, 0) < 0)
         if (errno != EINTR)
             give_up("cannot wait for a test");
-    return 0;
+    return status;
 }
 
 static void note_ending(int status)
@@ -154,23 +170,27 @@ void kpath_finish(void)
     kpath_exit(0);
 }
 
-static int passes(void (*body)(void), cookie_write_function_t *errors, void (*prepare)(void))
+static void start(struct job *job, void (*body)(void), cookie_write_function_t *errors,
+                  void (*prepare)(void))
 {
-    int status;
-    if (!outcome)
-        outcome = mmap(NULL, sizeof *outcome, PROT_READ | PROT_WRITE,
-                       MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (!job->outcome)
+        job->outcome = mmap(NULL, sizeof *outcome, PROT_READ | PROT_WRITE,
+                            MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    outcome = job->outcome;
     if (outcome == MAP_FAILED)
         give_up("cannot map memory");
     outcome->finished = outcome->failed = 0;
     outcome->notes_len = outcome->stdout_len = outcome->notes[0] = 0;
-    if (in_child(&status)) {
+    job->process = start_child();
+    if (job->process == 0) {
         /* Nothing may read the terminal, or write into the TAP. */
         FILE *nowhere = fopen("/dev/null", "r+");
         if (nowhere) {
             dup2(fileno(nowhere), STDIN_FILENO);
             dup2(fileno(nowhere), STDOUT_FILENO);
         }
+        if (job->reports > 0)
+            dup2(job->reports, STDERR_FILENO);
         if (prepare)
             prepare();
         stdout = writer(capture, STDOUT_FILENO);
@@ -186,11 +206,37 @@ static int passes(void (*body)(void), cookie_write_function_t *errors, void (*pr
         }
         kpath_finish();
     }
+}
+
+static void print_reports(int reports)
+{
+    char text[4096];
+    ssize_t len;
+    off_t done = 0;
+    for (; (len = pread(reports, text, sizeof text, done)) > 0; done += len)
+        fwrite(text, 1, (size_t)len, stderr);
+    close(reports);
+}
+
+/* Waits for a test, and makes its outcome the current one. */
+static int has_passed(const struct job *job)
+{
+    int status = status_of(job->process);
+    outcome = job->outcome;
+    if (job->reports > 0)
+        print_reports(job->reports);
     if (!outcome->finished) {
         note("the test did not finish: ");
         note_ending(status);
     }
     return outcome->finished && !outcome->failed;
+}
+
+static int passes(void (*body)(void), cookie_write_function_t *errors, void (*prepare)(void))
+{
+    static struct job alone;
+    start(&alone, body, errors, prepare);
+    return has_passed(&alone);
 }
 
 static void print_notes(void)
@@ -215,13 +261,31 @@ static void grow_stack(void)
     }
 }
 
+static size_t job_count(void)
+{
+    const char *text = getenv("KPATH_JOBS");
+    cpu_set_t cores;
+    long count = 1;
+    if (text && *text)
+        count = strtol(text, NULL, 10);
+    else if (sched_getaffinity(0, sizeof cores, &cores) == 0)
+        count = CPU_COUNT(&cores);
+    return count < 1 ? 1 : count > MOST_JOBS ? MOST_JOBS : (size_t)count;
+}
+
 int kpath_run(const struct kpath_test *tests, size_t count)
 {
-    int failed = 0;
-    size_t i;
+    static struct job jobs[MOST_JOBS];
+    size_t at_once = job_count(), started = 0, i;
+    int failed = 0, ok;
     printf("1..%lu\n", (unsigned long)count);
     for (i = 0; i < count; i++) {
-        int ok = passes(tests[i].kpath_body, drop, grow_stack);
+        for (; started < count && started < i + at_once; started++) {
+            struct job *job = &jobs[started % at_once];
+            job->reports = at_once > 1 ? memfd_create("reports", 0) : 0;
+            start(job, tests[started].kpath_body, drop, grow_stack);
+        }
+        ok = has_passed(&jobs[i % at_once]);
         printf("%s %lu - %s\n", ok ? "ok" : "not ok", (unsigned long)i + 1,
                tests[i].kpath_name);
         print_notes();
@@ -375,9 +439,11 @@ void kpath_check_stdout(const char *file, int line, const char *what, const char
 
 int kpath_check_exit(const char *file, int line, const char *what, int expected)
 {
+    pid_t child = start_child();
     int status;
-    if (in_child(&status))
+    if (child == 0)
         return 1;
+    status = status_of(child);
     if (outcome->finished || !WIFEXITED(status) || WEXITSTATUS(status) != (expected & 0xff)) {
         note_failure(file, line, what, -1);
         note("exit with status %d" ACTUAL, expected & 0xff);

@@ -6,23 +6,30 @@ OPTIONS = $(CPPFLAGS) $(CFLAGS) -ffp-contract=off -fno-lto $(SANITIZE)
 COMPILE = $(CC) $(FLAGS_$(basename $(notdir $<))) $(OPTIONS)
 build/findings/%: SANITIZE = -g -O0 -fsanitize=address,undefined -fno-sanitize-recover=all
 
-.PHONY: check findings clean always
+.PHONY: check findings programs public-programs reproducers clean always
 .DELETE_ON_ERROR:
 
+# Builds on all cores, unless make was given -j. The runner reads the same variable.
+KPATH_JOBS ?= $(shell nproc 2> /dev/null || echo 1)
+BUILD = $(MAKE) -s -Otarget $(if $(filter -j%,$(MAKEFLAGS)),,-j$(KPATH_JOBS))
+public-programs: $(TESTS)
+programs: $(TESTS) $(PRIVATE_TESTS)
+reproducers: $(FINDINGS)
+
 # Joins the programs' TAP under one plan. Private tests that no longer compile fail, and hold up no others.
-BUILD_PRIVATE = $(MAKE) -s -k $(PRIVATE_TESTS) > /dev/null 2>&1 || true
-check: $(TESTS)
-	+@$(if $(PRIVATE_TESTS),$(BUILD_PRIVATE))
-	+@{ for program in $(TESTS); do $$program || echo "# $$program failed"; done; \
-	    for program in $(PRIVATE_TESTS); do \
-	        $(MAKE) -s $$program >&2 && $$program || echo "# $$program failed"; done; } | awk ' \
+check:
+	+@broken=; $(BUILD) -k programs >&2 || broken=1; \
+	is_built() { test -z "$$broken" || $(MAKE) -s "$$1" > /dev/null 2>&1; }; \
+	is_built public-programs && for program in $(TESTS) $(PRIVATE_TESTS); do \
+	    is_built $$program && $$program || echo "# $$program failed"; done | awk ' \
 	    /^1\.\./ { planned += substr($$0, 4); next } \
 	    /^(not )?ok / { sub(/[0-9]+/, ++ran) } \
 	    /^not ok |^# build\/.* failed$$/ { failed = 1 } \
 	    { print } \
 	    END { print "1.." planned + 0; exit failed || ran != planned }'
 
-findings: $(FINDINGS)
+findings:
+	+@$(BUILD) reproducers
 	@status=0; for program in $(FINDINGS); do \
 	    if KPATH_TIMEOUT=$${KPATH_TIMEOUT:-3} $$program; \
 	    then echo "NOT REPRODUCED: $${program#build/}.c"; status=1; \

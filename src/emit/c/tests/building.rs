@@ -32,6 +32,31 @@ fn a_change_to_a_header_or_a_flag_rebuilds_and_nothing_else_does() {
 }
 
 #[test]
+fn tests_run_side_by_side_and_report_in_order() {
+    // The first test cannot end before the second has.
+    let mut p = Project::new(
+        "f.c",
+        r#"#include <fcntl.h>
+        #include <unistd.h>
+        int f(int is_first) {
+            while (is_first && access("second", F_OK) != 0) {}
+            return write(2, is_first ? "one " : "two ", 4) == 4 && close(creat("second", 0600)) == 0;
+        }"#,
+    );
+    p.function("int", "f", "is_first: int");
+    p.test(json!({"is_first": 1}), json!({"return": 1}));
+    p.test(json!({"is_first": 0}), json!({"return": 1}));
+    p.export();
+    let (passed, tap, errors) = p.make(&["check", "KPATH_JOBS=2"]);
+    assert_eq!(
+        (passed, &*tap, &*errors),
+        (true, "ok 1 - test_f_1\nok 2 - test_f_2\n1..2\n", "one two ")
+    );
+    fs::remove_file(p.path("out/second")).unwrap();
+    assert!(p.make(&["check", "KPATH_JOBS=1", "KPATH_TIMEOUT=1"]).1.starts_with("not ok 1"));
+}
+
+#[test]
 fn odd_paths_flags_and_encodings_stay_text() {
     let folder = "it's \"$(x)\" `y` \\# ;%*?,\n";
     let text = "\u{feff}#include \"f.h\"\n#ifdef IMPL\nsize_t f(void) { return strlen(S) + N + g(); }\n#endif\n";
