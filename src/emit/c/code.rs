@@ -117,8 +117,18 @@ impl Code {
     }
 
     fn flat(&self) -> String {
-        let items: Vec<_> = self.items.iter().map(Code::flat).collect();
-        format!("{}{}{}", self.open, items.join(&format!("{} ", self.separator)), self.close)
+        let mut text = String::with_capacity(self.len());
+        self.write_flat(&mut text);
+        text
+    }
+
+    fn write_flat(&self, text: &mut String) {
+        text.push_str(&self.open);
+        for (index, item) in self.items.iter().enumerate() {
+            text.extend([self.separator, " "].into_iter().filter(|_| index > 0));
+            item.write_flat(text);
+        }
+        text.push_str(&self.close);
     }
 }
 
