@@ -19,6 +19,7 @@ use crate::frontend::project::Project;
 use crate::frontend::unit::{Function, Unit};
 use crate::instrument::canonical::Canonical;
 use crate::instrument::code::Code;
+use crate::instrument::driver;
 use crate::instrument::lower;
 use crate::instrument::pipeline::{self, LoopHooks, ModuleSpec};
 use crate::instrument::program::{Program, Reach};
@@ -165,6 +166,17 @@ impl<'a> Build<'a> {
             log::info!("{file}: compiled {count} mutants in {seconds:.2} s");
         }
         Ok(())
+    }
+
+    /// Compiles the program again, as part of the driver whose IR is `text`. Returns its address, which stays valid.
+    pub(super) fn compile_driver(&self, text: &str) -> Result<u64> {
+        let context = new_context();
+        let (mut module, _) =
+            instrument(context, self.sources, self.unit, &self.recipe, &BTreeSet::new())?;
+        driver::link(context, &mut module, text)?;
+        driver::optimise(context, &mut module)?;
+        let code = CompiledCode::compile_driver(&mut module, &self.sources.libraries)?;
+        Box::leak(Box::new((code, module))).0.address(driver::ENTRY)
     }
 
     pub fn has_mutants(&self) -> bool {

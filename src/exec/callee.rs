@@ -23,7 +23,7 @@ use crate::instrument::program::Reach;
 use crate::model::ctype::{Kind, TypeId};
 use crate::model::library;
 use crate::model::settings::Settings;
-use crate::model::source::Stub;
+use crate::model::source::{Stub, digest_of};
 
 pub struct Callee<'a> {
     pub build: &'a Build<'a>,
@@ -142,6 +142,24 @@ impl<'a> Callee<'a> {
             devices,
             streams,
         })
+    }
+
+    /// Of what is known of it beyond its code and its types.
+    pub fn digest(&self) -> String {
+        let Callee {
+            build,
+            function,
+            reach: _,
+            evidence,
+            clauses,
+            rejected,
+            made: _,
+            links,
+            devices,
+            streams,
+        } = self;
+        let ensures = annotated(function, &build.unit().macros, parse_postconditions);
+        digest_of((evidence, clauses, rejected, ensures, links, devices, streams))
     }
 
     /// Lets new storage start with other numbers where the function only stores zeros. In storage

@@ -29,6 +29,8 @@ const TIDY: &str = "function(sroa,early-cse<memssa>,simplifycfg)";
 const TIDY_WITHIN_BLOCKS: &str = "function(sroa,early-cse<memssa>)";
 const THOROUGH: &str = "cgscc(inline),function(instcombine<no-verify-fixpoint>,jump-threading,\
     loop-mssa(loop-rotate,licm,simple-loop-unswitch),gvn,instcombine<no-verify-fixpoint>,dse,simplifycfg)";
+/// A driver comes optimised, but for the branches that have become selects.
+const AFTER_SELECTS: &str = "function(simplifycfg,early-cse<memssa>,gvn)";
 /// The instructions in a module up to which thorough optimisation, and any at all, saves the search
 /// more time than it takes.
 const SMALL: usize = 1_500;
@@ -74,6 +76,23 @@ impl CompiledCode {
             SMALL..MEDIUM => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::Less),
             _ => (format!("{INLINE_HOOKS},{TIDY}"), OptimizationLevel::None),
         };
+        CompiledCode::with_passes(module, &passes, level, libraries)
+    }
+
+    /// A driver is small, and is compiled only for a search that has lasted.
+    pub fn compile_driver(
+        module: &mut Module<'static>,
+        libraries: &Libraries,
+    ) -> Result<CompiledCode> {
+        CompiledCode::with_passes(module, AFTER_SELECTS, OptimizationLevel::Default, libraries)
+    }
+
+    fn with_passes(
+        module: &mut Module<'static>,
+        passes: &str,
+        level: OptimizationLevel,
+        libraries: &Libraries,
+    ) -> Result<CompiledCode> {
         // The code generator calls `memset` and its like by name, and means those of the C library.
         for function in module.get_functions().filter(|f| f.get_linkage() == Linkage::Internal) {
             let name = function.get_name().to_string_lossy().into_owned();
@@ -90,7 +109,7 @@ impl CompiledCode {
             )
         };
         // SAFETY: the module is borrowed mutably, so there is no handle on its values.
-        unsafe { run_passes(module, &passes) }?;
+        unsafe { run_passes(module, passes) }?;
         let engine = module
             .create_jit_execution_engine(level)
             .map_err(|error| anyhow!("cannot start the JIT: {error}"))?;

@@ -12,6 +12,7 @@ use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
 use kpath_runtime::trace::{NO_CAP, Watch, Watched};
 use kpath_runtime::{Mode, Runtime};
 
+use super::driver::{CompiledDriver, Driver, Preview, Progress};
 use super::frame::PlacedCall;
 use super::harness::Harness;
 use super::logged_stubs::LoggedStubs;
@@ -20,6 +21,7 @@ use crate::frontend::glue::key_of_queue;
 use crate::input::calls::Turn;
 use crate::input::describe::{AllUsed, Used, describe};
 use crate::input::plan::{Root, RootKind};
+use crate::input::random;
 use crate::input::walk::Input;
 use crate::model::cost::Work;
 use crate::model::ctype::Kind;
@@ -38,6 +40,7 @@ pub struct Machine<'a> {
     harness: Harness<'a>,
     /// The other version of the function, where two are compared.
     idle: Option<(&'a Target<'a>, Harness<'a>)>,
+    driver: Option<Driver>,
 }
 
 impl<'a> Machine<'a> {
@@ -67,6 +70,7 @@ impl<'a> Machine<'a> {
             },
             harness: Harness::new(target, &mut runtime)?,
             idle: second.map(|it| anyhow::Ok((it, Harness::new(it, &mut runtime)?))).transpose()?,
+            driver: None,
             runtime,
         })
     }
@@ -93,6 +97,34 @@ impl<'a> Machine<'a> {
     /// One ordinary run, from fresh state.
     pub fn run(&mut self, input: &Input) -> Outcome {
         self.run_as(input, &{ self.mode })
+    }
+
+    /// The `code` must have been compiled for its target.
+    pub fn use_driver(&mut self, code: CompiledDriver) -> Result<()> {
+        self.driver = Some(Driver::new(code)?);
+        Ok(())
+    }
+
+    /// Previews the next uniform draws, if it has a driver. Nothing may be asked about the last run afterwards.
+    #[inline(always)]
+    pub fn preview(
+        &mut self,
+        random: random::State,
+        mut each: impl FnMut(Preview<'_>),
+    ) -> Option<Progress> {
+        let (driver, Harness { tested, cost, .. }) = (self.driver.as_mut()?, &self.harness);
+        let (most_steps, mut too_long) =
+            (self.target.settings.limits_in_force().max_steps as usize, None);
+        let each = |run: Preview<'_>| match too_long {
+            None if run.len < most_steps => {
+                each(Preview { work: run.work + cost.of_run(run.len), ..run })
+            }
+            _ => _ = too_long.get_or_insert(*run.random),
+        };
+        self.runtime.reset(&self.mode);
+        // SAFETY: see `new` and `use_driver`.
+        let progress = unsafe { driver.run(&mut self.runtime, tested.frame.result, random, each) };
+        Some(too_long.map_or(progress, |random| Progress { random, has_given_up: true }))
     }
 
     /// A run with the limits on steps and recursion all but lifted.

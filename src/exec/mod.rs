@@ -4,6 +4,7 @@ pub mod build;
 mod callee;
 mod calls;
 pub mod confined;
+pub mod driver;
 pub mod explain;
 pub mod fault;
 mod frame;

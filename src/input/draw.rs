@@ -13,7 +13,7 @@ use super::walk::Chooser;
 
 /// Below this span, half a random word makes a number with a bias of less than one in a million:
 /// 2^12 / 2^32.
-const HALF_WORD_SPAN: u64 = 4096;
+pub const HALF_WORD_SPAN: u64 = 4096;
 /// A choice among more than this is taken to be that of the failing allocation, not of a union's
 /// member.
 const FEW_CHOICES: u128 = 8;

@@ -7,6 +7,7 @@
 //!   has `binding` apply the contract to them.
 //! - Making inputs: `walk` fills the live slots and makes them meet the contract. `draw`, `mutate`,
 //!   `numerals`, `stretch` and `shrink` only propose values to it.
+//! - `flat` describes a simple plan for a compiled driver, which draws as `draw::Uniform` does.
 //! - Sequences: `calls` is their part of a plan, `arrange` draws them, and `rearrange` changes them.
 //! - Solving: `constraints` says the contract in formulas.
 //! - Showing inputs: `describe` turns one into named values, and `parse` turns those back.
@@ -22,6 +23,7 @@ pub mod describe;
 pub mod domain;
 pub mod draw;
 pub mod examples;
+pub mod flat;
 pub mod mutate;
 pub mod numerals;
 pub mod parse;

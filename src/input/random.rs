@@ -5,6 +5,9 @@ use rand::{RngExt, SeedableRng};
 
 pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
+/// What [`Random::state`] gives, and `Random::from_seed` takes.
+pub type State = [u8; 32];
+
 /// Streams with one seed and different numbers are independent.
 pub fn stream(seed: u64, number: u64) -> Random {
     Random::seed_from_u64(xxhash_rust::xxh3::xxh3_64_with_seed(&number.to_le_bytes(), seed))

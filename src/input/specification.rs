@@ -39,7 +39,7 @@ pub struct Specification<'a> {
 }
 
 /// What can be read from a stream.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StreamContent {
     Text,
     Bytes,

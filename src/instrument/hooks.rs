@@ -13,6 +13,28 @@ use super::{ir, link};
 /// As for [`link::add_text`].
 #[allow(unsafe_code)]
 pub unsafe fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
+    let text = with_layout(include_str!("hooks.ll"));
+    // The linker drops declarations that nothing uses yet, so one function must use them all.
+    let declared = text
+        .lines()
+        .filter(|line| line.starts_with("declare"))
+        .filter_map(|line| line.split(['@', '(']).nth(1));
+    let uses: String = declared
+        .filter(|name| name.starts_with("__kpath"))
+        .map(|name| format!("store ptr @{name}, ptr %p\n"))
+        .collect();
+    let text = &format!("{text}\ndefine void @kpath.keep(ptr %p) {{\n{uses}ret void\n}}");
+    // SAFETY: the caller's promise.
+    unsafe { link::add_text(context, module, text) }?;
+    ir::functions(module)
+        .into_iter()
+        .filter(|&function| is_hook(function))
+        .for_each(ir::Node::make_internal);
+    Ok(())
+}
+
+/// Replaces the names in some IR that stand for constants of the runtime's layout.
+pub fn with_layout(text: &str) -> String {
     let pointer = |address: u64| format!("inttoptr (i64 {address} to ptr)");
     let field = |offset: usize| pointer(layout::HOOK_STATE + offset as u64);
     let constants = [
@@ -35,26 +57,7 @@ pub unsafe fn add<'c>(context: &'c Context, module: &Module<'c>) -> Result<()> {
         ("$CELL_SHIFT", layout::CELL_SHIFT.to_string()),
         ("$CELLS", layout::CELLS.to_string()),
     ];
-    let text = constants
-        .iter()
-        .fold(include_str!("hooks.ll").to_owned(), |text, (name, value)| text.replace(name, value));
-    // The linker drops declarations that nothing uses yet, so one function must use them all.
-    let declared = text
-        .lines()
-        .filter(|line| line.starts_with("declare"))
-        .filter_map(|line| line.split(['@', '(']).nth(1));
-    let uses: String = declared
-        .filter(|name| name.starts_with("__kpath"))
-        .map(|name| format!("store ptr @{name}, ptr %p\n"))
-        .collect();
-    let text = &format!("{text}\ndefine void @kpath.keep(ptr %p) {{\n{uses}ret void\n}}");
-    // SAFETY: the caller's promise.
-    unsafe { link::add_text(context, module, text) }?;
-    ir::functions(module)
-        .into_iter()
-        .filter(|&function| is_hook(function))
-        .for_each(ir::Node::make_internal);
-    Ok(())
+    constants.iter().fold(text.to_owned(), |text, (name, value)| text.replace(name, value))
 }
 
 /// Whether `hooks.ll` defines the function.

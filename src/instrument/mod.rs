@@ -4,6 +4,7 @@ mod branch_points;
 pub mod canonical;
 mod checks;
 pub mod code;
+pub mod driver;
 mod endless;
 mod error_calls;
 mod flow;

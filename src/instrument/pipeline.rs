@@ -290,7 +290,7 @@ fn count_depth<'m>(
     }
 }
 
-fn set_attributes(function: Node<'_>) {
+pub(super) fn set_attributes(function: Node<'_>) {
     let name = function.name();
     if name.starts_with("llvm.")
         || hooks::is_hook(function)

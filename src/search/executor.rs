@@ -4,16 +4,27 @@ use kpath_runtime::Mode;
 use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::{Watch, Watched};
 
+use crate::exec::driver::{Preview, Progress};
 use crate::exec::fault::{self, FaultKey};
 use crate::exec::machine::Machine;
 use crate::input::calls::Turn;
 use crate::input::describe::Used;
+use crate::input::random;
 use crate::input::walk::Input;
 use crate::model::cost::Work;
 
 /// Runs inputs. Every other method speaks of the last run.
 pub trait Executor {
     fn run(&mut self, input: &Input, watch: Watch) -> Outcome;
+
+    /// Tells what some uniform draws from this state would do, if it has a quicker way than to run them.
+    fn preview(
+        &mut self,
+        _random: random::State,
+        _each: impl FnMut(Preview<'_>),
+    ) -> Option<Progress> {
+        None
+    }
 
     /// The numbers of the branches that it took.
     fn steps(&self) -> &[u16];
@@ -53,6 +64,15 @@ impl Executor for Machine<'_> {
     #[inline(always)]
     fn run(&mut self, input: &Input, watch: Watch) -> Outcome {
         self.run_as(input, &Mode { watch, ..self.mode })
+    }
+
+    #[inline(always)]
+    fn preview(
+        &mut self,
+        random: random::State,
+        each: impl FnMut(Preview<'_>),
+    ) -> Option<Progress> {
+        self.preview(random, each)
     }
 
     #[inline]

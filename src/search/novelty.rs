@@ -77,8 +77,20 @@ impl<'a> NoveltyFilter<'a> {
         }
         result.counts.finished += 1;
         let hash = path_set::hash(executor.steps());
-        self.known.prefetch(hash);
+        self.prefetch(hash);
         Some(hash)
+    }
+
+    /// Starts to fetch a path's entry, which is looked at later.
+    #[inline(always)]
+    pub fn prefetch(&self, hash: Hash) {
+        self.known.prefetch(hash);
+    }
+
+    /// Whether one more uniform draw of a path would tell nothing.
+    #[inline(always)]
+    pub fn is_settled(&self, hash: Hash) -> bool {
+        self.known.draws(hash) == Some(MOST_DRAWS)
     }
 
     /// Adds the last run's path to the result if it is new. For a `UNIFORM` draw it also adds a known path

@@ -4,15 +4,16 @@
 //! new, which costs time and changes nothing.
 
 use anyhow::{Context, Result};
+use xxhash_rust::xxh3::{xxh3_128, xxh3_128_with_seed};
 
 use crate::exec::shared::Published;
 
 /// The logarithms of the entries of the first table, which fills a page, and of the largest.
 const FIRST_LOG: u32 = 8;
 const LARGEST_LOG: u32 = 34;
-/// A smaller table fits the cache. It is kept a quarter full, since every extra probe is a mispredicted
+/// A smaller table takes little memory. It is kept a quarter full, since every extra probe is a mispredicted
 /// branch. A larger one grows when it is three quarters full.
-const SPARSE_LOG: u32 = 16;
+const SPARSE_LOG: u32 = 17;
 /// 16 bytes for an entry of the largest table, and 8 for the table before, which is kept during growth.
 const BYTES_PER_ENTRY: u64 = 24;
 /// The estimate needs to know only whether no uniform draw took a path, one did, or more.
@@ -25,9 +26,34 @@ pub const DRAWS: u64 = STATE;
 /// The hash of a path. It has 126 bits, so two of 10^8 paths collide with a chance below 10^-22.
 pub type Hash = (u64, u64);
 
+/// A path of up to so many steps is padded to that length for its hash, which then takes no branch.
+const SHORT: usize = 32;
+/// Any [`SHORT`] of them in a row keep the first few steps.
+static MASKS: [[u16; SHORT]; 2] = [[u16::MAX; SHORT], [0; SHORT]];
+
 #[inline(always)]
 pub fn hash(steps: &[u16]) -> Hash {
-    let hash = xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(steps));
+    hash_of_first(steps, steps.len())
+}
+
+/// The hash of the first `len` steps. It is quicker if many more follow.
+#[inline(always)]
+pub fn hash_of_first(steps: &[u16], len: usize) -> Hash {
+    let mut padded = [0; SHORT];
+    let hash = if len > SHORT {
+        xxh3_128(bytemuck::cast_slice(&steps[..len]))
+    } else {
+        match steps.first_chunk::<SHORT>() {
+            Some(steps) => {
+                let masks = &MASKS.as_flattened()[SHORT - len..][..SHORT];
+                for at in 0..SHORT {
+                    padded[at] = steps[at] & masks[at];
+                }
+            }
+            None => padded[..len].copy_from_slice(&steps[..len]),
+        }
+        xxh3_128_with_seed(bytemuck::cast_slice(&padded), len as u64)
+    };
     ((hash >> 64) as u64, hash as u64 & !STATE)
 }
 
@@ -142,6 +168,14 @@ impl PathSet {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn what_follows_a_path_is_no_part_of_its_hash_and_its_length_is() {
+        let steps = Vec::from_iter((0..80).map(|at| at % 7 / 4));
+        let all = Vec::from_iter((0..=80).map(|len| hash_of_first(&steps, len)));
+        assert_eq!(all, Vec::from_iter((0..=80).map(|len| hash(&steps[..len]))));
+        assert_eq!(std::collections::BTreeSet::from_iter(&all).len(), all.len());
+    }
 
     #[test]
     fn paths_and_their_uniform_draws_survive_growth() {

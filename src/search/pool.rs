@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Context, Result, bail};
 
-use super::batch::{Batch, BatchResult};
+use super::batch::{Batch, BatchResult, Task};
 use super::executor::Executor;
 use super::pair::{BothVersions, Versions};
 use super::path_set::PathSet;
@@ -13,10 +13,12 @@ use super::problem::Problem;
 use super::runner::Runner;
 use super::strategies;
 use super::workers::Workers;
+use crate::exec::driver::CompiledDriver;
 use crate::exec::process::{self, Child, Parent};
 use crate::exec::shared::Shared;
 use crate::exec::target::Target;
 use crate::exec::{job_state, worker};
+use crate::model::cost::{MILLISECOND, Work};
 
 /// A busy worker is sent so many batches, so that it never waits for the coordinator. Together they
 /// must fit a socket's buffer, or the two would block each other.
@@ -24,6 +26,8 @@ const QUEUE_DEPTH: usize = 3;
 const LARGEST_QUEUED: usize = 48 << 10;
 /// A batch that has killed this many workers ends at its last fatal run: it may have thousands.
 const MOST_DEATHS: usize = 8;
+/// About what compiling a driver takes. A search that has drawn for so long is likely to go on as long again.
+const WORK_BEFORE_A_DRIVER: Work = 130 * MILLISECOND;
 
 struct Worker {
     child: Child,
@@ -50,10 +54,20 @@ pub struct Pool<'a> {
     pending: VecDeque<Pending>,
     /// The number of the first pending batch.
     first: u64,
+    /// The work of the batches of uniform draws so far.
+    uniform_work: Work,
+    driver: Option<CompiledDriver>,
 }
 
 impl Workers for Pool<'_> {
     fn submit(&mut self, batch: Batch) -> Result<()> {
+        if let [Task::Uniform, ..] = batch.tasks[..] {
+            let was_short = self.uniform_work < WORK_BEFORE_A_DRIVER;
+            self.uniform_work += batch.work;
+            if was_short && self.uniform_work >= WORK_BEFORE_A_DRIVER && self.versions.is_none() {
+                self.add_driver()?;
+            }
+        }
         let message = Some(postcard::to_stdvec(&batch)?);
         self.pending.push_back(Pending { batch, message, result: None });
         Ok(())
@@ -92,11 +106,33 @@ impl<'a> Pool<'a> {
             workers: Vec::new(),
             pending: VecDeque::new(),
             first: 0,
+            uniform_work: 0,
+            driver: None,
         }
     }
 
     pub fn of_versions(versions: &'a Versions<'a>, problem: &'a Problem<'a>, jobs: usize) -> Self {
         Pool { versions: Some(versions), ..Pool::new(versions.old, problem, jobs) }
+    }
+
+    /// Only new workers can have it, so the old ones end, and their batches are made again.
+    fn add_driver(&mut self) -> Result<()> {
+        let (name, plan) = (self.problem.name, self.problem.short_plan.as_ref());
+        match process::guarded(|| {
+            CompiledDriver::new(self.target, plan.unwrap_or(self.problem.plan))
+        }) {
+            Ok(driver) => self.driver = Some(driver),
+            Err(error) => {
+                log::info!("{name}: no driver is compiled, since {error:#}");
+                return Ok(());
+            }
+        }
+        log::info!("{name}: compiled a driver for its uniform draws");
+        for number in self.workers.drain(..).flat_map(|worker| worker.busy_with) {
+            let pending = &mut self.pending[(number - self.first) as usize];
+            pending.message = Some(postcard::to_stdvec(&pending.batch)?);
+        }
+        Ok(())
     }
 
     fn dispatch(&mut self, known: &PathSet, jobs: usize) -> Result<()> {
@@ -105,7 +141,13 @@ impl<'a> Pool<'a> {
             if self.workers.len() < jobs
                 && self.workers.iter().all(|worker| !worker.busy_with.is_empty())
             {
-                self.workers.push(start(self.target, self.versions, self.problem, known)?);
+                self.workers.push(start(
+                    self.target,
+                    self.versions,
+                    self.driver,
+                    self.problem,
+                    known,
+                )?);
             }
             let depth = if jobs > 1 && message.len() <= LARGEST_QUEUED { QUEUE_DEPTH } else { 1 };
             let idlest =
@@ -168,6 +210,7 @@ fn serve<'a, E: Executor>(mut runner: Runner<'a, E>, parent: &mut Parent) -> Res
 fn start<'a>(
     target: &'a Target<'a>,
     versions: Option<&'a Versions<'a>>,
+    driver: Option<CompiledDriver>,
     problem: &Problem<'_>,
     known: &PathSet,
 ) -> Result<Worker> {
@@ -175,6 +218,7 @@ fn start<'a>(
     let work = |parent: &mut Parent| {
         known.protect();
         worker::with_machine(target, versions.map(|it| it.new), parent, |machine, parent| {
+            driver.map(|driver| machine.use_driver(driver)).transpose()?;
             match versions {
                 None => serve(Runner::new(problem, machine, known, &current_run[0]), parent),
                 Some(versions) => serve(

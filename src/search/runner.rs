@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::Watch;
+use rand::SeedableRng;
 
 use super::batch::{Batch, BatchResult, Task};
 use super::executor::Executor;
 use super::novelty::{NoveltyFilter, add_fault};
-use super::path_set::PathSet;
+use super::path_set::{self, PathSet};
 use super::problem::Problem;
 use crate::input::draw::Uniform;
 use crate::input::plan::Plan;
@@ -20,6 +21,10 @@ use crate::model::cost::{self, MILLISECOND, Work};
 const OVERRUN: u64 = 4;
 /// More room for the first task, so that even a very slow one makes some progress.
 const FIRST_TASK_WORK: Work = 20 * MILLISECOND;
+/// A preview saves about as much time where it stands for a run as it wastes where it does not. In that unit: what
+/// a batch may waste before it does without previews, and what is wasted when a driver gives up.
+const FIRST_SAVINGS: i64 = 100;
+const GIVING_UP: i64 = 2;
 
 pub struct Runner<'a, E> {
     pub problem: &'a Problem<'a>,
@@ -159,6 +164,51 @@ impl<'a, E: Executor> Runner<'a, E> {
             filter.judge_path::<false>(hash, self.executor, &self.input, result);
         }
         Some(outcome)
+    }
+
+    /// Counts the uniform draws whose previews show a settled path, and runs the others. It returns when there is no
+    /// room, or when previews do not pay.
+    #[inline(never)]
+    pub fn preview_uniform_draws(&mut self) {
+        let (mut previews, mut savings) = (Vec::new(), FIRST_SAVINGS);
+        while savings > 0 && self.has_room() && self.batch.fatal_runs.is_empty() {
+            previews.clear();
+            let Some(progress) = self.executor.preview(self.random.state(), |run| {
+                previews.push((*run.random, path_set::hash_of_first(run.steps, run.len), run.work))
+            }) else {
+                return;
+            };
+            // In a loop of their own, the misses of the cache overlap.
+            previews.iter().for_each(|&(_, hash, _)| self.filter.prefetch(hash));
+            for (random, hash, work) in &previews {
+                if self.has_room() && self.filter.is_settled(*hash) {
+                    (self.result.runs, savings) = (self.result.runs + 1, savings + 1);
+                    self.result.counts.finished += 1;
+                    self.charge(*work);
+                } else {
+                    savings -= 1;
+                    self.random = Random::from_seed(*random);
+                    self.run_uniform_draw();
+                }
+            }
+            self.random = Random::from_seed(progress.random);
+            if progress.has_given_up {
+                savings -= GIVING_UP;
+                self.run_uniform_draw();
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn run_uniform_draw(&mut self) {
+        if self.has_room()
+            && let is_valid = self.input.choose(self.plan, &mut Uniform(&mut self.random))
+            && let Some(outcome) = &self.execute(is_valid, cost::NUMBER, Watch::None)
+            && let Some(hash) =
+                self.filter.count(self.executor, &self.input, outcome, &mut self.result)
+        {
+            self.filter.judge_path::<true>(hash, self.executor, &self.input, &mut self.result);
+        }
     }
 
     /// Runs uniform draws while there is room. Each path is looked up after the next draw, which

@@ -664,4 +664,15 @@ impl<'m> Node<'m> {
             LLVMGetMetadata(model.as_instruction(), kind)
         ));
     }
+
+    /// Keeps the code generator from turning a select into a branch.
+    pub fn mark_unpredictable(self) {
+        let kind = llvm!(LLVMGetMDKindIDInContext(self.context(), c"unpredictable".as_ptr(), 13));
+        let empty = llvm!(LLVMMDNodeInContext2(self.context(), std::ptr::null_mut(), 0));
+        llvm!(LLVMSetMetadata(
+            self.as_instruction(),
+            kind,
+            LLVMMetadataAsValue(self.context(), empty)
+        ));
+    }
 }

@@ -30,6 +30,7 @@ impl Uniform {
     /// The hottest loop, kept apart so that it has the registers to itself.
     #[inline(never)]
     pub fn perform<E: Executor>(runner: &mut Runner<'_, E>) {
+        runner.preview_uniform_draws();
         runner.run_uniform_draws();
     }
 }
