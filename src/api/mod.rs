@@ -71,6 +71,10 @@ impl Api {
         api
     }
 
+    pub fn records(&self) -> &BTreeSet<String> {
+        &self.records
+    }
+
     pub fn private_operation(&self, name: &str) -> Option<&Operation> {
         self.private.iter().find(|operation| operation.function.name == name)
     }

@@ -13,6 +13,7 @@ use crate::model::role::Role;
 /// A bit for each of an [`Api`](super::Api)'s types.
 pub type TypeSet = u128;
 
+#[derive(Debug)]
 pub struct StateType {
     /// As it is shown: `struct queue`, or `z_stream (deflate)`.
     pub name: String,

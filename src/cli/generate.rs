@@ -11,6 +11,7 @@ use super::verification::leave_out_failing_tests;
 use crate::emit::folder::Files;
 use crate::emit::outputs::Format;
 use crate::job::arguments::SourceArgs;
+use crate::job::cache::Cache;
 use crate::job::config::FailOn;
 use crate::job::project_paths::project_paths;
 use crate::job::shards::assignment::{self, Assignment};
@@ -36,6 +37,9 @@ pub struct Args {
     /// Start from the inputs of the report in DIR, and keep the tests that still hold
     #[arg(long)]
     resume: bool,
+    /// Search every function, even one whose result from the last run in DIR still stands
+    #[arg(long)]
+    no_cache: bool,
     /// Do not build and run the tests before writing them
     #[arg(long)]
     no_verify: bool,
@@ -72,7 +76,12 @@ pub fn run(args: &Args) -> Result<Status> {
     let resumed = earlier.as_ref().filter(|_| args.resume);
     let assignment = args.shard.map(|shard| Assignment::new(&workload, shard)).transpose()?;
 
-    let results = generate::search_all(&workload, resumed, assignment.as_ref());
+    // The result of a resumed search, or of a part of a job, is not that of a fresh run.
+    let cache = match args.no_cache || args.resume || assignment.is_some() {
+        true => Cache::default(),
+        false => Cache::open(folder, &workload),
+    };
+    let results = generate::search_all(&workload, &cache, resumed, assignment.as_ref());
     let contract_errors: Vec<String> = (results.iter().filter(|result| result.has_bad_contract))
         .map(|result| {
             format!(
@@ -106,13 +115,14 @@ pub fn run(args: &Args) -> Result<Status> {
     let removal = |unit, name: &str| removal(&workload, &sources, unit, name);
     let mut combined = keep::combine(earlier, &report, Some(&removal));
     if !args.no_verify && !config.project.no_verify {
-        leave_out_failing_tests(&mut combined, report.interrupted, workload.jobs)?;
+        leave_out_failing_tests(&mut combined, &cache, report.interrupted, workload.jobs)?;
         combined.pass_tests_back(&mut report);
     }
     // Tests may have been left out, and kept ones may go through the job's functions.
     suite::assess(&mut combined.report);
     suite::assess(&mut report);
     destination.write(&combined, &report, files)?;
+    cache.save(folder, &combined.report);
     let status = show_report(
         &report,
         folder,

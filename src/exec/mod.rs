@@ -7,6 +7,7 @@ pub mod confined;
 pub mod driver;
 pub mod explain;
 pub mod fault;
+pub mod fingerprint;
 mod frame;
 mod harness;
 pub mod helpers;

@@ -32,6 +32,7 @@ pub trait Surroundings {
 const EXTERN_DEVICES: u64 = 0x6000_0000;
 pub const EXTERN_DEVICE_ROOM: u64 = 1 << 16;
 
+#[derive(Debug)]
 pub struct ExternDevice {
     pub name: String,
     /// The address that it has in the search.

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use anyhow::Result;
 
 use super::budget::LEFTOVER;
-use super::parallel::{self, WithMutants};
+use super::cache::{Cache, Stage};
 use super::report_builder::FunctionResult;
 use super::workload::Workload;
 use crate::exec::build::Build;
@@ -39,20 +39,25 @@ struct Restart<'a> {
 }
 
 /// `results` are those of the workload's functions from the `first` on.
-pub fn attempt(workload: &Workload, first: usize, results: &mut [FunctionResult]) {
+pub fn attempt(workload: &Workload, cache: &Cache, first: usize, results: &mut [FunctionResult]) {
     let restarts = restarts(workload, first, results);
     let callers: Vec<usize> = restarts.keys().map(|at| first + at).collect();
-    let found = parallel::map_functions(workload, &callers, WithMutants::Left, |build, index| {
-        search_again(
-            build,
-            &results[index - first].report,
-            &restarts[&(index - first)],
-            workload.jobs,
-        )
-    });
+    let given = |index: usize| {
+        let starts = restarts[&(index - first)].iter();
+        let starts = starts.map(|it| (it.sequence, it.finding.map(|it| &it.sequence.inputs)));
+        (&results[index - first].report.settings, Vec::from_iter(starts))
+    };
+    let found =
+        cache.map_functions(workload, (&callers, Stage::Confirmation), given, |build, index| {
+            let (caller, restarts) = (&results[index - first].report, &restarts[&(index - first)]);
+            let findings = search_again(build, caller, restarts, workload.jobs)?;
+            let report =
+                FunctionReport { name: caller.name.clone(), findings, ..FunctionReport::default() };
+            Ok(FunctionResult { report, ..FunctionResult::default() })
+        });
     for (index, found) in callers.into_iter().zip(found) {
         let findings = &mut results[index - first].report.findings;
-        for finding in found.unwrap_or_default() {
+        for finding in found.unwrap_or_default().report.findings {
             match findings.iter_mut().find(|known| place(known) == place(&finding)) {
                 Some(known) if known.confirmed => {}
                 Some(known) => *known = finding,

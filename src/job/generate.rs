@@ -5,14 +5,14 @@ use std::mem::take;
 
 use anyhow::Result;
 
+use super::cache::{Cache, Stage};
 use super::callers::{self, Passage};
-use super::parallel::WithMutants;
 use super::report_builder::FunctionResult;
 use super::selection::ChosenFunction;
 use super::shards::assignment::Assignment;
 use super::stored::resume::{self, Resumption};
 use super::workload::Workload;
-use super::{budget, confirmation, lessons, parallel};
+use super::{budget, confirmation, lessons};
 use crate::exec::build::Build;
 use crate::exec::helpers::Helpers;
 use crate::exec::job_state::interrupted;
@@ -29,6 +29,7 @@ const NO_SEQUENCE: &str = "its state is invented, since no sequence of calls got
 /// What all the searches of a job share.
 struct SearchContext<'a> {
     workload: &'a Workload,
+    cache: &'a Cache,
     earlier: Option<&'a Report>,
     /// This shard's part of the search of one function.
     split: Option<&'a Assignment>,
@@ -42,14 +43,21 @@ struct SearchContext<'a> {
 /// the `earlier` report. With an `assignment`, only that shard's part is done.
 pub fn search_all(
     workload: &Workload,
+    cache: &Cache,
     earlier: Option<&Report>,
     assignment: Option<&Assignment>,
 ) -> Vec<FunctionResult> {
     let range =
         assignment.map_or(0..workload.functions.len(), |assignment| assignment.functions.clone());
     let split = assignment.filter(|assignment| assignment.splits_search());
-    let mut job =
-        SearchContext { workload, earlier, split, teachers: BTreeMap::new(), has_waited: false };
+    let mut job = SearchContext {
+        workload,
+        cache,
+        earlier,
+        split,
+        teachers: BTreeMap::new(),
+        has_waited: false,
+    };
     let mut wanted = Vec::from_iter(range.clone());
     // A shard searches the large functions of other shards too, so that its results match a whole job's.
     for teachers in lessons::teachers(workload, &wanted) {
@@ -70,7 +78,7 @@ pub fn search_all(
         results.insert(index, result);
     }
     let mut results = Vec::from_iter(results.into_values());
-    confirmation::attempt(workload, range.start, &mut results);
+    confirmation::attempt(workload, cache, range.start, &mut results);
     results
 }
 
@@ -88,13 +96,27 @@ impl SearchContext<'_> {
             let result = Some(chosen).filter(may_wait).and_then(|chosen| waiting(build, chosen));
             result.map_or_else(|| search_one(self, build, chosen), Ok)
         };
-        let results =
-            parallel::map_functions(workload, wanted, WithMutants::Compiled, search_or_wait);
+        let lessons = |index: usize| {
+            let teachers = self.teachers_of(&workload.functions[index]);
+            let involves = |name: &str| self.cache.involves(index, name);
+            Vec::from_iter(teachers.filter_map(|it| lessons::usable(&it.report, involves)))
+        };
+        let stage = if self.has_waited { Stage::AfterCallers } else { Stage::First };
+        let results = self.cache.map_functions(workload, (wanted, stage), lessons, search_or_wait);
         let or_skipped = |(&index, result): (&usize, Result<_, _>)| {
             let skip = |reason| skipped(workload, &workload.functions[index], reason);
             (index, result.unwrap_or_else(skip))
         };
         wanted.iter().zip(results).map(or_skipped).collect()
+    }
+
+    fn teachers_of(&self, chosen: &ChosenFunction) -> impl Iterator<Item = &FunctionResult> {
+        let teaches = move |(&index, teacher): (&usize, _)| {
+            let unit = self.workload.functions[index].unit;
+            (chosen.settings.builds_state() && lessons::can_call(self.workload, chosen, unit))
+                .then_some(teacher)
+        };
+        self.teachers.iter().filter(|(_, it)| it.report.reason.is_none()).filter_map(teaches)
     }
 }
 
@@ -129,13 +151,7 @@ fn search_one(
     };
     log_plan(&target);
     target.examples = examples::gather(&target, workload.jobs);
-    for (&index, teacher) in job.teachers.iter().filter(|(_, it)| it.report.reason.is_none()) {
-        if settings.builds_state()
-            && lessons::can_call(workload, chosen, workload.functions[index].unit)
-        {
-            lessons::learn(&mut target, teacher);
-        }
-    }
+    job.teachers_of(chosen).for_each(|teacher| lessons::learn(&mut target, teacher));
     let resumption = earlier.and_then(|earlier| Resumption::find(earlier, &target));
     // A shard of a split search must record the hashes of all its paths, which no report has.
     let reusable = resumption.as_ref().filter(|_| split.is_none());
@@ -235,5 +251,5 @@ fn skipped(workload: &Workload, chosen: &ChosenFunction, reason: String) -> Func
         settings: chosen.settings.clone(),
         ..FunctionReport::default()
     };
-    FunctionResult { report, routines: Vec::new(), has_bad_contract: false, referrals: Vec::new() }
+    FunctionResult { report, ..FunctionResult::default() }
 }

@@ -19,6 +19,7 @@ use crate::input::rearrange::Rearranger;
 use crate::input::walk::{Input, Keep};
 use crate::model::report::FunctionReport;
 use crate::model::sequence::{Call, Sequence};
+use crate::model::source::digest_of;
 use crate::search::function::DEFAULT_BUDGET;
 use crate::search::problem::dictionary;
 
@@ -101,6 +102,15 @@ impl<'a> Teacher<'a> {
 
 pub fn can_call(workload: &Workload, chosen: &ChosenFunction, unit: usize) -> bool {
     chosen.unit == unit || workload.sources.project.units[chosen.unit].source.links.contains(&unit)
+}
+
+/// A digest of all in a teacher's report that [`learn`] can use, for a search that runs only the functions that it `involves`.
+pub fn usable(teacher: &FunctionReport, involves: impl Fn(&str) -> bool) -> Option<String> {
+    let fits = |it: &&Sequence| it.before.iter().all(|call| involves(&call.function));
+    let tests = Vec::from_iter(teacher.tests.iter().map(|test| &test.sequence).filter(fits));
+    let data = Vec::from_iter(teacher.sequences().filter(|_| involves(&teacher.name)));
+    (tests.len() + data.len() > 0)
+        .then(|| digest_of((&teacher.name, &teacher.signature, tests, data)))
 }
 
 /// Adds to a target's examples.

@@ -14,6 +14,7 @@
 
 pub mod arguments;
 mod budget;
+pub mod cache;
 mod callers;
 pub mod config;
 mod confirmation;

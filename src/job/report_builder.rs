@@ -18,7 +18,7 @@ use crate::model::source::Listing;
 use crate::search::results::referrals::Referral;
 
 /// What the process that worked on one function sends back.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FunctionResult {
     pub report: FunctionReport,
     /// The function's routine, then those of its callees.
@@ -44,6 +44,12 @@ fn shared<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Rc<Routine>>
 impl FunctionResult {
     pub fn routines(&self) -> Vec<&Routine> {
         self.routines.iter().map(Rc::as_ref).collect()
+    }
+
+    /// Whether its mutants were to be run, and could not be. Another try may end otherwise.
+    pub fn has_lost_mutants(&self) -> bool {
+        let FunctionReport { reason, settings, mutants, .. } = &self.report;
+        reason.is_none() && settings.runs_mutants() && mutants.is_none()
     }
 
     pub fn of(target: &Target<'_>, report: FunctionReport) -> FunctionResult {

@@ -114,6 +114,11 @@ pub fn digest(bytes: &[u8]) -> String {
     format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
 }
 
+/// Of all that the value shows when it is debugged, so it must hold no hash table.
+pub fn digest_of(value: impl std::fmt::Debug) -> String {
+    digest(format!("{value:?}").as_bytes())
+}
+
 /// A function whose results are inputs.
 ///
 /// Among a test's inputs, `name()` lists what successive calls return, and `name(2)` what they

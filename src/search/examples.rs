@@ -10,6 +10,8 @@ use super::function::Options;
 use super::revision;
 use super::survey::Survey;
 use crate::api::Operation;
+use crate::exec::build::Build;
+use crate::exec::helpers::{Helpers, needs};
 use crate::exec::machine::Machine;
 use crate::exec::target::{Sizing, Target};
 use crate::exec::worker::sandboxed;
@@ -38,10 +40,29 @@ pub fn gather(target: &Target<'_>, jobs: usize) -> Examples {
     }
 }
 
+/// The functions that [`gather`] may search for the function `name`, each with its settings.
+pub fn sources<'a>(
+    build: &'a Build<'a>,
+    name: &str,
+    helpers: Option<&Helpers<'a>>,
+    settings: &Settings,
+) -> Vec<(&'a str, Settings)> {
+    let earlier = helpers.iter().flat_map(|it| &it.earlier).map(|it| it.operation);
+    let all =
+        build.api().writers_for(name).into_iter().chain(earlier.filter(|it| is_constructor(it)));
+    let all = all.filter(|_| settings.builds_state());
+    all.map(|it| (&*it.function.name, settings_for(build, settings, it))).collect()
+}
+
+fn is_constructor(operation: &Operation) -> bool {
+    operation.makes() != 0 && needs(operation).is_empty()
+}
+
 fn buffers(target: &Target<'_>, jobs: usize) -> Vec<Vec<u8>> {
     let mut buffers = IndexSet::new();
     for writer in target.build.api().writers_for(&target.function.name) {
-        let (name, settings) = (&writer.function.name, settings_for(target, writer));
+        let (name, settings) =
+            (&writer.function.name, settings_for(target.build, &target.settings, writer));
         let settings = Settings { max_len: None, values: None, ..settings };
         if let Ok(writer) = revision::target(target.build, name, &settings, Sizing::default()) {
             buffers.extend(sample(&writer, jobs, WRITER_WORK, written::by_call));
@@ -57,13 +78,14 @@ fn arguments(target: &Target<'_>, jobs: usize) -> Vec<Vec<Vec<u64>>> {
         return Vec::new();
     };
     let is_wanted = |index: usize| {
-        let (outline, call) = (&calls.operations[index], &calls.positions[0].calls[index]);
-        outline.makes != 0 && outline.needs.is_empty() && !call.slots.is_empty()
+        is_constructor(helpers.earlier[index].operation)
+            && !calls.positions[0].calls[index].slots.is_empty()
     };
     let count = (0..calls.operations.len()).filter(|&index| is_wanted(index)).count();
     let of_operation = |index: usize| {
         let operation = is_wanted(index).then_some(helpers.earlier[index].operation)?;
-        let (name, settings) = (&operation.function.name, settings_for(target, operation));
+        let (name, settings) =
+            (&operation.function.name, settings_for(target.build, &target.settings, operation));
         let maker =
             Target::new(target.build, name, &settings, Sizing::default(), &Default::default())
                 .ok()?;
@@ -75,10 +97,10 @@ fn arguments(target: &Target<'_>, jobs: usize) -> Vec<Vec<Vec<u64>>> {
     (0..calls.operations.len()).map(|index| of_operation(index).unwrap_or_default()).collect()
 }
 
-fn settings_for(target: &Target<'_>, operation: &Operation) -> Settings {
-    let corrections = &target.build.sources.project.corrections;
+fn settings_for(build: &Build<'_>, of_tested: &Settings, operation: &Operation) -> Settings {
+    let corrections = &build.sources.project.corrections;
     let require = corrections.get(&operation.function.name).map(|it| it.require.clone());
-    let Settings { seed, limits, max_len, values, .. } = target.settings.clone();
+    let Settings { seed, limits, max_len, values, .. } = of_tested.clone();
     let require = require.unwrap_or_default();
     Settings { require, seed, limits, max_len, values, no_solver: true, ..Settings::default() }
 }

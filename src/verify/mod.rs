@@ -118,6 +118,13 @@ fn compiler(report: &Report) -> Option<String> {
         .or_else(|| ["cc", "gcc", "clang"].into_iter().find(is_installed).map(str::to_owned))
 }
 
+/// Differs for another compiler, and for the same one once it is updated.
+pub fn identity_of_compiler(report: &Report) -> String {
+    let command = compiler(report).unwrap_or_default();
+    let changed = |word| which::which(word).ok()?.metadata().ok()?.modified().ok();
+    format!("{command} {:?}", Vec::from_iter(command.split(' ').map(changed)))
+}
+
 /// A command such as `ccache ./cc` with its relative paths made absolute, and quoted for make's shell.
 fn from_anywhere(command: &str) -> String {
     let word = |word: &str| match std::path::absolute(word) {

@@ -8,6 +8,7 @@ mod third_party;
 mod bad_input;
 mod browser;
 mod build_flags;
+mod cache;
 mod claims;
 mod compare;
 mod conditions;

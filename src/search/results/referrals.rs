@@ -13,7 +13,7 @@ use crate::model::sequence::Sequence;
 use crate::search::batch::Packed;
 use crate::search::corpus::Corpus;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Referral {
     pub function: String,
     /// Its last call is of that function, and faults at this line of this file.
