@@ -2,21 +2,13 @@
 
 use std::path::Path;
 
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
-
+use crate::clock::processor_seconds;
 use crate::gcov::{self, Branches};
 use crate::projects::Project;
 use crate::support::{CLANG, Scratch, repository};
 
 /// They share one corpus, and the processor time.
 const PROCESSES: u32 = 2;
-
-/// Of the processes that have ended.
-pub fn processor_seconds() -> f64 {
-    let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
-    (usage.user_time() + usage.system_time()).num_milliseconds() as f64 / 1e3
-}
 
 /// The branches that its corpus takes after so much processor time. `None` if there is no harness.
 pub fn branches(project: &Project, seconds: f64) -> Option<Branches> {

@@ -3,6 +3,7 @@
 //! Arguments choose projects by name, and `NO_PEER=1` leaves libFuzzer out. What kpath writes is kept in
 //! `target/tmp/corpus`.
 
+mod clock;
 mod fuzzer;
 mod gcov;
 mod projects;
@@ -18,7 +19,7 @@ use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
-use fuzzer::processor_seconds;
+use clock::processor_seconds;
 use gcov::Branches;
 use projects::Project;
 use serde_json::Value;

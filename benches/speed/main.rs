@@ -1,10 +1,19 @@
 //! Measures kpath beside its peers, in one run on one machine. Arguments choose parts by name.
 
+#[path = "../corpus/clock.rs"]
+mod clock;
 mod coverage;
+#[path = "../corpus/gcov.rs"]
+mod gcov;
+#[path = "../corpus/projects.rs"]
+mod projects;
+mod release;
 mod scale;
 #[allow(dead_code)]
 #[path = "../../tests/kpath/support.rs"]
 mod support;
+#[path = "../../tests/kpath/third_party.rs"]
+mod third_party;
 mod throughput;
 
 use std::process::ExitCode;
@@ -14,8 +23,6 @@ use std::time::Instant;
 #[derive(Default)]
 struct Table {
     missed: usize,
-    /// kpath is slower than noise can explain.
-    regressed: bool,
 }
 
 impl Table {
@@ -48,7 +55,7 @@ fn medians<const N: usize>(rounds: usize, round: impl Fn() -> [f64; N]) -> [f64;
 
 fn main() -> ExitCode {
     type Part = fn(&mut Table);
-    let parts: [(&str, Part); 7] = [
+    let parts: [(&str, Part); 9] = [
         ("runs", throughput::runs_a_second),
         ("paths", throughput::all_paths),
         ("commands", throughput::whole_commands),
@@ -56,6 +63,8 @@ fn main() -> ExitCode {
         ("cores", scale::two_cores),
         ("memory", scale::ten_million_paths),
         ("coverage", coverage::beside_libfuzzer),
+        ("tests", release::many_tests),
+        ("library", release::whole_library),
     ];
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
@@ -67,5 +76,5 @@ fn main() -> ExitCode {
         part(&mut table);
     }
     println!("\nTargets missed: {}", table.missed);
-    if table.regressed { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+    if table.missed > 0 { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

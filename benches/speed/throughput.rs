@@ -32,10 +32,10 @@ pub fn search_seconds(function: &Value) -> f64 {
 }
 
 pub fn runs_a_second(table: &mut Table) {
-    for (name, runs, bytes) in [
-        ("bubble_sort", 30_000_000, 18),
-        ("merge", 20_000_000, 36),
-        ("matrix_product", 3_000_000, 262),
+    for (name, runs, bytes, factor) in [
+        ("bubble_sort", 60_000_000, 18, 6.0),
+        ("merge", 40_000_000, 36, 4.0),
+        ("matrix_product", 20_000_000, 262, 3.0),
     ] {
         let scratch = Scratch::new();
         let sources =
@@ -62,10 +62,10 @@ pub fn runs_a_second(table: &mut Table) {
                     "-seed=1",
                     "-len_control=0",
                     &format!("-max_len={bytes}"),
-                    &format!("-runs={}", runs / 10),
+                    &format!("-runs={}", runs / 20),
                 ],
             );
-            [search_seconds(&report), fuzzer * 10.0, time("./plain", &[&runs.to_string()])]
+            [search_seconds(&report), fuzzer * 20.0, time("./plain", &[&runs.to_string()])]
                 .map(|seconds| f64::from(runs) / seconds / 1e6)
         });
         let measured = format!(
@@ -73,14 +73,8 @@ pub fn runs_a_second(table: &mut Table) {
             ours / fuzzer,
             ours / plain
         );
-        table.regressed |= name == "bubble_sort" && ours < 2.0 * fuzzer;
-        let met = (name == "bubble_sort").then_some(ours >= 5.0 * fuzzer && 3.0 * ours >= plain);
-        table.row(
-            &format!("Runs a second, {name}"),
-            measured,
-            if met.is_some() { "5× libFuzzer, 1/3 of the loop" } else { "" },
-            met,
-        );
+        let (target, met) = (format!("{factor}× libFuzzer"), ours >= factor * fuzzer);
+        table.row(&format!("Runs a second, {name}"), measured, &target, Some(met));
     }
 }
 
