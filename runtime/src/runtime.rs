@@ -281,6 +281,11 @@ impl Runtime {
         self.state.trace.steps(self.arena().hook_state())
     }
 
+    /// Sets the positions, in rising order, of the steps that [`Watch::Listed`] watches.
+    pub fn list_steps(&mut self, positions: Vec<usize>) {
+        self.state.trace.listed = positions;
+    }
+
     pub fn watched(&self) -> &Watched {
         &self.state.trace.watched
     }

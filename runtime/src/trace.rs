@@ -20,6 +20,8 @@ pub enum Watch {
     None,
     /// The one at this position, whose operands are then kept.
     At(usize),
+    /// Those at the positions that `Runtime::list_steps` was last given.
+    Listed,
     All,
 }
 
@@ -29,6 +31,8 @@ pub struct Watched {
     pub operands: Option<(u64, u64)>,
     /// The two sides of the last comparison of memory before the watched step.
     pub bytes: [Vec<u8>; 2],
+    /// The branch and the operands of each listed step that the run came to.
+    pub listed: Vec<(u16, (u64, u64))>,
 }
 
 /// How far a trace had come.
@@ -41,6 +45,8 @@ pub struct Mark {
 pub(crate) struct Trace {
     buffer: Vec<u16>,
     watch: Watch,
+    /// Positions, in rising order.
+    pub listed: Vec<usize>,
     pub watched: Watched,
     /// How often the run may still fill the buffer and start on it again.
     wraps_left: u64,
@@ -55,6 +61,7 @@ impl Trace {
         Trace {
             buffer: vec![0; max_steps.max(1)],
             watch: Watch::None,
+            listed: Vec::new(),
             watched: Watched::default(),
             wraps_left: 0,
             loop_cap: NO_CAP,
@@ -83,6 +90,10 @@ impl Trace {
                 self.watched.bytes.iter_mut().for_each(Vec::clear);
                 position.min(room)
             }
+            Watch::Listed => {
+                self.watched.listed.clear();
+                self.next_listed()
+            }
             Watch::All => 0,
         };
         (self.watch, self.wraps_left, self.loop_cap, self.cut) = (watch, wraps, loop_cap, false);
@@ -92,6 +103,12 @@ impl Trace {
         (hooks.cursor, hooks.limit) = (self.address_of(0), self.address_of(inline));
         hooks.fuel = (room as i64).saturating_mul(wraps as i64 + 1);
         hooks.most_turns = 0;
+    }
+
+    /// The end of the buffer, if no listed step is left.
+    fn next_listed(&self) -> usize {
+        let (next, room) = (self.listed.get(self.watched.listed.len()), self.buffer.len());
+        next.map_or(room, |&position| position.min(room))
     }
 
     #[inline]
@@ -122,6 +139,9 @@ impl Trace {
         if self.watch == Watch::At(position) {
             self.watched.operands = Some(operands);
             hooks.limit = self.address_of(room);
+        } else if self.watch == Watch::Listed && position == self.next_listed() {
+            self.watched.listed.push((branch, operands));
+            hooks.limit = self.address_of(self.next_listed());
         }
         Ok(())
     }
@@ -192,7 +212,22 @@ mod tests {
             trace.note_comparison(&[n], &[n + 10]);
             trace.step(&mut hooks, 0, (n.into(), 42)).unwrap();
         }
-        assert_eq!(trace.watched, Watched { operands: Some((1, 42)), bytes: [vec![1], vec![11]] });
+        assert_eq!(trace.watched.operands, Some((1, 42)));
+        assert_eq!(trace.watched.bytes, [vec![1], vec![11]]);
+    }
+
+    #[test]
+    fn one_run_keeps_the_operands_of_all_listed_steps() {
+        let (mut trace, mut hooks) = (Trace::new(9, 0), HookState::default());
+        trace.listed = vec![1, 2, 5, 20];
+        trace.begin(&mut hooks, Watch::Listed, 0, NO_CAP);
+        let mut is_inline = Vec::new();
+        for n in 0..7 {
+            is_inline.push(hooks.cursor < hooks.limit);
+            trace.step(&mut hooks, n, (n.into(), 42)).unwrap();
+        }
+        assert_eq!(is_inline, [true, false, false, true, true, false, true]);
+        assert_eq!(trace.watched.listed, [(1, (1, 42)), (2, (2, 42)), (5, (5, 42))]);
     }
 
     #[test]

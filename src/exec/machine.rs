@@ -127,6 +127,13 @@ impl<'a> Machine<'a> {
         Some(too_long.map_or(progress, |random| Progress { random, has_given_up: true }))
     }
 
+    /// Runs it again, for the branches and operands of the steps at these rising positions.
+    pub fn operands_at(&mut self, input: &Input, positions: Vec<usize>) -> &[(u16, (u64, u64))] {
+        self.runtime.list_steps(positions);
+        self.run_as(input, &Mode { watch: Watch::Listed, ..self.mode });
+        &self.watched().listed
+    }
+
     /// A run with the limits on steps and recursion all but lifted.
     pub fn run_to_the_end(&mut self, input: &Input) -> Outcome {
         let settings = &self.target.settings;

@@ -1,8 +1,9 @@
 //! The branches that no path takes, and how near the search came to each.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
-use kpath_runtime::Mode;
-use kpath_runtime::trace::Watch;
+use rustc_hash::FxHashMap;
 
 use crate::exec::machine::Machine;
 use crate::exec::target::Target;
@@ -22,11 +23,11 @@ use crate::search::distance::{distance, gap, operands};
 const PLACES_AT_EACH_END: usize = 2;
 /// The misses that keep their inputs. A large program has thousands, each with a large input.
 const MOST_MISSES: usize = 100;
-/// Past so many misses, only the most promising input that reaches a condition is looked at. A
-/// function with that many has long paths too, so the cost would grow with the square of its size.
-const MOST_THOROUGH: usize = 500;
 /// Two addresses that are nearer than this, which is an arena cell, may be of one object.
 const NEAR_ADDRESS: u128 = 1 << 16;
+
+/// The operands that one run had at some conditions, each of which goes by its first branch.
+type Comparisons = BTreeMap<usize, Vec<(u64, u64)>>;
 
 pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncovered>> {
     let steps = (0..).map(Step).zip(target.branches.iter().copied());
@@ -39,23 +40,13 @@ pub(super) fn list(target: &Target<'_>, corpus: &Corpus<'_>) -> Result<Vec<Uncov
     };
     let mut misses: Vec<Option<NearestMiss>> = vec![None; untaken.len()];
     if corpus.frontier().next().is_some() {
-        misses = sandboxed(target, |machine| {
-            let mut found = 0;
-            let missed = untaken.iter().map(|&(_, branch)| {
-                let candidates = candidates(branch);
-                let mut among = |candidates: &[&Packed]| {
-                    nearest(machine, branch, candidates, found < MOST_MISSES)
-                };
-                let miss = match corpus.features.is_taken_unfinished(branch) {
-                    true => None,
-                    false if found < MOST_THOROUGH => among(&candidates),
-                    false => candidates.rchunks(1).find_map(among),
-                };
-                found += usize::from(miss.is_some());
-                miss
+        let sought =
+            untaken.iter().map(|&(_, branch)| match corpus.features.is_taken_unfinished(branch) {
+                true => (branch, Vec::new()),
+                false => (branch, candidates(branch)),
             });
-            missed.collect::<Vec<_>>()
-        })?;
+        let sought = Vec::from_iter(sought);
+        misses = sandboxed(target, |machine| nearest_misses(machine, &sought))?;
     }
     let routines = target.routines();
     let describe = |((step, branch), nearest)| Uncovered {
@@ -80,45 +71,84 @@ fn compares_unsigned(target: &Target<'_>, branch: &BranchInfo) -> bool {
     here.get(nth).is_some_and(|&(_, &unsigned)| unsigned)
 }
 
-fn nearest(
+/// For each branch, among its candidates. Runs can be long, so an input is watched for all its conditions at once.
+fn nearest_misses(
     machine: &mut Machine<'_>,
-    branch: usize,
-    candidates: &[&Packed],
-    keeps_inputs: bool,
-) -> Option<NearestMiss> {
-    let (plan, info) = (&machine.target.plan, machine.target.build.program.branches[branch]);
-    let is_unsigned = compares_unsigned(machine.target, &info);
+    sought: &[(usize, Vec<&Packed>)],
+) -> Vec<Option<NearestMiss>> {
+    let target = machine.target;
+    let (plan, branches) = (&target.plan, &target.build.program.branches);
+    let mut seen = BTreeMap::<&Packed, Comparisons>::new();
+    for (branch, candidates) in sought {
+        for &packed in candidates {
+            seen.entry(packed).or_default().insert(branches[*branch].first, Vec::new());
+        }
+    }
+    let mut input = Input::new(plan);
+    for (packed, comparisons) in &mut seen {
+        input.unpack(plan, packed);
+        watch(machine, &input, comparisons);
+    }
+    let (mut described, mut found) = (BTreeMap::new(), 0);
+    let misses = sought.iter().map(|(branch, candidates)| {
+        let info = &branches[*branch];
+        let of_input = |&packed| seen[packed][&info.first].iter().map(move |&raw| (packed, raw));
+        let (packed, needed) = nearest(target, info, candidates.iter().flat_map(of_input))?;
+        found += 1;
+        let inputs = (found <= MOST_MISSES).then(|| {
+            let inputs = described.entry(packed).or_insert_with(|| {
+                input.unpack(plan, packed);
+                machine.run(&input);
+                machine.last_sequence(&input).inputs
+            });
+            inputs.clone()
+        });
+        Some(NearestMiss { needed, inputs: inputs.unwrap_or_default() })
+    });
+    misses.collect()
+}
+
+/// Fills in what a run compares at each of the conditions.
+fn watch(machine: &mut Machine<'_>, input: &Input, comparisons: &mut Comparisons) {
+    let branches = &machine.target.build.program.branches;
+    let condition = |step: u16| branches[usize::from(step)].first;
+    let mut places = FxHashMap::from_iter(comparisons.keys().map(|&it| (it, Vec::new())));
+    machine.run(input);
+    for (at, &step) in machine.steps().iter().enumerate() {
+        if let Some(places) = places.get_mut(&condition(step)) {
+            if places.len() == 2 * PLACES_AT_EACH_END {
+                places.remove(PLACES_AT_EACH_END);
+            }
+            places.push(at);
+        }
+    }
+    let mut places = Vec::from_iter(places.into_values().flatten());
+    places.sort_unstable();
+    for &(step, raw) in machine.operands_at(input, places) {
+        comparisons.entry(condition(step)).and_modify(|all| all.push(raw));
+    }
+}
+
+/// Of the operands that some inputs gave, the first that came nearest to the branch.
+fn nearest<'p>(
+    target: &Target<'_>,
+    info: &BranchInfo,
+    seen: impl Iterator<Item = (&'p Packed, (u64, u64))>,
+) -> Option<(&'p Packed, Comparison)> {
+    let mut seen = seen.peekable();
+    let is_unsigned = seen.peek().map(|_| compares_unsigned(target, info))?;
     let typed = |number| match number {
         Number::Whole(n @ ..0) if is_unsigned => Number::Whole(n + (1 << info.goal.bits)),
         number => number,
     };
     let mut best: Option<(f64, &Packed, (Number, Number))> = None;
-    let mut input = (!candidates.is_empty()).then(|| Input::new(plan))?;
-    for &packed in candidates {
-        input.unpack(plan, packed);
-        machine.run(&input);
-        let steps = machine.steps();
-        let mut places: Vec<usize> =
-            (0..steps.len()).filter(|&at| info.siblings().contains(&steps[at].into())).collect();
-        if places.len() > 2 * PLACES_AT_EACH_END {
-            places.drain(PLACES_AT_EACH_END..places.len() - PLACES_AT_EACH_END);
-        }
-        for place in places {
-            machine.run_as(&input, &Mode { watch: Watch::At(place), ..machine.mode });
-            let Some(seen) = machine.watched().operands.map(|raw| operands(&info.goal, raw)) else {
-                continue;
-            };
-            let seen = (typed(seen.0), typed(seen.1));
-            let distance = distance(gap(&info.goal, seen));
-            best = best.filter(|(least, ..)| *least <= distance).or(Some((distance, packed, seen)));
-        }
+    for (packed, raw) in seen {
+        let (left, right) = operands(&info.goal, raw);
+        let seen = (typed(left), typed(right));
+        let distance = distance(gap(&info.goal, seen));
+        best = best.filter(|(least, ..)| *least <= distance).or(Some((distance, packed, seen)));
     }
     let (_, packed, (left, right)) = best?;
-    let inputs = keeps_inputs.then(|| {
-        input.unpack(plan, packed);
-        machine.run(&input);
-        machine.last_sequence(&input).inputs
-    });
     let operand = |number: Number| match (number, info.goal.operands) {
         (Number::Whole(0), Operands::Pointers) => Operand::Null,
         (Number::Whole(address), Operands::Pointers) => match address - right.whole() {
@@ -133,7 +163,6 @@ fn nearest(
         }
         (Number::Real(x), _) => Operand::Real(x),
     };
-    let needed =
-        Comparison { left: operand(left), relation: info.goal.relation, right: operand(right) };
-    Some(NearestMiss { needed, inputs: inputs.unwrap_or_default() })
+    let relation = info.goal.relation;
+    Some((packed, Comparison { left: operand(left), relation, right: operand(right) }))
 }
