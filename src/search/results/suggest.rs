@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use kpath_runtime::outcome::Access;
+use kpath_runtime::outcome::{Access, Outcome};
 
 use crate::contract::expr::{Builtin, Expr};
 use crate::contract::place::{atoms, plus};
@@ -14,6 +14,7 @@ use crate::input::mutate::Mutator;
 use crate::input::plan::{ObjectInfo, SlotRole};
 use crate::input::random;
 use crate::input::walk::{Input, Keep};
+use crate::model::cost::{MILLISECOND, Work};
 use crate::model::report::FindingKind;
 use crate::search::problem::dictionary;
 
@@ -24,12 +25,15 @@ const MOST_RUNS: u32 = 2_000;
 const CURE_RUNS: u32 = 500;
 /// The runs for a finding whose run kpath gave up on. They are few, since each is long.
 const MOST_LONG_RUNS: u32 = 40;
+/// Where runs are so slow that this does not last, a finding gets no advice.
+const MOST_WORK: Work = 200 * MILLISECOND;
 
 struct Adviser<'m, 'a> {
     machine: &'m mut Machine<'a>,
     input: &'m Input,
     key: FaultKey,
     runs_left: u32,
+    work_left: Work,
 }
 
 /// `overrun` is the object of the input that the run accessed out of bounds, if there is one.
@@ -64,6 +68,7 @@ pub fn suggest(
         input,
         key,
         runs_left: if key.suspected { MOST_LONG_RUNS } else { MOST_RUNS },
+        work_left: MOST_WORK,
     };
     let about_array =
         overrun.and_then(|(object, access)| {
@@ -105,6 +110,13 @@ fn more_elements(object: &ObjectInfo, access: &Access) -> Option<String> {
 }
 
 impl Adviser<'_, '_> {
+    /// `None` once the work is spent.
+    fn run(&mut self, input: &Input) -> Option<Outcome> {
+        let outcome = (self.work_left > 0).then(|| self.machine.run(input))?;
+        self.work_left = self.work_left.saturating_sub(self.machine.work());
+        Some(outcome)
+    }
+
     /// Whether the input makes a passing run once one slot has another value.
     fn passes(&mut self, slot: usize, value: i128) -> bool {
         let plan = &self.machine.target.plan;
@@ -114,7 +126,7 @@ impl Adviser<'_, '_> {
         self.runs_left > 0
             && trial.choose(plan, &mut Keep)
             && trial.values[slot] != self.input.values[slot]
-            && self.machine.run(&trial).has_path()
+            && self.run(&trial).is_some_and(|outcome| outcome.has_path())
     }
 
     /// A clause on one number or pointer that the input breaks, and that a passing input meets.
@@ -148,19 +160,22 @@ impl Adviser<'_, '_> {
         let (plan, dictionary) = (&self.machine.target.plan, dictionary(self.machine.target));
         let (mut trial, mut random) = (self.input.clone(), random::stream(0, 0));
         let domain = &plan.slots[slot].domain;
-        (0..self.runs_left.min(CURE_RUNS)).all(|_| {
-            trial.copy_live_from(self.input);
-            Mutator { plan, dictionary: &dictionary, random: &mut random }
-                .havoc(&mut trial, self.input);
-            let value =
-                domain.decode(trial.values[slot]).whole().clamp(*allowed.start(), *allowed.end());
-            trial.values[slot] = domain.nearest(Number::Whole(value));
-            let is_allowed = trial.choose(plan, &mut Keep)
-                && allowed.contains(&domain.decode(trial.values[slot]).whole());
-            !is_allowed || {
-                let outcome = self.machine.run(&trial);
-                fault::key_of(self.machine, outcome) != Some(self.key)
-            }
-        })
+        self.runs_left > 0
+            && (0..self.runs_left.min(CURE_RUNS)).all(|_| {
+                trial.copy_live_from(self.input);
+                Mutator { plan, dictionary: &dictionary, random: &mut random }
+                    .havoc(&mut trial, self.input);
+                let value = domain
+                    .decode(trial.values[slot])
+                    .whole()
+                    .clamp(*allowed.start(), *allowed.end());
+                trial.values[slot] = domain.nearest(Number::Whole(value));
+                let is_allowed = trial.choose(plan, &mut Keep)
+                    && allowed.contains(&domain.decode(trial.values[slot]).whole());
+                !is_allowed
+                    || self
+                        .run(&trial)
+                        .is_some_and(|it| fault::key_of(self.machine, it) != Some(self.key))
+            })
     }
 }
