@@ -123,6 +123,7 @@ pub fn explore<'a>(
         }
     };
     let seconds = rules.seconds();
+    search.corpus.saved_work = rules.saved();
     log_totals(&search.corpus, &search.schedule);
     Ok(Ok(Explored { corpus: search.corpus, stop, notes: rules.notes, seconds }))
 }

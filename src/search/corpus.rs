@@ -64,6 +64,8 @@ pub struct Corpus<'a> {
     pub least_k: Option<u64>,
     pub solved: Solved,
     pub work: Work,
+    /// What an early end has saved of the budget.
+    pub saved_work: Work,
     pub runs: u64,
     pub counts: RunCounts,
     pub uniform_runs: u64,
@@ -75,6 +77,8 @@ pub struct Corpus<'a> {
     pub last_news: Work,
     pub last_branch: Work,
     pub last_longer: Work,
+    /// The same for anything that would change the kept tests or the findings, where paths are too many to keep all.
+    pub last_gain: Work,
     /// `(runs, paths found by then)`.
     pub progress: Vec<(u64, u64)>,
 }
@@ -130,6 +134,7 @@ impl<'a> Corpus<'a> {
             least_k: None,
             solved: Solved::default(),
             work: 0,
+            saved_work: 0,
             runs: 0,
             counts: RunCounts::default(),
             uniform_runs: 0,
@@ -139,6 +144,7 @@ impl<'a> Corpus<'a> {
             last_news: 0,
             last_branch: 0,
             last_longer: 0,
+            last_gain: 0,
             progress: Vec::new(),
         })
     }
@@ -150,6 +156,11 @@ impl<'a> Corpus<'a> {
         let wanted = settings.max_tests.is_none_or(|most| self.paths.len() < most);
         (wanted && self.kept_bytes < (settings.limits.max_memory << 20) / 2)
             || (self.paths.len() < MOST_KEPT && self.kept_bytes < MOST_KEPT_BYTES)
+    }
+
+    /// What the later stages measure their own work by. An early end of the search does not cut them short.
+    pub fn granted_work(&self) -> Work {
+        self.work + self.saved_work
     }
 
     /// How many of the function's branches some path takes.
@@ -229,6 +240,7 @@ impl<'a> Corpus<'a> {
                 self.unfinished.push((self.seeds.len(), last));
                 self.add_seed(example.input);
                 (self.last_news, self.last_branch) = (self.work, self.work);
+                self.last_gain = self.work;
             }
         }
         for (input, branches) in result.states {
@@ -282,6 +294,9 @@ impl<'a> Corpus<'a> {
             + ((steps + in_tree) * size_of::<u16>() + numbers * size_of::<u64>()) as u64;
         self.last_branch = if novelty.branch { self.work } else { self.last_branch };
         self.last_longer = if novelty.longer { self.work } else { self.last_longer };
+        if novelty.branch || novelty.vector || novelty.turns || novelty.longer {
+            self.last_gain = self.work;
+        }
         if is_notable {
             self.notable.push(self.paths.len());
         }
@@ -317,7 +332,7 @@ impl<'a> Corpus<'a> {
     fn add_fault(&mut self, key: FaultKey, input: Packed) {
         let inputs = self.faults.entry(key).or_default();
         if inputs.is_empty() {
-            self.last_news = self.work;
+            (self.last_news, self.last_gain) = (self.work, self.work);
         }
         keep_shortest(inputs, input);
     }

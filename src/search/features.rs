@@ -42,6 +42,8 @@ pub struct Novelty {
     pub longer: bool,
     /// A new evaluation of a decision.
     pub vector: bool,
+    /// A loop is left after no turn, one or many, for the first time.
+    pub turns: bool,
     /// Any new feature: a branch, a vector, or a new count of a branch or of a loop's turns.
     pub feature: bool,
 }
@@ -109,13 +111,13 @@ impl Features {
             *known |= 1 << range;
         }
         for &(id, class) in &profile.classes {
-            novelty.feature |= self.turns[id] & 1 << class == 0;
+            novelty.turns |= self.turns[id] & 1 << class == 0;
             self.turns[id] |= 1 << class;
         }
         for &vector in &profile.vectors {
             novelty.vector |= self.vectors.len() < MOST_VECTORS && self.vectors.insert(vector);
         }
-        Novelty { feature: novelty.feature || novelty.vector, ..novelty }
+        Novelty { feature: novelty.feature || novelty.vector || novelty.turns, ..novelty }
     }
 
     /// Returns whether the earlier calls of a run took a branch in a new range of how often.

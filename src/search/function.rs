@@ -86,13 +86,13 @@ fn search_from(target: &Target<'_>, options: &Options<'_>, earlier: Earlier) -> 
         Ok(explored) => explored,
         Err(NoInput(reason)) => return Ok(Searched::NoInput(reason)),
     };
-    let was_slow = explored.corpus.work > MOST_REPEATED_WORK
+    let was_slow = explored.corpus.granted_work() > MOST_REPEATED_WORK
         || (explored.stop == Stop::Budget && target.settings.time.is_some());
     if repeats < if was_slow { 1 } else { MOST_REPEATS }
         && let Some(longer) = longer::find(target, &explored.corpus)
     {
         let spent = Spent {
-            work: before.work + explored.corpus.work + explored.corpus.solved.work,
+            work: before.work + explored.corpus.granted_work() + explored.corpus.solved.work,
             seconds: before.seconds + explored.seconds,
         };
         let (mut first, solved) =

@@ -55,6 +55,8 @@ pub struct StopRules<'a> {
     forecast: Forecast<'a>,
     longest: OnceCell<Option<usize>>,
     pub max_runs: u64,
+    budget: Work,
+    /// The budget, or less while the search has [settled](Self::has_settled).
     max_work: Work,
     /// A budget above the default ends this long after the last new branch, plus half the work before it.
     patience: Work,
@@ -75,13 +77,15 @@ impl<'a> StopRules<'a> {
         let work = budget / shares;
         let work = work.saturating_sub(spent.work).max(work / LEAST_LEFT);
         let is_default = settings.runs.is_none() && settings.time.is_none();
+        let budget = if is_default { work } else { Work::MAX };
         StopRules {
             settings,
             started: Instant::now(),
             forecast,
             longest: OnceCell::new(),
             max_runs: settings.runs.map_or(u64::MAX, |runs| runs.div_ceil(shares)),
-            max_work: if is_default { work } else { Work::MAX },
+            budget,
+            max_work: budget,
             patience: if is_default { DEFAULT_BUDGET } else { Work::MAX },
             max_seconds: settings
                 .time
@@ -103,7 +107,6 @@ impl<'a> StopRules<'a> {
         let (work, is_alone) =
             (corpus.work + corpus.solved.work, self.settings.strategy == StrategySet::Solver);
         let seconds_left = self.max_seconds.map(|seconds| (seconds - self.seconds()).max(0.0));
-        let is_late = |spent: u64, all: u64| spent >= all - all / SOLVER_FRACTION;
         let is_its_turn = match ending {
             _ if interrupted() || corpus.known.is_full() || corpus.runs >= self.max_runs => false,
             _ if corpus.problem.ends_at_a_fault && !corpus.faults.is_empty() => false,
@@ -118,8 +121,8 @@ impl<'a> StopRules<'a> {
             None => {
                 is_alone
                     || (corpus.problem.ends_when_solved && is_saturated(corpus))
-                    || is_late(work, self.max_work)
-                    || is_late(corpus.runs, self.max_runs)
+                    || work >= self.max_work.saturating_sub(self.budget / SOLVER_FRACTION)
+                    || corpus.runs >= self.max_runs - self.max_runs / SOLVER_FRACTION
                     || seconds_left
                         .zip(self.max_seconds)
                         .is_some_and(|(left, all)| left * SOLVER_FRACTION as f64 <= all)
@@ -138,11 +141,15 @@ impl<'a> StopRules<'a> {
 
     /// `None` if the search should go on.
     pub fn ending(&mut self, corpus: &Corpus<'_>, schedule: &Schedule) -> Option<Stop> {
-        let settings = self.settings;
+        let (settings, work) = (self.settings, corpus.work + corpus.solved.work);
+        self.max_work = match self.has_settled(corpus) {
+            true => self.max_work.min(work + self.budget / SOLVER_FRACTION),
+            false => self.budget,
+        };
         // The longer the last branch took to find, the longer the next may.
         let earned = corpus.last_branch / 2;
         let spent = corpus.runs >= self.max_runs
-            || corpus.work + corpus.solved.work >= self.max_work
+            || work >= self.max_work
             || corpus.work.saturating_sub(corpus.last_branch + earned) >= self.patience
             || self.max_seconds.is_some_and(|seconds| self.seconds() >= seconds);
         if interrupted() {
@@ -197,6 +204,39 @@ impl<'a> StopRules<'a> {
         spent.then(|| self.ending_of_budget(corpus))
     }
 
+    /// What an early end has saved of the budget.
+    pub fn saved(&self) -> Work {
+        self.budget - self.max_work
+    }
+
+    /// Whether the budget can no longer bring saturation or a proof, and the kept tests have long stopped changing.
+    /// Then only the solver's part of it is left.
+    fn has_settled(&self, corpus: &Corpus<'_>) -> bool {
+        let (settings, paths, work) = (self.settings, corpus.known.count, corpus.work);
+        // Each open direction needs a path of its own, and new paths come ever more slowly.
+        let paths_to_come = u128::from(paths) * u128::from(self.budget.saturating_sub(work));
+        let may_close = paths == corpus.paths.len() as u64
+            && u128::from(corpus.tree.open_directions()) * u128::from(work) <= paths_to_come;
+        let falls_short =
+            || self.wants_longest(corpus) && self.predicted() > Some(corpus.features.longest);
+        corpus.last_news > self.budget / (1 + QUIET_FACTOR)
+            && (settings.stop, settings.strategy) == (None, StrategySet::Guided)
+            && settings.max_tests.is_some_and(|most| paths > most as u64)
+            && self.budget >= DEFAULT_BUDGET / LEAST_LEFT
+            // These seek one fault, of which the tests say nothing.
+            && !corpus.problem.ends_at_a_fault
+            && corpus.problem.error_routines.is_empty()
+            && corpus.domain_size.is_none()
+            && !may_close
+            && is_quiet(corpus, corpus.last_gain)
+            && !falls_short()
+    }
+
+    fn wants_longest(&self, corpus: &Corpus<'_>) -> bool {
+        let explodes = corpus.known.seen_once * EXPLODING > corpus.uniform_runs;
+        self.settings.stop.map_or(explodes, |rule| rule == StopRule::Longest)
+    }
+
     /// Whether nothing new has come for long, and no strategy has work that is worth waiting for.
     fn has_run_dry(&self, corpus: &Corpus<'_>, schedule: &Schedule) -> bool {
         // The cost of a backlog is an estimate, so only half of what is left is offered for it.
@@ -206,10 +246,8 @@ impl<'a> StopRules<'a> {
 
     /// Where saturation is out of reach, the paper's method (docs/method.md) settles for the longest path.
     fn ending_of_budget(&mut self, corpus: &Corpus<'_>) -> Stop {
-        let explodes = corpus.known.seen_once * EXPLODING > corpus.uniform_runs;
-        let wanted = self.settings.stop.map_or(explodes, |rule| rule == StopRule::Longest);
         let found = corpus.features.longest;
-        match wanted.then(|| self.predicted()).flatten() {
+        match self.wants_longest(corpus).then(|| self.predicted()).flatten() {
             Some(predicted) if predicted == found => return Stop::LongestPath,
             Some(predicted) if predicted > found => self.notes.push(format!(
                 "small sizes foretell a path of {predicted} steps, and the longest found has {found}; --time or --runs raises the budget"
@@ -395,6 +433,22 @@ mod tests {
             assert_eq!((search.stop, search.corpus.features.longest), (Stop::LongestPath, 21));
             assert!(search.corpus.known.count < 5_040);
         });
+    }
+
+    #[test]
+    fn endless_paths_end_early_once_the_kept_tests_stay_as_they_are() {
+        let thirds = |subject: &Subject| {
+            subject.search(|search| {
+                assert_eq!(search.stop, Stop::Budget);
+                3 * search.corpus.work / DEFAULT_BUDGET
+            })
+        };
+        let mut subject = signs(40);
+        assert_eq!(thirds(&subject), 1);
+        subject.forecast = Some(41);
+        assert_eq!(thirds(&subject), 3);
+        (subject.forecast, subject.settings.stop) = (None, Some(StopRule::Saturation));
+        assert_eq!(thirds(&subject), 3);
     }
 
     #[test]

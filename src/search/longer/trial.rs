@@ -95,7 +95,7 @@ impl<'t, 'a> Trial<'t, 'a> {
     /// Each of the `steered` inputs comes with the branch that it should take.
     pub fn carry_out(mut self, stretched: &[Packed], steered: Vec<(u16, Packed)>) -> Vec<Packed> {
         let least = if steered.is_empty() { LEAST_WORK } else { LEAST_WORK_FOR_BRANCHES };
-        let budget = (self.corpus.work / WORK_FRACTION).clamp(least, MOST_WORK);
+        let budget = (self.corpus.granted_work() / WORK_FRACTION).clamp(least, MOST_WORK);
         if !steered.is_empty() {
             self.steer(steered, budget);
         }

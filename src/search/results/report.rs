@@ -75,7 +75,7 @@ pub(in crate::search) fn of_search(
         && matches!(stop, Stop::Budget | Stop::LongestPath);
     let scope = HuntOptions {
         corpus,
-        work: earlier_work + corpus.work,
+        work: earlier_work + corpus.granted_work(),
         stored,
         leads: &[],
         hunts,
@@ -108,7 +108,7 @@ pub(in crate::search) fn of_search(
         [needed, others].map(|it| it.iter().map(|&path| &corpus.paths[path].input));
     let kept = Vec::from_iter(needed.chain(&corpus.seeds).chain(others));
     let mut faults = corpus.faults.clone();
-    faults.extend(leaks::find(target, &kept, earlier_work + corpus.work));
+    faults.extend(leaks::find(target, &kept, earlier_work + corpus.granted_work()));
     report.findings = findings::reproduce_all(target, &faults);
     report.uncovered = uncovered::list(target, corpus)?;
     infeasible::mark(target, corpus, &mut report);
