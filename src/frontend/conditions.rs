@@ -102,6 +102,15 @@ fn under_negations(cursor: Cursor<'_>) -> (Cursor<'_>, bool) {
     (bare, false)
 }
 
+/// Whether it is a `?:` with `&&` or `||` for an arm, or for an arm of an arm.
+fn has_logical_arm(core: Cursor<'_>) -> bool {
+    let is_or_has = |&arm: &Cursor<'_>| {
+        let (core, _) = under_negations(arm);
+        is_logical(core) || has_logical_arm(core)
+    };
+    core.kind() == CXCursor_ConditionalOperator && core.operands().iter().skip(1).any(is_or_has)
+}
+
 /// The truth of a condition other than `&&` and `||`, if it is constant and has no side effect.
 fn constant_truth(condition: Cursor<'_>) -> Option<bool> {
     let value = condition.constant()?;
@@ -213,6 +222,10 @@ impl ConditionFinder {
                 self.branch_on(left);
                 self.branch_on(right);
             }
+            // No test would tell the outcome of such an arm, so the whole cannot be one condition.
+            [test, yes, no] if has_logical_arm(core) => {
+                [test, yes, no].into_iter().for_each(|part| self.branch_on(part));
+            }
             _ => {
                 let whole = self.note(condition, None);
                 self.branch_on_arm(
@@ -234,7 +247,6 @@ impl ConditionFinder {
                     self.branch_on_arm(core, ExpectedTest { inverted, arm: true, ..expected });
                 }
             }
-            [_, _] if is_logical(core) => self.branch_on(core),
             _ => {
                 self.visit(core);
                 self.expected.push(expected);
@@ -391,6 +403,13 @@ mod tests {
         assert_eq!(tests("if (a < 1 && (b ||\n c  >  2)) {}"), ["a < 1", "b", "c > 2"]);
         assert_eq!(tests("c = a || b;"), ["a", "b"]);
         assert!(tests("c = a < b;").is_empty());
+    }
+
+    #[test]
+    fn a_choice_is_one_condition_unless_an_arm_has_several() {
+        assert_eq!(tests("if (a ? b : 0) {}"), ["a", "a ? b : 0", "a ? b : 0"]);
+        assert_eq!(tests("if (a ? b && c : 0) {}"), ["a", "b", "c"]);
+        assert_eq!(tests("if (!(a ? !p : b ? 1 : b || c)) {}"), ["a", "~!p", "b", "b", "c"]);
     }
 
     #[test]

@@ -86,9 +86,9 @@ pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<BranchPoint<
         let end = block.terminator();
         let mut note = |user: Node<'m>, operand: usize, anchor| {
             let value = user.operand(operand);
-            // `if (c ? 1 : 0)` branches on each constant.
-            let constant_arm = user == end && block.name().starts_with("cond.");
-            if !is_logical(under_negations(value).0) && (!value.is_constant() || constant_arm) {
+            // `if (c ? 1 : 0)` branches on each constant. Any other finds no condition to pair with.
+            let may_be_arm = user == end && end.is(Opcode::LLVMBr);
+            if !is_logical(under_negations(value).0) && (!value.is_constant() || may_be_arm) {
                 found.push(BranchPoint { user, operand, anchor, condition: None, inverted: false });
             }
         };

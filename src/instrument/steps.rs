@@ -154,6 +154,12 @@ mod tests {
     }
 
     #[test]
+    fn a_constant_arm_is_a_step_whatever_comes_before_the_constant() {
+        let code = "void f(int x, int y) { if (x ? (y = y && x, 1) : (y++, 0)) {} }";
+        assert_eq!(paths(code, &["f(1, 0)", "f(0, 0)"]), ["b -c a", "-b -a"]);
+    }
+
+    #[test]
     fn a_switch_takes_one_step_for_its_label_even_if_it_falls_through() {
         let code =
             "void f(long x) { switch (x) { case -1: case 2: break; case 10 ... 1000: break; } }";
