@@ -6,10 +6,11 @@
 #![allow(non_upper_case_globals)]
 
 mod decisions;
+mod expansion;
 mod parameters;
 mod quote;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use clang_sys::*;
 
@@ -67,7 +68,8 @@ pub struct Conditions {
 }
 
 pub fn of_body(body: Cursor<'_>) -> Conditions {
-    let mut finder = ConditionFinder::default();
+    let mut finder =
+        ConditionFinder { parts: expansion::parts(body), ..ConditionFinder::default() };
     finder.visit(body);
     let ConditionFinder { written, expected, unsigned, decisions, .. } = finder;
     Conditions { written, expected, unsigned, decisions: decisions.finish() }
@@ -82,6 +84,8 @@ struct ConditionFinder {
     decisions: Decisions,
     /// What [`Self::folded`] has found for each `&&` and `||`. Every link of a chain asks it of the rest.
     folds: HashMap<usize, Option<bool>>,
+    /// See [`expansion::parts`].
+    parts: HashSet<usize>,
 }
 
 fn is_logical(cursor: Cursor<'_>) -> bool {
@@ -301,7 +305,7 @@ impl ConditionFinder {
     fn note(&mut self, node: Cursor<'_>, cases: Option<Vec<CaseLabel>>) -> usize {
         let shown = node.bare();
         self.decisions.note_condition(shown.expression_identity(), self.written.len());
-        let (text, start, end) = quote(shown);
+        let (text, start, end) = quote(shown, self.parts.contains(&shown.expression_identity()));
         let first = node.start().presumed();
         self.unsigned.push(compares_unsigned(node));
         self.written.push(SourceCondition {
@@ -396,6 +400,31 @@ mod tests {
     fn a_condition_that_begins_in_an_argument_of_a_macro_has_all_of_its_use() {
         let body = "#define HAS(x, n) x >= n + 1\nif (HAS(a, ')')) {} if (b == ')') {}";
         assert_eq!(tests(body), ["HAS(a, ')')", "b == ')'"]);
+    }
+
+    #[test]
+    fn a_part_of_a_macro_is_quoted_as_it_is_expanded() {
+        for (definition, used, expected) in [
+            ("M(x) (((x) & 0x80) ? 2 : 1)", "c = M(a + 1);", &["(a + 1) & 0x80 in M"][..]),
+            (
+                "M(x) ((x) >= 'a' && *p++ != '\\'')",
+                "if (M(a)) {}",
+                &["a >= 'a' in M", "*p++ != '\\'' in M"],
+            ),
+            (
+                "M(x) do { if (!(x)) return; } while (0)",
+                "M(p != (void *)0);",
+                &["~!(p != NULL) in M"],
+            ),
+            ("M(x, y) (x < y ? x : y)", "c = M(a, p[2]);", &["a < p[2] in M"]),
+            ("M(x, y) y > x", "if (M(a, b)) {}", &["b > a in M"]),
+            ("M(i) for (i = 0; i < sizeof(long) * 1e+1; i++)", "M(a) {}", &["a < (8 * 1e+1) in M"]),
+            // These are written in the file.
+            ("M(x) do { if (x) return; } while (0)", "M(a > 1 && b);", &["a > 1", "b"]),
+            ("M(x) ((x) > 9)", "if (M(a) && M(b) == c) {}", &["M(a)", "M(b) == c"]),
+        ] {
+            assert_eq!(tests(&format!("#define {definition}\n{used}")), expected);
+        }
     }
 
     #[test]

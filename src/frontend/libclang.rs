@@ -359,6 +359,16 @@ impl<'t> Cursor<'t> {
         clang!(clang_getCursorUnaryOperatorKind(self.0))
     }
 
+    /// The spelling of its unary or binary operator.
+    pub fn operator(self) -> String {
+        match self.kind() {
+            CXCursor_UnaryOperator => {
+                clang_string!(clang_getUnaryOperatorKindSpelling(self.unary_operator()))
+            }
+            _ => clang_string!(clang_getBinaryOperatorKindSpelling(self.binary_operator())),
+        }
+    }
+
     pub fn enumerator_value(self) -> i64 {
         clang!(clang_getEnumConstantDeclValue(self.0))
     }

@@ -50,7 +50,7 @@ pub enum Next {
 /// One atomic condition of the source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Condition {
-    /// For a condition inside a macro's body, the use of the macro.
+    /// A part of a macro's body is as it is expanded, with the macro's name. Its place is that of the use.
     pub text: String,
     /// Lines and columns count from 1, columns in bytes of the listing. The end is exclusive.
     pub line: u32,

@@ -1,5 +1,6 @@
 //! The text of a condition, as reports quote it.
 
+use super::expansion;
 use crate::frontend::libclang::Cursor;
 use crate::frontend::text::{column_at, readable};
 
@@ -9,13 +10,20 @@ const LONGEST_TEXT: usize = 2000;
 /// A line and a column, both from 1.
 pub type LineColumn = (u32, u32);
 
-/// The text on one line, with its start and end in the file.
-pub(super) fn quote(shown: Cursor<'_>) -> (String, LineColumn, LineColumn) {
+/// The text on one line, with its start and end in the file. `is_part` of a macro's expansion, it may have none of its own.
+pub(super) fn quote(shown: Cursor<'_>, is_part: bool) -> (String, LineColumn, LineColumn) {
     let (mut start, end) = (shown.start().in_file(), shown.end().in_file());
     let mut text = shown.text();
-    // It begins in an argument of a macro, and ends in its body.
-    if closes_too_much(text) {
-        start = shown.start().outside_macros().in_file();
+    let used = shown.start().outside_macros().in_file();
+    let begins_in_argument = used.offset != start.offset;
+    let depths = depths(text);
+    // It ends in the body of the macro, or in another argument.
+    let closes_too_much = depths.iter().any(|&(_, depth)| depth < 0);
+    let spans_arguments = begins_in_argument && (text.is_empty() || depths.contains(&(b',', 0)));
+    let is_written = begins_in_argument && !closes_too_much;
+    let expanded = (spans_arguments && !closes_too_much) || (is_part && !is_written);
+    if closes_too_much {
+        start = used;
         text = start.content.get(start.offset..end.offset).unwrap_or_default();
     }
     let whole = text.len();
@@ -27,22 +35,29 @@ pub(super) fn quote(shown: Cursor<'_>) -> (String, LineColumn, LineColumn) {
     }
     let end_line = if text.len() == whole { end.line } else { start.line };
     (
-        readable(text).split_whitespace().collect::<Vec<_>>().join(" "),
+        match expanded {
+            true => expansion::describe(shown),
+            false => readable(text).split_whitespace().collect::<Vec<_>>().join(" "),
+        },
         (start.line, column_at(start.content, start.offset)),
         (end_line, column_at(start.content, start.offset + text.len())),
     )
 }
 
-/// Whether code has a `)` without its `(`, outside of quotes.
-fn closes_too_much(code: &[u8]) -> bool {
+/// The bytes of some code that are outside of quotes, each with the parentheses that are open after it.
+fn depths(code: &[u8]) -> Vec<(u8, i32)> {
     let (mut depth, mut quote, mut bytes) = (0, None, code.iter().copied());
-    while let Some(byte) = bytes.next().filter(|_| depth >= 0) {
+    let mut depths = Vec::new();
+    while let Some(byte) = bytes.next() {
         match (quote, byte) {
             (Some(_), b'\\') => _ = bytes.next(),
             (Some(open), _) => quote = Some(open).filter(|&open| open != byte),
             (None, b'"' | b'\'') => quote = Some(byte),
-            (None, _) => depth += i32::from(byte == b'(') - i32::from(byte == b')'),
+            (None, _) => {
+                depth += i32::from(byte == b'(') - i32::from(byte == b')');
+                depths.push((byte, depth));
+            }
         }
     }
-    depth < 0
+    depths
 }
