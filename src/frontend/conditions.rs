@@ -51,8 +51,17 @@ pub struct ExpectedTest {
     pub condition: usize,
     /// The IR tests the opposite of the condition.
     pub inverted: bool,
-    /// It is an arm of a `?:` that is itself a condition, so it counts even if it is constant.
-    pub arm: bool,
+    pub part: Part,
+}
+
+/// What a test covers of its condition. Only a `?:` has several.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Part {
+    Whole,
+    /// It counts even if it is constant.
+    Arm,
+    /// A constant before the `?`. clang branches on it, but that is no step.
+    Selector,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -149,6 +158,13 @@ impl ConditionFinder {
                     Some(truth) if !arms.iter().any(|&arm| has_label(arm)) => {
                         arms.get(usize::from(!truth)).into_iter().for_each(|&arm| self.visit(arm));
                     }
+                    // Between two constants, it selects by the value of the test.
+                    None if node.is_expression()
+                        && has_logical_arm(under_negations(*test).0)
+                        && arms.iter().all(|arm| arm.constant().is_some()) =>
+                    {
+                        self.atom(*test)
+                    }
                     _ => {
                         self.branch_on(*test);
                         arms.iter().for_each(|&arm| self.visit(arm));
@@ -169,7 +185,7 @@ impl ConditionFinder {
                 collect_cases(body, &mut cases);
                 let condition = self.note(selector, Some(cases));
                 self.visit(selector);
-                self.expected.push(ExpectedTest { condition, inverted: false, arm: false });
+                self.expected.push(ExpectedTest { condition, inverted: false, part: Part::Whole });
                 self.visit(body);
             }
             (CXCursor_BinaryOperator, &[left, right]) if is_logical(node) => {
@@ -234,7 +250,7 @@ impl ConditionFinder {
                 let whole = self.note(condition, None);
                 self.branch_on_arm(
                     core,
-                    ExpectedTest { condition: whole, inverted: odd, arm: false },
+                    ExpectedTest { condition: whole, inverted: odd, part: Part::Whole },
                 );
             }
         }
@@ -244,11 +260,19 @@ impl ConditionFinder {
     fn branch_on_arm(&mut self, core: Cursor<'_>, expected: ExpectedTest) {
         match core.operands()[..] {
             [test, yes, no] if core.kind() == CXCursor_ConditionalOperator => {
-                self.branch_on(test);
+                match self.folded(test) {
+                    Some(_) => {
+                        self.expected.push(ExpectedTest { part: Part::Selector, ..expected })
+                    }
+                    None => self.branch_on(test),
+                }
                 for arm in [yes, no] {
                     let (core, odd) = under_negations(arm);
                     let inverted = expected.inverted != odd;
-                    self.branch_on_arm(core, ExpectedTest { inverted, arm: true, ..expected });
+                    self.branch_on_arm(
+                        core,
+                        ExpectedTest { inverted, part: Part::Arm, ..expected },
+                    );
                 }
             }
             _ => {
@@ -271,7 +295,7 @@ impl ConditionFinder {
     fn atom(&mut self, node: Cursor<'_>) {
         let condition = self.note(node, None);
         self.visit(node);
-        self.expected.push(ExpectedTest { condition, inverted: false, arm: false });
+        self.expected.push(ExpectedTest { condition, inverted: false, part: Part::Whole });
     }
 
     /// For `&&` or `||`, unless it is part of a larger one.

@@ -13,7 +13,7 @@
 //! for checks, `va_arg` or complex numbers, whose blocks have other names.
 
 use super::ir::{Node, Opcode, ValueClass};
-use crate::frontend::conditions::{Conditions, ExpectedTest};
+use crate::frontend::conditions::{Conditions, ExpectedTest, Part};
 
 /// How clang's names begin for the blocks of C's statements and operators.
 const SOURCE_BLOCKS: [&str; 7] = ["if.", "land.", "lor.", "cond.", "for.", "while.", "do."];
@@ -131,7 +131,12 @@ fn pair(found: &mut [BranchPoint<'_>], conditions: &Conditions) {
     let score = |index: usize, expected: &ExpectedTest| {
         let (written, (is_switch, constant, place)) =
             (&conditions.written[expected.condition], facts[index]);
-        if is_switch != written.cases.is_some() || (constant && !expected.arm) {
+        let fits = match expected.part {
+            Part::Whole => !constant,
+            Part::Arm => true,
+            Part::Selector => constant,
+        };
+        if is_switch != written.cases.is_some() || !fits {
             return 0u32;
         }
         if (written.span.0..=written.span.1).contains(&place) {
@@ -146,7 +151,7 @@ fn pair(found: &mut [BranchPoint<'_>], conditions: &Conditions) {
     {
         pairs = best_alignment(found.len(), expected.len(), |i, j| score(i, &expected[j]));
     }
-    for (index, other) in pairs {
+    for (index, other) in pairs.into_iter().filter(|it| expected[it.1].part != Part::Selector) {
         found[index].condition = Some(expected[other].condition);
         // Only where it branches does clang drop a `!`.
         found[index].inverted = expected[other].inverted && found[index].user.is(Opcode::LLVMBr);

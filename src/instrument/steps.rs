@@ -160,6 +160,14 @@ mod tests {
     }
 
     #[test]
+    fn a_choice_has_the_direction_of_the_arm_that_it_takes() {
+        let code = "void f(int x, int y) { if (sizeof x == 4 ? x : y) {} }";
+        assert_eq!(paths(code, &["f(0, 1)", "f(1, 0)"]), ["-a", "a"]);
+        let code = "int g(int x, int y) { return (x ? y && x > 1 : 0) ? 7 : 9; }";
+        assert_eq!(paths(code, &["g(0, 1)", "g(2, 1)"]), ["-b -a", "b c d a"]);
+    }
+
+    #[test]
     fn a_switch_takes_one_step_for_its_label_even_if_it_falls_through() {
         let code =
             "void f(long x) { switch (x) { case -1: case 2: break; case 10 ... 1000: break; } }";
