@@ -6,6 +6,9 @@ use std::ops::Range;
 use crate::layout::{self, ARENA, Bounds, CELLS, FIRST_LOCAL_CELL, HookState, Owner, cell_of};
 use crate::mapping::{BUFFERS, BUFFERS_SIZE, Mapping};
 
+/// The cells between objects that go down from the top, while there is room. Their addresses then differ in
+/// the higher bytes too, so that a pointer of which only some bytes were copied cannot pass for the whole.
+const DESCENDING_GAP: u64 = 257;
 /// A pointer this far past an object's end is still recognised as derived from it.
 const OVERHANG: u64 = 64;
 /// The alignment of any C type, and the room that a buffer has behind it.
@@ -120,7 +123,8 @@ impl Arena {
             return None;
         }
         let cell = if self.descending {
-            self.free.end -= cells;
+            let has_room = self.free.end - self.free.start > cells + FIRST_LOCAL_CELL / 2;
+            self.free.end -= cells + if has_room { DESCENDING_GAP } else { 0 };
             self.free.end
         } else {
             self.free.start += cells;
@@ -237,6 +241,7 @@ mod tests {
         let (usual, shifted) = (two_objects(0, false), two_objects(3, false));
         let descending = two_objects(0, true);
         assert!(usual[0] < usual[1] && usual[1] < shifted[0] && descending[0] > descending[1]);
+        assert_ne!(descending[0] >> 24, descending[1] >> 24);
         arena.reset(0, false);
         assert!(
             [usual, shifted, descending].concat().iter().all(|&a| arena.object_at(a).is_none())

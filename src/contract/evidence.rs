@@ -9,7 +9,7 @@ use super::place::{plus, rewrite};
 use super::polynomial::{Polynomial, simplified};
 use super::tree::binary;
 use super::usage::{CallSite, Guard, Holder, Origin, PointerUse, Usage};
-use crate::model::library::{self, Use};
+use crate::model::library::{self, Meaning, Use};
 
 /// How many calls deep a comparison of two parameters is sought. The time is exponential in it.
 const DEEPEST_COMPARISON: usize = 2;
@@ -356,6 +356,10 @@ impl Clues {
         let is_counted = matches!(used, Read | Written | Updated);
         let uses = &mut self.uses;
         uses.string |= used == String;
+        if used == String {
+            let most = characters_read(call).filter(|_| offset.is_none());
+            uses.characters_read = uses.characters_read.max(most.unwrap_or(u64::MAX));
+        }
         uses.read |= matches!(used, Read | Updated | String);
         uses.written |= matches!(used, Written | Updated | WrittenText);
         uses.walked |= used == WrittenText;
@@ -379,5 +383,17 @@ impl Clues {
             }
             last => self.note_last_byte(&last, usage),
         }
+    }
+}
+
+/// The constant that bounds a call of `strncmp`, `strnlen` or their like.
+fn characters_read(call: &CallSite) -> Option<u64> {
+    let meaning = library::find(&call.callee)?.meaning?;
+    match (meaning, &call.arguments[..]) {
+        (Meaning::ComparesStrings { .. }, [_, _, count]) | (Meaning::Length, [_, count]) => {
+            let Some(Expr::Int(count)) = count.value else { return None };
+            count.try_into().ok()
+        }
+        _ => None,
     }
 }

@@ -50,6 +50,8 @@ pub struct PointerUse {
     pub sentinel: Option<String>,
     /// Given to a function of the C library that needs a terminator.
     pub string: bool,
+    /// The most characters of it that such functions read: few for `strncmp(s, "RIFF", 4)`.
+    pub characters_read: u64,
     /// The C library writes text of any length to it.
     pub appended: bool,
     /// Stored, returned or passed where it cannot be followed.
@@ -183,6 +185,7 @@ impl PointerUse {
         self.runs_to_zero |= other.runs_to_zero;
         self.sentinel = self.sentinel.take().or_else(|| other.sentinel.clone());
         self.string |= other.string;
+        self.characters_read = self.characters_read.max(other.characters_read);
         self.appended |= other.appended;
         self.escapes |= other.escapes;
         self.needed |= other.needed;

@@ -76,7 +76,10 @@ pub fn contradiction(infeasible: &Infeasible, most: usize) -> String {
 
 /// For a branch that no input within the limits of these flags can take.
 pub fn beyond_limits(flags: &[String]) -> String {
-    format!("none can within the limits; a higher {} may reach it", flags.join(" or "))
+    format!(
+        "none can under the assumptions; a higher {} or another contract may reach it",
+        flags.join(" or ")
+    )
 }
 
 /// `, 2 infeasible`, or nothing.

@@ -95,6 +95,6 @@ impl<'a> Fingerprinter<'a> {
             Global { address: 0, initial: None, ..global }
         };
         let routines = Vec::from_iter(reach.routines.iter().map(|&at| &self.routines[at]));
-        digest_of((routines, Vec::from_iter(reach.globals.iter().map(global))))
+        digest_of((routines, &reach.replaceable, Vec::from_iter(reach.globals.iter().map(global))))
     }
 }

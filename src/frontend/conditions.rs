@@ -452,6 +452,18 @@ mod tests {
     }
 
     #[test]
+    fn a_macro_of_the_c_library_is_quoted_as_a_call_and_comments_are_left_out() {
+        let code = "#include <ctype.h>
+            #define IS_NAME(c) (isalnum(c) || -(-c) == '_')
+            int f(int a) { return isalpha(a + (1)) || IS_NAME(a) || a /* low */ > // high
+                '\\''; }";
+        let written = function(code).conditions.written;
+        let expected =
+            ["isalpha(a + (1))", "isalnum(a) in IS_NAME", "-(-a) == '_' in IS_NAME", "a > '\\''"];
+        assert_eq!(Vec::from_iter(written.iter().map(|it| &it.text)), expected);
+    }
+
+    #[test]
     fn logical_operators_are_split_into_their_operands() {
         assert_eq!(tests("if (a < 1 && (b ||\n c  >  2)) {}"), ["a < 1", "b", "c > 2"]);
         assert_eq!(tests("c = a || b;"), ["a", "b"]);

@@ -107,6 +107,35 @@ pub fn column_at(bytes: &[u8], offset: usize) -> u32 {
     len as u32 + 1
 }
 
+/// Continued lines are joined too.
+pub fn without_comments(text: &str) -> String {
+    let (mut code, mut chars, mut quote) = (String::new(), text.chars().peekable(), None);
+    while let Some(c) = chars.next() {
+        match c {
+            '/' if quote.is_none() && chars.next_if_eq(&'*').is_some() => {
+                while chars.next().is_some_and(|c| c != '*' || chars.next_if_eq(&'/').is_none()) {}
+                code.push(' ');
+                continue;
+            }
+            '/' if quote.is_none() && chars.peek() == Some(&'/') => {
+                while chars.next_if(|&c| c != '\n').is_some() {}
+                continue;
+            }
+            '\\' => {
+                code.extend(
+                    chars.next().filter(|&it| it != '\n').into_iter().flat_map(|it| [c, it]),
+                );
+                continue;
+            }
+            '"' | '\'' if quote.is_none() => quote = Some(c),
+            _ if c == '\n' || quote == Some(c) => quote = None,
+            _ => {}
+        }
+        code.push(c);
+    }
+    code
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

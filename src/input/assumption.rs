@@ -10,7 +10,7 @@ pub struct Assumption {
 /// Only under a precondition can a branch be called infeasible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum AssumptionKind {
-    /// What callers are taken to keep, such as a guessed clause.
+    /// What callers must keep, such as a guess that memory which the code reads is there.
     Precondition,
     /// A bound of kpath's, which this flag lifts.
     Limit(&'static str),

@@ -109,6 +109,8 @@ pub struct ObjectInfo {
     /// That expression is itself a cast, so a test cannot assign to it.
     pub is_cast: bool,
     pub is_text: bool,
+    /// The code reads its pointers up to a null one, as it may those of `argv`.
+    pub runs_to_null: bool,
     /// It is a record whose last member is a flexible array.
     pub flexible: bool,
     /// The bytes of one element.

@@ -6,7 +6,7 @@
 
 #![allow(unsafe_code)]
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use anyhow::{Result, anyhow, bail};
 use inkwell::OptimizationLevel;
@@ -17,6 +17,7 @@ use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, Target, Targe
 
 use super::checks::{self, CheckInserter};
 use super::ir::{self, Editor, Node};
+use super::link::UNDER_TEST_PREFIX;
 pub use super::loops::LoopHooks;
 use super::program::{Program, Reach};
 use super::references::References;
@@ -76,6 +77,9 @@ pub fn instrument<'c>(
     let mut program = Program { global_cells: spec.first_cell, ..Program::default() };
     globals::flatten_thread_locals(&mut module);
     let unwritten = globals::unwritten(&module);
+    let replaceable = [ir::functions(&module), ir::variables(&module)].concat().into_iter();
+    let replaceable: HashSet<_> =
+        replaceable.filter(|&it| reach::is_replaceable(it)).map(Node::name).collect();
     program.constructors = keep_only_what_is_called(&mut module, spec)?;
     let constructors: Vec<_> =
         program.constructors.iter().filter_map(|name| ir::function(&module, name)).collect();
@@ -85,6 +89,12 @@ pub fn instrument<'c>(
     let everything = [ir::functions(&module), ir::variables(&module)].concat();
     let mut summaries: HashMap<_, _> =
         everything.iter().map(|&node| (node, reach::summary(node))).collect();
+    for (node, summary) in summaries.iter_mut().filter(|it| replaceable.contains(&it.0.name())) {
+        let symbol = node.name();
+        let name = symbol.strip_prefix(UNDER_TEST_PREFIX).unwrap_or(&symbol);
+        // kpath's own stubs and flags are weak too.
+        summary.replaceable.extend((!name.starts_with("__kpath")).then(|| name.to_owned()));
+    }
     let moved = globals::lay_out(
         &module,
         &editor,

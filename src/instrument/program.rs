@@ -130,6 +130,8 @@ pub struct Reach {
     /// Functions and data from outside, by symbol.
     pub externals: BTreeSet<String>,
     pub stubs: BTreeSet<String>,
+    /// What the real program may have otherwise than the sources: see `reach::is_replaceable`.
+    pub replaceable: BTreeSet<String>,
     /// Control can go different ways without a step, as through a function pointer.
     pub hidden_choices: bool,
     /// Some call goes through a function pointer.
@@ -172,6 +174,7 @@ impl Reach {
         self.writes.extend(&other.writes);
         self.externals.extend(other.externals.iter().cloned());
         self.stubs.extend(other.stubs.iter().cloned());
+        self.replaceable.extend(other.replaceable.iter().cloned());
         self.hidden_choices |= other.hidden_choices;
         self.calls_pointers |= other.calls_pointers;
         self.can_fault |= other.can_fault;

@@ -65,6 +65,18 @@ pub fn summary(node: Node<'_>) -> Reach {
     reach
 }
 
+/// Whether it is a weak definition, a variable in a section of its own such as `.noinit`, or a volatile constant.
+pub fn is_replaceable(node: Node<'_>) -> bool {
+    fn is_read_as_volatile(address: Node<'_>) -> bool {
+        let leads_on =
+            |user: Node<'_>| user.is(Opcode::LLVMGetElementPtr) && is_read_as_volatile(user);
+        address.users().into_iter().any(|user| user.is_volatile() || leads_on(user))
+    }
+    let is_special =
+        || node.section().is_some() || (node.is_read_only() && is_read_as_volatile(node));
+    !node.is_declaration() && (node.is_weak() || (node.is_variable() && is_special()))
+}
+
 fn names_fenv_instruction(text: &str) -> bool {
     let text = text.to_ascii_lowercase();
     FENV_INSTRUCTIONS.iter().any(|part| text.contains(part))

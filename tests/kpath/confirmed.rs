@@ -36,6 +36,21 @@ fn only_what_a_careful_caller_can_do_is_confirmed() {
 }
 
 #[test]
+fn a_fault_that_a_convention_of_c_or_posix_rules_out_is_not_confirmed() {
+    let scratch = Scratch::with(
+        "#include <string.h>
+        #include <unistd.h>
+        int checked(const char *s, size_t n) { return n == 0 || s[n - 1] ? -1 : (int)strlen(s); }
+        int count(int argc, char **argv) { int n = 0; while (argv[n]) n++; return n == argc; }
+        long pages(void) { long size = sysconf(_SC_PAGESIZE); return size < 0 ? -1 : 65536 / size; }",
+    );
+    let report = generate(&scratch, &[]);
+    for name in ["checked", "count", "pages"] {
+        assert_eq!(each(&function(&report, name)["findings"], "confirmed"), [false], "{name}");
+    }
+}
+
+#[test]
 fn a_finding_of_a_private_function_is_reached_from_a_public_one_with_its_values() {
     // Only 40,503 makes the divisor zero, and no constant of the code says so.
     let scratch = Scratch::with(

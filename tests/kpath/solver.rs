@@ -154,6 +154,46 @@ fn nothing_is_proved_of_what_was_made_concrete_or_cut_short() {
     }
 }
 
+/// Each has a branch that a real program can take, and that only something which kpath has made up rules out.
+#[test]
+fn no_branch_is_infeasible_by_what_kpath_has_assumed_of_its_own_accord() {
+    let (_, report) = searched(
+        r#"struct rec { char name[4]; };
+        struct device;
+        enum mode { OFF, ON };
+        int open_device(struct device **);
+        static unsigned boot __attribute__((section(".noinit")));
+        static const volatile unsigned char trim[2] = {0};
+        __attribute__((weak)) int revision(void) { return 0; }
+        int unended(const struct rec *r) { if (r->name[3]) return -1; return strlen(r->name); }
+        int same(int (*f)(int), int (*g)(int)) { if (f == g) return 1; return 0; }
+        int opened(void) { struct device *d = 0; open_device(&d); if (d) return 1; return 0; }
+        int invalid(enum mode m) { if (m > ON) return -1; return 0; }
+        int warm(void) { if (boot == 0xb007) return 1; return 0; }
+        int trimmed(void) { if (trim[1]) return 1; return 0; }
+        int second(void) { if (revision() == 2) return 1; return 0; }"#,
+        "",
+    );
+    for (name, searched) in named(&report).filter(|it| it.0 != "revision") {
+        assert_eq!(each(&searched["uncovered"], "infeasible"), [&Value::Null], "{name}");
+        assert_ne!(searched["assumptions"], json!([]), "{name}");
+    }
+}
+
+#[test]
+fn a_magic_number_fills_its_array_and_flags_combine_beyond_their_names() {
+    let (_, report) = searched(
+        r#"struct header { char magic[5]; };
+        enum rights { R = 1, W = 2, X = 4, RW = R | W };
+        int is_tar(const struct header *h) { if (strncmp(h->magic, "ustar", 5)) return 0; return 1; }
+        int runs(enum rights r) { if ((r & R) && (r & X)) return 1; return 0; }"#,
+        "",
+    );
+    for (name, searched) in named(&report) {
+        assert_eq!(searched["uncovered"], json!([]), "{name}");
+    }
+}
+
 #[test]
 fn merge_is_complete_with_as_many_paths_as_the_formula_gives() {
     let report = Scratch::new().json(&[&sample("merge"), "--max-len", "3", "--no-mutants"]);

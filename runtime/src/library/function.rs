@@ -22,6 +22,8 @@ pub struct Function {
     pub results: Option<(i128, i128)>,
     /// The same for the numbers that its stub stores.
     pub stored: Option<(i128, i128)>,
+    /// Its results are those of all its arguments together, so a real call may never give one of them.
+    pub has_loose_results: bool,
     /// The result with which its stub sets `errno`.
     pub failure: Option<i64>,
     pub effect: Option<Effect>,
@@ -171,6 +173,7 @@ const fn new(names: &'static str, implementation: Implementation) -> Function {
         uses: None,
         results: None,
         stored: None,
+        has_loose_results: false,
         failure: None,
         effect: None,
         stores_through: None,
@@ -229,6 +232,10 @@ impl Function {
 
     pub(super) const fn results(self, least: i128, most: i128) -> Function {
         Function { results: Some((least, most)), ..self }
+    }
+
+    pub(super) const fn loosely(self) -> Function {
+        Function { has_loose_results: true, ..self }
     }
 
     pub(super) const fn stored(self, least: i128, most: i128) -> Function {

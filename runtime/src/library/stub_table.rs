@@ -161,7 +161,7 @@ pub const STUBS: &[Function] = &[
     status("setuid setgid seteuid setegid", "n"),
     status("kill setpgid", "nn"),
     status("sigaction sigprocmask", "npp"),
-    fallible("sysconf", "n", i64::MAX as i128),
+    fallible("sysconf", "n", i64::MAX as i128).loosely(),
     status("uname", "p").does_to(NamesSystem, 0),
     status("gethostname", "pn").does(Names, 0, 1).takes(&[Written, Count]),
     error_number("getlogin_r", "pn").does(Names, 0, 1).takes(&[Written, Count]),

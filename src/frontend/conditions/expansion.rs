@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use clang_sys::*;
 
 use crate::frontend::libclang::Cursor;
-use crate::frontend::terms::is_zero;
+use crate::frontend::terms::{is_zero, uncast};
 use crate::frontend::text::readable;
 
 /// Reports cut a longer text anyway.
@@ -90,6 +90,9 @@ fn print(node: Cursor<'_>, levels: usize) -> String {
             is_infix(it) || it == CXCursor_UnaryOperator || it == CXCursor_CStyleCastExpr
         })
     };
+    if let Some((function, character)) = class_test(node) {
+        return format!("{function}({})", print(character, levels));
+    }
     match (node.kind(), &node.operands()[..]) {
         (CXCursor_DeclRefExpr, _) => node.name(),
         (CXCursor_BinaryOperator | CXCursor_CompoundAssignOperator, &[left, right]) => {
@@ -102,6 +105,7 @@ fn print(node: Cursor<'_>, levels: usize) -> String {
         (CXCursor_UnaryOperator, &[inner]) => match node.unary_operator() {
             CXUnaryOperator_PostInc | CXUnaryOperator_PostDec => base(inner) + &node.operator(),
             CXUnaryOperator_Extension => operand(inner),
+            CXUnaryOperator_Plus | CXUnaryOperator_Minus => node.operator() + &base(inner),
             _ => node.operator() + &operand(inner),
         },
         (CXCursor_MemberRefExpr, &[record]) => {
@@ -129,6 +133,14 @@ fn print(node: Cursor<'_>, levels: usize) -> String {
         }
         _ => by_value(node),
     }
+}
+
+/// glibc expands `isalpha(c)` to `(*__ctype_b_loc())[(int)c] & (unsigned short)_ISalpha`.
+fn class_test(node: Cursor<'_>) -> Option<(String, Cursor<'_>)> {
+    let [entry, mask] = node.operands()[..] else { return None };
+    let class = uncast(mask).name().strip_prefix("_IS")?.to_owned();
+    let [_, character] = entry.bare().operands()[..] else { return None };
+    Some((format!("is{class}"), uncast(character)))
 }
 
 fn is_infix(kind: CXCursorKind) -> bool {

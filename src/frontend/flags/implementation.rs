@@ -2,6 +2,8 @@
 
 use indexmap::IndexSet;
 
+use crate::frontend::text::without_comments;
+
 /// By convention only the file that includes the header defines such a name.
 const LONG_SUFFIX: &str = "_IMPLEMENTATION";
 /// This one also ends include guards, and names that a header sets to choose between variants.
@@ -9,6 +11,7 @@ const SHORT_SUFFIX: &str = "_IMPL";
 
 /// The names with such a suffix that switch code on by being defined, unless the header defines them.
 pub fn macros(text: &str) -> Vec<String> {
+    // A header's comments show how to use it, with directives that are none of its own.
     let text = without_comments(&text.replace("\\\n", ""));
     let (mut tested, mut defined) = (IndexSet::new(), IndexSet::new());
     // For each open conditional, whether it is like an include guard.
@@ -67,30 +70,6 @@ fn tokens(line: &str) -> Vec<&str> {
         rest = after.trim_start();
     }
     tokens
-}
-
-/// A header's comments show how to use it, with directives that are none of its own.
-fn without_comments(text: &str) -> String {
-    let (mut code, mut chars, mut quote) = (String::new(), text.chars().peekable(), None);
-    while let Some(c) = chars.next() {
-        match c {
-            '/' if quote.is_none() && chars.next_if_eq(&'*').is_some() => {
-                while chars.next().is_some_and(|c| c != '*' || chars.next_if_eq(&'/').is_none()) {}
-                code.push(' ');
-                continue;
-            }
-            '/' if quote.is_none() && chars.peek() == Some(&'/') => {
-                while chars.next_if(|&c| c != '\n').is_some() {}
-                continue;
-            }
-            '\\' => drop(chars.next()),
-            '"' | '\'' if quote.is_none() => quote = Some(c),
-            _ if c == '\n' || quote == Some(c) => quote = None,
-            _ => {}
-        }
-        code.push(c);
-    }
-    code
 }
 
 #[cfg(test)]

@@ -21,6 +21,8 @@ use crate::model::settings::{DEFAULT_MAX_LEN, DEFAULT_MAX_TEXT_LEN};
 const INLINE_NUMBERS: u64 = 256;
 /// The same for records and pointers, each of which may have many slots.
 const INLINE_RECORDS: u64 = 16;
+/// An array up to this long that only `strncmp` and its like read may be full, as a magic number is.
+const LONGEST_TAG: u64 = 16;
 /// The default bound on a buffer that goes into an object, or comes out of one. Streams work in blocks,
 /// and take their fast ways only with room for one: a little more than a byte can count.
 pub(super) const BYTES_FOR_AN_OBJECT: u64 = 300;
@@ -89,8 +91,15 @@ impl Builder<'_> {
         }
         let mut extent = self.facts.extent(&array.place);
         let uses = self.spec.evidence.of(&array.holder).uses;
-        extent.string |=
-            types[of].kind == Kind::Char && declared > 1 && (uses.string || uses.ends_at_zero);
+        let is_tag = declared <= LONGEST_TAG && (1..=declared).contains(&uses.characters_read);
+        if types[of].kind == Kind::Char
+            && declared > 1
+            && !extent.string
+            && ((uses.string && !is_tag) || uses.ends_at_zero)
+        {
+            extent.string = true;
+            self.assumed.terminated.insert(array.name.clone());
+        }
         let mut len = Expr::Int(drawn.into());
         if extent.string {
             len = place::len_of(&array.place);

@@ -30,6 +30,12 @@ pub struct Assumed {
     pub tags: IndexSet<String>,
     /// The members that are not drawn.
     pub zero_members: IndexSet<String>,
+    /// The arrays in records and globals that are taken for strings.
+    pub terminated: IndexSet<String>,
+    /// The pointers to functions that the code compares or passes on.
+    pub functions: IndexSet<String>,
+    /// Some guess says more than that memory is there, and so may rule out what the code checks for.
+    pub restricts_values: bool,
 }
 
 impl Assumed {
@@ -67,11 +73,14 @@ impl Assumed {
             );
             all.push(Assumption::limit("--values", words));
         }
-        let guessed = plan.contract.guessed.iter();
-        all.extend(guessed.map(|clause| Assumption::precondition(format!("{clause} (guessed)"))));
+        let guess = |words: String| match self.restricts_values {
+            true => Assumption::simplification(words),
+            false => Assumption::precondition(words),
+        };
+        all.extend(plan.contract.guessed.iter().map(|clause| guess(format!("{clause} (guessed)"))));
         if !plan.further_guesses.is_empty() {
             let words = "guesses about what lies deeper in the input (--verbose lists them)";
-            all.push(Assumption::precondition(words));
+            all.push(guess(words.to_owned()));
         }
         let not_null =
             self.not_null.iter().map(|p| format!("{p} is not null, even with no elements"));
@@ -80,19 +89,16 @@ impl Assumed {
         });
         let left_out = self.separation(separated).into_iter().chain(not_null).chain(dropped);
         all.extend(left_out.map(Assumption::simplification));
-        if !self.enums.is_empty() {
-            let words = format!("inputs of type {} are made of enumerators", listed(&self.enums));
-            all.push(Assumption::precondition(words));
-        }
-        if !self.tags.is_empty() {
-            let words =
-                format!("a union holds the member that goes with its tag: {}", listed(&self.tags));
-            all.push(Assumption::precondition(words));
-        }
-        if !self.zero_members.is_empty() {
-            let members = listed(&self.zero_members);
-            let words = format!("members that the code does not name are zero: {members}");
-            all.push(Assumption::simplification(words));
+        for (before, names, after) in [
+            ("inputs of type ", &self.enums, " are made of enumerators"),
+            ("a union holds the member that goes with its tag: ", &self.tags, ""),
+            ("members that the code does not name are zero: ", &self.zero_members, ""),
+            ("arrays hold terminated strings: ", &self.terminated, ""),
+            ("pointers to functions lead only to stubs: ", &self.functions, ""),
+        ] {
+            if !names.is_empty() {
+                all.push(Assumption::simplification(format!("{before}{}{after}", listed(names))));
+            }
         }
         all
     }
@@ -122,7 +128,7 @@ impl Assumed {
             let name = if let [only] = names[..] { only } else { pattern };
             all.push(match is_upper {
                 true => limit(format!("{name} <= {end}")),
-                false => Assumption::precondition(format!("{name} >= {end} (it gives a length)")),
+                false => Assumption::simplification(format!("{name} >= {end} (it gives a length)")),
             });
         }
         if alike.len() > MOST_BOUNDS {

@@ -1,7 +1,7 @@
 //! Adds clauses where the contract is silent, and notes them for the report.
 
 use super::{Builder, Lvalue};
-use crate::contract::expr::{Binary, Clause, Expr};
+use crate::contract::expr::{Binary, Builtin, Clause, Expr};
 use crate::contract::facts::{Extent, Facts};
 use crate::contract::guess::{Guess, Guesser, Neighbour, Setting};
 use crate::contract::relation::{Side, bounds_on};
@@ -15,6 +15,18 @@ use crate::model::settings::DEFAULT_MAX_LEN;
 /// Guesses about what lies behind more pointers than this would crowd out those about the
 /// parameters.
 const DEEPEST_SHOWN_GUESS: u64 = 2;
+
+/// Whether a clause says only that a pointer is valid, or else null.
+fn is_about_memory(clause: &Expr) -> bool {
+    match clause {
+        Expr::Call(builtin, _) => matches!(builtin, Builtin::Valid | Builtin::ValidRead),
+        Expr::Binary(Binary::Or, null, valid) => {
+            matches!(&**null, Expr::Binary(Binary::Equal, _, to) if **to == Expr::Null)
+                && is_about_memory(valid)
+        }
+        _ => false,
+    }
+}
 
 impl Builder<'_> {
     /// A count before `...` must not promise more arguments than there are.
@@ -49,6 +61,7 @@ impl Builder<'_> {
             .split_last()
             .is_some_and(|(last, outer)| outer.iter().any(|a| a.ty == last.ty));
         let shown = self.depth <= DEEPEST_SHOWN_GUESS && self.copies == 1 && !repeats;
+        self.assumed.restricts_values |= !is_about_memory(&expr);
         match self.assume(expr.clone()).filter(|text| !self.plan.contract.guessed.contains(text)) {
             Some(text) if shown => {
                 self.plan.contract.guessed.push(text);

@@ -75,7 +75,13 @@ pub(super) fn role_of(ty: &CType) -> SlotRole {
 
 /// The values of an enum, in order. If its enumerators are flags, all their combinations.
 fn enum_values(mut values: Vec<i64>) -> Vec<i64> {
-    let bits: Vec<i64> = values.iter().copied().filter(|&value| value != 0).collect();
+    let mut bits: Vec<i64> = values.iter().copied().filter(|&value| value != 0).collect();
+    // Names for several flags come after those of the flags. In 1, 2, 3, the last is no such name.
+    let single = bits.iter().take_while(|bit| bit.count_ones() == 1).count();
+    let all = bits[..single].iter().fold(0, |all, bit| all | bit);
+    if single > 2 && bits[single..].iter().all(|value| value & !all == 0) {
+        bits.truncate(single);
+    }
     // 0, 1, 2 is how a plain enum counts, so with a zero it takes three bits to tell flags.
     let are_flags = bits.iter().all(|&bit| bit > 0 && bit.count_ones() == 1)
         && bits.len() >= 2 + usize::from(values.contains(&0));

@@ -73,6 +73,7 @@ impl Builder<'_> {
                 let is_same_unit = std::ptr::eq(types, self.spec.subject.types);
                 let name = callback.filter(|_| is_same_unit).map(|stub| stub.name.clone());
                 self.plan.callbacks.extend(name.clone());
+                self.assumed.functions.extend(uses.needed.then(|| pointer.name.clone()));
                 name.map_or(Pointee::Null, Pointee::Callback)
             }
             _ if !uses.matters() && !in_contract && !recursive && self.is_tracked(pointer) => {
@@ -266,6 +267,8 @@ impl Builder<'_> {
             in_c: self.spec.subject.in_c(&pointer.place),
             is_cast: matches!(pointer.place, Expr::Member(..)) && types[pointer.ty].cast,
             is_text: extent.string,
+            runs_to_null: types[to].is_pointer()
+                && self.spec.evidence.of(&pointer.holder).uses.runs_to_zero,
             stride: types[to].size.max(1),
             guessed_len: guessed.then(|| len.clone()),
             revisable,

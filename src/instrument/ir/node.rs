@@ -316,6 +316,10 @@ impl<'m> Node<'m> {
         )
     }
 
+    pub fn is_weak(self) -> bool {
+        llvm!(LLVMGetLinkage(self.as_global())) == LLVMLinkage::LLVMWeakAnyLinkage
+    }
+
     pub fn make_internal(self) {
         llvm!(LLVMSetVisibility(
             self.as_global(),

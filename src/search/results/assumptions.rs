@@ -26,7 +26,13 @@ pub fn list(target: &Target<'_>) -> IndexSet<Assumption> {
     }
     if stubs(target).next().is_some() {
         let words = format!("stubs do nothing but yield values: {}", listed(stubs(target)));
-        all.insert(Assumption::precondition(words));
+        all.insert(Assumption::simplification(words));
+    }
+    let replaceable = target.reach.replaceable.iter().filter(|name| **name != target.function.name);
+    let replaceable = listed(replaceable);
+    if !replaceable.is_empty() {
+        let words = format!("no linker or device replaces the definition of {replaceable}");
+        all.insert(Assumption::simplification(words));
     }
     all.extend(of_library(target).into_iter().map(Assumption::simplification));
     // Inputs that such a clause rules out are tried too, so a branch that none takes is still infeasible.

@@ -13,6 +13,7 @@ use crate::input::walk::Input;
 use crate::instrument::program::{BranchInfo, Operands};
 use crate::model::comparison::Relation;
 use crate::model::ctype::{Kind, TypeId, Variable};
+use crate::model::library;
 use crate::model::path::Path;
 use crate::model::report::{Finding, FindingKind};
 use crate::model::sequence::Sequence;
@@ -66,7 +67,10 @@ pub fn is_made_up(target: &Target<'_>, root: &Root) -> bool {
     let (source, units) = (&target.unit().source, &target.build.sources.project.units);
     let linked = source.links.iter().map(|&at| &units[at].source);
     let stubs = linked.chain([source]).flat_map(|source| &source.stubs);
-    let mut stubs = stubs.filter(|stub| stub.role == StubRole::Library);
+    let mut stubs = stubs.filter(|stub| {
+        stub.role == StubRole::Library
+            && library::find(&stub.name).is_none_or(|it| !it.has_loose_results)
+    });
     match root.kind {
         RootKind::Global { .. } => true,
         RootKind::Stub { .. } => {

@@ -16,10 +16,15 @@ pub fn has_its_size(target: &Target<'_>, sequence: &Sequence, object: &ObjectInf
     let earlier = sequence.before.iter().map(|call| (&call.signature.params, &call.inputs));
     let calls = || earlier.clone().chain([(&tested, &sequence.inputs)]);
     let has_length_beside = |(params, _): (&Vec<Variable>, _)| {
-        params.windows(2).any(|pair| pair[0].name == object.place && names::is_size(&pair[1].name))
+        params.windows(2).any(|pair| {
+            pair[0].name == object.place
+                && (names::is_size(&pair[1].name) || names::is_length(&pair[1].name))
+        })
     };
     match &object.guessed_len {
         None => true,
+        // A caller would put a null pointer behind those that it counts.
+        Some(_) if object.runs_to_null => false,
         // A length beside a string was drawn with no regard to it.
         Some(Expr::Call(Builtin::Len, _)) => object.is_text && !calls().any(has_length_beside),
         Some(len) => {
