@@ -444,6 +444,7 @@ mod tests {
             ("M(x, y) y > x", "if (M(a, b)) {}", &["b > a in M"]),
             ("M(i) for (i = 0; i < sizeof(long) * 1e+1; i++)", "M(a) {}", &["a < (8 * 1e+1) in M"]),
             // These are written in the file.
+            ("M(x, y) (*(x) == y)", "if (M(p, 3)) {}", &["M(p, 3)"]),
             ("M(x) do { if (x) return; } while (0)", "M(a > 1 && b);", &["a > 1", "b"]),
             ("M(x) ((x) > 9)", "if (M(a) && M(b) == c) {}", &["M(a)", "M(b) == c"]),
         ] {

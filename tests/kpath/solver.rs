@@ -166,6 +166,9 @@ fn no_branch_is_infeasible_by_what_kpath_has_assumed_of_its_own_accord() {
         static const volatile unsigned char trim[2] = {0};
         __attribute__((weak)) int revision(void) { return 0; }
         int unended(const struct rec *r) { if (r->name[3]) return -1; return strlen(r->name); }
+        static int sign(int x) { if (x < 0) return -1; return 1; }
+        static const struct { int (*run)(int); int size; } table[] = {{sign, 1}, {0, 2}};
+        int sized(_Bool at) { return table[at].size; }
         int same(int (*f)(int), int (*g)(int)) { if (f == g) return 1; return 0; }
         int opened(void) { struct device *d = 0; open_device(&d); if (d) return 1; return 0; }
         int invalid(enum mode m) { if (m > ON) return -1; return 0; }
@@ -174,9 +177,10 @@ fn no_branch_is_infeasible_by_what_kpath_has_assumed_of_its_own_accord() {
         int second(void) { if (revision() == 2) return 1; return 0; }"#,
         "",
     );
-    for (name, searched) in named(&report).filter(|it| it.0 != "revision") {
-        assert_eq!(each(&searched["uncovered"], "infeasible"), [&Value::Null], "{name}");
-        assert_ne!(searched["assumptions"], json!([]), "{name}");
+    for (name, searched) in named(&report).filter(|it| !["revision", "sign"].contains(&it.0)) {
+        let proofs = each(&searched["uncovered"], "infeasible");
+        assert!(!proofs.is_empty() && proofs.iter().all(|it| it.is_null()), "{name}");
+        assert!(searched["assumptions"] != json!([]) || name == "sized", "{name}");
     }
 }
 

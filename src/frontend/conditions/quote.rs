@@ -34,6 +34,12 @@ pub(super) fn quote(shown: Cursor<'_>, is_part: bool) -> (String, LineColumn, Li
         start = used;
         text = start.content.get(start.offset..end.offset).unwrap_or_default();
     }
+    // It ends in an argument of a macro whose use it begins with, or holds.
+    if depth_after(text) > 0 {
+        let rest = &start.content[start.offset..];
+        text = &rest[..closed_length(rest, text.len()).unwrap_or(text.len())];
+        end.line = start.line + text.iter().filter(|&&byte| byte == b'\n').count() as u32;
+    }
     let whole = text.len();
     if text.is_empty() || text.len() > LONGEST_TEXT {
         // It begins or ends inside a macro: show the rest of the line.
@@ -61,14 +67,20 @@ fn is_in_definition(location: Location<'_>) -> bool {
 
 /// Of the name at the start of some code, with its arguments.
 fn length_of_use(code: &[u8]) -> usize {
-    let code = &code[..code.len().min(LONGEST_TEXT)];
     let name = code.iter().take_while(|&&it| it.is_ascii_alphanumeric() || it == b'_').count();
-    let mut closings = (name..code.len()).filter(|&at| code[at] == b')');
-    let is_last = |&at: &usize| depths(&code[..=at]).last() == Some(&(b')', 0));
-    match code[name..].trim_ascii_start().first() {
-        Some(b'(') => closings.find(is_last).map_or(name, |at| at + 1),
-        _ => name,
-    }
+    let has_arguments = code[name..].trim_ascii_start().starts_with(b"(");
+    has_arguments.then(|| closed_length(code, name)).flatten().unwrap_or(name)
+}
+
+/// Of the shortest start of some code that is longer than `least`, and ends by closing all its parentheses.
+fn closed_length(code: &[u8], least: usize) -> Option<usize> {
+    let mut lengths =
+        (least + 1..=code.len().min(LONGEST_TEXT)).filter(|&len| code[len - 1] == b')');
+    lengths.find(|&len| depth_after(&code[..len]) == 0)
+}
+
+fn depth_after(code: &[u8]) -> i32 {
+    depths(code).last().map_or(0, |&(_, depth)| depth)
 }
 
 /// The bytes of some code that are outside of quotes, each with the parentheses that are open after it.

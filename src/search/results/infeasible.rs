@@ -20,8 +20,14 @@ pub(super) fn mark(target: &Target<'_>, corpus: &Corpus<'_>, report: &mut Functi
     let assumed = assumptions::list(target);
     let flags = BTreeSet::from_iter(assumed.iter().filter_map(Assumption::flag));
     let is_unlimited = assumed.iter().all(|it| it.kind == AssumptionKind::Precondition);
+    let routine_of = |branch: usize| corpus.problem.branches[branch].routine;
+    let taken = target.branches.iter().copied().filter(|&it| corpus.features.covers(it));
+    let entered = BTreeSet::from_iter(taken.map(routine_of));
     for branch in report.uncovered.iter_mut().filter(|branch| !branch.faults) {
-        let refutation = corpus.solved.refutations.get(&target.branches[branch.step.index()]);
+        let number = target.branches[branch.step.index()];
+        let refutation = corpus.solved.refutations.get(&number);
+        // That a function is never called, as one in a table may be, says nothing of its branches.
+        let is_exhausted = is_exhausted && entered.contains(&routine_of(number));
         if refutation.is_some_and(|it| it.is_local) || (is_exhausted && is_unlimited) {
             branch.infeasible = Some(refutation.map(|it| in_words(target, it)).unwrap_or_default());
         } else if is_exhausted {
