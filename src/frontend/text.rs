@@ -118,7 +118,7 @@ pub fn without_comments(text: &str) -> String {
                 continue;
             }
             '/' if quote.is_none() && chars.peek() == Some(&'/') => {
-                while chars.next_if(|&c| c != '\n').is_some() {}
+                while chars.next_if(|&c| !matches!(c, '\n' | '\r')).is_some() {}
                 continue;
             }
             '\\' => {
