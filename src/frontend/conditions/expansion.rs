@@ -72,7 +72,7 @@ fn token(code: &[u8]) -> String {
             (0..code.len()).take_while(goes_on).count()
         }
     };
-    readable(&code[..len]).into()
+    readable(&code[..len])
 }
 
 fn print(node: Cursor<'_>, levels: usize) -> String {
