@@ -62,7 +62,7 @@ pub fn write_locked(_: &Lock, folder: &Path, files: &Files) -> Result<()> {
 pub fn show_report(report: &Report, folder: &Path, json: bool, fail_on: FailOn) -> Result<Status> {
     let summary = emit::summary::of(report, folder, verbose::is_on(), Terminal::detect());
     eprint!("{}", summary.warnings);
-    if json { print_json(&report.spelled()) } else { print(&summary.text) }?;
+    if json { print_json(&report.clone().spelled()) } else { print(&summary.text) }?;
     let fails = report.findings().any(|finding| finding.confirmed || fail_on == FailOn::Any);
     Ok(if fails { Status::Found } else { Status::Done })
 }

@@ -10,9 +10,9 @@ const WIDTH: usize = 110;
 const SCALAR_WIDTH: usize = 3;
 
 pub fn text(value: &impl Serialize) -> Result<String> {
-    let mut text = String::new();
-    write(&serde_json::to_value(value)?, 0, &mut text);
-    Ok(text + "\n")
+    let mut text = Vec::new();
+    write(&serde_json::to_value(value)?, 0, &mut text)?;
+    Ok(String::from_utf8(text)? + "\n")
 }
 
 /// What is left of `room` once a value is written on one line, or `None` if it does not fit. The small
@@ -30,36 +30,36 @@ fn room_after(value: &Value, room: usize) -> Option<usize> {
     }
 }
 
-fn write(value: &Value, depth: usize, text: &mut String) {
-    let (brackets, entries): (_, Vec<(Option<&String>, &Value)>) = match value {
-        Value::Array(items) => (['[', ']'], items.iter().map(|item| (None, item)).collect()),
-        Value::Object(map) => {
-            (['{', '}'], map.iter().map(|(key, item)| (Some(key), item)).collect())
-        }
-        scalar => return text.push_str(&scalar.to_string()),
+fn write(value: &Value, depth: usize, text: &mut Vec<u8>) -> Result<()> {
+    let (brackets, items, members) = match value {
+        Value::Array(items) => (b"[]", &items[..], None),
+        Value::Object(members) => (b"{}", &[][..], Some(members)),
+        scalar => return Ok(serde_json::to_writer(text, scalar)?),
     };
-    let only_numbers = value.is_array() && entries.iter().all(|(_, item)| item.is_number());
+    let only_numbers = value.is_array() && items.iter().all(Value::is_number);
     let one_line = only_numbers || room_after(value, WIDTH.saturating_sub(2 * depth)).is_some();
-    let break_line = |depth: usize, text: &mut String| {
-        text.extend(["\n"].into_iter().chain(std::iter::repeat_n("  ", depth)))
+    let break_line = |depth: usize, text: &mut Vec<u8>| {
+        text.push(b'\n');
+        text.resize(text.len() + 2 * depth, b' ');
     };
+    let members = members.into_iter().flatten().map(|(key, item)| (Some(key), item));
     text.push(brackets[0]);
-    for (index, (key, item)) in entries.into_iter().enumerate() {
-        text.push_str(if index == 0 {
-            ""
-        } else if one_line {
-            ", "
-        } else {
-            ","
-        });
+    for (index, (key, item)) in items.iter().map(|item| (None, item)).chain(members).enumerate() {
+        if index > 0 {
+            text.extend_from_slice(if one_line { b", " } else { b"," });
+        }
         if !one_line {
             break_line(depth + 1, text);
         }
-        text.extend(key.map(|key| format!("{}: ", Value::from(key.as_str()))));
-        write(item, depth + 1, text);
+        if let Some(key) = key {
+            serde_json::to_writer(&mut *text, key)?;
+            text.extend_from_slice(b": ");
+        }
+        write(item, depth + 1, text)?;
     }
     if !one_line {
         break_line(depth, text);
     }
     text.push(brackets[1]);
+    Ok(())
 }

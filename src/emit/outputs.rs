@@ -84,13 +84,13 @@ impl Output<'_> {
     }
 
     fn render(&self, environment: &Environment) -> Result<Files> {
-        let report = &portable::for_folder(self.report, environment);
+        let report = portable::for_folder(self.report, environment);
         let mut files = Files::default();
-        files.add("report.json", json::text(&report.spelled())?);
         let [cmocka, unity, cmake] =
             [Format::Cmocka, Format::Unity, Format::Cmake].map(|it| self.formats.contains(&it));
-        c::add_tests(report, c::Extras { cmocka, unity, cmake }, &mut files)?;
-        files.add(html::FILE_NAME, html::report(report));
+        c::add_tests(&report, c::Extras { cmocka, unity, cmake }, &mut files)?;
+        files.add(html::FILE_NAME, html::report(&report));
+        files.add("report.json", json::text(&report.spelled())?);
         let job = || portable::for_folder(self.job, environment);
         let in_checkout = || portable::for_checkout(self.job, environment);
         for format in self.formats {

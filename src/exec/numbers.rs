@@ -6,7 +6,12 @@ use crate::model::value::Value;
 /// At most 16 bytes, as a little-endian number.
 fn load(from: &[u8]) -> u128 {
     let mut bytes = [0; 16];
-    bytes[..from.len()].copy_from_slice(from);
+    // A copy of a known length is one instruction, and any other is a call.
+    match from.len() {
+        1 => bytes[..1].copy_from_slice(from),
+        4 => bytes[..4].copy_from_slice(from),
+        len => bytes[..len].copy_from_slice(from),
+    }
     u128::from_le_bytes(bytes)
 }
 
@@ -21,7 +26,6 @@ pub fn write(to: &mut [u8], layout: Layout, bits: u64) {
             load(to) | (u128::from(bits) & ((1 << width) - 1)) << shift
         }
     };
-    // A copy of a known length is one instruction, and any other is a call.
     match (to.len(), wide.to_le_bytes()) {
         (1, bytes) => to.copy_from_slice(&bytes[..1]),
         (2, bytes) => to.copy_from_slice(&bytes[..2]),

@@ -8,13 +8,14 @@ mod reader;
 mod records;
 mod stub_calls;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use kpath_runtime::Mode;
 use kpath_runtime::arena::Arena;
 use kpath_runtime::layout::Choices;
 use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::Watch;
+use rustc_hash::FxHashMap;
 
 use self::addresses::holds_address;
 use self::entry::{OutputEntry, Sign};
@@ -254,7 +255,7 @@ fn in_common(
     arena: &Arena,
 ) -> Option<Vec<OutputEntry>> {
     let can_go = |entry: &OutputEntry| entry.may_be_unset || entry.is_optional;
-    let mut later: HashMap<_, &OutputEntry> =
+    let mut later: FxHashMap<_, &OutputEntry> =
         later.iter().map(|entry| (entry.identity(), entry)).collect();
     let others: Vec<_> = earlier.iter().map(|entry| later.remove(&entry.identity())).collect();
     later.into_values().all(can_go).then_some(())?;

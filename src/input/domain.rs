@@ -36,10 +36,16 @@ impl Number {
     }
 
     /// A real number is cut towards zero.
+    #[inline]
     pub fn whole(self) -> i128 {
+        // Inlined, this slow conversion would be made for whole numbers too, to save a branch.
+        #[inline(never)]
+        fn cut(x: f64) -> i128 {
+            x as i128
+        }
         match self {
             Number::Whole(n) => n,
-            Number::Real(x) => x as i128,
+            Number::Real(x) => cut(x),
         }
     }
 

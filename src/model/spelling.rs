@@ -11,8 +11,8 @@ use super::uncovered::Uncovered;
 pub type SpelledReport = Report<String, String>;
 
 impl Report {
-    pub fn spelled(&self) -> SpelledReport {
-        let Ok(spelled) = self.clone().map_functions(|mut function, alphabet| {
+    pub fn spelled(self) -> SpelledReport {
+        let Ok(spelled) = self.map_functions(|mut function, alphabet| {
             function.notes = function.all_notes();
             let path = |path| Ok::<_, Infallible>(alphabet.spell(&path));
             function.map_paths(path, |step| Ok(alphabet[step].name.clone()))

@@ -1,12 +1,12 @@
-//! Inputs and outputs as a person reads them, and their JSON form.
+//! Inputs and outputs as a person reads them.
+
+mod json;
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
-use serde_json::{Value as Json, json};
 
 use super::expression::{Address, renamed};
 
@@ -72,8 +72,7 @@ pub fn symbol_of_presence(key: &str) -> Option<&str> {
 }
 
 /// A pointer is given as what it points to: a `List` of elements, `Text`, or the `Fields` of one record.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(into = "Json", try_from = "Json")]
+#[derive(Clone, Debug)]
 pub enum Value {
     Null,
     /// An `unsigned __int128` above `i128::MAX` wraps around.
@@ -168,86 +167,6 @@ pub fn key_with_names(key: &str, names: &HashMap<String, String>) -> String {
     if is_fixed { key.to_owned() } else { renamed(key, names) }
 }
 
-fn latin1(bytes: &[u8]) -> String {
-    bytes.iter().map(|&byte| char::from(byte)).collect()
-}
-
-/// Text that Latin-1 cannot hold was typed by a person, who means its UTF-8 bytes.
-fn bytes_of(text: &str) -> Vec<u8> {
-    let narrow: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
-    narrow.unwrap_or_else(|_| text.as_bytes().to_vec())
-}
-
-impl From<Value> for Json {
-    fn from(value: Value) -> Json {
-        match value {
-            Value::Null => Json::Null,
-            Value::Int(n) => match (i64::try_from(n), u64::try_from(n)) {
-                (Ok(n), _) => n.into(),
-                (_, Ok(n)) => n.into(),
-                _ => json!({ "$int": n.to_string() }),
-            },
-            Value::Float(x) if x.is_finite() => x.into(),
-            Value::Float(x) => json!({ "$float": x.to_string().to_lowercase() }),
-            Value::Literal(text) => json!({ "$literal": text }),
-            Value::Text(bytes) => latin1(&bytes).into(),
-            Value::List(items) => items.into_iter().map(Json::from).collect(),
-            Value::Fields(fields) => fields.into_iter().map(|(k, v)| (k, Json::from(v))).collect(),
-            Value::At(place) => json!({ "$at": place.to_string() }),
-            Value::Opaque => json!({ "$opaque": "" }),
-            Value::Callback(name) => json!({ "$stub": name }),
-            Value::Stream(bytes) => json!({ "$stream": latin1(&bytes) }),
-            Value::Made { number, by_address } => {
-                json!({ "$made": format!("{}{number}", if by_address { "&" } else { "" }) })
-            }
-        }
-    }
-}
-
-impl TryFrom<Json> for Value {
-    type Error = String;
-
-    fn try_from(json: Json) -> Result<Value, String> {
-        Ok(match json {
-            Json::Null => Value::Null,
-            Json::Bool(truth) => Value::Int(truth.into()),
-            Json::Number(n) => match n.as_i128() {
-                Some(whole) => Value::Int(whole),
-                None => Value::Float(n.as_f64().ok_or_else(|| format!("{n} is out of range"))?),
-            },
-            Json::String(text) => Value::Text(bytes_of(&text)),
-            Json::Array(items) => {
-                Value::List(items.into_iter().map(Value::try_from).collect::<Result<_, _>>()?)
-            }
-            Json::Object(map) => match map.iter().next() {
-                Some((tag, Json::String(text))) if tag.starts_with('$') => tagged(tag, text)?,
-                _ => {
-                    let fields = map.into_iter().map(|(k, v)| Ok((k, Value::try_from(v)?)));
-                    Value::Fields(fields.collect::<Result<_, String>>()?)
-                }
-            },
-        })
-    }
-}
-
-fn tagged(tag: &str, text: &str) -> Result<Value, String> {
-    let not_a_number = || format!("{text:?} is not a number");
-    Ok(match tag {
-        "$int" => Value::Int(text.parse().map_err(|_| not_a_number())?),
-        "$float" => Value::Float(text.parse().map_err(|_| not_a_number())?),
-        "$literal" => Value::Literal(text.to_owned()),
-        "$at" => Value::At(Address::parse(text)),
-        "$opaque" => Value::Opaque,
-        "$stub" => Value::Callback(text.to_owned()),
-        "$stream" => Value::Stream(bytes_of(text)),
-        "$made" => Value::Made {
-            number: text.trim_start_matches('&').parse().map_err(|_| not_a_number())?,
-            by_address: text.starts_with('&'),
-        },
-        _ => return Err(format!("{tag} is not a kind of value")),
-    })
-}
-
 /// A C-like form for people. Control characters are escaped.
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -259,8 +178,11 @@ impl fmt::Display for Value {
             Value::At(address) => write!(f, "{address}"),
             Value::Text(bytes) => write!(f, "\"{}\"", bytes.escape_ascii()),
             Value::List(items) => {
-                let items: Vec<_> = items.iter().map(Value::to_string).collect();
-                write!(f, "{{{}}}", items.join(", "))
+                f.write_str("{")?;
+                for (index, item) in items.iter().enumerate() {
+                    write!(f, "{}{item}", if index > 0 { ", " } else { "" })?;
+                }
+                f.write_str("}")
             }
             Value::Fields(fields) => {
                 let fields: Vec<_> = fields.iter().map(|(k, v)| format!(".{k} = {v}")).collect();
@@ -278,30 +200,4 @@ impl fmt::Display for Value {
 pub fn describe(values: &Values) -> String {
     let parts: Vec<_> = values.iter().map(|(name, value)| format!("{name} = {value}")).collect();
     parts.join(", ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_kind_of_value_survives_json() {
-        let value = Value::List(vec![
-            Value::Null,
-            Value::Int(u64::MAX.into()),
-            Value::Int(i128::MIN),
-            Value::Float(-0.0),
-            Value::Float(2.0),
-            Value::Float(f64::NAN),
-            Value::Float(f64::NEG_INFINITY),
-            Value::Literal("0x8.1p-3L".into()),
-            Value::Text(vec![1, b'"', 0xe9, 0xff]),
-            Value::Fields([("key".to_owned(), Value::Opaque)].into()),
-            Value::At(Address { base: "a".into(), offset: 1 }),
-            Value::Callback("accept".into()),
-            Value::Stream(vec![0, 200]),
-        ]);
-        let text = serde_json::to_string(&value).unwrap();
-        assert_eq!(serde_json::from_str::<Value>(&text).unwrap(), value);
-    }
 }

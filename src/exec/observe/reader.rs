@@ -1,10 +1,10 @@
 //! Reads all that a function's caller can see, as C expressions with their values.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use kpath_runtime::arena::{Arena, Object};
 use kpath_runtime::layout::Owner;
+use rustc_hash::FxHashMap;
 
 use super::addresses::{is_address, printed_address};
 use super::entry::OutputEntry;
@@ -42,7 +42,7 @@ pub struct Reading {
     /// The padding in the input's structs: the address of a struct, and bits from there.
     pub padding: Vec<(u64, Range<u64>)>,
     /// The bytes of the unions, by their addresses.
-    unions: HashMap<u64, Vec<u8>>,
+    unions: FxHashMap<u64, Vec<u8>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -59,7 +59,7 @@ pub struct Reader<'a> {
     input: &'a Input,
     types: &'a Types,
     /// For each object that has been met, an expression for its start, and the size of what that points to.
-    named: HashMap<u64, (String, u64)>,
+    named: FxHashMap<u64, (String, u64)>,
     /// The reading from before the call. Missing while that one is being made.
     before: Option<&'a Reading>,
     found: Reading,
@@ -74,7 +74,7 @@ impl<'a> Reader<'a> {
             arena: machine.arena(),
             input,
             types: machine.target.types(),
-            named: HashMap::new(),
+            named: FxHashMap::default(),
             before,
             found: Reading::default(),
             parts_left: MOST_PARTS,
@@ -148,7 +148,7 @@ impl<'a> Reader<'a> {
             .globals
             .iter()
             .filter(|global| global.visible && (global.public || !target.is_public));
-        let visible: HashMap<_, _> =
+        let visible: FxHashMap<_, _> =
             visible.map(|global| (&global.variable.name, global)).collect();
         for &index in &target.reach.globals {
             let placed = &target.build.program.globals[index];
