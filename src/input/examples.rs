@@ -1,5 +1,7 @@
 //! What the searches of other functions have shown to be worth trying.
 
+use std::collections::BTreeSet;
+
 use super::domain::Number;
 use crate::model::value::Value;
 
@@ -13,6 +15,8 @@ pub struct Examples {
     pub numbers: Vec<Number>,
     /// For each operation of the plan's calls, values of its slots with which it makes its object.
     pub arguments: Vec<Vec<Vec<u64>>>,
+    /// The branches that the tests of a callee take already, by the program's numbers.
+    pub tested_branches: BTreeSet<u16>,
 }
 
 impl Examples {

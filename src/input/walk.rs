@@ -109,8 +109,7 @@ impl Chooser for Verbatim<'_> {
 impl Input {
     /// Every slot holds the value nearest to zero, but for text and outputs. Nothing is live yet.
     pub fn new(plan: &Plan) -> Input {
-        let mut values: Vec<u64> =
-            plan.slots.iter().map(|slot| slot.domain.clamp(0)).collect();
+        let mut values: Vec<u64> = plan.slots.iter().map(|slot| slot.domain.clamp(0)).collect();
         for array in plan.arrays.iter().filter(|array| array.output || array.text) {
             let filler = match (array.text, array.capacity) {
                 (true, _) => b'a',

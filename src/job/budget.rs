@@ -21,17 +21,31 @@ pub const LEFTOVER: Work = DEFAULT_BUDGET / 4;
 
 /// A public function with state stands for the private ones that are tested through it.
 pub fn of(workload: &Workload, chosen: &ChosenFunction) -> Work {
+    let (own, is_driver) = own_functions(workload, chosen);
+    let mut count = conditions(&own);
+    if is_driver {
+        let driven = further_callees(&workload.sources.project, chosen.unit, own);
+        count += conditions(&driven) / DRIVEN_FRACTION;
+    }
+    DEFAULT_BUDGET * (1 + MOST_BUDGETS.min(count / CONDITIONS_PER_BUDGET) as u64)
+}
+
+/// See [`CONDITIONS_OF_A_DRIVER`].
+pub fn drives_its_callees(workload: &Workload, chosen: &ChosenFunction) -> bool {
+    own_functions(workload, chosen).1
+}
+
+/// A function with state and its private callees, and whether it drives the public ones.
+fn own_functions<'a>(workload: &'a Workload, chosen: &ChosenFunction) -> (Vec<&'a Function>, bool) {
     let operation = workload.sources.apis[chosen.unit].operation(&chosen.name);
     let operation = operation.filter(|it| it.takes() != 0 && chosen.settings.builds_state());
     let project = &workload.sources.project;
     let origins =
         operation.iter().flat_map(|_| project.with_private_callees(chosen.unit, &chosen.name));
     let own = Vec::from_iter(origins.map(|(unit, at)| &project.units[unit].functions[at]));
-    let mut count = conditions(&own);
-    if count >= CONDITIONS_OF_A_DRIVER && operation.is_some_and(|it| it.handles.len() > 1) {
-        count += conditions(&further_callees(project, chosen.unit, own)) / DRIVEN_FRACTION;
-    }
-    DEFAULT_BUDGET * (1 + MOST_BUDGETS.min(count / CONDITIONS_PER_BUDGET) as u64)
+    let is_driver = conditions(&own) >= CONDITIONS_OF_A_DRIVER
+        && operation.is_some_and(|it| it.handles.len() > 1);
+    (own, is_driver)
 }
 
 fn conditions(functions: &[&Function]) -> usize {

@@ -151,7 +151,12 @@ fn search_one(
     };
     log_plan(&target);
     target.examples = examples::gather(&target, workload.jobs);
-    job.teachers_of(chosen).for_each(|teacher| lessons::learn(&mut target, teacher));
+    let is_driver = budget::drives_its_callees(workload, chosen);
+    for teacher in job.teachers_of(chosen) {
+        lessons::learn(&mut target, teacher);
+        let tested = (!is_driver).then(|| lessons::tested_branches(&target, teacher));
+        target.examples.tested_branches.extend(tested.into_iter().flatten());
+    }
     let resumption = earlier.and_then(|earlier| Resumption::find(earlier, &target));
     // A shard of a split search must record the hashes of all its paths, which no report has.
     let reusable = resumption.as_ref().filter(|_| split.is_none());

@@ -1,5 +1,6 @@
 //! The large functions of a library, such as its parser, are searched first. The others then start from
-//! the states that their tests reach, and from the data that those pass.
+//! the states that their tests reach, and from the data that those pass. Their callers need not wait
+//! for the branches that those tests take.
 
 use std::collections::HashSet;
 
@@ -131,6 +132,23 @@ pub fn learn(target: &mut Target<'_>, teacher: &FunctionResult) {
     }
     let seeds = seeds(target, &teacher.report);
     target.examples.seeds.extend(seeds);
+}
+
+/// The branches that a teacher's tests take, by their numbers in the program of a target that calls it.
+pub fn tested_branches(target: &Target<'_>, teacher: &FunctionResult) -> HashSet<u16> {
+    let (program, ours) = (&target.build.program, target.routines());
+    if !ours[1..].contains(&&*teacher.routines[0]) {
+        return HashSet::new();
+    }
+    let mut numbers = Vec::new();
+    for routine in teacher.routines() {
+        let position = ours.iter().position(|it| *it == routine);
+        let first = position.map(|at| program.routines[target.reach.routines[at]].first_branch);
+        let count = routine.conditions.iter().map(|it| it.branches.len()).sum();
+        numbers.extend((0..count).map(|nth| Some((first? + nth) as u16)));
+    }
+    let steps = teacher.report.all_tests().flat_map(|test| &test.path.0);
+    steps.filter_map(|step| numbers[step.index()]).collect()
 }
 
 /// What a seed does with the calls of a teacher's test.

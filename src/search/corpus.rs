@@ -282,6 +282,10 @@ impl<'a> Corpus<'a> {
     fn add_path(&mut self, example: TracedInput, is_long: bool, kept_all: bool) {
         let (steps, numbers) = (example.steps.len(), example.input.len());
         let profile = self.profile.of(&example.steps);
+        let tested = &self.problem.dictionary.examples.tested_branches;
+        let enters_tested_callee = profile.taken.iter().any(|it| tested.contains(it));
+        let takes_untested_branch = (profile.taken.iter())
+            .any(|&it| !self.features.covers(it.into()) && !tested.contains(&it));
         self.features.note_length(profile, is_long);
         let novelty = self.features.absorb(profile, steps);
         let is_notable = novelty.feature || novelty.longer || self.paths.is_empty();
@@ -294,7 +298,9 @@ impl<'a> Corpus<'a> {
             + ((steps + in_tree) * size_of::<u16>() + numbers * size_of::<u64>()) as u64;
         self.last_branch = if novelty.branch { self.work } else { self.last_branch };
         self.last_longer = if novelty.longer { self.work } else { self.last_longer };
-        if novelty.branch || novelty.vector || novelty.turns || novelty.longer {
+        // A callee's own search has had the turns of its loops and its longest path.
+        let goes_further = (novelty.turns || novelty.longer) && !enters_tested_callee;
+        if takes_untested_branch || novelty.vector || goes_further {
             self.last_gain = self.work;
         }
         if is_notable {

@@ -452,6 +452,20 @@ mod tests {
     }
 
     #[test]
+    fn a_search_does_not_wait_for_a_branch_that_a_callees_tests_take() {
+        // The last condition holds late, and its operands give steering no hint.
+        let mut subject = Subject::new(&[WIDE; 40], &[Less, Equal], |x, tracer| {
+            x.iter().for_each(|&x| _ = tracer.holds(0, x, 0));
+            tracer.holds(1, i64::from(tracer.runs > 75_000), 1);
+            Outcome::Returned
+        });
+        let work = |subject: &Subject| subject.search(|search| search.corpus.work);
+        assert!(work(&subject) > DEFAULT_BUDGET * 3 / 4);
+        subject.dictionary.examples.tested_branches.insert(2);
+        assert!(work(&subject) < DEFAULT_BUDGET / 2);
+    }
+
+    #[test]
     fn a_full_set_of_paths_ends_the_search_and_names_its_flag() {
         let mut subject = signs(24);
         subject.settings.limits.max_memory = 1;

@@ -43,6 +43,7 @@ pub struct Subject {
     pub can_fault: bool,
     pub stored: Vec<Packed>,
     pub decisions: VectorReader,
+    pub dictionary: Dictionary,
     /// What a formula says of the length of the longest path.
     pub forecast: Option<usize>,
     body: Body,
@@ -65,6 +66,7 @@ impl Subject {
             can_fault: false,
             stored: Vec::new(),
             decisions: VectorReader::default(),
+            dictionary: Dictionary::default(),
             forecast: None,
             body,
             branches: conditions.iter().enumerate().flat_map(both).collect(),
@@ -73,7 +75,7 @@ impl Subject {
 
     pub fn executor(&self) -> Tracer<'_> {
         let (steps, watched) = (Vec::new(), Watched::default());
-        Tracer { subject: self, steps, watch: Watch::None, watched, turns: 0 }
+        Tracer { subject: self, steps, watch: Watch::None, watched, turns: 0, runs: 0 }
     }
 
     /// Hands the search that has ended to `check`.
@@ -96,7 +98,7 @@ impl Subject {
             reachable: &reachable,
             hidden_choices: self.hidden_choices,
             can_fault: self.can_fault,
-            dictionary: Dictionary::default(),
+            dictionary: self.dictionary.clone(),
             fatal_key: FAULT,
         };
         let start = Start {
@@ -126,6 +128,8 @@ pub struct Tracer<'a> {
     watched: Watched,
     /// For `-k`; the body sets it.
     pub turns: u64,
+    /// How many have begun.
+    pub runs: u64,
 }
 
 impl Tracer<'_> {
@@ -150,6 +154,7 @@ impl Tracer<'_> {
 impl Executor for Tracer<'_> {
     fn run(&mut self, input: &Input, watch: Watch) -> Outcome {
         self.steps.clear();
+        self.runs += 1;
         (self.watch, self.watched.operands, self.turns) = (watch, None, 0);
         (self.subject.body)(bytemuck::cast_slice(&input.values), self)
     }
