@@ -47,7 +47,7 @@ pub struct Subject {
     /// What a formula says of the length of the longest path.
     pub forecast: Option<usize>,
     body: Body,
-    branches: Vec<BranchInfo>,
+    pub branches: Vec<BranchInfo>,
 }
 
 impl Subject {

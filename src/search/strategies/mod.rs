@@ -1,4 +1,4 @@
-//! The strategies, one in each file. `steer` is the worker's half of `cover`, `open` and `pairs`.
+//! The strategies, one in each file. `steer` is the worker's half of `cover`, `open`, `detour` and `pairs`.
 //!
 //! Their fixed shares were tuned on the time to all paths of bubble sort and merge. In
 //! [`Phase::Paths`](super::strategy::Phase) each has a few percent, so that none starves, and the
@@ -6,6 +6,7 @@
 
 mod biased;
 mod cover;
+mod detour;
 mod enumerate;
 mod havoc;
 mod near;
@@ -20,6 +21,7 @@ mod uniform;
 
 use self::biased::Biased;
 use self::cover::Cover;
+use self::detour::Detours;
 use self::enumerate::Enumerate;
 use self::havoc::Havoc;
 use self::near::Near;
@@ -54,6 +56,7 @@ pub fn chosen(
             Box::new(Near::default()),
             Box::new(Cover::default()),
             Box::new(OpenDirections::new(corpus)),
+            Box::new(Detours::new(corpus)),
             Box::new(Pairs::default()),
             Box::new(Neighbours::default()),
             Box::new(Havoc),
