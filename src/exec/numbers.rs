@@ -26,6 +26,7 @@ pub fn write(to: &mut [u8], layout: Layout, bits: u64) {
             load(to) | (u128::from(bits) & ((1 << width) - 1)) << shift
         }
     };
+    // Known lengths, as in `load`.
     match (to.len(), wide.to_le_bytes()) {
         (1, bytes) => to.copy_from_slice(&bytes[..1]),
         (2, bytes) => to.copy_from_slice(&bytes[..2]),

@@ -151,10 +151,10 @@ fn search_one(
     };
     log_plan(&target);
     target.examples = examples::gather(&target, workload.jobs);
-    let is_driver = budget::drives_its_callees(workload, chosen);
+    let is_intermediary = budget::is_intermediary(workload, chosen);
     for teacher in job.teachers_of(chosen) {
         lessons::learn(&mut target, teacher);
-        let tested = (!is_driver).then(|| lessons::tested_branches(&target, teacher));
+        let tested = (!is_intermediary).then(|| lessons::tested_branches(&target, teacher));
         target.examples.tested_branches.extend(tested.into_iter().flatten());
     }
     let resumption = earlier.and_then(|earlier| Resumption::find(earlier, &target));

@@ -317,9 +317,7 @@ fn expressions(values: &Values) -> impl Iterator<Item = &str> {
     while let Some(value) = pending.pop() {
         match value {
             Value::At(address) => found.push(&address.base),
-            Value::List(items) => {
-                pending.extend(items.iter().filter(|it| !matches!(it, Value::Int(_))))
-            }
+            Value::List(items) => pending.extend(items),
             Value::Fields(members) => pending.extend(members.values()),
             _ => {}
         }

@@ -80,10 +80,7 @@ impl Code {
     pub fn lines(&self, indent: usize) -> String {
         let margin = " ".repeat(indent);
         if self.items.is_empty() || indent + self.len() <= WIDTH {
-            let mut line = String::with_capacity(indent + self.len() + 1);
-            line.push_str(&margin);
-            self.write_flat(&mut line);
-            return line + "\n";
+            return margin + &self.flat() + "\n";
         }
         let inner = indent + INDENT;
         let mut text = String::new();
