@@ -2,32 +2,23 @@
 
 #![allow(unsafe_code)]
 
-use std::collections::{BTreeMap, BTreeSet};
+mod last_run;
+mod sequence;
 
 use anyhow::Result;
-use kpath_runtime::arena::Arena;
-use kpath_runtime::layout::{Choices, Owner};
+use kpath_runtime::layout::Choices;
 use kpath_runtime::mutation::Mutants;
-use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
-use kpath_runtime::trace::{NO_CAP, Watch, Watched};
+use kpath_runtime::outcome::{Fault, GiveUp, Outcome};
+use kpath_runtime::trace::{NO_CAP, Watch};
 use kpath_runtime::{Mode, Runtime};
 
 use super::driver::{CompiledDriver, Driver, Preview, Progress};
-use super::frame::PlacedCall;
 use super::harness::Harness;
-use super::logged_stubs::LoggedStubs;
 use super::target::Target;
-use crate::frontend::glue::key_of_queue;
-use crate::input::calls::Turn;
-use crate::input::describe::{AllUsed, Used, describe};
-use crate::input::plan::{Root, RootKind};
 use crate::input::random;
 use crate::input::walk::Input;
-use crate::model::cost::Work;
 use crate::model::ctype::Kind;
-use crate::model::sequence::Sequence;
 use crate::model::value::Value;
-use crate::model::verifier;
 
 /// What uninitialised memory holds during a search. As a pointer, it is not even canonical.
 pub const FILL: u8 = 0xa5;
@@ -302,200 +293,5 @@ impl<'a> Machine<'a> {
             }
             other => other,
         }
-    }
-}
-
-/// What the last run left behind.
-impl<'a> Machine<'a> {
-    /// The program's numbers of the branches that its last call took.
-    #[inline]
-    pub fn steps(&self) -> &[u16] {
-        self.runtime.steps()
-    }
-
-    pub fn watched(&self) -> &Watched {
-        self.runtime.watched()
-    }
-
-    /// Whether a loop was forced to end.
-    pub fn was_cut(&self) -> bool {
-        self.runtime.was_cut()
-    }
-
-    /// The most turns in a row of any loop, if the build counts them.
-    #[inline]
-    pub fn most_turns(&self) -> u64 {
-        self.runtime.most_turns()
-    }
-
-    /// What the run cost, apart from `Target::work_of_outcome`.
-    #[inline]
-    pub fn work(&self) -> Work {
-        self.runtime.work() + self.harness.cost.of_run(self.steps().len())
-    }
-
-    /// The id of the input's object that an access was judged against.
-    pub fn input_object(&self, access: &Access) -> Option<usize> {
-        let id = self.harness.placement.objects.iter().position(|&start| start == access.object)?;
-        (access.owner == Owner::Input).then_some(id)
-    }
-
-    /// Whether the run went outside an object whose size is only a guess at what is ample.
-    pub fn overran_guessed_room(&self, outcome: Outcome) -> bool {
-        matches!(outcome, Outcome::Fault(Fault::OutOfBounds(access))
-            if self.input_object(&access).is_some_and(|id| self.target.plan.objects[id].has_guessed_room()))
-    }
-
-    /// Each branch that its earlier calls took, with how often.
-    pub fn earlier_branches(&self) -> impl Iterator<Item = (u16, u32)> {
-        self.harness.caller.iter().flat_map(|caller| caller.branches())
-    }
-
-    /// The first of its earlier calls to take a branch. For one that none took, the call that ended the run.
-    pub fn earlier_taker(&self, branch: u16) -> Option<Turn> {
-        self.harness.caller.as_ref()?.first_taker(branch)
-    }
-
-    /// The site at which an earlier call has faulted. That call is the last of its sequence's `before`.
-    pub fn earlier_fault(&self) -> Option<usize> {
-        self.harness.caller.as_ref()?.earlier_fault
-    }
-
-    /// Its calls and their inputs, as a test would give them.
-    pub fn last_sequence(&self, input: &Input) -> Sequence {
-        self.sequence(input, self)
-    }
-
-    /// The sequence of an input whose last call would kill the process, and so is not made.
-    pub fn sequence_of_fatal(&mut self, input: &Input) -> Sequence {
-        let _ = self.prepare(input, &{ self.mode });
-        self.whole_sequence(input)
-    }
-
-    /// Like [`Machine::last_sequence`], but with all the values of its stubs, used or not.
-    pub fn whole_sequence(&self, input: &Input) -> Sequence {
-        self.sequence(input, &AllUsed)
-    }
-
-    fn sequence(&self, input: &Input, used: &dyn Used) -> Sequence {
-        let plan = &self.target.plan;
-        let (nondet_order, nondet_repeats) = verifier::order_of(self.nondet_calls());
-        let mut sequence = Sequence {
-            inputs: describe(plan, input, used),
-            public: self.target.is_public,
-            // On the heap, a test's inputs are aligned as they are here.
-            heap_inputs: self.runtime.freed_input()
-                || self.target.reaches().any(|reach| reach.converts_addresses),
-            nondet_order,
-            nondet_repeats,
-            fill_sizes: self.fill_sizes(),
-            registers: (self.runtime.devices().touched())
-                .map(|(window, reads)| {
-                    self.target.registers.describe(self.target.build, window, reads)
-                })
-                .collect(),
-            ..Sequence::default()
-        };
-        self.harness.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
-        sequence
-    }
-
-    /// Its calls of nondet stubs in order: the key of each, and how many calls of it those are.
-    pub fn nondet_calls(&self) -> Vec<(&'a String, u64)> {
-        let roots = self.target.plan.roots.iter().filter(|root| verifier::is_nondet(&root.name));
-        let key_of = |id: u32| {
-            let is_queue =
-                |root: &&Root| matches!(root.kind, RootKind::Stub { queue, .. } if queue == id);
-            Some(&roots.clone().find(is_queue)?.name)
-        };
-        self.runtime
-            .stubs()
-            .order()
-            .iter()
-            .filter_map(|&(id, calls)| Some((key_of(id)?, calls)))
-            .collect()
-    }
-
-    /// See [`Sequence::fill_sizes`].
-    fn fill_sizes(&self) -> BTreeMap<String, Vec<u64>> {
-        let (filled, mut sizes) = (self.runtime.stubs().filled(), BTreeMap::new());
-        for (at, last) in filled.iter().enumerate().rev().filter(|(_, it)| it.is_by_object) {
-            let key = key_of_queue(&self.target.build.sources.project.stub_names, last.queue);
-            let of_queue = filled[..=at].iter().filter(|it| it.queue == last.queue);
-            sizes.entry(key).or_insert_with(|| of_queue.map(|it| it.bytes).collect());
-        }
-        sizes
-    }
-
-    /// See `Caller::holdings`.
-    pub(super) fn holdings(&self) -> (Vec<u64>, Vec<u64>) {
-        self.harness.caller.as_ref().map(|caller| caller.holdings()).unwrap_or_default()
-    }
-
-    /// Whether its inputs have a callback.
-    pub(super) fn has_passed_callback(&self) -> bool {
-        self.harness.placement.has_callback
-    }
-
-    /// The sign of the integer or the pointer that the call returned: -1, 0 or 1.
-    pub fn sign_of_result(&self) -> i8 {
-        let returns = &self.target.types()[self.target.function.returns];
-        match self.arena().bytes(self.result(), returns.size) {
-            [.., 128..=255] if returns.is_signed() => -1,
-            bytes => bytes.iter().any(|&byte| byte != 0).into(),
-        }
-    }
-
-    pub(super) fn line_numbers(&self) -> &BTreeSet<i128> {
-        &self.harness.line_numbers
-    }
-
-    pub(super) fn logged_stubs(&self) -> Option<&LoggedStubs<'a>> {
-        self.harness.logged_stubs.as_ref()
-    }
-
-    pub(super) fn arena(&self) -> &Arena {
-        self.runtime.arena()
-    }
-
-    pub(super) fn tested(&self) -> &PlacedCall {
-        &self.harness.tested
-    }
-
-    pub(super) fn argument(&self, index: usize) -> u64 {
-        self.harness.tested.frame.arguments[index]
-    }
-
-    pub(super) fn result(&self) -> u64 {
-        self.harness.tested.frame.result
-    }
-
-    /// A function may build its result in place, and leave parts of it unset.
-    pub(super) fn fill_result(&mut self, fill: u8) {
-        let size = self.target.types()[self.target.function.returns].size;
-        self.runtime.arena_mut().bytes_mut(self.harness.tested.frame.result, size).fill(fill);
-    }
-
-    pub(super) fn printed(&mut self) -> &[u8] {
-        self.runtime.streams_mut().captured()
-    }
-
-    pub(super) fn callback_at(&self, address: u64) -> Option<&String> {
-        self.harness
-            .placement
-            .callbacks
-            .iter()
-            .find(|(_, stub)| **stub == address)
-            .map(|(name, _)| name)
-    }
-}
-
-impl Used for Machine<'_> {
-    fn stub_values(&self, queue: u32) -> usize {
-        self.runtime.stubs().used(queue) as usize
-    }
-
-    fn failing_allocation(&self) -> bool {
-        self.runtime.allocation_failed()
     }
 }
