@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::wording::{calls, circumstances, excerpt, values};
+use super::wording::{calls, circumstances, excerpt, infeasible_branches, values};
 use super::xml::Element;
 use crate::model::path::Alphabet;
 use crate::model::report::test_name;
@@ -70,7 +70,8 @@ fn properties(function: &FunctionReport) -> Element {
         ("infeasible_branches", function.branches.infeasible.to_string()),
     ];
     let property = |(name, value)| Element::new("property").with("name", name).with("value", value);
-    Element::new("properties").children(properties.map(property))
+    let proofs = infeasible_branches(function).map(|line| ("infeasible", line));
+    Element::new("properties").children(properties.into_iter().chain(proofs).map(property))
 }
 
 fn system_out(test: &Test, alphabet: &Alphabet) -> Element {

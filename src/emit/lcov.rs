@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::hits::{self, Hits};
+use super::wording::infeasible_branches;
 use crate::model::report::Report;
 
 /// The counts of one file, summed over the tests of all functions.
@@ -30,7 +31,9 @@ pub fn text(report: &Report) -> String {
         }
         counts.text(listing.map_or(file, |listing| &listing.path))
     };
-    files.into_iter().map(text).collect()
+    // The format has no mark for them that all its readers know, but it allows comments at the top.
+    let infeasible = report.functions.iter().flat_map(infeasible_branches);
+    infeasible.map(|line| format!("#{line}\n")).chain(files.into_iter().map(text)).collect()
 }
 
 fn add(total: &mut u64, times: u64) {

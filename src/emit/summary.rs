@@ -11,7 +11,7 @@ use anstyle::Style;
 use self::excerpt::{LONGEST_INPUT, sketch, source_line};
 use super::terminal::Terminal;
 use super::wording::{
-    and_infeasible, as_requires, beyond_limits, contradiction, count, printable, shortened,
+    and_infeasible, as_requires, beyond_limits, contradiction, count, never, printable, shortened,
     strength,
 };
 use crate::model::report::{Coverage, Finding, FunctionReport, Report, Stop, listed};
@@ -221,10 +221,7 @@ fn uncovered(function: &FunctionReport, branch: &Uncovered) -> String {
     let runs = if branch.faults { "only runs that do not finish" } else { "no run" };
     let claim = match (function.rules_out(branch) || branch.infeasible.is_some(), branch.direction)
     {
-        (true, truth @ (Direction::True | Direction::False)) => {
-            format!("`{condition}` is never {truth}")
-        }
-        (true, arm) => format!("`{condition}` never takes case {arm}"),
+        (true, direction) => never(&condition, direction),
         (false, truth @ (Direction::True | Direction::False)) => {
             format!("{runs} made `{condition}` {truth}")
         }

@@ -3,7 +3,7 @@
 use crate::model::report::{Coverage, Finding, FunctionReport, listed};
 use crate::model::routine::Direction;
 use crate::model::sequence::Sequence;
-use crate::model::uncovered::{Conflict, Infeasible};
+use crate::model::uncovered::{Conflict, Infeasible, Uncovered};
 use crate::model::value::{Values, describe};
 
 /// Keeps one huge input from swamping a document. `report.json` and the C tests have the whole text.
@@ -56,6 +56,25 @@ pub fn strength_figures<'a>(
         mcdc = Coverage::new(mcdc.covered + pairs.covered, mcdc.total + pairs.total);
     }
     (score, mcdc)
+}
+
+/// The claim that no input takes a branch. Its condition is given as it should be shown.
+pub fn never(condition: &str, direction: Direction) -> String {
+    match direction {
+        Direction::True | Direction::False => format!("`{condition}` is never {direction}"),
+        arm => format!("`{condition}` never takes case {arm}"),
+    }
+}
+
+/// A line for each of a function's infeasible branches, with its place and its proof.
+pub fn infeasible_branches(function: &FunctionReport) -> impl Iterator<Item = String> {
+    function.uncovered.iter().filter_map(|branch| {
+        let Uncovered { file, line, condition, direction, infeasible, .. } = branch;
+        let claim = never(&brief(condition, LONGEST_TEXT), *direction);
+        let why = contradiction(infeasible.as_ref()?, LONGEST_TEXT);
+        let text = format!("{file}:{line}: infeasible in {}: {claim}; {why}", function.name);
+        Some(printable(&text).replace('\n', " "))
+    })
 }
 
 /// What a branch contradicts. Each condition is cut after `most` characters.

@@ -125,6 +125,28 @@ fn lcov_counts_are_those_of_running_the_exported_tests_and_genhtml_reads_them() 
 }
 
 #[test]
+fn lcov_and_junit_give_an_infeasible_branch_with_what_contradicts_it() {
+    let scratch =
+        Scratch::with("int f(int x) {\n  if (x > 5)\n    if (x <\n 3) return 1;\n  return 0;\n}\n");
+    scratch.kpath(&["code.c", "--emit", "lcov,junit"]).expect(0);
+    let proof =
+        "code.c:3: infeasible in f: `x < 3` is never true; it contradicts `x > 5` true (line 2)";
+    let tracefile = scratch.read("kpath-out/coverage.info");
+    assert!(tracefile.starts_with(&format!("#{proof}\nTN:")), "{tracefile}");
+    let ran = scratch
+        .run("genhtml", &["--branch-coverage", "-o", "pages", "kpath-out/coverage.info"])
+        .expect(0);
+    assert!(ran.stdout.contains("(3 of 4 branches)") && ran.stderr.is_empty(), "{ran:?}");
+    let read = python(
+        &scratch,
+        "import json, junitparser
+[suite] = junitparser.JUnitXml.fromfile('kpath-out/junit.xml')
+print(json.dumps([it.value for it in suite.properties() if it.name == 'infeasible']))",
+    );
+    assert_eq!(read, json!([proof]));
+}
+
+#[test]
 fn junitparser_finds_each_test_and_a_failure_for_the_finding() {
     let (scratch, report) = faulty("junit");
     let read = python(
