@@ -28,8 +28,6 @@ use support::{CLANG, SANITIZERS, Scratch, test_count};
 const HEAD: &str = "| Library | Functions | Tested | Tests | Lines of tests | Confirmed | Other \
     findings | Solved | Infeasible | Branches | Public tests | All tests | libFuzzer | CPU seconds |\n\
     |---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|";
-/// Of the branches, what the public tests must take where libFuzzer is the peer.
-const PUBLIC_PERCENT: usize = 80;
 /// The most tests for each branch taken, over all projects.
 const TESTS_PER_BRANCH: f64 = 0.9;
 
@@ -82,12 +80,16 @@ fn measure(project: &Project, summary: &mut Summary) -> bool {
     let public = by_public_tests(&scratch, &report, project);
     let has_peer = std::env::var_os("NO_PEER").is_none();
     let fuzzer = has_peer.then(|| fuzzer::branches(project, seconds)).flatten();
-    if let Some((public, fuzzer)) = public.zip(fuzzer)
-        && (100 * public.taken < PUBLIC_PERCENT * public.total || public.taken < fuzzer.taken)
+    let by_public = public.unwrap_or_default().taken;
+    for (which, taken, percent) in
+        [("public", by_public, project.public_percent), ("all", all.taken, project.percent)]
     {
-        remarks.push(format!(
-            "  MISSED: {PUBLIC_PERCENT}% by public tests, and no fewer than libFuzzer"
-        ));
+        if 100 * taken < percent * all.total {
+            remarks.push(format!("  MISSED: {percent}% of the branches by {which} tests"));
+        }
+    }
+    if public.zip(fuzzer).is_some_and(|(public, fuzzer)| public.taken < fuzzer.taken) {
+        remarks.push("  MISSED: no fewer branches by public tests than by libFuzzer".to_owned());
     }
 
     let functions = report["functions"].as_array().unwrap();

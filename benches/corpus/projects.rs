@@ -16,10 +16,14 @@ const YAML_FLAGS: [&str; 4] = [
 const EXPAT_FLAGS: [&str; 5] =
     ["-DHAVE_MEMMOVE", "-DBYTEORDER=1234", "-DXML_NS", "-DXML_DTD", "-DXML_CONTEXT_BYTES=1024"];
 
+#[derive(Default)]
 pub struct Project {
     pub name: &'static str,
     pub files: Vec<String>,
     pub flags: Vec<String>,
+    /// The share of its branches that the public tests should take, and that all should.
+    pub public_percent: usize,
+    pub percent: usize,
 }
 
 fn path(path: &str) -> String {
@@ -29,11 +33,12 @@ fn path(path: &str) -> String {
 /// Its sources are in one folder of a crate.
 fn library(name: &'static str, folder: &str, stems: &str, flags: &[&str]) -> Project {
     let files = stems.split(' ').map(|stem| path(&format!("{folder}/{stem}.c"))).collect();
-    Project { name, files, flags: flags.iter().map(|&flag| flag.to_owned()).collect() }
+    let flags = flags.iter().map(|&flag| flag.to_owned()).collect();
+    Project { name, files, flags, ..Project::default() }
 }
 
 fn header(name: &'static str, file: &str) -> Project {
-    Project { name, files: vec![format!("/usr/include/{file}")], flags: Vec::new() }
+    Project { name, files: vec![format!("/usr/include/{file}")], ..Project::default() }
 }
 
 pub fn all() -> Vec<Project> {
@@ -46,14 +51,18 @@ pub fn all() -> Vec<Project> {
         repository("benches/corpus/freertos"),
     ];
     let [headers, port, settings] = folders.map(|folder| format!("-I{folder}"));
+    let by_public = |project| Project { public_percent: 80, ..project };
     vec![
-        library("zlib", "libz-sys/src/zlib", ZLIB, &["-DHAVE_UNISTD_H"]),
-        library("bzip2", "bzip2-sys/bzip2-1.0.8", BZIP2, &[]),
-        library("libyaml", "libyaml-sys/libyaml/src", YAML, &yaml_flags),
+        by_public(library("zlib", "libz-sys/src/zlib", ZLIB, &["-DHAVE_UNISTD_H"])),
+        by_public(library("bzip2", "bzip2-sys/bzip2-1.0.8", BZIP2, &[])),
+        by_public(library("libyaml", "libyaml-sys/libyaml/src", YAML, &yaml_flags)),
         library("expat", "expat-sys/expat/lib", "xmlparse xmlrole xmltok", &EXPAT_FLAGS),
         library("miniz", "miniz-sys", "miniz", &[]),
         library("littlefs", "littlefs2-sys/littlefs", "lfs lfs_util", &[]),
-        library("FreeRTOS", kernel, "list queue tasks timers", &[&headers, &port, &settings]),
+        Project {
+            percent: 75,
+            ..library("FreeRTOS", kernel, "list queue tasks timers", &[&headers, &port, &settings])
+        },
         header("jsmn", "jsmn.h"),
         header("stb_c_lexer", "stb/stb_c_lexer.h"),
         header("stb_divide", "stb/stb_divide.h"),

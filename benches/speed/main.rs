@@ -5,6 +5,7 @@ mod clock;
 mod coverage;
 #[path = "../corpus/gcov.rs"]
 mod gcov;
+#[allow(dead_code)]
 #[path = "../corpus/projects.rs"]
 mod projects;
 mod release;

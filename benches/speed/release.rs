@@ -100,10 +100,6 @@ pub fn whole_library(table: &mut Table) {
         (first_release(), projects::all().into_iter().find(|it| it.name == "zlib").unwrap());
     let checkouts = [KPATH, &old].map(|kpath| Checkout::new(&zlib, kpath));
     let [new, old] = checkouts.each_ref().map(Checkout::job);
-    // A scratch folder drops the cache before each command that it runs.
-    let [cache, aside] =
-        ["kpath-out/.kpath-cache", "cache"].map(|it| checkouts[0].scratch.path(it));
-    fs::rename(&cache, &aside).unwrap();
     let [ours, theirs] = checkouts.each_ref().map(Checkout::branches);
     table.row(
         "All of zlib",
@@ -121,7 +117,6 @@ pub fn whole_library(table: &mut Table) {
         "a quarter",
         Some(4.0 * ours <= theirs),
     );
-    fs::rename(&aside, &cache).unwrap();
     for (function, file, line, added, has_target) in [
         ("uncompress2", "uncompr.c", "    stream.opaque =", "    stream.total_out = 0;\n", true),
         // The tests of every function on a `gzFile` may call it, so they are all searched again.

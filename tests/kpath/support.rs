@@ -68,7 +68,9 @@ impl Scratch {
 
     pub fn command(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
         // Or a second run would repeat the result of the first, whatever its search would give.
-        let _ = fs::remove_dir_all(self.path("kpath-out/.kpath-cache"));
+        if program.as_ref() == Path::new(env!("CARGO_BIN_EXE_kpath")) {
+            let _ = fs::remove_dir_all(self.path("kpath-out/.kpath-cache"));
+        }
         let mut command = Command::new(program.as_ref());
         command.args(arguments).current_dir(self.0.path());
         // An outer `make test` must not steer the generated Makefiles.
