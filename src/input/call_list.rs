@@ -1,6 +1,8 @@
-//! The earlier calls of an input as a list, and the ways to make that shorter.
+//! The earlier calls of an input as a list, and the ways to make that shorter or longer.
 
-use super::calls::{Calls, Looping, Position, Turn};
+use std::ops::Range;
+
+use super::calls::{Calls, Looping, MOST_REPEATS, Position, Turn};
 use super::plan::Plan;
 use super::walk::Input;
 
@@ -70,6 +72,41 @@ pub fn fold(calls: &Calls, input: &mut Input, at: usize) -> bool {
     list.drain(at..at + count);
     write(calls, &list, &mut input.values);
     true
+}
+
+pub struct Loop {
+    pub position: usize,
+    /// That of its first call.
+    pub operation: usize,
+    pub turns: u64,
+}
+
+pub fn loops(calls: &Calls, input: &Input) -> Vec<Loop> {
+    let list = read(calls, &input.values);
+    let is_loop = |&at: &usize| list[at].times > 1 && body(calls, &list, at).is_some();
+    let of =
+        |at: usize| Loop { position: at, operation: list[at].operation, turns: list[at].times };
+    (0..list.len()).filter(is_loop).map(of).collect()
+}
+
+/// Puts so many loops, each with all the turns that one can have, in the place of that at a position.
+/// Returns false if there is no loop, or no room.
+pub fn prolong(calls: &Calls, input: &mut Input, at: usize, count: usize) -> bool {
+    let mut list = read(calls, &input.values);
+    let Some(body) = body(calls, &list, at) else { return false };
+    let one = list[body.clone()].iter().map(|it| ChosenCall { times: MOST_REPEATS, ..it.clone() });
+    let all = Vec::from_iter(one.cycle().take(count * body.len()));
+    list.splice(body, all);
+    write(calls, &list, &mut input.values);
+    list.len() <= calls.positions.len()
+}
+
+/// The positions of the calls that a loop from a position on would have.
+fn body(calls: &Calls, list: &[ChosenCall], at: usize) -> Option<Range<usize>> {
+    match calls.operations[list.get(at)?.operation].looping {
+        Looping::Alone => Some(at..at + 1),
+        _ => is_pair(calls, list, at).then_some(at..at + 2),
+    }
 }
 
 /// The values for an `operation` as an earlier call, from an input in which it is the call under test. Its

@@ -1,4 +1,4 @@
-//! Finds out, after a search, which default bounds on lengths and steps stand in its way.
+//! Finds out, after a search, which default bounds on lengths, steps and turns stand in its way.
 //!
 //! The `trial` runs in a plan with much room. Each bound is then raised only as far as a new branch
 //! or a new overrun has needed, so a function that needs none keeps its plan and its result.
@@ -6,6 +6,7 @@
 mod nondet;
 mod steps;
 mod trial;
+mod turns;
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -78,10 +79,12 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
             trials.push((patient, found));
         }
     }
-    settings.raised_steps = steps::needed(target, corpus).or(settings.raised_steps);
+    let prolonged = turns::find(target, corpus);
+    settings.raised_steps =
+        steps::needed(target, corpus).or(prolonged.raised_steps).or(settings.raised_steps);
     settings.raised_bounds.extend(nondet::needed(target, corpus));
     settings.cuts_waits |= settings.raised_steps.is_none() && steps::waits_for_ever(target, corpus);
-    if settings == target.settings {
+    if settings == target.settings && prolonged.seeds.is_empty() {
         return None;
     }
     let longer = target.with_settings(&settings)?;
@@ -89,7 +92,8 @@ pub fn find<'a>(target: &Target<'a>, corpus: &Corpus<'_>) -> Option<Longer<'a>> 
     let unfinished = corpus.unfinished();
     let paths =
         paths.chain(unfinished.filter(|_| target.is_for_verifiers() || settings.cuts_waits));
-    let known = paths.chain(corpus.faults.values().flatten()).map(|input| (target, input));
+    let known = paths.chain(corpus.faults.values().flatten()).chain(&prolonged.seeds);
+    let known = known.map(|input| (target, input));
     let new = trials.iter().flat_map(|(roomy, found)| found.iter().map(move |new| (roomy, new)));
     let carry = |(from, input): (&Target<'_>, &Packed)| carried(&from.plan, &longer.plan, input);
     let seeds = known.chain(new).filter_map(carry).collect();

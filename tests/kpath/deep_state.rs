@@ -101,6 +101,31 @@ fn the_default_limit_on_steps_is_raised_for_what_lies_behind_a_large_table() {
 }
 
 #[test]
+fn more_calls_than_one_loop_has_turns_fill_a_buffer_and_overrun_a_table() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        struct journal { int used, lines; char text[1500]; char kinds[3000]; };
+        struct journal *journal_new(void) { return calloc(1, sizeof(struct journal)); }
+        void journal_free(struct journal *j) { free(j); }
+        int journal_put(struct journal *j, char c) {
+            int flushes = 0;
+            if (j->used == 1500) j->used = 0, flushes = 1;
+            j->text[j->used++] = c;
+            return flushes;
+        }
+        void journal_line(struct journal *j) { j->lines++; }
+        void journal_mark(struct journal *j, char kind) { j->kinds[j->lines] = kind; }",
+    );
+    let report =
+        scratch.json(&["code.c", "-f", "journal_put", "-f", "journal_mark", "--no-mutants"]);
+    let tests = function(&report, "journal_put")["tests"].as_array().unwrap();
+    assert!(tests.iter().any(|test| test["outputs"]["return"] == 1), "{tests:?}");
+    let finding = &function(&report, "journal_mark")["findings"][0];
+    assert_eq!([&finding["kind"], &finding["confirmed"]], [&json!("out-of-bounds"), &json!(true)]);
+    scratch.assert_tests_pass();
+}
+
+#[test]
 fn a_leak_is_placed_where_a_wrapper_is_called_even_if_a_stale_pointer_hides_it() {
     let scratch = Scratch::with(
         "#include <stdlib.h>

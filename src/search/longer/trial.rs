@@ -52,7 +52,7 @@ const SHRINK_WORK: Work = 2 * MILLISECOND;
 
 /// Something that the search has not seen.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum News {
+pub(super) enum News {
     Fault(FaultKey),
     Branch(u16),
 }

@@ -31,6 +31,7 @@ pub struct Detours {
     waiting: VecDeque<Task>,
     next_path: usize,
     /// The paths that its own tasks have found. They go first, since one detour may open the next.
+    /// They count again in their turn among all paths, which brings such a detour's next try sooner.
     found: Vec<TracedInput>,
     /// How many paths could have taken a detour, by the first branch of the condition and a branch of the callee.
     /// It is the greatest number once a path has taken it.
