@@ -74,18 +74,19 @@ pub fn fold(calls: &Calls, input: &mut Input, at: usize) -> bool {
     true
 }
 
-pub struct Loop {
+/// An earlier call, or a pair of them, that is made more than once.
+pub struct CallLoop {
     pub position: usize,
     /// That of its first call.
     pub operation: usize,
     pub turns: u64,
 }
 
-pub fn loops(calls: &Calls, input: &Input) -> Vec<Loop> {
+pub fn loops(calls: &Calls, input: &Input) -> Vec<CallLoop> {
     let list = read(calls, &input.values);
     let is_loop = |&at: &usize| list[at].times > 1 && body(calls, &list, at).is_some();
     let of =
-        |at: usize| Loop { position: at, operation: list[at].operation, turns: list[at].times };
+        |at: usize| CallLoop { position: at, operation: list[at].operation, turns: list[at].times };
     (0..list.len()).filter(is_loop).map(of).collect()
 }
 

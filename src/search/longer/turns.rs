@@ -45,7 +45,7 @@ pub fn find(target: &Target<'_>, corpus: &Corpus<'_>) -> Prolonged {
     let tried = patient.as_ref().unwrap_or(target);
     let budget = (corpus.granted_work() / WORK_FRACTION).clamp(LEAST_WORK, MOST_WORK);
     let found = sandboxed(tried, |machine| {
-        let mut trial = Trial { machine, corpus, shown: BTreeSet::new(), work: 0 };
+        let mut trial = LoopTrial { machine, corpus, shown: BTreeSet::new(), work: 0 };
         let mut found = Vec::new();
         for &(seed, at) in &candidates {
             if trial.work < budget {
@@ -82,14 +82,14 @@ fn candidates<'c>(calls: &Calls, corpus: &'c Corpus<'_>) -> Vec<(&'c Packed, usi
     ranked.into_iter().map(|(_, seed, position)| (seed, position)).collect()
 }
 
-struct Trial<'t, 'a> {
+struct LoopTrial<'t, 'a> {
     machine: &'t mut Machine<'a>,
     corpus: &'t Corpus<'t>,
     shown: BTreeSet<News>,
     work: Work,
 }
 
-impl Trial<'_, '_> {
+impl LoopTrial<'_, '_> {
     /// The seed with `count` loops in the place of that at a position, and its steps, if it shows something new.
     fn run(&mut self, seed: &[u64], at: usize, count: usize) -> Option<(Packed, u64)> {
         let plan = &self.machine.target.plan;
@@ -98,11 +98,9 @@ impl Trial<'_, '_> {
             .then_some(())?;
         if !self.shows_news(&input) {
             // Only the last call has a path, so the sequence must end at the turn that takes a new branch.
-            let mut taken = self.machine.earlier_branches().map(|(branch, _)| branch);
-            let turn =
-                taken.find(|&it| self.is_new(it)).and_then(|it| self.machine.earlier_taker(it));
-            drop(taken);
-            (end_at(plan, &mut input, turn?) && input.choose(plan, &mut Keep)).then_some(())?;
+            let (branch, _) = self.machine.earlier_branches().find(|&(it, _)| self.is_new(it))?;
+            let turn = self.machine.earlier_taker(branch)?;
+            (end_at(plan, &mut input, turn) && input.choose(plan, &mut Keep)).then_some(())?;
             self.shows_news(&input).then_some(())?;
         }
         Some((input.packed(), self.machine.steps().len() as u64))
