@@ -93,10 +93,12 @@ impl Arena {
         self.mapping.table()[cell as usize]
     }
 
+    /// Panics outside the cells, since an access that lies within an object is checked no further.
     #[inline]
     pub(crate) fn set_bounds(&mut self, bounds: Bounds) {
         let end = bounds.start + u64::from(bounds.size) + OVERHANG;
         let (first, last) = (cell_of(bounds.start) as usize, cell_of(end) as usize);
+        assert!(first.max(last) < CELLS as usize, "an object lies outside the arena");
         let table = self.mapping.table_mut();
         // Nearly every object has one cell, which should not cost the set-up of a loop.
         table[first] = bounds;
@@ -256,6 +258,14 @@ mod tests {
         assert_eq!(arena.allocate(u64::MAX, 1, Owner::Heap), None);
         assert_eq!(arena.allocate_buffer(BUFFERS_SIZE), None);
         assert_eq!(arena.allocate_local(1 << 30, 1), None);
+    }
+
+    #[test]
+    #[should_panic(expected = "outside the arena")]
+    fn memory_outside_the_arena_cannot_become_an_object() {
+        let _turn = exclusive();
+        let mut outside = 0u8;
+        Arena::new().unwrap().move_input(std::ptr::from_mut(&mut outside) as u64, 1, 0);
     }
 
     #[test]

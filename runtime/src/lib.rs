@@ -25,6 +25,7 @@ mod mapping;
 mod memory;
 pub mod mutation;
 pub mod outcome;
+mod pattern;
 pub mod registers;
 mod runtime;
 mod signals;

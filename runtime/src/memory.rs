@@ -1,10 +1,14 @@
 //! Checks the accesses that C code makes, and makes some on its behalf.
+//!
+//! Memory outside the arena has no known bounds, so it can be reached only while C runs, which takes the
+//! promise of `Runtime::call`. At other times every access there is a fault, whatever the pointer.
 
 use std::cell::Cell;
 use std::{io, slice};
 
 use crate::arena::Arena;
 use crate::cost::{self, Work};
+use crate::jump;
 use crate::layout::{ARENA, Owner, PAGE};
 use crate::outcome::{Access, Fault, GiveUp, Result};
 use crate::snapshot::Snapshot;
@@ -16,7 +20,7 @@ const ARENA_CLEARANCE: u64 = 1 << 39;
 /// A longer access outside the arena has a length that was drawn, and would only take time.
 const LONGEST_FOREIGN: u64 = 1 << 30;
 
-/// An address that C code uses. If it lies outside the arena, C gave it to the runtime.
+/// An address that C code uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Pointer(u64);
 
@@ -243,7 +247,10 @@ impl Memory {
 fn check_foreign(base: u64, address: u64, size: u64) -> Result {
     if base < PAGE {
         Err(Fault::Null.into())
-    } else if address.abs_diff(ARENA) < ARENA_CLEARANCE || !FOREIGN.contains(&address) {
+    } else if address.abs_diff(ARENA) < ARENA_CLEARANCE
+        || !FOREIGN.contains(&address)
+        || !jump::is_running()
+    {
         Err(Fault::Wild(address).into())
     } else if size > LONGEST_FOREIGN {
         Err(GiveUp::Heap.into())
@@ -285,6 +292,19 @@ mod tests {
         let distance = (std::ptr::from_mut(&mut outside) as u64).wrapping_sub(object.0);
         let written = memory.write(object.plus(distance), &[1]);
         assert!(matches!(written, Err(Outcome::Fault(Fault::Wild(_)))) && outside == 7);
+    }
+
+    #[test]
+    fn between_runs_no_pointer_reaches_the_memory_of_the_worker() {
+        let _turn = exclusive();
+        let (mut memory, mut outside) = (Memory::new().unwrap(), 7u8);
+        let address = std::ptr::from_mut(&mut outside) as u64;
+        let holder = memory.input(&address.to_ne_bytes());
+        for forged in [memory.read_pointer(holder).unwrap(), Pointer::NULL.plus(address)] {
+            assert_eq!(memory.write(forged, &[1]), Err(Fault::Wild(address).into()));
+            assert_eq!(memory.read_string(forged), Err(Fault::Wild(address).into()));
+        }
+        assert_eq!(outside, 7);
     }
 
     #[test]

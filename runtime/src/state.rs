@@ -7,6 +7,7 @@ use crate::devices::Devices;
 use crate::heap::Heap;
 use crate::memory::{Memory, Pointer};
 use crate::mutation::Mutants;
+use crate::pattern::Pattern;
 use crate::streams::Streams;
 use crate::stubs::Stubs;
 use crate::task::Task;
@@ -42,16 +43,6 @@ pub(crate) struct State {
 pub(crate) struct JumpTarget {
     pub recursion_left: i64,
     pub locals: u64,
-}
-
-/// A regular expression that glibc has compiled, and not yet freed.
-pub(crate) struct Pattern {
-    /// A copy of its `regex_t`.
-    pub words: [u64; size_of::<libc::regex_t>() / 8],
-    pub run: u64,
-    /// The address of an object that was allocated with the pattern. If the object outlives its run, a
-    /// constructor made both.
-    pub witness: u64,
 }
 
 impl State {

@@ -67,7 +67,8 @@ impl Child {
         ensure!(THREAD_USERS.load(SeqCst) == 0, "cannot fork while other threads run");
         let (ours, theirs) = UnixStream::pair().context("cannot make a channel to a worker")?;
         let parent = getpid();
-        // SAFETY: kpath has no other thread now, so the child may go on to do anything.
+        // SAFETY: kpath has no other thread now, so the child may go on to do anything. A program that embeds
+        // it may have some; glibc then keeps `malloc` and streams usable, and any other lock can only block.
         match unsafe { fork() }.context("cannot start a worker process; try a smaller --jobs")? {
             ForkResult::Parent { child } => Ok(Child { pid: Some(child), channel: Channel(ours) }),
             ForkResult::Child => {

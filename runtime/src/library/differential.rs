@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::outcome::{Fault, Outcome};
-use crate::testing::exclusive;
+use crate::testing::{during_a_run, exclusive};
 
 const ROUNDS: usize = 2_000;
 /// More than any call here writes.
@@ -91,9 +91,12 @@ fn arguments(words: &[u64]) -> Arguments<'_> {
 /// Makes a call as instrumented code does.
 fn call_checked(state: &mut State, symbol: &str, words: &[u64]) -> Result<u64> {
     let id = checks_of(symbol).unwrap().id;
-    check_before(state, id, arguments(words))?;
-    let (result, _) = call_glibc(symbol, words);
-    check_after(state, id, arguments(words), result).map(|()| result)
+    during_a_run(|| {
+        check_before(state, id, arguments(words))?;
+        let (result, _) = call_glibc(symbol, words);
+        // SAFETY: the call has just been made.
+        unsafe { check_after(state, id, arguments(words), result) }.map(|()| result)
+    })
 }
 
 #[derive(Clone, Debug)]

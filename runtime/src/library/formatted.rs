@@ -124,7 +124,10 @@ impl Formatted<'_> {
 
     /// How much a string conversion writes is known only afterwards; the object's margin takes the
     /// excess. glibc scans with a copy of a `va_list`, so the list can be read again here.
-    pub fn after_scan(self, state: &mut State, result: u64) -> Result {
+    ///
+    /// # Safety
+    /// A scan with this format must just have returned `result`.
+    pub unsafe fn after_scan(self, state: &mut State, result: u64) -> Result {
         let mut assigned = result as i32;
         for (conversion, to) in self.targets(&state.memory)? {
             assigned -= i32::from(conversion.letter != b'n');

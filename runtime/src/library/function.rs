@@ -131,8 +131,8 @@ impl Action {
 }
 
 type Before = fn(&mut State, Arguments<'_>) -> Result;
-/// Its last parameter is the function's result.
-type After = fn(&mut State, Arguments<'_>, u64) -> Result;
+/// Its last parameter is the result, which the function must just have returned: it may take over what that allocated.
+type After = unsafe fn(&mut State, Arguments<'_>, u64) -> Result;
 
 #[derive(Clone, Copy)]
 pub(super) struct PointerChecks {

@@ -122,15 +122,17 @@ pub(crate) fn check_before(state: &mut State, id: u32, arguments: Arguments<'_>)
     checks(id).map_or(Ok(()), |checks| (checks.before)(state, arguments))
 }
 
-pub(crate) fn check_after(
+/// # Safety
+/// The function must just have been called with these arguments, and have returned `result`.
+pub(crate) unsafe fn check_after(
     state: &mut State,
     id: u32,
     arguments: Arguments<'_>,
     result: u64,
 ) -> Result {
-    checks(id)
-        .and_then(|checks| checks.after)
-        .map_or(Ok(()), |after| after(state, arguments, result))
+    let Some(after) = checks(id).and_then(|checks| checks.after) else { return Ok(()) };
+    // SAFETY: the caller's promise.
+    unsafe { after(state, arguments, result) }
 }
 
 /// What a stub that [`Function::has_effects`] calls last, for the result that it is to return.

@@ -10,7 +10,8 @@ use crate::cost;
 use crate::layout::Owner;
 use crate::memory::Pointer;
 use crate::outcome::{GiveUp, Result};
-use crate::state::{Pattern, State};
+use crate::pattern::Pattern;
+use crate::state::State;
 
 const SIZE: u64 = size_of::<regex_t>() as u64;
 /// The byte of a `regex_t` that has its flags, and the flag that `REG_NOSUB` sets.
@@ -19,24 +20,21 @@ const NO_SUBMATCHES: u8 = 1 << 4;
 
 pub fn before_regcomp(state: &mut State, arguments: Arguments<'_>) -> Result {
     let arena = &state.memory.arena;
-    let is_stale = |pattern: &mut Pattern| {
-        pattern.run != arena.hook_state().runs && !arena.is_kept(pattern.witness)
-    };
-    for mut stale in state.patterns.extract_if(.., is_stale) {
-        // SAFETY: a copy of what `regcomp` made, in a run that is over. C cannot free one for real.
-        unsafe { libc::regfree(stale.words.as_mut_ptr().cast()) };
-    }
+    state.patterns.retain(|it| it.run == arena.hook_state().runs || arena.is_kept(it.witness));
     state.memory.charge(cost::COMPILE_PATTERN);
     writes(state, arguments.pointer(0), SIZE)?;
     reads_string(state, arguments.pointer(1))
 }
 
-pub fn after_regcomp(state: &mut State, arguments: Arguments<'_>, result: u64) -> Result {
+/// # Safety
+/// `regcomp` must just have returned `result` for these arguments.
+pub unsafe fn after_regcomp(state: &mut State, arguments: Arguments<'_>, result: u64) -> Result {
     if result == 0 {
         let witness = state.heap.allocate(&mut state.memory, 0, 1)?.address();
-        let bytes = state.memory.read(arguments.pointer(0), SIZE)?.as_chunks().0;
-        let words = std::array::from_fn(|index| u64::from_ne_bytes(bytes[index]));
-        state.patterns.push(Pattern { words, run: state.memory.arena.hook_state().runs, witness });
+        let bytes = state.memory.read(arguments.pointer(0), SIZE)?;
+        let run = state.memory.arena.hook_state().runs;
+        // SAFETY: the caller's promise. C cannot free a pattern for real.
+        state.patterns.push(unsafe { Pattern::adopt(bytes, run, witness) });
     }
     Ok(())
 }
@@ -47,7 +45,7 @@ pub fn regexec(state: &mut State, arguments: Arguments<'_>) -> Result {
     let compiled = memory.read_pointer(pattern)?;
     let owner = memory.arena.object_at(pattern.address()).map(|object| object.owner);
     if matches!(owner, Some(Owner::Input | Owner::Global))
-        && state.patterns.iter().all(|known| known.words[0] != compiled.address())
+        && state.patterns.iter().all(|known| known.compiled() != compiled.address())
     {
         return Err(GiveUp::UncompiledPattern.into());
     }

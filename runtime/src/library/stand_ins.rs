@@ -195,8 +195,9 @@ pub unsafe fn adopt(state: &mut State, holder: Pointer, size: u64) -> Result {
     state.memory.write_word(holder, copy?.address())
 }
 
-/// Comes after `asprintf`.
-pub fn adopt_string(state: &mut State, arguments: Arguments<'_>, result: u64) -> Result {
+/// # Safety
+/// `asprintf` must just have returned `result` for these arguments.
+pub unsafe fn adopt_string(state: &mut State, arguments: Arguments<'_>, result: u64) -> Result {
     let Ok(length) = u64::try_from(result as i32) else { return Ok(()) };
     // SAFETY: `asprintf` has succeeded, so it has stored a new block there.
     unsafe { adopt(state, arguments.pointer(0), length + 1) }

@@ -29,6 +29,14 @@ const EXAMPLE_ETHERNET_ADDRESS: &[u8] = b"1:2:3:4:5:6\0";
 /// Of an `fpos_t`, a stream of bytes uses only the offset.
 const POSITION_SIZE: u64 = size_of::<libc::off_t>() as u64;
 
+/// The check after a function like `scanf`, from a closure that finds its format among the arguments.
+macro_rules! after_scan {
+    ($format:expr) => {
+        // SAFETY: it is only used as an `After`, whose caller promises this.
+        |s, a, result| unsafe { $format(a).after_scan(s, result) }
+    };
+}
+
 #[rustfmt::skip]
 pub const FUNCTIONS: &[Function] = &[
     // No pointer, or none worth checking.
@@ -285,22 +293,22 @@ pub const FUNCTIONS: &[Function] = &[
 
     // Formatted input.
     checked("scanf", 1, |s, a| { uses_standard_stream(s, INPUT)?; format(a, 0).before_scan(s) })
-        .after(|s, a, result| format(a, 0).after_scan(s, result)).reads_stdin().assumes(StreamsWork),
+        .after(after_scan!(|a| format(a, 0))).reads_stdin().assumes(StreamsWork),
     checked("vscanf", 2, |s, a| { uses_standard_stream(s, INPUT)?; format(a, 0).listed().before_scan(s) })
-        .after(|s, a, result| format(a, 0).listed().after_scan(s, result)).takes(&[String]).reads_stdin()
+        .after(after_scan!(|a| format(a, 0).listed())).takes(&[String]).reads_stdin()
         .assumes(StreamsWork),
     checked("fscanf", 2, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).before_scan(s) })
-        .after(|s, a, result| format(a, 1).after_scan(s, result)).takes(&[Stream, String]).assumes(StreamsWork),
+        .after(after_scan!(|a| format(a, 1))).takes(&[Stream, String]).assumes(StreamsWork),
     checked("vfscanf", 3, |s, a| { uses_stream(s, a.pointer(0))?; format(a, 1).listed().before_scan(s) })
-        .after(|s, a, result| format(a, 1).listed().after_scan(s, result)).takes(&[Stream, String]).assumes(StreamsWork),
+        .after(after_scan!(|a| format(a, 1).listed())).takes(&[Stream, String]).assumes(StreamsWork),
     checked("sscanf", 2, |s, a| format(a, 1).before_scan_of(s, Some(a.pointer(0))))
-        .after(|s, a, result| format(a, 1).after_scan(s, result)).takes_then(TWO_STRINGS, MayKeep),
+        .after(after_scan!(|a| format(a, 1))).takes_then(TWO_STRINGS, MayKeep),
     checked("vsscanf", 3, |s, a| format(a, 1).listed().before_scan_of(s, Some(a.pointer(0))))
-        .after(|s, a, result| format(a, 1).listed().after_scan(s, result)).takes(TWO_STRINGS),
+        .after(after_scan!(|a| format(a, 1).listed())).takes(TWO_STRINGS),
     checked("swscanf", 2, |s, a| { wide::reads_string(s, a.pointer(0))?; format(a, 1).wide().before_scan(s) })
-        .after(|s, a, result| format(a, 1).wide().after_scan(s, result)).takes_then(TWO_STRINGS, MayKeep),
+        .after(after_scan!(|a| format(a, 1).wide())).takes_then(TWO_STRINGS, MayKeep),
     checked("vswscanf", 3, |s, a| { wide::reads_string(s, a.pointer(0))?; format(a, 1).wide().listed().before_scan(s) })
-        .after(|s, a, result| format(a, 1).wide().listed().after_scan(s, result)).takes(TWO_STRINGS),
+        .after(after_scan!(|a| format(a, 1).wide().listed())).takes(TWO_STRINGS),
 
     // Streams.
     standard_stream("stdin").reads_stdin(),

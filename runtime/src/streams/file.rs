@@ -19,10 +19,10 @@ const LAST_OFFSET: u64 = 1 << 48;
 
 #[repr(C)]
 struct Callbacks {
-    read: unsafe extern "C" fn(*mut Contents, *mut c_char, usize) -> isize,
-    write: unsafe extern "C" fn(*mut Contents, *const c_char, usize) -> isize,
-    seek: Option<unsafe extern "C" fn(*mut Contents, *mut i64, c_int) -> c_int>,
-    close: Option<unsafe extern "C" fn(*mut Contents) -> c_int>,
+    read: unsafe extern "C" fn(*mut Cookie, *mut c_char, usize) -> isize,
+    write: unsafe extern "C" fn(*mut Cookie, *const c_char, usize) -> isize,
+    seek: Option<unsafe extern "C" fn(*mut Cookie, *mut i64, c_int) -> c_int>,
+    close: Option<unsafe extern "C" fn(*mut Cookie) -> c_int>,
 }
 
 /// The start of glibc's `struct _IO_FILE`, which is part of its ABI.
@@ -36,7 +36,7 @@ struct Head {
 }
 
 unsafe extern "C" {
-    #[allow(improper_ctypes, reason = "glibc only hands the pointer to `Contents` back")]
+    #[allow(improper_ctypes, reason = "glibc only hands the cookie back")]
     fn fopencookie(cookie: *mut c_void, mode: *const c_char, callbacks: Callbacks) -> *mut FILE;
     fn __fpurge(file: *mut FILE);
 }
@@ -53,6 +53,13 @@ pub struct Contents {
     pub captured: Option<Vec<u8>>,
     /// The bytes that were written, and one for each written piece that a read went through.
     pub traffic: u64,
+}
+
+/// What glibc hands to the callbacks.
+#[derive(Default)]
+struct Cookie {
+    contents: Contents,
+    /// That of the stream itself. It is apart from the contents, which may move to another stream.
     head: Option<NonNull<Head>>,
 }
 
@@ -81,7 +88,7 @@ impl Contents {
 pub struct File {
     file: NonNull<FILE>,
     /// A raw pointer, since glibc has it too.
-    data: NonNull<Contents>,
+    cookie: NonNull<Cookie>,
 }
 
 impl File {
@@ -95,14 +102,14 @@ impl File {
         File::open(data, mode, Callbacks { read, write: capture, seek: None, close: None })
     }
 
-    fn open(data: Contents, mode: &CStr, callbacks: Callbacks) -> File {
-        let mut data = NonNull::from(Box::leak(Box::new(data)));
+    fn open(contents: Contents, mode: &CStr, callbacks: Callbacks) -> File {
+        let mut cookie = NonNull::from(Box::leak(Box::new(Cookie { contents, head: None })));
         // SAFETY: the callbacks take this cookie, which lives until the stream is closed.
         unsafe {
-            let file = fopencookie(data.as_ptr().cast(), mode.as_ptr(), callbacks);
+            let file = fopencookie(cookie.as_ptr().cast(), mode.as_ptr(), callbacks);
             let file = NonNull::new(file).expect("memory for a stream");
-            data.as_mut().head = Some(file.cast());
-            File { file, data }
+            cookie.as_mut().head = Some(file.cast());
+            File { file, cookie }
         }
     }
 
@@ -111,7 +118,7 @@ impl File {
     /// # Safety
     /// It must be open, and nothing else may close it.
     pub unsafe fn adopt(file: NonNull<FILE>) -> File {
-        File { file, data: NonNull::from(Box::leak(Box::default())) }
+        File { file, cookie: NonNull::from(Box::leak(Box::default())) }
     }
 
     /// Has `fileno` give `descriptor`. glibc makes no other use of it for a stream with callbacks.
@@ -127,12 +134,12 @@ impl File {
 
     pub fn data(&self) -> &Contents {
         // SAFETY: glibc uses the data only while it is called.
-        unsafe { self.data.as_ref() }
+        &unsafe { self.cookie.as_ref() }.contents
     }
 
     pub fn data_mut(&mut self) -> &mut Contents {
         // SAFETY: as above.
-        unsafe { self.data.as_mut() }
+        &mut unsafe { self.cookie.as_mut() }.contents
     }
 
     /// The result of `fflush`.
@@ -149,7 +156,7 @@ impl Drop for File {
         unsafe {
             __fpurge(self.pointer());
             libc::fclose(self.pointer());
-            drop(Box::from_raw(self.data.as_ptr()));
+            drop(Box::from_raw(self.cookie.as_ptr()));
         }
     }
 }
@@ -163,9 +170,10 @@ unsafe fn give_up_if_running() {
     }
 }
 
-unsafe extern "C" fn read(data: *mut Contents, to: *mut c_char, size: usize) -> isize {
+unsafe extern "C" fn read(cookie: *mut Cookie, to: *mut c_char, size: usize) -> isize {
     // SAFETY: glibc passes the cookie of `File::open`, and a buffer of `size` bytes.
-    let (data, to) = unsafe { (&mut *data, slice::from_raw_parts_mut(to.cast::<u8>(), size)) };
+    let (data, to) =
+        unsafe { (&mut (*cookie).contents, slice::from_raw_parts_mut(to.cast::<u8>(), size)) };
     let count = data.len.saturating_sub(data.position).min(size as u64);
     data.copy_out(data.position, &mut to[..count as usize]);
     data.position += count;
@@ -173,9 +181,10 @@ unsafe extern "C" fn read(data: *mut Contents, to: *mut c_char, size: usize) -> 
     count as isize
 }
 
-unsafe extern "C" fn write(data: *mut Contents, from: *const c_char, size: usize) -> isize {
+unsafe extern "C" fn write(cookie: *mut Cookie, from: *const c_char, size: usize) -> isize {
     // SAFETY: as in `read`.
-    let (data, bytes) = unsafe { (&mut *data, slice::from_raw_parts(from.cast::<u8>(), size)) };
+    let (Cookie { contents: data, head }, bytes) =
+        unsafe { (&mut *cookie, slice::from_raw_parts(from.cast::<u8>(), size)) };
     data.traffic += size as u64;
     if data.traffic > MOST_WRITTEN {
         // SAFETY: only C, the C library and stand-ins that own nothing lie above this callback.
@@ -185,16 +194,17 @@ unsafe extern "C" fn write(data: *mut Contents, from: *const c_char, size: usize
     data.pieces.push((start, bytes.to_vec()));
     data.position = start + size as u64;
     data.len = data.len.max(data.position);
-    if let Some(head) = data.head {
+    if let Some(head) = head {
         // SAFETY: the stream is open. glibc moves its offset on after a write only for a real file.
         unsafe { (*head.as_ptr()).offset = -1 };
     }
     size as isize
 }
 
-unsafe extern "C" fn capture(data: *mut Contents, from: *const c_char, size: usize) -> isize {
+unsafe extern "C" fn capture(cookie: *mut Cookie, from: *const c_char, size: usize) -> isize {
     // SAFETY: as in `read`.
-    let (data, bytes) = unsafe { (&mut *data, slice::from_raw_parts(from.cast::<u8>(), size)) };
+    let (data, bytes) =
+        unsafe { (&mut (*cookie).contents, slice::from_raw_parts(from.cast::<u8>(), size)) };
     data.traffic += size as u64;
     match &mut data.captured {
         Some(captured) if captured.len() + size <= MOST_CAPTURED => captured.extend(bytes),
@@ -205,9 +215,9 @@ unsafe extern "C" fn capture(data: *mut Contents, from: *const c_char, size: usi
     size as isize
 }
 
-unsafe extern "C" fn seek(data: *mut Contents, offset: *mut i64, whence: c_int) -> c_int {
+unsafe extern "C" fn seek(cookie: *mut Cookie, offset: *mut i64, whence: c_int) -> c_int {
     // SAFETY: as in `read`; `offset` points to a variable of glibc's.
-    let (data, offset) = unsafe { (&mut *data, &mut *offset) };
+    let (data, offset) = unsafe { (&mut (*cookie).contents, &mut *offset) };
     let origin = match whence {
         libc::SEEK_SET => 0,
         libc::SEEK_CUR => data.position,
