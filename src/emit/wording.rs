@@ -70,8 +70,8 @@ pub fn never(condition: &str, direction: Direction) -> String {
 pub fn infeasible_branches(function: &FunctionReport) -> impl Iterator<Item = String> {
     function.uncovered.iter().filter_map(|branch| {
         let Uncovered { file, line, condition, direction, infeasible, .. } = branch;
-        let claim = never(&brief(condition, LONGEST_TEXT), *direction);
         let why = contradiction(infeasible.as_ref()?, LONGEST_TEXT);
+        let claim = never(&brief(condition, LONGEST_TEXT), *direction);
         let text = format!("{file}:{line}: infeasible in {}: {claim}; {why}", function.name);
         Some(printable(&text).replace('\n', " "))
     })

@@ -58,12 +58,7 @@ pub fn remove(calls: &Calls, input: &mut Input, at: usize, count: usize) -> bool
 pub fn fold(calls: &Calls, input: &mut Input, at: usize) -> bool {
     let mut list = read(calls, &input.values);
     let Some(operation) = list.get(at).map(|call| call.operation) else { return false };
-    let turns = |at: usize| match calls.operations[operation].looping == Looping::Alone
-        || is_pair(calls, &list, at)
-    {
-        true => list[at].times,
-        false => 1,
-    };
+    let turns = |at: usize| body(calls, &list, at).map_or(1, |_| list[at].times);
     let others =
         (0..list.len()).filter(|&it| it != at && list[it].operation == operation && turns(it) > 1);
     let Some(into) = others.min_by_key(|it| it.abs_diff(at)) else { return false };
@@ -103,7 +98,7 @@ pub fn prolong(calls: &Calls, input: &mut Input, at: usize, count: usize) -> boo
 }
 
 /// The positions of the calls that a loop from a position on would have.
-fn body(calls: &Calls, list: &[ChosenCall], at: usize) -> Option<Range<usize>> {
+pub(super) fn body(calls: &Calls, list: &[ChosenCall], at: usize) -> Option<Range<usize>> {
     match calls.operations[list.get(at)?.operation].looping {
         Looping::Alone => Some(at..at + 1),
         _ => is_pair(calls, list, at).then_some(at..at + 2),

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::arrange::{CallOrder, some_operation, some_repeats};
-use super::call_list::{ChosenCall, as_earlier_call, is_pair, read, write};
+use super::call_list::{ChosenCall, as_earlier_call, body, is_pair, read, write};
 use super::calls::{Calls, Looping, MOST_REPEATS, Outline};
 use super::draw::{Biased, Dictionary};
 use super::plan::{Plan, Shape};
@@ -154,9 +154,8 @@ impl Rearranger<'_> {
     pub fn peel_some_loop(&mut self, input: &mut Input) -> bool {
         let mut list = read(self.calls, &input.values);
         let is_loop = |&at: &usize| {
-            let is_alone = self.calls.operations[list[at].operation].looping == Looping::Alone;
             let is_second = at > 0 && is_pair(self.calls, &list, at - 1);
-            list[at].times > 1 && !is_second && (is_alone || is_pair(self.calls, &list, at))
+            list[at].times > 1 && !is_second && body(self.calls, &list, at).is_some()
         };
         let Some(at) = (0..list.len()).filter(is_loop).choose(self.random) else { return false };
         self.peel(&mut list, at);

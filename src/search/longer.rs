@@ -3,6 +3,7 @@
 //! The `trial` runs in a plan with much room. Each bound is then raised only as far as a new branch
 //! or a new overrun has needed, so a function that needs none keeps its plan and its result.
 
+mod news;
 mod nondet;
 mod steps;
 mod trial;

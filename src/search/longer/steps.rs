@@ -3,7 +3,7 @@
 
 use kpath_runtime::outcome::{GiveUp, Outcome};
 
-use crate::exec::fault;
+use super::news::News;
 use crate::exec::machine::Machine;
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
@@ -63,15 +63,8 @@ fn helpful(target: &Target<'_>, corpus: &Corpus<'_>, factor: u64) -> Option<u64>
             work < TRIAL_WORK && {
                 let outcome = machine.run(&Input::unpacked(&patient.plan, packed));
                 work += machine.work();
-                match fault::key_of(machine, outcome) {
-                    Some(key) => !key.suspected && !corpus.faults.contains_key(&key),
-                    None => {
-                        let mut steps = machine.steps().iter();
-                        outcome.has_path()
-                            && (corpus.known.count == 0
-                                || steps.any(|&it| !corpus.features.covers(it.into())))
-                    }
-                }
+                (outcome.has_path() && corpus.known.count == 0)
+                    || !News::of(machine, outcome, corpus).is_empty()
             }
         })
     });

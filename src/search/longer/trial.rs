@@ -8,6 +8,7 @@ use kpath_runtime::outcome::Outcome;
 use kpath_runtime::trace::{Watch, Watched};
 use rand::RngExt;
 
+use super::news::News;
 use crate::exec::fault::{self, FaultKey};
 use crate::exec::machine::Machine;
 use crate::input::plan::Plan;
@@ -49,13 +50,6 @@ const LONGEST_RANDOM_PART: usize = 3;
 /// The inputs that are shortened and handed back. The next search finds what lies near them.
 const MOST_KEPT: usize = 24;
 const SHRINK_WORK: Work = 2 * MILLISECOND;
-
-/// Something that the search has not seen.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum News {
-    Fault(FaultKey),
-    Branch(u16),
-}
 
 /// What a run did, apart from how often: its branches, and its fault.
 #[derive(Clone, Default, PartialEq)]

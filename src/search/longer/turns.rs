@@ -4,9 +4,8 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
+use super::news::News;
 use super::steps;
-use super::trial::News;
-use crate::exec::fault;
 use crate::exec::machine::Machine;
 use crate::exec::target::Target;
 use crate::exec::worker::sandboxed;
@@ -66,8 +65,8 @@ fn candidates<'c>(calls: &Calls, corpus: &'c Corpus<'_>) -> Vec<(&'c Packed, usi
     let paths = corpus.notable.iter().rev().map(|&path| &corpus.paths[path]);
     let paths = paths.take(MOST_SEEDS).map(|path| (&path.input, path.steps.len() as u64));
     let others = corpus.seeds.iter().rev().take(MOST_SEEDS).map(|seed| (seed, 0));
-    let mut all = Vec::new();
-    for (seed, steps) in paths.chain(others) {
+    let (mut all, mut seen) = (Vec::new(), BTreeSet::new());
+    for (seed, steps) in paths.chain(others).filter(|(seed, _)| seen.insert(*seed)) {
         let input = Input::unpacked(corpus.problem.plan, seed);
         all.extend(loops(calls, &input).into_iter().map(|it| (it, seed, steps)));
     }
@@ -115,15 +114,7 @@ impl LoopTrial<'_, '_> {
     fn shows_news(&mut self, input: &Input) -> bool {
         let (outcome, known) = (self.machine.run(input), self.shown.len());
         self.work += self.machine.work();
-        if outcome.has_path() {
-            let steps = self.machine.steps().iter().copied();
-            let untaken = steps.filter(|&it| !self.corpus.features.covers(it.into()));
-            self.shown.extend(untaken.map(News::Branch));
-        } else {
-            let key = fault::key_of(self.machine, outcome);
-            let key = key.filter(|key| !key.suspected && !self.corpus.faults.contains_key(key));
-            self.shown.extend(key.map(News::Fault));
-        }
+        self.shown.extend(News::of(self.machine, outcome, self.corpus));
         self.shown.len() > known
     }
 }
