@@ -42,7 +42,7 @@ pub fn address(symbol: &str) -> Option<usize> {
         "__kpath_stub" => entry!(stub_value, queue, to, size),
         "__kpath_register" => entry!(registers::access, base, address, size, flags, site),
         "__kpath_written" => entry!(registers::written),
-        "__kpath_poll" => entry!(registers::poll, is_turn),
+        "__kpath_poll" => entry!(registers::poll, is_turn, stands_still),
         "__kpath_task_turn" => entry!(task_turn),
         "__kpath_wait" => entry!(wait),
         "__kpath_halt" => entry!(|_| end(Outcome::Endless(Endless::Halt))),

@@ -50,6 +50,8 @@ pub struct HookState {
     pub runs: u64,
     /// What an access to a device reads or writes in place of its register.
     pub register: u64,
+    /// Some records in memory have members that are registers, so any volatile access may be to one.
+    pub has_records: bool,
 }
 
 impl HookState {

@@ -46,7 +46,7 @@ impl Mapping {
 
     #[inline]
     pub fn hook_state(&self) -> &HookState {
-        // SAFETY: it is mapped for as long as `self` lives, and any bytes are a valid `HookState`.
+        // SAFETY: it is mapped for as long as `self` lives, it starts as zeros, and C writes only its numbers.
         unsafe { &*(HOOK_STATE as *const HookState) }
     }
 

@@ -114,6 +114,8 @@ pub enum GiveUp {
     NullForNoBytes,
     /// It used hundreds of registers, or one in sizes that overlap.
     Registers,
+    /// It waited for volatile memory to change, which only an interrupt or another task could bring about.
+    Wait,
 }
 
 impl From<Fault> for Outcome {

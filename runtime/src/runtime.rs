@@ -10,7 +10,7 @@ pub use self::outside::OutsideCall;
 use crate::arena::Arena;
 use crate::call_log::CallLog;
 use crate::cost::Work;
-use crate::devices::Devices;
+use crate::devices::{Devices, Record};
 use crate::heap::Allocation;
 use crate::layout::{Choices, FIRST_LOCAL_CELL, NO_SITE, Owner};
 use crate::memory::Pointer;
@@ -129,6 +129,7 @@ impl Runtime {
         let hooks = state.memory.arena.hook_state_mut();
         hooks.fill = u64::from_ne_bytes([mode.fill; 8]);
         hooks.choices = mode.choices;
+        hooks.has_records = false;
         hooks.runs += 1;
         self.restart_trace(mode);
     }
@@ -205,6 +206,12 @@ impl Runtime {
 
     pub fn devices_mut(&mut self) -> &mut Devices {
         &mut self.state.devices
+    }
+
+    /// Makes some members of an object registers, for the rest of this run.
+    pub fn add_record(&mut self, record: Record) {
+        self.state.devices.records.push(record);
+        self.arena_mut().hook_state_mut().has_records = true;
     }
 
     pub fn task(&mut self) -> &mut Task {

@@ -172,6 +172,23 @@ fn families(
     makers.iter().filter_map(family_of).collect()
 }
 
+/// Whether a record is a device's: it is all registers, or it has some and the code gives it a fixed
+/// address, or reads one that it never writes.
+fn is_hardware(sources: &UnitInProject<'_>, record: TypeId) -> bool {
+    let (unit, functions) =
+        (sources.unit(), || sources.project.units.iter().flat_map(|it| &it.functions));
+    let types = &unit.source.types;
+    let mut devices = unit.functions.iter().flat_map(|it| &it.devices).chain(&unit.devices);
+    let is_set_outside = |(id, name): &(TypeId, String)| {
+        *id == record
+            && functions().any(|it| it.usage.read_members.contains(name))
+            && functions().all(|it| !it.usage.written_members.contains(name))
+    };
+    unit.leads_to_registers(record)
+        || devices.any(|device| types.is_same_record(device.ty, record))
+        || unit.volatile_members.iter().any(is_set_outside)
+}
+
 /// Whether a type is plain data: any values of its members are sound, or a caller must fill it in.
 fn is_plain(
     sources: &UnitInProject<'_>,
@@ -181,7 +198,7 @@ fn is_plain(
 ) -> bool {
     let Some(record) = ty.record.filter(|_| !ty.is_hidden(sources)) else { return false };
     let mentions = || all.iter().flat_map(|it| it.mentions()).filter(|(_, it)| it.key == ty.key);
-    if mentions().any(|(_, it)| it.pointers == 0) || sources.unit().leads_to_registers(record) {
+    if mentions().any(|(_, it)| it.pointers == 0) || is_hardware(sources, record) {
         return true;
     }
     // A type that is opened on another object, and closed again, is state, as a file of a file system is.

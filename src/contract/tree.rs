@@ -47,6 +47,11 @@ pub fn mentions(expr: &Expr, name: &str) -> bool {
         || children(expr).any(|e| mentions(e, name))
 }
 
+pub fn mentions_member(expr: &Expr, name: &str) -> bool {
+    matches!(expr, Expr::Member(_, member) if member == name)
+        || children(expr).any(|e| mentions_member(e, name))
+}
+
 pub fn binary(operator: Binary, left: Expr, right: Expr) -> Expr {
     Expr::Binary(operator, left.into(), right.into())
 }

@@ -56,6 +56,8 @@ pub struct PointerUse {
     pub appended: bool,
     /// Stored, returned or passed where it cannot be followed.
     pub escapes: bool,
+    /// It leads to a record that is copied, or seen as another type, and not only used member by member.
+    pub used_whole: bool,
     /// A `FILE *` that is read from.
     pub read_as_stream: bool,
     /// It is compared, subtracted or passed on, so its value matters even if nothing is read through it.
@@ -188,6 +190,7 @@ impl PointerUse {
         self.characters_read = self.characters_read.max(other.characters_read);
         self.appended |= other.appended;
         self.escapes |= other.escapes;
+        self.used_whole |= other.used_whole;
         self.needed |= other.needed;
         self.addresses.extend(&other.addresses);
         self.read_as_stream |= other.read_as_stream;

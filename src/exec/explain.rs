@@ -109,6 +109,10 @@ pub fn give_up(reason: GiveUp, limits: Limits) -> String {
             "passed fwrite null for no bytes, which only some compilers allow".to_owned()
         }
         GiveUp::Registers => "used hundreds of registers, or one in sizes that overlap".to_owned(),
+        GiveUp::Wait => {
+            "waited for a volatile variable that only an interrupt or another task could change"
+                .to_owned()
+        }
         GiveUp::NotACharacter => {
             "passed isalpha or its like a number that is no character".to_owned()
         }

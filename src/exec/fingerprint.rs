@@ -54,7 +54,13 @@ impl<'a> Fingerprinter<'a> {
         let (build, project) = (self.build, &self.build.sources.project);
         let of_unit = |unit: &Unit| {
             let source = Source { digest: String::new(), ..unit.source.clone() };
-            digest_of((source, &unit.globals, &unit.hidden_types, &unit.devices))
+            digest_of((
+                source,
+                &unit.globals,
+                &unit.hidden_types,
+                &unit.devices,
+                &unit.volatile_members,
+            ))
         };
         let units = build.unit().source.links.iter().chain([&build.unit]);
         let units = Vec::from_iter(units.map(|&at| of_unit(&project.units[at])));

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::build::Build;
 use super::callee::Callee;
 use super::helpers::{Helpers, needs};
+use super::mixed_records;
 use super::registers::Registers;
 use crate::contract::revisions::Revisions;
 use crate::frontend::glue::queue_of;
@@ -97,7 +98,10 @@ pub fn plan(
     let mut plan = plan_with(&held, &Registers::default())?;
     // Only now is it known which callbacks and devices the inputs hold, which yield inputs in turn.
     devices.extend(plan.devices.clone());
-    let registers = Registers::of(build, &Vec::from_iter(reaches()), &devices);
+    let clauses = tested.clauses.iter().map(|clause| &clause.expr);
+    let mut records = mixed_records::of(build, tested.function, &tested.evidence, &plan, clauses);
+    records.retain(|_| settings.oracle.is_none());
+    let registers = Registers::of(build, &Vec::from_iter(reaches()), &devices, records);
     if !plan.callbacks.is_subset(&held) || !registers.queues.is_empty() {
         held.extend(plan.callbacks);
         plan = plan_with(&held, &registers)?;

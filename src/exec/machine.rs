@@ -144,8 +144,9 @@ impl<'a> Machine<'a> {
     #[inline(always)]
     pub(super) fn prepare(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
         self.runtime.reset(mode);
-        if self.harness.oracle.is_some() || self.harness.caller.is_some() {
-            return self.prepare_other_calls(input, mode);
+        let has_records = !self.target.registers.records.is_empty();
+        if self.harness.oracle.is_some() || self.harness.caller.is_some() || has_records {
+            return self.prepare_with_more(input, mode);
         }
         let plan = &self.target.plan;
         self.harness
@@ -155,13 +156,15 @@ impl<'a> Machine<'a> {
         if self.harness.placement.full { Err(GiveUp::Heap.into()) } else { Ok(()) }
     }
 
+    /// The same for a run with an oracle, earlier calls, or registers among its inputs.
     #[inline(never)]
-    fn prepare_other_calls(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
+    fn prepare_with_more(&mut self, input: &Input, mode: &Mode) -> Result<(), Outcome> {
         let plan = &self.target.plan;
         let mut placer = self.harness.placement.begin(&mut self.runtime, plan, input);
         for call in self.harness.oracle.iter().chain([&self.harness.tested]) {
             placer.place(&plan.roots, &call.locations);
         }
+        self.target.registers.add_records(&mut self.runtime, &self.harness.tested.frame.arguments);
         match &mut self.harness.caller {
             _ if self.harness.placement.full => Err(GiveUp::Heap.into()),
             // SAFETY: see `new`; the inputs have just been placed.

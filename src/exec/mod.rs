@@ -18,6 +18,7 @@ pub mod leaks;
 pub mod libraries;
 mod logged_stubs;
 pub mod machine;
+mod mixed_records;
 mod numbers;
 pub mod observe;
 pub mod oracle;

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use kpath_runtime::Runtime;
-use kpath_runtime::devices::Window;
+use kpath_runtime::devices::{Record, Touched, Window};
 use kpath_runtime::stubs::QUEUES_PER_STUB;
 
 use super::build::Build;
+use super::mixed_records::MixedRecord;
 use crate::frontend::devices::Device;
 use crate::frontend::project::EXTERN_DEVICE_ROOM;
 use crate::frontend::unit::Unit;
@@ -31,6 +32,7 @@ pub struct Registers {
     names: BTreeMap<u64, String>,
     /// Those of the devices.
     pub addresses: BTreeSet<u64>,
+    pub records: Vec<MixedRecord>,
 }
 
 /// The devices that some code names, each with its unit.
@@ -70,17 +72,25 @@ impl Registers {
         build: &Build<'_>,
         reaches: &[&Reach],
         unnamed: &BTreeMap<u64, (String, TypeId)>,
+        records: Vec<MixedRecord>,
     ) -> Registers {
         let (project, named) = (&build.sources.project, named_in(build, reaches));
         let addresses = named.iter().map(|(_, it)| it.address).chain(unnamed.keys().copied());
         let mut registers = Registers { addresses: addresses.collect(), ..Registers::default() };
         if !reaches.iter().any(|reach| reach.accesses_volatile)
-            || (registers.addresses.is_empty() && !reaches.iter().any(|it| it.makes_addresses))
+            || (registers.addresses.is_empty()
+                && records.is_empty()
+                && !reaches.iter().any(|it| it.makes_addresses))
         {
             return registers;
         }
         let id = project.stub_names.len() as u32 * QUEUES_PER_STUB;
-        registers.queues.push(RegisterQueue { key: OTHER_REGISTERS.into(), id, size: USUAL_SIZE });
+        registers.queues.push(RegisterQueue {
+            key: OTHER_REGISTERS.into(),
+            id,
+            size: USUAL_SIZE,
+            is_member: false,
+        });
         let routines = reaches.iter().flat_map(|reach| &reach.routines);
         let usages = Vec::from_iter(routines.map(|&routine| &build.function_of(routine).usage));
         let mut namer = Namer {
@@ -110,7 +120,19 @@ impl Registers {
             let device = Device { name: name.clone(), is_pointer: true, address, ty: *ty };
             namer.device(&own.source.types, &device, MOST_ELEMENTS);
         }
+        records.into_iter().for_each(|record| namer.record(&own.source.types, record));
         namer.registers
+    }
+
+    /// `arguments` are where those of the call under test have been placed.
+    pub fn add_records(&self, runtime: &mut Runtime, arguments: &[u64]) {
+        for &MixedRecord { parameter, size, known_as, .. } in &self.records {
+            let start =
+                bytemuck::pod_read_unaligned(runtime.arena().bytes(arguments[parameter], 8));
+            if start != 0 {
+                runtime.add_record(Record { start, size, known_as });
+            }
+        }
     }
 
     pub fn define(&self, runtime: &mut Runtime) {
@@ -122,14 +144,19 @@ impl Registers {
     }
 
     /// A register as a test declares it.
-    pub fn describe(&self, build: &Build<'_>, window: Window, reads: Vec<u64>) -> Register {
+    pub fn describe(&self, build: &Build<'_>, touched: Touched, reads: Vec<u64>) -> Register {
+        let window = touched.window;
+        let mut records = self.records.iter().filter(|_| touched.member.is_some());
+        let record = records.find(|it| window.address.wrapping_sub(it.known_as) < it.size);
         let mut devices = build.sources.project.extern_devices.iter();
         let device =
             devices.find(|it| window.address.wrapping_sub(it.address) < EXTERN_DEVICE_ROOM);
         Register {
             name: self.name(window.address),
             symbol: device.map(|it| it.name.clone()),
-            address: window.address - device.map_or(0, |it| it.address),
+            parameter: record.map(|it| it.name.clone()),
+            address: window.address
+                - record.map(|it| it.known_as).or(device.map(|it| it.address)).unwrap_or(0),
             size: window.size,
             reads,
         }
@@ -176,6 +203,23 @@ impl Namer<'_> {
             }
             (_, false) => self.part(types, *ty, &part(name.clone())),
         }
+    }
+
+    fn record(&mut self, types: &Types, record: MixedRecord) {
+        let others = self.registers.queues.len();
+        for field in record
+            .registers
+            .iter()
+            .filter(|it| self.mentioned.contains(&it.name))
+            .collect::<Vec<_>>()
+        {
+            let (name, is_read) =
+                (format!("{}->{}", record.name, field.name), self.read.contains(&field.name));
+            let address = record.known_as + field.bit_offset / 8;
+            self.part(types, field.ty, &Part { key: name.clone(), name, address, is_read });
+        }
+        self.registers.queues[others..].iter_mut().for_each(|queue| queue.is_member = true);
+        self.registers.records.push(record);
     }
 
     fn part(&mut self, types: &Types, id: TypeId, part: &Part) {
@@ -225,6 +269,7 @@ impl Namer<'_> {
                 key: key.clone(),
                 id: queues[0].id + queues.len() as u32,
                 size,
+                is_member: false,
             });
         }
         let queue = queues.iter().find(|queue| queue.key == key).map(|queue| queue.id);

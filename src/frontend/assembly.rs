@@ -83,7 +83,9 @@ fn statements(ir: &str) -> IndexMap<String, Statements> {
             continue;
         };
         let template = unescaped(template);
-        let is_statement = head.contains(" asm ") && head.contains(" call ");
+        // The label that `asm goto` takes is one more output.
+        let jumps = head.contains(" callbr ");
+        let is_statement = head.contains(" asm ") && (head.contains(" call ") || jumps);
         if let Some(name) = assembly::stub_name(&template).filter(|_| is_statement) {
             let first = template.trim().lines().next().unwrap_or_default().replace('$', "%");
             let text = Vec::from_iter(first.split_whitespace()).join(" ");
@@ -91,7 +93,7 @@ fn statements(ir: &str) -> IndexMap<String, Statements> {
             let (known, [outputs, _, inputs]) =
                 (found.entry(name).or_insert(new), assembly::operands(constraints));
             (known.inputs, known.has_outputs) =
-                (known.inputs.max(inputs), known.has_outputs || outputs > 0);
+                (known.inputs.max(inputs), known.has_outputs || outputs > 0 || jumps);
         }
     }
     found

@@ -11,10 +11,13 @@ use crate::model::source::Source;
 /// They place code or data, or choose how a function is called, and so mean nothing on the host.
 const IGNORED: &str = "__no_init __ramfunc __root __task __irq __fiq __swi __interrupt __nested \
     __monitor __arm __thumb __interwork __stackless __intrinsic __absolute __no_alloc __ro_placement \
-    __packed __pure __softfp __value_in_regs __writeonly __flash __eeprom __far __near __huge \
+    __pure __softfp __value_in_regs __writeonly __flash __eeprom __far __near __huge \
     __cmse_nonsecure_entry __cmse_nonsecure_call __nounwind __naked __little_endian \
     __declspec(what) __svc(number) __svc_indirect(number)";
-const KEYWORDS: [&str; 8] = [
+/// It says the attribute twice, by which `kpath_host.c` tells it from one that the source has itself.
+const PACKED: &str = "__packed=__attribute__((__packed__,__packed__))";
+const KEYWORDS: [&str; 9] = [
+    PACKED,
     "__weak=__attribute__((__weak__))",
     "__noreturn=__attribute__((__noreturn__))",
     "__align(bytes)=__attribute__((__aligned__(bytes)))",
@@ -69,15 +72,18 @@ pub fn adapt(tree: &SyntaxTree, source: &mut Source, text: &mut Text) -> bool {
         let words =
             lines.iter().flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
         let keywords = words.chain(quoted.iter().copied()).filter_map(keyword);
+        let mut found = Vec::from_iter(operand(&message, &spelled).or_else(|| placement(&spelled)));
         for definition in keywords.chain(quoted.iter().filter_map(|name| named(name, &message))) {
             if !flags::is_given(source, definition.split('=').next().unwrap_or_default()) {
                 flags::add_own(source, format!("-D{definition}"));
             }
-            if definition.ends_with(UNKNOWN_ATTRIBUTE) {
+            if definition == PACKED {
+                found.extend(leading_packed(&tree.user_files()));
+            }
+            if definition.ends_with(UNKNOWN_ATTRIBUTE) || definition == PACKED {
                 flags::add_own(source, "-Wno-attributes".to_owned());
             }
         }
-        let mut found = Vec::from_iter(operand(&message, &spelled).or_else(|| placement(&spelled)));
         source.is_foreign |= !found.is_empty();
         let is_meant =
             |name: &&str| quoted.contains(name) || in_file.file().ends_with(&format!("/{name}"));
@@ -161,6 +167,40 @@ fn placement(place: &FilePosition<'_>) -> Option<Patch> {
     let len =
         line[at..].iter().position(|byte| b";={,\\\r".contains(byte)).unwrap_or(line.len() - at);
     Some(patch(place, start + at, len, ""))
+}
+
+/// Turns each `__packed struct` into `struct __packed`, since an attribute that comes first is ignored. A
+/// macro that is defined as `__packed` alone counts too.
+fn leading_packed(files: &[FilePosition<'_>]) -> Vec<Patch> {
+    const KEYWORD: &[u8] = b"__packed";
+    let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
+    // Each word of a file with its offset, and between them all else.
+    let parts = |content| {
+        let start = |part: &[u8]| part.as_ptr().addr() - <[u8]>::as_ptr(content).addr();
+        let parts = <[u8]>::chunk_by(content, |a, b| is_word(a) == is_word(b));
+        Vec::from_iter(parts.map(|part| (start(part), part)))
+    };
+    let files = Vec::from_iter(files.iter().map(|file| (file, parts(file.content))));
+    let mut names = vec![KEYWORD];
+    for parts in files.iter().flat_map(|(_, parts)| parts.windows(6)) {
+        if let [(_, b"define"), _, (_, name), _, (_, KEYWORD), (_, rest)] = parts
+            && rest.iter().any(|byte| b"\n/".contains(byte))
+        {
+            names.push(name);
+        }
+    }
+    let mut patches = Vec::new();
+    for (file, parts) in &files {
+        for parts in parts.windows(3) {
+            if let [(offset, name), (_, gap), (_, tag @ (b"struct" | b"union"))] = *parts
+                && names.contains(&name)
+                && gap.iter().all(|byte| b" \t".contains(byte))
+            {
+                patches.push(Patch { path: file.file(), offset, bytes: [tag, gap, name].concat() });
+            }
+        }
+    }
+    patches
 }
 
 /// Blanks each line of a file that includes a header.

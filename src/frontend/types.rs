@@ -9,7 +9,7 @@ use clang_sys::*;
 use super::bulk::SizeCheck;
 use super::libclang::Type;
 use super::refusal::most_levels;
-use super::volatile::is_registers;
+use super::volatile::{is_registers, volatile_members};
 use crate::model::ctype::{CType, Field, Kind, TypeId, Types, VA_LIST_ELEMENT};
 
 #[derive(Default)]
@@ -21,6 +21,8 @@ pub struct TypeTable {
     pub canonical: HashMap<String, String>,
     /// The records of registers, and the pointers to volatile numbers and records.
     pub of_devices: BTreeSet<TypeId>,
+    /// Each struct that has both volatile numbers and other members, with the name of one of the former.
+    pub volatile_members: BTreeSet<(TypeId, String)>,
     size_check: SizeCheck,
     /// The types whose parts are being added.
     open: u64,
@@ -77,6 +79,9 @@ impl TypeTable {
             _ => false,
         };
         self.of_devices.extend(is_of_device.then_some(id));
+        if matches!(self.types[id].kind, Kind::Record { .. }) {
+            self.volatile_members.extend(volatile_members(ty).into_iter().map(|name| (id, name)));
+        }
         id
     }
 

@@ -54,6 +54,8 @@ pub struct Unit {
     /// It has a statement of assembly, or some outside any function.
     pub has_assembly: bool,
     pub(super) symbols: SymbolUses,
+    /// Those of the structs that have plain members too.
+    pub volatile_members: BTreeSet<(TypeId, String)>,
     /// See [`Self::leads_to_registers`].
     types_of_devices: BTreeSet<TypeId>,
     canonical: HashMap<String, String>,
@@ -358,6 +360,7 @@ impl<'t> Reader<'t> {
             devices: self.devices,
             has_assembly: self.has_assembly,
             symbols,
+            volatile_members: self.table.volatile_members,
             types_of_devices: self.table.of_devices,
             canonical: self.table.canonical,
         }

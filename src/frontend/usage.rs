@@ -183,6 +183,7 @@ impl<'t> Collector<'t> {
                 }
             }
             (CXCursor_ArraySubscriptExpr, &[base, index]) => {
+                self.note_whole_use(base);
                 let role = if node.ty().is_array() { ValueUse::Accounted } else { role };
                 self.access(base, Some(index), role);
                 self.visit(index, ValueUse::Read);
@@ -279,6 +280,9 @@ impl<'t> Collector<'t> {
             && matches!(target.size(), 2 | 4 | 8)
             && target.alignment() < target.size();
         let [from, to] = [inner, node].map(|side| side.ty().element().canonical().unqualified());
+        if from.spelling() != to.spelling() {
+            self.note_whole_use(inner);
+        }
         if to.size() > from.size().max(1)
             && !to.declaration().is_local()
             && let Some(Origin { holder, offset: None }) = self.origins.of(inner)
@@ -286,6 +290,15 @@ impl<'t> Collector<'t> {
             && self.casts.iter().all(|(known, _)| *known != holder)
         {
             self.casts.push((holder, to));
+        }
+    }
+
+    fn note_whole_use(&mut self, pointer: Cursor<'t>) {
+        if pointer.ty().element().canonical().kind() == CXType_Record
+            && let Some(Origin { holder: holder @ Holder::Param(_), offset: None }) =
+                self.origins.of(pointer)
+        {
+            self.use_of(holder).used_whole = true;
         }
     }
 
@@ -326,6 +339,7 @@ impl<'t> Collector<'t> {
                 effects::note_write(operand, &mut self.usage)
             }
             CXUnaryOperator_AddrOf => effects::note_exposed(operand, &mut self.usage),
+            CXUnaryOperator_Deref => self.note_whole_use(operand),
             _ => {}
         }
         match node.unary_operator() {

@@ -86,6 +86,8 @@ pub struct RegisterQueue {
     /// The runtime's number for it.
     pub id: u32,
     pub size: u64,
+    /// The register is a member of an input, which has its first value. So the queue may be empty.
+    pub is_member: bool,
 }
 
 #[derive(Debug)]

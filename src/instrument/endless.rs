@@ -6,7 +6,7 @@
 //! | Empty, in a function that can also go on | A failed assertion | `kpath.fault_if` |
 //! | With no way out but a failure | A task | `__kpath_task_turn` |
 //! | It has a way out but no condition, and calls a stub | Perhaps a wait for another task | `__kpath_wait` |
-//! | It only reads through a volatile pointer, and tests that | Polling | `__kpath_poll` |
+//! | It only reads something volatile, and tests that | Polling | `__kpath_poll` |
 
 use std::collections::HashSet;
 
@@ -59,8 +59,9 @@ pub fn instrument<'m>(
             reach.has_task = true;
         } else if cycle.polls() {
             let entries = cycle.entries.iter().map(|entry| (entry.terminator(), 0));
+            let stands_still = editor.int(32, cycle.stands_still().into());
             for (at, is_turn) in entries.chain([(cycle.header.opening(), 1)]) {
-                editor.before(at).call("__kpath_poll", &[editor.int(32, is_turn)]);
+                editor.before(at).call("__kpath_poll", &[editor.int(32, is_turn), stands_still]);
             }
         } else if cycle.may_wait() {
             editor.before(cycle.header.opening()).call("__kpath_wait", &[]);
@@ -107,7 +108,7 @@ impl<'m> Cycle<'m> {
             && !self.body.iter().filter(|&&block| successors(block).len() == 2).any(is_its_test)
     }
 
-    /// Whether only a device can end it: it counts nothing, and calls nothing.
+    /// Whether only a device or an interrupt can end it: it counts nothing, and calls nothing.
     fn polls(&self) -> bool {
         use Opcode::*;
         let is_passive = |it: Node<'_>| match it.opcode() {
@@ -116,9 +117,26 @@ impl<'m> Cycle<'m> {
             Some(LLVMBr | LLVMPHI | LLVMZExt | LLVMSExt | LLVMTrunc) => true,
             _ => it.is_sanitizer_code(),
         };
-        let reads_device =
-            |it: Node<'_>| it.is(LLVMLoad) && it.is_volatile() && !it.operand(0).is_in_variable();
-        self.instructions().all(is_passive) && self.instructions().any(reads_device)
+        let is_from_outside = |it: Node<'_>| {
+            it.is(LLVMLoad) && it.is_volatile() && !it.operand(0).base().is(LLVMAlloca)
+        };
+        self.instructions().all(is_passive) && self.instructions().any(is_from_outside)
+    }
+
+    /// Of a loop that polls: whether no turn builds on what an earlier one has stored, as `p = p->next` does.
+    fn stands_still(&self) -> bool {
+        let stores = Vec::from_iter(self.instructions().filter(|it| it.is(Opcode::LLVMStore)));
+        let (mut open, mut seen) =
+            (Vec::from_iter(stores.iter().map(|it| it.operand(0))), HashSet::new());
+        while let Some(value) = open.pop() {
+            if stores.iter().any(|store| store.operand(1) == value) {
+                return false;
+            }
+            if self.instructions().any(|it| it == value) && seen.insert(value) {
+                open.extend(value.operands());
+            }
+        }
+        true
     }
 }
 
@@ -167,6 +185,8 @@ mod tests {
             ("for (;;) if (g()) exit(0);", [0, 0, 0, 0]),
             ("for (;;) if (g()) break;", [0, 0, 0, 0]),
             ("while (!(*p & 2)) {}", [0, 0, 0, 2]),
+            ("static volatile int done; while (!done) {}", [0, 0, 0, 2]),
+            ("volatile int local = n; while (local) {}", [0, 0, 0, 0]),
             ("while (!*p && --n) {}", [0, 0, 0, 0]),
         ] {
             let sample = Sample::of(&format!(

@@ -19,7 +19,7 @@ declare i64 @__kpath_difference(i64, i64) nounwind memory(read, inaccessiblemem:
 declare i64 @__kpath_mutate(i32, i64, i64, i64) nounwind
 declare ptr @__kpath_register(ptr, ptr, i64, i32, i32) nounwind
 declare void @__kpath_written() nounwind
-declare void @__kpath_poll(i32) nounwind
+declare void @__kpath_poll(i32, i32) nounwind
 declare void @__kpath_task_turn() nounwind
 declare void @__kpath_wait() nounwind
 declare void @__kpath_halt() nounwind
@@ -107,11 +107,19 @@ done:
   ret void
 }
 
-; The same for a volatile access, which may be to a device. It returns the address to use.
+define i1 @kpath.may_be_register(i64 %address) alwaysinline {
+  %low = icmp ult i64 %address, $DEVICE_SPACE
+  %flag = load i8, ptr $HAS_RECORDS, !tbaa !15
+  %has_records = icmp ne i8 %flag, 0
+  %either = or i1 %low, %has_records
+  ret i1 %either
+}
+
+; As `kpath.check`, for a volatile access, which may be to a device. It returns the address to use.
 define ptr @kpath.check_volatile(ptr %base, ptr %address, i64 %size, i32 %flags, i32 %site) alwaysinline {
   %number = ptrtoint ptr %address to i64
-  %low = icmp ult i64 %number, $DEVICE_SPACE
-  br i1 %low, label %device, label %memory
+  %may_be = call i1 @kpath.may_be_register(i64 %number)
+  br i1 %may_be, label %device, label %memory
 device:
   %copy = call ptr @__kpath_register(ptr %base, ptr %address, i64 %size, i32 %flags, i32 %site)
   ret ptr %copy
@@ -122,8 +130,8 @@ memory:
 }
 
 define void @kpath.after_volatile_write(i64 %address) alwaysinline {
-  %low = icmp ult i64 %address, $DEVICE_SPACE
-  br i1 %low, label %device, label %done
+  %may_be = call i1 @kpath.may_be_register(i64 %address)
+  br i1 %may_be, label %device, label %done
 device:
   call void @__kpath_written()
   br label %done

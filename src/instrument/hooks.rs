@@ -49,6 +49,7 @@ pub fn with_layout(text: &str) -> String {
         ("$OTHER_TRUTHS", field(offset_of!(HookState, choices.other_truths))),
         ("$STEP_OF_FILL", field(offset_of!(HookState, choices.fill_step))),
         ("$SITE", field(offset_of!(HookState, site))),
+        ("$HAS_RECORDS", field(offset_of!(HookState, has_records))),
         ("$TABLE", pointer(layout::TABLE)),
         ("$ENTRY_SIZE", size_of::<Bounds>().to_string()),
         ("$ARENA", layout::ARENA.to_string()),

@@ -64,6 +64,10 @@ pub struct Register {
     /// The extern variable that it is part of. `address` then counts from the start of that.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub symbol: Option<String>,
+    /// The same for a member of the struct behind this parameter of the call under test. It starts with the
+    /// value that the inputs give it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameter: Option<String>,
     pub address: u64,
     pub size: u64,
     /// What its first reads yield. Any later one yields what was last read or written.

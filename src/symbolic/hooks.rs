@@ -219,17 +219,24 @@ impl State<'_, '_> {
     /// See `kpath.check_volatile`.
     fn volatile_access(&mut self, a: &[Value]) -> Result<Value> {
         let (address, is_write) = (self.resolve(a[1]), a[3].bits as u32 & WRITE != 0);
-        if self.region_of(address).is_some() || self.pin(address) >= DEVICE_SPACE {
+        let is_memory = self.region_of(address).is_some() || self.pin(address) >= DEVICE_SPACE;
+        if is_memory {
             self.check_access([a[0], address, a[2]], is_write, a[4].bits as u32)?;
-            return Ok(address);
+            let devices = self.machine.runtime().devices();
+            if devices.member_at(address.bits as u64, a[2].bits as u64).is_none() {
+                return Ok(address);
+            }
+            self.pin(address);
         }
         self.pin(a[0]);
         self.has_effects = true;
         let drawn = |it: &Self| it.machine.runtime().devices().drawn();
         let before = drawn(self);
         let copy = self.call_with(self.symbols.register, a)?;
-        let window = self.machine.runtime().devices().last().ok_or(Stop::Unsupported)?;
-        let mut value = self.registers.get(&window.address).copied();
+        let devices = self.machine.runtime().devices();
+        let window = devices.last().ok_or(Stop::Unsupported)?;
+        let member = devices.member_at(copy, a[2].bits as u64).map(|(_, start)| start);
+        let mut value = self.registers.get(&window.address).copied().filter(|_| !is_memory);
         if let Some(queue) = window.queue.filter(|_| !is_write)
             && let Some((from, stride)) =
                 self.value_of_queue(queue, self.used(queue) - (drawn(self) - before) as u64)?
@@ -237,8 +244,11 @@ impl State<'_, '_> {
             let bits = self.load_at(from, stride)?;
             value = Some(self.terms.resize(bits, 8 * window.size as u32, false));
         }
-        let start = copy - (address.bits as u64 - window.address);
-        self.memory.forget(start..start + 8);
+        // A member keeps its value where it lies. All other registers share one copy.
+        let start = member.unwrap_or_else(|| copy - (address.bits as u64 - window.address));
+        if member.is_none() {
+            self.memory.forget(start..start + 8);
+        }
         if let Some(value) = value {
             self.registers.insert(window.address, value);
             self.store_at(start, value)?;

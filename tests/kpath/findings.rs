@@ -81,6 +81,32 @@ fn each_fault_is_one_finding_at_its_line_that_a_sanitizer_confirms() {
 }
 
 #[test]
+fn a_fault_behind_unset_memory_says_so_and_its_reproducer_fails() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+         int late(int x) {
+             unsigned char *p = malloc(9000);
+             if (!p) return 0;
+             int y = x == 3 && p[8000] == 0xa5 ? p[9000] : 0;
+             free(p);
+             return y;
+         }
+         int always(int x) { int *p = 0; return x == 3 ? *p : 0; }",
+    );
+    scratch.kpath(&["code.c", "--runs", "20000"]).expect(1);
+    let report = serde_json::from_str(&scratch.read("kpath-out/report.json")).unwrap();
+    let says_so = |name| {
+        function(&report, name)["findings"][0]["message"].as_str().unwrap().contains("never set")
+    };
+    assert_eq!(["late", "always"].map(says_so), [true, false]);
+    for compiler in ["gcc", CLANG] {
+        scratch
+            .run("make", &["-sB", "-C", "kpath-out", "findings", &format!("CC={compiler}")])
+            .expect(0);
+    }
+}
+
+#[test]
 fn a_long_loop_is_no_timeout() {
     let scratch = Scratch::with(
         "unsigned f(unsigned n) { unsigned s = 0; for (unsigned i = 0; i < n; i++) s ^= i; return s; }",

@@ -92,6 +92,90 @@ fn externs_parameters_bit_fields_and_low_addresses_are_registers() {
 }
 
 #[test]
+fn the_volatile_members_of_a_struct_with_plain_ones_are_registers() {
+    let scratch = Scratch::with(
+        "#include <string.h>
+        struct channel { int id; volatile unsigned status; volatile short data; char log[3]; unsigned sent; };
+        static void wait(const struct channel *c, unsigned bit) { while (!(c->status & bit)) {} }
+        void transmit(struct channel *c, short word) {
+            if (!c || c->id < 0) return;
+            wait(c, 4);
+            c->data = word;
+            c->data = 0;
+            c->status |= 1;
+            c->sent++;
+        }
+        int changed(struct channel *a, struct channel *b) {
+            short first = a->data;
+            memcpy(a->log, b->log, sizeof a->log);
+            if (first != a->data) return 1;
+            b->status = 0x5a;
+            return b->status == 0x12345678 ? 2 : 0;
+        }
+        void copy(struct channel *to, const struct channel *from) { if (from->status) *to = *from; }
+        void blank(struct channel *c) { memset(c, 0, sizeof *c); c->status = 2; }",
+    );
+    let report = covered(&scratch, &["--state", "invented"]);
+    let has_registers =
+        |name| each(&function(&report, name)["tests"], "registers").iter().any(|it| it.is_array());
+    assert_eq!(
+        ["transmit", "changed", "copy", "blank"].map(has_registers),
+        [true, true, false, false]
+    );
+    scratch.assert_tests_pass();
+    scratch.check("gcc", "-O2").expect(0);
+    scratch.kpath(&["replay"]).expect(0);
+    let slips =
+        [("while (!", "if (!"), ("c->data = word;", ""), ("|= 1", "|= 3"), ("sent++", "sent--")];
+    assert_caught(&scratch, &slips);
+}
+
+#[test]
+fn a_struct_whose_member_only_a_device_sets_is_no_state() {
+    let scratch = Scratch::with(
+        "struct dma { volatile unsigned control, status; unsigned started; };
+        void dma_init(struct dma *d) { d->control = 0; d->started = 0; d->control = 1; }
+        void dma_run(struct dma *d) { d->control |= 2; d->started++; while (!(d->status & 1)) {} }",
+    );
+    covered(&scratch, &[]);
+    scratch.assert_tests_pass();
+    assert_caught(&scratch, &[("d->control = 0;", ""), ("while (!", "if (!")]);
+}
+
+#[test]
+fn a_wait_for_an_interrupt_is_no_timeout_and_an_endless_walk_is_one() {
+    let scratch = Scratch::with(
+        "static volatile int done;
+        void handler(void) { done = 1; }
+        int wait(int x) { int seen; if (x) do seen = done; while (!seen); return x; }
+        static const struct node { const struct node *volatile next; } ring = {&ring};
+        void walk(int x) { const struct node *at = &ring; if (x == 3) while (at) at = at->next; }",
+    );
+    let report = scratch.json(&["code.c", "--no-mutants", "--runs", "2000"]);
+    let kinds = |name| each(&function(&report, name)["findings"], "kind");
+    assert_eq!([kinds("wait"), kinds("walk")], [vec![], vec!["timeout"]]);
+    assert!(function(&report, "wait")["notes"].to_string().contains("only an interrupt"));
+}
+
+#[test]
+fn a_struct_with_packed_before_it_has_no_padding() {
+    let scratch = Scratch::with(
+        "#include \"wire.h\"
+        __packed struct pair { char tag; int value; };
+        __attribute__((__packed__)) struct padded { char tag; int value; };
+        int sizes(void) { return sizeof(struct pair) * 10000 + sizeof(header) * 100 + sizeof(struct padded); }
+        int is_long(const header *h) { return h->length > 1000 ? 1 : 0; }",
+    );
+    scratch.write(
+        "wire.h",
+        "#define PACKED __packed\ntypedef PACKED struct { char kind; short length; } header;",
+    );
+    let report = covered(&scratch, &[]);
+    assert_eq!(function(&report, "sizes")["tests"][0]["outputs"]["return"], 50308);
+    scratch.assert_tests_pass();
+}
+
+#[test]
 fn null_stays_a_finding_and_a_halt_behind_a_check_is_an_assertion() {
     let scratch = Scratch::with(
         "int null(int x) { volatile int *p = 0; return x == 7 ? *p : 0; }
@@ -124,7 +208,14 @@ fn assembly_and_the_words_of_other_compilers_need_no_flag() {
             __asm volatile("svc 0" : "+r"(r0) :: "r1", "cc");
             if (r0 == 3) __asm volatile("msr basepri, %0" :: "r"(5 << 4) : "memory");
             return r0;
-        }"#,
+        }
+        static int jump(int x) {
+            __asm goto("cbz %0, %l[zero]\n b %l[odd]" :: "r"(x) : "cc" : zero, odd);
+            return 1;
+            zero: return 2;
+            odd: return 3;
+        }
+        int jumped(int x) { int way = jump(x); return way == 2 ? 20 : way == 3 ? 30 : 10; }"#,
     );
     scratch.write(
         "core.h",
@@ -134,7 +225,7 @@ fn assembly_and_the_words_of_other_compilers_need_no_flag() {
     assert!(said.contains("`mrs %0, primask` in primask by asm_mrs_primask"), "{said}");
     covered(&scratch, &[]);
     scratch.assert_tests_pass();
-    assert_caught(&scratch, &[("5 << 4", "6 << 4"), ("__WFI()", "")]);
+    assert_caught(&scratch, &[("5 << 4", "6 << 4"), ("__WFI()", ""), ("zero, odd", "odd, zero")]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The body of one test or reproducer: inputs, any earlier calls, the call under test, checks.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use anyhow::{Context, Result};
 
@@ -15,7 +15,7 @@ use super::queues;
 use crate::model::ctype::Kind;
 use crate::model::expression::{Local, mentioned};
 use crate::model::report::{Finding, FindingKind, FunctionReport, Test};
-use crate::model::sequence::{Call, Fate, Sequence, Signature};
+use crate::model::sequence::{Call, Fate, Register, Sequence, Signature};
 use crate::model::value::{
     ENDINGS, EXIT, FAILING_ALLOCATION, HALTS, RETURN, STDIN, Value, Values, is_bracketed,
     members_key, pointer_of_offset, symbol_of_presence,
@@ -90,7 +90,8 @@ impl<'a> BodyWriter<'a> {
         }
         text += &self.cleanup(sequence, &mut scope)?;
         // Or code that no longer waits for its device would pass.
-        if sequence.registers.iter().any(|register| register.reads.len() > 1) {
+        let changes = |it: &Register| it.reads.len() + usize::from(it.parameter.is_some()) > 1;
+        if sequence.registers.iter().any(changes) {
             text += "    KPATH_CHECK_READS();\n";
         }
         Ok(text)
@@ -152,6 +153,8 @@ impl<'a> BodyWriter<'a> {
         let (globals, mut surroundings, failure) =
             self.shared_inputs(sequence, &mut self.objects(&locals, false))?;
         surroundings.splice(0..0, globals);
+        let members = sequence.registers.iter().filter(|it| it.parameter.is_some());
+        surroundings.extend(members.filter_map(queues::reads));
         let mut text: String = surroundings.into_iter().map(Code::statement).collect();
         text += &calls.statements(&sequence.before)?;
         text.extend(failure.map(Code::statement));
@@ -211,10 +214,15 @@ impl<'a> BodyWriter<'a> {
             let pointer = rename(pointer_of_offset(key)?, locals);
             Some(Code::atom(format!("KPATH_MISALIGN({pointer}, {offset})")))
         });
+        let members = Vec::from_iter(sequence.registers.iter().filter(|it| it.parameter.is_some()));
+        let devices = BTreeSet::from_iter(members.iter().flat_map(|it| &it.parameter));
+        let moves = devices.into_iter().map(|it| format!("KPATH_DEVICE({})", rename(it, locals)));
+        // These come last, since a store to a member would count as a write from then on.
+        objects.fixups.extend(members.into_iter().flat_map(|it| queues::register(it, locals)));
         let [arguments, globals, offsets, fixups, surroundings, failure] = [
             arguments,
             globals,
-            offsets.collect(),
+            offsets.chain(moves.map(Code::atom)).collect(),
             objects.fixups,
             surroundings,
             Vec::from_iter(failure),
@@ -273,7 +281,8 @@ impl<'a> BodyWriter<'a> {
         for (key, sizes) in &sequence.fill_sizes {
             surroundings.push(queues::sizes(key, sizes, &sources)?);
         }
-        surroundings.extend(sequence.registers.iter().flat_map(queues::register));
+        let others = sequence.registers.iter().filter(|it| it.parameter.is_none());
+        surroundings.extend(others.flat_map(|it| queues::register(it, objects.locals)));
         Ok((globals, surroundings, failure))
     }
 

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail};
 
 use super::code::Code;
-use super::names::identifier;
+use super::names::{Locals, identifier, rename};
 use super::number::without_declarations;
 use super::objects::ValueWriter;
 use crate::model::ctype::{Kind, Types};
@@ -87,15 +87,21 @@ pub fn sizes(key: &str, sizes: &[u64], sources: &[&Source]) -> Result<Code> {
 }
 
 /// The statements that put a register at its address, and queue what its reads yield.
-pub fn register(Register { name, symbol, address, size, reads }: &Register) -> Vec<Code> {
-    let address = match symbol {
-        Some(symbol) if *address == 0 => format!("KPATH_ADDRESS_OF({symbol})"),
-        Some(symbol) => format!("KPATH_ADDRESS_OF({symbol}) + {address}"),
+pub fn register(register: &Register, locals: &Locals) -> Vec<Code> {
+    let Register { name, symbol, parameter, address, size, .. } = register;
+    let symbol = symbol.as_ref().map(|symbol| format!("KPATH_ADDRESS_OF({symbol})"));
+    let record = parameter.as_ref().map(|it| format!("(kpath_size){}", rename(it, locals)));
+    let address = match symbol.or(record) {
+        Some(start) if *address == 0 => start,
+        Some(start) => format!("{start} + {address}"),
         None => format!("{address:#x}"),
     };
     let parts = [name.clone(), address, size.to_string()].map(Code::atom);
+    [Code::call("KPATH_REGISTER", parts.into())].into_iter().chain(reads(register)).collect()
+}
+
+/// `None` if the register is given no values.
+pub fn reads(Register { name, reads, .. }: &Register) -> Option<Code> {
     let values = Vec::from_iter(reads.iter().map(|value| Code::atom(format!("{value:#x}"))));
-    let reads =
-        (!reads.is_empty()).then(|| Code::list(format!("KPATH_READS({name}, "), values, ")"));
-    [Code::call("KPATH_REGISTER", parts.into())].into_iter().chain(reads).collect()
+    (!reads.is_empty()).then(|| Code::list(format!("KPATH_READS({name}, "), values, ")"))
 }

@@ -7,7 +7,8 @@ use crate::frontend::glue::key_of_queue;
 use crate::input::describe::{AllUsed, Used, describe};
 use crate::input::plan::{Root, RootKind};
 use crate::input::walk::Input;
-use crate::model::sequence::Sequence;
+use crate::model::sequence::{Register, Sequence};
+use crate::model::value::TURNS;
 use crate::model::verifier;
 
 impl<'a> Machine<'a> {
@@ -30,20 +31,18 @@ impl<'a> Machine<'a> {
     fn sequence(&self, input: &Input, used: &dyn Used) -> Sequence {
         let plan = &self.target.plan;
         let (nondet_order, nondet_repeats) = verifier::order_of(self.nondet_calls());
+        let registers = self.registers();
         let mut sequence = Sequence {
             inputs: describe(plan, input, used),
             public: self.target.is_public,
             // On the heap, a test's inputs are aligned as they are here.
             heap_inputs: self.runtime.freed_input()
+                || registers.iter().any(|it| it.parameter.is_some())
                 || self.target.reaches().any(|reach| reach.converts_addresses),
             nondet_order,
             nondet_repeats,
             fill_sizes: self.fill_sizes(),
-            registers: (self.runtime.devices().touched())
-                .map(|(window, reads)| {
-                    self.target.registers.describe(self.target.build, window, reads)
-                })
-                .collect(),
+            registers,
             ..Sequence::default()
         };
         self.harness.caller.iter().for_each(|caller| caller.describe(input, &mut sequence));
@@ -63,6 +62,18 @@ impl<'a> Machine<'a> {
             .order()
             .iter()
             .filter_map(|&(id, calls)| Some((key_of(id)?, calls)))
+            .collect()
+    }
+
+    fn registers(&self) -> Vec<Register> {
+        let (target, touched) = (self.target, self.runtime.devices().touched());
+        // A member that only yields what it holds is plain memory to a test, unless that counts the reads.
+        let counts_reads = target.plan.has_root(TURNS);
+        touched
+            .filter(|(it, reads)| {
+                it.member.is_none() || it.is_written || !reads.is_empty() || counts_reads
+            })
+            .map(|(it, reads)| target.registers.describe(target.build, it, reads))
             .collect()
     }
 

@@ -69,7 +69,7 @@ impl Builder<'_> {
         let place = &Expr::Name(register.key.clone());
         let (len, most) =
             (place::len_of(place), READS.max(self.spec.settings.max_len.unwrap_or(0)));
-        self.intervals.set(&len, Interval::new(1, most.into()));
+        self.intervals.set(&len, Interval::new((!register.is_member).into(), most.into()));
         let array = Elements {
             place,
             holder: &Holder::Global(String::new()),

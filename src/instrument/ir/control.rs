@@ -40,6 +40,16 @@ impl<'m> Editor<'m> {
         llvm!(LLVMBuildCondBr(builder, skips, tail.as_block(), body));
     }
 
+    /// Adds a jump to the block at the position `nth`, or to the first if there is none. It must take the
+    /// place of a terminator with the same successors.
+    pub fn jump_to_nth(&self, nth: Node<'m>, blocks: &[Node<'m>]) {
+        let nth = nth.as_type_of(self.int(64, 0));
+        let switch = llvm!(LLVMBuildSwitch(self.placed(), nth, blocks[0].as_block(), 0));
+        for (position, block) in (1..).zip(&blocks[1..]) {
+            llvm!(LLVMAddCase(switch, self.int(64, position).0, block.as_block()));
+        }
+    }
+
     /// Makes an unconditional jump go to `other`, which has no phis, if `diverts` is true.
     ///
     /// # Safety

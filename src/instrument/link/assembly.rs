@@ -25,13 +25,17 @@ pub unsafe fn replace<'m>(
     module.set_inline_assembly("");
     let mut calls =
         Vec::from_iter(ir::functions(module).into_iter().flat_map(Node::all_instructions));
-    calls.retain(|call| call.callee().is_some_and(Node::is_inline_assembly));
+    calls.retain(|it| {
+        it.is(Opcode::LLVMCallBr) || it.callee().is_some_and(Node::is_inline_assembly)
+    });
     for call in calls {
-        let Some((template, constraints)) =
-            call.callee().and_then(|it| it.assembly().zip(it.constraints()))
-        else {
-            continue;
-        };
+        // The operands are the arguments, the blocks that `asm goto` can go on in, and the assembly.
+        let blocks =
+            if call.is(Opcode::LLVMCallBr) { call.block().successors() } else { Vec::new() };
+        let mut arguments = call.operands();
+        let text = arguments.pop().and_then(|it| it.assembly().zip(it.constraints()));
+        let Some((template, constraints)) = text else { continue };
+        arguments.truncate(arguments.len() - blocks.len());
         let name = assembly::stub_name(&template);
         let Some(stub) = source.stubs.iter().find(|stub| Some(&stub.name) == name.as_ref()) else {
             continue;
@@ -44,7 +48,7 @@ pub unsafe fn replace<'m>(
             ValueClass::Int(_) => editor.word(input, false),
             _ => editor.int(64, 0),
         };
-        let mut inputs = Vec::from_iter(call.arguments().into_iter().skip(in_memory).map(word));
+        let mut inputs = Vec::from_iter(arguments.into_iter().skip(in_memory).map(word));
         inputs.resize(params.len(), editor.int(64, 0));
         editor.call(&format!("{STUB_PREFIX}{}", stub.name), &inputs);
         let queue = editor.int(32, queue_of(&project.stub_names, stub, 0).into());
@@ -55,6 +59,9 @@ pub unsafe fn replace<'m>(
         for &result in results.iter().chain((outputs == 1).then_some(&call)) {
             let nth = if result == call { 0 } else { result.extracted_index() };
             result.replace_with(editor.converted_like(result, drawn[nth]));
+        }
+        if !blocks.is_empty() {
+            editor.jump_to_nth(editor.before(call).call(ASSEMBLY_OUTPUT, &[queue]), &blocks);
         }
         // SAFETY: nothing uses these any more, and the editor is moved before it adds anything.
         results.into_iter().chain([call]).for_each(|replaced| unsafe { replaced.erase() });

@@ -23,7 +23,9 @@ pub fn stub_name(template: &str) -> Option<String> {
 /// How many of the operands in LLVM's constraints are outputs in registers, outputs in memory, and inputs.
 pub fn operands(constraints: &str) -> [usize; 3] {
     let mut counts = [0; 3];
-    for constraint in constraints.split(',').filter(|it| !it.is_empty() && !it.starts_with('~')) {
+    for constraint in
+        constraints.split(',').filter(|it| !it.is_empty() && !it.starts_with(['~', '!']))
+    {
         let is_output = constraint.starts_with('=');
         counts[if is_output { usize::from(constraint.contains('*')) } else { 2 }] += 1;
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use kpath_runtime::Mode;
 use kpath_runtime::outcome::{Access, Fault, GiveUp, Outcome};
 
 use super::confirm::{blames_an_argument, is_confirmed, is_doubtful_as_null};
@@ -19,7 +20,7 @@ use crate::input::walk::{Input, Keep};
 use crate::model::cost::{MILLISECOND, Work};
 use crate::model::path::Path;
 use crate::model::report::{Finding, FindingKind};
-use crate::model::sequence::Sequence;
+use crate::model::sequence::{Register, Sequence};
 use crate::model::value::FAILING_ALLOCATION;
 use crate::search::batch::Packed;
 
@@ -33,6 +34,8 @@ const MOST_SHRINK_WORK: Work = 200 * MILLISECOND;
 const SUSPECT_SHRINK_WORK: Work = 150 * MILLISECOND;
 /// The steps that are shown of a run that never ends: the way into its loop, and a few turns.
 const SHOWN_STEPS: usize = 32;
+/// Beside the usual one, which is negative, these make a number zero and positive.
+const OTHER_FILLS: [u8; 2] = [0, 0x5f];
 
 pub fn reproduce_all(
     target: &Target<'_>,
@@ -209,14 +212,27 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     let finding = Finding { path, guessed, ..finding_at(target, key, message, sequence) };
     let mut finding = judged(target, input, finding, overrun.map(|(object, _)| object));
     finding.confirmed &= !(is_stated && blames_an_argument(target, &last_step));
+    if !is_endless && needs_unset_memory(machine, input) {
+        finding.message += "; the way there depends on memory that was never set";
+    }
     // No clause on the last call can rule out what earlier calls have brought about.
-    // Nor is a clause the answer to a broken postcondition.
+    // Nor is a clause the answer to a broken postcondition, or to a member that changes by itself.
+    let changes = |it: &Register| it.parameter.is_some() && !it.reads.is_empty();
     if (finding.sequence.before.is_empty() || !finding.confirmed)
+        && !finding.sequence.registers.iter().any(changes)
         && key.kind != FindingKind::Postcondition
     {
         finding.suggestion = suggest(machine, input, key, overrun);
     }
     Some(finding)
+}
+
+/// Whether a run that has faulted returns if unset memory holds something else.
+fn needs_unset_memory(machine: &mut Machine<'_>, input: &Input) -> bool {
+    let usual = machine.mode;
+    OTHER_FILLS
+        .into_iter()
+        .any(|fill| machine.run_as(input, &Mode { fill, ..usual }) == Outcome::Returned)
 }
 
 /// `overrun` is the object of the input that the run accessed out of bounds, if there is one.

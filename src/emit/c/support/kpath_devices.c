@@ -4,7 +4,8 @@
  * processor make that one instruction again and then trap, when a write is reported. Nothing is ever
  * mapped at a fixed address: the instruction is copied behind a GS prefix, which leads it into a
  * block of our own. So a register may lie in the first page, or where a sanitizer keeps its shadow.
- * An extern variable has pages to itself, which are opened for the one instruction. */
+ * An extern variable has pages to itself, which are opened for the one instruction. So has a struct
+ * that mixes registers with plain members, and an access to those is only let through. */
 #undef _GNU_SOURCE
 #define _GNU_SOURCE
 #include <asm/prctl.h>
@@ -24,6 +25,8 @@
 #define SHADOW_END (SHADOW_START + DEVICE_SPACE / 8)
 
 enum { MOST_REGISTERS = 256, PAGE = 4096, LONGEST_INSTRUCTION = 15 };
+/* Each parameter may have a struct, which is aligned as the other inputs are. */
+enum { MOST_RECORDS = 128, ALIGNMENT = 64 };
 enum { GS_PREFIX = 0x65, TRAP_FLAG = 0x100, FAULT_IS_WRITE = 2 };
 
 __attribute__((weak)) void __asan_poison_memory_region(kpath_pointer, size_t);
@@ -33,6 +36,13 @@ static struct device_register {
     size_t address, size;
 } registers[MOST_REGISTERS];
 static size_t register_count;
+
+/* The pages of the structs that kpath_device has moved. */
+static struct {
+    char *start;
+    size_t size;
+} records[MOST_RECORDS];
+static size_t record_count;
 
 /* What the fixed addresses lead to, and the copy of an instruction. */
 static unsigned char *block, *copy;
@@ -48,6 +58,25 @@ static struct {
 static void protect(size_t address, int access)
 {
     mprotect((void *)(address - address % PAGE), PAGE, access);
+}
+
+static int is_in_record(size_t address)
+{
+    size_t i = 0;
+    while (i < record_count && address - (size_t)records[i].start >= records[i].size)
+        i++;
+    return i < record_count;
+}
+
+/* Of the memory that an instruction uses at `address`. One that copies may use two structs. */
+static void protect_for_step(size_t address, int access)
+{
+    size_t i;
+    if (!is_in_record(address))
+        protect(address, access);
+    else
+        for (i = 0; i < record_count; i++)
+            mprotect(records[i].start, records[i].size, access);
 }
 
 static unsigned char *contents(const struct device_register *of)
@@ -75,6 +104,12 @@ static void refuse(size_t address)
     sigaction(SIGSEGV, &usual_fault, NULL);
 }
 
+static int is_read_of_shadow(size_t address, int writes)
+{
+    return !writes && __asan_poison_memory_region && address >= SHADOW_START &&
+           address < SHADOW_END;
+}
+
 static void on_fault(int signal, siginfo_t *info, void *context)
 {
     greg_t *processor = ((ucontext_t *)context)->uc_mcontext.gregs;
@@ -86,8 +121,7 @@ static void on_fault(int signal, siginfo_t *info, void *context)
         found++;
     if (found == registers + register_count) {
         found = NULL;
-        if (writes || !__asan_poison_memory_region || address < SHADOW_START ||
-            address >= SHADOW_END) {
+        if (!is_in_record(address) && !is_read_of_shadow(address, writes)) {
             refuse(address);
             return;
         }
@@ -102,7 +136,7 @@ static void on_fault(int signal, siginfo_t *info, void *context)
         kpath_copy(copy + 1, code, LONGEST_INSTRUCTION);
         processor[REG_RIP] = (greg_t)copy;
     } else {
-        protect(address, PROT_READ | PROT_WRITE);
+        protect_for_step(address, PROT_READ | PROT_WRITE);
     }
     if (reads && kpath_next_if_any(found->name, 0, &value, sizeof value))
         kpath_copy(contents(found), &value, found->size);
@@ -120,7 +154,7 @@ static void on_trap(int signal, siginfo_t *info, void *context)
     if (step.address < DEVICE_SPACE)
         processor[REG_RIP] += step.instruction - (greg_t)(copy + 1);
     else
-        protect(step.address, PROT_NONE);
+        protect_for_step(step.address, PROT_NONE);
     written[0] = kpath_integer(value);
     written[1] = kpath_matcher(KPATH_KIND_END);
     if (step.written && kpath_note_write)
@@ -148,6 +182,21 @@ static void install(void)
     sigaction(SIGSEGV, &action, &usual_fault);
     action.sa_sigaction = on_trap;
     sigaction(SIGTRAP, &action, NULL);
+}
+
+void *kpath_device(kpath_pointer record, size_t size)
+{
+    size_t room = (size + 2 * ALIGNMENT + PAGE - 1) / PAGE * PAGE;
+    char *start = map(room, PROT_READ | PROT_WRITE), *moved = start + ALIGNMENT;
+    kpath_require(__FILE__, __LINE__, "room for the structs", record_count < MOST_RECORDS);
+    records[record_count].start = start;
+    records[record_count++].size = room;
+    kpath_copy(moved, record, size);
+    if (__asan_poison_memory_region) {
+        __asan_poison_memory_region(start, ALIGNMENT);
+        __asan_poison_memory_region(moved + size, room - ALIGNMENT - size);
+    }
+    return moved;
 }
 
 void kpath_register(const char *name, size_t address, size_t size)

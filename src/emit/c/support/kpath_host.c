@@ -2,8 +2,9 @@
  *
  * It has the compiler preprocess the source, and puts a call of a stub in place of each statement of
  * assembly. The stub is named after the first words of that. It is handed the numbers among the
- * inputs, and each output is a result. Assembly outside functions, the registers of variables and
- * IAR's `@ place` are dropped. Every line keeps its number, and the source itself is not changed. */
+ * inputs, and each output is a result, as is the label that `asm goto` takes. Assembly outside
+ * functions, the registers of variables and IAR's `@ place` are dropped, and `__packed` is moved
+ * behind `struct`. Every line keeps its number, and the source itself is not changed. */
 #undef _GNU_SOURCE
 #define _GNU_SOURCE
 #include <ctype.h>
@@ -165,9 +166,29 @@ static void put_input(const struct operand *input)
           "~0ul >> (64 - 8 * sizeof kpath_input) % 64 : 0; }), ", out);
 }
 
-static void put_stub(const char *text, const struct operand *operands, int count)
+/* For `asm goto`, whose labels follow the fourth colon from `token` on. A result of 1 takes the first. */
+static void put_jump(const char *text, struct span token)
 {
-    int i, inputs = 0, is_tied;
+    int colons, labels = 0;
+    for (colons = 1; colons < 4 && *token.start == ':'; colons++)
+        token = skip_to(next(token), ":)");
+    if (*token.start != ':')
+        return;
+    fputs("switch (kpath_assembly_output(", out);
+    put_name(text);
+    fputs(")) { ", out);
+    for (token = next(token); *token.start && *token.start != ')'; token = next(token))
+        if (*token.start != ',')
+            fprintf(out, "case %d: goto %.*s; ", ++labels, (int)(token.end - token.start),
+                    token.start);
+    fputs("} ", out);
+}
+
+/* `token` is the one after the text. */
+static void put_stub(const char *text, struct span token)
+{
+    struct operand operands[MOST_OPERANDS];
+    int count = read_operands(token, operands), i, inputs = 0, is_tied;
     fputs("__extension__({ extern void kpath_assembly(const char *, int, const unsigned long *); "
           "extern unsigned long kpath_assembly_output(const char *); "
           "unsigned long kpath_inputs[] = {", out);
@@ -189,18 +210,18 @@ static void put_stub(const char *text, const struct operand *operands, int count
         put_name(text);
         fputs("); ", out);
     }
+    put_jump(text, token);
     fputs("(void)0; })", out);
 }
 
 /* Writes what stands for the assembly that `keyword` begins, and returns its last token. */
 static struct span replace(struct span keyword, struct span before, int depth)
 {
-    struct operand operands[MOST_OPERANDS];
     struct span token = next(keyword), last;
     char *text;
     int is_statement = is_among(before, depth > 0 ? "; { } ) : else do " : "; } ") ||
                        before.start == before.end;
-    while (is_among(token, "volatile __volatile __volatile__ inline __inline __inline__ "))
+    while (is_among(token, "volatile __volatile __volatile__ inline __inline __inline__ goto "))
         token = next(token);
     if (*token.start != '(') {
         put(keyword.start, keyword.end);
@@ -214,10 +235,32 @@ static struct span replace(struct span keyword, struct span before, int depth)
         put(keyword.start, last.end);
     } else {
         if (is_statement && depth > 0)
-            put_stub(text, operands, read_operands(token, operands));
+            put_stub(text, token);
         put_lines(keyword.start, last.end);
     }
     free(text);
+    return last;
+}
+
+/* Writes `struct __packed` for the `__packed struct` that `first` begins, and returns its last token.
+ * Any other attribute stays as it is. */
+static struct span move_packed(struct span first)
+{
+    static const char *const rest[] = {"( ", "( ", "__packed__ ", ", ", "__packed__ ", ") ", ") ",
+                                       "struct union "};
+    struct span last = first, attribute = first;
+    size_t i;
+    for (i = 0; i < sizeof rest / sizeof *rest; i++) {
+        attribute.end = last.end;
+        last = next(last);
+        if (!is_among(last, rest[i]) || memchr(first.end, '\n', (size_t)(last.end - first.end))) {
+            put(first.start, first.end);
+            return first;
+        }
+    }
+    put(last.start, last.end);
+    fputc(' ', out);
+    put(attribute.start, attribute.end);
     return last;
 }
 
@@ -232,6 +275,8 @@ static void filter(const char *text)
         depth += (*token.start == '{') - (*token.start == '}');
         if (is_among(token, "asm __asm __asm__ ")) {
             token = replace(token, before, depth);
+        } else if (is_among(token, "__attribute__ ")) {
+            token = move_packed(token);
         } else if (*token.start == '@') {
             token.end = skip_to(token, ";={,").start;
             put_lines(token.start, token.end);

@@ -45,11 +45,13 @@ static int exiting;
 /* glibc's other name for fork. */
 pid_t __fork(void);
 
-/* The code under test may leak, hand memory back, or ask for more than there is. */
+/* The code under test may leak, hand memory back, or ask for more than there is. A new allocation
+ * holds 0xa5 as in kpath's own runs, so that a fault which rests on unset bytes comes about again. */
+#define HEAP_OPTIONS "allocator_may_return_null=1:malloc_fill_byte=165:max_malloc_fill_size=1048576"
 const char *__asan_default_options(void)
 {
-    return &kpath_seeks_leaks ? "detect_leaks=1:leak_check_at_exit=0:allocator_may_return_null=1"
-                              : "detect_leaks=0:allocator_may_return_null=1";
+    return &kpath_seeks_leaks ? "detect_leaks=1:leak_check_at_exit=0:" HEAP_OPTIONS
+                              : "detect_leaks=0:" HEAP_OPTIONS;
 }
 
 __attribute__((weak)) int __lsan_do_recoverable_leak_check(void);

@@ -294,7 +294,9 @@ void kpath_check_calls(const char *, int);
 
 /* Puts a register of so many bytes at an address. An access to any other fails the test. */
 #define KPATH_REGISTER(name, address, size) kpath_register("a write to " #name, address, size)
-/* What successive reads of it yield. After these, it keeps what was last read or written. */
+/* Moves a struct to pages of its own, so that some of its members can be registers. */
+#define KPATH_DEVICE(place) KPATH_POINT(place, kpath_device(place, sizeof *(place)))
+/* What successive reads of a register yield. After these, it keeps what was last read or written. */
 #define KPATH_READS(name, ...) KPATH_QUEUE("a write to " #name, 0, kpath_size, __VA_ARGS__)
 /* The code has read all those values. */
 #define KPATH_CHECK_READS() kpath_check_reads(__BASE_FILE__, __LINE__)
@@ -311,6 +313,7 @@ void kpath_check_calls(const char *, int);
     })
 #define KPATH_OWN_PAGES __attribute__((__aligned__(4096)))
 
+void *kpath_device(kpath_pointer, kpath_size);
 void kpath_register(const char *, kpath_size, kpath_size);
 void kpath_check_reads(const char *, int);
 
