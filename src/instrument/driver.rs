@@ -62,6 +62,9 @@ pub fn link<'c>(context: &'c Context, module: &mut Module<'c>, text: &str) -> Re
     for call in ir::functions(module).into_iter().filter(is_outside).flat_map(Node::calls) {
         editor.before(call).call(GIVE_UP, &[editor.int(32, 0)]);
     }
+    // The place does not matter here, and calls that are alike become one.
+    let giving_up = ir::function(module, GIVE_UP).into_iter().flat_map(Node::calls);
+    giving_up.for_each(|call| call.set_operand(0, editor.int(32, 0)));
     drop(editor);
     // SAFETY: no handle is kept.
     unsafe { run_passes(module, "globaldce") }?;
@@ -102,7 +105,7 @@ pub fn optimise<'c>(context: &'c Context, module: &mut Module<'c>) -> Result<()>
         function.tag("target-cpu", "x86-64");
         function.tag("target-features", &features());
     }
-    let passes = format!("always-inline,globaldce,{TIDY},cgscc(inline),{TIDY},default<O2>");
+    let passes = format!("always-inline,globaldce,{TIDY},cgscc(inline),{TIDY},default<O3>");
     // SAFETY: the module is borrowed mutably, and no handle is kept.
     unsafe { run_passes(module, &passes) }?;
     let editor = Editor::new(context, module);
