@@ -7,9 +7,9 @@ use crate::contract::expr::Expr;
 use crate::contract::tree::mentions_member;
 use crate::contract::usage::Holder;
 use crate::frontend::project::EXTERN_DEVICE_ROOM;
-use crate::frontend::unit::Function;
+use crate::frontend::unit::{Function, Unit};
 use crate::input::plan::{Plan, Pointee, Shape};
-use crate::model::ctype::Field;
+use crate::model::ctype::{Field, Kind, TypeId};
 
 /// Their registers are known by addresses from here on, between those of extern and of unnamed devices.
 const KNOWN_AS: u64 = 0x6800_0000;
@@ -20,6 +20,7 @@ pub struct MixedRecord {
     pub name: String,
     pub size: u64,
     pub known_as: u64,
+    /// One within a struct that is itself a member has a name such as `rx.status`.
     pub registers: Vec<Field>,
 }
 
@@ -37,12 +38,9 @@ pub fn of<'a>(
         let pointer = &function.params[parameter].variable;
         let ty = types.element(pointer.ty).filter(|_| !types[pointer.ty].cast)?;
         // A clause would not hold of the values that later reads yield.
-        let is_register = |field: &Field| {
-            field.bit_width.is_none()
-                && unit.volatile_members.contains(&(ty, field.name.clone()))
-                && !clauses.iter().any(|clause| mentions_member(clause, &field.name))
-        };
-        let registers = Vec::from_iter(types.members(ty).into_iter().filter(is_register));
+        let is_free = |name: &str| !clauses.iter().any(|clause| mentions_member(clause, name));
+        let mut registers = registers_in(unit, ty);
+        registers.retain(|it| it.name.split('.').all(is_free));
         let is_one_record = matches!(
             plan.roots[parameter].shape,
             Shape::Pointer { pointee: Pointee::Object { id, one: true, .. }, .. }
@@ -64,4 +62,23 @@ pub fn of<'a>(
         })
     };
     (0..function.params.len()).filter_map(of_parameter).collect()
+}
+
+/// An array is a buffer, and a bit-field may share its word with a plain one.
+fn registers_in(unit: &Unit, record: TypeId) -> Vec<Field> {
+    let types = &unit.source.types;
+    let Kind::Record { union: false, fields } = &types[record].kind else { return Vec::new() };
+    let mut registers = Vec::new();
+    for field in fields.iter().filter(|it| it.bit_width.is_none() && !it.name.is_empty()) {
+        if !unit.volatile_members.contains(&(record, field.name.clone())) {
+            registers.extend(registers_in(unit, field.ty).into_iter().map(|inner| Field {
+                name: format!("{}.{}", field.name, inner.name),
+                bit_offset: field.bit_offset + inner.bit_offset,
+                ..inner
+            }));
+        } else if !matches!(types[field.ty].kind, Kind::Array { .. }) {
+            registers.push(field.clone());
+        }
+    }
+    registers
 }

@@ -13,7 +13,7 @@ use crate::frontend::project::EXTERN_DEVICE_ROOM;
 use crate::frontend::unit::Unit;
 use crate::input::specification::RegisterQueue;
 use crate::instrument::program::Reach;
-use crate::model::ctype::{Kind, TypeId, Types};
+use crate::model::ctype::{CType, Field, Kind, TypeId, Types};
 use crate::model::sequence::Register;
 use crate::model::value::{OTHER_REGISTERS, register_key};
 
@@ -52,8 +52,20 @@ fn named_in<'a>(build: &Build<'a>, reaches: &[&Reach]) -> Vec<(&'a Unit, &'a Dev
 pub fn pointers(build: &Build<'_>, reach: &Reach) -> BTreeMap<TypeId, BTreeSet<u64>> {
     let (unit, named) = (build.unit(), named_in(build, &[reach]));
     let types = &unit.source.types;
+    let usages = Vec::from_iter(reach.routines.iter().map(|&it| &build.function_of(it).usage));
+    let is_mentioned = |name: &String| usages.iter().any(|usage| usage.members.contains(name));
+    // A vendor's block may have a plain member, such as a `const` one, that this code does not use.
+    let is_used_as_registers = |to: TypeId| {
+        let is_register = |it: &Field| unit.volatile_members.contains(&(to, it.name.clone()));
+        let mut devices = unit.functions.iter().flat_map(|it| &it.devices).chain(&unit.devices);
+        devices.any(|it| types.is_same_record(it.ty, to))
+            && types.members(to).iter().all(|it| is_register(it) || !is_mentioned(&it.name))
+    };
     let with_addresses = |id: TypeId| {
-        let to = &types[types.element(id).filter(|_| unit.leads_to_registers(id))?];
+        let to = types.element(id)?;
+        (unit.leads_to_registers(id) || (types[id].is_pointer() && is_used_as_registers(to)))
+            .then_some(())?;
+        let to = &types[to];
         let is_alike = |(other, device): &&(&Unit, &Device)| match &other.source.types[device.ty] {
             ty if ty.is_number() => to.is_number() && to.size == ty.size,
             ty => other.canonical_name(ty) == unit.canonical_name(to),
@@ -89,6 +101,7 @@ impl Registers {
             key: OTHER_REGISTERS.into(),
             id,
             size: USUAL_SIZE,
+            is_bool: false,
             is_member: false,
         });
         let routines = reaches.iter().flat_map(|reach| &reach.routines);
@@ -207,16 +220,16 @@ impl Namer<'_> {
 
     fn record(&mut self, types: &Types, record: MixedRecord) {
         let others = self.registers.queues.len();
-        for field in record
-            .registers
-            .iter()
-            .filter(|it| self.mentioned.contains(&it.name))
-            .collect::<Vec<_>>()
-        {
-            let (name, is_read) =
-                (format!("{}->{}", record.name, field.name), self.read.contains(&field.name));
-            let address = record.known_as + field.bit_offset / 8;
-            self.part(types, field.ty, &Part { key: name.clone(), name, address, is_read });
+        for field in &record.registers {
+            let member = field.name.rsplit('.').next().unwrap_or_default().to_owned();
+            let (name, address) = (
+                format!("{}->{}", record.name, field.name),
+                record.known_as + field.bit_offset / 8,
+            );
+            let is_read = self.read.contains(&member);
+            if self.mentioned.contains(&member) {
+                self.part(types, field.ty, &Part { key: name.clone(), name, address, is_read });
+            }
         }
         self.registers.queues[others..].iter_mut().for_each(|queue| queue.is_member = true);
         self.registers.records.push(record);
@@ -225,7 +238,7 @@ impl Namer<'_> {
     fn part(&mut self, types: &Types, id: TypeId, part: &Part) {
         match types[id].kind {
             _ if self.registers.windows.len() >= MOST_REGISTERS => {}
-            _ if is_one_register(types, id) => self.register(part, types[id].size),
+            _ if is_one_register(types, id) => self.register(part, &types[id]),
             Kind::Record { .. } => self.members(types, id, &part.within(".", ".", 0)),
             Kind::Array { of, len } => self.elements(types, of, 0..len.unwrap_or(0), part),
             _ => {}
@@ -258,7 +271,8 @@ impl Namer<'_> {
     }
 
     /// Of two that start at one address, the first stays.
-    fn register(&mut self, part: &Part, size: u64) {
+    fn register(&mut self, part: &Part, ty: &CType) {
+        let (size, is_bool) = (ty.size, ty.kind == Kind::Bool);
         let Registers { windows, queues, names, .. } = &mut self.registers;
         if names.contains_key(&part.address) {
             return;
@@ -269,6 +283,7 @@ impl Namer<'_> {
                 key: key.clone(),
                 id: queues[0].id + queues.len() as u32,
                 size,
+                is_bool,
                 is_member: false,
             });
         }

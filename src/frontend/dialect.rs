@@ -6,7 +6,7 @@
 use super::flags;
 use super::libclang::{FilePosition, SyntaxTree};
 use super::text::{Patch, Text};
-use crate::model::source::Source;
+use crate::model::source::{ANY_ALIGNMENT, Source};
 
 /// They place code or data, or choose how a function is called, and so mean nothing on the host.
 const IGNORED: &str = "__no_init __ramfunc __root __task __irq __fiq __swi __interrupt __nested \
@@ -79,6 +79,8 @@ pub fn adapt(tree: &SyntaxTree, source: &mut Source, text: &mut Text) -> bool {
             }
             if definition == PACKED {
                 found.extend(leading_packed(&tree.user_files()));
+                // No attribute can say, as `__packed int *` does, that a pointer may have any address.
+                flags::add_own(source, ANY_ALIGNMENT.to_owned());
             }
             if definition.ends_with(UNKNOWN_ATTRIBUTE) || definition == PACKED {
                 flags::add_own(source, "-Wno-attributes".to_owned());
@@ -191,16 +193,35 @@ fn leading_packed(files: &[FilePosition<'_>]) -> Vec<Patch> {
     }
     let mut patches = Vec::new();
     for (file, parts) in &files {
-        for parts in parts.windows(3) {
-            if let [(offset, name), (_, gap), (_, tag @ (b"struct" | b"union"))] = *parts
-                && names.contains(&name)
-                && gap.iter().all(|byte| b" \t".contains(byte))
-            {
-                patches.push(Patch { path: file.file(), offset, bytes: [tag, gap, name].concat() });
+        for (at, &(offset, name)) in
+            parts.iter().enumerate().filter(|(_, it)| names.contains(&it.1))
+        {
+            if let Some(end) = end_of_keyword(&parts[at + 1..]) {
+                let bytes = [&file.content[offset + name.len() + 1..end], b" ", name].concat();
+                patches.push(Patch { path: file.file(), offset, bytes });
             }
         }
     }
     patches
+}
+
+/// The offset behind `struct` or `union`, if that follows on the line, past any qualifiers, and does not only
+/// name the type of a member. The parts are words with their offsets, each after what lies before it.
+fn end_of_keyword(parts: &[(usize, &[u8])]) -> Option<usize> {
+    let is_blank = |gap: &[u8]| gap.iter().all(|byte| b" \t".contains(byte));
+    match parts {
+        [(_, gap), ..] if !is_blank(gap) => None,
+        [_, (_, b"const" | b"volatile" | b"typedef" | b"static"), rest @ ..] => {
+            end_of_keyword(rest)
+        }
+        [_, (_, b"struct" | b"union"), (_, gap), _, (_, after), ..]
+            if is_blank(gap) && (is_blank(after) || after.trim_ascii().starts_with(b"*")) =>
+        {
+            None
+        }
+        [_, (offset, word @ (b"struct" | b"union")), ..] => Some(offset + word.len()),
+        _ => None,
+    }
 }
 
 /// Blanks each line of a file that includes a header.

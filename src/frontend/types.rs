@@ -21,7 +21,7 @@ pub struct TypeTable {
     pub canonical: HashMap<String, String>,
     /// The records of registers, and the pointers to volatile numbers and records.
     pub of_devices: BTreeSet<TypeId>,
-    /// Each struct that has both volatile numbers and other members, with the name of one of the former.
+    /// Each struct that has both volatile and other members, with the name of one of the former.
     pub volatile_members: BTreeSet<(TypeId, String)>,
     size_check: SizeCheck,
     /// The types whose parts are being added.

@@ -21,14 +21,11 @@ pub fn is_registers(ty: Type<'_>) -> bool {
     ty.size() > 0 && all_volatile(ty, false, MOST_LEVELS)
 }
 
-/// The volatile numbers among the members of a struct that has others too.
+/// The members that are all registers, of a struct that has others too.
 pub fn volatile_members(ty: Type<'_>) -> Vec<String> {
-    let is_number = |it: Type<'_>| ![CXType_Record, CXType_ConstantArray].contains(&it.kind());
-    let is_volatile_number =
-        |it: &Cursor<'_>| is_number(it.ty().canonical()) && is_registers(it.ty());
     let is_mixed = ty.declaration().kind() == CXCursor_StructDecl && !is_registers(ty);
     let fields = if is_mixed { ty.fields() } else { Vec::new() };
-    fields.into_iter().filter(is_volatile_number).map(Cursor::name).collect()
+    fields.into_iter().filter(|it| is_registers(it.ty())).map(Cursor::name).collect()
 }
 
 fn all_volatile(ty: Type<'_>, is_qualified: bool, levels: usize) -> bool {

@@ -96,6 +96,8 @@ pub enum Omission {
     Calls,
     /// The storage that a constructor is handed is never null, nor used before.
     NewStorage,
+    /// A pointer leads to memory, though the code compares it with fixed addresses.
+    FixedAddress,
     /// An endless loop makes only a few turns.
     Turns,
 }

@@ -86,6 +86,7 @@ pub struct RegisterQueue {
     /// The runtime's number for it.
     pub id: u32,
     pub size: u64,
+    pub is_bool: bool,
     /// The register is a member of an input, which has its first value. So the queue may be empty.
     pub is_member: bool,
 }

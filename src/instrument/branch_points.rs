@@ -113,7 +113,20 @@ pub fn find<'m>(function: Node<'m>, conditions: &Conditions) -> Vec<BranchPoint<
     }
     pair(&mut found, conditions);
     found.retain(|point| point.condition.is_some() || !point.value().is_constant());
+    let jumps = function.blocks().into_iter().map(Node::terminator).filter(|&it| is_asm_goto(it));
+    found.extend(jumps.map(|user| BranchPoint {
+        user,
+        operand: 0,
+        anchor: user,
+        condition: None,
+        inverted: false,
+    }));
     found
+}
+
+/// Whether it is the `switch` that `link::assembly` puts in place of that statement.
+pub fn is_asm_goto(end: Node<'_>) -> bool {
+    end.is(Opcode::LLVMSwitch) && end.block().successors()[0].name().starts_with("asm.fallthrough")
 }
 
 /// clang also uses `switch` to leave a scope that needs cleaning up, and for atomic orderings.

@@ -85,6 +85,7 @@ pub struct CheckInserter<'a, 'm> {
     pub moved: &'a [Node<'m>],
     /// The function casts a pointer to a type whose alignment is less than its size.
     pub casts_to_unaligned: bool,
+    pub checks_alignment: bool,
     /// See [`wrappers`].
     pub wrappers: &'a HashSet<Node<'m>>,
 }
@@ -256,7 +257,7 @@ impl<'m> CheckInserter<'_, 'm> {
     }
 
     fn alignment_needed(&self, instruction: Node<'m>, address: Node<'m>, size: Node<'m>) -> u64 {
-        if instruction.is(Opcode::LLVMCall) {
+        if instruction.is(Opcode::LLVMCall) || !self.checks_alignment {
             return 1;
         }
         // For `*(int *)&bytes[i]`, clang gives the access the alignment of a byte. C demands an int's.

@@ -12,6 +12,7 @@ use std::collections::HashSet;
 
 use super::ir::{Editor, Node, Opcode};
 use super::program::{Program, Reach};
+use super::volatile;
 use crate::frontend::glue::STUB_PREFIX;
 use crate::model::library;
 use crate::model::report::FindingKind;
@@ -117,10 +118,7 @@ impl<'m> Cycle<'m> {
             Some(LLVMBr | LLVMPHI | LLVMZExt | LLVMSExt | LLVMTrunc) => true,
             _ => it.is_sanitizer_code(),
         };
-        let is_from_outside = |it: Node<'_>| {
-            it.is(LLVMLoad) && it.is_volatile() && !it.operand(0).base().is(LLVMAlloca)
-        };
-        self.instructions().all(is_passive) && self.instructions().any(is_from_outside)
+        self.instructions().all(is_passive) && self.instructions().any(volatile::is_read)
     }
 
     /// Of a loop that polls: whether no turn builds on what an earlier one has stored, as `p = p->next` does.

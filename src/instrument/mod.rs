@@ -28,4 +28,5 @@ mod steps;
 #[cfg(test)]
 mod testing;
 mod uses;
+mod volatile;
 mod wrappers;

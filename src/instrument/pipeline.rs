@@ -22,7 +22,9 @@ pub use super::loops::LoopHooks;
 use super::program::{Program, Reach};
 use super::references::References;
 use super::wrappers::is_wrapper;
-use super::{error_calls, globals, hooks, latitude, link, locals, loops, mutants, reach, routines};
+use super::{
+    error_calls, globals, hooks, latitude, link, locals, loops, mutants, reach, routines, volatile,
+};
 use crate::frontend::glue::{STUB_PREFIX, THUNK_PREFIX};
 use crate::frontend::project::Project;
 
@@ -117,10 +119,10 @@ pub fn instrument<'c>(
     });
     // SAFETY: the handles are on what the sources name, and no C name starts like an inlined hook's.
     unsafe { hooks::add(context, &module) }?;
-    let mut routine_of_each = Vec::new();
+    let (mut routine_of_each, volatile) = (Vec::new(), volatile::values(&functions));
     for &function in &functions {
         let summary = summaries.entry(function).or_default();
-        let routine = add_steps(function, spec, &editor, &mut program, summary)?;
+        let routine = add_steps(function, spec, &editor, &volatile, &mut program, summary)?;
         summary.routines.extend(routine);
         routine_of_each.push(routine);
     }
@@ -149,6 +151,8 @@ pub fn instrument<'c>(
             routine,
             moved: &moved,
             casts_to_unaligned,
+            checks_alignment: link::origin(function)
+                .is_none_or(|(unit, _)| spec.project.units[unit].source.checks_alignment()),
             wrappers: &wrappers,
         }
         .check(function, &instructions);
@@ -209,6 +213,7 @@ fn add_steps<'m>(
     function: Node<'m>,
     spec: &ModuleSpec<'_>,
     editor: &Editor<'m>,
+    volatile: &HashSet<Node<'m>>,
     program: &mut Program,
     summary: &mut Reach,
 ) -> Result<Option<usize>> {
@@ -218,6 +223,8 @@ fn add_steps<'m>(
         .map(|origin| routines::add(function, origin, spec.project, program))
         .transpose()?
         .unwrap_or_default();
+    let waiting = probes.iter().filter(|probe| volatile.contains(&probe.point.value()));
+    program.volatile_conditions.extend(waiting.map(|probe| probe.first_branch));
     let sites = origin.map(|_| mutants::add(function, &probes, spec.project, program));
     // This comes before the steps, whose conversions of addresses must not be taken for the program's.
     latitude::instrument(function, editor, summary);

@@ -14,6 +14,8 @@ pub struct Program {
     pub routines: Vec<Instrumented>,
     /// By the number that a step has in a trace.
     pub branches: Vec<BranchInfo>,
+    /// The first branch of each condition that an interrupt or a device can change.
+    pub volatile_conditions: BTreeSet<usize>,
     pub loops: Vec<LoopInfo>,
     /// What each mutant of each routine does.
     pub mutations: Vec<Mutation>,

@@ -124,7 +124,7 @@ fn unwritten(point: &BranchPoint<'_>, order: usize) -> SourceCondition {
         .is_switch()
         .then(|| values.map(|v| CaseLabel { lo: v.into(), hi: v.into() }).collect());
     SourceCondition {
-        text: "…".to_owned(),
+        text: if branch_points::is_asm_goto(point.user) { "asm goto" } else { "…" }.to_owned(),
         start: place,
         end: (place.0, place.1 + 1),
         order,

@@ -80,7 +80,14 @@ pub struct LibraryName {
     pub has_body: bool,
 }
 
+/// The flag of a source that may use any address for any type.
+pub const ANY_ALIGNMENT: &str = "-fno-sanitize=alignment";
+
 impl Source {
+    pub fn checks_alignment(&self) -> bool {
+        !self.flags.iter().any(|flag| flag == ANY_ALIGNMENT)
+    }
+
     /// Whether it is compiled as C23, of which older compilers lack parts.
     pub fn is_c23(&self) -> bool {
         let standard = self.flags.iter().rev().find_map(|flag| flag.strip_prefix("-std="));

@@ -96,6 +96,7 @@ impl fmt::Display for Obstacle {
             Obstacle::Omitted(Omission::NarrowedClause) => {
                 "the contract allows inputs that are not drawn"
             }
+            Obstacle::Omitted(Omission::FixedAddress) => "a pointer to memory has no fixed address",
             Obstacle::Omitted(Omission::Calls) => "only a few calls build the state",
             Obstacle::Omitted(Omission::NewStorage) => "a constructor is handed only new storage",
             Obstacle::DomainTooLarge => "there are too many inputs to run them all",

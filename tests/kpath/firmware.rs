@@ -143,17 +143,42 @@ fn a_struct_whose_member_only_a_device_sets_is_no_state() {
 }
 
 #[test]
-fn a_wait_for_an_interrupt_is_no_timeout_and_an_endless_walk_is_one() {
+fn nested_members_truth_values_and_blocks_with_a_plain_member_are_registers() {
     let scratch = Scratch::with(
-        "static volatile int done;
-        void handler(void) { done = 1; }
+        "struct side { unsigned count; volatile _Bool done; };
+        struct job { char id; struct side in; volatile union { unsigned word; } mode; };
+        void finish(struct job *j) { j->mode.word = 1; while (!j->in.done) {} j->mode.word = 0; j->in.count++; }
+        typedef struct { volatile unsigned CR; const unsigned ID; volatile unsigned FIFO[4]; } spi;
+        #define SPI1 ((spi *)0x40013000)
+        void on(spi *s) { if (s == SPI1) s->CR = 1; s->FIFO[2] = 7; s->CR = 64; }",
+    );
+    covered(&scratch, &["--state", "invented"]);
+    scratch.assert_tests_pass();
+    assert_caught(
+        &scratch,
+        &[("j->mode.word = 1;", ""), ("while (!", "if (!"), ("CR = 1", "CR = 8")],
+    );
+
+    scratch.write("code.c", scratch.read("code.c").replace("= 7", "= s->ID"));
+    let report = scratch.json(&["code.c", "-f", "on"]);
+    assert!(report["functions"][0]["branches"]["infeasible"].is_null(), "{report:#}");
+}
+
+#[test]
+fn a_wait_for_an_interrupt_is_no_timeout_and_a_loop_on_an_earlier_copy_is_one() {
+    let scratch = Scratch::with(
+        "static volatile unsigned done, ticks;
+        void handler(void) { done = 1; ticks++; }
+        static unsigned now(void) { return ticks; }
         int wait(int x) { int seen; if (x) do seen = done; while (!seen); return x; }
-        static const struct node { const struct node *volatile next; } ring = {&ring};
-        void walk(int x) { const struct node *at = &ring; if (x == 3) while (at) at = at->next; }",
+        unsigned count(int x) { unsigned n = 0; while (x == 3 && !done) n++; return n; }
+        void delay(int x) { unsigned start = now(); while (x == 3 && now() - start < 10) {} }
+        void hang(int x) { unsigned left = ticks | 1; while (x == 3 && left) left -= 2; }",
     );
     let report = scratch.json(&["code.c", "--no-mutants", "--runs", "2000"]);
     let kinds = |name| each(&function(&report, name)["findings"], "kind");
-    assert_eq!([kinds("wait"), kinds("walk")], [vec![], vec!["timeout"]]);
+    assert_eq!(["wait", "count", "delay"].map(|name| kinds(name).len()), [0; 3]);
+    assert_eq!(kinds("hang"), ["timeout"]);
     assert!(function(&report, "wait")["notes"].to_string().contains("only an interrupt"));
 }
 
@@ -164,6 +189,9 @@ fn a_struct_with_packed_before_it_has_no_padding() {
         __packed struct pair { char tag; int value; };
         __attribute__((__packed__)) struct padded { char tag; int value; };
         int sizes(void) { return sizeof(struct pair) * 10000 + sizeof(header) * 100 + sizeof(struct padded); }
+        typedef __packed const struct { char tag; __packed struct padded inner; } outer;
+        int outer_size(void) { return sizeof(outer); }
+        unsigned word(const unsigned char bytes[8]) { return *(__packed unsigned *)(bytes + 1); }
         int is_long(const header *h) { return h->length > 1000 ? 1 : 0; }",
     );
     scratch.write(
@@ -172,6 +200,7 @@ fn a_struct_with_packed_before_it_has_no_padding() {
     );
     let report = covered(&scratch, &[]);
     assert_eq!(function(&report, "sizes")["tests"][0]["outputs"]["return"], 50308);
+    assert_eq!(function(&report, "outer_size")["tests"][0]["outputs"]["return"], 9);
     scratch.assert_tests_pass();
 }
 
@@ -209,13 +238,12 @@ fn assembly_and_the_words_of_other_compilers_need_no_flag() {
             if (r0 == 3) __asm volatile("msr basepri, %0" :: "r"(5 << 4) : "memory");
             return r0;
         }
-        static int jump(int x) {
+        int jump(int x) {
             __asm goto("cbz %0, %l[zero]\n b %l[odd]" :: "r"(x) : "cc" : zero, odd);
             return 1;
             zero: return 2;
             odd: return 3;
-        }
-        int jumped(int x) { int way = jump(x); return way == 2 ? 20 : way == 3 ? 30 : 10; }"#,
+        }"#,
     );
     scratch.write(
         "core.h",
@@ -223,7 +251,7 @@ fn assembly_and_the_words_of_other_compilers_need_no_flag() {
     );
     let said = scratch.kpath(&["list", "code.c"]).expect(0).stderr;
     assert!(said.contains("`mrs %0, primask` in primask by asm_mrs_primask"), "{said}");
-    covered(&scratch, &[]);
+    assert_eq!(function(&covered(&scratch, &[]), "jump")["path_count"], 3);
     scratch.assert_tests_pass();
     assert_caught(&scratch, &[("5 << 4", "6 << 4"), ("__WFI()", ""), ("zero, odd", "odd, zero")]);
 }

@@ -63,7 +63,7 @@ impl Builder<'_> {
 
     /// The last value holds for all further reads, so there may be few.
     pub fn reads_of(&mut self, register: &RegisterQueue) -> Result<Shape, PlanError> {
-        let kind = Kind::Int { signed: false };
+        let kind = if register.is_bool { Kind::Bool } else { Kind::Int { signed: false } };
         let ty =
             CType { cast: false, bits: None, spelling: String::new(), size: register.size, kind };
         let place = &Expr::Name(register.key.clone());

@@ -34,6 +34,8 @@ const MOST_SHRINK_WORK: Work = 200 * MILLISECOND;
 const SUSPECT_SHRINK_WORK: Work = 150 * MILLISECOND;
 /// The steps that are shown of a run that never ends: the way into its loop, and a few turns.
 const SHOWN_STEPS: usize = 32;
+/// The steps at its end that hold at least one turn of any likely loop.
+const LAST_TURNS: usize = 256;
 /// Beside the usual one, which is negative, these make a number zero and positive.
 const OTHER_FILLS: [u8; 2] = [0, 0x5f];
 
@@ -186,6 +188,9 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     if target.plan.is_long(input) && machine.overran_guessed_room(outcome) {
         return None;
     }
+    if outcome == GiveUp::Steps.into() && waits_for_volatile(target, machine.steps()) {
+        return None;
+    }
     let mut message = match outcome {
         Outcome::GaveUp(GiveUp::Steps | GiveUp::Turns) => {
             format!("it has not ended after {} steps", target.settings.steps_of_a_hang())
@@ -225,6 +230,15 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
         finding.suggestion = suggest(machine, input, key, overrun);
     }
     Some(finding)
+}
+
+/// Whether a run that has not ended still tests something volatile. An interrupt could then end it.
+fn waits_for_volatile(target: &Target<'_>, steps: &[u16]) -> bool {
+    let program = &target.build.program;
+    let is_volatile = |&step: &u16| {
+        program.volatile_conditions.contains(&program.branches[usize::from(step)].first)
+    };
+    steps.iter().rev().take(LAST_TURNS).any(is_volatile)
 }
 
 /// Whether a run that has faulted returns if unset memory holds something else.

@@ -98,7 +98,11 @@ pub fn suggest(
 
 /// A guessed length that is just too short may simply be a wrong guess.
 fn more_elements(object: &ObjectInfo, access: &Access) -> Option<String> {
-    let len = object.guessed_len.clone()?;
+    // What overruns a single record is an index into its last member.
+    let len = object
+        .guessed_len
+        .clone()
+        .filter(|len| *len != Expr::Int(1) || object.stride <= access.size)?;
     let is_hidden = atoms(&len).iter().any(|atom| matches!(atom, Expr::Call(Builtin::Len, _)));
     let missing = u64::try_from(access.offset)
         .ok()?

@@ -243,25 +243,26 @@ static struct span replace(struct span keyword, struct span before, int depth)
 }
 
 /* Writes `struct __packed` for the `__packed struct` that `first` begins, and returns its last token.
- * Any other attribute stays as it is. */
+ * Any other attribute stays as it is, and so does one before `struct tag member`. */
 static struct span move_packed(struct span first)
 {
-    static const char *const rest[] = {"( ", "( ", "__packed__ ", ", ", "__packed__ ", ") ", ") ",
-                                       "struct union "};
-    struct span last = first, attribute = first;
-    size_t i;
-    for (i = 0; i < sizeof rest / sizeof *rest; i++) {
-        attribute.end = last.end;
-        last = next(last);
-        if (!is_among(last, rest[i]) || memchr(first.end, '\n', (size_t)(last.end - first.end))) {
-            put(first.start, first.end);
-            return first;
-        }
+    static const char *const rest[] = {"( ", "( ", "__packed__ ", ", ", "__packed__ ", ") ", ") "};
+    struct span last = first, keyword;
+    size_t matched = 0, count = sizeof rest / sizeof *rest;
+    while (matched < count && is_among(next(last), rest[matched]))
+        last = next(last), matched++;
+    for (keyword = next(last); is_among(keyword, "const volatile typedef static ");)
+        keyword = next(keyword);
+    if (matched < count || !is_among(keyword, "struct union ") ||
+        (is_word(*next(keyword).start) && !is_among(next(keyword), "__attribute__ ") &&
+         *next(next(keyword)).start != '{')) {
+        put(first.start, first.end);
+        return first;
     }
-    put(last.start, last.end);
+    put(last.end, keyword.end);
     fputc(' ', out);
-    put(attribute.start, attribute.end);
-    return last;
+    put(first.start, last.end);
+    return keyword;
 }
 
 static void filter(const char *text)

@@ -3,7 +3,9 @@ export LLVM_PROFILE_FILE ?= build/%m.profraw
 
 # Stubs take the place of library functions in the assembler, which link-time optimisation defeats.
 OPTIONS = $(CPPFLAGS) $(CFLAGS) -ffp-contract=off -fno-lto $(SANITIZE)
-COMPILE = $(CC) $(FLAGS_$(basename $(notdir $<))) $(OPTIONS)
+SOURCE_FLAGS = $(FLAGS_$(basename $(notdir $<)))
+# A check that a source turns off must stay off, whatever CFLAGS asks for.
+COMPILE = $(CC) $(SOURCE_FLAGS) $(OPTIONS) $(filter -fno-sanitize=alignment,$(SOURCE_FLAGS))
 build/findings/%: SANITIZE = -g -O0 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 .PHONY: check findings programs public-programs reproducers clean always
