@@ -132,7 +132,7 @@ fn describe(target: &Target<'_>, entry: &mut ListedFunction) {
     let operation = helpers.tested.operation;
     let set = match operation.role {
         Role::Makes | Role::Initialises => operation.makes(),
-        _ => operation.takes(),
+        _ => operation.destroyed().map_or(operation.takes(), |handle| handle.types),
     };
     let types = target.build.api().types.iter().enumerate().filter(|(at, _)| set >> at & 1 == 1);
     entry.role = Some(operation.role);

@@ -135,6 +135,13 @@ pub fn allocates(name: &str) -> bool {
     (name.contains("alloc") && !name.contains("dealloc")) || name.ends_with("dup")
 }
 
+/// Whether a number means something only to the library that gave it out.
+pub fn is_token(name: &str) -> bool {
+    const TOKENS: [&str; 8] =
+        ["handle", "hnd", "mark", "marker", "cookie", "ticket", "checkpoint", "savepoint"];
+    words(name).last().is_some_and(|word| TOKENS.contains(&word.as_str()))
+}
+
 pub fn frees(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     name.contains("free") || name.contains("dealloc")

@@ -156,3 +156,21 @@ fn a_read_just_before_a_null_pointer_is_a_null_dereference() {
         Scratch::with("int last(int n) { const char *p = n ? 0 : \"ab\" + 1; return p[-1]; }");
     assert_eq!(findings(&generate(&scratch, &[]))[0]["kind"], "null-dereference");
 }
+
+#[test]
+fn a_block_or_a_mark_that_the_library_never_gave_out_confirms_nothing() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        typedef struct slab { char *memory; unsigned long used; char busy[4]; } slab;
+        slab *slab_new(void) { slab *s = calloc(1, sizeof *s); if (s && !(s->memory = malloc(32))) { free(s); return 0; } return s; }
+        void slab_destroy(slab *s) { free(s->memory); free(s); }
+        void *slab_take(slab *s) { return s->used < 4 ? s->memory + 8 * s->used++ : 0; }
+        void slab_free(slab *s, void *block) { s->busy[((char *)block - s->memory) / 8] = 0; }
+        unsigned long slab_mark(const slab *s) { return s->used; }
+        void slab_rewind(slab *s, unsigned long mark) { s->busy[mark % 64] = 0; s->used = 0; }
+        void slab_hold(slab *s, unsigned long nth) { if (nth <= 64) s->busy[nth] = 1; }",
+    );
+    let report = generate(&scratch, &[]);
+    let confirmed = |name| &function(&report, name)["findings"][0]["confirmed"];
+    assert_eq!(["slab_free", "slab_rewind", "slab_hold"].map(confirmed), [false, false, true]);
+}

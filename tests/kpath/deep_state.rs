@@ -258,3 +258,48 @@ fn a_function_that_does_a_librarys_work_in_one_call_gets_a_long_input_with_no_pe
     assert!(tests.iter().any(|test| test["outputs"]["return"] == 2));
     scratch.check("gcc", "").expect(0);
 }
+
+#[test]
+fn what_a_pool_hands_out_is_given_back_to_it() {
+    let scratch = Scratch::with(
+        "#include <stdlib.h>
+        #include \"pool.h\"
+        struct message { message *next; };
+        struct pool { message all[2], *spare; int left; };
+        pool *pool_create(void) { pool *p = calloc(1, sizeof *p); if (p) p->all[0].next = p->all + 1, p->spare = p->all, p->left = 2; return p; }
+        void pool_destroy(pool *p) { free(p); }
+        message *pool_acquire(pool *p) { if (!p->left) return 0; message *m = p->spare; p->spare = m->next; p->left--; return m; }
+        void pool_release(pool *p, message *m) { m->next = p->spare; p->left++; }",
+    );
+    scratch.write(
+        "pool.h",
+        "typedef struct message message;
+        typedef struct pool pool;
+        pool *pool_create(void);
+        message *pool_acquire(pool *p);
+        void pool_destroy(pool *p), pool_release(pool *p, message *m);",
+    );
+    let report = generate(&scratch, &[]);
+    assert!(function(&report, "pool_release")["tests"][0]["before"].is_array(), "{report:#}");
+    let found = &function(&report, "pool_acquire")["findings"][0];
+    assert!(found["kind"] == "null-dereference" && found["confirmed"] == true, "{found:#}");
+}
+
+#[test]
+fn storage_whose_size_is_a_product_builds_state() {
+    let scratch = Scratch::with(
+        "typedef struct { char *slots; unsigned long size, capacity, count; } queue;
+        int queue_init(queue *q, void *storage, unsigned long item_size, unsigned long capacity) {
+            if (!item_size || !capacity) return -1;
+            q->slots = storage, q->size = item_size, q->capacity = capacity, q->count = 0;
+            return 0;
+        }
+        int queue_put(queue *q, char c) { if (q->count == q->capacity) return -1; q->slots[q->count++ * q->size] = c; return 0; }",
+    );
+    let report = generate(&scratch, &[]);
+    let put = function(&report, "queue_put");
+    assert!(
+        put["tests"][0]["before"][0]["function"] == "queue_init" && put["findings"][0].is_null(),
+        "{put:#}"
+    );
+}

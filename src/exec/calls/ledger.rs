@@ -305,7 +305,9 @@ impl<'a> Ledger<'a> {
             if !(is_new || (is_given_one && is_heap)) {
                 object.status = Ownership::Borrowed;
             }
-            self.objects.0.push(object);
+            self.objects
+                .0
+                .push(StateObject { is_handed_out: operation.role == Role::Makes, ..object });
             call.fate = Some(Fate::Made(self.objects.0.len()));
         }
         true

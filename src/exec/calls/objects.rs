@@ -30,6 +30,8 @@ pub struct StateObject<'a> {
     pub status: Ownership,
     /// The object that it was borrowed from, was handed to, or depends on.
     pub other: Option<usize>,
+    /// A function that makes objects has handed it out, as a pool does, and no getter.
+    pub is_handed_out: bool,
     /// The operation that has put it into static state, for as long as it is there.
     pub listed_by: Option<&'a Operation>,
     /// Its constructor has put it into static state, so its destructor will take it out.
@@ -48,6 +50,7 @@ impl StateObject<'_> {
             is_storage,
             status: Ownership::Owned,
             other: None,
+            is_handed_out: false,
             listed_by: None,
             lists_itself: false,
             is_released: false,
@@ -112,6 +115,10 @@ impl<'a> StateObjects<'a> {
             Ownership::Gone => false,
             Ownership::Owned => !handle.is_part,
             _ if handle.is_part => chosen.first() == Some(&object.other),
+            // It goes back to the object that it came from.
+            Ownership::Borrowed if handle.is_destroyed && object.is_handed_out => {
+                object.other.is_some() && chosen.first() == Some(&object.other)
+            }
             Ownership::Borrowed => {
                 !is_taken_away && (handle.is_const || operation.handles.len() == 1)
             }

@@ -2,7 +2,7 @@
 
 use super::numbers::role_of;
 use super::{Builder, Lvalue};
-use crate::contract::expr::{Builtin, Expr};
+use crate::contract::expr::{Binary, Builtin, Expr};
 use crate::contract::facts::Extent;
 use crate::contract::guess::{Neighbour, Setting};
 use crate::contract::intervals::Interval;
@@ -175,8 +175,13 @@ impl Builder<'_> {
         let element = &types[innermost];
         let is_bytes =
             element.kind == Kind::Void || (element.size == 1 && element.kind != Kind::Bool);
+        // Each factor would get the bound, and the call be too large to come before others.
+        let is_product = matches!(&array.len, Expr::Binary(Binary::Multiply, a, b)
+            if !matches!(**a, Expr::Int(_)) && !matches!(**b, Expr::Int(_)));
         let default_most = match is_bytes && inner.is_empty() {
-            true if !self.spec.made.is_empty() && !array.extent.string => BYTES_FOR_AN_OBJECT,
+            true if !(self.spec.made.is_empty() || array.extent.string || is_product) => {
+                BYTES_FOR_AN_OBJECT
+            }
             true => DEFAULT_MAX_TEXT_LEN,
             false => DEFAULT_MAX_LEN,
         };

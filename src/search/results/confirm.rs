@@ -3,7 +3,7 @@
 //! Its calls must be public, and pass only numbers, strings, buffers with their lengths, plain data
 //! and what the library has made.
 
-use super::sizes::{has_its_size, measures_a_lent_buffer};
+use super::sizes::{has_its_size, makes_up_a_token, measures_a_lent_buffer};
 use crate::contract::usage::Holder;
 use crate::exec::target::Target;
 use crate::frontend::conditions::ParameterUse;
@@ -52,6 +52,7 @@ pub fn is_confirmed(
         && earlier.chain([tested]).all(has_sound_arguments)
         && !replaces_a_work_area(target, &finding.sequence)
         && !measures_a_lent_buffer(target, &finding.sequence)
+        && !makes_up_a_token(target, &finding.sequence)
         // The next call may be made by the very task that has blocked.
         && !finding.sequence.switches_tasks()
         && finding.kind != FindingKind::Sandbox

@@ -1,4 +1,4 @@
-//! Whether the sizes in a finding's calls are ones that a caller would pass.
+//! Whether the sizes and tokens in a finding's calls are ones that a caller would pass.
 
 use crate::api::Operation;
 use crate::contract::expr::{Builtin, Expr};
@@ -6,7 +6,7 @@ use crate::contract::names;
 use crate::contract::place::is_atom;
 use crate::exec::target::Target;
 use crate::input::plan::ObjectInfo;
-use crate::model::ctype::{Kind, Variable};
+use crate::model::ctype::{Kind, Types, Variable};
 use crate::model::sequence::Sequence;
 use crate::model::value::{Value, Values};
 
@@ -66,14 +66,8 @@ fn stand_apart(
 /// `commit(ring, len)` does after `reserve(ring, len)`. No test fills such a buffer.
 pub fn measures_a_lent_buffer(target: &Target<'_>, sequence: &Sequence) -> bool {
     let (api, types) = (target.build.api(), target.types());
-    let lends = |it: &Operation| {
-        let Kind::Pointer { to, to_const: false } = types[it.function.returns].kind else {
-            return false;
-        };
-        it.result == 0 && (types[to].kind == Kind::Void || types[to].size == 1)
-    };
-    let called = sequence.before.iter().map(|call| &call.function).chain([&target.function.name]);
-    called.filter_map(|name| api.operation(name)).filter(|it| !lends(it)).any(|call| {
+    let lends = |it: &Operation| lends_memory(types, it);
+    operations(target, sequence).filter(|it| !lends(it)).any(|call| {
         let mut lenders = api.operations.iter().filter(|it| it.takes() & call.takes() != 0);
         let mut sizes = arguments(call).map(|it| &it.name).filter(|name| names::is_size(name));
         arguments(call).all(|it| !types[it.ty].is_pointer())
@@ -81,6 +75,41 @@ pub fn measures_a_lent_buffer(target: &Target<'_>, sequence: &Sequence) -> bool 
                 lenders.any(|it| lends(it) && arguments(it).any(|it| it.name == *size))
             })
     })
+}
+
+/// Whether a call takes what only another call on the same object gives out: a block to free, or a number
+/// such as a handle or a mark. A test draws these like any other input.
+pub fn makes_up_a_token(target: &Target<'_>, sequence: &Sequence) -> bool {
+    let (api, types) = (target.build.api(), target.types());
+    operations(target, sequence).any(|call| {
+        let others = || api.operations.iter().filter(|it| it.takes() & call.takes() != 0);
+        let gives_back = names::frees(&call.function.name)
+            || names::words(&call.function.name).contains(&"release".to_owned());
+        arguments(call).any(|param| match types[param.ty].kind {
+            Kind::Int { .. } => {
+                names::is_token(&param.name) && others().any(|it| it.function.returns == param.ty)
+            }
+            _ => {
+                gives_back
+                    && others().any(|it| lends_memory(types, it) && it.function.returns == param.ty)
+            }
+        })
+    })
+}
+
+fn operations<'a>(
+    target: &'a Target<'_>,
+    sequence: &'a Sequence,
+) -> impl Iterator<Item = &'a Operation> {
+    let called = sequence.before.iter().map(|call| &call.function).chain([&target.function.name]);
+    called.filter_map(|name| target.build.api().operation(name))
+}
+
+fn lends_memory(types: &Types, operation: &Operation) -> bool {
+    let Kind::Pointer { to, to_const: false } = types[operation.function.returns].kind else {
+        return false;
+    };
+    operation.result == 0 && (types[to].kind == Kind::Void || types[to].size == 1)
 }
 
 /// The parameters that are no handles.
