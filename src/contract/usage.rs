@@ -62,7 +62,9 @@ pub struct PointerUse {
     pub read_as_stream: bool,
     /// It is compared, subtracted or passed on, so its value matters even if nothing is read through it.
     pub needed: bool,
-    /// The constant addresses that it is compared with.
+    /// It is compared with a number other than null: a device's address, or a mark such as `MAP_FAILED`.
+    pub may_be_number: bool,
+    /// The constant addresses of devices that it is compared with.
     pub addresses: BTreeSet<u64>,
     /// The offset of the last byte of each access, over parameters, locals, globals and their
     /// members. The counter of an enclosing loop is replaced by its highest value.
@@ -190,6 +192,7 @@ impl PointerUse {
         self.characters_read = self.characters_read.max(other.characters_read);
         self.appended |= other.appended;
         self.escapes |= other.escapes;
+        self.may_be_number |= other.may_be_number;
         self.used_whole |= other.used_whole;
         self.needed |= other.needed;
         self.addresses.extend(&other.addresses);

@@ -15,7 +15,7 @@ use self::origin::{Origins, moved, stride};
 use super::conditions::test_of_for;
 use super::libclang::{Cursor, Type};
 use super::terms::{halts, index_term, is_zero, term, uncast};
-use super::volatile::constant_address;
+use super::volatile::{constant_address, number_in};
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::place::plus;
 use crate::contract::tree::mentions;
@@ -442,9 +442,11 @@ impl<'t> Collector<'t> {
         right: Cursor<'t>,
     ) {
         let address = address_in(left).or(address_in(right));
+        let is_number = [left, right].into_iter().filter_map(number_in).any(|it| it != 0);
         let [left, right] = [left, right].map(|side| self.origins.of(side));
         for origin in left.iter().chain(&right) {
             let pointer = self.use_of(origin.holder.clone());
+            pointer.may_be_number |= is_number || address.is_some();
             pointer.needed = true;
             pointer.addresses.extend(address.filter(|_| origin.offset.is_none()));
         }

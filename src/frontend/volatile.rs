@@ -55,12 +55,17 @@ fn all_volatile(ty: Type<'_>, is_qualified: bool, levels: usize) -> bool {
 
 /// The address that a pointer has, if it is a number that a device could lie at.
 pub fn constant_address(pointer: Cursor<'_>) -> Option<u64> {
+    let address = number_in(pointer).filter(|&it| it >= LOWEST_ADDRESS)?;
+    u64::try_from(address).ok().filter(|&it| it < DEVICE_SPACE)
+}
+
+/// The constant that a pointer is cast from.
+pub fn number_in(pointer: Cursor<'_>) -> Option<i128> {
     let mut value = pointer.bare();
     let is_pointer = |it: Cursor<'_>| it.ty().canonical().kind() == CXType_Pointer;
     (value.kind() == CXCursor_CStyleCastExpr && is_pointer(value)).then_some(())?;
     while value.kind() == CXCursor_CStyleCastExpr && is_pointer(value) {
         value = value.operands().last()?.bare();
     }
-    let address = value.constant().filter(|_| !is_pointer(uncast(value)))?;
-    u64::try_from(address).ok().filter(|&it| address >= LOWEST_ADDRESS && it < DEVICE_SPACE)
+    value.constant().filter(|_| !is_pointer(uncast(value)))
 }

@@ -294,3 +294,22 @@ fn a_branch_that_needs_an_alias_is_infeasible_only_if_the_contract_forbids_that(
         );
     }
 }
+
+#[test]
+fn what_a_caller_can_set_and_no_input_does_is_never_infeasible() {
+    let code = "#include <errno.h>\n#include <fenv.h>\n#include <sys/mman.h>
+        struct pair { char tag; int value; };
+        int retry(int result) { if (result < 0 && errno == EINTR) return 1; return 0; }
+        int gap(const struct pair *p) { if (((const char *)p)[1]) return 1; return 0; }
+        int unlike(struct pair a, struct pair b) { if (a.tag == b.tag && a.value == b.value && memcmp(&a, &b, sizeof a)) return 1; return 0; }
+        int mapped(void *p) { if (p == MAP_FAILED) return 0; return 1; }
+        int upward(float x) { if (x != 1) return -1; fesetround(FE_UPWARD); if (x + 1e-10f > 1) return 1; return 0; }
+        int letter(unsigned char c) { if (isalpha(c) && c > 127) return 1; return 0; }";
+    let (_scratch, report) = searched(code, "");
+    for (name, searched) in named(&report).filter(|(name, _)| *name != "letter") {
+        assert!(searched["branches"]["infeasible"].is_null(), "{name}");
+    }
+    for (name, assumed) in [("retry", "errno"), ("gap", "padding"), ("letter", "locale")] {
+        assert!(function(&report, name)["assumptions"].to_string().contains(assumed), "{name}");
+    }
+}

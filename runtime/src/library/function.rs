@@ -69,6 +69,10 @@ pub enum Assumption {
     EnoughMemory,
     /// The descriptors of streams are no inputs.
     FixedDescriptors,
+    /// It gives the address of `errno`, which is no input.
+    FreshErrno,
+    /// Its result depends on the locale, which is always "C".
+    PlainLocale,
 }
 
 /// What a stub does with its arguments, which are given by their positions from 0.

@@ -47,7 +47,8 @@ pub const FUNCTIONS: &[Function] = &[
     real("isnan isnanf isnanl isinf isinff isinfl finite finitef finitel __signbit __signbitf __signbitl"),
     real("__isnan __isnanf __isnanl __isinf __isinff __isinfl __finite __finitef __finitel"),
     real("gnu_dev_major gnu_dev_minor gnu_dev_makedev pthread_equal __cmsg_nxthdr"),
-    real("__libc_current_sigrtmin __libc_current_sigrtmax __errno_location getpagesize syscall"),
+    real("__libc_current_sigrtmin __libc_current_sigrtmax getpagesize syscall"),
+    real("__errno_location").assumes(FreshErrno),
     // These return storage of glibc's, which each call sets anew or which never changes.
     real("strerror strsignal gai_strerror hstrerror localeconv nl_langinfo l64a"),
     real("longjmp _longjmp siglongjmp"),
@@ -65,16 +66,16 @@ pub const FUNCTIONS: &[Function] = &[
     checked("nan nanf nanl", 1, |s, a| reads_string(s, a.pointer(0))).takes_strings(),
 
     // Characters.
-    real("toupper").means(ToUpper),
-    real("tolower").means(ToLower),
+    real("toupper").means(ToUpper).assumes(PlainLocale),
+    real("tolower").means(ToLower).assumes(PlainLocale),
     real("_toupper _tolower toascii isascii towupper towlower towctrans iswctype wcwidth"),
     real("iswalpha iswdigit iswspace iswalnum iswupper iswlower iswpunct iswprint iswxdigit iswblank iswcntrl iswgraph"),
     checked("wctype wctrans", 1, |s, a| reads_string(s, a.pointer(0))).takes_strings(),
     checked("isalpha isdigit isalnum isspace isupper islower ispunct isprint isgraph iscntrl isxdigit isblank",
-        1, is_character),
-    stand_in("__ctype_b_loc", entry!(character_table::<0>)),
-    stand_in("__ctype_tolower_loc", entry!(character_table::<1>)),
-    stand_in("__ctype_toupper_loc", entry!(character_table::<2>)),
+        1, is_character).assumes(PlainLocale),
+    stand_in("__ctype_b_loc", entry!(character_table::<0>)).assumes(PlainLocale),
+    stand_in("__ctype_tolower_loc", entry!(character_table::<1>)).assumes(PlainLocale),
+    stand_in("__ctype_toupper_loc", entry!(character_table::<2>)).assumes(PlainLocale),
 
     // Memory.
     checked("memcpy", 3, |s, a| copies(s, a.pointer(0), a.pointer(1), a.number(2)))

@@ -66,7 +66,7 @@ impl Builder<'_> {
         if !in_contract && let Some(device) = self.device(types, pointer, nullable) {
             return Ok(device);
         }
-        self.plan.omissions.extend((!uses.addresses.is_empty()).then_some(Omission::FixedAddress));
+        self.plan.omissions.extend(uses.may_be_number.then_some(Omission::FixedAddress));
         let pointee = match &types[to].kind {
             Kind::Function { .. } => {
                 let callback = self.spec.callbacks.iter().find(|stub| stub.ty == to);

@@ -2,10 +2,15 @@
 
 use indexmap::IndexSet;
 
+use crate::contract::usage::Holder;
 use crate::exec::target::Target;
 use crate::input::assumption::Assumption;
+use crate::input::plan::{Pointee, Shape};
 use crate::instrument::program::Global;
-use crate::model::library::Assumption::{EnoughMemory, FixedDescriptors, StreamsWork};
+use crate::model::ctype::{Field, Kind, TypeId, Types};
+use crate::model::library::Assumption::{
+    EnoughMemory, FixedDescriptors, FreshErrno, PlainLocale, StreamsWork,
+};
 use crate::model::library::{self, ERRNO};
 use crate::model::report::listed;
 
@@ -34,7 +39,10 @@ pub fn list(target: &Target<'_>) -> IndexSet<Assumption> {
         let words = format!("no linker or device replaces the definition of {replaceable}");
         all.insert(Assumption::simplification(words));
     }
-    all.extend(of_library(target).into_iter().map(Assumption::simplification));
+    if may_read_padding(target) {
+        all.insert(Assumption::simplification("the padding in structs is zero"));
+    }
+    all.extend(of_library(target));
     // Inputs that such a clause rules out are tried too, so a branch that none takes is still infeasible.
     for clause in &target.plan.left_out {
         let words = format!("`{clause}` is left out, since it is not understood");
@@ -76,7 +84,7 @@ fn fixed_state<'a>(target: &Target<'a>) -> IndexSet<&'a str> {
 }
 
 /// What is assumed of the C library functions that a run can reach, such as that they never fail.
-fn of_library(target: &Target<'_>) -> Vec<String> {
+fn of_library(target: &Target<'_>) -> Vec<Assumption> {
     let assuming = |assumption| {
         let names = target.reach.externals.iter().map(|symbol| library::name_of(symbol));
         names.filter(move |name| {
@@ -90,9 +98,41 @@ fn of_library(target: &Target<'_>) -> Vec<String> {
     if assuming(FixedDescriptors).next().is_some() {
         all.push("streams have fixed descriptors".to_owned());
     }
+    if assuming(FreshErrno).next().is_some() {
+        all.push("errno is 0 when the call begins".to_owned());
+    }
     let allocators = assuming(EnoughMemory);
     all.extend(allocators.map(|name| format!("{name} never fails for want of memory")));
-    all
+    // A program has that locale until it asks for another, so a proof is still of use.
+    let locale =
+        assuming(PlainLocale).next().map(|_| Assumption::precondition("the locale is \"C\""));
+    all.into_iter().map(Assumption::simplification).chain(locale).collect()
+}
+
+/// Whether a struct that is drawn for a parameter has padding, and is looked at as bytes.
+fn may_read_padding(target: &Target<'_>) -> bool {
+    let types = target.types();
+    let compares = target.reach.externals.iter().any(|it| it == "memcmp" || it == "bcmp");
+    target.function.params.iter().zip(&target.plan.roots).enumerate().any(|(at, (param, root))| {
+        let (ty, uses) = (param.variable.ty, target.evidence.of(&Holder::Param(at)).uses);
+        match (&root.shape, types.element(ty)) {
+            (Shape::Pointer { pointee: Pointee::Made { .. }, .. }, _) => false,
+            (_, Some(to)) => uses.used_whole && has_padding(types, to),
+            (_, None) => compares && has_padding(types, ty),
+        }
+    })
+}
+
+fn has_padding(types: &Types, id: TypeId) -> bool {
+    match &types[id].kind {
+        Kind::Array { of, .. } => has_padding(types, *of),
+        Kind::Record { fields, .. } => {
+            let bits = |it: &Field| it.bit_width.map_or(8 * types[it.ty].size, u64::from);
+            fields.iter().map(bits).sum::<u64>() < 8 * types[id].size
+                || fields.iter().any(|it| has_padding(types, it.ty))
+        }
+        _ => false,
+    }
 }
 
 /// The functions that have stubs. `errno` has a queue of values too, but is no function.

@@ -12,7 +12,8 @@ use crate::search::proof;
 use crate::symbolic::refutation::Refutation;
 
 pub(super) fn mark(target: &Target<'_>, corpus: &Corpus<'_>, report: &mut FunctionReport) {
-    if !target.settings.uses_solver() {
+    // The solver rounds to nearest, whatever the code has set.
+    if !target.settings.uses_solver() || target.reach.uses_float_environment {
         return;
     }
     // Running every input is not enough: it shows nothing of unset memory, or of volatile variables.
