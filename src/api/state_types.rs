@@ -177,15 +177,13 @@ fn families(
 fn is_hardware(sources: &UnitInProject<'_>, record: TypeId) -> bool {
     let (unit, functions) =
         (sources.unit(), || sources.project.units.iter().flat_map(|it| &it.functions));
-    let types = &unit.source.types;
-    let mut devices = unit.functions.iter().flat_map(|it| &it.devices).chain(&unit.devices);
     let is_set_outside = |(id, name): &(TypeId, String)| {
         *id == record
             && functions().any(|it| it.usage.read_members.contains(name))
             && functions().all(|it| !it.usage.written_members.contains(name))
     };
     unit.leads_to_registers(record)
-        || devices.any(|device| types.is_same_record(device.ty, record))
+        || unit.names_device_of(record)
         || unit.volatile_members.iter().any(is_set_outside)
 }
 

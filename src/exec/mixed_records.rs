@@ -1,5 +1,5 @@
 //! The structs behind parameters that have both volatile and plain members. Each is an ordinary input,
-//! and its volatile numbers are registers as well.
+//! and its volatile members are registers as well.
 
 use super::build::Build;
 use crate::contract::evidence::Evidence;

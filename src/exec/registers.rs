@@ -57,8 +57,7 @@ pub fn pointers(build: &Build<'_>, reach: &Reach) -> BTreeMap<TypeId, BTreeSet<u
     // A vendor's block may have a plain member, such as a `const` one, that this code does not use.
     let is_used_as_registers = |to: TypeId| {
         let is_register = |it: &Field| unit.volatile_members.contains(&(to, it.name.clone()));
-        let mut devices = unit.functions.iter().flat_map(|it| &it.devices).chain(&unit.devices);
-        devices.any(|it| types.is_same_record(it.ty, to))
+        unit.names_device_of(to)
             && types.members(to).iter().all(|it| is_register(it) || !is_mentioned(&it.name))
     };
     let with_addresses = |id: TypeId| {

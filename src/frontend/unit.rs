@@ -149,6 +149,12 @@ impl Unit {
         [id].iter().chain(&record).any(|id| self.types_of_devices.contains(id))
     }
 
+    /// Whether the source gives a record of this type a fixed address.
+    pub fn names_device_of(&self, record: TypeId) -> bool {
+        let mut devices = self.functions.iter().flat_map(|it| &it.devices).chain(&self.devices);
+        devices.any(|device| self.source.types.is_same_record(device.ty, record))
+    }
+
     /// A name for a record that is the same in every unit, whatever its typedefs.
     pub fn canonical_name<'a>(&'a self, record: &'a CType) -> &'a str {
         self.canonical.get(&record.spelling).unwrap_or(&record.spelling)
