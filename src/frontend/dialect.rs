@@ -186,7 +186,7 @@ fn leading_packed(files: &[FilePosition<'_>]) -> Vec<Patch> {
     let mut names = vec![KEYWORD];
     for parts in files.iter().flat_map(|(_, parts)| parts.windows(6)) {
         if let [(_, b"define"), _, (_, name), _, (_, KEYWORD), (_, rest)] = parts
-            && rest.iter().any(|byte| b"\n/".contains(byte))
+            && rest.iter().any(|byte| b"\r\n/".contains(byte))
         {
             names.push(name);
         }

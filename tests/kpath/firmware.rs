@@ -196,7 +196,7 @@ fn a_struct_with_packed_before_it_has_no_padding() {
     );
     scratch.write(
         "wire.h",
-        "#define PACKED __packed\ntypedef PACKED struct { char kind; short length; } header;",
+        "#define PACKED __packed\rtypedef PACKED struct { char kind; short length; } header;",
     );
     let report = covered(&scratch, &[]);
     assert_eq!(function(&report, "sizes")["tests"][0]["outputs"]["return"], 50308);
