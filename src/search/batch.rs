@@ -39,6 +39,7 @@ pub enum Task {
     Enumerate(Range<u64>),
     Neighbours(Packed),
     Havoc { seed: Packed, donor: Packed },
+    Insert(Packed),
     Rearrange { seed: Packed, donor: Packed },
     Shorten(Packed),
     Steer { seed: Packed, branch: u16, position: Option<u32> },

@@ -40,6 +40,11 @@ impl Favourites {
         Some(self.by_branch.get(branch).copied()??.path)
     }
 
+    /// The favourite path of each branch that has one.
+    pub fn paths(&self) -> impl Iterator<Item = usize> {
+        self.by_branch.iter().flatten().map(|favourite| favourite.path)
+    }
+
     /// A random favourite path, mostly that of a branch which few paths take.
     pub fn choose(&self, random: &mut Random) -> Option<usize> {
         let rivals = (0..RIVALS).filter_map(|_| self.by_branch[*self.taken.choose(random)?]);

@@ -303,3 +303,39 @@ fn storage_whose_size_is_a_product_builds_state() {
         "{put:#}"
     );
 }
+
+#[test]
+fn a_long_number_is_put_where_a_parser_among_many_paths_reads_one() {
+    let scratch = Scratch::with(
+        r"#include <stdlib.h>
+        struct parser { const char *at; int words, wide; };
+        struct parser *parser_new(const char *text) {
+            struct parser *p = calloc(1, sizeof *p);
+            if (p) p->at = text;
+            return p;
+        }
+        void parser_free(struct parser *p) { free(p); }
+        int parser_run(struct parser *p) {
+            while (*p->at) {
+                char c = *p->at++;
+                if (c == ' ' || c == ',' || c == '.' || (c >= 'a' && c <= 'z') || c < 0) { p->words++; continue; }
+                if (c != '\\') return -1;
+                int digits = *p->at == 'x' ? 2 : *p->at == 'u' ? 8 : *p->at == 'U' ? 15 : 0;
+                long value = 0;
+                if (!digits) return -2;
+                for (p->at++; digits--; p->at++) {
+                    if (*p->at < '0' || *p->at > '9') return -3;
+                    value = value * 10 + (*p->at - '0');
+                }
+                if (value >> 32) p->wide++;
+            }
+            return p->words;
+        }",
+    );
+    for seed in ["1", "2", "3", "4"] {
+        let search = ["--seed", seed, "--runs", "60000", "-j1", "--no-solver", "--no-mutants"];
+        let report =
+            scratch.json(&[&["code.c", "-f", "parser_run", "--no-verify"], &search[..]].concat());
+        assert_covered(&report, &["parser_run"]);
+    }
+}

@@ -55,11 +55,8 @@ impl Havoc {
         runner.load(seed);
         let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
         runner.spare.unpack(plan, donor);
-        if let Some(calls) = plan.calls.as_ref().filter(|_| RUN_AHEAD.come_up(&mut runner.random)) {
-            let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
-            if rearranger.run_ahead(&mut runner.input) && runner.input.choose(plan, &mut Keep) {
-                runner.rebase();
-            }
+        if plan.calls.is_some() && RUN_AHEAD.come_up(&mut runner.random) {
+            run_ahead(runner);
         }
         empty_unused_queues(runner);
         for _ in 0..RUNS_PER_SEED {
@@ -69,6 +66,16 @@ impl Havoc {
             runner.charge(cost::MUTATION);
             runner.mend_and_run(Watch::None);
         }
+    }
+}
+
+/// Has the sequence of the base go on with further calls, where it can.
+pub(super) fn run_ahead<E: Executor>(runner: &mut Runner<'_, E>) {
+    let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
+    let Some(calls) = &plan.calls else { return };
+    let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
+    if rearranger.run_ahead(&mut runner.input) && runner.input.choose(plan, &mut Keep) {
+        runner.rebase();
     }
 }
 

@@ -9,6 +9,7 @@ mod cover;
 mod detour;
 mod enumerate;
 mod havoc;
+mod insertions;
 mod near;
 mod neighbours;
 mod open;
@@ -24,6 +25,7 @@ use self::cover::Cover;
 use self::detour::Detours;
 use self::enumerate::Enumerate;
 use self::havoc::Havoc;
+use self::insertions::Insertions;
 use self::near::Near;
 use self::neighbours::Neighbours;
 use self::open::OpenDirections;
@@ -60,6 +62,7 @@ pub fn chosen(
             Box::new(Pairs::default()),
             Box::new(Neighbours::default()),
             Box::new(Havoc),
+            Box::new(Insertions::default()),
             Box::new(Sequences),
             Box::new(Shorten::default()),
             Box::new(Uniform),
@@ -76,6 +79,7 @@ pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, task: Task) {
         Task::Enumerate(numbers) => Enumerate::perform(runner, numbers),
         Task::Neighbours(seed) => Neighbours::perform(runner, &seed),
         Task::Havoc { seed, donor } => Havoc::perform(runner, &seed, &donor),
+        Task::Insert(seed) => Insertions::perform(runner, &seed),
         Task::Rearrange { seed, donor } => Sequences::perform(runner, &seed, &donor),
         Task::Shorten(seed) => Shorten::perform(runner, &seed),
         Task::Steer { seed, branch, position } => steer::perform(runner, &seed, branch, position),
