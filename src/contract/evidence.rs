@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::expr::{Binary, Expr};
 use super::highest::highest;
-use super::place::{plus, rewrite};
+use super::place::{atoms, last_name, plus, rewrite};
 use super::polynomial::{Polynomial, simplified};
 use super::tree::binary;
 use super::usage::{CallSite, Guard, Holder, Origin, PointerUse, Usage};
@@ -26,6 +26,8 @@ pub struct Clues {
     pub unbounded: bool,
     /// Parameters that are indexes themselves, and not the bounds of a loop.
     pub index_params: Vec<Expr>,
+    /// The names of its indexes, each with that of a member which it is tested against.
+    pub limits: BTreeSet<(String, String)>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -185,6 +187,7 @@ impl<'a, 'k> CallFollower<'a, 'k> {
                 let merged = all.entry(holder).or_default();
                 merged.uses.absorb(&clues.uses);
                 merged.unbounded |= clues.unbounded;
+                merged.limits.extend(clues.limits);
                 merged.inner_bytes = merged.inner_bytes.max(clues.inner_bytes);
                 clues.last_bytes.into_iter().for_each(|last| merged.add_last_byte(last));
             }
@@ -320,6 +323,13 @@ impl Clues {
     }
 
     fn note_last_byte(&mut self, last: &Expr, usage: &Usage) {
+        for index in atoms(last) {
+            for bound in usage.upper_bounds.get(&index.to_string()).into_iter().flatten() {
+                if let [Expr::Member(_, limit)] = atoms(bound)[..] {
+                    self.limits.insert((last_name(index), limit.clone()));
+                }
+            }
+        }
         match highest(last, usage) {
             Some(bound) => self.add_last_byte(bound),
             None => self.unbounded = true,
@@ -336,6 +346,7 @@ impl Clues {
     ) {
         self.uses.absorb(&copy.uses);
         self.unbounded |= copy.unbounded;
+        self.limits.extend(copy.limits.iter().cloned());
         self.inner_bytes = self.inner_bytes.max(copy.inner_bytes);
         for last in &copy.last_bytes {
             let last = after(origin.offset.as_ref(), rewrite(&last.to_expr(), &rename));

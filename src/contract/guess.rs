@@ -261,6 +261,13 @@ impl Guesser<'_> {
         let counter = len.filter(|len| self.is_own_length(setting, len));
         // A buffer whose length is given and used need not have a terminator, so a scan for one is a fault.
         let is_counted = counter.is_some() && self.length_by_use(setting).is_some();
+        if pointee.kind == Kind::Char
+            && uses.stops_at_zero
+            && !uses.written
+            && len.is_some_and(|len| self.measures_an_output(setting, len))
+        {
+            return Some(Size::String);
+        }
         if !pointee.is_integer() || pointee.size > 8 || !(uses.string || uses.runs_to_zero) {
             return None;
         }

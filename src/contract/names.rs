@@ -95,6 +95,12 @@ pub fn is_capacity(name: &str) -> bool {
     words(name).iter().any(|word| CAPACITIES.contains(&word.as_str()))
 }
 
+/// Whether a name is `max` beside the pointer's, or beside the start of that: `max_items`, `comm_max`.
+pub fn is_maximum_of(name: &str, pointer: &str) -> bool {
+    let (marks, rest): (Vec<_>, Vec<_>) = words(name).into_iter().partition(|word| word == "max");
+    !marks.is_empty() && !rest.is_empty() && words(pointer).concat().starts_with(&rest.concat())
+}
+
 pub fn is_index(name: &str) -> bool {
     const INDEXES: [&str; 20] = [
         "lo", "hi", "low", "high", "left", "right", "first", "last", "start", "begin", "mid", "r",

@@ -75,6 +75,15 @@ pub fn atoms(expr: &Expr) -> Vec<&Expr> {
     if is_atom(expr) { vec![expr] } else { children(expr).flat_map(atoms).collect() }
 }
 
+/// The `len` of `len`, `s->len` or `len[0]`.
+pub fn last_name(place: &Expr) -> String {
+    match place {
+        Expr::Name(name) | Expr::Member(_, name) => name.clone(),
+        Expr::Index(base, _) => last_name(base),
+        _ => String::new(),
+    }
+}
+
 /// A copy in which `change` has replaced what it wants to, outermost first.
 pub fn rewrite(expr: &Expr, change: &impl Fn(&Expr) -> Option<Expr>) -> Expr {
     let inner = |child: &Expr| Box::new(rewrite(child, change));

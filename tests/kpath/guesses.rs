@@ -34,6 +34,15 @@ fn correct_code_is_covered_with_no_finding() {
     ] {
         assert_eq!(function(&report, name)["contract"]["guessed"][0], clause);
     }
+    for (name, clause) in [
+        ("push", r"\valid(s->items + (0 .. s->max_items - 1))"),
+        ("put", r"\valid(l->text + (0 .. l->max - 1))"),
+        ("clipped", r"\valid_read(s->values + (0 .. s->n - 1))"),
+        ("copy_text", r"valid_string(from)"),
+        ("blank", r"\valid_read(mask + (0 .. n - 1))"),
+    ] {
+        assert_eq!(function(&report, name)["contract"]["guessed"][1], clause);
+    }
     scratch.assert_tests_pass();
     scratch.kpath(&["replay", "kpath-out/report.json"]).expect(0);
 }
@@ -64,6 +73,9 @@ fn no_revision_hides_an_overrun_of_a_length_that_is_given() {
             int skips_blanks(const char *s, size_t len) { size_t i = 0; while (i < len && s[i] == 9) i++; while (s[i]) i++; return i; }
             struct pair { int a, b; };
             void past_it(struct pair *p) { memset(p, 0, sizeof *p); memset(p + 1, 0, 2); }
+            struct note { char *comment; unsigned comm_max; };
+            void to_the_max(struct note *n, unsigned at) { if (at <= n->comm_max) n->comment[at] = 1; }
+            void no_room(char *to, int max, const char *s) { int i = 0; for (; s[i] && i < max; i++) to[i] = s[i]; to[i] = 0; }
             int past_the_end(char *s) { while (*s) *s++ = 'x'; return s[1]; }",
         ),
         &[],

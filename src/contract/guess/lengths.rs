@@ -2,6 +2,7 @@
 
 use super::{AMPLE_BYTES, Accesses, Guesser, Neighbour, Setting, within};
 use crate::contract::expr::{Binary, Expr};
+use crate::contract::place::last_name;
 use crate::contract::polynomial::{Polynomial, simplified};
 use crate::contract::tree::binary;
 use crate::contract::usage::Holder;
@@ -69,6 +70,10 @@ impl Guesser<'_> {
                         && self.is_count(&n.place)
                         && names::is_length(&n.name)
                         && !names::is_capacity(&n.name)
+                        && setting.neighbours.iter().all(|other| {
+                            other.name == setting.pointer().name
+                                || !names::belongs_to(&n.name, &other.name)
+                        })
                 };
                 let near = setting.neighbours.iter();
                 let mut near = near
@@ -119,6 +124,16 @@ impl Guesser<'_> {
                 })
         };
         (0..at).rfind(is_array).or_else(|| (at..neighbours.len()).find(is_array)) == Some(position)
+    }
+
+    /// Whether a length that the pointer shares is the room in another that is written, as in `strlcpy`.
+    pub(super) fn measures_an_output(&self, setting: &Setting<'_>, len: &Expr) -> bool {
+        let is_output = |other: Setting<'_>| {
+            let uses = self.accesses(other.pointer()).clues.uses;
+            uses.written && self.length_by_neighbours(&other).as_ref() == Some(len)
+        };
+        !names::belongs_to(&last_name(len), &setting.pointer().name)
+            && (0..setting.neighbours.len()).map(|other| setting.of_neighbour(other)).any(is_output)
     }
 
     /// The length that the indexes call for. A variable that is named as a size is taken to be the
@@ -177,9 +192,32 @@ impl Guesser<'_> {
         lengths.reduce(|a, b| a.envelope(&b)).map(|len| len.to_expr())
     }
 
+    /// A member such as `max` or `max_items` that an index is tested against. Its name alone would not do, since
+    /// it may be the greatest value or the highest index: it must name the pointer, or the index be a length.
+    fn tested_capacity(&self, setting: &Setting<'_>) -> Option<Expr> {
+        let pointer = setting.pointer();
+        let limits = self.evidence.of(&pointer.holder).limits;
+        let is_limit = |n: &Neighbour| {
+            let mut indexes = limits.iter().filter(|(_, limit)| *limit == n.name);
+            indexes.any(|(index, _)| {
+                names::is_maximum_of(&n.name, &pointer.name) || names::is_length(index)
+            })
+        };
+        let is_capacity = |n: &&Neighbour| {
+            matches!(n.holder, Holder::Field(_))
+                && names::is_capacity(&n.name)
+                && self.is_count(&n.place)
+                && is_limit(n)
+        };
+        setting.neighbours.iter().find(is_capacity).map(|n| n.place.clone())
+    }
+
     /// The neighbour that is named after the pointer, or else the nearest that is named as a
     /// length.
     pub(super) fn length_by_name(&self, setting: &Setting<'_>) -> Option<Expr> {
+        if let Some(capacity) = self.tested_capacity(setting) {
+            return Some(capacity);
+        }
         let Setting { neighbours, position, .. } = *setting;
         let types = self.subject.types;
         let count = |neighbour: &Neighbour| {
@@ -253,13 +291,5 @@ impl Guesser<'_> {
                 && (by_use || (clues.is_open_ended() && self.is_index_name(&n.name)))
         };
         setting.neighbours.iter().filter(is_index).map(|n| n.place.clone()).collect()
-    }
-}
-
-pub(super) fn last_name(place: &Expr) -> String {
-    match place {
-        Expr::Name(name) | Expr::Member(_, name) => name.clone(),
-        Expr::Index(base, _) => last_name(base),
-        _ => String::new(),
     }
 }

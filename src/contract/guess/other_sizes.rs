@@ -1,10 +1,9 @@
 //! The sizes to try for a pointer whose first guess turns out too small.
 
-use super::lengths::last_name;
 use super::{AMPLE_BYTES, Guesser, Neighbour, Setting, Size};
 use crate::contract::expr::{Binary, Expr};
 use crate::contract::names;
-use crate::contract::place::plus;
+use crate::contract::place::{last_name, plus};
 use crate::contract::polynomial::{Polynomial, simplified};
 use crate::contract::revisions::{Doubt, Revisable};
 use crate::contract::subject::Brackets;

@@ -21,7 +21,7 @@ impl<'t> Collector<'t> {
         }
     }
 
-    /// Notes the pointers that a loop's test runs along until it meets a zero, if it counts nothing.
+    /// Notes the pointers that a loop's test runs along until it meets a zero.
     pub(super) fn note_scan(&mut self, test: Cursor<'t>) {
         let (mut parts, mut pending) = (Vec::new(), vec![test.bare()]);
         while let Some(part) = pending.pop() {
@@ -38,9 +38,7 @@ impl<'t> Collector<'t> {
             (CXBinaryOperator_LT..=CXBinaryOperator_GE).contains(&part.binary_operator())
                 && !part.operands().iter().any(|side| self.element_in(uncast(*side)).is_some())
         };
-        if !parts.iter().all(is_about_elements) || parts.iter().any(is_counted) {
-            return;
-        }
+        let has_no_count = parts.iter().all(is_about_elements) && !parts.iter().any(is_counted);
         for mut part in parts {
             while let [left, right] = part.operands()[..] {
                 part = match part.binary_operator() {
@@ -50,8 +48,10 @@ impl<'t> Collector<'t> {
                 };
             }
             if let Some(holder) = self.element_in(part) {
-                self.use_of(holder).runs_to_zero = true;
-            } else if let Some(holder) = self.record_in(part) {
+                let uses = self.use_of(holder);
+                uses.stops_at_zero = true;
+                uses.runs_to_zero |= has_no_count;
+            } else if let Some(holder) = self.record_in(part).filter(|_| has_no_count) {
                 self.use_of(holder).sentinel.get_or_insert(part.name());
             }
         }
