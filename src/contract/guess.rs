@@ -261,10 +261,11 @@ impl Guesser<'_> {
         let counter = len.filter(|len| self.is_own_length(setting, len));
         // A buffer whose length is given and used need not have a terminator, so a scan for one is a fault.
         let is_counted = counter.is_some() && self.length_by_use(setting).is_some();
+        // With no terminator, every full turn of such a loop would read past the end.
         if pointee.kind == Kind::Char
-            && uses.stops_at_zero
+            && uses.read_before_count
             && !uses.written
-            && len.is_some_and(|len| self.measures_an_output(setting, len))
+            && len.is_some_and(|len| self.is_only_a_limit(setting, len))
         {
             return Some(Size::String);
         }

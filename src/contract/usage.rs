@@ -44,9 +44,9 @@ pub struct PointerUse {
     pub overwritten: bool,
     /// Its elements are compared with zero.
     pub ends_at_zero: bool,
-    /// A zero among its elements ends some loop.
-    pub stops_at_zero: bool,
-    /// And nothing but its elements ends that loop.
+    /// A loop's test reads its element before it looks at the count, as in `s[i] && i < n`.
+    pub read_before_count: bool,
+    /// Nothing but its elements ends some loop over it, and a zero does.
     pub runs_to_zero: bool,
     /// The same for records, with the member that is zero in the last.
     pub sentinel: Option<String>,
@@ -188,7 +188,7 @@ impl PointerUse {
         self.read |= other.read;
         self.written |= other.written;
         self.ends_at_zero |= other.ends_at_zero;
-        self.stops_at_zero |= other.stops_at_zero;
+        self.read_before_count |= other.read_before_count;
         self.runs_to_zero |= other.runs_to_zero;
         self.sentinel = self.sentinel.take().or_else(|| other.sentinel.clone());
         self.string |= other.string;

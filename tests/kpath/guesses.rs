@@ -76,6 +76,7 @@ fn no_revision_hides_an_overrun_of_a_length_that_is_given() {
             struct note { char *comment; unsigned comm_max; };
             void to_the_max(struct note *n, unsigned at) { if (at <= n->comm_max) n->comment[at] = 1; }
             void no_room(char *to, int max, const char *s) { int i = 0; for (; s[i] && i < max; i++) to[i] = s[i]; to[i] = 0; }
+            size_t looks_first(const char *s, size_t len) { size_t i = 0; while (s[i] && i < len) i++; return i; }
             int past_the_end(char *s) { while (*s) *s++ = 'x'; return s[1]; }",
         ),
         &[],

@@ -126,14 +126,19 @@ impl Guesser<'_> {
         (0..at).rfind(is_array).or_else(|| (at..neighbours.len()).find(is_array)) == Some(position)
     }
 
-    /// Whether a length that the pointer shares is the room in another that is written, as in `strlcpy`.
-    pub(super) fn measures_an_output(&self, setting: &Setting<'_>, len: &Expr) -> bool {
-        let is_output = |other: Setting<'_>| {
-            let uses = self.accesses(other.pointer()).clues.uses;
-            uses.written && self.length_by_neighbours(&other).as_ref() == Some(len)
-        };
-        !names::belongs_to(&last_name(len), &setting.pointer().name)
-            && (0..setting.neighbours.len()).map(|other| setting.of_neighbour(other)).any(is_output)
+    /// Whether a bound on the indexes need not be the pointer's size: it is not named as one, or it also
+    /// bounds another pointer, as in `strlcpy` and `strncmp`.
+    pub(super) fn is_only_a_limit(&self, setting: &Setting<'_>, len: &Expr) -> bool {
+        let mut others = (0..setting.neighbours.len()).filter(|&other| other != setting.position);
+        let is_shared = others.any(|other| {
+            let other = setting.of_neighbour(other);
+            self.accesses(other.pointer()).is_array
+                && self.length_by_neighbours(&other).as_ref() == Some(len)
+        });
+        let name = last_name(len);
+        place::is_atom(len)
+            && !names::belongs_to(&name, &setting.pointer().name)
+            && (is_shared || !names::is_length(&name))
     }
 
     /// The length that the indexes call for. A variable that is named as a size is taken to be the

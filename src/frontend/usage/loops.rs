@@ -21,12 +21,15 @@ impl<'t> Collector<'t> {
         }
     }
 
-    /// Notes the pointers that a loop's test runs along until it meets a zero.
+    /// Notes the pointers that a loop's test runs along until it meets a zero, if it counts nothing.
+    /// Otherwise notes those that it reads first.
     pub(super) fn note_scan(&mut self, test: Cursor<'t>) {
         let (mut parts, mut pending) = (Vec::new(), vec![test.bare()]);
         while let Some(part) = pending.pop() {
             match (part.binary_operator(), &part.operands()[..]) {
-                (CXBinaryOperator_LAnd, both) => pending.extend(both.iter().map(|p| p.bare())),
+                (CXBinaryOperator_LAnd, both) => {
+                    pending.extend(both.iter().rev().map(|p| p.bare()))
+                }
                 _ => parts.push(part),
             }
         }
@@ -38,8 +41,15 @@ impl<'t> Collector<'t> {
             (CXBinaryOperator_LT..=CXBinaryOperator_GE).contains(&part.binary_operator())
                 && !part.operands().iter().any(|side| self.element_in(uncast(*side)).is_some())
         };
-        let has_no_count = parts.iter().all(is_about_elements) && !parts.iter().any(is_counted);
-        for mut part in parts {
+        if let Some(count) = parts.iter().position(|it| !is_about_elements(it) || is_counted(it)) {
+            let nodes =
+                parts[..count].iter().flat_map(|it| it.descendants().into_iter().chain([*it]));
+            for holder in Vec::from_iter(nodes.filter_map(|node| self.element_in(node))) {
+                self.use_of(holder).read_before_count = true;
+            }
+            return;
+        }
+        for mut part in parts.into_iter().rev() {
             while let [left, right] = part.operands()[..] {
                 part = match part.binary_operator() {
                     CXBinaryOperator_NE if is_zero(right) => uncast(left),
@@ -48,10 +58,8 @@ impl<'t> Collector<'t> {
                 };
             }
             if let Some(holder) = self.element_in(part) {
-                let uses = self.use_of(holder);
-                uses.stops_at_zero = true;
-                uses.runs_to_zero |= has_no_count;
-            } else if let Some(holder) = self.record_in(part).filter(|_| has_no_count) {
+                self.use_of(holder).runs_to_zero = true;
+            } else if let Some(holder) = self.record_in(part) {
                 self.use_of(holder).sentinel.get_or_insert(part.name());
             }
         }
