@@ -204,9 +204,14 @@ impl Guesser<'_> {
         let limits = self.evidence.of(&pointer.holder).limits;
         let is_limit = |n: &Neighbour| {
             let mut indexes = limits.iter().filter(|(_, limit)| *limit == n.name);
-            indexes.any(|(index, _)| {
-                names::is_maximum_of(&n.name, &pointer.name) || names::is_length(index)
-            })
+            let is_of = |owner: &Neighbour| {
+                names::is_maximum_of(&n.name, &owner.name)
+                    || names::belongs_to(&n.name, &owner.name)
+            };
+            // One index may serve several buffers in turn.
+            let is_anothers = (setting.neighbours.iter())
+                .any(|other| self.subject.types[other.ty].is_pointer() && is_of(other));
+            indexes.any(|(index, _)| is_of(pointer) || (names::is_length(index) && !is_anothers))
         };
         let is_capacity = |n: &&Neighbour| {
             matches!(n.holder, Holder::Field(_))
