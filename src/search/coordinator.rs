@@ -8,11 +8,12 @@ use super::batch::{Batch, Packed, Task};
 use super::corpus::{Corpus, InputSource};
 use super::problem::Problem;
 use super::progress::Progress;
+use super::proof;
 use super::schedule::{Schedule, StrategyId};
 use super::solver::{Allowance, Solver};
 use super::stop::{Forecast, Spent, StopRules};
+use super::strategies::{self, Insertions};
 use super::workers::Workers;
-use super::{proof, strategies};
 use crate::exec::job_state::interrupted;
 use crate::input::random;
 use crate::model::cost::{MILLISECOND, Work};
@@ -33,6 +34,8 @@ const MOST_BATCH_RUNS: u64 = 1 << 17;
 /// without the results of the others. Their number also bounds the cores that one search can use.
 const IN_FLIGHT_FRACTION: u64 = 8;
 const MOST_IN_FLIGHT: u64 = 64;
+/// Few, so that a favourite which one of them finds soon has its own turn.
+const INSERTIONS_AT_ONCE: usize = 8;
 /// Each shard numbers its streams of random numbers from a multiple of this.
 const STREAMS_PER_SHARD: u64 = 1 << 48;
 
@@ -65,7 +68,7 @@ struct Search<'a, W> {
     corpus: Corpus<'a>,
     schedule: Schedule,
     workers: W,
-    /// The strategy of each batch under way, which the solver's lack, and the runs that it may make.
+    /// The strategy of each batch under way, if the schedule chose one, and the runs that it may make.
     in_flight: VecDeque<(Option<StrategyId>, u64)>,
     unplanned_runs: u64,
     batch_runs: u64,
@@ -122,6 +125,9 @@ pub fn explore<'a>(
             break stop;
         }
     };
+    if stop == Stop::Budget && rules.allows_more_work(&search.corpus) {
+        search.try_insertions()?;
+    }
     let seconds = rules.seconds();
     search.corpus.saved_work = rules.saved();
     log_totals(&search.corpus, &search.schedule);
@@ -167,6 +173,22 @@ impl<W: Workers> Search<'_, W> {
             None => drop(merge(result)),
         }
         Ok(())
+    }
+
+    fn try_insertions(&mut self) -> Result<()> {
+        let Some(mut insertions) = Insertions::after(&self.corpus) else { return Ok(()) };
+        loop {
+            let tasks = insertions.tasks(INSERTIONS_AT_ONCE, &self.corpus);
+            if tasks.is_empty() || interrupted() || self.corpus.known.is_full() {
+                return Ok(());
+            }
+            for task in tasks {
+                self.submit(None, vec![task], MOST_BATCH_WORK, MOST_BATCH_RUNS)?;
+            }
+            while !self.in_flight.is_empty() {
+                self.merge_next()?;
+            }
+        }
     }
 
     /// Only the runs of its inputs count, and a proof only once they are made.

@@ -40,9 +40,11 @@ impl Favourites {
         Some(self.by_branch.get(branch).copied()??.path)
     }
 
-    /// The favourite path of each branch that has one.
-    pub fn paths(&self) -> impl Iterator<Item = usize> {
-        self.by_branch.iter().flatten().map(|favourite| favourite.path)
+    /// The favourite path of each branch that has one, from the branch that the fewest paths take.
+    pub fn by_rarity(&self) -> impl Iterator<Item = usize> {
+        let mut all = Vec::from_iter(self.by_branch.iter().flatten());
+        all.sort_by_key(|favourite| favourite.takers);
+        all.into_iter().map(|favourite| favourite.path)
     }
 
     /// A random favourite path, mostly that of a branch which few paths take.
@@ -65,6 +67,7 @@ mod tests {
         favourites.note(1, 50, &[0, 5]);
         favourites.note(2, 10, &[0]);
         assert_eq!([0, 1, 5].map(|branch| favourites.of(branch)), [Some(2), None, Some(1)]);
+        assert_eq!(Vec::from_iter(favourites.by_rarity()), [1, 2]);
         // It loses only where all four rivals are the other branch: 100 times, give or take 10.
         let lost = (0..1_600).filter(|_| favourites.choose(&mut random) != Some(1)).count();
         assert!((60..140).contains(&lost), "{lost}");

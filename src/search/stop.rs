@@ -204,6 +204,14 @@ impl<'a> StopRules<'a> {
         spent.then(|| self.ending_of_budget(corpus))
     }
 
+    /// Whether a search that has ended may do a little more: the user has set no bound, and it did not end at a goal.
+    pub fn allows_more_work(&self, corpus: &Corpus<'_>) -> bool {
+        self.budget != Work::MAX
+            && self.settings.strategy == StrategySet::Guided
+            && !corpus.problem.ends_at_a_fault
+            && !corpus.has_reached_goal()
+    }
+
     /// What an early end has saved of the budget.
     pub fn saved(&self) -> Work {
         self.budget - self.max_work

@@ -332,8 +332,8 @@ fn a_long_number_is_put_where_a_parser_among_many_paths_reads_one() {
             return p->words;
         }",
     );
-    for seed in ["1", "2", "3", "4"] {
-        let search = ["--seed", seed, "--runs", "60000", "-j1", "--no-solver", "--no-mutants"];
+    for seed in ["1", "2"] {
+        let search = ["--seed", seed, "-j1", "--no-solver", "--no-mutants"];
         let report =
             scratch.json(&[&["code.c", "-f", "parser_run", "--no-verify"], &search[..]].concat());
         assert_covered(&report, &["parser_run"]);

@@ -3,24 +3,24 @@
 //!
 //! They lead to what a parser does with a second item, a name that it has met before, or a long number. No
 //! comparison points the way there, and havoc seldom hits both the place and the length.
+//!
+//! They come after the search. As a part of it, their long texts became seeds, and it took fewer branches.
 
 use kpath_runtime::trace::Watch;
 use rustc_hash::FxHashSet;
 
 use super::havoc::run_ahead;
 use crate::input::mutate::{is_bytes, resize, write_bytes};
-use crate::input::random::Random;
 use crate::input::walk::Live;
-use crate::model::cost;
+use crate::model::cost::{self, Work};
 use crate::search::batch::Task;
 use crate::search::corpus::Corpus;
 use crate::search::executor::Executor;
 use crate::search::runner::Runner;
-use crate::search::strategy::{Phase, Strategy};
 
-/// A fourth of havoc's. It is enough to get to the favourites of most rare branches.
-const SHARE: f64 = 0.1;
-/// With fewer paths, havoc comes back to each seed often enough.
+/// They may add this fraction to the work of the search.
+const WORK_FRACTION: u64 = 16;
+/// With fewer paths, havoc has come back to each seed often enough.
 const LEAST_PATHS: usize = 1_000;
 /// The parts grow with the square of this. A favourite is cheap, so its run seldom reads much further.
 const FIRST_BYTES: usize = 16;
@@ -28,38 +28,29 @@ const FIRST_BYTES: usize = 16;
 const CHARACTERS: [u8; 2] = *b"9f";
 /// So many digits overflow 64 bits.
 const RUN_LENGTH: usize = 20;
-/// How often a favourite is drawn before one that has had its turn is taken again.
-const DRAWS: usize = 16;
 
-#[derive(Default)]
 pub struct Insertions {
     /// The paths that have had their turn.
     done: FxHashSet<usize>,
-}
-
-impl Strategy for Insertions {
-    fn name(&self) -> &'static str {
-        "insertions"
-    }
-
-    fn share(&self, corpus: &Corpus<'_>, phase: Phase) -> f64 {
-        let is_due = phase == Phase::Branches
-            && corpus.paths.len() >= LEAST_PATHS
-            && corpus.favourites.paths().any(|path| !self.done.contains(&path));
-        if is_due { SHARE } else { 0.0 }
-    }
-
-    fn tasks(&mut self, count: usize, corpus: &Corpus<'_>, random: &mut Random) -> Vec<Task> {
-        let next = |_| {
-            let drawn = (0..DRAWS).filter_map(|_| corpus.favourites.choose(random));
-            let path = drawn.chain(corpus.favourites.paths()).find(|&it| self.done.insert(it))?;
-            Some(Task::Insert(corpus.paths[path].input.clone()))
-        };
-        (0..count).map_while(next).collect()
-    }
+    /// What the corpus's work may come to.
+    most_work: Work,
 }
 
 impl Insertions {
+    /// `None` where the search has left them nothing to do.
+    pub fn after(corpus: &Corpus<'_>) -> Option<Insertions> {
+        let most_work = corpus.work + corpus.work / WORK_FRACTION;
+        (corpus.paths.len() >= LEAST_PATHS && corpus.frontier().next().is_some())
+            .then(|| Insertions { done: FxHashSet::default(), most_work })
+    }
+
+    /// One for each of up to `count` favourites, those of the rarest branches first. None once it is over.
+    pub fn tasks(&mut self, count: usize, corpus: &Corpus<'_>) -> Vec<Task> {
+        let count = if corpus.work < self.most_work { count } else { 0 };
+        let paths = corpus.favourites.by_rarity().filter(|&path| self.done.insert(path));
+        paths.take(count).map(|path| Task::Insert(corpus.paths[path].input.clone())).collect()
+    }
+
     pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, seed: &[u64]) {
         runner.load(seed);
         run_ahead(runner);

@@ -25,7 +25,7 @@ use self::cover::Cover;
 use self::detour::Detours;
 use self::enumerate::Enumerate;
 use self::havoc::Havoc;
-use self::insertions::Insertions;
+pub use self::insertions::Insertions;
 use self::near::Near;
 use self::neighbours::Neighbours;
 use self::open::OpenDirections;
@@ -62,7 +62,6 @@ pub fn chosen(
             Box::new(Pairs::default()),
             Box::new(Neighbours::default()),
             Box::new(Havoc),
-            Box::new(Insertions::default()),
             Box::new(Sequences),
             Box::new(Shorten::default()),
             Box::new(Uniform),
