@@ -1,4 +1,5 @@
 //! The strategies, one in each file. `steer` is the worker's half of `cover`, `open`, `detour` and `pairs`.
+//! `insertions` has no share: the coordinator runs it once the search has ended.
 //!
 //! Their fixed shares were tuned on the time to all paths of bubble sort and merge. In
 //! [`Phase::Paths`](super::strategy::Phase) each has a few percent, so that none starves, and the
