@@ -194,14 +194,16 @@ fn a_struct_with_packed_before_it_has_no_padding() {
         unsigned word(const unsigned char bytes[8]) { return *(__packed unsigned *)(bytes + 1); }
         int is_long(const header *h) { return h->length > 1000 ? 1 : 0; }",
     );
-    scratch.write(
+    for end in ["\n", "\r"] {
+        scratch.write(
         "wire.h",
-        "#define PACKED __packed\rtypedef PACKED struct { char kind; short length; } header;",
+        format!("#define PACKED __packed{end}typedef PACKED struct {{ char kind; short length; }} header;"),
     );
-    let report = covered(&scratch, &[]);
-    assert_eq!(function(&report, "sizes")["tests"][0]["outputs"]["return"], 50308);
-    assert_eq!(function(&report, "outer_size")["tests"][0]["outputs"]["return"], 9);
-    scratch.assert_tests_pass();
+        let report = covered(&scratch, &[]);
+        assert_eq!(function(&report, "sizes")["tests"][0]["outputs"]["return"], 50308);
+        assert_eq!(function(&report, "outer_size")["tests"][0]["outputs"]["return"], 9);
+        scratch.assert_tests_pass();
+    }
 }
 
 #[test]
