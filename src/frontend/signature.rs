@@ -20,6 +20,8 @@ use crate::model::ctype::{Kind, TypeId, Variable};
 /// The fewest further arguments that a variadic function is given, so that a loop over `va_arg` can
 /// make several turns.
 const VARIADIC_ARGUMENTS: usize = 4;
+/// Those whose calls clang turns into LLVM's own copies and fills.
+const BLOCK_FUNCTIONS: [&str; 6] = ["memcpy", "memmove", "memset", "mempcpy", "bcopy", "bzero"];
 
 #[derive(Clone, Debug)]
 pub struct Function {
@@ -42,6 +44,8 @@ pub struct Function {
     pub conditions: Conditions,
     pub usage: Usage,
     pub devices: Vec<Device>,
+    /// The lines that call one of [`BLOCK_FUNCTIONS`]. In the IR, the assignment of a struct looks the same.
+    pub block_calls: Vec<u32>,
     /// With one, it has no conditions and no uses.
     pub refusal: Option<Refusal>,
     /// What its body converts pointers to point to.
@@ -121,10 +125,19 @@ pub fn read(
         conditions: readable.map(conditions::of_body).unwrap_or_default(),
         casts: casts.into_iter().map(|(holder, to)| (holder, table.add(to, "0"))).collect(),
         devices: readable.map(|body| devices::below(body, table)).unwrap_or_default(),
+        block_calls: readable.map(block_calls).unwrap_or_default(),
         handed: readable.map(|body| handed::of_body(body, table)).unwrap_or_default(),
         usage,
         refusal,
     })
+}
+
+fn block_calls(body: Cursor<'_>) -> Vec<u32> {
+    let is_one = |node: &Cursor<'_>| {
+        node.kind() == CXCursor_CallExpr
+            && BLOCK_FUNCTIONS.contains(&node.name().trim_start_matches("__builtin_"))
+    };
+    body.descendants().into_iter().filter(is_one).map(|call| call.start().in_file().line).collect()
 }
 
 fn declaration(definition: Cursor<'_>) -> String {

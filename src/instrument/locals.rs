@@ -18,13 +18,6 @@ fn is_scalar(local: Node<'_>) -> bool {
         )
 }
 
-/// The first instruction after an alloca that is not another one.
-fn after_allocas(local: Node<'_>) -> Node<'_> {
-    std::iter::successors(Some(local), |at| at.next())
-        .find(|at| !at.is(Opcode::LLVMAlloca))
-        .unwrap_or(local)
-}
-
 fn allocas(function: Node<'_>) -> Vec<Node<'_>> {
     function
         .all_instructions()
@@ -42,7 +35,7 @@ pub fn fill_scalars<'m>(function: Node<'m>, editor: &Editor<'m>) {
         .filter(|&local| is_scalar(local) && local.block() == entry)
         .collect();
     let Some(&first) = locals.first() else { return };
-    let start = after_allocas(first);
+    let start = first.after_allocas();
     let fill = editor.before(start).call("kpath.fill", &[]);
     let ready: Vec<_> =
         entry.instructions().into_iter().take_while(|&instruction| instruction != start).collect();
@@ -54,16 +47,21 @@ pub fn fill_scalars<'m>(function: Node<'m>, editor: &Editor<'m>) {
 /// Moves the locals whose address escapes, and variable-length arrays, to the arena, and fills the
 /// other arrays and structs. Scalars that stay in the function must already be registers.
 pub fn place<'m>(function: Node<'m>, editor: &Editor<'m>) {
-    let locals = allocas(function);
-    let Some(start) = function.blocks().first().map(|entry| entry.opening()) else { return };
-    let mut mark = None;
-    for local in locals.into_iter().rev() {
+    let Some(&entry) = function.blocks().first() else { return };
+    // A struct that is passed or returned by value lies in the caller's frame, which has no bounds.
+    for parameter in function.parameters() {
+        if editor.object_size(parameter).is_some() && uses_of(parameter).escapes {
+            editor.work_on_copy(parameter, entry, &returns(function));
+        }
+    }
+    let (start, mut mark) = (entry.opening(), None);
+    for local in allocas(function).into_iter().rev() {
         let moves = !is_fixed(local) || uses_of(local).escapes;
         if moves {
             mark.get_or_insert_with(|| editor.before(start).call("__kpath_locals_mark", &[]));
         }
         let each = editor.int(64, editor.object_size(local).unwrap_or(0));
-        editor.before(after_allocas(local));
+        editor.before(local.after_allocas());
         let size = editor.multiply(each, editor.resize(local.operand(0), 64, false));
         if moves {
             let moved = editor.call(
@@ -109,5 +107,18 @@ mod tests {
         assert_eq!(functions.map(|f| sample.calls(f, "__kpath_local")), [1, 1, 0]);
         assert_eq!(functions.map(|f| sample.calls(f, "__kpath_release_locals")), [1, 1, 0]);
         assert_eq!(functions.map(|f| sample.calls(f, "kpath.scribble")), [0, 0, 1]);
+    }
+
+    #[test]
+    fn a_struct_that_is_passed_or_returned_moves_if_it_escapes() {
+        let sample = Sample::of(
+            "struct s { long a[3]; };
+         void take(long *p) {}
+         void passed(struct s x) { take(x.a); }
+         struct s returned(void) { struct s x; take(x.a); return x; }
+         struct s stays(struct s x) { passed(x); return x; }",
+        );
+        let functions = ["passed", "returned", "stays"];
+        assert_eq!(functions.map(|f| sample.calls(f, "__kpath_local")), [1, 1, 0]);
     }
 }

@@ -68,12 +68,12 @@ pub fn add<'m>(
     let is_the_users =
         |it: &&Node<'_>| !it.is_sanitizer_code() || operators::checked(**it).is_some();
     for &instruction in instructions.iter().filter(is_the_users) {
-        let found = [
-            operators::of(instruction, tested.get(&instruction).copied()),
-            statements.of(instruction),
-        ];
         let (line, column) = instruction.place();
         let line = renumbering.line_in_file(line, column);
+        let found = [
+            operators::of(instruction, tested.get(&instruction).copied()),
+            statements.of(instruction, source.block_calls.contains(&line)),
+        ];
         if !foreign.contains(&instruction.place())
             && (source.line..=source.end_line).contains(&line)
         {
@@ -179,6 +179,26 @@ mod tests {
             "the call of `g` is dropped",
         ];
         assert_eq!(changes(code), expected);
+    }
+
+    #[test]
+    fn a_struct_that_is_copied_is_no_call_of_memcpy() {
+        let changes = |f: &str| changes(&format!("struct s {{ long a, b, c; }};\n{f}"));
+        assert_eq!(changes("struct s f(struct s x) { return x; }"), [""; 0]);
+        let dropped = ["the assignment is dropped"];
+        assert_eq!(changes("void f(struct s *p, struct s *q) { *p = *q; }"), dropped);
+        let called = [
+            "24 becomes 25",
+            "24 becomes 23",
+            "arguments 1 and 2 of `memcpy` are swapped",
+            "the call of `memcpy` is dropped",
+        ];
+        let both = "#include <string.h>\nvoid f(struct s *p, struct s *q) {
+            memcpy(p, q, 24);
+            p[0] = *q;
+        }";
+        assert_eq!(changes(both)[..4], called);
+        assert_eq!(changes(both).last().unwrap(), dropped[0]);
     }
 
     #[test]

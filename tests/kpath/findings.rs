@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::support::{CLANG, Scratch, each, function};
 
 /// The kind that each function's one finding has. Each also has passing tests.
-const FAULTY: [(&str, &str); 23] = [
+const FAULTY: [(&str, &str); 25] = [
     (
         "out-of-bounds",
         "/*@ requires \\valid_read(a + (0 .. 1)); */ int input(const int *a, _Bool far) { return a[far * 100000]; }",
@@ -13,6 +13,14 @@ const FAULTY: [(&str, &str); 23] = [
     (
         "out-of-bounds",
         "int stack(unsigned char i) { char b[4] = {0}; char *p = b; return i < 5 ? p[i] : 0; }",
+    ),
+    (
+        "out-of-bounds",
+        "struct in { long a, b; char c[8]; }; int passed(struct in s, _Bool over) { return snprintf(s.c, 8 + over, \"12345678\"); }",
+    ),
+    (
+        "out-of-bounds",
+        "struct out { long a, b; char c[8]; }; struct out returned(_Bool over) { struct out s = {0}; snprintf(s.c, 8 + over, \"12345678\"); return s; }",
     ),
     ("out-of-bounds", "void copied(const char *s) { char b[8]; strcpy(b, s); puts(b); }"),
     (

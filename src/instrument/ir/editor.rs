@@ -23,6 +23,21 @@ pub struct Editor<'m> {
 const MOST_BITS: u32 = 1 << 23;
 pub(super) const UNNAMED: *const c_char = c"".as_ptr();
 
+/// `None` also for what is no parameter.
+fn attribute_of(parameter: Node<'_>, name: &str) -> Option<LLVMAttributeRef> {
+    some(llvm!(LLVMIsAArgument(parameter.0)))?;
+    let owner = llvm!(LLVMGetParamParent(parameter.0));
+    let index = (0..llvm!(LLVMCountParams(owner)))
+        .find(|&i| llvm!(LLVMGetParam(owner, i)) == parameter.0)?;
+    let found = llvm!(LLVMGetEnumAttributeAtIndex(owner, index + 1, attribute_kind(name)));
+    (!found.is_null()).then_some(found)
+}
+
+/// The type of a struct that is passed (`byval`) or returned (`sret`) through a parameter.
+fn struct_behind(parameter: Node<'_>, attribute: &str) -> Option<LLVMTypeRef> {
+    attribute_of(parameter, attribute).map(|found| llvm!(LLVMGetTypeAttributeValue(found)))
+}
+
 impl<'m> Editor<'m> {
     pub fn new(context: &'m Context, module: &'m Module<'_>) -> Self {
         assert!(module.get_context() == *context, "the module belongs to another context");
@@ -70,15 +85,30 @@ impl<'m> Editor<'m> {
         if object.is(Opcode::LLVMAlloca) {
             return Some(self.size(llvm!(LLVMGetAllocatedType(object.0))));
         }
-        some(llvm!(LLVMIsAArgument(object.0)))?;
-        let owner = llvm!(LLVMGetParamParent(object.0));
-        let index = (0..llvm!(LLVMCountParams(owner)))
-            .find(|&i| llvm!(LLVMGetParam(owner, i)) == object.0)?;
-        let attribute =
-            |name| llvm!(LLVMGetEnumAttributeAtIndex(owner, index + 1, attribute_kind(name)));
-        let found =
-            ["byval", "sret"].into_iter().map(attribute).find(|attribute| !attribute.is_null())?;
-        Some(self.size(llvm!(LLVMGetTypeAttributeValue(found))))
+        let ty = struct_behind(object, "byval").or_else(|| struct_behind(object, "sret"))?;
+        Some(self.size(ty))
+    }
+
+    /// Has a function use a local in place of a parameter that stands for a struct. The local is
+    /// filled from one that is passed by value, and copied to a result before each of `returns`.
+    pub fn work_on_copy(&self, parameter: Node<'m>, entry: Node<'m>, returns: &[Node<'m>]) {
+        let passed = struct_behind(parameter, "byval");
+        let Some(ty) = passed.or_else(|| struct_behind(parameter, "sret")) else { return };
+        let local = llvm!(LLVMBuildAlloca(self.before(entry.opening()).placed(), ty, UNNAMED));
+        // The type does not show what `_Alignas` asks for.
+        if let Some(alignment) = attribute_of(parameter, "align") {
+            let bytes = llvm!(LLVMGetEnumAttributeValue(alignment));
+            llvm!(LLVMSetAlignment(local, bytes as u32));
+        }
+        llvm!(LLVMReplaceAllUsesWith(parameter.0, local));
+        let size = self.int(64, self.size(ty));
+        let copy = |to, from, before: Node<'m>| {
+            llvm!(LLVMBuildMemCpy(self.before(before).placed(), to, 1, from, 1, size.0));
+        };
+        match passed {
+            Some(_) => copy(local, parameter.0, node(local).after_allocas()),
+            None => returns.iter().for_each(|&end| copy(parameter.0, local, end)),
+        }
     }
 
     /// The size of the struct that a call copies from the address which it has as an argument.

@@ -476,6 +476,13 @@ impl<'m> Node<'m> {
         some(llvm!(LLVMGetNextInstruction(self.as_instruction())))
     }
 
+    /// The first instruction after an alloca that is not another one.
+    pub fn after_allocas(self) -> Node<'m> {
+        std::iter::successors(Some(self), |at| at.next())
+            .find(|at| !at.is(Opcode::LLVMAlloca))
+            .unwrap_or(self)
+    }
+
     pub fn block(self) -> Node<'m> {
         node(llvm!(LLVMBasicBlockAsValue(LLVMGetInstructionParent(self.as_instruction()))))
     }

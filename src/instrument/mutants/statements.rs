@@ -27,14 +27,15 @@ impl<'m> SiteFinder<'m> {
         SiteFinder { next_block, written_locals: HashSet::new(), parameters: Vec::new() }
     }
 
-    pub fn of(&mut self, instruction: Node<'m>) -> Vec<MutantSite<'m>> {
+    /// `has_block_call` says whether the instruction's line calls `memcpy` or the like.
+    pub fn of(&mut self, instruction: Node<'m>, has_block_call: bool) -> Vec<MutantSite<'m>> {
         let constants = |indexes: std::ops::Range<usize>| {
             indexes.filter_map(|index| constant(instruction, index, instruction)).collect()
         };
         match instruction.opcode() {
             Some(Opcode::LLVMStore) => self.store(instruction),
             Some(Opcode::LLVMLoad) => self.load(instruction).into_iter().collect(),
-            Some(Opcode::LLVMCall) => self.call(instruction),
+            Some(Opcode::LLVMCall) => self.call(instruction, has_block_call),
             Some(Opcode::LLVMRet) => constants(0..instruction.operands().len()),
             Some(Opcode::LLVMSelect) if stem(instruction) == "cond" => constants(1..3),
             Some(Opcode::LLVMBr) => self.jump(instruction).into_iter().collect(),
@@ -45,7 +46,8 @@ impl<'m> SiteFinder<'m> {
     /// Whether a write to the address is a statement that could be left out.
     fn is_assignment(&mut self, address: Node<'m>) -> bool {
         let is_first = address.is(Opcode::LLVMAlloca) && self.written_locals.insert(address);
-        !is_first && stem(address) != "retval" && !address.name().starts_with("arrayinit")
+        let is_result = matches!(&*stem(address), "retval" | "agg.result");
+        !is_first && !is_result && !address.name().starts_with("arrayinit")
     }
 
     /// A parameter that is compared, such as the bound of a loop, is mistaken for the next parameter of
@@ -76,12 +78,10 @@ impl<'m> SiteFinder<'m> {
             false => statement(store),
         };
         let dropped = point.filter(|_| self.is_assignment(store.operand(1)));
-        let dropped =
-            dropped.map(|point| MutantSite::switch(point, "the assignment is dropped".into()));
-        constant(store, 0, store).into_iter().chain(dropped).collect()
+        constant(store, 0, store).into_iter().chain(dropped.map(dropped_assignment)).collect()
     }
 
-    fn call(&mut self, call: Node<'m>) -> Vec<MutantSite<'m>> {
+    fn call(&mut self, call: Node<'m>, has_block_call: bool) -> Vec<MutantSite<'m>> {
         let (symbol, mut arguments) = (call.callee_name(), call.arguments());
         let name = symbol.as_deref().map(|name| name.strip_prefix(STUB_PREFIX).unwrap_or(name));
         let mut can_go = call.users().is_empty()
@@ -102,6 +102,13 @@ impl<'m> SiteFinder<'m> {
                 };
                 // clang also copies and clears whole variables with these.
                 can_go &= !is_temporary(arguments[0].base()) && self.is_assignment(arguments[0]);
+                if !has_block_call {
+                    return statement(call)
+                        .filter(|_| can_go)
+                        .map(dropped_assignment)
+                        .into_iter()
+                        .collect();
+                }
                 arguments.truncate(if can_go { 3 } else { 0 });
                 format!("`{name}`")
             }
@@ -147,6 +154,10 @@ impl<'m> SiteFinder<'m> {
             MutantSite::switch(Rewrite::Jump { jump, next }, format!("{statement} is dropped"))
         })
     }
+}
+
+fn dropped_assignment(point: Rewrite<'_>) -> MutantSite<'_> {
+    MutantSite::switch(point, "the assignment is dropped".into())
 }
 
 fn parameter_name(address: Node<'_>) -> Option<String> {
