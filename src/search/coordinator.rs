@@ -175,6 +175,13 @@ impl<W: Workers> Search<'_, W> {
         Ok(())
     }
 
+    fn merge_all(&mut self) -> Result<()> {
+        while !self.in_flight.is_empty() {
+            self.merge_next()?;
+        }
+        Ok(())
+    }
+
     fn try_insertions(&mut self) -> Result<()> {
         let Some(mut insertions) = Insertions::after(&self.corpus) else { return Ok(()) };
         loop {
@@ -185,9 +192,7 @@ impl<W: Workers> Search<'_, W> {
             for task in tasks {
                 self.submit(None, vec![task], MOST_BATCH_WORK, MOST_BATCH_RUNS)?;
             }
-            while !self.in_flight.is_empty() {
-                self.merge_next()?;
-            }
+            self.merge_all()?;
         }
     }
 
@@ -195,9 +200,7 @@ impl<W: Workers> Search<'_, W> {
     fn consult(&mut self, solver: &mut Solver<'_>, allowance: &Allowance) -> Result<()> {
         let inputs = solver.consult(&mut self.corpus, allowance);
         if !inputs.is_empty() {
-            while !self.in_flight.is_empty() {
-                self.merge_next()?;
-            }
+            self.merge_all()?;
             let (before, runs) = (self.corpus.covered(), inputs.len() as u64);
             if self.unplanned_runs > 0 {
                 self.submit(

@@ -14,6 +14,7 @@ use super::problem::Problem;
 use crate::input::draw::Uniform;
 use crate::input::plan::Plan;
 use crate::input::random::{self, Random};
+use crate::input::rearrange::Rearranger;
 use crate::input::walk::{Chooser, Input, Keep};
 use crate::model::cost::{self, MILLISECOND, Work};
 
@@ -133,6 +134,16 @@ impl<'a, E: Executor> Runner<'a, E> {
     /// Makes the current input the base.
     pub fn rebase(&mut self) {
         self.base.copy_live_from(&self.input);
+    }
+
+    /// Changes the calls of the current input, if it has any. Where `change` succeeds, that is the new base.
+    pub fn rearrange_base(&mut self, change: impl FnOnce(&mut Rearranger<'_>, &mut Input) -> bool) {
+        let (plan, dictionary) = (self.plan, &self.problem.dictionary);
+        let Some(calls) = &plan.calls else { return };
+        let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut self.random };
+        if change(&mut rearranger, &mut self.input) && self.input.choose(plan, &mut Keep) {
+            self.rebase();
+        }
     }
 
     /// Mends the current input to meet the contract, and runs it. `None` if it was not run. The caller

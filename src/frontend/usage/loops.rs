@@ -27,29 +27,27 @@ impl<'t> Collector<'t> {
         let (mut parts, mut pending) = (Vec::new(), vec![test.bare()]);
         while let Some(part) = pending.pop() {
             match (part.binary_operator(), &part.operands()[..]) {
-                (CXBinaryOperator_LAnd, both) => {
-                    pending.extend(both.iter().rev().map(|p| p.bare()))
-                }
+                (CXBinaryOperator_LAnd, both) => pending.extend(both.iter().map(|p| p.bare())),
                 _ => parts.push(part),
             }
         }
+        let nodes = |part: &Cursor<'t>| part.descendants().into_iter().chain([*part]);
         let is_about_elements = |part: &Cursor<'t>| {
-            let mut nodes = part.descendants().into_iter().chain([*part]);
-            nodes.any(|node| self.element_in(node).or_else(|| self.record_in(node)).is_some())
+            nodes(part).any(|node| self.element_in(node).or_else(|| self.record_in(node)).is_some())
         };
         let is_counted = |part: &Cursor<'t>| {
             (CXBinaryOperator_LT..=CXBinaryOperator_GE).contains(&part.binary_operator())
                 && !part.operands().iter().any(|side| self.element_in(uncast(*side)).is_some())
         };
-        if let Some(count) = parts.iter().position(|it| !is_about_elements(it) || is_counted(it)) {
-            let nodes =
-                parts[..count].iter().flat_map(|it| it.descendants().into_iter().chain([*it]));
-            for holder in Vec::from_iter(nodes.filter_map(|node| self.element_in(node))) {
+        // The parts stand last first.
+        if let Some(count) = parts.iter().rposition(|it| !is_about_elements(it) || is_counted(it)) {
+            let earlier = parts[count + 1..].iter().flat_map(nodes);
+            for holder in Vec::from_iter(earlier.filter_map(|node| self.element_in(node))) {
                 self.use_of(holder).read_before_count = true;
             }
             return;
         }
-        for mut part in parts.into_iter().rev() {
+        for mut part in parts {
             while let [left, right] = part.operands()[..] {
                 part = match part.binary_operator() {
                     CXBinaryOperator_NE if is_zero(right) => uncast(left),

@@ -7,7 +7,6 @@ use rand::seq::IndexedRandom;
 use crate::input::mutate::Mutator;
 use crate::input::plan::{RootKind, Shape};
 use crate::input::random::{Odds, Random};
-use crate::input::rearrange::Rearranger;
 use crate::input::walk::Keep;
 use crate::model::cost;
 use crate::search::batch::{Packed, Task};
@@ -55,9 +54,7 @@ impl Havoc {
         runner.load(seed);
         let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
         runner.spare.unpack(plan, donor);
-        if plan.calls.is_some() && RUN_AHEAD.come_up(&mut runner.random) {
-            run_ahead(runner);
-        }
+        runner.rearrange_base(|it, input| RUN_AHEAD.come_up(it.random) && it.run_ahead(input));
         empty_unused_queues(runner);
         for _ in 0..RUNS_PER_SEED {
             runner.restore();
@@ -66,16 +63,6 @@ impl Havoc {
             runner.charge(cost::MUTATION);
             runner.mend_and_run(Watch::None);
         }
-    }
-}
-
-/// Has the sequence of the base go on with further calls, where it can.
-pub(super) fn run_ahead<E: Executor>(runner: &mut Runner<'_, E>) {
-    let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
-    let Some(calls) = &plan.calls else { return };
-    let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
-    if rearranger.run_ahead(&mut runner.input) && runner.input.choose(plan, &mut Keep) {
-        runner.rebase();
     }
 }
 

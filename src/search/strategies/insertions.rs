@@ -9,7 +9,6 @@
 use kpath_runtime::trace::Watch;
 use rustc_hash::FxHashSet;
 
-use super::havoc::run_ahead;
 use crate::input::mutate::{is_bytes, resize, write_bytes};
 use crate::input::walk::Live;
 use crate::model::cost::{self, Work};
@@ -53,7 +52,7 @@ impl Insertions {
 
     pub fn perform<E: Executor>(runner: &mut Runner<'_, E>, seed: &[u64]) {
         runner.load(seed);
-        run_ahead(runner);
+        runner.rearrange_base(|it, input| it.run_ahead(input));
         let texts = runner.base.live.iter().filter(|it| is_bytes(runner.plan, it));
         for live in Vec::from_iter(texts.copied()) {
             let first = runner.base.values[live.slots()].iter().take(FIRST_BYTES);

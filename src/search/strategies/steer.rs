@@ -16,8 +16,7 @@ use crate::input::mutate::{is_bytes, write_bytes};
 use crate::input::numerals::Numeral;
 use crate::input::plan::SlotRole;
 use crate::input::random::Odds;
-use crate::input::rearrange::Rearranger;
-use crate::input::walk::{Keep, Live};
+use crate::input::walk::Live;
 use crate::instrument::program::{Goal, Operands};
 use crate::model::comparison::Relation;
 use crate::model::cost;
@@ -76,15 +75,8 @@ fn steer_from<E: Executor>(
     let (info, position) =
         (runner.problem.branches[usize::from(branch)], position.map(|at| at as usize));
     runner.load(seed);
-    if let Some(calls) = runner.plan.calls.as_ref().filter(|_| position.is_none()) {
-        let (plan, dictionary) = (runner.plan, &runner.problem.dictionary);
-        let mut rearranger = Rearranger { plan, calls, dictionary, random: &mut runner.random };
-        if PEEL.come_up(rearranger.random)
-            && rearranger.peel_some_loop(&mut runner.input)
-            && runner.input.choose(plan, &mut Keep)
-        {
-            runner.rebase();
-        }
+    if position.is_none() {
+        runner.rearrange_base(|it, input| PEEL.come_up(it.random) && it.peel_some_loop(input));
     }
     if runner.mend_and_run(Watch::None).is_none() {
         return;
