@@ -68,7 +68,9 @@ impl Scratch {
 
     pub fn command(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
         // Or a second run would repeat the result of the first, whatever its search would give.
-        if program.as_ref() == Path::new(env!("CARGO_BIN_EXE_kpath")) {
+        // kpath is an argument where another program, such as taskset, starts it.
+        let kpath = env!("CARGO_BIN_EXE_kpath");
+        if program.as_ref() == Path::new(kpath) || arguments.contains(&kpath) {
             let _ = fs::remove_dir_all(self.path("kpath-out/.kpath-cache"));
         }
         let mut command = Command::new(program.as_ref());
