@@ -3,6 +3,13 @@
 use crate::support::{CLANG, Scratch};
 
 const HEADERS: &str = "-I/usr/include/csmith";
+const MOST_STEPS: u64 = 50_000_000;
+
+/// The length of the instrumented program's path.
+fn steps(scratch: &Scratch) -> u64 {
+    let count = "KPATH_TRACE=/dev/stderr ./traced 2>&1 > /dev/null | wc -w";
+    scratch.run("sh", &["-c", count]).expect(0).stdout.trim().parse().unwrap()
+}
 
 /// Compares the native program with the one from `kpath instrument` and, where its path is not too
 /// long, with a run in the JIT. `Ok(false)` means that the native program does not end within a second.
@@ -32,19 +39,22 @@ pub fn check(scratch: &Scratch, seed: u32) -> Result<bool, String> {
         "--input",
         "{}",
         "--max-steps",
-        "50000000",
+        &MOST_STEPS.to_string(),
         "--",
         HEADERS,
     ]);
     let misaligned =
         jit["finding"]["message"].as_str().is_some_and(|message| message.contains("not aligned"));
+    let is_too_long = [&jit["notes"][0], &jit["finding"]["message"]]
+        .iter()
+        .any(|said| said.as_str().is_some_and(|said| said.contains("--max-steps")));
     match jit["outputs"]["<stdout>"].as_str() {
         Some(printed) if printed != native.stdout => {
             Err(format!("in the JIT, it prints {printed:?}, not {:?}", native.stdout))
         }
         // Some of these programs use a pointer to a member of a packed struct, which is undefined.
         None if misaligned && scratch.read("random.c").contains("#pragma pack") => Ok(true),
-        None if !jit["notes"][0].as_str().is_some_and(|note| note.contains("--max-steps")) => {
+        None if !(is_too_long && steps(scratch) > MOST_STEPS) => {
             Err(format!("in the JIT: {} {}", jit["finding"], jit["notes"]))
         }
         _ => Ok(true),
