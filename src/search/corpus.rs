@@ -286,11 +286,17 @@ impl<'a> Corpus<'a> {
         let enters_tested_callee = profile.taken.iter().any(|it| tested.contains(it));
         let takes_untested_branch = (profile.taken.iter())
             .any(|&it| !self.features.covers(it.into()) && !tested.contains(&it));
-        self.features.note_length(profile, is_long);
+        if is_long {
+            self.features.note_long(profile);
+        }
         let novelty = self.features.absorb(profile, steps);
         let is_notable = novelty.feature || novelty.longer || self.paths.is_empty();
+        // Whether a worker sends such an example depends on timing, so it must leave no trace.
         if !is_notable && !kept_all {
             return;
+        }
+        if !is_long {
+            self.features.note_short(profile);
         }
         self.work += cost::keep_path(steps, numbers);
         let in_tree = self.tree.insert(&example.steps, self.problem.branches);

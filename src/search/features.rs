@@ -64,10 +64,6 @@ impl Features {
         self.counts[branch] != 0
     }
 
-    pub fn coverage(&self) -> Vec<bool> {
-        self.counts.iter().map(|&ranges| ranges != 0).collect()
-    }
-
     pub fn is_taken_unfinished(&self, branch: usize) -> bool {
         self.unfinished[branch]
     }
@@ -89,15 +85,16 @@ impl Features {
         self.long_paths >= MOST_LONG_PATHS && steps.iter().any(|step| self.long_only.contains(step))
     }
 
-    /// Notes whether the input of a new path is long, before the path is absorbed.
-    pub fn note_length(&mut self, profile: &Profile<'_>, is_long: bool) {
-        if is_long {
-            self.long_paths += 1;
-            let is_new = |branch: &&u16| self.counts[usize::from(**branch)] == 0;
-            self.long_only.extend(profile.taken.iter().filter(is_new));
-        } else if !self.long_only.is_empty() {
-            self.long_only.retain(|&branch| profile.counts[usize::from(branch)] == 0);
-        }
+    /// Notes a new path of a long input, before it is absorbed.
+    pub fn note_long(&mut self, profile: &Profile<'_>) {
+        self.long_paths += 1;
+        let is_new = |branch: &&u16| self.counts[usize::from(**branch)] == 0;
+        self.long_only.extend(profile.taken.iter().filter(is_new));
+    }
+
+    /// Notes a new path of an input that is not long.
+    pub fn note_short(&mut self, profile: &Profile<'_>) {
+        self.long_only.retain(|&branch| profile.counts[usize::from(branch)] == 0);
     }
 
     pub fn absorb(&mut self, profile: &Profile<'_>, steps: usize) -> Novelty {

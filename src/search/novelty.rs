@@ -19,12 +19,12 @@ pub struct NoveltyFilter<'a> {
     profile: Profile<'a>,
     /// The corpus's features when the batch was planned, with what the batch has added.
     features: Features,
-    /// For sequences, whether the corpus took each branch when the batch was planned. `features` would not
-    /// do: what the batch adds to it depends on how far the coordinator has come.
-    planned: Vec<bool>,
+    /// The same without the batch's own, which depend on how far the coordinator has come, and so must decide
+    /// nothing but what is worth sending. It is kept only for sequences and long inputs.
+    planned: Features,
     keep_all: bool,
-    /// How often each path was sent from this batch.
-    sent: FxHashMap<Hash, u8>,
+    /// How often each path was sent from this batch, with long inputs and with others.
+    sent: FxHashMap<(Hash, bool), u8>,
 }
 
 impl<'a> NoveltyFilter<'a> {
@@ -35,19 +35,19 @@ impl<'a> NoveltyFilter<'a> {
             known,
             profile: Profile::new(problem),
             features: Features::default(),
-            planned: Vec::new(),
+            planned: Features::default(),
             keep_all: false,
             sent: FxHashMap::default(),
         }
     }
 
     pub fn covers(&self, branch: u16) -> bool {
-        self.planned[usize::from(branch)]
+        self.planned.covers(branch.into())
     }
 
     pub fn begin_batch(&mut self, features: Features, keep_all: bool) {
-        if self.plan.calls.is_some() {
-            self.planned = features.coverage();
+        if self.plan.calls.is_some() || !self.plan.raised_lengths.is_empty() {
+            self.planned = features.clone();
         }
         (self.features, self.keep_all) = (features, keep_all);
         self.sent.clear();
@@ -119,10 +119,10 @@ impl<'a> NoveltyFilter<'a> {
         result: &mut BatchResult,
     ) {
         let (is_long, steps) = (self.plan.is_long(input), executor.steps());
-        if is_long && !self.features.admits_long(self.profile.of(steps), steps.len()) {
+        if is_long && !self.planned.admits_long(self.profile.of(steps), steps.len()) {
             return;
         }
-        let times = self.sent.entry(hash).or_default();
+        let times = self.sent.entry((hash, is_long)).or_default();
         if u64::from(*times) >= if is_uniform { MOST_DRAWS } else { 1 } {
             return;
         }
@@ -179,5 +179,44 @@ fn example(executor: &impl Executor, input: &Input, outcome: &Outcome) -> Traced
 pub fn add_fault<K: PartialEq>(faults: &mut Vec<(K, Packed)>, key: K, input: &Input) {
     if faults.iter().all(|(known, _)| *known != key) {
         faults.push((key, input.packed()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use kpath_runtime::trace::Watch;
+
+    use super::*;
+    use crate::input::plan::OpenLength;
+    use crate::model::comparison::Relation::Less;
+    use crate::search::testing::Subject;
+
+    #[test]
+    fn a_long_input_is_sent_whether_or_not_the_coordinator_has_come_to_a_path_before_it() {
+        let mut subject = Subject::new(&[(0, 100)], &[Less], |x, tracer| {
+            (0..x[0]).for_each(|turn| _ = tracer.holds(0, turn, x[0]));
+            Outcome::Returned
+        });
+        let length = OpenLength { name: "n".to_owned(), slot: 0, usual: 10, is_nested: false };
+        subject.plan.raised_lengths.push(length);
+        subject.settings.runs = Some(16);
+        let long_paths = |problem: &Problem<'_>, known: &PathSet| {
+            let (mut filter, mut executor) =
+                (NoveltyFilter::new(problem, known), subject.executor());
+            let mut result = BatchResult::default();
+            filter.begin_batch(Features::new(problem), false);
+            for input in [1, 20].map(|n| Input::unpacked(problem.plan, &[n])) {
+                let outcome = executor.run(&input, Watch::None);
+                let hash = filter.count(&executor, &input, &outcome, &mut result).unwrap();
+                filter.judge_path::<false>(hash, &executor, &input, &mut result);
+            }
+            result.paths.iter().filter(|it| it.is_long).count()
+        };
+        subject.search(|search| {
+            let mut known = PathSet::new(1 << 20).unwrap();
+            assert_eq!(long_paths(search.corpus.problem, &known), 1);
+            known.insert(path_set::hash(&[0]), false);
+            assert_eq!(long_paths(search.corpus.problem, &known), 1);
+        });
     }
 }
