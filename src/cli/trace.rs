@@ -80,7 +80,7 @@ pub fn run(args: &Args) -> Result<Status> {
                         trace.finding = Some(TracedFinding {
                             kind: key.kind,
                             line: key.line,
-                            message: explain::outcome(machine, outcome),
+                            message: explain::final_outcome(machine, outcome),
                         })
                     }
                     None => trace.notes.push(format!("the path is not whole: {message}")),

@@ -81,6 +81,16 @@ pub fn outcome(machine: &Machine<'_>, outcome: Outcome) -> String {
     }
 }
 
+/// The same after [`Machine::run_to_the_end`], which goes far past `--max-steps`.
+pub fn final_outcome(machine: &Machine<'_>, ending: Outcome) -> String {
+    match ending {
+        Outcome::GaveUp(GiveUp::Steps | GiveUp::Turns) => {
+            format!("it has not ended after {} steps", machine.target.settings.steps_of_a_hang())
+        }
+        _ => outcome(machine, ending),
+    }
+}
+
 /// What a run did that kpath gave up on, with the flag that lifts the limit.
 pub fn give_up(reason: GiveUp, limits: Limits) -> String {
     match reason {

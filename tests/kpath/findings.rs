@@ -211,6 +211,16 @@ fn raw_system_calls_are_stopped_and_reported() {
 }
 
 #[test]
+fn trace_says_how_far_it_ran_a_call_that_hangs() {
+    let scratch = Scratch::with("int spins(unsigned x) { while (x != 1) x += 2; return 0; }");
+    let traced = scratch.json(&["trace", "code.c", "--input", r#"{"x": 0}"#]);
+    let searched = scratch.json(&["code.c", "--runs", "200", "--no-mutants", "--no-verify"]);
+    let message = &searched["functions"][0]["findings"][0]["message"];
+    assert!(message.as_str().unwrap().starts_with("it has not ended after"), "{message}");
+    assert_eq!(&traced["finding"]["message"], message);
+}
+
+#[test]
 fn a_struct_that_is_passed_by_value_must_lie_in_its_array() {
     let scratch = Scratch::with(
         r"struct big { long a, b, c; };

@@ -191,12 +191,7 @@ fn run_again(machine: &mut Machine<'_>, key: FaultKey, input: &Input) -> Option<
     if outcome == GiveUp::Steps.into() && waits_for_volatile(target, machine.steps()) {
         return None;
     }
-    let mut message = match outcome {
-        Outcome::GaveUp(GiveUp::Steps | GiveUp::Turns) => {
-            format!("it has not ended after {} steps", target.settings.steps_of_a_hang())
-        }
-        _ => explain::outcome(machine, outcome),
-    };
+    let mut message = explain::final_outcome(machine, outcome);
     let is_endless = again.suspected || key.kind == FindingKind::StackOverflow;
     let steps = machine.steps();
     let is_cut = is_endless || target.has_many_steps(steps);
