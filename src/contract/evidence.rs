@@ -86,6 +86,10 @@ impl Evidence {
         self.clues.get(holder).cloned().unwrap_or_default()
     }
 
+    pub fn is_written(&self, holder: &Holder) -> bool {
+        self.clues.get(holder).is_some_and(|clues| clues.uses.written)
+    }
+
     /// A holder with those that it is compared with, directly or not.
     pub fn group_of(&self, holder: &Holder) -> Vec<Holder> {
         // A member that moves until it equals another is a cursor, and the other its limit.

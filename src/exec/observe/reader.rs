@@ -140,7 +140,7 @@ impl<'a> Reader<'a> {
             }
             let is_const =
                 matches!(self.types[param.variable.ty].kind, Kind::Pointer { to_const: true, .. });
-            let written = target.evidence.of(&Holder::Param(index)).uses.written && !is_const;
+            let written = target.evidence.is_written(&Holder::Param(index)) && !is_const;
             self.keep_if_few(first, written && object.is_some());
         }
         let visible = target
