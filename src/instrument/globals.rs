@@ -11,7 +11,7 @@ use kpath_runtime::layout;
 use super::ir::{self, Editor, Node};
 use super::link::UNDER_TEST_PREFIX;
 use super::program::{Global, Program, Reach};
-use super::uses::{for_each_use, uses_of};
+use super::uses::{for_each_use, is_indexed, uses_of};
 use crate::frontend::project::Project;
 use crate::model::value::presence_key;
 
@@ -80,8 +80,8 @@ pub fn lay_out<'m>(
         let size = match (variable.is_declaration(), undefined) {
             (true, Some(size)) => size,
             (true, None) => continue,
-            // A table that is only indexed stays where the optimiser can see it.
-            _ if constant && !uses.written => continue,
+            // The optimiser folds what is read of it. For an index, the solver needs an object with a fixed address.
+            _ if constant && !uses.written && !is_indexed(variable) => continue,
             _ => editor.object_size(variable).unwrap_or(0),
         };
         let (index, cell) = (moved.len(), program.global_cells);
@@ -184,19 +184,16 @@ mod tests {
     fn each_variable_gets_its_size_alignment_and_cells() {
         let sample = Sample::of(
             "char big[100000]; _Alignas(256) short aligned = 7; extern long missing[3];
-         const int table[2] = {1, 2};
-         long f(int i) { return big[i] + aligned + missing[i] + table[i]; }",
+         const int table[2][2] = {{1}, {2}}, pair[2] = {3, 4};
+         long f(int i) { return big[i] + aligned + missing[i] + table[1][i] + pair[1]; }",
         );
         let [big, aligned, missing] =
             ["big", "aligned", "missing"].map(|name| global(&sample, name));
         assert_eq!([big.size, aligned.size, missing.size], [100_000, 2, 24]);
         assert_eq!(aligned.address % 256, 0);
         assert!(aligned.initial.is_some() && big.initial.is_none());
-        assert_eq!(
-            sample.program.globals.len(),
-            3,
-            "a table that is only read stays in the module"
-        );
+        assert!(global(&sample, "table").constant);
+        assert_eq!(sample.program.globals.len(), 4, "what is read at a known place stays");
         let cell = |address: u64| address >> layout::CELL_SHIFT;
         for pair in sample.program.globals.windows(2) {
             assert!(cell(pair[0].address + pair[0].size) < cell(pair[1].address));

@@ -54,6 +54,12 @@ pub fn for_each_use<'m>(address: Node<'m>, note: &mut impl FnMut(Node<'m>, Uses)
     }
 }
 
+/// Whether it is used with an index that is no constant.
+pub fn is_indexed(address: Node<'_>) -> bool {
+    let mut elements = address.users().into_iter().filter(|it| it.is(Opcode::LLVMGetElementPtr));
+    elements.any(|it| !it.operands()[1..].iter().all(|index| index.is_constant()) || is_indexed(it))
+}
+
 /// Whether a value is part of one of clang's checks, or a constant that only those use.
 fn only_serves_checks(value: Node<'_>) -> bool {
     value.is_sanitizer_code()

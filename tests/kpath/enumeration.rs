@@ -98,7 +98,7 @@ impl Generator {
             3 => format!("(uint32_t){a} << ({b} & 31)"),
             4 => format!("{a} >> ({b} & 7)"),
             5 => format!("(int16_t){a} {} {}", self.pick(&["/", "%"]), self.pick(&[2, 3, 10, -7])),
-            6 => format!("t[(uint8_t){a} % 5]"),
+            6 => format!("{}[(uint8_t){a} % 5]", self.pick(&["t", "fixed"])),
             _ => a,
         };
         format!("({})({computed})", self.pick(&CASTS))
@@ -205,6 +205,7 @@ impl Generator {
         }
         let table = [(); 4].map(|()| self.pick(&CONSTANTS).to_string());
         self.line(format!("int32_t t[5] = {{{}, x}};", table.join(", ")));
+        self.line(format!("static const int32_t fixed[5] = {{9, {}}};", table.join(", ")));
         self.block(0, false);
         self.line("return x; }".to_owned());
         format!("ALL(f{seed}, {arguments})\n")
