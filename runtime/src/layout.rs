@@ -15,6 +15,8 @@ pub const CELL_SHIFT: u32 = 16;
 pub const CELLS: u64 = 1 << 16;
 /// The last quarter of the cells holds local variables.
 pub const FIRST_LOCAL_CELL: u64 = CELLS - CELLS / 4;
+/// Where the JIT puts its first section.
+pub const CODE: u64 = 0x1e00_0000_0000;
 pub const STACK_TOP: u64 = 0x1f00_0000_0000;
 /// What Linux gives a program by default.
 pub const STACK_SIZE: u64 = 8 << 20;

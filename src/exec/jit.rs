@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+mod sections;
+
 use std::ffi::{CStr, CString, c_void};
 use std::sync::Mutex;
 
@@ -16,7 +18,9 @@ use inkwell::llvm_sys::core::{
 use inkwell::llvm_sys::execution_engine::LLVMGetGlobalValueAddress;
 use inkwell::llvm_sys::prelude::LLVMDiagnosticInfoRef;
 use inkwell::module::{Linkage, Module};
+use inkwell::targets::CodeModel;
 
+use self::sections::Sections;
 use super::libraries::Libraries;
 use super::process;
 use crate::instrument::lower::ADDRESS_PREFIX;
@@ -111,7 +115,13 @@ impl CompiledCode {
         // SAFETY: the module is borrowed mutably, so there is no handle on its values.
         unsafe { run_passes(module, passes) }?;
         let engine = module
-            .create_jit_execution_engine(level)
+            .create_mcjit_execution_engine_with_memory_manager(
+                Sections::default(),
+                level,
+                CodeModel::JITDefault,
+                false,
+                false,
+            )
             .map_err(|error| anyhow!("cannot start the JIT: {error}"))?;
         // One name without an address would make unrelated calls crash. Functions that come to such a name are skipped.
         let nowhere = libraries.address("abort").unwrap_or_default();

@@ -146,7 +146,8 @@ impl State<'_, '_> {
     pub fn load_at(&mut self, address: u64, size: u64) -> Result<Value> {
         let region = self.region_of(Value::word(address));
         let now = Value::known(self.read(address, size)?, 8 * size as u32);
-        let may_be_unset = region.is_some_and(|it| matches!(it.owner, Owner::Heap | Owner::Stack));
+        let may_be_unset = region.is_some_and(|it| matches!(it.owner, Owner::Heap | Owner::Stack))
+            && !(size == 8 && self.is_pointer(now.bits as u64));
         let is_outside = region.is_none() && self.has_hidden_state;
         let (mut loaded, mut at): (Option<Value>, u64) = (None, 0);
         while at < size {
@@ -163,6 +164,12 @@ impl State<'_, '_> {
             at += count;
         }
         Ok(self.simplified(loaded.unwrap_or(now)))
+    }
+
+    /// Whether a word points to a function or into an object. Any of its bytes may then equal [`FILL`] by chance.
+    fn is_pointer(&self, word: u64) -> bool {
+        let points_into = |it: Region| (it.start..=it.start + it.size).contains(&word);
+        self.symbols.at(word).is_some() || self.region_at(word).is_some_and(points_into)
     }
 
     /// The bytes from an address on that follow each other in one term, and how many they are.
@@ -201,7 +208,8 @@ impl State<'_, '_> {
         self.overwrite(address, size.into())?;
         self.call(self.symbols.copy, &[address, bytes.as_ptr() as u64, size.into()])?;
         // A constant gets a term too if it could be taken for unset memory.
-        if value.term.is_some() || bytes.contains(&FILL) {
+        let is_function = || size == 8 && self.symbols.at(value.bits as u64).is_some();
+        if value.term.is_some() || (bytes.contains(&FILL) && !is_function()) {
             let term = self.terms.id(value);
             self.memory
                 .bytes
@@ -232,6 +240,11 @@ impl State<'_, '_> {
         if source.is_some_and(|it| matches!(it.owner, Owner::Heap | Owner::Stack)) {
             let mut bytes = vec![0u8; size as usize];
             self.call(self.symbols.copy, &[bytes.as_mut_ptr() as u64, from, size])?;
+            for word in bytes.as_chunks_mut().0 {
+                if word.contains(&FILL) && self.is_pointer(u64::from_le_bytes(*word)) {
+                    word.fill(0);
+                }
+            }
             for (at, _) in (0..).zip(bytes).filter(|&(_, byte)| byte == FILL) {
                 if !self.memory.bytes.contains_key(&(from + at)) {
                     let unset = self.opaque(Value::known(FILL.into(), 8));
@@ -340,7 +353,7 @@ impl State<'_, '_> {
             places.push((at, self.load_at(region.start + at, size)?));
             self.record.effort += 1;
         }
-        // The address of a function differs between processes, and with it so would Z3's answers.
+        // The address of a function changes with any edit of its file, and with it so would Z3's answers.
         let is_fit =
             |it: Value| self.terms.is_exact(it) && self.symbols.at(it.bits as u64).is_none();
         Ok(places.iter().all(|&(_, it)| is_fit(it)).then_some((offset, places)))

@@ -167,6 +167,28 @@ fn one_seed_gives_one_report_whatever_the_jobs() {
 }
 
 #[test]
+fn one_seed_gives_one_report_wherever_the_kernel_would_put_the_code() {
+    let scratch = Scratch::with(
+        "static int twice(int x) { return x * 2; }
+        static const int table[4] = {1, 2, 3, 4};
+        int hashed(unsigned char n) {
+            union { int (*function)(int); unsigned char bytes[8]; } pointer = {twice};
+            int sum = table[n & 3];
+            for (int at = 0; at < 8; at++)
+                for (int turn = 0; turn < pointer.bytes[at]; turn++) sum++;
+            return sum > 0;
+        }",
+    );
+    let report = || {
+        let options = "code.c -f hashed --no-cache --no-mutants";
+        without_timing(scratch.json(&Vec::from_iter(options.split(' '))))
+    };
+    let first = report();
+    assert_eq!(first["functions"][0]["path_count"], 1);
+    assert!((0..3).all(|_| report() == first));
+}
+
+#[test]
 fn the_cost_of_a_run_does_not_depend_on_what_its_worker_did_before() {
     // Only the runs that are given the table leave it to be restored.
     let scratch = Scratch::with(

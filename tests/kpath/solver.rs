@@ -63,6 +63,38 @@ fn the_solver_alone_goes_through_memory_callees_stubs_registers_floats_and_the_c
 }
 
 #[test]
+fn a_constant_table_is_read_at_every_index_at_once() {
+    // More entries than an index that is pinned may take. They are odd, and all differ.
+    let entries = Vec::from_iter((0..256u32).map(|at| (2 * at + 1).wrapping_mul(0x9e37_79b9)));
+    let table = Vec::from_iter(entries.iter().map(|it| format!("{it}u"))).join(", ");
+    let wanted = entries[7] ^ 0x12_3456;
+    let code = format!(
+        "static const uint32_t table[] = {{{table}}};
+        int absent(uint32_t x) {{ if (table[mix(x) >> 24] == 6) return 1; return 0; }}
+        int crc(uint32_t x) {{ x = mix(x); if (mix(table[x & 255] ^ x >> 8) == mix({wanted}u)) return 1; return 0; }}"
+    );
+    let (_, report) = searched(&code, "");
+    let [absent, crc] = ["absent", "crc"].map(|name| function(&report, name));
+    assert_eq!([&absent["stop"], &crc["stop"]], ["complete"; 2]);
+    assert_eq!([&absent["path_count"], &crc["path_count"]], [1, 2]);
+}
+
+#[test]
+fn no_byte_of_a_pointer_is_taken_for_unset_memory() {
+    // One byte of these pointers has every value, and so that of unset memory too.
+    let (_, report) = searched(
+        "static struct node { struct node *next; long value; } *first;
+        __attribute__((constructor)) static void build(void) {
+            for (int at = 0; at < 300; at++) { struct node *n = malloc(sizeof *n); *n = (struct node){first, 1}; first = n; }
+        }
+        int walked(uint32_t x) { for (struct node *n = first; n; n = n->next) x += n->value; if (mix(x) == 7) return 1; return 0; }
+        int copied(uint32_t x) { for (struct node n = *first; n.next; n = *n.next) x += n.value; if (mix(x) == 7) return 1; return 0; }",
+        "-f walked -f copied",
+    );
+    assert_eq!(each(&report["functions"], "stop"), ["complete"; 2]);
+}
+
+#[test]
 fn each_kind_of_check_is_made_to_fail() {
     let (_, report) = searched(
         "unsigned division(uint32_t x) { return 9 / (mix(x) - 12345); }

@@ -1,16 +1,16 @@
 //! Recognises addresses among outputs. Not all of them move between the runs that are compared.
 
 use kpath_runtime::arena::Arena;
-use kpath_runtime::layout::{STACK_SIZE, STACK_TOP};
+use kpath_runtime::layout::{CODE, STACK_SIZE, STACK_TOP};
 
 use crate::model::value::Value;
 
 /// The worker's heap and libraries lie within this distance of its code, or of the C library's.
 const NEAR_CODE: u64 = 1 << 33;
 
-/// Whether a number lies in an object, on the stack, or near the worker's code, heap or libraries.
+/// Whether a number lies in an object, on the stack, or near compiled C, or the worker's code, heap or libraries.
 pub fn is_address(number: u64, arena: &Arena) -> bool {
-    let landmarks = [is_address as *const () as u64, libc::abs as *const () as u64];
+    let landmarks = [CODE, is_address as *const () as u64, libc::abs as *const () as u64];
     arena.object_at(number).is_some_and(|object| number.abs_diff(object.start) <= object.size)
         || (STACK_TOP - STACK_SIZE..STACK_TOP).contains(&number)
         || landmarks.iter().any(|landmark| landmark.abs_diff(number) < NEAR_CODE)
