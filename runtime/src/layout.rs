@@ -114,6 +114,11 @@ pub(crate) fn cell_of(address: u64) -> u64 {
     (address.wrapping_sub(ARENA) >> CELL_SHIFT).min(CELLS)
 }
 
+#[inline]
+pub fn is_in_arena(address: u64) -> bool {
+    cell_of(address) < CELLS
+}
+
 /// Where an object starts in a cell.
 #[inline]
 pub fn address_in(cell: u64, align: u64) -> u64 {

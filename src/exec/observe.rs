@@ -1,6 +1,6 @@
 //! What a call returned and wrote, in terms that a test can check, and whether that repeats.
 
-mod addresses;
+pub mod addresses;
 mod entry;
 mod line_numbers;
 mod outputs;

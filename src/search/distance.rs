@@ -1,17 +1,33 @@
 //! How far a comparison is from taking a branch, and the arithmetic of closing that gap.
 
+use kpath_runtime::layout::{ARENA, DEVICE_SPACE, is_in_arena};
+
 use crate::input::domain::Number;
 use crate::instrument::program::{Goal, Operands};
 use crate::model::comparison::Relation;
 
 /// The two operands of a step, as numbers.
 pub fn operands(goal: &Goal, (left, right): (u64, u64)) -> (Number, Number) {
+    let (left, right) = match goal.operands {
+        Operands::Pointers => lasting(left, right),
+        _ => (left, right),
+    };
     let number = |bits: u64| match goal.operands {
         Operands::Real => Number::Real(f64::from_bits(bits)),
         Operands::Signed => Number::Whole((bits as i64).into()),
         Operands::Unsigned | Operands::Pointers => Number::Whole(bits.into()),
     };
     (number(left), number(goal.case.unwrap_or(right)))
+}
+
+/// Two pointers, unless their distance is one of chance: the address of a stream or a function depends on the
+/// process or on other code, and no object is nearer to null than another.
+fn lasting(left: u64, right: u64) -> (u64, u64) {
+    let or = |address: u64, stand_in| if address < DEVICE_SPACE { address } else { stand_in };
+    match is_in_arena(left) && is_in_arena(right) {
+        true => (left, right),
+        false => (or(left, ARENA), or(right, if left == right { ARENA } else { 2 * ARENA })),
+    }
 }
 
 /// How far the left operand is above the nearest value that reaches the goal.

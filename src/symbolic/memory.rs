@@ -5,6 +5,7 @@ use kpath_runtime::layout::Owner;
 use super::decisions::{Kind, Result, Stop};
 use super::state::{Extent, Region, State};
 use crate::exec::machine::FILL;
+use crate::exec::observe::addresses::is_address;
 use crate::smt::operators::{Binary, Compare};
 use crate::smt::terms::{Op, Range, Value};
 
@@ -166,10 +167,9 @@ impl State<'_, '_> {
         Ok(self.simplified(loaded.unwrap_or(now)))
     }
 
-    /// Whether a word points to a function or into an object. Any of its bytes may then equal [`FILL`] by chance.
+    /// Any byte of an address may equal [`FILL`] by chance.
     fn is_pointer(&self, word: u64) -> bool {
-        let points_into = |it: Region| (it.start..=it.start + it.size).contains(&word);
-        self.symbols.at(word).is_some() || self.region_at(word).is_some_and(points_into)
+        is_address(word, self.machine.runtime().arena())
     }
 
     /// The bytes from an address on that follow each other in one term, and how many they are.
@@ -208,8 +208,10 @@ impl State<'_, '_> {
         self.overwrite(address, size.into())?;
         self.call(self.symbols.copy, &[address, bytes.as_ptr() as u64, size.into()])?;
         // A constant gets a term too if it could be taken for unset memory.
-        let is_function = || size == 8 && self.symbols.at(value.bits as u64).is_some();
-        if value.term.is_some() || (bytes.contains(&FILL) && !is_function()) {
+        // For the address of a function or a stream, the work of that would differ from job to job.
+        let word = value.bits as u64;
+        let is_foreign = || size == 8 && self.is_pointer(word) && self.region_at(word).is_none();
+        if value.term.is_some() || (bytes.contains(&FILL) && !is_foreign()) {
             let term = self.terms.id(value);
             self.memory
                 .bytes

@@ -189,6 +189,28 @@ fn one_seed_gives_one_report_wherever_the_kernel_would_put_the_code() {
 }
 
 #[test]
+fn the_address_of_a_stream_does_not_guide_the_search() {
+    // Where glibc puts a stream depends on all that its worker has allocated before.
+    let scratch = Scratch::with(
+        r#"#include <stdio.h>
+        int opens(const char *path, const char *mode) {
+            int flags = 0;
+            for (; *mode; mode++) if (*mode == 'r') flags++; else if (*mode > 'x') flags--;
+            FILE *file = fopen(path, flags ? "r" : "w");
+            if (!file) return -1;
+            if (file == stdin || file == NULL) return -2;
+            return fclose(file);
+        }"#,
+    );
+    let report = |jobs: &str| {
+        let options = "code.c --runs 30000 --no-cache --no-mutants --no-verify -j".split(' ');
+        without_timing(scratch.json(&Vec::from_iter(options.chain([jobs]))))
+    };
+    let one = report("1");
+    assert!(["1", "2", "3"].iter().all(|jobs| report(jobs) == one));
+}
+
+#[test]
 fn the_cost_of_a_run_does_not_depend_on_what_its_worker_did_before() {
     // Only the runs that are given the table leave it to be restored.
     let scratch = Scratch::with(
