@@ -1,6 +1,7 @@
 //! All that a search has found so far.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use anyhow::Result;
 
@@ -202,7 +203,14 @@ impl<'a> Corpus<'a> {
         all.filter(move |&branch| !self.features.covers(branch) && !is_past(branch))
     }
 
-    pub fn merge(&mut self, result: BatchResult, source: InputSource, kept_all: bool) -> Gain {
+    /// Also returns the indexes of the `paths` that it has added.
+    pub fn merge(
+        &mut self,
+        result: BatchResult,
+        source: InputSource,
+        kept_all: bool,
+    ) -> (Gain, Range<usize>) {
+        let kept_before = self.paths.len();
         let (runs_before, work_before, paths_before) = (self.runs, self.work, self.known.count);
         let is_uniform = source == InputSource::Uniform;
         self.runs += result.runs;
@@ -258,7 +266,8 @@ impl<'a> Corpus<'a> {
                 self.nearest.insert(miss.branch, miss);
             }
         }
-        Gain { paths: self.known.count - paths_before, work: self.work - work_before }
+        let gain = Gain { paths: self.known.count - paths_before, work: self.work - work_before };
+        (gain, kept_before..self.paths.len())
     }
 
     /// Counts a path that was found after the search, if it is new.

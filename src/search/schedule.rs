@@ -3,6 +3,8 @@
 //! Each has a fixed share. On top of that, a bonus goes to those that lately found most paths for
 //! their work.
 
+use std::ops::Range;
+
 use super::batch::{BatchResult, Task};
 use super::corpus::{Corpus, Gain};
 use super::strategy::{Backlog, Phase, Strategy};
@@ -110,11 +112,12 @@ impl Schedule {
         id: StrategyId,
         tasks: Vec<Task>,
         result: BatchResult,
-        merge: impl FnOnce(BatchResult) -> Gain,
+        merge: impl FnOnce(BatchResult) -> (Gain, Range<usize>),
     ) {
         let entry = &mut self.entries[id.0];
         let done = entry.strategy.finish(tasks, &result);
-        let gain = merge(result);
+        let (gain, kept) = merge(result);
+        entry.strategy.note_found(kept);
         entry.paths = entry.paths * MEMORY + gain.paths as f64;
         entry.work = entry.work * MEMORY + gain.work as f64;
         entry.tasks = entry.tasks * MEMORY + done as f64;

@@ -1,5 +1,7 @@
 //! A way of finding inputs, as the schedule sees it.
 
+use std::ops::Range;
+
 use super::batch::{BatchResult, Task};
 use super::corpus::Corpus;
 use crate::input::random::Random;
@@ -18,6 +20,10 @@ pub trait Strategy {
     fn finish(&mut self, _tasks: Vec<Task>, result: &BatchResult) -> u64 {
         result.tasks_begun as u64
     }
+
+    /// Comes after that merge, with the indexes of the corpus's paths that the batch has added. The result's own
+    /// paths would not do: which of them a worker sends depends on timing.
+    fn note_found(&mut self, _paths: Range<usize>) {}
 
     /// A factor on the paths that it finds, when the schedule compares it with the others.
     fn weight(&self) -> f64 {

@@ -4,6 +4,7 @@
 //! another call has taken it. Where paths are few, `open` tries that direction anyway.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
@@ -32,7 +33,7 @@ pub struct Detours {
     next_path: usize,
     /// The paths that its own tasks have found. They go first, since one detour may open the next.
     /// They count again in their turn among all paths, which brings such a detour's next try sooner.
-    found: Vec<TracedInput>,
+    found: Vec<usize>,
     /// How many paths could have taken a detour, by the first branch of the condition and a branch of the callee.
     /// It is the greatest number once a path has taken it.
     chances: FxHashMap<(usize, usize), u8>,
@@ -56,7 +57,7 @@ impl Strategy for Detours {
         let mut has_untaken = vec![false; branches.len()];
         corpus.frontier().for_each(|it| has_untaken[branches[it].siblings()].fill(true));
         for path in std::mem::take(&mut self.found) {
-            self.scan(&path, &has_untaken, corpus);
+            self.scan(&corpus.paths[path], &has_untaken, corpus);
         }
         let mut scanned = 0;
         while let Some(path) = corpus.paths.get(self.next_path)
@@ -71,9 +72,12 @@ impl Strategy for Detours {
     }
 
     fn finish(&mut self, mut tasks: Vec<Task>, result: &BatchResult) -> u64 {
-        self.found.extend(result.paths.iter().filter_map(|seen| seen.example.clone()));
         self.waiting.extend(tasks.split_off(result.tasks_begun));
         tasks.len() as u64
+    }
+
+    fn note_found(&mut self, paths: Range<usize>) {
+        self.found.extend(paths);
     }
 }
 
