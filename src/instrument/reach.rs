@@ -46,7 +46,11 @@ pub fn summary(node: Node<'_>) -> Reach {
             .externals
             .extend((!name.starts_with("llvm.") && !name.starts_with("__ubsan")).then_some(name));
     } else if node.is_variable() {
-        let text = node.initializer().and_then(Node::string).filter(|_| node.is_read_only());
+        // An assertion's texts are no words of the input, and one is the file's path on this machine.
+        let asserts =
+            |user: &Node<'_>| user.callee_name().is_some_and(|it| it.starts_with("__assert"));
+        let is_word = node.is_read_only() && !node.users().iter().all(asserts);
+        let text = node.initializer().and_then(Node::string).filter(|_| is_word);
         let word =
             text.map(|text| text.split(|&byte| byte == 0).next().unwrap_or_default().to_vec());
         reach.strings.extend(
@@ -219,8 +223,10 @@ mod tests {
     #[test]
     fn constants_that_input_is_compared_with_are_collected() {
         let sample = Sample::of(
-            r#"int strcmp(const char *, const char *);
+            r#"#include <assert.h>
+           int strcmp(const char *, const char *);
            int f(int a, double d, char *s) {
+               assert(s);
                return a - 1000 == 77 || a + 1 == 77 || d > 2.5 || strcmp(s, "key")
                    || strcmp(s, "a message that is too long to be a keyword");
            }"#,
