@@ -26,6 +26,8 @@ pub struct Arena {
     mapping: Mapping,
     /// The cells below this outlive a run.
     first_transient: u64,
+    /// The first cells of the objects among those, which lie far apart.
+    kept: Vec<u64>,
     /// The cells for inputs and allocations that are still free.
     free: Range<u64>,
     descending: bool,
@@ -39,6 +41,7 @@ impl Arena {
         Ok(Arena {
             mapping: Mapping::new()?,
             first_transient: 0,
+            kept: Vec::new(),
             free: 0..FIRST_LOCAL_CELL,
             descending: false,
             next_local: FIRST_LOCAL_CELL,
@@ -83,9 +86,13 @@ impl Arena {
 
     /// The globals, inputs and allocations of a run whose addresses do not descend.
     pub fn objects(&self) -> impl Iterator<Item = Object> {
-        let first_cells =
-            (0..self.free.start).filter(|&cell| cell_of(self.bounds(cell).start) == cell);
-        first_cells.filter_map(|cell| self.object_at(self.bounds(cell).start))
+        let transient = self.first_cells(self.first_transient..self.free.start);
+        let all = self.kept.iter().copied().chain(transient);
+        all.filter_map(|cell| self.object_at(self.bounds(cell).start))
+    }
+
+    fn first_cells(&self, among: Range<u64>) -> impl Iterator<Item = u64> {
+        among.filter(|&cell| cell_of(self.bounds(cell).start) == cell)
     }
 
     #[inline]
@@ -153,11 +160,12 @@ impl Arena {
         })
     }
 
-    /// Keeps the objects made so far, and at least `least_cells` cells, for all runs. Returns their cells.
-    pub(crate) fn keep_objects(&mut self, least_cells: u64) -> Range<u64> {
+    /// Keeps the objects made so far, and at least `least_cells` cells, for all runs. Returns their first cells.
+    pub(crate) fn keep_objects(&mut self, least_cells: u64) -> &[u64] {
         self.free.start = self.free.start.max(least_cells);
         self.first_transient = self.free.start;
-        0..self.first_transient
+        self.kept = self.first_cells(0..self.first_transient).collect();
+        &self.kept
     }
 
     /// Whether an object outlives the run.

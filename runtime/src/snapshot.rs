@@ -28,10 +28,9 @@ impl Snapshot {
     /// Keeps the arena's present objects for all runs.
     pub fn take(arena: &mut Arena) -> Snapshot {
         let mut snapshot = Snapshot::default();
-        for cell in arena.keep_objects(0) {
+        for cell in arena.keep_objects(0).to_vec() {
             let mut bounds = arena.bounds(cell);
-            let is_writable = matches!(bounds.owner, Owner::Global | Owner::Heap);
-            if cell_of(bounds.start) != cell || !is_writable {
+            if !matches!(bounds.owner, Owner::Global | Owner::Heap) {
                 continue;
             }
             let bytes = arena.bytes(bounds.start, bounds.size.into()).to_vec();

@@ -70,7 +70,13 @@ impl<'a> Fingerprinter<'a> {
         }
         let outside = (libraries, &project.stub_names, &project.absent, &project.extern_devices);
         let state = (&build.api().types, build.api().records());
-        Ok(digest_of((units, outside, state, build.program.size <= MEDIUM)))
+        Ok(digest_of((
+            units,
+            outside,
+            state,
+            build.program.size <= MEDIUM,
+            build.program.global_cells,
+        )))
     }
 
     /// Of a function that a run calls, with all that it comes to. `required` are further clauses on it.
@@ -97,8 +103,9 @@ impl<'a> Fingerprinter<'a> {
     fn of_reach(&self, reach: &Reach) -> String {
         let global = |&at: &usize| {
             let global = self.build.program.globals[at].clone();
-            // These two change with any string that another function gains, and no result shows them.
-            Global { address: 0, initial: None, ..global }
+            // These names have numbers that change with any literal that another function gains.
+            let name = global.name.filter(|name| !name.starts_with('.'));
+            Global { name, initial: None, ..global }
         };
         let routines = Vec::from_iter(reach.routines.iter().map(|&at| &self.routines[at]));
         digest_of((routines, &reach.replaceable, Vec::from_iter(reach.globals.iter().map(global))))

@@ -8,6 +8,7 @@ use anyhow::{Result, bail};
 use inkwell::module::Module;
 use kpath_runtime::layout;
 
+use super::cells;
 use super::ir::{self, Editor, Node};
 use super::link::UNDER_TEST_PREFIX;
 use super::program::{Global, Program, Reach};
@@ -69,28 +70,36 @@ pub fn lay_out<'m>(
     let sources = || {
         project.units[unit].source.links.iter().chain([&unit]).map(|&u| &project.units[u].source)
     };
-    let mut moved = Vec::new();
+    let is_constant = |variable: Node<'_>| variable.is_read_only() && !variable.is_declaration();
+    let (mut moved, mut sizes) = (Vec::new(), Vec::new());
     for variable in ir::variables(module) {
-        let (symbol, uses) = (variable.name(), uses_of(variable));
+        let symbol = variable.name();
         let undefined = sources().find_map(|source| {
             let data = source.undefined_data.iter().find(|data| data.name == symbol)?;
             Some(Some(source.types[data.ty].size).filter(|&size| size > 0).unwrap_or(OPAQUE_SIZE))
         });
-        let constant = variable.is_read_only() && !variable.is_declaration();
         let size = match (variable.is_declaration(), undefined) {
             (true, Some(size)) => size,
             (true, None) => continue,
             // The optimiser folds what is read of it. For an index, the solver needs an object with a fixed address.
-            _ if constant && !uses.written && !is_indexed(variable) => continue,
+            _ if is_constant(variable) && !uses_of(variable).written && !is_indexed(variable) => {
+                continue;
+            }
             _ => editor.object_size(variable).unwrap_or(0),
         };
-        let (index, cell) = (moved.len(), program.global_cells);
-        program.global_cells += layout::cells_for(size);
-        if program.global_cells > MOST_GLOBAL_CELLS {
-            bail!(
-                "the program's variables take more room than kpath has for them; test fewer functions with -f"
-            );
-        }
+        moved.push(variable);
+        sizes.push((lasting_name(variable), size));
+    }
+    let (first_cell, (cells, end)) = (program.global_cells, cells::choose(&sizes));
+    program.global_cells += end;
+    if program.global_cells > MOST_GLOBAL_CELLS {
+        bail!(
+            "the program's variables take more room than kpath has for them; test fewer functions with -f"
+        );
+    }
+    for (index, &variable) in moved.iter().enumerate() {
+        let (symbol, constant) = (variable.name(), is_constant(variable));
+        let (cell, size) = (first_cell + cells[index], sizes[index].1);
         let source_name = symbol.strip_prefix(UNDER_TEST_PREFIX).unwrap_or(&symbol);
         let is_presence = project.absent.iter().any(|absent| presence_key(absent) == symbol);
         let is_known_to_unit = symbol.starts_with(UNDER_TEST_PREFIX)
@@ -123,9 +132,31 @@ pub fn lay_out<'m>(
             summary.reads.extend(uses.read.then_some(index));
             summary.writes.extend((uses.written && !constant).then_some(index));
         });
-        moved.push(variable);
     }
     Ok(moved)
+}
+
+/// A name that edits elsewhere leave as it is. A literal goes by that of a function or a variable that uses it.
+fn lasting_name(variable: Node<'_>) -> String {
+    let name = stem(variable);
+    let is_literal = name.starts_with('.') || name.is_empty();
+    is_literal.then(|| name_of_a_user(variable)).flatten().unwrap_or(name)
+}
+
+fn name_of_a_user(value: Node<'_>) -> Option<String> {
+    let name = |user: Node<'_>| match user {
+        _ if user.is_instruction() => Some(stem(user.function())),
+        _ if user.is_variable() => Some(stem(user)),
+        constant => name_of_a_user(constant),
+    };
+    value.users().into_iter().filter_map(name).min()
+}
+
+/// Without the numbers by which clang and the linker tell namesakes apart.
+fn stem(global: Node<'_>) -> String {
+    let name = global.name();
+    let parts = name.strip_prefix(UNDER_TEST_PREFIX).unwrap_or(&name).split('.');
+    Vec::from_iter(parts.filter(|part| part.parse::<u64>().is_err())).join(".")
 }
 
 /// Replaces each variable by its address, and keeps its initial value as a constant.
@@ -195,9 +226,27 @@ mod tests {
         assert!(global(&sample, "table").constant);
         assert_eq!(sample.program.globals.len(), 4, "what is read at a known place stays");
         let cell = |address: u64| address >> layout::CELL_SHIFT;
-        for pair in sample.program.globals.windows(2) {
+        let mut all = sample.program.globals.clone();
+        all.sort_by_key(|global| global.address);
+        for pair in all.windows(2) {
             assert!(cell(pair[0].address + pair[0].size) < cell(pair[1].address));
         }
+    }
+
+    #[test]
+    fn new_literals_in_one_function_do_not_move_those_of_another() {
+        let addresses = |first: &str| {
+            let sample = Sample::of(&format!(
+                r#"const char *g(int x) {{ return {first}; }}
+                static const char *names[] = {{"one", "two"}};
+                const char *f(int x) {{ return x > 1 ? "many" : names[x]; }}"#
+            ));
+            let used = sample.reach("f").globals.iter();
+            let used = Vec::from_iter(used.map(|&at| sample.program.globals[at].address));
+            (used, sample.program.global_cells)
+        };
+        assert_eq!(addresses("0").0.len(), 4);
+        assert_eq!(addresses("0"), addresses(r#"x ? "yes" : "no""#));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 mod branch_points;
 pub mod canonical;
+mod cells;
 mod checks;
 pub mod code;
 pub mod driver;

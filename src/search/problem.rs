@@ -35,7 +35,8 @@ pub struct Problem<'a> {
     /// The plan for ordinary draws, if it differs from `plan`: see [`Plan::without_long_inputs`].
     pub short_plan: Option<Plan>,
     pub settings: &'a Settings,
-    /// The branches of the whole program, by the numbers that they have in a trace.
+    /// The branches of the whole program, by the numbers that they have in a trace. Those numbers change
+    /// with any edit of the file, so a search may depend on their order and on nothing else of them.
     pub branches: &'a [BranchInfo],
     pub loops: &'a [LoopInfo],
     /// The numbers of the branches of the function and its callees.

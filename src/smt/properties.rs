@@ -155,3 +155,25 @@ fn floats_compare_in_z3_as_in_rust() {
         );
     }
 }
+
+#[test]
+fn a_choice_among_constants_is_compared_without_them() {
+    let (mut z3, terms) = (Z3::new().unwrap(), &mut Terms::default());
+    let x = terms.variable(0, Value::known(0, 8), Range::full(8));
+    let [low, three, seven] = [(Compare::Less, 5), (Compare::Equal, 3), (Compare::Equal, 7)]
+        .map(|(relation, constant)| terms.compare(relation, x, x.like(constant)));
+    // x == 3 ? 900 : x < 5 ? 901 : x == 7 ? 900 : 902, with a constant on either side.
+    let [first, second, third] = [900, 901, 902].map(Value::word);
+    let (high, inner) = (terms.not(low), terms.select(seven, first, third));
+    let middle = terms.select(high, inner, second);
+    let chain = terms.select(three, first, middle);
+    for (number, wanted) in [(3, first), (4, second), (7, first), (8, third)] {
+        for constant in [first, second, third] {
+            let facts = [terms.equal(x, x.like(number)), terms.equal(chain, constant)];
+            let ids = facts.map(|it| terms.id(it));
+            assert!(!Query::of(&terms.nodes, &ids).text.contains(" 64)"));
+            let answer = ask(&mut z3, terms, &facts, Method::General);
+            assert_eq!(matches!(answer, Answer::Model(_)), constant == wanted, "{number}");
+        }
+    }
+}

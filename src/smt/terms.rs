@@ -267,11 +267,10 @@ impl Terms {
         match self.op(a) {
             _ if !is_equality || b.term.is_some() => {}
             _ if a.width == 1 => return if b.is(1) { a } else { self.not(a) },
-            Op::Select(test, yes, no)
-                if [yes, no].iter().all(|&it| self.value(it).term.is_none()) =>
-            {
-                let [yes, no] = [yes, no].map(|it| Value::truth(self.value(it) == b));
-                return self.select(self.value(test), yes, no);
+            Op::Select(..) => {
+                if let Some(is_chosen) = self.is_chosen(a, b) {
+                    return is_chosen;
+                }
             }
             // The ranges have shown that the constant fits.
             Op::ZeroExtend(inner) | Op::SignExtend(inner) => {
@@ -281,6 +280,24 @@ impl Terms {
         }
         let op = Op::Compare(operator, self.id(a), self.id(b));
         self.make(op, now, Range::full(1))
+    }
+
+    /// Whether a chain of choices among constants yields one of them, as a formula of its tests alone. This keeps
+    /// the numbers of a `switch`'s branches out of queries. `None` for any other term.
+    fn is_chosen(&mut self, mut chain: Value, constant: Value) -> Option<Value> {
+        let mut links = Vec::new();
+        while let Op::Select(test, yes, no) = self.op(chain) {
+            let [test, yes, no] = [test, yes, no].map(|it| self.value(it));
+            let (arm, rest) = if yes.term.is_none() { (yes, no) } else { (no, yes) };
+            arm.term.is_none().then_some(())?;
+            links.push((test, arm == yes, Value::truth(arm == constant)));
+            chain = rest;
+        }
+        let last = chain.term.is_none().then(|| Value::truth(chain == constant))?;
+        Some(links.into_iter().rfold(last, |rest, (test, is_yes, arm)| match is_yes {
+            true => self.select(test, arm, rest),
+            false => self.select(test, rest, arm),
+        }))
     }
 
     pub fn select(&mut self, test: Value, yes: Value, no: Value) -> Value {

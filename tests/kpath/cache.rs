@@ -91,6 +91,35 @@ fn each_edit_has_its_own_functions_searched_again_and_the_result_is_that_of_a_fr
 }
 
 #[test]
+fn a_result_stands_when_another_function_gains_branches_and_strings() {
+    // Its paths never end, and the solver is asked about its pointers and its `switch`.
+    let scan = r#"
+        int scan(const char *p, unsigned long n, unsigned long from) {
+            unsigned h = 0;
+            for (const char *at = p + from; at < p + n; at++)
+                switch (h = h * 0x85ebca6bu + *at) {
+                case 97: case 0x1234567: return "none"[n & 3];
+                default: if (*at > 'k') h++; else if (*at & 1) h--;
+                }
+            return 0;
+        }"#;
+    let scratch = Scratch::new();
+    let job = |first: &str, options: &[&str]| {
+        scratch.write("code.c", format!("int first(int x) {{ return {first}; }}{scan}"));
+        let usual = ["code.c", "--runs", "100000", "--no-verify", "--verbose", "-o", "out"];
+        let ran = scratch.kpath(&[&usual, options].concat());
+        let mut report: Value = serde_json::from_str(&scratch.read("out/report.json")).unwrap();
+        report["functions"][1]["timing"].take();
+        (ran.stderr.contains("scan: searching"), report["functions"][1].take())
+    };
+    job("x", &[]);
+    let edited = r#"x > 7 ? "high"[x & 3] : x < 0 ? "low"[x & 1] : 0"#;
+    let (again, fresh) = (job(edited, &[]), job(edited, &["--no-cache"]));
+    assert_eq!((again.0, fresh.0), (false, true));
+    assert!(again.1 == fresh.1);
+}
+
+#[test]
 fn only_the_same_options_have_a_use_for_it_and_damage_costs_only_time() {
     let scratch = library();
     let searches = |options: &[&str]| job(&scratch, "out", &[&["-f", "share"], options].concat()).0;

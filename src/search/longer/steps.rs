@@ -33,7 +33,7 @@ pub fn patient<'a>(target: &Target<'a>, factor: u64) -> Option<Target<'a>> {
 pub fn is_one_shot(target: &Target<'_>, corpus: &Corpus<'_>) -> bool {
     target.is_public
         && target.plan.calls.is_none()
-        && corpus.problem.branches.len() >= MANY_BRANCHES
+        && corpus.problem.reachable.len() >= MANY_BRANCHES
 }
 
 /// A higher limit, if runs that were given up end within it, and then take a new branch or fault. A function

@@ -97,7 +97,7 @@ pub(super) fn some_seed<'c>(corpus: &'c Corpus<'_>, random: &mut Random) -> &'c 
         (0, Some(path)) => &path.input,
         (1..=2, _) => &corpus.seeds[count - 1 - random.random_range(0..count.min(RECENT_SEEDS))],
         (3..=5, _) => {
-            let from = random.random_range(0..corpus.problem.branches.len().max(1));
+            let from = corpus.problem.reachable.choose(random).copied().unwrap_or(0);
             let reaching = corpus.reaching.range(from..).next();
             let seed = reaching.and_then(|(_, seeds)| seeds.choose(random));
             &corpus.seeds[seed.copied().unwrap_or(count - 1)]
