@@ -45,9 +45,10 @@ pub fn check(scratch: &Scratch, seed: u32) -> Result<bool, String> {
     ]);
     let misaligned =
         jit["finding"]["message"].as_str().is_some_and(|message| message.contains("not aligned"));
-    let is_too_long = [&jit["notes"][0], &jit["finding"]["message"]]
-        .iter()
-        .any(|said| said.as_str().is_some_and(|said| said.contains("--max-steps")));
+    let is_too_long =
+        [(&jit["notes"][0], "--max-steps"), (&jit["finding"]["message"], "has not ended after")]
+            .iter()
+            .any(|(said, words)| said.as_str().is_some_and(|said| said.contains(words)));
     match jit["outputs"]["<stdout>"].as_str() {
         Some(printed) if printed != native.stdout => {
             Err(format!("in the JIT, it prints {printed:?}, not {:?}", native.stdout))
