@@ -160,9 +160,13 @@ impl Arena {
         })
     }
 
-    /// Keeps the objects made so far, and at least `least_cells` cells, for all runs. Returns their first cells.
-    pub(crate) fn keep_objects(&mut self, least_cells: u64) -> &[u64] {
-        self.free.start = self.free.start.max(least_cells);
+    /// Leaves cells to objects whose addresses are chosen elsewhere, as those of a program's variables are.
+    pub(crate) fn skip_cells(&mut self, count: u64) {
+        self.free.start += count;
+    }
+
+    /// Keeps the objects made so far for all runs. Returns their first cells.
+    pub(crate) fn keep_objects(&mut self) -> &[u64] {
         self.first_transient = self.free.start;
         self.kept = self.first_cells(0..self.first_transient).collect();
         &self.kept
@@ -243,7 +247,7 @@ mod tests {
         let _turn = exclusive();
         let mut arena = Arena::new().unwrap();
         let kept = arena.allocate(8, 1, Owner::Global).unwrap();
-        arena.keep_objects(0);
+        arena.keep_objects();
         let mut two_objects = |shift, descending| {
             arena.reset(shift, descending);
             [(); 2].map(|()| arena.allocate(8, 1, Owner::Input).unwrap())

@@ -64,9 +64,9 @@ pub struct Runtime {
 impl Runtime {
     pub fn new(setup: Setup) -> io::Result<Runtime> {
         let mut state = State::new(setup.max_steps, setup.loops, setup.max_heap_bytes)?;
-        state.memory.arena.keep_objects(setup.global_cells);
+        state.memory.arena.skip_cells(setup.global_cells);
         library::copy_character_tables(&mut state);
-        state.memory.arena.keep_objects(0);
+        state.memory.arena.keep_objects();
         // SAFETY: it only returns an address.
         let errno = unsafe { libc::__errno_location() };
         Ok(Runtime { state, floats: None, errno })

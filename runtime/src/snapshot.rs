@@ -28,7 +28,7 @@ impl Snapshot {
     /// Keeps the arena's present objects for all runs.
     pub fn take(arena: &mut Arena) -> Snapshot {
         let mut snapshot = Snapshot::default();
-        for cell in arena.keep_objects(0).to_vec() {
+        for cell in arena.keep_objects().to_vec() {
             let mut bounds = arena.bounds(cell);
             if !matches!(bounds.owner, Owner::Global | Owner::Heap) {
                 continue;

@@ -101,12 +101,9 @@ impl<'a> Fingerprinter<'a> {
     }
 
     fn of_reach(&self, reach: &Reach) -> String {
-        let global = |&at: &usize| {
-            let global = self.build.program.globals[at].clone();
-            // These names have numbers that change with any literal that another function gains.
-            let name = global.name.filter(|name| !name.starts_with('.'));
-            Global { name, initial: None, ..global }
-        };
+        // The symbol of an initial value has a number, which changes with any literal that another function gains.
+        let global =
+            |&at: &usize| Global { initial: None, ..self.build.program.globals[at].clone() };
         let routines = Vec::from_iter(reach.routines.iter().map(|&at| &self.routines[at]));
         digest_of((routines, &reach.replaceable, Vec::from_iter(reach.globals.iter().map(global))))
     }

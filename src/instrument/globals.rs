@@ -107,7 +107,7 @@ pub fn lay_out<'m>(
             || project.units[unit].globals.iter().any(|g| g.external && g.variable.name == symbol);
         let has_value = variable.initializer().is_some_and(|value| !value.is_zero());
         program.globals.push(Global {
-            name: is_known_to_unit.then(|| source_name.to_owned()),
+            name: (is_known_to_unit && !is_literal(variable)).then(|| source_name.to_owned()),
             address: layout::address_in(cell, variable.alignment().min(layout::PAGE)),
             size,
             constant,
@@ -138,9 +138,13 @@ pub fn lay_out<'m>(
 
 /// A name that edits elsewhere leave as it is. A literal goes by that of a function or a variable that uses it.
 fn lasting_name(variable: Node<'_>) -> String {
-    let name = stem(variable);
-    let is_literal = name.starts_with('.') || name.is_empty();
-    is_literal.then(|| name_of_a_user(variable)).flatten().unwrap_or(name)
+    let users = is_literal(variable).then(|| name_of_a_user(variable));
+    users.flatten().unwrap_or_else(|| stem(variable))
+}
+
+/// clang names a literal `.str.3`, or by a number alone.
+fn is_literal(variable: Node<'_>) -> bool {
+    stem(variable).chars().next().is_none_or(|first| first == '.')
 }
 
 fn name_of_a_user(value: Node<'_>) -> Option<String> {

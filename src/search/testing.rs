@@ -46,6 +46,8 @@ pub struct Subject {
     pub dictionary: Dictionary,
     /// What a formula says of the length of the longest path.
     pub forecast: Option<usize>,
+    /// Whether the workers are so far ahead of the coordinator that they take every path for new.
+    pub has_hasty_workers: bool,
     body: Body,
     pub branches: Vec<BranchInfo>,
 }
@@ -68,6 +70,7 @@ impl Subject {
             decisions: VectorReader::default(),
             dictionary: Dictionary::default(),
             forecast: None,
+            has_hasty_workers: false,
             body,
             branches: conditions.iter().enumerate().flat_map(both).collect(),
         }
@@ -196,6 +199,9 @@ impl Workers for Inline<'_> {
     fn collect(&mut self, known: &PathSet) -> Result<(Batch, BatchResult)> {
         let (batch, current_run) =
             (self.batches.pop_front().context("no batch")?, AtomicU64::new(0));
+        let none = self.executor.subject.has_hasty_workers.then(|| PathSet::new(1 << 20));
+        let none = none.transpose()?;
+        let known = none.as_ref().unwrap_or(known);
         let mut runner = Runner::new(self.problem, &mut self.executor, known, &current_run);
         let result = runner.run_batch(batch.clone(), strategies::perform);
         Ok((batch, result))

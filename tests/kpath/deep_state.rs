@@ -238,9 +238,9 @@ fn a_string_and_a_pointer_to_its_end_stay_in_one_object() {
 #[test]
 fn a_function_that_does_a_librarys_work_in_one_call_gets_a_long_input_with_no_period() {
     let cases = String::from_iter((1..=400).map(|n| format!("case -{n}: return -{};", n % 7)));
-    let scratch = Scratch::with(&format!(
+    let code = format!(
         "#include \"pack.h\"
-        static int error(int code) {{ switch (code) {{ {cases} }} return 0; }}
+        int error(int code) {{ switch (code) {{ {cases} }} return 0; }}
         int pack(const unsigned char *from, unsigned long len, int code) {{
             if (code < 0 && code > 0) return error(code);
             unsigned bits = 0, same = 0;
@@ -251,11 +251,17 @@ fn a_function_that_does_a_librarys_work_in_one_call_gets_a_long_input_with_no_pe
             if (same < len * 3 / 4) return 2;
             return 1;
         }}"
-    ));
+    );
+    let scratch = Scratch::new();
     scratch.write("pack.h", "int pack(const unsigned char *from, unsigned long len, int code);");
-    let report = scratch.json(&["code.c", "-f", "pack", "--no-mutants", "--runs", "20000"]);
-    let tests = function(&report, "pack")["tests"].as_array().unwrap();
-    assert!(tests.iter().any(|test| test["outputs"]["return"] == 2));
+    let gets_one = |code: &str| {
+        scratch.write("code.c", code);
+        let report = scratch.json(&["code.c", "-f", "pack", "--no-mutants", "--runs", "20000"]);
+        let tests = function(&report, "pack")["tests"].as_array().unwrap();
+        tests.iter().any(|test| test["outputs"]["return"] == 2)
+    };
+    assert!(!gets_one(&code.replace("error(code)", "-1")), "only what it calls makes it large");
+    assert!(gets_one(&code));
     scratch.check("gcc", "").expect(0);
 }
 

@@ -180,7 +180,7 @@ fn one_seed_gives_one_report_wherever_the_kernel_would_put_the_code() {
         }",
     );
     let report = || {
-        let options = "code.c -f hashed --no-cache --no-mutants";
+        let options = "code.c -f hashed --no-mutants";
         without_timing(scratch.json(&Vec::from_iter(options.split(' '))))
     };
     let first = report();
@@ -203,7 +203,7 @@ fn the_address_of_a_stream_does_not_guide_the_search() {
         }"#,
     );
     let report = |jobs: &str| {
-        let options = "code.c --runs 30000 --no-cache --no-mutants --no-verify -j".split(' ');
+        let options = "code.c --runs 30000 --no-mutants --no-verify -j".split(' ');
         without_timing(scratch.json(&Vec::from_iter(options.chain([jobs]))))
     };
     let one = report("1");

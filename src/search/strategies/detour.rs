@@ -126,8 +126,8 @@ mod tests {
         -i64::from(tracer.holds(2, a, 4_321) && tracer.holds(3, b, 8_767) && tracer.holds(4, c, 7))
     }
 
-    #[test]
-    fn a_callee_is_brought_to_fail_at_the_call_whose_result_is_checked() {
+    /// Checks the result of only its second call, and has too many paths to try them all.
+    fn caller() -> Subject {
         let conditions = [Less, Less, Equal, Equal, Equal];
         let mut subject = Subject::new(&[(-1_000_000, 1_000_000); 36], &conditions, |x, tracer| {
             callee([x[0], x[1], x[2]], tracer);
@@ -137,9 +137,28 @@ mod tests {
             Outcome::Returned
         });
         subject.branches[4..].iter_mut().for_each(|branch| branch.routine = 1);
+        subject
+    }
+
+    #[test]
+    fn a_callee_is_brought_to_fail_at_the_call_whose_result_is_checked() {
+        let mut subject = caller();
         for seed in 1..=3 {
             subject.settings.seed = seed;
             assert_eq!(subject.search(|search| search.corpus.covered()), 10, "seed {seed}");
         }
+    }
+
+    #[test]
+    fn the_search_does_not_depend_on_which_paths_its_workers_knew() {
+        let result = |has_hasty_workers| {
+            let mut subject = caller();
+            subject.has_hasty_workers = has_hasty_workers;
+            subject.search(|search| {
+                let inputs = Vec::from_iter(search.corpus.paths.into_iter().map(|it| it.input));
+                (search.corpus.runs, inputs)
+            })
+        };
+        assert!(result(false) == result(true));
     }
 }
