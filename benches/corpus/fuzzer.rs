@@ -24,7 +24,8 @@ pub fn branches(project: &Project, seconds: f64) -> Option<Branches> {
         scratch.run(compiler, &[&["-w"], flags, &sources].concat()).expect(0);
     };
     build(CLANG, &["-O2", "-fsanitize=fuzzer", "-o", "fuzz"]);
-    build("gcc", &["--coverage", &repository("benches/peers/replay.c"), "-o", "replay"]);
+    let replay = repository("benches/peers/replay.c");
+    build("gcc", &[&gcov::FLAGS[..], &[&replay, "-o", "replay"]].concat());
     scratch.write("corpus/empty", "");
     // A limit on processor time holds however busy the machine is. A process that crashes is started again.
     let (end, mut seeds) = (processor_seconds() + seconds, 1..);

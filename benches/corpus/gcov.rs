@@ -9,6 +9,11 @@ use serde_json::Value;
 use crate::projects::Project;
 use crate::support::Scratch;
 
+/// gcc's flags for a build that is measured. A function that was inlined would have its branches counted
+/// again for each call, those in the tests too.
+pub const FLAGS: [&str; 3] =
+    ["--coverage", "-Dalways_inline=unused", "-D__always_inline__=__unused__"];
+
 #[derive(Clone, Copy, Default)]
 pub struct Branches {
     pub taken: usize,

@@ -70,7 +70,7 @@ fn measure(project: &Project, summary: &mut Summary) -> bool {
 
     let builds = [("gcc", "-O0"), ("gcc", "-O2"), (CLANG, "-O0"), (CLANG, "-O2")];
     let builds = builds.map(|(compiler, level)| (compiler, format!("{level} {SANITIZERS}")));
-    let builds = builds.into_iter().chain([("gcc", "--coverage".to_owned())]);
+    let builds = builds.into_iter().chain([("gcc", gcov::FLAGS.join(" "))]);
     let failing: Vec<_> = builds.filter(|(cc, flags)| !passes(&scratch, cc, flags)).collect();
     remarks.push(match failing.is_empty() {
         true => format!("{name}: its suite passes under gcc and clang, with ASan and UBSan"),
