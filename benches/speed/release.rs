@@ -90,7 +90,7 @@ impl<'a> Checkout<'a> {
     }
 
     fn branches(&self) -> usize {
-        self.check("--coverage");
+        self.check(&gcov::FLAGS.join(" "));
         gcov::measure(&self.scratch, "kpath-out", self.project).taken
     }
 }
